@@ -1,0 +1,184 @@
+"""Formulas, parsed and evaluated by formulaic and replayed on new data."""
+
+import ast
+import copy
+import importlib
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Factor, Term, Token
+from formulaic.utils.code import sanitize_variable_names
+
+from phistat._data.convert import numeric_mask, to_matrix
+from phistat._kernels.arrays import Mask
+from phistat._text import label_text, listing
+from phistat.errors import FormulaError, InputTypeError, PhistatError
+
+# Each term is a product of factors: (expression, "lookup" or "python").
+Terms = tuple[tuple[tuple[str, str], ...], ...]
+
+
+@dataclass(frozen=True)
+class _ModuleName:
+    """Stands for a module in the context, since modules do not pickle."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class FormulaSpec:
+    """A parsed formula, with what its transforms learnt from the fitted rows.
+
+    ``inputs`` are the labels of the columns that it reads. ``blocked`` says why a formula
+    from a file may not be evaluated.
+    """
+
+    text: str
+    terms: Terms
+    inputs: tuple[Any, ...]
+    state: dict[str, Any] = field(default_factory=dict)
+    context: Mapping[str, Any] = field(default_factory=dict)
+    blocked: str | None = None
+
+    def learn(self, frame: pd.DataFrame) -> "FormulaSpec":
+        """Return the spec with its transforms fitted to the frame's complete rows."""
+        return replace(self, state=dict(self._materialise(frame)[2].transform_state))
+
+    def evaluate(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the terms' values. A row with a missing input is all NaN."""
+        values, complete, _ = self._materialise(frame)
+        if not complete.all():
+            values = values.set_axis(np.flatnonzero(complete)).reindex(range(len(frame)))
+        return values.set_axis(frame.index)
+
+    def _materialise(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Mask, Any]:
+        if self.blocked is not None:
+            raise FormulaError(self.blocked)
+        inputs = _as_floats(frame[list(self.inputs)])
+        # A NaN would otherwise spread through a transform such as center().
+        complete = inputs.notna().all(axis=1).to_numpy()
+        context = {
+            name: importlib.import_module(value.name) if isinstance(value, _ModuleName) else value
+            for name, value in self.context.items()
+        }
+        terms = [Term([Factor(expr, eval_method=how) for expr, how in term]) for term in self.terms]
+        with _explained(self.text), np.errstate(all="ignore"):
+            spec = ModelSpec(
+                formula=SimpleFormula(terms, _ordering="none"),
+                transform_state=copy.deepcopy(self.state),
+                na_action="ignore",  # type: ignore[arg-type]
+                ensure_full_rank=False,
+            )
+            matrix = spec.get_model_matrix(inputs[complete].reset_index(drop=True), context=context)
+        used = matrix.model_spec
+        assert used is not None
+        labels = [k for k, (kind, _) in used.encoder_state.items() if kind.value == "categorical"]
+        if labels:
+            raise FormulaError(
+                f"formula: {listing(labels)} is not numeric. Leave it out, or make indicator "
+                "columns first with pd.get_dummies."
+            )
+        return pd.DataFrame(matrix.__wrapped__), complete, used
+
+
+def _as_floats(frame: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns as a formula does, and widen numbers so that uint8 cannot wrap."""
+    frame = frame.set_axis([_formula_name(name) for name in frame.columns], axis=1)
+    frame = frame.reset_index(drop=True)
+    numeric = numeric_mask(frame)
+    floats = pd.DataFrame(to_matrix(frame.loc[:, numeric])[0], columns=frame.columns[numeric])
+    return pd.concat([floats, frame.loc[:, ~numeric]], axis=1)
+
+
+def _formula_name(label: Any) -> str:
+    return label if isinstance(label, str) else label_text(label)
+
+
+@contextmanager
+def _explained(text: str) -> Iterator[None]:
+    try:
+        yield
+    except PhistatError:
+        raise
+    except Exception as error:  # a formula runs the caller's code, which can raise anything
+        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+        raise FormulaError(f"formula {text!r} cannot be used: {reason}") from error
+
+
+def parse(
+    text: Any, frame: pd.DataFrame, context: Mapping[str, Any]
+) -> tuple[FormulaSpec, list[Any]]:
+    """Parse a formula. Also return the non-numeric columns that its "." passed over."""
+    if not isinstance(text, str):
+        raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
+    labels = {_formula_name(label): label for label in frame.columns}
+    with _explained(text):
+        parsed = Formula.from_spec(
+            text, ordering="none", context={"__formulaic_variables_available__": list(labels)}
+        )
+        tokens = [token.token for token in tokenize(text) if token.kind is Token.Kind.NAME]
+    if not isinstance(parsed, SimpleFormula):
+        raise FormulaError(
+            f"formula {text!r} has a response or several parts, and PCA takes neither. Write one "
+            "right-hand side, such as '~ a + b'."
+        )
+    if unknown := [name for name in tokens if name not in labels and name != "."]:
+        raise FormulaError(
+            f"formula names {listing(unknown)}, but the data has no such column. Its columns are "
+            f"{listing(labels, 8)}. Put backquotes around a name with spaces."
+        )
+    numeric = dict(zip(labels, numeric_mask(frame), strict=True))
+    terms, passed_over = [], []
+    for term in parsed:
+        factors = tuple((factor.expr, factor.eval_method.value) for factor in term.factors)
+        expr, how = factors[0]
+        if len(factors) == 1 and how == "lookup" and not numeric[expr] and expr not in tokens:
+            passed_over.append(labels[expr])
+        elif any(how != "literal" for _, how in factors):
+            terms.append(factors)
+    if not terms:
+        raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
+    needed = _names_used(terms)
+    inputs = tuple(label for name, label in labels.items() if name in needed)
+    borrowed = {
+        name: _ModuleName(value.__name__) if isinstance(value := context[name], ModuleType) else value
+        for name in needed - set(labels)
+        if name in context
+    }
+    return FormulaSpec(text, tuple(terms), inputs, context=borrowed), passed_over
+
+
+def _names_used(terms: list[tuple[tuple[str, str], ...]]) -> set[str]:
+    names = set()
+    for expr, how in {factor for term in terms for factor in term}:
+        if how == "lookup":
+            names.add(expr)
+        elif how == "python":
+            names |= python_names(expr)
+    return names
+
+
+def python_tree(expr: str) -> tuple[ast.Expression, dict[str, str]]:
+    """Parse a factor as formulaic will. Also map stand-in names to the backquoted ones."""
+    aliases: dict[str, str] = {}
+    return ast.parse(sanitize_variable_names(expr, {}, aliases), mode="eval"), aliases
+
+
+def python_names(expr: str) -> set[str]:
+    """Return the columns, functions and variables that a factor names."""
+    tree, aliases = python_tree(expr)
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            names.add(aliases.get(node.id, node.id))
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
+            names |= {str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)}
+    return names

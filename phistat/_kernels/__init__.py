@@ -1,0 +1,1 @@
+"""NumPy kernels. Nothing here knows of pandas, xarray or Matplotlib."""

@@ -1,0 +1,210 @@
+"""The φ-mean of block covariances, and product PCA."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._kernels.arrays import EPS, Floats, Integers, Mask, descending_eigh, inverse_cholesky
+from phistat._kernels.blocks import ScannedBlocks, centred_blocks
+from phistat._kernels.means import HARMONIC, CustomMean, Mean
+from phistat._kernels.threads import pieces, sum_pieces
+from phistat.errors import ArgumentError
+
+# A Gram matrix squares the condition number. Past this trace / ridge a block gets an SVD.
+_GRAM_LIMIT = 1e10
+
+
+@dataclass(frozen=True)
+class Aggregator:
+    """Sums φ(S + ridge·I) over blocks and decomposes the mean.
+
+    ``unit`` is the ridge, or a typical variance when the ridge is zero.
+    """
+
+    mean: Mean
+    ridge: float
+    unit: float
+
+    def over_rows(
+        self,
+        rows: Floats,
+        scale: Floats | None,
+        partitions: Iterable[list[Integers]],
+        scanned: Sequence[ScannedBlocks] = (),
+    ) -> Floats:
+        """Return the size-weighted mean of φ over blocks of ``rows / scale``.
+
+        ``scanned`` are further blocks, whose covariances are known already.
+        """
+        nvar = rows.shape[1]
+
+        def term(members: Integers) -> Floats:
+            return members.shape[1] * self._sum_blocks(centred_blocks(rows, scale, members))
+
+        def known_term(blocks: ScannedBlocks) -> Floats:
+            grams = blocks.covariances / (1.0 if scale is None else np.outer(scale, scale))
+            if not self._safe(grams).all():
+                return term(blocks.members)
+            return blocks.members.shape[1] * self._sum_dense(grams)
+
+        total = sum_pieces(known_term, scanned) if scanned else np.zeros((nvar, nvar))
+        weight = sum(blocks.members.size for blocks in scanned)
+        for stacks in partitions:
+            batches = [
+                stack[piece]
+                for stack in stacks
+                # A batch of 2p rows makes its p×p product worth the writing.
+                for piece in pieces(len(stack), stack.shape[1] * nvar, 2 * nvar // stack.shape[1])
+            ]
+            total += sum_pieces(term, batches)
+            weight += sum(stack.size for stack in stacks)
+        return total / weight
+
+    def over_covariances(self, covariances: Floats, sizes: Floats) -> Floats:
+        """Return the size-weighted mean of φ over a stack of covariance matrices."""
+        nvar = covariances.shape[-1]
+
+        def term(piece: slice) -> Floats:
+            values, vectors = np.linalg.eigh(covariances[piece])
+            noise = EPS * nvar * values[:, -1:]
+            # Where an outlier's rounding error drowns the ridge, a variance below it is
+            # unknown, not zero. Calling it zero would give the block the greatest say.
+            unknown = np.where(noise > 0.01 * self.unit, noise, 0.0)
+            images = self._phi(np.where(values > noise, values, unknown)) * sizes[piece, None]
+            return _weighted_outer(vectors.swapaxes(1, 2), images)
+
+        return sum_pieces(term, pieces(len(covariances), nvar * nvar)) / sizes.sum()
+
+    def decompose(self, average: Floats) -> tuple[Floats, Floats]:
+        """Invert φ: return the raw eigenvalues, largest first, and the axes."""
+        images, axes = descending_eigh(average)
+        if self.ridge > 0:
+            images = np.maximum(images, self._phi(np.zeros(1)))
+        raw = self.mean.invert(images, self.unit)
+        saturating = not isinstance(self.mean, CustomMean) and self.mean.beta <= -0.25
+        if not np.isfinite(raw).all() or (saturating and images[0] > 1e-14 * images[-1]):
+            raise ArgumentError(
+                f"ridge={self.ridge:.3g} is too small for this method: the leading "
+                "eigenvalues are lost in rounding. Use ridge='auto' or a larger ridge."
+            )
+        return raw, axes
+
+    def _phi(self, variances: Floats) -> Floats:
+        images = self.mean.apply(variances + self.ridge, self.unit)
+        if np.isfinite(images).all():
+            return images
+        if self.ridge == 0:
+            raise ArgumentError(
+                "ridge=0 cannot be used: a block's covariance is singular and φ(0) is not "
+                "finite. Use ridge='auto', or a positive ridge."
+            )
+        raise ArgumentError(
+            f"method: φ is not finite at block variances up to {variances.max():.3g}. "
+            "Use a power nearer to zero, or method='hm'."
+        )
+
+    def _safe(self, grams: Floats) -> Mask:
+        return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
+
+    def _sum_blocks(self, blocks: Floats) -> Floats:
+        count, size, nvar = blocks.shape
+        flipped = blocks.swapaxes(1, 2)
+        grams = blocks @ flipped if size <= nvar else flipped @ blocks
+        grams /= size - 1
+        safe = self._safe(grams)
+        if safe.all():
+            return self._sum_by_gram(blocks, grams)
+        total = self._sum_by_svd(blocks[~safe])
+        return total + self._sum_by_gram(blocks[safe], grams[safe]) if safe.any() else total
+
+    def _sum_dense(self, covariances: Floats) -> Floats:
+        if self.mean == HARMONIC:
+            roots = inverse_cholesky(_shift_diagonal(covariances, self.ridge))
+            flat = roots.reshape(-1, roots.shape[-1])
+            return -self.unit * (flat.T @ flat)
+        values, vectors = _nonnegative_eigh(covariances)
+        return _weighted_outer(vectors.swapaxes(1, 2), self._phi(values))
+
+    def _sum_by_gram(self, blocks: Floats, grams: Floats) -> Floats:
+        count, size, nvar = blocks.shape
+        if size > nvar:
+            return self._sum_dense(grams)
+        if self.mean == HARMONIC:
+            # Woodbury: -ε(S + εI)⁻¹ is -I plus a term of the block's rank.
+            roots = inverse_cholesky(_shift_diagonal(grams, self.ridge))
+            flat = (roots @ blocks).reshape(-1, nvar)
+            return _shift_diagonal(flat.T @ flat / (size - 1), -count)
+        values, vectors = _nonnegative_eigh(grams)
+        directions = vectors.swapaxes(1, 2) @ blocks
+        directions /= np.sqrt(np.where(values > 0, values, np.inf) * (size - 1))[..., None]
+        return self._sum_low_rank(directions, values)
+
+    def _sum_by_svd(self, blocks: Floats) -> Floats:
+        count, size, nvar = blocks.shape
+        _, singular, directions = np.linalg.svd(blocks, full_matrices=False)
+        if self.ridge == 0:
+            singular[singular < EPS * max(size, nvar) * singular[:, :1]] = 0.0
+        values = singular**2 / (size - 1)
+        if size > nvar:
+            return _weighted_outer(directions, self._phi(values))
+        # Centring leaves one direction that holds nothing but rounding error.
+        return self._sum_low_rank(directions[:, :-1], values[:, :-1])
+
+    def _sum_low_rank(self, directions: Floats, values: Floats) -> Floats:
+        base = float(self._phi(np.zeros(1))[0])
+        excess = _weighted_outer(directions, self._phi(values) - base)
+        return _shift_diagonal(excess, len(values) * base)
+
+
+def _nonnegative_eigh(grams: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(grams)
+    return np.where(values > EPS * values.shape[1] * values[:, -1:], values, 0.0), vectors
+
+
+def _weighted_outer(directions: Floats, weights: Floats) -> Floats:
+    """Return Σ weight·vvᵀ, by the cheaper symmetric product where the signs allow."""
+    flat, weights = directions.reshape(-1, directions.shape[-1]), weights.ravel()
+    if weights.min() >= 0:
+        flat = flat * np.sqrt(weights)[:, None]
+        return flat.T @ flat
+    return (flat.T * weights) @ flat
+
+
+def _shift_diagonal(matrix: Floats, shift: float) -> Floats:
+    np.einsum("...ii->...i", matrix)[...] += shift
+    return matrix
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """Return the symmetric square root."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def product_of_halves(
+    rows: Floats, scale: Floats | None, partitions: Iterable[list[Integers]]
+) -> Floats:
+    """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
+
+    def root(members: Integers) -> Floats:
+        block = centred_blocks(rows, scale, members[None])[0]
+        if len(block) > block.shape[1]:
+            block = np.linalg.qr(block, mode="r")
+        _, singular, directions = np.linalg.svd(block, full_matrices=False)
+        return (directions.T * (singular / np.sqrt(len(members) - 1))) @ directions
+
+    total, count = np.zeros((rows.shape[1],) * 2), 0
+    for stacks in partitions:
+        halves = (stacks[0][::2], stacks[0][1::2]) if len(stacks) == 1 else stacks
+        for first, second in zip(*halves, strict=True):
+            total += root(first) @ root(second)
+            count += 1
+    return total / count
+
+
+def decompose_product(product: Floats) -> tuple[Floats, Floats]:
+    """Return product PCA's raw eigenvalues and axes."""
+    left, raw, right = np.linalg.svd(product)
+    agreement = np.where(np.einsum("ij,ji->j", left, right) < 0, -1.0, 1.0)
+    return raw, np.linalg.qr(left + agreement * right.T)[0]

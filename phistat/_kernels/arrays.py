@@ -1,0 +1,68 @@
+"""Array aliases and small array helpers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+EPS = float(np.finfo(float).eps)
+MAD_TO_SD = 1.482602218505602
+
+
+def squared_norms(rows: Floats) -> Floats:
+    """Return the squared length of each vector along the last axis."""
+    return np.einsum("...j,...j->...", rows, rows)
+
+
+def lower_median(values: Floats) -> Floats:
+    """Return column medians that are values of the data, so that ties stay exact."""
+    columns = np.array(values.T, order="C")
+    middle = (columns.shape[-1] - 1) // 2
+    columns.partition(middle, axis=-1)
+    return columns[..., middle].copy()
+
+
+def orient(axes: Floats) -> Floats:
+    """Return the signs that make each column's largest entry positive."""
+    size = np.abs(axes)
+    # Rounding must not choose between entries of equal size.
+    first = np.argmax(size >= size.max(axis=0) * (1 - 1e-9), axis=0)
+    return np.where(axes[first, np.arange(axes.shape[1])] < 0, -1.0, 1.0)
+
+
+def descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return a symmetric matrix's eigenvalues, largest first, and its eigenvectors."""
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1].copy(), np.ascontiguousarray(vectors[:, ::-1])
+
+
+def inverse_cholesky(matrices: Floats) -> Floats:
+    """Return L⁻¹ for each positive definite LLᵀ in a stack."""
+    factors = np.linalg.cholesky(matrices)
+    _invert_lower(factors)
+    return factors
+
+
+def _invert_lower(lower: Floats) -> None:
+    # NumPy has no batched triangular inverse. Halving turns it into matrix products.
+    size = lower.shape[-1]
+    if size == 1:
+        np.reciprocal(lower, out=lower)
+        return
+    if lower.size <= 2048:
+        lower[...] = np.linalg.inv(lower.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return
+    half = size // 2
+    top, bottom = lower[..., :half, :half], lower[..., half:, half:]
+    _invert_lower(top)
+    _invert_lower(bottom)
+    np.negative(bottom @ (lower[..., half:, :half] @ top), out=lower[..., half:, :half])
+
+
+def principal_cosines(first: Floats, second: Floats) -> Floats:
+    """Return the cosines of the principal angles between two orthonormal bases."""
+    return np.minimum(np.linalg.svd(first.T @ second, compute_uv=False), 1.0)

@@ -1,0 +1,91 @@
+"""Counts, means and covariances that add up across pieces of data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._kernels.arrays import EPS, Floats, Integers, Mask, lower_median
+from phistat._kernels.partition import group_stacks
+from phistat._kernels.threads import pieces, sum_pieces
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums of deviations from a shared origin, which should lie within the data.
+
+    Leading axes, if any, run over blocks.
+    """
+
+    count: Floats
+    total: Floats
+    products: Floats
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.count + other.count, self.total + other.total, self.products + other.products
+        )
+
+    @classmethod
+    def of(cls, deviations: Floats) -> "Moments":
+        """Sum over the rows of a matrix, or of each matrix in a stack."""
+        size = deviations.shape[-2]
+        return cls(
+            np.full(deviations.shape[:-2], float(size)),
+            np.ones(size) @ deviations,
+            deviations.swapaxes(-1, -2) @ deviations,
+        )
+
+    def pooled(self) -> "Moments":
+        """Add up a stack of blocks."""
+        return Moments(self.count.sum(axis=0), self.total.sum(axis=0), self.products.sum(axis=0))
+
+    @property
+    def mean(self) -> Floats:
+        """The mean deviation from the origin."""
+        return self.total / self.count[..., None]
+
+    def covariance(self, dof: float | Floats) -> Floats:
+        """Return the scatter about the mean, divided by ``dof``."""
+        scatter = self.products - self.total[..., :, None] * self.mean[..., None, :]
+        scatter /= np.asarray(dof)[..., None, None]
+        return scatter
+
+
+def typical_row(rows: Floats, kept: Mask) -> Floats:
+    """Return an origin within the kept rows. It is exact in a constant column."""
+    places = np.flatnonzero(kept)
+    return lower_median(rows[places[:: max(1, len(places) // 32)]])
+
+
+def kept_moments(rows: Floats, kept: Mask, origin: Floats) -> Moments:
+    """Sum the kept rows, a piece at a time."""
+
+    def term(piece: slice) -> Moments:
+        chosen = rows[piece] if kept[piece].all() else rows[piece][kept[piece]]
+        return Moments.of(chosen - origin)
+
+    return sum_pieces(term, pieces(*rows.shape, at_least=2 * rows.shape[1]))
+
+
+def column_scale(variances: Floats, center: Floats) -> Floats:
+    """Return standard deviations, with 1 for a column that varies by rounding at most."""
+    deviations = np.sqrt(np.maximum(variances, 0))
+    return np.where(deviations > 2 * EPS * np.abs(center), deviations, 1.0)
+
+
+def subtract_group_medians(rows: Floats, codes: Integers) -> Floats:
+    """Return a copy of the rows with each group's median removed."""
+    centred = np.empty_like(rows)
+    for stack in group_stacks(codes):
+        blocks = rows[stack]
+        centred[stack] = blocks - np.median(blocks, axis=1, keepdims=True)
+    return centred
+
+
+def group_means(rows: Floats, codes: Integers, kept: Mask) -> Floats:
+    """Return each group's mean over its kept rows, or zero if it has none."""
+    means = np.zeros((codes.max() + 1, rows.shape[1]))
+    for stack in group_stacks(codes):
+        weights = kept[stack] / np.maximum(kept[stack].sum(axis=1, keepdims=True), 1)
+        means[codes[stack[:, 0]]] = (weights[:, None, :] @ rows[stack])[:, 0]
+    return means

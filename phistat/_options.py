@@ -1,0 +1,171 @@
+"""The caller's options, and the recipe that they make for data of a given size."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from phistat._checks import Seed, flag, is_number, one_of, real_number, whole_number
+from phistat._kernels.estimate import Aggregation, Recipe, Ridge
+from phistat._kernels.means import CustomMean, PowerMean
+from phistat._kernels.partition import default_block_count, default_repeats
+from phistat._text import counted
+from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
+
+NAMED_POWERS = {"hm": -1.0, "gm": 0.0, "am": 1.0}
+MAX_ORDER = 10_000
+
+
+@dataclass(frozen=True)
+class Phi:
+    """A mean of your own, given by φ and its inverse.
+
+    The fit checks, over the range of the data's variances, that φ is strictly monotone
+    and that the inverse undoes it.
+
+    Parameters
+    ----------
+    func, inverse : callable
+        Functions that act on each element of a NumPy array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from phistat import Phi, datasets, phipca
+    >>> res = phipca(datasets.load_stackloss(), Phi(np.log1p, np.expm1))
+    >>> res.loadings.shape
+    (4, 4)
+    """
+
+    func: Callable[[Any], Any]
+    inverse: Callable[[Any], Any]
+
+    def __post_init__(self) -> None:
+        if not (callable(self.func) and callable(self.inverse)):
+            raise InputTypeError("Phi takes two functions, such as Phi(np.log, np.exp).")
+
+
+Method = str | float | Phi
+
+
+def checked_method(method: Any) -> Method:
+    """Return a method's name in lower case, its power, or its Phi."""
+    if isinstance(method, Phi):
+        return method
+    if is_number(method):
+        return real_number("method", method)
+    if isinstance(method, str) and method.lower() in (*NAMED_POWERS, "pca", "ppca"):
+        return method.lower()
+    raise (ArgumentError if isinstance(method, str) else InputTypeError)(
+        f"Unknown method {method!r}. Use 'hm', 'gm', 'am', 'pca', 'ppca', a power such as "
+        "-0.5, or Phi(func, inverse)."
+        + (" A formula goes in formula=." if isinstance(method, str) and "~" in method else "")
+    )
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `phipca` that do not describe the data."""
+
+    method: Method = "hm"
+    m: int | None = None
+    ncomp: int | None = None
+    standardize: bool = False
+    ridge: Ridge = "auto"
+    repeats: int | str = "auto"
+    reweight: bool = False
+    cov_type: str = "empirical"
+    rng: Seed = 0
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "method": checked_method(self.method),
+            "standardize": flag("standardize", self.standardize),
+            "reweight": flag("reweight", self.reweight),
+            "cov_type": one_of("cov_type", self.cov_type, ("empirical", "normal")),
+        }
+        for name in ("m", "ncomp"):
+            if getattr(self, name) is not None:
+                checked[name] = whole_number(name, getattr(self, name))
+        if not isinstance(self.ridge, str):
+            checked["ridge"] = real_number("ridge", self.ridge, least=0)
+        elif self.ridge not in ("auto", "paper"):
+            raise ArgumentError(f"ridge must be 'auto', 'paper' or a number, not {self.ridge!r}.")
+        if self.repeats != "auto":
+            checked["repeats"] = whole_number("repeats", self.repeats)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def recipe(self, nobs: int, nvar: int, ngroups: int | None = None) -> Recipe:
+        """Fill in the defaults, and refuse options that contradict the data or each other."""
+        self._check_size(nobs, nvar)
+        m = self._block_count(nobs, ngroups)
+        aggregation = "pca" if m == 1 else self._aggregation()
+        # Two or three rows get m = 1 by default. That is not the caller's contradiction.
+        by_default = m == 1 and self.method != "pca" and self.m is None and ngroups is None
+        if not by_default:
+            self._check_unused(aggregation, ngroups)
+        if m == 1 or ngroups is not None:
+            repeats = 1
+        elif self.repeats != "auto":
+            repeats = int(self.repeats)
+        else:
+            repeats = 1 if aggregation == "ppca" else default_repeats(nobs, nvar, m)
+        reweight = self.reweight and m > 1
+        return Recipe(aggregation, m, repeats, self.ridge, self.standardize, reweight)
+
+    def _aggregation(self) -> Aggregation:
+        if isinstance(self.method, Phi):
+            return CustomMean(self.method.func, self.method.inverse)
+        if self.method == "ppca":
+            return "ppca"
+        return PowerMean(NAMED_POWERS[self.method] if isinstance(self.method, str) else self.method)
+
+    def _check_size(self, nobs: int, nvar: int) -> None:
+        if nobs < 2:
+            raise DataError(
+                f"The data has {counted(nobs, 'complete row')}, and a covariance needs at least 2."
+            )
+        order = min(nobs, nvar)
+        if order > MAX_ORDER:
+            raise SizeLimitError(
+                f"The data is {nobs:,} x {nvar:,}, and its smaller side may be at most "
+                f"{MAX_ORDER:,}. Select fewer columns, or sample the rows."
+            )
+        if self.ncomp is not None and self.ncomp > order:
+            raise ArgumentError(
+                f"ncomp={self.ncomp} is too large: {counted(nobs, 'row')} and "
+                f"{counted(nvar, 'column')} have at most {order} components."
+            )
+
+    def _block_count(self, nobs: int, ngroups: int | None) -> int:
+        fixed = {"pca": 1, "ppca": 2}.get(self.method) if isinstance(self.method, str) else None
+        claims = {
+            f"method={self.method!r}": fixed,
+            f"m={self.m}": self.m,
+            "groups": ngroups,
+        }
+        made = {source: count for source, count in claims.items() if count is not None}
+        if len(set(made.values())) > 1:
+            said = " but ".join(f"{key} means {counted(n, 'block')}" for key, n in made.items())
+            raise ArgumentError(f"The arguments contradict each other: {said}. Leave one out.")
+        m = next(iter(made.values()), default_block_count(nobs))
+        if m > nobs // 2:
+            raise ArgumentError(
+                f"Too few rows for m={m}: each block needs 2 rows, so {counted(nobs, 'row')} "
+                f"allow at most m={nobs // 2}. Lower m, or leave it as None."
+            )
+        return m
+
+    def _check_unused(self, aggregation: Aggregation, ngroups: int | None) -> None:
+        what = "classical PCA (method='pca' or m=1)" if aggregation == "pca" else "method='ppca'"
+        if isinstance(aggregation, str) and self.ridge not in ("auto", "paper", 0):
+            raise ArgumentError(f"ridge={self.ridge} contradicts {what}, which has none. Omit it.")
+        if aggregation == "pca" and self.reweight:
+            raise ArgumentError(
+                f"reweight=True contradicts {what}, which keeps every row. Use method='hm'."
+            )
+        if self.repeats not in ("auto", 1) and (aggregation == "pca" or ngroups is not None):
+            raise ArgumentError(
+                f"repeats={self.repeats} contradicts {what if ngroups is None else 'groups'}: "
+                "there is only one partition. Omit repeats."
+            )
