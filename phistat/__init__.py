@@ -1,0 +1,45 @@
+"""Robust principal component analysis with standard errors. Start with `phipca`."""
+
+import importlib
+from types import ModuleType
+
+from phistat import datasets, errors, simulate, sites, theory
+from phistat._analysis.ordering import OrderingRobustness
+from phistat._analysis.rotation import RotatedResults
+from phistat._analysis.stability import StabilityResults
+from phistat._compare import Comparison, compare, subspace_similarity
+from phistat._load import load
+from phistat._model import PhiPCA, phipca
+from phistat._options import Phi
+from phistat._results import PhiPCAResults
+from phistat._version import __version__
+from phistat.errors import PhistatError, PhistatWarning
+
+__all__ = [
+    "Comparison",
+    "OrderingRobustness",
+    "Phi",
+    "PhiPCA",
+    "PhiPCAResults",
+    "PhistatError",
+    "PhistatWarning",
+    "RotatedResults",
+    "StabilityResults",
+    "__version__",
+    "compare",
+    "datasets",
+    "errors",
+    "load",
+    "phipca",
+    "simulate",
+    "sites",
+    "subspace_similarity",
+    "theory",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # phistat.sklearn needs an extra, so it is imported on first use.
+    if name == "sklearn":
+        return importlib.import_module("phistat.sklearn")
+    raise AttributeError(f"module 'phistat' has no attribute {name!r}")

@@ -3,13 +3,14 @@
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from phistat.errors import ArgumentError, InputTypeError, PhistatWarning
+from phistat.errors import ArgumentError, InputTypeError, MissingExtraError, PhistatWarning
 
 Seed = int | np.random.Generator | None
 
@@ -55,7 +56,9 @@ def flag(name: str, value: Any) -> bool:
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return one of the named choices."""
     if not isinstance(value, str) or value not in choices:
-        raise ArgumentError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise ArgumentError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}."
+        )
     return value
 
 
@@ -77,3 +80,15 @@ def warn(message: str, category: type[PhistatWarning]) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import of an optional dependency into the command that installs it."""
+    try:
+        yield
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs phistat's {extra!r} extra ({error}). Install it with "
+            f'pip install "phistat[{extra}]", or pip install ".[{extra}]" in a clone.'
+        ) from error

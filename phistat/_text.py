@@ -35,7 +35,7 @@ def listing(labels: Iterable[Any], most: int = 5, total: int | None = None) -> s
     """Return the first labels, quoted, and how many more there are."""
     if total is None:
         labels = labels if isinstance(labels, Sized) else list(labels)
-        total = len(labels)  # type: ignore[arg-type]
+        total = len(labels)
     shown = [shorten(_quoted(label), 60) for label in islice(labels, most)]
     return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
 

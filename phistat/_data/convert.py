@@ -128,7 +128,7 @@ def to_matrix(frame: pd.DataFrame) -> tuple[Floats, Mask]:
         complete[piece] = ~np.isnan(values[piece]).any(axis=1)
         return not (np.abs(flat) > LARGEST_VALUE).any()
 
-    if not all(map_pieces(copy, pieces(*frame.shape, at_least=64))):
+    if not all(map_pieces(copy, pieces(frame.shape, at_least=64))):
         _refuse_huge(frame, values)
     return values, complete
 
@@ -154,7 +154,7 @@ def keep_rows_in_place(values: Floats, keep: Mask) -> Floats:
     if keep.all():
         return values
     filled = 0
-    for piece in pieces(*values.shape):
+    for piece in pieces(values.shape):
         kept = values[piece][keep[piece]]
         values[filled : filled + len(kept)] = kept
         filled += len(kept)

@@ -4,7 +4,7 @@ import ast
 import copy
 import importlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from types import ModuleType
@@ -15,6 +15,7 @@ import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Term, Token
+from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
 from phistat._data.convert import numeric_mask, to_matrix
@@ -38,7 +39,7 @@ class FormulaSpec:
     """A parsed formula, with what its transforms learnt from the fitted rows.
 
     ``inputs`` are the labels of the columns that it reads. ``blocked`` says why a formula
-    from a file may not be evaluated.
+    from a file may not be evaluated, and ``unsaved`` names the context that the file lacks.
     """
 
     text: str
@@ -47,6 +48,7 @@ class FormulaSpec:
     state: dict[str, Any] = field(default_factory=dict)
     context: Mapping[str, Any] = field(default_factory=dict)
     blocked: str | None = None
+    unsaved: tuple[str, ...] = ()
 
     def learn(self, frame: pd.DataFrame) -> "FormulaSpec":
         """Return the spec with its transforms fitted to the frame's complete rows."""
@@ -74,7 +76,7 @@ class FormulaSpec:
             spec = ModelSpec(
                 formula=SimpleFormula(terms, _ordering="none"),
                 transform_state=copy.deepcopy(self.state),
-                na_action="ignore",  # type: ignore[arg-type]
+                na_action="ignore",
                 ensure_full_rank=False,
             )
             matrix = spec.get_model_matrix(inputs[complete].reset_index(drop=True), context=context)
@@ -148,12 +150,24 @@ def parse(
         raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
     needed = _names_used(terms)
     inputs = tuple(label for name, label in labels.items() if name in needed)
-    borrowed = {
-        name: _ModuleName(value.__name__) if isinstance(value := context[name], ModuleType) else value
-        for name in needed - set(labels)
-        if name in context
-    }
+    borrowed = borrow(needed - set(labels), context)
     return FormulaSpec(text, tuple(terms), inputs, context=borrowed), passed_over
+
+
+def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
+    """Take from the caller's variables those that a formula needs."""
+    borrowed = {}
+    for name in filter(context.__contains__, names):
+        value = context[name]
+        if value is TRANSFORMS.get(name):
+            continue
+        if isinstance(value, ModuleType):
+            borrowed[name] = _ModuleName(value.__name__)
+        elif callable(value):
+            borrowed[name] = value
+        elif name not in TRANSFORMS:  # a variable called "scale" must not hide scale()
+            borrowed[name] = copy.copy(value)
+    return borrowed
 
 
 def _names_used(terms: list[tuple[tuple[str, str], ...]]) -> set[str]:

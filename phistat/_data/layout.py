@@ -30,8 +30,8 @@ class Layout:
             return self.variables
         return pd.Index(self.formula.inputs, tupleize_cols=False)
 
-    def select(self, frame: pd.DataFrame, named: bool = True) -> pd.DataFrame:
-        """Return the analysed variables of a frame, in order."""
+    def match(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
+        """Return the `inputs` of a frame, in order."""
         inputs = self.inputs
         if not named or (not self.named and not inputs.isin(frame.columns).all()):
             if frame.shape[1] != len(inputs):
@@ -39,9 +39,12 @@ class Layout:
                     f"The new data has {counted(frame.shape[1], 'column')}, and without names to "
                     f"match it needs exactly the fit's {len(inputs)}, in order."
                 )
-            frame = frame.set_axis(inputs, axis=1)
-        elif not frame.columns.equals(inputs):
-            frame = _by_name(frame, inputs)
+            return frame.set_axis(inputs, axis=1)
+        return frame if frame.columns.equals(inputs) else _by_name(frame, inputs)
+
+    def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
+        """Return the analysed variables of a frame, in order."""
+        frame = self.match(frame, named)
         other = frame.loc[:, ~numeric_mask(frame)]
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         misread.refuse_numbers_as_text(other)

@@ -14,7 +14,9 @@ from phistat.errors import DataError
 
 _CELLS_INSPECTED = 2000
 _BLANK = r"\s\u00a0\u202f\u2009\u200b\ufeff"
-_DIGITS = rf"(?:\d{{1,3}}(?:[,.'’_{_BLANK}]\d{{2,3}})*[,.'’_{_BLANK}]\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
+_DIGITS = (
+    rf"(?:\d{{1,3}}(?:[,.'’_{_BLANK}]\d{{2,3}})*[,.'’_{_BLANK}]\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
+)
 _MONEY = r"(?:[$€£¥₹]|USD|EUR|GBP|CHF)"
 _NUMBER_LIKE = re.compile(
     rf"""[{_BLANK}'"=(<>≤≥~]*[-+−–]?{_MONEY}?[{_BLANK}]*[-+−–]?(?:{_DIGITS})(?:[eE][-+]?\d+)?"""

@@ -132,9 +132,9 @@ def report_gaps(gaps: dict[Any, int], total: int, lost: int, missing: str, layou
     return f"Dropped {counted(lost, 'incomplete row')}, for missing values in {where}."
 
 
-def names_a_column(frame: pd.DataFrame, key: Any) -> bool:
+def names_a_column(columns: pd.Index, key: Any) -> bool:
     """Tell a column's label from a sequence of values."""
-    return isinstance(key, Hashable) and key in set(frame.columns)
+    return isinstance(key, Hashable) and key in set(columns)
 
 
 def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
@@ -162,7 +162,7 @@ def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
 def _split_groups(frame: pd.DataFrame, groups: Any) -> tuple[pd.DataFrame, pd.Series | None]:
     if groups is None:
         return frame, None
-    if names_a_column(frame, groups):
+    if names_a_column(frame.columns, groups):
         return frame.loc[:, [name != groups for name in frame.columns]], frame[groups]
     if np.isscalar(groups):
         if groups in frame.index.names:
@@ -171,7 +171,7 @@ def _split_groups(frame: pd.DataFrame, groups: Any) -> tuple[pd.DataFrame, pd.Se
             f"groups={groups!r} is not a column. The columns are {listing(frame.columns, 8)}."
         )
     labels = per_row("groups", groups, frame.index)
-    if names_a_column(frame, labels.name) and labels.equals(frame[labels.name]):
+    if names_a_column(frame.columns, labels.name) and labels.equals(frame[labels.name]):
         return _split_groups(frame, labels.name)
     return frame, labels
 

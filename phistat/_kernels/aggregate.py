@@ -55,18 +55,18 @@ class Aggregator:
                 stack[piece]
                 for stack in stacks
                 # A batch of 2p rows makes its p×p product worth the writing.
-                for piece in pieces(len(stack), stack.shape[1] * nvar, 2 * nvar // stack.shape[1])
+                for piece in pieces((*stack.shape, nvar), 2 * nvar // stack.shape[1])
             ]
             total += sum_pieces(term, batches)
             weight += sum(stack.size for stack in stacks)
         return total / weight
 
-    def over_covariances(self, covariances: Floats, sizes: Floats) -> Floats:
-        """Return the size-weighted mean of φ over a stack of covariance matrices."""
+    def over_covariances(self, covariances: Floats, divisor: Floats, sizes: Floats) -> Floats:
+        """Return the size-weighted mean of φ over a stack of ``covariances / divisor``."""
         nvar = covariances.shape[-1]
 
         def term(piece: slice) -> Floats:
-            values, vectors = np.linalg.eigh(covariances[piece])
+            values, vectors = np.linalg.eigh(covariances[piece] / divisor)
             noise = EPS * nvar * values[:, -1:]
             # Where an outlier's rounding error drowns the ridge, a variance below it is
             # unknown, not zero. Calling it zero would give the block the greatest say.
@@ -74,7 +74,7 @@ class Aggregator:
             images = self._phi(np.where(values > noise, values, unknown)) * sizes[piece, None]
             return _weighted_outer(vectors.swapaxes(1, 2), images)
 
-        return sum_pieces(term, pieces(len(covariances), nvar * nvar)) / sizes.sum()
+        return sum_pieces(term, pieces(covariances.shape)) / sizes.sum()
 
     def decompose(self, average: Floats) -> tuple[Floats, Floats]:
         """Invert φ: return the raw eigenvalues, largest first, and the axes."""
@@ -108,7 +108,7 @@ class Aggregator:
         return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
 
     def _sum_blocks(self, blocks: Floats) -> Floats:
-        count, size, nvar = blocks.shape
+        size, nvar = blocks.shape[1:]
         flipped = blocks.swapaxes(1, 2)
         grams = blocks @ flipped if size <= nvar else flipped @ blocks
         grams /= size - 1
@@ -141,7 +141,7 @@ class Aggregator:
         return self._sum_low_rank(directions, values)
 
     def _sum_by_svd(self, blocks: Floats) -> Floats:
-        count, size, nvar = blocks.shape
+        size, nvar = blocks.shape[1:]
         _, singular, directions = np.linalg.svd(blocks, full_matrices=False)
         if self.ridge == 0:
             singular[singular < EPS * max(size, nvar) * singular[:, :1]] = 0.0

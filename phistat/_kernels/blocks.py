@@ -40,7 +40,7 @@ def scan_blocks(
         count, size = members.shape
         covariances = np.empty((count, nvar, nvar))
         sums = []
-        for piece in pieces(count, size * nvar):
+        for piece in pieces((count, size, nvar)):
             blocks = rows.take(members[piece], axis=0)
             blocks -= origin
             moments = Moments.of(blocks)
@@ -52,6 +52,6 @@ def scan_blocks(
                 sums.append(moments.pooled())
         return ScannedBlocks(members, covariances), reduce(add, sums)
 
-    batches = [stack[piece] for stack in stacks for piece in pieces(len(stack), nvar * nvar)]
+    batches = [stack[piece] for stack in stacks for piece in pieces((len(stack), nvar, nvar))]
     scanned, sums = zip(*map_pieces(scan, batches), strict=True)
     return list(scanned), reduce(add, sums)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -128,7 +128,8 @@ def prepare(
         origin = np.zeros(nvar)
         dof += 1 - len(np.unique(codes[retained]))
     dof = max(dof, 1)
-    scale, divisor, span = np.ones(nvar), None, None
+    scale: Floats = np.ones(nvar)
+    divisor, span = None, None
     scanned: Sequence[ScannedBlocks] = ()
     if nvar > nobs:
         # Left off-centre, the n rows span n dimensions: one for each component.
@@ -154,7 +155,9 @@ def prepare(
             covariance = covariance / scale / scale[:, None]
     require_variation(covariance)
     variances = variances / scale**2
-    return Workspace(rows, divisor, span, retained, center, scale, variances, covariance, dof, scanned)
+    return Workspace(
+        rows, divisor, span, retained, center, scale, variances, covariance, dof, scanned
+    )
 
 
 def center_groups(rows: Floats, codes: Integers, retained: Mask) -> Floats:
@@ -171,8 +174,8 @@ def classical_spectrum(work: Workspace) -> Spectrum:
         # The covariance has squared away the small components; the rows still hold them.
         origin = typical_row(work.rows, work.retained)
         nobs, nvar = work.rows.shape
-        triangle = np.zeros((nvar + 1, nvar + 1))
-        for piece in pieces(nobs, nvar, at_least=4 * nvar):
+        triangle: Any = np.zeros((nvar + 1, nvar + 1))
+        for piece in pieces((nobs, nvar), at_least=4 * nvar):
             chosen = work.scaled(work.rows[piece][work.retained[piece]] - origin)
             # A leading column of ones takes the mean out of the others.
             chosen = np.column_stack([np.ones(len(chosen)), chosen])
@@ -208,7 +211,8 @@ def aggregate_spectrum(
     return measure(axes, raw, work.covariance)
 
 
-def _resolve_ridge(rows: Floats, work: Workspace, recipe: Recipe) -> float:
+def resolve_ridge(rows: Floats, work: Workspace, recipe: Recipe) -> float:
+    """Return the recipe's ridge as a number."""
     if isinstance(recipe.aggregation, str):
         return 0.0
     nobs, nvar = rows.shape
@@ -217,7 +221,7 @@ def _resolve_ridge(rows: Floats, work: Workspace, recipe: Recipe) -> float:
     if recipe.ridge == "paper":
         mean = rows.mean(axis=0)
         squares = sum_pieces(
-            lambda piece: squared_norms((rows[piece] - mean) / work.scale).sum(), pieces(nobs, nvar)
+            lambda piece: squared_norms((rows[piece] - mean) / work.scale).sum(), pieces(rows.shape)
         )
         return paper_ridge(squares / (nobs - 1), nvar)
     return float(recipe.ridge)
@@ -248,10 +252,12 @@ def estimate(
     nobs, nvar = rows.shape
     partitions = draw_partitions(nobs, codes, recipe, seed)
     # Tall blocks' covariances take little room, so one pass can serve two ends.
-    tall = nobs >= max(3 * recipe.m * nvar, ROWS_AT_ONCE) and not isinstance(recipe.aggregation, str)
+    tall = nobs >= max(3 * recipe.m * nvar, ROWS_AT_ONCE) and not isinstance(
+        recipe.aggregation, str
+    )
     retained = grades <= recipe.worst_grade_kept
     work = prepare(rows, retained, codes, recipe.standardize, next(partitions) if tall else None)
-    ridge = _resolve_ridge(rows, work, recipe)
+    ridge = resolve_ridge(rows, work, recipe)
     spectrum = aggregate_spectrum(work, replace(recipe, ridge=ridge), partitions)
     if recipe.reweight:
         spectrum, captured = replace(classical_spectrum(work), raw=spectrum.raw), 1.0

@@ -64,7 +64,7 @@ def kept_moments(rows: Floats, kept: Mask, origin: Floats) -> Moments:
         chosen = rows[piece] if kept[piece].all() else rows[piece][kept[piece]]
         return Moments.of(chosen - origin)
 
-    return sum_pieces(term, pieces(*rows.shape, at_least=2 * rows.shape[1]))
+    return sum_pieces(term, pieces(rows.shape, at_least=2 * rows.shape[1]) or [slice(0, 0)])
 
 
 def column_scale(variances: Floats, center: Floats) -> Floats:

@@ -79,7 +79,7 @@ class Screen:
 
     def grade(self, rows: Floats) -> Integers:
         """Return REGULAR, SUSPECT or GROSS for each row."""
-        graded = map_pieces(lambda piece: self._grade_piece(rows[piece]), pieces(*rows.shape, 64))
+        graded = map_pieces(lambda piece: self._grade_piece(rows[piece]), pieces(rows.shape, 64))
         return np.concatenate(graded) if graded else np.zeros(0, dtype=np.int8)
 
     def _grade_piece(self, rows: Floats) -> Integers:

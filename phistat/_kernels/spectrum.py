@@ -13,6 +13,8 @@ from phistat.errors import DataError
 
 _RIDGE_QUANTILE = 0.35
 _DRIFT_COMPONENTS = 5
+# Under this `captured_share`, the axes have been turned.
+DRIFT_LIMIT = 0.7
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ holds BLAS to one thread and runs whole pieces side by side. The pieces and the 
 of their sum are fixed, so a result does not depend on the number of threads.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -71,8 +72,9 @@ def borrowed_threads(order: int = 0) -> Iterator[None]:
                 _lease.pool = None
 
 
-def pieces(count: int, cells_each: int, at_least: int = 1) -> list[slice]:
-    """Cut ``count`` items into slices that fit the cache."""
+def pieces(shape: Sequence[int], at_least: int = 1) -> list[slice]:
+    """Cut an array of this shape, along its first axis, into slices that fit the cache."""
+    count, cells_each = shape[0], math.prod(shape[1:])
     step = max(at_least, _PIECE_CELLS // max(cells_each, 1), 1)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
@@ -102,6 +104,6 @@ def product(left: Floats, right: Floats) -> Floats:
     if len(left) < 256:
         return left @ right
     out = np.empty((len(left), right.shape[1]))
-    quarters = pieces(len(left), _PIECE_CELLS, at_least=-(-len(left) // 4))
+    quarters = pieces((len(left), _PIECE_CELLS), at_least=-(-len(left) // 4))
     map_pieces(lambda piece: np.matmul(left[piece], right, out=out[piece]), quarters)
     return out

@@ -1,0 +1,57 @@
+"""Data with a known truth, for the benchmarks and their small versions in tests/."""
+
+import numpy as np
+
+SPECTRA = {
+    "three spikes": lambda p: np.r_[10, 5, 2.5, np.linspace(1, 0.5, p - 3)],
+    "strong spike": lambda p: np.r_[100, np.ones(p - 1)],
+    "weak spike": lambda p: np.r_[4, np.ones(p - 1)],
+    "power law": lambda p: np.arange(1, p + 1) ** -1.5,
+    "geometric": lambda p: 0.6 ** np.arange(p) + 1e-9,
+}
+three_spikes = SPECTRA["three spikes"]
+
+
+def rotation(p, seed=0):
+    return np.linalg.qr(np.random.default_rng([seed, p]).standard_normal((p, p)))[0]
+
+
+def gaussian(n, values, axes, rng):
+    return rng.standard_normal((n, len(values))) * np.sqrt(values) @ axes.T
+
+
+def spiked(n, p, seed=0):
+    """Return Gaussian rows with the spectrum 10, 5, 2.5, 1 ... 0.5, and their axes."""
+    axes = rotation(p)
+    return gaussian(n, three_spikes(p), axes, np.random.default_rng([seed, n, p])), axes
+
+
+def with_cauchy_rows(rows, share, scale, rng):
+    outlying = rng.random(len(rows)) < share
+    cauchy = rng.standard_normal(rows.shape) / np.abs(rng.standard_normal((len(rows), 1)))
+    return np.where(outlying[:, None], scale * cauchy, rows)
+
+
+def with_cluster(rows, share, place, rng):
+    """Replace the first rows by a tight cluster."""
+    count = round(share * len(rows))
+    return np.vstack([place + 0.1 * rng.standard_normal((count, rows.shape[1])), rows[count:]])
+
+
+def with_t3_noise(rows, share, scale, rng):
+    corrupted = rng.permutation(len(rows)) < share * len(rows)
+    noise = rng.standard_normal(rows.shape) / np.sqrt(rng.chisquare(3, (len(rows), 1)) / 3)
+    return rows + scale * noise * corrupted[:, None]
+
+
+def correlation_truth(p):
+    """Return a correlation matrix's spectrum and axes, with three well-separated eigenvalues."""
+    # Axes whose entries are all ±1/√p give equal variances, so scaling keeps their gaps.
+    signs = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]]).T[np.arange(p) % 4]
+    axes = np.linalg.qr(
+        np.column_stack([signs + 0.1 * rotation(p)[:, :3] * p**0.5, rotation(p)[:, 3:]])
+    )[0]
+    covariance = (axes * three_spikes(p)) @ axes.T
+    spreads = np.sqrt(np.diag(covariance))
+    values, axes = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    return values[::-1], axes[:, ::-1]

@@ -1,0 +1,99 @@
+"""Aids to reading the components, defined as in FactoMineR."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.projection import Projector, tabulate
+from phistat._data import misread
+from phistat._data.convert import numeric_mask, to_matrix
+from phistat._data.table import names_a_column, per_row
+from phistat._fit import Fit, component_names
+from phistat._kernels.arrays import Floats, squared_norms
+from phistat._rows import MemoryRows
+from phistat._text import label_text, listing
+from phistat.errors import ArgumentError
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def correlations(fit: Fit) -> Floats:
+    """Return each variable's correlation with each kept score, over the retained rows."""
+    covariance = fit.estimate.spectrum.score_covariance
+    variances = np.outer(fit.estimate.variances, np.diag(covariance)[: fit.kept])
+    spreads = np.sqrt(np.maximum(variances, 0))
+    return np.clip(_ratio(fit.axes @ covariance[:, : fit.kept], spreads), -1, 1)
+
+
+def row_cos2(fit: Fit, new: Any) -> Any:
+    """Return the share of each row's squared length that each component holds."""
+    projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)
+
+    def func(rows: Floats) -> pd.DataFrame:
+        scores, residuals = projector.split(rows)
+        lengths = squared_norms(scores) + residuals
+        return pd.DataFrame(_ratio(scores**2, lengths[:, None]), columns=names)
+
+    return tabulate(fit, new, func, "row_cos2() without new data")
+
+
+def row_contributions(fit: Fit) -> pd.DataFrame:
+    """Return each row's percentage of each component's sum of squares."""
+    rows = fit.require_memory_rows("row_contributions()")
+    squares = Projector.of(fit, fit.kept).scores(rows.table.values) ** 2 * rows.retained[:, None]
+    percent = rows.spread(100 * _ratio(squares, squares.sum(axis=0)), np.nan)
+    return pd.DataFrame(percent, rows.table.index.copy(), component_names(fit.kept).rename(None))
+
+
+def column_of(rows: MemoryRows, key: Any, argument: str) -> pd.Series:
+    """Return a column of the fitted frame, or values given for each row."""
+    table = rows.table
+    if names_a_column(table.side.columns, key):
+        return table.side[key]
+    if names_a_column(table.layout.variables, key):
+        values = table.values[:, list(table.layout.variables).index(key)]
+        return pd.Series(rows.spread(values, np.nan), table.index, name=key)
+    if np.isscalar(key):
+        columns = [*table.side.columns, *table.layout.variables]
+        raise ArgumentError(
+            f"{argument}={key!r} is not a column. The columns are {listing(columns, 8)}."
+        )
+    return per_row(argument, key, table.index)
+
+
+def supplementary(fit: Fit, columns: Any) -> pd.DataFrame:
+    """Place variables that took no part in the fit."""
+    rows = fit.require_memory_rows("supplementary()")
+    if columns is None:
+        columns = list(rows.table.side.columns)
+    if isinstance(columns, pd.DataFrame):
+        given = [column for _, column in columns.items()]
+    else:
+        given = columns if isinstance(columns, list) else [columns]
+    if not given:
+        raise ArgumentError("columns: the fit left no column out. Pass a DataFrame or Series.")
+    scores = Projector.of(fit, fit.kept).scores(rows.table.values[rows.retained])
+    used = rows.spread(rows.retained, False)
+    placed: dict[tuple[str, str], Floats] = {}
+    for key in given:
+        column = column_of(rows, key, "columns")[used]
+        name, present = label_text(column.name), column.notna().to_numpy()
+        frame = column[present].to_frame()
+        if numeric_mask(frame)[0]:
+            placed[name, ""] = _correlate(to_matrix(frame)[0][:, 0], scores[present])
+            continue
+        misread.refuse_numbers_as_text(frame)
+        means = pd.DataFrame(scores[present]).groupby(column[present].array, observed=True).mean()
+        placed |= {(name, label_text(level)): mean.to_numpy() for level, mean in means.iterrows()}
+    index = pd.MultiIndex.from_tuples(list(placed), names=["variable", "level"])
+    return pd.DataFrame(list(placed.values()), index, component_names(fit.kept).rename(None))
+
+
+def _correlate(values: Floats, scores: Floats) -> Floats:
+    if len(values) < 2:
+        return np.full(scores.shape[1], np.nan)
+    values, scores = values - values.mean(), scores - scores.mean(axis=0)
+    return _ratio(values @ scores, np.sqrt((values @ values) * squared_norms(scores.T)))

@@ -1,0 +1,127 @@
+"""Refits over new partitions, resampled rows and other m, matched to the fit's axes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+from tqdm.auto import tqdm
+
+from phistat._fit import Fit, component_names
+from phistat._kernels.arrays import Floats, Integers, principal_cosines
+from phistat._kernels.estimate import (
+    Recipe,
+    Workspace,
+    aggregate_spectrum,
+    classical_spectrum,
+    draw_partitions,
+    prepare,
+    resolve_ridge,
+)
+from phistat._kernels.partition import group_stacks
+from phistat._kernels.spectrum import Spectrum
+from phistat._labelled import variable_coordinates
+from phistat._rows import MemoryRows
+
+
+def has_random_partitions(fit: Fit) -> bool:
+    """Tell whether another partition would give other axes."""
+    return fit.blocking == "random" and fit.recipe.m > 1 and not fit.recipe.reweight
+
+
+class Refitter:
+    """Refits that share the fit's screening, ridge, scale, covariance and row span."""
+
+    def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
+        self.fit, self.rows, self.count = fit, rows, count
+        self.recipe = replace(fit.recipe, ridge=fit.estimate.ridge)
+        self.codes = rows.table.codes
+        self.work = prepare(rows.table.values, rows.retained, self.codes, self.recipe.standardize)
+
+    def refit(
+        self, recipe: Recipe, seed: np.random.SeedSequence, resample: bool
+    ) -> dict[str, Floats]:
+        """Return one refit's statistics."""
+        work = self._resampled(np.random.default_rng(seed.spawn(1)[0])) if resample else self.work
+        if recipe.reweight:
+            spectrum = classical_spectrum(work)
+        else:
+            partitions = draw_partitions(len(work.rows), self.codes, recipe, seed)
+            spectrum = aggregate_spectrum(work, recipe, partitions)
+        return self._match(spectrum, work)
+
+    def _resampled(self, rng: np.random.Generator) -> Workspace:
+        retained = self.rows.retained
+        picks = self._picks(rng)
+        # A resample in which the retained rows are all one row has no PCA.
+        while len(np.unique(picks[retained[picks]])) < 2:
+            picks = self._picks(rng)
+        if self.recipe.standardize:
+            return prepare(self.rows.table.values[picks], retained[picks], self.codes, True)
+        work = prepare(self.work.rows[picks], retained[picks], self.codes, False)
+        return replace(work, span=self.work.span)
+
+    def _picks(self, rng: np.random.Generator) -> Integers:
+        nobs = len(self.work.rows)
+        if self.codes is None:
+            return rng.integers(nobs, size=nobs)
+        picks = np.empty(nobs, dtype=int)
+        for stack in group_stacks(self.codes):
+            draws = rng.integers(stack.shape[1], size=stack.shape)
+            picks[stack] = np.take_along_axis(stack, draws, axis=1)
+        return picks
+
+    def _match(self, spectrum: Spectrum, work: Workspace) -> dict[str, Floats]:
+        reference = self.fit.axes[:, : self.count]
+        # A component may have dropped past the last one asked for.
+        axes = spectrum.axes[:, : 2 * self.count + 10]
+        axes = axes if work.span is None else work.span.lift(axes)
+        cosines = reference.T @ axes
+        own, match = linear_sum_assignment(np.abs(cosines), maximize=True)
+        signs = np.where(cosines[own, match] < 0, -1, 1)
+        sizes = range(1, self.count + 1)
+        similarity = [principal_cosines(reference[:, :q], axes[:, :q]).mean() for q in sizes]
+        return {
+            "eigenvalues": spectrum.eigenvalues[match],
+            "cosine": np.minimum(cosines[own, match] * signs, 1),
+            "rank": match + 1,
+            "loadings": axes[:, match] * signs,
+            "similarity": np.array(similarity),
+        }
+
+    def draws(
+        self, n_boot: int, resample: bool, seed: np.random.SeedSequence, progress: bool
+    ) -> xr.Dataset:
+        """Return ``n_boot`` refits."""
+        if resample or has_random_partitions(self.fit):
+            seeds = tqdm(seed.spawn(n_boot), "refits", delay=2, leave=False, disable=not progress)
+            found = [self.refit(self.recipe, each, resample) for each in seeds]
+        else:
+            found = [self.refit(self.recipe, seed, False)] * n_boot
+        dims = {"loadings": ("variable", "component"), "similarity": ("size",)}
+        data = {
+            name: (("draw", *dims.get(name, ("component",))), np.stack([f[name] for f in found]))
+            for name in found[0]
+        }
+        return xr.Dataset(data, variable_coordinates(self.fit.layout.variables)).assign_coords(
+            component=component_names(self.count), size=np.arange(1, self.count + 1)
+        )
+
+    def profile(self, counts: Iterable[int], seed: np.random.SeedSequence) -> pd.DataFrame:
+        """Return eigenvalues and cosines with the fit's axes for each number of blocks."""
+        names, table = component_names(self.count), {}
+        for m in counts:
+            recipe = replace(self.fit.recipe, m=m, reweight=False)
+            if m == 1:
+                # Classical PCA sets nothing aside.
+                values = self.rows.table.values
+                work = prepare(values, np.ones(len(values), bool), None, recipe.standardize)
+                found = self._match(classical_spectrum(work), work)
+            else:
+                ridge = resolve_ridge(self.rows.table.values, self.work, recipe)
+                found = self.refit(replace(recipe, ridge=ridge), seed, False)
+            table[m] = np.r_[found["eigenvalues"], found["cosine"], found["similarity"]]
+        columns = pd.MultiIndex.from_product([["eigenvalue", "cosine", "similarity"], names])
+        return pd.DataFrame(list(table.values()), pd.Index(list(table), name="m"), columns)

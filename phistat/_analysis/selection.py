@@ -1,0 +1,50 @@
+"""Rules for the number of components."""
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from phistat._checks import Seed, fraction, one_of, seed_sequence, whole_number
+from phistat._fit import Fit
+from phistat._kernels.arrays import Floats
+
+
+def select_ncomp(
+    fit: Fit, rule: str = "parallel", share: float = 0.9, n_sim: int = 40, rng: Seed = 0
+) -> int:
+    """Return a number from 1 to the number of kept components."""
+    one_of("rule", rule, ("parallel", "variance", "gap"))
+    share, n_sim = fraction("share", share), whole_number("n_sim", n_sim)
+    shares = fit.shares[: fit.rank]
+    if rule == "variance":
+        count = int(np.searchsorted(np.cumsum(shares), share - 1e-12)) + 1
+    elif rule == "gap":
+        # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
+        upper = shares[: (len(shares) + 1) // 2 + 1]
+        count = int(np.argmax(upper[:-1] / upper[1:])) + 1 if len(upper) > 1 else 1
+    else:
+        noise = _noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
+        both = min(len(shares), len(noise))
+        count = int(np.argmin(np.r_[shares[:both] > noise[:both], False]))
+    return int(np.clip(count, 1, min(fit.kept, fit.rank)))
+
+
+def _noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
+    """Return the 95th percentile of each share in spherical Gaussian data of this size."""
+    nvar = max(1, int(np.count_nonzero(fit.estimate.variances > 0)))
+    small, large = sorted((nvar, int(fit.estimate.dof)))
+    draws = np.empty((n_sim, small))
+    for draw in draws:
+        # A Wishart's eigenvalues are those of a bidiagonal's square (Dumitriu and Edelman,
+        # 2002), so the cost does not grow with the larger side.
+        diagonal = np.sqrt(rng.chisquare(large - np.arange(small)))
+        below = np.sqrt(rng.chisquare(np.arange(small - 1, 0, -1)))
+        squares = diagonal**2 + np.r_[0, below**2]
+        draw[:] = eigvalsh_tridiagonal(squares, diagonal[:-1] * below)[::-1] / squares.sum()
+    return np.quantile(draws, 0.95, axis=0)
+
+
+def subspace_size(fit: Fit, ncomp: int | None) -> int:
+    """Return the size of the subspace: as asked, as fitted, or by the default rule."""
+    if ncomp is not None:
+        return fit.count(ncomp)
+    return fit.ncomp or select_ncomp(fit)

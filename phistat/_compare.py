@@ -1,0 +1,171 @@
+"""Several fits side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import linalg
+
+from phistat._analysis.selection import subspace_size
+from phistat._checks import whole_number
+from phistat._fit import Fit, component_names
+from phistat._kernels.arrays import Floats, principal_cosines
+from phistat._report.summary import comparison_summary
+from phistat._report.tables import Report, Reportable
+from phistat._results import PhiPCAResults
+from phistat._text import listing
+from phistat.errors import ArgumentError, InputTypeError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Reportable):
+    """Fits side by side, from `compare`.
+
+    Attributes
+    ----------
+    eigenvalues, shares : DataFrame
+        Components by fits.
+    angles : DataFrame
+        The largest principal angle, in degrees, between each two fits' leading subspaces.
+    ncomp : int
+        The size of those subspaces.
+    """
+
+    eigenvalues: pd.DataFrame
+    shares: pd.DataFrame
+    angles: pd.DataFrame
+    ncomp: int
+    _fits: dict[Any, Fit] = field(kw_only=True)
+
+    def summary(self) -> Report:
+        """Return the tables as a statsmodels Summary."""
+        return comparison_summary(self._fits, self.angles, self.ncomp)
+
+
+def _alignment(labels: pd.Index, reference: pd.Index, who: str) -> list[int]:
+    places = {label: place for place, label in enumerate(labels)}
+    if odd := [
+        *(v for v in reference if v not in places),
+        *labels.difference(reference, sort=False),
+    ]:
+        raise ArgumentError(
+            f"{who} do not share their variables: {listing(odd)} is in only one. Fit the "
+            "same columns."
+        )
+    return [places[label] for label in reference]
+
+
+def compare(
+    results: Mapping[Any, PhiPCAResults] | Sequence[PhiPCAResults], ncomp: int | None = None
+) -> Comparison:
+    """Set fits of the same variables side by side.
+
+    Parameters
+    ----------
+    results : dict or list of PhiPCAResults
+        A dict's keys name the fits.
+    ncomp : int, optional
+        The size of the subspaces compared. By default, the first fit's.
+
+    Returns
+    -------
+    Comparison
+        It prints as its summary.
+
+    Examples
+    --------
+    >>> from phistat import compare, datasets, phipca
+    >>> wine = datasets.load_wine()
+    >>> fits = {name: phipca(wine, name, standardize=True) for name in ("pca", "hm")}
+    >>> bool(compare(fits, ncomp=2).angles.loc["pca", "hm"] < 10)
+    True
+    """
+    if isinstance(results, list | tuple):
+        results = {f"fit {place + 1}": result for place, result in enumerate(results)}
+    if not isinstance(results, Mapping) or not all(
+        isinstance(result, PhiPCAResults) for result in results.values()
+    ):
+        raise InputTypeError("results must be a dict or list of fits, as {'hm': phipca(df), ...}.")
+    if not results:
+        raise ArgumentError("results is empty. Pass the fits to compare.")
+    fits = {name: result._fit for name, result in results.items()}
+    first_name, first = next(iter(fits.items()))
+    most = min(fit.kept for fit in fits.values())
+    count = (
+        min(subspace_size(first, None), most)
+        if ncomp is None
+        else whole_number("ncomp", ncomp, 1, most)
+    )
+    bases = []
+    for name, fit in fits.items():
+        who = f"Fits {first_name!r} and {name!r}"
+        bases.append(
+            fit.axes[_alignment(fit.layout.variables, first.layout.variables, who), :count]
+        )
+    angles = [[0.0 if a is b else linalg.subspace_angles(a, b)[0] for a in bases] for b in bases]
+    labels, names = pd.Index(list(fits), tupleize_cols=False), component_names(most)
+    return Comparison(
+        pd.DataFrame(np.column_stack([f.eigenvalues[:most] for f in fits.values()]), names, labels),
+        pd.DataFrame(np.column_stack([f.shares[:most] for f in fits.values()]), names, labels),
+        pd.DataFrame(np.degrees(angles), labels, labels),
+        count,
+        _fits=fits,
+    )
+
+
+def _basis(name: str, axes: Any) -> tuple[Floats, pd.Index | None]:
+    if isinstance(axes, PhiPCAResults):
+        axes = axes.loadings
+    if isinstance(axes, xr.DataArray):
+        axes = axes.to_pandas() if axes.ndim in (1, 2) else axes.values
+    try:
+        matrix = np.asarray(axes, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(f"{name} must be a fit, or a matrix with axes as columns.") from error
+    if matrix.ndim not in (1, 2) or not matrix.size or not np.isfinite(matrix).all():
+        raise ArgumentError(f"{name} must be a finite matrix with axes as columns.")
+    labels = axes.index if isinstance(axes, pd.DataFrame | pd.Series) else None
+    return matrix.reshape(len(matrix), -1), labels
+
+
+def subspace_similarity(estimate: Any, truth: Any, q: int | None = None) -> float:
+    """Return the mean cosine of the principal angles between two subspaces.
+
+    This is the s_q of Hung et al. (2025): 1 if one subspace holds the other, and 0 if they
+    are orthogonal.
+
+    Parameters
+    ----------
+    estimate, truth : PhiPCAResults or array of shape (p, k)
+        Axes as columns; they need not be orthonormal. Labelled ones are matched by variable.
+    q : int, optional
+        How many of the estimate's leading axes to use. By default, all that it has.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from phistat import subspace_similarity
+    >>> round(subspace_similarity(np.eye(3)[:, :2], np.eye(3)[:, 1:]), 6)
+    0.5
+    """
+    first, first_labels = _basis("estimate", estimate)
+    second, second_labels = _basis("truth", truth)
+    if len(first) != len(second):
+        raise ArgumentError(
+            f"estimate has {len(first)} variables and truth has {len(second)}. Pass axes as "
+            "columns."
+        )
+    if first_labels is not None and second_labels is not None:
+        second = second[_alignment(second_labels, first_labels, "estimate and truth")]
+    if q is not None:
+        first = first[:, : whole_number("q", q, 1, first.shape[1])]
+    if not (first.any() and second.any()):
+        raise ArgumentError("estimate and truth must each have a non-zero axis.")
+    return float(principal_cosines(linalg.orth(first), linalg.orth(second)).mean())

@@ -1,0 +1,141 @@
+"""The second pass: add up the blocks' moments, then finish on one machine."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from phistat._checks import seed_sequence
+from phistat._dask.rows import DaskRows, Plan
+from phistat._dask.source import DaskSource, sum_partitions
+from phistat._dask.survey import partition_rng, survey
+from phistat._fit import LABELS_LISTED, Fit, Tally
+from phistat._kernels.arrays import Floats, Integers, lower_median
+from phistat._kernels.estimate import Recipe
+from phistat._kernels.moments import Moments, kept_moments
+from phistat._kernels.partition import default_repeats
+from phistat._kernels.pooled import Pooled, estimate_pooled
+from phistat._kernels.screen import REGULAR, fit_screen
+from phistat._kernels.threads import borrowed_threads, pieces
+from phistat._options import Options
+from phistat._rows import MemoryRows
+from phistat._text import label_text
+from phistat.errors import DataError, SizeLimitError
+
+# Every task returns one p×p matrix for each block, so their number is held to a budget.
+_BLOCK_BYTES = 16 * 2**20
+_MAX_BLOCK_BYTES = 2**30
+_LEAST_BLOCKS = 10
+
+
+@dataclass(frozen=True)
+class _Sums:
+    blocks: Moments
+    retained: Moments
+    regular: Moments
+    first_set_aside: tuple[str, ...]
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(
+            self.blocks + other.blocks,
+            self.retained + other.retained,
+            self.regular + other.regular,
+            (self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
+        )
+
+
+def _block_moments(deviations: Floats, members: Integers) -> Moments:
+    count, nvar = len(members), deviations.shape[1]
+    present = members >= 0
+    total, products = np.zeros((count, nvar)), np.zeros((count, nvar, nvar))
+    if len(deviations):
+        for piece in pieces((count, max(members.shape[1], nvar), nvar)):
+            blocks = deviations.take(members[piece], axis=0)
+            blocks[~present[piece]] = 0
+            moments = Moments.of(blocks)
+            total[piece], products[piece] = moments.total, moments.products
+    return Moments(present.sum(axis=1, dtype=float), total, products)
+
+
+def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> _Sums:
+    values, complete, grades = plan.read(part)
+    recipe = plan.recipe
+    kept, regular = grades <= recipe.worst_grade_kept, grades == REGULAR
+    retained = kept_moments(values, kept, origin)
+    regular_sums = (
+        retained if np.array_equal(kept, regular) else kept_moments(values, regular, origin)
+    )
+    values -= origin
+    members = np.vstack(
+        [plan.deal(len(values), number, repeat) for repeat in range(recipe.repeats)]
+    )
+    aside = part.index[np.flatnonzero(complete)[~kept][:LABELS_LISTED]]
+    return _Sums(
+        _block_moments(values, members), retained, regular_sums, tuple(map(label_text, aside))
+    )
+
+
+def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list[str]]:
+    recipe, notes = options.recipe(nobs, nvar), []
+    each = 8 * nvar**2
+    affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
+    if options.m is None and recipe.m > affordable:
+        recipe = replace(recipe, m=affordable)
+        notes.append(f"m is {affordable:,}, not the root of n, to bound each Dask task's memory.")
+    if options.repeats == "auto" and recipe.repeats > 1:
+        wanted = default_repeats(nobs, nvar, recipe.m)
+        recipe = replace(recipe, repeats=max(1, min(wanted, affordable // recipe.m)))
+    if (size := recipe.m * recipe.repeats * each) > _MAX_BLOCK_BYTES:
+        raise SizeLimitError(
+            f"m={recipe.m} and repeats={recipe.repeats} need {size / 2**30:.1f} GB in each Dask "
+            "task, and the limit is 1 GB. Lower them, or leave them at their defaults."
+        )
+    return recipe, notes
+
+
+def fit_dask(source: DaskSource, options: Options) -> Fit:
+    """Fit in two passes over the data, or three with a formula."""
+    seed = seed_sequence(options.rng)
+    found, sample = survey(source, seed)
+    nobs, nvar = sum(found.counts), sample.values.shape[1]
+    recipe, notes = _within_budget(options, nobs, nvar)
+    screen = None
+    if recipe.aggregation != "pca":
+        screen = fit_screen(sample.values, nobs, recipe.standardize, partition_rng(seed, 2))
+    plan = Plan(sample.layout, screen, recipe, np.cumsum([0, *found.counts]), seed)
+    origin = lower_median(sample.values)
+    sums: _Sums = sum_partitions(source.frame, partial(_accumulate, plan=plan, origin=origin))
+    retained, regular, sizes = int(sums.retained.count), int(sums.regular.count), sums.blocks.count
+    if sizes.sum() != nobs * recipe.repeats:
+        raise DataError(
+            "The Dask data changed between two passes. Persist it, or write it to files."
+        )
+    pooled = Pooled(
+        center=origin + sums.retained.mean,
+        covariance=sums.retained.covariance(retained - 1),
+        dof=retained - 1,
+        regular=None if regular == nobs else sums.regular.covariance(regular - 1),
+        all_variances=np.diag(sums.blocks.pooled().covariance((nobs - 1) * recipe.repeats)),
+        blocks=sums.blocks.covariance(sizes - 1),
+        sizes=sizes,
+    )
+    with borrowed_threads(nvar):
+        estimate = estimate_pooled(pooled, recipe)
+    at_hand = MemoryRows(
+        sample, plan.grade(sample.values) <= recipe.worst_grade_kept, recipe.m, seed
+    )
+    return Fit(
+        estimate=estimate,
+        recipe=recipe,
+        method=options.method,
+        ncomp=options.ncomp,
+        cov_type=options.cov_type,
+        blocking="random",
+        layout=sample.layout,
+        tally=Tally(
+            nobs, found.total - nobs, nobs - retained, retained - regular, sums.first_set_aside
+        ),
+        notes=(*sample.notes, *notes),
+        rows=DaskRows(source.frame, plan, at_hand),
+    )

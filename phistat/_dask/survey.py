@@ -1,0 +1,109 @@
+"""The first pass: count the rows, and draw a uniform sample of them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from dask.dataframe.utils import make_meta
+
+from phistat._dask.source import DaskSource, read_partition, sum_partitions
+from phistat._data import misread
+from phistat._data.convert import numeric_mask, to_matrix
+from phistat._data.layout import Layout
+from phistat._data.table import Table, choose_columns, report_gaps
+from phistat._kernels.arrays import Floats
+from phistat.errors import DataError, SizeLimitError
+
+MAX_VARIABLES = 2000
+_SAMPLE_CELLS = 500_000
+_SAMPLE_ROWS = (2000, 10_000)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What some partitions hold. ``sample`` is their complete rows with the lowest ``keys``."""
+
+    total: int
+    counts: tuple[int, ...]
+    gaps: np.ndarray
+    sample: pd.DataFrame
+    keys: Floats
+    capacity: int
+
+    def __add__(self, other: "Survey") -> "Survey":
+        keys = np.r_[self.keys, other.keys]
+        lowest = np.argsort(keys)[: self.capacity]
+        samples = [s for s in (self.sample, other.sample) if len(s)] or [self.sample]
+        return Survey(
+            self.total + other.total,
+            self.counts + other.counts,
+            self.gaps + other.gaps,
+            pd.concat(samples).iloc[lowest],
+            keys[lowest],
+            self.capacity,
+        )
+
+
+def partition_rng(seed: np.random.SeedSequence, *key: int) -> np.random.Generator:
+    """Return a stream fixed by its key, so that a task that is run again gives the same."""
+    return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=key))
+
+
+def _survey(
+    part: pd.DataFrame, number: int, layout: Layout, seed: np.random.SeedSequence
+) -> Survey:
+    values, complete = read_partition(part, layout)
+    capacity = int(np.clip(_SAMPLE_CELLS // max(part.shape[1], 1), *_SAMPLE_ROWS))
+    places = np.flatnonzero(complete)
+    keys = partition_rng(seed, 0, number).random(len(places))
+    lowest = np.argsort(keys)[:capacity]
+    gaps = np.isnan(values[~complete]).sum(axis=0)
+    return Survey(
+        len(part), (len(places),), gaps, part.iloc[places[lowest]].copy(), keys[lowest], capacity
+    )
+
+
+def _checked_pass(
+    source: DaskSource, layout: Layout, seed: np.random.SeedSequence
+) -> tuple[Survey, list[str]]:
+    if len(layout.variables) > MAX_VARIABLES:
+        raise SizeLimitError(
+            f"Dask data may have {MAX_VARIABLES:,} variables, not {len(layout.variables):,}. "
+            "Select fewer, or fit it in memory."
+        )
+    found: Survey = sum_partitions(source.frame, partial(_survey, layout=layout, seed=seed))
+    if found.total == 0:
+        raise DataError("The data has no rows. Check the filter or files that it came from.")
+    gaps = {
+        name: int(count) for name, count in zip(layout.variables, found.gaps, strict=True) if count
+    }
+    lost = found.total - sum(found.counts)
+    return found, [report_gaps(gaps, found.total, lost, source.missing, layout)] if gaps else []
+
+
+def survey(source: DaskSource, seed: np.random.SeedSequence) -> tuple[Survey, Table]:
+    """Return the counts, and the sample as a table whose layout and notes are the fit's."""
+    empty = make_meta(source.frame)
+    misread.refuse_duplicate_names(empty.columns)
+    # The column types predict the layout. A formula, or numbers held as objects, need the
+    # sample first, and then one more pass.
+    guess = Layout(empty.columns[numeric_mask(empty) & (source.formula is None)], source.named)
+    found, gap_notes = _checked_pass(source, guess, seed)
+    _, layout, notes = choose_columns(found.sample, source.named, source.formula, source.context)
+    if layout.formula is not None or not layout.variables.equals(guess.variables):
+        found, gap_notes = _checked_pass(source, layout, seed)
+    if (
+        layout.formula is not None
+        and any(layout.formula.state.values())
+        and found.total > found.capacity
+    ):
+        notes.append(
+            f"The formula's transforms were fitted to a sample of {found.capacity:,} rows."
+        )
+    sample = found.sample
+    values, complete = to_matrix(layout.select(sample, True))
+    analysed = set(layout.variables)
+    side = sample.loc[:, [name not in analysed for name in sample.columns]]
+    table = Table(values, sample.index, complete, side, layout, (*notes, *gap_notes))
+    return replace(found, sample=sample.iloc[:0]), table

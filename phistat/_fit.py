@@ -1,0 +1,130 @@
+"""The frozen fit. Inference, diagnostics, tables and plots are functions of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._checks import whole_number
+from phistat._data.layout import Layout
+from phistat._kernels.arrays import Floats
+from phistat._kernels.estimate import Estimate, Recipe
+from phistat._options import Method
+from phistat._rows import MemoryRows, Rows
+from phistat._text import listing
+from phistat.errors import ArgumentError, RowsUnavailableError
+
+LABELS_LISTED = 5
+Components = int | str | Sequence[int | str] | None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Row counts. ``suspects`` are retained rows that reweighting would set aside."""
+
+    nobs: int
+    incomplete: int
+    set_aside: int
+    suspects: int
+    first_set_aside: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What was computed, and from what.
+
+    ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
+    computed from its rows before leaving them out.
+    """
+
+    estimate: Estimate
+    recipe: Recipe
+    method: Method
+    ncomp: int | None
+    cov_type: str
+    blocking: str
+    layout: Layout
+    tally: Tally
+    notes: tuple[str, ...]
+    rows: Rows | None
+    stored: dict[str, Floats] | None = None
+
+    @property
+    def axes(self) -> Floats:
+        """Every axis, kept or not."""
+        return self.estimate.spectrum.axes
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        """Every eigenvalue, kept or not."""
+        return self.estimate.spectrum.eigenvalues
+
+    @property
+    def shares(self) -> Floats:
+        """Each eigenvalue's share of the total variance."""
+        return self.eigenvalues / self.eigenvalues.sum()
+
+    @property
+    def kept(self) -> int:
+        """The number of components that the results show."""
+        return self.ncomp or len(self.eigenvalues)
+
+    @property
+    def rank(self) -> int:
+        """The number of non-zero eigenvalues."""
+        return int(np.count_nonzero(self.eigenvalues))
+
+    @property
+    def effective_rows(self) -> float:
+        """The sample size behind the standard errors."""
+        return self.estimate.dof + 1
+
+    def require_rows(self, purpose: str) -> Rows:
+        """Return the rows, or explain why ``purpose`` cannot be served."""
+        if self.rows is not None:
+            return self.rows
+        if self.blocking == "sites":
+            reason = "site summaries hold none. Each site can pass its own rows to predict()"
+        else:
+            reason = "this fit was saved without them. Save it with save(path, rows=True)"
+        raise RowsUnavailableError(f"{purpose} needs the fitted rows, and {reason}.")
+
+    def require_memory_rows(self, purpose: str) -> MemoryRows:
+        """Return the rows, which must be in memory."""
+        rows = self.require_rows(purpose)
+        if not isinstance(rows, MemoryRows):
+            raise RowsUnavailableError(
+                f"{purpose} needs the fitted rows in memory, and these are on Dask. Fit a sample "
+                "for it, such as data.sample(frac=0.01).compute()."
+            )
+        return rows
+
+    def count(self, ncomp: Any) -> int:
+        """Check a number of leading components."""
+        return whole_number("ncomp", ncomp, 1, self.kept)
+
+    def positions(self, components: Components) -> list[int]:
+        """Turn names such as "PC2", or numbers from 1, into positions. None means all."""
+        if components is None:
+            return list(range(self.kept))
+        known: dict[Any, int] = {f"PC{j + 1}": j for j in range(self.kept)}
+        known |= {j + 1: j for j in range(self.kept)}
+        asked = np.atleast_1d(np.asarray(components, dtype=object)).tolist()
+        wrong = [c for c in asked if isinstance(c, bool | list) or c not in known]
+        if wrong or not asked:
+            raise ArgumentError(
+                f"components: {listing(wrong) or 'an empty list'} is not a component. Use names "
+                f"from 'PC1' to 'PC{self.kept}', or numbers from 1 to {self.kept}."
+            )
+        positions = [known[component] for component in asked]
+        if len(set(positions)) < len(positions):
+            raise ArgumentError(f"components names one twice: {listing(asked)}. List each once.")
+        return positions
+
+
+def component_names(count: int, prefix: str = "PC") -> pd.Index:
+    """Return PC1, PC2, ..."""
+    return pd.Index([f"{prefix}{j + 1}" for j in range(count)], name="component", dtype=object)

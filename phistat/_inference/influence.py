@@ -1,0 +1,88 @@
+"""Covariances of γₐᵀ·E·γᵦ, where E is a row's influence on the analysed matrix.
+
+Every standard error is a linear map of these, so the p²×p² matrix is never needed.
+E is xxᵀ for a covariance matrix. For a correlation matrix R it is xxᵀ - (DR + RD)/2,
+with D = diag(x²), which allows for the estimated scales.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from phistat._fit import Fit
+from phistat._kernels.arrays import Floats, Integers
+from phistat._kernels.moments import Moments
+
+Pairs = tuple[Integers, Integers]
+
+
+@dataclass(frozen=True)
+class _Basis:
+    axes: Floats
+    eigenvalues: Floats
+    standardize: bool
+
+    def scale_terms(self, pairs: Pairs) -> Floats:
+        """Return h for each pair, such that estimating the scales subtracts hᵀx²."""
+        first, second = pairs
+        middle = (self.eigenvalues[first] + self.eigenvalues[second]) / 2
+        return self.axes[:, first] * self.axes[:, second] * middle
+
+
+def _influence_moments(rows: Floats, basis: _Basis, sets: Sequence[Pairs]) -> np.ndarray:
+    scores = rows @ basis.axes
+    moments = np.empty(len(sets), dtype=object)
+    for place, pairs in enumerate(sets):
+        influence = scores[:, pairs[0]] * scores[:, pairs[1]]
+        if basis.standardize:
+            influence -= rows**2 @ basis.scale_terms(pairs)
+        moments[place] = Moments.of(influence)
+    return moments
+
+
+def _empirical(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
+    rows = fit.require_rows("This use of cov_type='empirical'")
+    func = partial(_influence_moments, basis=basis, sets=sets)
+    sums = rows.sum_retained(func, fit.estimate.center, fit.estimate.scale)
+    return [moments.covariance(max(moments.count - 1, 1)) for moments in sums]
+
+
+def _normal(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
+    """Apply cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
+    values, axes = basis.eigenvalues, basis.axes
+    squared = ((axes * values) @ axes.T) ** 2 if basis.standardize else None
+    covariances = []
+    for first, second in sets:
+        products = values[first] * values[second]
+        same = (first[:, None] == first) & (second[:, None] == second)
+        swapped = (first[:, None] == second) & (second[:, None] == first)
+        covariance = products * (same.astype(float) + swapped)
+        if squared is not None:
+            terms = basis.scale_terms((first, second))
+            cross = 2 * (axes[:, first] * axes[:, second] * products).T @ terms
+            covariance += 2 * terms.T @ squared @ terms - cross - cross.T
+        covariances.append(covariance)
+    return covariances
+
+
+_BY_COV_TYPE = {"empirical": _empirical, "normal": _normal}
+
+
+def pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
+    """Return one covariance matrix for each set of pairs, from one pass over the rows."""
+    basis = _Basis(fit.axes, fit.eigenvalues, fit.recipe.standardize)
+    return _BY_COV_TYPE[fit.cov_type](fit, basis, sets)
+
+
+def pairs_with(component: int, count: int) -> Pairs:
+    """Pair one component with each of the first ``count``."""
+    return np.full(count, component), np.arange(count)
+
+
+def loading_map(fit: Fit, component: int) -> Floats:
+    """Return the matrix that takes a component's pairs to its axis: (λI - Σ)⁺Γ."""
+    gaps = fit.eigenvalues[component] - fit.eigenvalues
+    distinct = np.abs(gaps) > 1e-10 * fit.eigenvalues[component]
+    return fit.axes / np.where(distinct, gaps, np.inf)

@@ -1,0 +1,246 @@
+"""The model class and its one-call door."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from formulaic.utils.context import capture_context
+
+from phistat._checks import Seed, seed_sequence
+from phistat._data.convert import is_dask
+from phistat._data.table import Table, read_table
+from phistat._fit import LABELS_LISTED, Fit, Tally
+from phistat._kernels.estimate import Ridge, estimate
+from phistat._kernels.screen import REGULAR
+from phistat._kernels.threads import borrowed_threads
+from phistat._options import Method, Options
+from phistat._report.notes import warn_of_drift
+from phistat._results import PhiPCAResults
+from phistat._rows import MemoryRows
+from phistat._text import label_text, listing
+from phistat.errors import InputTypeError
+
+
+class PhiPCA:
+    """A φ-PCA model: checked data and options, not yet fitted.
+
+    The arguments are those of `phipca`. Data in memory is copied here, so one model can
+    be fitted several ways.
+
+    Parameters
+    ----------
+    context : mapping, optional
+        The functions and values that ``formula`` may use. By default, the caller's.
+
+    Examples
+    --------
+    >>> from phistat import PhiPCA, datasets
+    >>> model = PhiPCA(datasets.load_wine(), standardize=True)
+    >>> model.fit(ncomp=2).loadings.shape
+    (13, 2)
+    >>> model.fit(method="pca").m
+    1
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        method: Method = "hm",
+        m: int | None = None,
+        *,
+        formula: str | None = None,
+        ncomp: int | None = None,
+        standardize: bool = False,
+        ridge: Ridge = "auto",
+        repeats: int | str = "auto",
+        groups: Any = None,
+        reweight: bool = False,
+        missing: str = "drop",
+        cov_type: str = "empirical",
+        rng: Seed = 0,
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._options = Options(
+            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng
+        )
+        context = _caller_context() if context is None else context
+        if is_dask(data):
+            from phistat._dask.source import DaskSource
+
+            self._data: Any = DaskSource.of(data, formula, groups, missing, context)
+        else:
+            with borrowed_threads():
+                self._data = read_table(data, formula, groups, missing, context)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
+        """Build a model from a formula. Further arguments go to `PhiPCA`.
+
+        Examples
+        --------
+        >>> from phistat import PhiPCA, datasets
+        >>> model = PhiPCA.from_formula("~ ash + np.log(proline)", datasets.load_wine())
+        >>> model.fit().loadings["variable"].values.tolist()
+        ['ash', 'np.log(proline)']
+        """
+        kwargs.setdefault("context", _caller_context())
+        return cls(data, *args, formula=formula, **kwargs)
+
+    def fit(self, method: Method | None = None, **options: Any) -> PhiPCAResults:
+        """Fit the model.
+
+        Parameters
+        ----------
+        method, **options
+            Any of ``method``, ``m``, ``ncomp``, ``standardize``, ``ridge``, ``repeats``,
+            ``reweight``, ``cov_type`` and ``rng``, to override the model's for this fit.
+
+        Returns
+        -------
+        PhiPCAResults
+        """
+        known = [field.name for field in fields(Options)]
+        if unknown := [name for name in options if name not in known]:
+            raise InputTypeError(
+                f"fit() does not take {listing(unknown)}. It takes {', '.join(known)}; arguments "
+                "that describe the data go to PhiPCA()."
+            )
+        chosen = replace(
+            self._options, **options, method=self._options.method if method is None else method
+        )
+        if isinstance(self._data, Table):
+            fit = _fit_table(self._data, chosen)
+        else:
+            from phistat._dask.fit import fit_dask
+
+            fit = fit_dask(self._data, chosen)
+        warn_of_drift(fit)
+        return PhiPCAResults(fit)
+
+
+def _caller_context() -> Mapping[str, Any]:
+    """Return the variables of whoever called the function that calls this."""
+    return capture_context(2) or {}
+
+
+def _fit_table(table: Table, options: Options) -> Fit:
+    nobs, nvar = table.values.shape
+    groups = None if table.group_labels is None else len(table.group_labels)
+    recipe = options.recipe(nobs, nvar, groups)
+    seed = seed_sequence(options.rng)
+    with borrowed_threads(min(nobs, nvar)):
+        found, grades = estimate(table.values, table.codes, recipe, seed)
+    retained = grades <= recipe.worst_grade_kept
+    aside = np.flatnonzero(~retained)
+    places = np.flatnonzero(table.complete)[aside[:LABELS_LISTED]] if len(aside) else aside
+    tally = Tally(
+        nobs=nobs,
+        incomplete=len(table.index) - nobs,
+        set_aside=len(aside),
+        suspects=int(np.count_nonzero(grades != REGULAR)) - len(aside),
+        first_set_aside=tuple(map(label_text, table.index[places])),
+    )
+    return Fit(
+        estimate=found,
+        recipe=recipe,
+        method=options.method,
+        ncomp=options.ncomp,
+        cov_type=options.cov_type,
+        blocking="random" if groups is None else "groups",
+        layout=table.layout,
+        tally=tally,
+        notes=table.notes,
+        rows=MemoryRows(table, retained, recipe.m, seed),
+    )
+
+
+def phipca(
+    data: Any,
+    method: Method = "hm",
+    m: int | None = None,
+    *,
+    formula: str | None = None,
+    ncomp: int | None = None,
+    standardize: bool = False,
+    ridge: Ridge = "auto",
+    repeats: int | str = "auto",
+    groups: Any = None,
+    reweight: bool = False,
+    missing: str = "drop",
+    cov_type: str = "empirical",
+    rng: Seed = 0,
+) -> PhiPCAResults:
+    """Fit a robust principal component analysis.
+
+    The rows are split at random into blocks, and the axes are those of a generalised mean
+    of the blocks' covariances. Each partition costs O(n·p·min(n, p)), as classical PCA does.
+
+    Parameters
+    ----------
+    data : DataFrame or 2-D array, shape (n, p)
+        From pandas, NumPy, xarray, polars or Dask. Text, category and date columns are
+        left out, with a note in the summary.
+    method : {"hm", "gm", "am", "pca", "ppca"}, float or Phi, default "hm"
+        The harmonic, geometric or arithmetic mean, classical PCA, product PCA, a power
+        mean (-1 is "hm" and 0 is "gm"), or a mean of your own.
+    m : int, optional
+        The number of blocks, ⌊√n⌋ by default. ``m=1`` is classical PCA.
+    formula : str, optional
+        The variables, such as ``"~ a + np.log(b)"`` or ``"~ . - id"``.
+    ncomp : int, optional
+        How many components to keep. By default all min(n, p).
+    standardize : bool, default False
+        Divide each variable by its standard deviation over the retained rows.
+    ridge : "auto", "paper" or float, default "auto"
+        Added to each block's covariance. "auto" is of the order of the noise variance, and
+        "paper" is 1e-8·tr(S)/p. A number is in the variance units of the analysed data.
+    repeats : "auto" or int, default "auto"
+        How many random partitions are averaged. "auto" takes from 1 to 30.
+    groups : column name or array of labels, optional
+        Fixed blocks, such as sites, weighted by size. Differences between the groups'
+        means drop out of the axes and eigenvalues.
+    reweight : bool, default False
+        Replace the axes by classical PCA of the regular rows. Use it when outliers are
+        many or clustered.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with incomplete rows. The summary counts those dropped.
+    cov_type : {"empirical", "normal"}, default "empirical"
+        Whether standard errors use the data's fourth moments or a Gaussian's.
+    rng : int, numpy.random.Generator or None, default 0
+        The source of the partitions. With the default, a rerun is identical.
+
+    Returns
+    -------
+    PhiPCAResults
+
+    Warns
+    -----
+    RobustnessWarning
+        If outliers have turned the axes.
+
+    Examples
+    --------
+    >>> from phistat import datasets, phipca
+    >>> res = phipca(datasets.load_state_crime(), standardize=True)
+    >>> res.explained_variance_ratio.values[:2].round(1).tolist()
+    [0.6, 0.2]
+    >>> res.retained.index[~res.retained].tolist()
+    ['District of Columbia']
+    """
+    return PhiPCA(
+        data,
+        method,
+        m,
+        formula=formula,
+        ncomp=ncomp,
+        standardize=standardize,
+        ridge=ridge,
+        repeats=repeats,
+        groups=groups,
+        reweight=reweight,
+        missing=missing,
+        cov_type=cov_type,
+        rng=rng,
+        context=_caller_context(),
+    ).fit()

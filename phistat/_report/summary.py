@@ -1,0 +1,263 @@
+"""The tables of each summary."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._fit import Fit
+from phistat._inference.parameters import variance_table
+from phistat._inference.precision import Precision
+from phistat._kernels.arrays import Floats, Integers
+from phistat._report.notes import fit_notes
+from phistat._report.tables import Report, TextTable, number
+from phistat._text import label_text, shorten
+
+if TYPE_CHECKING:
+    from phistat._analysis.ordering import OrderingRobustness
+    from phistat._analysis.stability import StabilityResults
+
+COMPONENTS_SHOWN = 10
+LOADINGS_SHOWN = 4
+_VARIABLES_SHOWN = 20
+_METHOD_NAMES = {
+    "hm": "harmonic mean",
+    "gm": "geometric mean",
+    "am": "arithmetic mean",
+    "pca": "classical PCA",
+    "ppca": "product PCA",
+}
+
+
+def _method_name(fit: Fit) -> str:
+    if isinstance(fit.method, float):
+        return f"power mean, {fit.method:g}"
+    return (
+        _METHOD_NAMES.get(fit.method, "custom mean")
+        if isinstance(fit.method, str)
+        else "custom mean"
+    )
+
+
+def _settings(fit: Fit) -> TextTable:
+    recipe, tally = fit.recipe, fit.tally
+    ridge = number(fit.estimate.ridge) + (
+        f" ({recipe.ridge})" if isinstance(recipe.ridge, str) else ""
+    )
+    left = {
+        "Method:": _method_name(fit),
+        "Blocks (m):": f"{recipe.m:,}" + f" {fit.blocking}" * (recipe.m > 1),
+        "Partitions:": str(recipe.repeats),
+        "Ridge:": "none" if isinstance(recipe.aggregation, str) else ridge,
+        "Standardized:": "yes" if recipe.standardize else "no",
+        "Reweighted:": "yes" if recipe.reweight else "no",
+    }
+    right = {
+        "No. observations:": f"{tally.nobs:,}",
+        "Dropped as incomplete:": f"{tally.incomplete:,}",
+        "Set aside as outlying:": f"{tally.set_aside:,}",
+        "No. variables:": f"{len(fit.axes):,}",
+        "No. components:": f"{fit.kept:,}",
+        "Covariance type:": fit.cov_type,
+    }
+    rows = [[*a, " ", *b] for a, b in zip(left.items(), right.items(), strict=True)]
+    return TextTable(rows, title="Principal Component Analysis (phi-PCA)", aligns="lrllr")
+
+
+def _variances(table: pd.DataFrame, kept: int, alpha: float) -> TextTable:
+    specs = {"eigenvalue": "#.4g", "std_err": "#.3g", "lower": "#.4g", "upper": "#.4g"}
+    specs |= dict.fromkeys(("share", "cumulative", "cumulative_lower", "cumulative_upper"), ".3f")
+    always = ("eigenvalue", "share", "cumulative")
+    rows = [
+        [name]
+        + [
+            number(row[key], spec).rstrip(".") if key in always or not row["caveat"] else ""
+            for key, spec in specs.items()
+        ]
+        for name, row in table.iterrows()
+    ]
+    limits = [f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.4g}]"]
+    headers = ["", "variance", "std err", *limits, "share", "cumul.", *limits]
+    return TextTable(
+        rows, headers, "Variance explained" + _of(len(rows), kept, "first", "components")
+    )
+
+
+def _of(shown: int, total: int, which: str, noun: str) -> str:
+    return f" ({which} {shown} of {total:,} {noun})" if shown < total else ""
+
+
+def leading_variables(loadings: Floats, most: int) -> Integers:
+    """Pick, in turn, each column's largest entries. Return the rows in their own order."""
+    if len(loadings) <= most:
+        return np.arange(len(loadings))
+    by_size = np.argsort(-np.abs(np.nan_to_num(loadings)), axis=0, kind="stable")
+    return np.sort(pd.unique(by_size[:most].ravel())[:most])
+
+
+def _loadings(fit: Fit, columns: dict[str, list[Floats]], title: str) -> TextTable:
+    """Tabulate each component's loadings, followed by their standard errors if given."""
+    shown = leading_variables(np.column_stack([c[0] for c in columns.values()]), _VARIABLES_SHOWN)
+    headers = [head for name, c in columns.items() for head in (name, "s.e.")[: len(c)]]
+    vectors = [vector for column in columns.values() for vector in column]
+    spec = ".3f" if np.abs(vectors).max() < 1000 else ".3g"
+    labels = fit.layout.variables
+    rows = [[label_text(labels[i]), *(number(v[i], spec) for v in vectors)] for i in shown]
+    return TextTable(
+        rows, ["", *headers], title + _of(len(rows), len(labels), "largest", "variables")
+    )
+
+
+def fit_summary(precision: Precision, alpha: float) -> Report:
+    """Return a fit's summary."""
+    fit = precision.fit
+    table = variance_table(precision, alpha).iloc[:COMPONENTS_SHOWN]
+    caveats = table["caveat"].tolist()
+    shown = range(min(fit.kept, fit.rank, LOADINGS_SHOWN))
+    columns = {f"PC{j + 1}": [fit.axes[:, j]] for j in shown}
+    if sure := [j for j in shown if not caveats[j]]:
+        for j, errors in zip(sure, precision.loadings_se(sure).T, strict=True):
+            columns[f"PC{j + 1}"].append(errors)
+    tables = [
+        _settings(fit),
+        _variances(table, fit.kept, alpha),
+        _loadings(fit, columns, "Loadings"),
+    ]
+    formula = fit.layout.formula
+    notes = [] if formula is None else [f"Formula: {shorten(label_text(formula.text), 200)}"]
+    return Report(tables, notes + fit_notes(fit, caveats))
+
+
+def _frame_table(
+    frame: pd.DataFrame, title: str, specs: str | Iterable[str], corner: str = ""
+) -> TextTable:
+    specs = [specs] * frame.shape[1] if isinstance(specs, str) else list(specs)
+    rows = [
+        [label_text(name), *map(number, values, specs)]
+        for name, values in zip(frame.index, frame.to_numpy(dtype=float), strict=True)
+    ]
+    return TextTable(rows, [corner, *map(label_text, frame.columns)], title)
+
+
+def rotation_summary(
+    fit: Fit, method: str, loadings: Floats, variance: pd.Series, correlations: pd.DataFrame
+) -> Report:
+    """Return a rotation's summary."""
+    shown = variance.index[:6]
+    columns = {name: [loadings[:, place]] for place, name in enumerate(shown)}
+    held = pd.DataFrame({"variance": variance, "share": variance / fit.eigenvalues.sum()}).T
+    tables = [
+        _loadings(fit, columns, f"{method.capitalize()} loadings"),
+        _frame_table(
+            held[shown], "Variance" + _of(len(shown), len(variance), "first", "components"), ".4g"
+        ),
+    ]
+    if method == "promax":
+        tables.append(_frame_table(correlations.loc[shown, shown], "Correlations", ".3f"))
+    return Report(tables)
+
+
+def stability_summary(results: "StabilityResults", random_partitions: bool) -> Report:
+    """Return the summary of a set of refits."""
+    sources = ["resampled rows"] * results.resample + ["new partitions"] * random_partitions
+    title = f"Stability over {results.draws.sizes['draw']:,} refits"
+    title += f" ({' and '.join(sources)})" if sources else ""
+    components = results.components.iloc[:COMPONENTS_SHOWN]
+    components.columns = [
+        "variance",
+        "std dev",
+        "[0.025",
+        "0.975]",
+        "cosine",
+        "cos 5%",
+        "same rank",
+    ]
+    tables = [
+        _frame_table(components, title, [".4g", ".3g", ".4g", ".4g", ".3f", ".3f", ".2f"]),
+        _frame_table(results.rank_swaps.iloc[:8, :9], "Share of refits at each rank", ".2f"),
+        _frame_table(
+            results.subspace_similarity.iloc[:8].T,
+            "Similarity of the leading subspace",
+            ".3f",
+            "size",
+        ),
+    ]
+    if results.m_profile is not None:
+        title = "Cosine with the fit's axes at other m (1 is classical PCA)"
+        tables.append(_frame_table(results.m_profile["cosine"].iloc[:, :8], title, ".3f", "m"))
+    notes = []
+    if not sources:
+        notes.append("This fit does not depend on a random partition, so every refit is the same.")
+    if not results.resample:
+        notes.append("The rows were held fixed. Use resample=True to see sampling error too.")
+    if swapping := components.index[components["same rank"] < 0.9].tolist():
+        notes.append(
+            f"Changing rank in over 10% of refits: {', '.join(swapping)}. Interpret their joint "
+            "subspace, not the single axes."
+        )
+    return Report(tables, notes)
+
+
+def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -> Report:
+    """Return the summary of several fits. They run down the page, so any number fits."""
+    shown = min(min(fit.kept for fit in fits.values()), 6)
+    labels, names = angles.index, [f"PC{j + 1}" for j in range(shown)]
+    settings = [
+        [
+            label_text(name),
+            _method_name(fit),
+            *(f"{n:,}" for n in (fit.recipe.m, fit.tally.nobs, fit.tally.set_aside)),
+        ]
+        for name, fit in fits.items()
+    ]
+    eigenvalues = pd.DataFrame([fit.eigenvalues[:shown] for fit in fits.values()], labels, names)
+    shares = pd.DataFrame([fit.shares[:shown] for fit in fits.values()], labels, names)
+    title = f"Largest angle between the subspaces of the first {ncomp} (degrees)"
+    tables = [
+        TextTable(settings, ["", "method", "m", "rows", "set aside"], "Comparison of fits"),
+        _frame_table(eigenvalues, "Eigenvalues", ".4g"),
+        _frame_table(shares, "Shares of variance", ".3f"),
+        _frame_table(angles.iloc[:, :8], title, ".1f"),
+    ]
+    mixed = len({fit.recipe.standardize for fit in fits.values()}) > 1
+    return Report(tables, ["Only some fits are standardized, so their units differ."] * mixed)
+
+
+def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
+    """Return the summary of how safe the order is."""
+    known = not np.isnan(results.threshold)
+    rows = [
+        [
+            f"{name} / next",
+            *(number(row[key], ".3f") for key in row.index[:3]),
+            known * ("yes" if row["immune"] else "no"),
+        ]
+        for name, row in results.gaps.iloc[:COMPONENTS_SHOWN].iterrows()
+    ]
+    headers = ["", "ratio", "with ridge", "threshold", "immune"]
+    title = f"Ordering robustness ({_method_name(fit)}, m = {fit.recipe.m:,})"
+    tables = [TextTable(rows or [["one component", "", "", "", ""]], headers, title)]
+    notes = ["Past the threshold, outliers in one block cannot close a gap, however far they lie."]
+    if not np.isfinite(results.threshold):
+        notes = ["No immunity is known for this method. The harmonic mean has it."]
+    if fit.tally.set_aside > 1:
+        notes.append(
+            f"{fit.tally.set_aside:,} rows were set aside. Outliers that share a direction across "
+            "blocks need wider gaps than this."
+        )
+    if len(results.tau):
+        largest = results.tau.iloc[np.argsort(-results.tau.abs().to_numpy())[:COMPONENTS_SHOWN]]
+        title = "Gain over classical PCA" + _of(
+            len(largest), len(results.tau), "largest", "flagged rows"
+        )
+        tables.append(_frame_table(largest.to_frame(), title, ".4g"))
+        notes.append(
+            f"A positive tau means that this fit keeps the first {results.ncomp} ahead of the rest "
+            "better than classical PCA does, against that row."
+        )
+    else:
+        notes.append(
+            "No tau: it needs flagged rows in memory, a known mean, and ncomp below the rank."
+        )
+    return Report(tables, notes)

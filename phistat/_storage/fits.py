@@ -1,0 +1,164 @@
+"""A fit to and from a file."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.outliers import orthogonal_cutoffs
+from phistat._data.layout import Layout
+from phistat._data.table import Table
+from phistat._fit import Fit, Tally
+from phistat._inference.precision import Precision
+from phistat._kernels.arrays import Floats
+from phistat._kernels.estimate import Aggregation, Estimate, Recipe
+from phistat._kernels.means import CustomMean, PowerMean
+from phistat._kernels.spectrum import Spectrum
+from phistat._options import Phi
+from phistat._rows import MemoryRows
+from phistat._storage import container, formulas, labels
+from phistat.errors import ArgumentError
+
+# Loadings' standard errors cost n·p² a component. Past this many operations, only the
+# leading components' are computed for the file.
+_SE_BUDGET = 1e11
+_SE_AT_LEAST = 10
+_STORED = "stored_"
+_STORED_DIMS = {"loadings_se": ("variable", "se_component"), "orthogonal_cutoffs": ("ncomp",)}
+
+
+def _from_rows(precision: Precision) -> dict[str, Floats]:
+    """Compute what a summary and `outliers` will need once the rows are gone."""
+    fit = precision.fit
+    if fit.rows is None:
+        return fit.stored or {}
+    cost = fit.tally.nobs * len(fit.axes) * len(fit.eigenvalues)
+    count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
+    return precision.spectrum | {
+        "loadings_se": precision.loadings_se(range(count)),
+        "orthogonal_cutoffs": orthogonal_cutoffs(fit),
+    }
+
+
+def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
+    table = rows.table
+    side = [pd.Index(column, tupleize_cols=False) for _, column in table.side.items()]
+    header = {
+        "index": labels.encode_index(table.index),
+        "side_columns": labels.encode_index(table.side.columns),
+        "side": [labels.encode_index(column) for column in side],
+        "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
+        "seed": labels.encode(rows.seed.entropy),
+    }
+    arrays = {
+        "rows": (("complete_row", "variable"), table.values),
+        "complete": (("row",), table.complete.astype(np.int8)),
+        "retained": (("complete_row",), rows.retained.astype(np.int8)),
+    }
+    if table.codes is not None:
+        arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
+    return header, arrays
+
+
+def _decode_rows(
+    header: dict[str, Any], arrays: dict[str, np.ndarray], layout: Layout, m: int
+) -> MemoryRows:
+    index = labels.decode_index(header["index"])
+    columns = {
+        place: pd.Series(labels.decode_index(data)) for place, data in enumerate(header["side"])
+    }
+    side = pd.DataFrame(columns, index=range(len(index))).set_axis(index)
+    side.columns = labels.decode_index(header["side_columns"])
+    groups = None if header["groups"] is None else labels.decode_index(header["groups"])
+    complete, codes = arrays["complete"].astype(bool), arrays.get("group_codes")
+    table = Table(arrays["rows"], index, complete, side, layout, (), codes, groups)
+    return MemoryRows(
+        table, arrays["retained"].astype(bool), m, np.random.SeedSequence(header["seed"])
+    )
+
+
+def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -> None:
+    """Write a fit."""
+    fit = precision.fit
+    found, recipe, layout = fit.estimate, fit.recipe, fit.layout
+    mean = recipe.aggregation
+    header = {
+        "method": "custom" if isinstance(fit.method, Phi) else fit.method,
+        "aggregation": mean if isinstance(mean, str) else getattr(mean, "beta", "custom"),
+        "m": recipe.m,
+        "repeats": recipe.repeats,
+        "ridge_rule": recipe.ridge,
+        "standardize": recipe.standardize,
+        "reweight": recipe.reweight,
+        "ridge": found.ridge,
+        "dof": found.dof,
+        "captured": found.captured,
+        "ncomp": fit.ncomp,
+        "cov_type": fit.cov_type,
+        "blocking": fit.blocking,
+        "tally": asdict(fit.tally),
+        "notes": fit.notes,
+        "variables": labels.encode_index(layout.variables),
+        "named": layout.named,
+        "formula": None if layout.formula is None else formulas.encode(layout.formula),
+        "rows": None,
+    }
+    arrays: dict[str, Any] = {
+        "eigenvalues": (("component",), fit.eigenvalues),
+        "raw_eigenvalues": (("component",), found.spectrum.raw),
+        "loadings": (("variable", "component"), fit.axes),
+        "score_covariance": (("component", "other_component"), found.spectrum.score_covariance),
+        "center": (("variable",), found.center),
+        "scale": (("variable",), found.scale),
+        "variances": (("variable",), found.variances),
+    }
+    if with_rows:
+        header["rows"], row_arrays = _encode_rows(fit.require_memory_rows("save(rows=True)"))
+        arrays |= row_arrays
+    else:
+        for name, values in _from_rows(precision).items():
+            arrays[_STORED + name] = (_STORED_DIMS.get(name, ("component",)), values)
+    container.write(path, "fit", header, arrays)
+
+
+def _unsaved_phi(values: Floats) -> Floats:
+    raise ArgumentError("This fit's Phi was not saved, so it cannot be refitted. Fit it again.")
+
+
+def _aggregation(stored: Any) -> Aggregation:
+    if stored == "custom":
+        return CustomMean(_unsaved_phi, _unsaved_phi)
+    return stored if stored in ("pca", "ppca") else PowerMean(float(stored))
+
+
+def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]) -> Fit:
+    """Read a fit."""
+    with container.opened(path, "fit") as (header, arrays):
+        formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
+        layout = Layout(labels.decode_index(header["variables"]), header["named"], formula)
+        spectrum = Spectrum(
+            arrays["loadings"], arrays["raw_eigenvalues"], arrays["score_covariance"]
+        )
+        center, scale, variances = (arrays[name] for name in ("center", "scale", "variances"))
+        numbers = (header[name] for name in ("ridge", "dof", "captured"))
+        settings = (
+            header[name] for name in ("m", "repeats", "ridge_rule", "standardize", "reweight")
+        )
+        tally = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
+        stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
+        return Fit(
+            estimate=Estimate(spectrum, center, scale, variances, *numbers),
+            recipe=Recipe(_aggregation(header["aggregation"]), *settings),
+            method=header["method"],
+            ncomp=header["ncomp"],
+            cov_type=header["cov_type"],
+            blocking=header["blocking"],
+            layout=layout,
+            tally=Tally(**tally),
+            notes=tuple(header["notes"]),
+            rows=header["rows"] and _decode_rows(header["rows"], arrays, layout, header["m"]),
+            stored=stored or None,
+        )

@@ -1,0 +1,113 @@
+"""Small real data sets. The README beside the files gives their sources and licences."""
+
+import gzip
+import zlib
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from phistat.errors import ArgumentError, FileFormatError
+
+__all__ = ["load_mnist", "load_stackloss", "load_state_crime", "load_wine"]
+
+
+def _read(name: str, index: str | None = None) -> pd.DataFrame:
+    package = Path(__file__).parent
+    # A wheel carries the files inside the package; a checkout has them beside it.
+    folder = package / "_datasets" if (package / "_datasets").is_dir() else package.parent / "data"
+    return pd.read_csv(folder / name, index_col=index)
+
+
+def load_wine() -> pd.DataFrame:
+    """Return 13 chemical measurements of 178 Italian wines, and their ``cultivar``.
+
+    From Aeberhard and Forina, UCI Machine Learning Repository; CC BY 4.0.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_wine().shape
+    (178, 14)
+    """
+    return _read("wine.csv").astype({"cultivar": "category"})
+
+
+def load_state_crime() -> pd.DataFrame:
+    """Return crime and social rates in 2009 for the US states and DC, which is an outlier.
+
+    ``violent`` and ``murder`` are per 100,000 people, and the rest are percentages. From US
+    government statistics, through statsmodels; public domain.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_state_crime()["murder"].idxmax()
+    'District of Columbia'
+    """
+    return _read("state_crime.csv", "state")
+
+
+def load_stackloss() -> pd.DataFrame:
+    """Return 21 days of readings at a plant that oxidises ammonia.
+
+    From Brownlee (1965), through statsmodels; public domain.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_stackloss().shape
+    (21, 4)
+    """
+    return _read("stackloss.csv", "day")
+
+
+def load_mnist(
+    images: str | PathLike[str] | None = None, labels: str | PathLike[str] | None = None
+) -> pd.DataFrame:
+    """Return images as rows of pixels ``r0c0`` to ``r27c27``, and a categorical ``digit``.
+
+    By default these are 500 MNIST images each of the digits 1 and 2. MNIST is © Yann LeCun
+    and Corinna Cortes; CC BY-SA 3.0.
+
+    Parameters
+    ----------
+    images, labels : path, optional
+        A pair of IDX files, gzipped or not, such as the full MNIST or Fashion-MNIST.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_mnist()["digit"].value_counts().to_dict()
+    {1: 500, 2: 500}
+    """
+    if images is None and labels is None:
+        shipped = _read("mnist_1_2.csv.gz").to_numpy(dtype=np.uint8)
+        pixels, digits = shipped[:, :-1].reshape(-1, 28, 28), shipped[:, -1]
+    elif images is None or labels is None:
+        raise ArgumentError("images and labels go together. Pass both paths, or neither.")
+    else:
+        pixels, digits = _read_idx(images, 3), _read_idx(labels, 1)
+        if len(pixels) != len(digits):
+            raise FileFormatError(
+                f"{images} has {len(pixels)} images but {labels} has {len(digits)} labels. Pass a "
+                "matching pair."
+            )
+    names = [f"r{row}c{column}" for row, column in np.ndindex(pixels.shape[1:])]
+    frame = pd.DataFrame(pixels.reshape(len(pixels), len(names)), columns=names, copy=True)
+    return frame.assign(digit=pd.Categorical(digits.astype(int)))
+
+
+def _read_idx(path: str | PathLike[str], ndim: int) -> np.ndarray:
+    content = Path(path).read_bytes()
+    try:
+        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        if content[:4] != bytes([0, 0, 8, ndim]):
+            raise ValueError("it starts with the wrong bytes")
+        shape = np.frombuffer(content, ">u4", ndim, offset=4)
+        return np.frombuffer(content, np.uint8, offset=4 + 4 * ndim).reshape(shape)
+    except (ValueError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise FileFormatError(
+            f"{path} is not a whole IDX file of {'images' if ndim == 3 else 'labels'}: {error}."
+        ) from error

@@ -1,0 +1,263 @@
+"""φ-PCA across sites whose rows may not leave them.
+
+Each site calls `summarize` and sends the result. One party calls `combine`.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._data.layout import Layout
+from phistat._data.table import read_table
+from phistat._fit import Fit, Tally
+from phistat._kernels.estimate import Ridge
+from phistat._kernels.moments import kept_moments, typical_row
+from phistat._kernels.pooled import consistent_blocks, estimate_pooled, pool_blocks
+from phistat._kernels.threads import borrowed_threads
+from phistat._options import MAX_ORDER, Method, Options
+from phistat._report.notes import warn_of_drift
+from phistat._results import PhiPCAResults
+from phistat._storage import container, labels
+from phistat._text import counted, label_text, listing
+from phistat.errors import (
+    ArgumentError,
+    DataError,
+    InputTypeError,
+    SizeLimitError,
+)
+
+__all__ = ["SiteSummary", "combine", "load", "summarize"]
+
+
+@dataclass(frozen=True, eq=False)
+class SiteSummary:
+    """All that a site shares, from `summarize`. It holds no rows and no row labels.
+
+    Attributes
+    ----------
+    name : str or None
+    nobs, incomplete : int
+        The numbers of rows used and dropped.
+    mean : Series
+    covariance : DataFrame
+    left_out : tuple of str
+        The columns that were not numeric.
+    format_version : int
+    """
+
+    name: str | None
+    nobs: int
+    incomplete: int
+    mean: pd.Series
+    covariance: pd.DataFrame
+    left_out: tuple[str, ...] = ()
+    format_version: int = container.FORMAT_VERSION
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f" {self.name!r}"
+        size = f"{counted(self.nobs, 'row')}, {counted(len(self.mean), 'variable')}"
+        return f"<SiteSummary{name}: {size}>"
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the summary to a netCDF file, atomically. `load` reads it."""
+        arrays = {
+            "mean": (("variable",), self.mean.to_numpy()),
+            "covariance": (("variable", "other_variable"), self.covariance.to_numpy()),
+        }
+        header = {name: getattr(self, name) for name in ("name", "nobs", "incomplete", "left_out")}
+        header["variables"] = labels.encode_index(self.mean.index)
+        container.write(path, "site", header, arrays)
+
+
+def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> SiteSummary:
+    """Reduce a site's rows to their count, mean and covariance.
+
+    This is not anonymisation: the summary of a site with few rows, or with one extreme row,
+    gives much of those rows away.
+
+    Parameters
+    ----------
+    data : DataFrame or 2-D array, in memory
+    name : str, optional
+        What messages and notes call the site.
+    missing : {"drop", "raise"}, default "drop"
+
+    Returns
+    -------
+    SiteSummary
+
+    Examples
+    --------
+    >>> from phistat import datasets, sites
+    >>> sites.summarize(datasets.load_stackloss(), "plant")
+    <SiteSummary 'plant': 21 rows, 4 variables>
+    """
+    table = read_table(data, None, None, missing, {})
+    rows, variables = table.values, table.layout.variables
+    if len(rows) < 2:
+        raise DataError("The site has 1 complete row, and a covariance needs at least 2.")
+    if len(variables) > MAX_ORDER:
+        raise SizeLimitError(
+            f"A site's summary may have {MAX_ORDER:,} variables, not {len(variables):,}. "
+            "Select fewer."
+        )
+    every = np.ones(len(rows), dtype=bool)
+    origin = typical_row(rows, every)
+    moments = kept_moments(rows, every, origin)
+    return SiteSummary(
+        None if name is None else label_text(name),
+        len(rows),
+        len(table.index) - len(rows),
+        pd.Series(origin + moments.mean, variables),
+        pd.DataFrame(moments.covariance(len(rows) - 1), variables, variables),
+        tuple(map(label_text, table.side.columns)),
+    )
+
+
+def load(path: str | PathLike[str]) -> SiteSummary:
+    """Read a summary that `SiteSummary.save` wrote.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from phistat import datasets, sites
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "plant.nc")
+    ...     sites.summarize(datasets.load_stackloss()).save(path)
+    ...     sites.load(path).nobs
+    21
+    """
+    with container.opened(path, "site") as (header, arrays):
+        variables = labels.decode_index(header["variables"])
+        return SiteSummary(
+            header["name"],
+            int(header["nobs"]),
+            int(header["incomplete"]),
+            pd.Series(arrays["mean"], variables),
+            pd.DataFrame(arrays["covariance"], variables, variables),
+            tuple(header["left_out"]),
+        )
+
+
+def _named(summaries: Any) -> list[SiteSummary]:
+    """Load any paths, and give every site a name."""
+    if not isinstance(summaries, Iterable) or isinstance(summaries, str | pd.DataFrame):
+        raise InputTypeError(
+            "summaries must be a list or dict of the results of sites.summarize()."
+        )
+    pairs = summaries.items() if isinstance(summaries, Mapping) else ((None, s) for s in summaries)
+    named = []
+    for place, (key, site) in enumerate(pairs, 1):
+        fallback = f"site {place}"
+        if isinstance(site, str | PathLike):
+            site, fallback = load(site), str(site)
+        if not isinstance(site, SiteSummary):
+            raise InputTypeError(
+                f"summaries: item {place} is a {type(site).__name__}. Call sites.summarize() on it."
+            )
+        named.append(
+            replace(site, name=(site.name or fallback) if key is None else label_text(key))
+        )
+    if not named:
+        raise ArgumentError("summaries is empty. Pass one summary for each site.")
+    return named
+
+
+def _shared_variables(summaries: list[SiteSummary]) -> pd.Index:
+    sets = [frozenset(site.mean.index) for site in summaries]
+    # The odd site out is the one to name, even if it comes first.
+    usual = summaries[sets.index(max(sets, key=sets.count))]
+    variables = usual.mean.index
+    for site, own in zip(summaries, sets, strict=True):
+        lacking = [name for name in variables if name not in own]
+        extra = [name for name in site.mean.index if name not in variables]
+        if lacking or extra:
+            faults = [f"lacks column {listing(lacking)}"] * bool(lacking)
+            faults += [f"has the extra column {listing(extra)}"] * bool(extra)
+            raise DataError(
+                f"Site {site.name!r} {' and '.join(faults)}, compared with site {usual.name!r}. "
+                "Have each site summarize the same numeric columns."
+            )
+        if not (np.isfinite(site.covariance.to_numpy()).all() and np.isfinite(site.mean).all()):
+            raise DataError(f"Site {site.name!r} has NaN or infinity. Have it summarize again.")
+    return variables
+
+
+def combine(
+    summaries: Iterable[Any] | Mapping[Any, Any],
+    method: Method = "hm",
+    *,
+    ncomp: int | None = None,
+    standardize: bool = False,
+    ridge: Ridge = "auto",
+    reweight: bool = False,
+) -> PhiPCAResults:
+    """Fit φ-PCA with one block for each site.
+
+    The axes are those of ``phipca(pooled, groups=site)`` with the same ridge. A site whose
+    covariance is far from most others' is set aside from the centre, scale and eigenvalues.
+    Standard errors assume Gaussian data, and what needs rows raises `RowsUnavailableError`.
+
+    Parameters
+    ----------
+    summaries : list or dict of SiteSummary, or of paths to saved ones
+        A dict's keys name the sites. Columns are matched by name.
+    method, ncomp, standardize, ridge
+        As in `phipca`.
+    reweight : bool, default False
+        Take the axes from the retained sites' pooled covariance.
+
+    Returns
+    -------
+    PhiPCAResults
+
+    Examples
+    --------
+    >>> from phistat import datasets, sites
+    >>> wine = datasets.load_wine()
+    >>> summaries = [sites.summarize(wine.iloc[start::4]) for start in range(4)]
+    >>> res = sites.combine(summaries, standardize=True)
+    >>> res.m, res.nobs
+    (4, 178)
+    """
+    options = Options(method, None, ncomp, standardize, ridge, 1, reweight, "normal")
+    named = _named(summaries)
+    variables = _shared_variables(named)
+    sizes = np.array([site.nobs for site in named], dtype=float)
+    orders = [site.mean.index.get_indexer(variables) for site in named]
+    means = np.array([s.mean.to_numpy()[order] for s, order in zip(named, orders, strict=True)])
+    blocks = np.array(
+        [s.covariance.to_numpy()[np.ix_(o, o)] for s, o in zip(named, orders, strict=True)]
+    )
+    nobs, classical = int(sizes.sum()), options.method == "pca"
+    recipe = options.recipe(nobs, len(variables), None if classical else len(named))
+    with borrowed_threads(len(variables)):
+        kept = np.ones(len(named), dtype=bool) if classical else consistent_blocks(blocks, sizes)
+        found = estimate_pooled(pool_blocks(means, blocks, sizes, kept, between=classical), recipe)
+    aside = [site.name for site, keep in zip(named, kept, strict=True) if not keep]
+    notes = []
+    if aside:
+        notes.append(f"Set aside as far from the other sites: {listing(aside)}.")
+    if left_out := list(dict.fromkeys(name for site in named for name in site.left_out)):
+        notes.append(f"Left out as not numeric: {listing(left_out)}.")
+    notes.append("The fit has no rows, so its standard errors assume Gaussian data.")
+    tally = Tally(nobs, sum(site.incomplete for site in named), int(sizes[~kept].sum()), 0, ())
+    layout = Layout(variables.copy(deep=True))
+    fit = Fit(
+        found,
+        recipe,
+        options.method,
+        options.ncomp,
+        "normal",
+        "sites",
+        layout,
+        tally,
+        tuple(notes),
+        None,
+    )
+    warn_of_drift(fit)
+    return PhiPCAResults(fit)

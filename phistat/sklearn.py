@@ -1,0 +1,113 @@
+"""φ-PCA as a scikit-learn transformer. It needs the ``sklearn`` extra."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._checks import needs_extra
+from phistat._fit import component_names
+from phistat._kernels.arrays import Floats
+from phistat._kernels.estimate import Ridge
+from phistat._model import phipca
+from phistat._options import Method
+from phistat.errors import DataError
+
+with needs_extra("sklearn"):
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+__all__ = ["PhiPCATransformer"]
+
+
+class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Robust PCA for pipelines. As elsewhere in scikit-learn, the data must be complete numbers.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        `phipca`'s ``ncomp``.
+    method, m, standardize, ridge, repeats, reweight
+        As in `phipca`.
+    random_state : int, RandomState, Generator or None, default 0
+        `phipca`'s ``rng``.
+
+    Attributes
+    ----------
+    results_ : PhiPCAResults
+        The whole fit, with the training rows.
+    components_ : ndarray, shape (n_components_, n_features_in_)
+    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components_,)
+    mean_, scale_ : ndarray, shape (n_features_in_,)
+    n_components_ : int
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> from phistat.sklearn import PhiPCATransformer
+    >>> transformer = PhiPCATransformer(2).set_output(transform="pandas")
+    >>> transformer.fit_transform(datasets.load_stackloss()).columns.tolist()
+    ['PC1', 'PC2']
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        method: Method = "hm",
+        m: int | None = None,
+        standardize: bool = False,
+        ridge: Ridge = "auto",
+        repeats: int | str = "auto",
+        reweight: bool = False,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.method = method
+        self.m = m
+        self.standardize = standardize
+        self.ridge = ridge
+        self.repeats = repeats
+        self.reweight = reweight
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> "PhiPCATransformer":
+        """Fit to X, of shape (n_samples, n_features). ``y`` is ignored."""
+        values = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        labels = (X.index, X.columns) if isinstance(X, pd.DataFrame) else ()
+        options = self.get_params(deep=False)
+        rng = options.pop("random_state")
+        if isinstance(rng, np.random.RandomState):
+            rng = int(rng.randint(2**31 - 1))
+        frame = pd.DataFrame(values, *labels, copy=False)
+        results = self.results_ = phipca(
+            frame, ncomp=options.pop("n_components"), rng=rng, **options
+        )
+        self.components_ = results.loadings.values.T
+        self.explained_variance_ = results.eigenvalues.values
+        self.explained_variance_ratio_ = results.explained_variance_ratio.values
+        self.mean_, self.scale_ = results.center.values, results.scale.values
+        self.n_components_ = self._n_features_out = results.ncomp
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Return the scores of X."""
+        check_is_fitted(self)
+        values = validate_data(self, X, dtype=np.float64, reset=False)
+        return (values - self.mean_) / self.scale_ @ self.components_.T
+
+    def inverse_transform(self, X: Any) -> Floats:
+        """Return the rows that these scores stand for."""
+        check_is_fitted(self)
+        scores = check_array(X, dtype=np.float64)
+        if scores.shape[1] != self.n_components_:
+            raise DataError(
+                f"X has {scores.shape[1]} columns. Pass one for each of the {self.n_components_} "
+                "components."
+            )
+        return scores @ self.components_ * self.scale_ + self.mean_
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return PC1, PC2, ..."""
+        count = len(super().get_feature_names_out(input_features))
+        return component_names(count).to_numpy(dtype=object, copy=True)

@@ -1,0 +1,75 @@
+"""The paper's formulas, written out literally and with no regard for speed."""
+
+import numpy as np
+
+
+def matrix_function(matrix, func):
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * func(values)) @ vectors.T
+
+
+def power_pair(beta):
+    if beta == 0:
+        return np.log, np.exp
+    return (lambda u: u**beta), (lambda v: v ** (1 / beta))
+
+
+def paper_ridge(rows):
+    return 1e-8 * rows.var(axis=0, ddof=1).mean()
+
+
+def phi_pca(rows, labels, func, inverse, ridge):
+    """Return the size-weighted aggregate's eigenvalues, largest first, and its axes."""
+    total = 0
+    for label in np.unique(labels):
+        block = rows[labels == label]
+        covariance = np.cov(block.T)
+        total = total + len(block) * matrix_function(covariance, lambda u: func(u.clip(0) + ridge))
+    images, vectors = np.linalg.eigh(total / len(rows))
+    order = np.argsort(-inverse(images))
+    return inverse(images)[order], vectors[:, order]
+
+
+def product_pca(first, second):
+    roots = [
+        matrix_function(np.cov(half.T), lambda u: np.sqrt(u.clip(0))) for half in (first, second)
+    ]
+    left, values, right = np.linalg.svd(roots[0] @ roots[1])
+    sums = [u + np.sign(u @ v) * v for u, v in zip(left.T, right, strict=True)]
+    return values, np.linalg.qr(np.column_stack(sums))[0]
+
+
+def theorem_h(values, axes):
+    sigma = (axes * values) @ axes.T
+    columns = [np.kron(g, g)[:, None] for g in axes.T]
+    for value, axis in zip(values, axes.T, strict=True):
+        columns.append(
+            np.kron(axis[:, None], np.linalg.pinv(value * np.eye(len(axis)) - sigma, 1e-10))
+        )
+    return np.hstack(columns)
+
+
+def theorem_v(centred, values, axes):
+    """Return Hᵀ cov(vec xxᵀ) H."""
+    h = theorem_h(values, axes)
+    return h.T @ np.cov(np.array([np.kron(x, x) for x in centred]).T) @ h
+
+
+def anderson_v(values, axes):
+    """Return Anderson's (1963) covariance of the eigenvalues and eigenvectors."""
+    p = len(values)
+    v = np.zeros((p + p * p, p + p * p))
+    v[:p, :p] = np.diag(2 * values**2)
+    for j, k in np.ndindex(p, p):
+        if j != k:
+            weight = values[j] * values[k] / (values[j] - values[k]) ** 2
+            own, other = slice(p + j * p, p + j * p + p), slice(p + k * p, p + k * p + p)
+            v[own, own] += weight * np.outer(axes[:, k], axes[:, k])
+            v[own, other] = -weight * np.outer(axes[:, k], axes[:, j])
+    return v
+
+
+def axis_gap(first, second):
+    """Return the largest entry by which two sets of axes differ, up to sign."""
+    first, second = np.asarray(first), np.asarray(second)
+    return np.abs(first - second * np.sign((first * second).sum(axis=0))).max()
