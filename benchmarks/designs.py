@@ -20,6 +20,13 @@ def gaussian(n, values, axes, rng):
     return rng.standard_normal((n, len(values))) * np.sqrt(values) @ axes.T
 
 
+def with_spectrum(n, values, rng):
+    """Return rows whose sample covariance has exactly these eigenvalues."""
+    noise = rng.standard_normal((n, len(values)))
+    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(n - 1)
+    return white * np.sqrt(values) @ rotation(len(values)).T
+
+
 def spiked(n, p, seed=0):
     """Return Gaussian rows with the spectrum 10, 5, 2.5, 1 ... 0.5, and their axes."""
     axes = rotation(p)

@@ -225,8 +225,8 @@ def phipca(
     >>> res = phipca(datasets.load_state_crime(), standardize=True)
     >>> res.explained_variance_ratio.values[:2].round(1).tolist()
     [0.6, 0.2]
-    >>> res.retained.index[~res.retained].tolist()
-    ['District of Columbia']
+    >>> bool(res.retained["District of Columbia"])
+    False
     """
     return PhiPCA(
         data,

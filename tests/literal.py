@@ -19,13 +19,16 @@ def paper_ridge(rows):
 
 
 def phi_pca(rows, labels, func, inverse, ridge):
+    return phi_mean([rows[labels == label] for label in np.unique(labels)], func, inverse, ridge)
+
+
+def phi_mean(blocks, func, inverse, ridge):
     """Return the size-weighted aggregate's eigenvalues, largest first, and its axes."""
     total = 0
-    for label in np.unique(labels):
-        block = rows[labels == label]
+    for block in blocks:
         covariance = np.cov(block.T)
         total = total + len(block) * matrix_function(covariance, lambda u: func(u.clip(0) + ridge))
-    images, vectors = np.linalg.eigh(total / len(rows))
+    images, vectors = np.linalg.eigh(total / sum(map(len, blocks)))
     order = np.argsort(-inverse(images))
     return inverse(images)[order], vectors[:, order]
 

@@ -1,6 +1,7 @@
 """Refits over new partitions, resampled rows and other m, matched to the fit's axes."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from phistat._kernels.partition import group_stacks
 from phistat._kernels.spectrum import Spectrum
 from phistat._labelled import variable_coordinates
 from phistat._rows import MemoryRows
+from phistat.errors import DataError
 
 
 def has_random_partitions(fit: Fit) -> bool:
@@ -53,15 +55,15 @@ class Refitter:
         return self._match(spectrum, work)
 
     def _resampled(self, rng: np.random.Generator) -> Workspace:
-        retained = self.rows.retained
-        picks = self._picks(rng)
-        # A resample in which the retained rows are all one row has no PCA.
-        while len(np.unique(picks[retained[picks]])) < 2:
+        rows = self.rows.table.values if self.recipe.standardize else self.work.rows
+        while True:
             picks = self._picks(rng)
-        if self.recipe.standardize:
-            return prepare(self.rows.table.values[picks], retained[picks], self.codes, True)
-        work = prepare(self.work.rows[picks], retained[picks], self.codes, False)
-        return replace(work, span=self.work.span)
+            retained = self.rows.retained[picks]
+            # In tiny data a resample may have no variation, and so no PCA. Draw again.
+            if retained.any():
+                with suppress(DataError):
+                    work = prepare(rows[picks], retained, self.codes, self.recipe.standardize)
+                    return work if self.recipe.standardize else replace(work, span=self.work.span)
 
     def _picks(self, rng: np.random.Generator) -> Integers:
         nobs = len(self.work.rows)

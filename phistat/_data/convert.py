@@ -14,8 +14,8 @@ from phistat._kernels.threads import map_pieces, pieces
 from phistat._text import listing
 from phistat.errors import DataError, InputTypeError
 
-# Squares of larger values, summed, could overflow.
-LARGEST_VALUE = 1e100
+# Fourth powers of larger values, which standard errors need, could overflow.
+LARGEST_VALUE = 1e70
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "integer-na")
 
 
@@ -145,7 +145,7 @@ def _refuse_huge(frame: pd.DataFrame, values: Floats) -> None:
         )
     raise DataError(
         f"{where} holds values past {LARGEST_VALUE:g} in size (first: {value:g} in row {row}), "
-        "whose squares overflow. Rescale the column, or mark them as missing with df.mask."
+        "whose powers overflow. Rescale the column, or mark them as missing with df.mask."
     )
 
 

@@ -146,15 +146,10 @@ def _text_fault(column: pd.Series) -> str | None:
     cell, row = odd.iloc[0], listing(odd.index[:1])
     if cell.strip() == str(column.name).strip():
         return f"row {row} repeats the header. Drop that row, then use pd.to_numeric({name})."
-    if cell.strip().lower() not in _MISSING_WORDS and cell == str(column.iloc[0]):
-        return (
-            f"its first row is {cell!r}, as under a title row or in a row of units. Skip that "
-            f"line with pd.read_csv(path, skiprows=...), or pass na_values=[{cell!r}]."
-        )
     return (
         f"{cell!r} in row {row} is not a number. If it means missing, read the file with "
-        f"na_values=[{cell!r}] or use pd.to_numeric({name}, errors='coerce'); if it is a "
-        "footer, use skipfooter."
+        f"na_values=[{cell!r}] or use pd.to_numeric({name}, errors='coerce'). If the row is a "
+        "title, units or a footer, read the file with skiprows or skipfooter."
     )
 
 
@@ -222,9 +217,9 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
 
 
 def _ends_in_totals(values: Floats) -> bool:
-    def matches(columns: Floats) -> bool:
-        totals = columns[:-1].sum(axis=0)
-        return bool(totals.any()) and np.allclose(columns[-1], totals, rtol=1e-3, atol=0)
-
-    # Testing one column first spares ordinary data a full pass.
-    return matches(values[:, -1:]) and matches(values)
+    # A total stands out in size. Testing that first spares ordinary data a full pass.
+    sizes = np.abs(values[-50:]).sum(axis=1)
+    if sizes[-1] <= 1.5 * np.median(sizes) or np.count_nonzero(values[-1]) < 2:
+        return False
+    summed = np.allclose(values[-1], values[:-1].sum(axis=0), rtol=1e-3, atol=0)
+    return summed and np.count_nonzero(values[:-1].any(axis=1)) > 3

@@ -64,7 +64,8 @@ def asymptotic_covariance(fit: Fit, components: Sequence[int]) -> pd.DataFrame:
 def finite_covariance(precision: Precision, chosen: list[int], limit: pd.DataFrame) -> pd.DataFrame:
     """Return V/n plus the finite-sample term, with NaN where there is no standard error."""
     fit = precision.fit
-    shifts = [precision.eigenvalue_shifts[chosen], *map(precision.axis_shift, chosen)]
+    by_axis = np.diag(limit)[len(chosen) :].reshape(len(chosen), -1)
+    shifts = [precision.eigenvalue_shifts[chosen], *map(precision.axis_shift, chosen, by_axis)]
     matrix = limit.to_numpy() / fit.effective_rows
     matrix += linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
     undefined = ~precision.defined[chosen]

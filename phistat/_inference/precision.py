@@ -89,9 +89,20 @@ class Precision:
         """How far the eigenvalues are from the retained rows' own."""
         return self.fit.eigenvalues - self._own_pca[0]
 
-    def axis_shift(self, component: int) -> Floats:
-        """Return how far an axis is from the retained rows' own: the finite-sample term."""
-        return self.fit.axes[:, component] - self.fit.axes @ self._own_pca[1][:, component]
+    def axis_shift(self, component: int, limit_variances: Floats) -> Floats:
+        """Return the finite-sample term: how far an axis is from the retained rows' own.
+
+        ``limit_variances`` are the axis's entries on V's diagonal. Under heavy tails the fit
+        beats classical PCA, so part of the shift is noise that V counts already. V's excess
+        over a Gaussian's is therefore taken off the shift's squared length.
+        """
+        fit = self.fit
+        shift = fit.axes[:, component] - fit.axes @ self._own_pca[1][:, component]
+        products = fit.eigenvalues[component] * fit.eigenvalues
+        gaussian = (loading_map(fit, component) ** 2 @ products).sum()
+        counted = max(limit_variances.sum() - gaussian, 0) / fit.effective_rows
+        length = shift @ shift
+        return shift * np.sqrt(1 - counted / length) if length > counted else 0 * shift
 
     @cached_property
     def spectrum(self) -> dict[str, Floats]:
@@ -138,8 +149,9 @@ class Precision:
             covariances = pair_covariances(fit, [pairs_with(j, count) for j in batch])
             for j, covariance in zip(batch, covariances, strict=True):
                 mapping = loading_map(fit, j)
-                variances = ((mapping @ covariance) * mapping).sum(axis=1) / fit.effective_rows
-                self._loadings_se[j] = np.sqrt(np.maximum(variances, 0) + self.axis_shift(j) ** 2)
+                limits = np.maximum(((mapping @ covariance) * mapping).sum(axis=1), 0)
+                variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
+                self._loadings_se[j] = np.sqrt(variances)
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
 

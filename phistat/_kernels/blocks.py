@@ -8,7 +8,7 @@ import numpy as np
 
 from phistat._kernels.arrays import Floats, Integers, Mask
 from phistat._kernels.moments import Moments
-from phistat._kernels.threads import map_pieces, pieces
+from phistat._kernels.threads import pieces, sum_pieces
 
 
 def centred_blocks(rows: Floats, scale: Floats | None, members: Integers) -> Floats:
@@ -36,9 +36,9 @@ def scan_blocks(
     nvar = rows.shape[1]
     all_kept = kept.all()
 
-    def scan(members: Integers) -> tuple[ScannedBlocks, Moments]:
+    def scan(batch: ScannedBlocks) -> Moments:
+        members, covariances = batch.members, batch.covariances
         count, size = members.shape
-        covariances = np.empty((count, nvar, nvar))
         sums = []
         for piece in pieces((count, size, nvar)):
             blocks = rows.take(members[piece], axis=0)
@@ -50,8 +50,11 @@ def scan_blocks(
                 sums.append(Moments.of(blocks[mask]))
             else:
                 sums.append(moments.pooled())
-        return ScannedBlocks(members, covariances), reduce(add, sums)
+        return reduce(add, sums)
 
-    batches = [stack[piece] for stack in stacks for piece in pieces((len(stack), nvar, nvar))]
-    scanned, sums = zip(*map_pieces(scan, batches), strict=True)
-    return list(scanned), reduce(add, sums)
+    batches = []
+    for stack in stacks:
+        # One large allocation is much cheaper to touch than many small ones.
+        store = np.empty((len(stack), nvar, nvar))
+        batches += [ScannedBlocks(stack[piece], store[piece]) for piece in pieces(store.shape)]
+    return batches, sum_pieces(scan, batches)

@@ -9,7 +9,7 @@ from scipy import special
 from phistat._kernels.arrays import MAD_TO_SD, Floats
 
 _GROSS_LEVEL = 0.005  # chance that clean data loses any row
-_SUSPECT_LEVEL = 0.005  # false discovery rate of the rows that reweighting leaves out
+_SUSPECT_LEVEL = 0.01  # false discovery rate of the rows that reweighting leaves out
 _LEAST_GROSS_RATIO = 1.5
 _SURELY_GROSS_RATIO = 8.0
 # Under this log spread the rows form a thin shell, as many independent noise columns do.
@@ -66,8 +66,12 @@ def bulk_of_logs(distances: Floats, dof: int) -> tuple[float, float]:
 def _end_of_tail(scores: Floats) -> float:
     """Follow the bulk's tail of standard scores out to its first gap or second mode."""
     edges = np.arange(2, 13)
+    counts = np.histogram(scores, edges)[0]
     lowest, valley = np.inf, 2.0
-    for edge, count in zip(edges, np.histogram(scores, edges)[0], strict=False):
+    # A tail that starts thinner than a lognormal's is not the bulk's own.
+    if counts[0] < max(5, 0.02 * len(scores)):
+        return valley
+    for edge, count in zip(edges, counts, strict=False):
         if count == 0:
             return float(edge)
         if count > lowest + 2 * np.sqrt(lowest + 1):
@@ -91,6 +95,9 @@ def calibrate(distances: Floats, dof: int, nobs: int) -> Cutoffs:
     passed = np.flatnonzero(tail <= _SUSPECT_LEVEL * np.arange(1, len(tail) + 1) / count)
     share = (passed[-1] + 1) / count if len(passed) else 1 / nobs
     regular = centre - special.stdtrit(freedom, _SUSPECT_LEVEL * share) * spread
+    if logs[-1] > gross:
+        # Outliers keep company: once one is gross, the suspects are likely its kin.
+        gross = max(min(regular, gross), centre + np.log(_LEAST_GROSS_RATIO))
     least = 0.0
     if spread < _SHELL_SPREAD:
         # A row well inside the shell does not come from the same source either.

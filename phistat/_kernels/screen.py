@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phistat._kernels.arrays import (
+    EPS,
     MAD_TO_SD,
     Floats,
     Integers,
@@ -54,13 +55,23 @@ class _Span:
     axes: Floats
     rounding: float
 
+    @property
+    def needs_no_copy(self) -> bool:
+        """Whether the centre is near enough to zero to be taken out after the products."""
+        return self.weights is None and 100 * EPS * (self.center @ self.center) < self.rounding
+
     def split(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the scores and the distances from the span."""
-        deviations = rows - self.center
-        if self.weights is not None:
-            deviations *= self.weights
-        scores = deviations @ self.axes
-        residual = squared_norms(deviations) - squared_norms(scores)
+        if self.needs_no_copy:
+            products = rows @ np.column_stack([self.center, self.axes])
+            scores = products[:, 1:] - self.center @ self.axes
+            lengths = np.vecdot(rows, rows) - 2 * products[:, 0] + self.center @ self.center
+        else:
+            deviations = rows - self.center
+            if self.weights is not None:
+                deviations *= self.weights
+            scores, lengths = deviations @ self.axes, squared_norms(deviations)
+        residual = lengths - squared_norms(scores)
         return scores, np.sqrt(np.maximum(residual, 0) + self.rounding)
 
 
@@ -70,16 +81,20 @@ class Screen:
 
     ``whole`` is set when a large, compact group lies apart from the core. Such a group
     is a subpopulation: its rows are suspect, but gross only by the wider ellipsoid.
+    ``common`` is a central row that much of the data repeats, and is always regular.
     """
 
     span: _Span
     off_span: Cutoffs
     core: _Ellipsoid
     whole: _Ellipsoid | None
+    common: Floats | None = None
 
     def grade(self, rows: Floats) -> Integers:
         """Return REGULAR, SUSPECT or GROSS for each row."""
-        graded = map_pieces(lambda piece: self._grade_piece(rows[piece]), pieces(rows.shape, 64))
+        # With no copy to keep in the cache, longer pieces save calls.
+        parts = pieces(rows.shape, 8192 if self.span.needs_no_copy else 64)
+        graded = map_pieces(lambda piece: self._grade_piece(rows[piece]), parts)
         return np.concatenate(graded) if graded else np.zeros(0, dtype=np.int8)
 
     def _grade_piece(self, rows: Floats) -> Integers:
@@ -88,7 +103,10 @@ class Screen:
         if self.whole is not None:
             gross = self.whole.distances(scores) > self.whole.cutoffs.gross
             grades = np.minimum(grades, SUSPECT + gross.astype(np.int8))
-        return np.maximum(grades, _grades(off_span, self.off_span))
+        grades = np.maximum(grades, _grades(off_span, self.off_span))
+        if self.common is not None:
+            grades[(rows == self.common).all(axis=1)] = REGULAR
+        return grades
 
 
 def _grades(distances: Floats, cutoffs: Cutoffs) -> Integers:
@@ -102,11 +120,32 @@ def grade_rows(rows: Floats, standardize: bool, rng: np.random.Generator) -> Int
     sample = rows
     if nobs > _PILOT_ROWS:
         sample = rows[rng.choice(nobs, min(nobs, SAMPLE_ROWS), replace=False)]
-    return fit_screen(sample, nobs, standardize, rng).grade(rows)
+    grades = fit_screen(sample, nobs, standardize, rng).grade(rows)
+    if grades.any():
+        regular = np.flatnonzero(grades == REGULAR)
+        # If the regular rows are all alike, the others are the data's only variation.
+        if all(
+            (rows[regular[part]] == rows[regular[0]]).all()
+            for part in pieces((len(regular), rows.shape[1]))
+        ):
+            grades[:] = REGULAR
+    return grades
 
 
 def fit_screen(sample: Floats, nobs: int, standardize: bool, rng: np.random.Generator) -> Screen:
     """Fit the rule to a randomly ordered sample of ``nobs`` rows."""
+    middle = lower_median(sample[:: max(1, len(sample) // 101)])
+    repeated = (sample == middle).all(axis=1)
+    if repeated.sum() < max(2, len(sample) / 4):
+        return _fit_screen(sample, nobs, standardize, rng)
+    # Copies of one row, such as zeros for "no activity", have no spread to judge others by.
+    if (~repeated).sum() >= 2:
+        return replace(_fit_screen(sample[~repeated], nobs, standardize, rng), common=middle)
+    blind = _fit_screen(sample, nobs, standardize, rng)
+    return Screen(blind.span, NO_CUTOFFS, replace(blind.core, cutoffs=NO_CUTOFFS), None)
+
+
+def _fit_screen(sample: Floats, nobs: int, standardize: bool, rng: np.random.Generator) -> Screen:
     pilot = sample[:_PILOT_ROWS]
     count, nvar = pilot.shape
     every_axis = nvar <= max(1, min(_ALL_AXES_UP_TO, count // 4))

@@ -66,7 +66,7 @@ def auto_ridge(values: Floats, mean: Mean, dof: float, nvar: int, block_size: fl
     # With p > n, the noise of p directions is packed into n eigenvalues.
     noise = np.exp(np.quantile(np.log(real), _RIDGE_QUANTILE)) * min(1.0, dof / nvar)
     # Tiny blocks play down ordinary large rows too, which costs efficiency.
-    noise *= np.clip((10 / block_size) ** 2, 1, 2)
+    noise *= np.clip((12 / block_size) ** 2, 1, 3)
     # A block can tell apart only about a third as many directions as it has rows. The weaker
     # ones act as a ridge themselves; under a fast decay they are too weak, so top them up.
     resolved = max(2, int(block_size / 3))

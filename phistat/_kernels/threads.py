@@ -22,7 +22,7 @@ from phistat._kernels.arrays import Floats
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_PIECE_CELLS = 2**17
+_PIECE_CELLS = 2**18
 _MAX_LANES = 16
 # From this matrix order on, one factorisation dominates and BLAS threads pay.
 _LARGE_ORDER = 1200

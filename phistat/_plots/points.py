@@ -112,7 +112,8 @@ def scatter_rows(
     if values is None or continuous:
         colors = colors if values is None else _gradient(ax, values)
         # In the data's order, the last rows' colours would cover the rest.
-        shown = np.random.default_rng(0).permutation(np.flatnonzero(~pinned))
+        shown = np.flatnonzero(~pinned)
+        shown = np.random.default_rng(0).permutation(shown) if continuous else shown
         ax.scatter(
             points[shown, 0], points[shown, 1], c=colors[shown] if continuous else BLUE, **style
         )

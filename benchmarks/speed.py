@@ -1,0 +1,126 @@
+"""Time and memory, as ratios against peers in one run. Run it on an idle machine."""
+
+import time
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+from sklearn.decomposition import PCA
+from statsmodels.multivariate.pca import PCA as StatsmodelsPCA
+
+from benchmarks.designs import spiked
+from benchmarks.harness import options, publish
+from benchmarks.rivals import ROBPY_HELP, run_rival
+from phistat import phipca
+from tests import literal
+
+SIZES = [(400, 200), (400, 1000), (6000, 784), (100_000, 100), (1_000_000, 50)]
+
+
+def seconds(func, *args, rounds=5):
+    """Return the median time, after a pause in which other libraries' threads fall asleep."""
+    time.sleep(0.3)
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        func(*args)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def peak_bytes(func, *args):
+    tracemalloc.start()
+    func(*args)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def one_partition(frame):
+    return phipca(frame, ncomp=10, repeats=1).eigenvalues
+
+
+def scikit_learn(frame):
+    return PCA(10).fit(frame)
+
+
+def statsmodels(frame):
+    return StatsmodelsPCA(frame, 10, standardize=False, method="eig")
+
+
+def literal_recipe(frame):
+    rows = np.ascontiguousarray(frame)
+    order = np.random.default_rng(0).permutation(len(rows))
+    blocks = [rows[members] for members in np.array_split(order, int(len(rows) ** 0.5))]
+    return literal.phi_mean(blocks, *literal.power_pair(-1), literal.paper_ridge(rows))
+
+
+def against_classical(frame, rounds):
+    # Taking turns keeps a slow spell of the machine from falling on one side.
+    base, own = np.transpose(
+        [[seconds(f, frame) for f in (scikit_learn, one_partition)] for _ in range(rounds)]
+    )
+    ratios, base = own / base, np.median(base)
+    others = {"all defaults": phipca, "statsmodels": statsmodels, "literal recipe": literal_recipe}
+    return {
+        "scikit-learn": f"{1000 * base:.0f} ms",
+        "`repeats=1`": f"{np.median(ratios):.1f}× ({ratios.min():.1f}–{ratios.max():.1f})",
+    } | {name: f"{seconds(func, frame, rounds=3) / base:.1f}×" for name, func in others.items()}
+
+
+def against_robust(frame, robpy, timeout):
+    own = seconds(phipca, frame)
+    row = {"phistat, all defaults": f"{own:.2f} s"}
+    for name in ("PcaHubert", "robpy"):
+        found = run_rival(name, frame.to_numpy(), 10, robpy, timeout=timeout)
+        row[name] = "–" if found is None else f"{found[0] / own:.0f}× ({found[0]:.1f} s)"
+    return row
+
+
+def scaling(frames):
+    table = {}
+    for (n, p), frame in frames.items():
+        if n >= 100_000:
+            tenth = frame[: n // 10].copy()
+            table[f"peak memory over the input's, {n:,}×{p}"] = (
+                f"{peak_bytes(phipca, frame) / (8 * n * p):.2f}×"
+            )
+            for name, func in (("`repeats=1`", one_partition), ("defaults", phipca)):
+                ratio = seconds(func, frame) / seconds(func, tenth)
+                table[f"time at {n:,}×{p} over that of a tenth of the rows, {name}"] = (
+                    f"{ratio:.1f}×"
+                )
+    images = frames[6000, 784]
+    table["peak memory of a fit and its summary, 6,000×784"] = (
+        f"{peak_bytes(lambda: str(phipca(images))) / 1e6:.0f} MB"
+    )
+    wide = np.random.default_rng(0).standard_normal((200, 20_000))
+    table["default fit, 200×20,000"] = f"{seconds(phipca, wide, rounds=3):.1f} s"
+    res = phipca(frames[400, 1000], ncomp=10, repeats=1)
+    refit = seconds(res.stability, 100, rounds=1) / 100
+    table["one refit of `stability()` over one fit, 400×1,000, `repeats=1`"] = (
+        f"{refit / seconds(one_partition, frames[400, 1000]):.2f}×"
+    )
+    return [{"measure": name, "value": value} for name, value in table.items()]
+
+
+def main():
+    args = options(__doc__, robpy=ROBPY_HELP)
+    frames = {size: pd.DataFrame(spiked(*size)[0]) for size in SIZES[: 3 if args.quick else None]}
+    sized = {f"{n:,}×{p:,}": frame for (n, p), frame in frames.items()}
+    rounds, timeout = (1, 5) if args.quick else (7, 150)
+    publish(
+        "speed",
+        [{"size": s} | against_classical(f, rounds) for s, f in list(sized.items())[1:]],
+        args,
+    )
+    publish("scaling", scaling(frames), args)
+    publish(
+        "speed-robust",
+        [{"size": s} | against_robust(f, args.robpy, timeout) for s, f in list(sized.items())[:4]],
+        args,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+from benchmarks.designs import spiked
+from phistat import load, phipca
+from phistat.errors import ArgumentError, DataError, RowsUnavailableError
+from tests import literal
+
+
+@pytest.fixture
+def big():
+    return pd.DataFrame(spiked(12_000, 5)[0], columns=list("abcde"))
+
+
+def from_parts(parts, read=lambda part: part):
+    return dd.from_delayed([dask.delayed(read)(part) for part in parts], meta=parts[0][:0])
+
+
+@pytest.mark.parametrize("method", ["hm", "gm"])
+def test_blocks_give_the_literal_formula(big, method):
+    cuts = [0, 0, 1, 5000, 5000, 5003, 12_000]
+    data = from_parts([big[start:stop] for start, stop in zip(cuts, cuts[1:], strict=False)])
+    res = phipca(data, method, ridge="paper", repeats=1)
+    blocks, rows = res.blocks.compute().to_numpy(), big.to_numpy()
+    assert (res.m, np.ptp(np.bincount(blocks))) == (109, 1)
+    pair = literal.power_pair({"hm": -1, "gm": 0}[method])
+    values, axes = literal.phi_pca(rows, blocks, *pair, literal.paper_ridge(rows))
+    assert_allclose(res.raw_eigenvalues, values)
+    assert literal.axis_gap(res.loadings, axes) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "pca"},
+        {"method": "pca", "standardize": True},
+        {"method": "pca", "formula": "~ a + np.abs(b)"},
+    ],
+)
+def test_classical_pca_equals_the_fit_in_memory(big, options):
+    big.loc[17, "a"] = np.nan
+    big["note"] = "x"
+    res, expected = phipca(dd.from_pandas(big, npartitions=7), **options), phipca(big, **options)
+    pd.testing.assert_frame_equal(res.summary_frame(), expected.summary_frame())
+    assert_allclose(res.V, expected.V, atol=1e-9)
+    assert str(res) == str(expected)
+    pd.testing.assert_frame_equal(res.scores.compute(), expected.scores, check_column_type=False)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"standardize": True}, {"reweight": True}, {"method": "ppca"}]
+)
+def test_sorted_dirty_data_gives_the_clean_answer(big, options):
+    expected = phipca(big, ncomp=2, **options)
+    ordered = big.iloc[np.argsort(expected.scores["PC1"])].reset_index(drop=True)
+    wild = [] if "method" in options else [4000, 9000]
+    ordered.loc[wild, "c"] = 1e15
+    res = phipca(dd.from_pandas(ordered, npartitions=40), ncomp=2, **options)
+    assert (np.abs(res.params - expected.params) < 2 * expected.bse).all()
+    assert_allclose(res.bse[:2], expected.bse[:2], rtol=0.05)
+    assert np.flatnonzero(~res.retained.compute()).tolist() == wild
+
+
+def test_two_passes_and_lazy_tables(big):
+    reads = []
+    data = from_parts([big[:6000], big[6000:]], lambda part: reads.append(1) or part)
+    with dask.config.set(scheduler="synchronous"):
+        res = phipca(data, ncomp=2)
+        tables = [res.scores, res.predict(data), res.outliers(), res.reconstruct(), res.retained]
+        assert len(reads) == 4
+        assert all(map(dask.is_dask_collection, tables))
+        pd.testing.assert_frame_equal(
+            res.outliers(data).compute(),
+            res.outliers(big),
+            check_column_type=False,
+            check_categorical=False,
+        )
+    with pytest.raises(DataError, match="lacks column 'a'"):
+        res.predict(data.drop(columns="a"))
+
+
+def test_arrays_of_unknown_length(big):
+    array = da.from_array(big.to_numpy(), chunks=(1000, 2))
+    array = array[array[:, 0] > -3]
+    res, rows = phipca(array, "pca"), big[big["a"] > -3].to_numpy()
+    assert_allclose(res.params, phipca(rows, "pca").params)
+    assert_allclose(res.predict(array).compute(), res.predict(rows))
+
+
+def test_plots_saving_and_refusals(big, tmp_path):
+    data = dd.from_pandas(big.assign(kind="k"), npartitions=3)
+    res = phipca(data)
+    assert "Random 10,000 of 12,000 rows" in res.plot_scores(color="kind").axes[0].get_title("left")
+    res.save(tmp_path / "fit.nc")
+    assert str(load(tmp_path / "fit.nc")) == str(res)
+    with pytest.raises(RowsUnavailableError, match="on Dask"):
+        res.stability()
+    with pytest.raises(ArgumentError, match=r"sites\.combine"):
+        phipca(data, groups="kind")
+    for spoilt, message in [
+        (data[data["a"] > 1e9], "no rows"),
+        (data.assign(b=np.inf), "'b' holds infinite"),
+        (data.assign(b=np.nan), "'b' is empty"),
+        (data.assign(b="1,5"), "'b' holds numbers as text"),
+    ]:
+        with pytest.raises(DataError, match=message):
+            phipca(spoilt)
+
+
+def test_a_cluster_gives_the_same_fit(big, tmp_path):
+    dd.from_pandas(big, npartitions=6).to_parquet(tmp_path)
+    expected = phipca(dd.read_parquet(tmp_path)).summary_frame()
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster):
+        pd.testing.assert_frame_equal(phipca(dd.read_parquet(tmp_path)).summary_frame(), expected)

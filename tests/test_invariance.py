@@ -1,0 +1,120 @@
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from benchmarks.designs import spiked
+from phistat import phipca
+from phistat.errors import DataError
+
+pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+
+OPTIONS = st.fixed_dictionaries(
+    {"method": st.sampled_from(["hm", "gm", -0.5, "pca", "ppca"]), "standardize": st.booleans()}
+)
+
+
+@st.composite
+def frames(draw):
+    n, p = draw(st.sampled_from([(60, 4), (150, 12), (90, 40), (40, 70)]))
+    rows = spiked(n, p, draw(st.integers(0, 1000)))[0]
+    rows[0] *= draw(st.sampled_from([1, 100]))
+    return pd.DataFrame(rows).add_prefix("x")
+
+
+def assert_same(first, second, unit=1.0, tolerance=1e-7):
+    assert_array_equal(first.retained, second.retained)
+    assert_allclose(second.eigenvalues[:3] / unit, first.eigenvalues[:3], rtol=tolerance)
+    aligned = second.loadings.sel(variable=first.loadings["variable"])
+    assert_allclose(aligned[:, :2], first.loadings[:, :2], atol=tolerance)
+
+
+@given(frames(), OPTIONS)
+def test_shift(frame, options):
+    assert_same(phipca(frame, **options), phipca(frame + 1e9, **options), tolerance=1e-5)
+
+
+@given(frames(), OPTIONS, st.sampled_from([1e-12, 1e12, -3.0]))
+def test_change_of_unit(frame, options, factor):
+    unit = 1 if options["standardize"] else factor**2
+    assert_same(phipca(frame, **options), phipca(frame * factor, **options), unit)
+
+
+@given(frames(), OPTIONS, st.integers(0, 100))
+def test_column_order(frame, options, seed):
+    shuffled = frame.sample(frac=1, axis=1, random_state=seed)
+    assert_same(phipca(frame, **options), phipca(shuffled, **options))
+
+
+@given(frames())
+def test_standardising_frees_each_column_of_its_unit(frame):
+    rescaled = frame * np.geomspace(1e-6, 1e6, frame.shape[1])
+    assert_same(phipca(frame, standardize=True), phipca(rescaled, standardize=True))
+
+
+@given(
+    arrays(
+        float,
+        st.tuples(st.integers(2, 30), st.integers(1, 8)),
+        elements=st.sampled_from([0, 1, 2, -3.5, 1e6]),
+    ),
+    OPTIONS,
+)
+def test_any_small_matrix_gives_a_valid_fit_or_says_it_is_constant(rows, options):
+    options["method"] = "hm" if len(rows) < 4 else options["method"]
+    try:
+        res = phipca(rows, **options)
+    except DataError as error:
+        assert "constant" in str(error)
+        return
+    axes = res.loadings.values
+    assert_allclose(axes.T @ axes, np.eye(min(rows.shape)), atol=1e-7)
+    assert (axes.max(axis=0) >= np.abs(axes).max(axis=0) - 1e-8).all()
+    assert (np.diff(res.eigenvalues) <= 0).all()
+    assert float(res.explained_variance_ratio.sum()) == pytest.approx(1)
+    assert max(map(len, str(res).splitlines())) <= 80
+    assert len(res.outliers()) == len(rows)
+
+
+def test_rerun_is_identical_and_leaves_global_state_alone(frame):
+    before, pools = np.random.get_state()[1].copy(), threadpool_info()  # noqa: NPY002
+    assert phipca(frame).params.equals(phipca(frame).params)
+    assert not phipca(frame, rng=1).params.equals(phipca(frame, rng=None).params)
+    seeded = [phipca(frame, rng=np.random.default_rng(5)).params for _ in range(2)]
+    assert seeded[0].equals(seeded[1])
+    assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+    assert threadpool_info() == pools
+
+
+def test_threads_change_nothing():
+    rows, pools = spiked(40_000, 20)[0], threadpool_info()
+    with threadpool_limits(1):
+        alone = phipca(rows).params
+    found = []
+    threads = [threading.Thread(target=lambda: found.append(phipca(rows).params)) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert [params.equals(alone) for params in found] == [True] * 3
+    assert threadpool_info() == pools
+
+
+def test_the_fit_and_the_callers_data_are_independent(frame):
+    rows = frame.to_numpy(copy=True)
+    shared = pd.DataFrame(rows, copy=False)
+    res, expected = phipca(shared), phipca(frame)
+    assert_array_equal(rows, frame)
+    rows[:] = 0
+    res.loadings.values[:] = 0
+    res.eigenvalues.values[:] = 0
+    assert_array_equal(res.scores, expected.scores)
+    assert_array_equal(res.bse, expected.bse)
+    with pytest.raises(AttributeError):
+        res.eigenvalues = None

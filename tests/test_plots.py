@@ -1,0 +1,125 @@
+import itertools
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.patches import Ellipse
+from numpy.testing import assert_allclose
+
+from phistat import datasets, phipca
+from phistat.errors import ArgumentError
+
+PLOTS = ["scree", "loadings", "scores", "biplot", "correlation_circle", "outliers"]
+
+
+@pytest.fixture
+def res(wine):
+    return phipca(wine, standardize=True)
+
+
+def drawn(figure):
+    figure.canvas.draw()
+    return figure.axes[0]
+
+
+def test_matplotlib_is_not_imported_before_a_plot():
+    code = "import sys, phistat as p; str(p.phipca(p.datasets.load_wine())); print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_plots_use_the_given_axes_and_keep_text_as_text(frame, name):
+    frame = frame.set_axis([r"$\bad{$", "$x$", "_a", "b & c%", "=1"], axis=1).rename(
+        index={0: r"$\no$"}
+    )
+    frame.iloc[0, 0] = 1e8
+    figure, ax = plt.subplots()
+    options = {"color": [r"$\bad$", "_low"] * 200} if name in ("scores", "biplot") else {}
+    assert getattr(phipca(frame), f"plot_{name}")(ax=ax, **options) is figure
+    assert drawn(figure).has_data()
+    if options:
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\$\bad\$", "_low"]
+
+
+@pytest.mark.parametrize("name", ["biplot", "correlation_circle", "outliers", "scores"])
+@pytest.mark.parametrize(
+    "data", [datasets.load_wine(), datasets.load_mnist()[::4]], ids=["wine", "mnist"]
+)
+def test_labels_do_not_collide(data, name):
+    ax = drawn(getattr(phipca(data, "pca", standardize=len(data) < 200), f"plot_{name}")())
+    boxes = [text.get_window_extent() for text in ax.texts if text.get_visible()]
+    assert len(boxes) == len(ax.texts) >= 5
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_scores_name_their_components_and_groups(res):
+    ax = drawn(res.plot_scores(("PC1", 3), color="cultivar"))
+    assert ax.get_ylabel() == f"PC3 ({float(res.explained_variance_ratio[2]):.1%})"
+    assert sum(isinstance(patch, Ellipse) for patch in ax.patches) == 3
+    assert_allclose(ax.collections[0].get_offsets(), res.scores[["PC1", "PC3"]][:59])
+
+
+def test_a_wild_row_does_not_flatten_the_picture(frame):
+    frame.iloc[0, 0] = 1e8
+    res = phipca(frame)
+    ax = drawn(res.plot_scores(color="a"))
+    assert np.abs(ax.get_xlim()).max() < 20
+    assert "1 off the scale" in ax.get_title("right")
+    ax = drawn(res.plot_outliers())
+    cutoff = res.outliers().attrs["score_cutoff"]
+    assert (ax.transData + ax.transAxes.inverted()).transform((cutoff, 0))[0] > 0.15
+
+
+def test_biplot_has_rs_scaling(res):
+    ax = drawn(res.plot_biplot())
+    stretch = np.sqrt(res.eigenvalues.values[:2] * 178)
+    assert_allclose(ax.collections[0].get_offsets(), res.scores.iloc[:, :2] / stretch)
+    tip = next(text.xy for text in ax.texts if text.get_text() == "hue")
+    ratio = ax.child_axes[0].get_xlim()[1] / ax.get_xlim()[1]
+    assert_allclose(np.multiply(tip, ratio), res.loadings.sel(variable="hue")[:2] * stretch)
+
+
+def test_intervals_are_those_of_conf_int(res):
+    segments = drawn(res.plot_loadings("PC2")).collections[0].get_segments()
+    limits = res.conf_int().filter(like="PC2.", axis=0)
+    assert_allclose(sorted(segment[0, 0] for segment in segments), sorted(limits["lower"]))
+    bars = drawn(res.plot_scree()).containers[0][2][0].get_segments()
+    assert_allclose([bar[:, 1] for bar in bars], res.conf_int()[:3])
+
+
+@pytest.mark.parametrize(
+    "color",
+    [
+        pd.date_range("2020", periods=400, tz="UTC"),
+        pd.array([1, None] * 200, dtype="Int64"),
+        [f"group {i % 30}" for i in range(400)],
+        np.r_[np.nan, np.arange(399.0)],
+    ],
+)
+def test_any_column_can_colour(frame, color):
+    frame.loc[3, "a"] = np.nan
+    ax = drawn(phipca(frame).plot_scores(color=color, label_outliers=0))
+    assert sum(len(points.get_offsets()) for points in ax.collections) == 399
+
+
+def test_overviews(res, frame):
+    for figure, panels in [
+        (res.plot(), 4),
+        (res.stability(5).plot(), 4),
+        (phipca(frame, ncomp=1).plot(), 3),
+    ]:
+        figure.canvas.draw()
+        assert sum(ax.has_data() for ax in figure.axes) == panels
+
+
+def test_bad_plot_arguments_open_no_figure(res):
+    for options, message in [
+        ({"components": (0, 1)}, "from 1 to 13"),
+        ({"color": "year"}, "'year'"),
+    ]:
+        with pytest.raises(ArgumentError, match=message):
+            res.plot_scores(**options)
+    assert not plt.get_fignums()
