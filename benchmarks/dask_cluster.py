@@ -89,7 +89,7 @@ def main():
         "estimates within 2 standard errors of the truth": f"{(misses < 2).mean():.0%}",
         "workers killed mid-fit": replaced * killed_in_time,
         "fit with that loss": f"{kill_time:.0f} s",
-        "its largest difference from the first fit": f"{np.abs(again.params - res.params).max():.0e}",
+        "its largest difference": f"{np.abs(again.params - res.params).max():.0e}",
     }
     publish("dask", [{"measure": key, "value": value} for key, value in table.items()], args)
 

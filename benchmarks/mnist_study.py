@@ -1,4 +1,4 @@
-"""The image study of Hung et al. (2025): reconstruct clean test images after training on noisy ones."""
+"""The image study of Hung et al. (2025): train on noisy images, reconstruct clean ones."""
 
 from itertools import product
 

@@ -1,6 +1,5 @@
 """Redraw the two simulation figures of Hung et al. (2025), with phistat's defaults beside them."""
 
-
 import matplotlib.pyplot as plt
 import numpy as np
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -25,7 +27,7 @@ def from_parts(parts, read=lambda part: part):
 @pytest.mark.parametrize("method", ["hm", "gm"])
 def test_blocks_give_the_literal_formula(big, method):
     cuts = [0, 0, 1, 5000, 5000, 5003, 12_000]
-    data = from_parts([big[start:stop] for start, stop in zip(cuts, cuts[1:], strict=False)])
+    data = from_parts([big[start:stop] for start, stop in pairwise(cuts)])
     res = phipca(data, method, ridge="paper", repeats=1)
     blocks, rows = res.blocks.compute().to_numpy(), big.to_numpy()
     assert (res.m, np.ptp(np.bincount(blocks))) == (109, 1)

@@ -26,7 +26,8 @@ def drawn(figure):
 
 
 def test_matplotlib_is_not_imported_before_a_plot():
-    code = "import sys, phistat as p; str(p.phipca(p.datasets.load_wine())); print('matplotlib' in sys.modules)"
+    code = "import sys, phistat as p; str(p.phipca(p.datasets.load_wine()))"
+    code += "; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 

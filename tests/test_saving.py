@@ -37,7 +37,7 @@ def halve(values):
         {"method": Phi(np.log, np.exp), "rng": None},
         {"method": -0.5, "groups": "cultivar", "reweight": True},
         {
-            "formula": "~ scale(ash) + np.log(proline) + poly(hue, 2) + bs(alcohol, df=3) + ash:hue",
+            "formula": "~ scale(ash) + np.log(proline) + poly(hue, 2) + bs(ash, df=3) + ash:hue",
             "method": "pca",
         },
     ],

@@ -81,8 +81,12 @@ def _end_of_tail(scores: Floats) -> float:
     return float(valley)
 
 
-def calibrate(distances: Floats, dof: int, nobs: int) -> Cutoffs:
-    """Set the cut-offs for ``nobs`` rows from a sample of their distances."""
+def calibrate(distances: Floats, dof: int, nobs: int, slack: float = 0.0) -> Cutoffs:
+    """Set the cut-offs for ``nobs`` rows from a sample of their distances.
+
+    ``slack`` is for discrete data: a squared distance up to that much above the typical one
+    is always regular.
+    """
     logs = _sorted_logs(distances)
     count = len(logs)
     centre, spread = bulk_of_logs(distances, dof)
@@ -101,10 +105,13 @@ def calibrate(distances: Floats, dof: int, nobs: int) -> Cutoffs:
     least = 0.0
     if spread < _SHELL_SPREAD:
         # A row well inside the shell does not come from the same source either.
-        least = float(np.exp(2 * centre - regular))
+        least = 0.0 if slack else float(np.exp(2 * centre - regular))
     else:
         # A long tail that joins the bulk is skewness, and belongs to the data.
         reach = min(_end_of_tail((logs - centre) / spread) * spread, np.log(_SURELY_GROSS_RATIO))
         regular, gross = max(regular, centre + reach), max(gross, centre + reach)
     with np.errstate(over="ignore"):
-        return Cutoffs(float(np.exp(min(regular, gross))), float(np.exp(gross)), least)
+        limits = np.maximum(
+            np.exp([min(regular, gross), gross]), np.sqrt(np.exp(2 * centre) + slack)
+        )
+    return Cutoffs(*map(float, limits), least)

@@ -153,13 +153,18 @@ def _fit_screen(sample: Floats, nobs: int, standardize: bool, rng: np.random.Gen
     span, steps = _fit_span(pilot, naxes, standardize, rng)
     naxes = span.axes.shape[1]
     scores, off_span = span.split(pilot if every_axis else sample)
-    cutoffs = NO_CUTOFFS if every_axis else calibrate(off_span, nvar - naxes, nobs)
+    # Distances in discrete data come in clumps, so a few whole steps are allowed for.
+    discrete = steps[steps > 0]
+    slack = min(len(discrete), 6) * float(2 * np.median(discrete)) ** 2 if len(discrete) else 0.0
+    cutoffs = NO_CUTOFFS if every_axis else calibrate(off_span, nvar - naxes, nobs, slack)
     scores, inside = scores[:count], off_span[:count] <= cutoffs.regular
 
     # A step in a discrete column is never far, even if the whole core shares one value.
     floor = (span.axes.T * steps**2) @ span.axes + span.rounding * np.eye(naxes)
     core, distances = _grow_core(scores, inside, floor)
-    core = replace(core, cutoffs=calibrate(distances[inside], naxes, nobs))
+    core = replace(
+        core, cutoffs=calibrate(distances[inside], naxes, nobs, 4 * min(len(discrete), naxes))
+    )
     whole = _admit_subpopulation(scores, inside, floor, distances, core.cutoffs, nobs)
     return Screen(span, cutoffs, core, whole)
 
@@ -185,7 +190,7 @@ def _column_spreads(deviations: Floats, standardize: bool) -> tuple[Floats, Mask
 def _fit_span(
     pilot: Floats, naxes: int, standardize: bool, rng: np.random.Generator
 ) -> tuple[_Span, Floats]:
-    """Return the pilot's axes and the step of each discrete column."""
+    """Return the pilot's axes and half the step of each discrete column."""
     count, nvar = pilot.shape
     few = slice(None, None, max(1, count // _COLUMN_ROWS))
     center = lower_median(pilot[few])
