@@ -1,0 +1,75 @@
+# %% [markdown]
+# # Which method, which m, which ridge?
+#
+# We spoil one wine, pushing it ever further along the data's weakest axis, and ask each method to
+# keep the first three components.
+
+# %%
+import warnings
+
+import pandas as pd
+
+from phistat import datasets, errors, phipca, subspace_similarity, theory
+
+warnings.simplefilter("ignore", errors.RobustnessWarning)  # the failures here are on purpose
+wine = datasets.load_wine().drop(columns="cultivar")
+wine = (wine - wine.mean()) / wine.std()
+classical = phipca(wine, "pca")
+truth, weakest = classical.loadings[:, :3], classical.loadings.values[:, -1]
+
+
+def spoiled(distance):
+    rows = wine.copy()
+    rows.iloc[0] += distance * weakest
+    return rows
+
+
+def similarity(rows, **options):
+    return subspace_similarity(phipca(rows, **options), truth, q=3)
+
+
+table = {
+    method: {f"{far:g}": similarity(spoiled(far), method=method) for far in (0, 30, 1e3, 1e6)}
+    for method in ("pca", "am", "ppca", "gm", "hm")
+}
+print(pd.DataFrame(table).rename_axis("distance").round(2))
+
+# %% [markdown]
+# A similarity of 0.67 means that one of the three axes is lost. Only the harmonic mean holds at
+# every distance. The theory says why. Its gain over classical PCA, τ, is the largest for a distant
+# row off the signal's subspace:
+
+# %%
+for beta in ("am", "gm", "hm"):
+    print(beta, round(theory.tau(3 * weakest, wine.cov(), r=3, m=13, beta=beta)))
+
+# %% [markdown]
+# ## m
+#
+# An outlier spoils one block in m. Under the harmonic mean it cannot close a gap whose ratio is
+# past a threshold, and the threshold falls toward 1 as m grows.
+
+# %%
+print({m: round(theory.immunity_threshold(m, 1 / 178), 2) for m in (2, 4, 13, 26)})
+res = phipca(spoiled(1e6), ncomp=3)
+print(res.ordering_robustness().gaps.round(2))
+print(res.profile_m()["similarity"].round(2))
+
+# %% [markdown]
+# One block is classical PCA and fails. From two blocks up, the choice hardly matters, so
+# the default ⌊√n⌋ = 13 is safe.
+#
+# ## The ridge and the repeats
+#
+# Blocks of 13 or 14 rows in 13 columns are nearly singular. The paper's tiny ridge lets that noise
+# through, even with no outlier at all.
+
+# %%
+for ridge, repeats in [("paper", 1), ("paper", 30), ("auto", 1), ("auto", "auto")]:
+    fit = phipca(wine, ridge=ridge, repeats=repeats)
+    found = subspace_similarity(fit, truth, q=3)
+    print(f"ridge={fit.ridge:<8.2g} repeats={fit.repeats:<3} similarity {found:.3f}")
+
+# %% [markdown]
+# Keep the defaults: the harmonic mean, m = ⌊√n⌋, and the automatic ridge and repeats. Use
+# `repeats=1` when time matters more than the last few percent of efficiency.

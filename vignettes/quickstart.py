@@ -1,0 +1,34 @@
+# %% [markdown]
+# # Quick start: what sets three kinds of wine apart?
+#
+# Here are 13 chemical measurements of 178 wines from three cultivars. The columns have different
+# units, so we standardise them. `cultivar` is not numeric, and the fit leaves it out.
+
+# %%
+from phistat import datasets, phipca
+
+wine = datasets.load_wine()
+res = phipca(wine, standardize=True, ncomp=3)
+print(res.summary())
+
+# %% [markdown]
+# Three components hold two thirds of the variance, and no wine is a gross outlier. PC1 is led by
+# flavanoids and total phenols, and PC2 by colour intensity and alcohol.
+#
+# Estimates are labelled arrays, and scores are a DataFrame on your own index.
+
+# %%
+print(res.loadings.sel(variable="alcohol").to_pandas().round(2))
+print(res.predict(wine.tail(2)).round(2))
+
+# %% [markdown]
+# The fit never saw the cultivars. Do its components find them?
+
+# %%
+print(res.supplementary("cultivar").round(2))
+figure = res.plot(color="cultivar")
+
+# %% [markdown]
+# They do. Phenols fall from cultivar I to III along PC1, and cultivar II stands apart on PC2 as
+# the palest and weakest. In a script, `matplotlib.pyplot.show()` or `figure.savefig(...)` displays
+# or keeps the figure.

@@ -1,0 +1,39 @@
+# %% [markdown]
+# # How sure are the components?
+#
+# The wine data has 13 components. How many would another 178 wines give again?
+
+# %%
+from phistat import datasets, phipca
+
+res = phipca(datasets.load_wine(), standardize=True, ncomp=6)
+print(res.variance_table()[["eigenvalue", "lower", "upper", "caveat"]].round(2))
+print(res.equality_test().round(3))
+print("Parallel analysis keeps", res.select_ncomp())
+
+# %% [markdown]
+# The first three eigenvalues are distinct. The fourth cannot be told from the fifth, so any turn of
+# those two axes fits about as well, and their loadings mean little.
+#
+# ## Which loadings are real?
+
+# %%
+figure = res.plot_loadings(["PC1", "PC2"])
+print(res.t_test("PC1.ash = 0, PC1.flavanoids = PC1.total_phenols").summary())
+
+# %% [markdown]
+# Ash has no detectable part in PC1. The intervals for flavanoids and total phenols overlap, yet the
+# test tells the two loadings apart, because their errors are correlated.
+#
+# ## Does resampling agree?
+#
+# Standard errors rest on large-sample theory. `stability` needs none: it refits on resampled rows.
+
+# %%
+stability = res.stability(n_boot=200, resample=True)
+print(stability.components.round(2))
+figure = stability.plot()
+
+# %% [markdown]
+# It agrees. PC1 to PC3 nearly always keep their rank and direction, while PC4 and PC5 trade places.
+# The last panel shows that the number of blocks hardly matters here. Report three components.
