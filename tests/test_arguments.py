@@ -64,6 +64,7 @@ def test_bad_arguments(frame, options, message):
         (lambda df: df.assign(b=df["b"] * 1e200), "'b' holds values past"),
         (lambda df: df.assign(b=1j), "'b' holds complex"),
         (lambda df: df * 0, "constant"),
+        (lambda df: df * 1e-100, "Rescale"),
         (lambda df: df["a"].to_numpy(), "2-D"),
         (lambda df: [[1, 2], [3]], "rectangular"),
         (lambda df: "data.csv", "read_csv"),

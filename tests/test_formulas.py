@@ -41,6 +41,14 @@ def test_stateful_transforms_replay_even_after_pickling(frame):
         assert each.predict(frame[4:5]).isna().all(axis=None)
 
 
+def test_a_column_called_1_is_not_the_intercept(frame):
+    data = frame.set_axis(range(5), axis=1)
+    assert phipca(data, formula="~ .").params.equals(phipca(data).params)
+    res = phipca(data, formula="~ `1` + np.abs(`1`) + `0`")
+    assert res.loadings["variable"].values.tolist() == [1, "np.abs(`1`)", 0]
+    assert_allclose(res.predict(data), res.scores)
+
+
 def test_small_integers_do_not_wrap(rng):
     data = {"a": rng.integers(100, 200, 50, dtype=np.uint8), "b": rng.random(50)}
     assert float(phipca(data, formula="~ I(a * a) + b").center[0]) > 10_000
@@ -59,6 +67,8 @@ def test_values_outside_a_transforms_domain_are_counted(frame):
         ("~ a + zz", "'zz', but the data has no such column"),
         ("~ . - idd", "'idd'"),
         ("~ a + note", "'note' is not numeric"),
+        ("~ a + when", "'when' is not numeric"),
+        ("~ a + C(note)", "is not numeric"),
         ("~ a +", "cannot be used"),
         ("~ a + nothing(b)", "nothing"),
         ("~ 1", "selects no numeric column"),
@@ -66,4 +76,4 @@ def test_values_outside_a_transforms_domain_are_counted(frame):
 )
 def test_bad_formulas(frame, formula, message):
     with pytest.raises(FormulaError, match=message):
-        phipca(frame.assign(note="x"), formula=formula)
+        phipca(frame.assign(note="x", when=np.datetime64("2020-01-01")), formula=formula)

@@ -119,6 +119,7 @@ def test_predict_matches_columns_by_name(frame):
         (lambda v: f"${v:.0f}", "symbol"),
         (lambda v: f"−{v:.0f}", "typographic minus"),
         (lambda v: "n/a" if v == 128 else v, r"'n/a' in row \d+.*na_values"),
+        (lambda v: "not measured" if v < 135 else v, "'not measured'"),
         (str, "pd.to_numeric"),
     ],
 )

@@ -25,6 +25,7 @@ from phistat.errors import FormulaError, InputTypeError, PhistatError
 
 # Each term is a product of factors: (expression, "lookup" or "python").
 Terms = tuple[tuple[tuple[str, str], ...], ...]
+_COLUMN_ONE = "1 (the column)"
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class FormulaSpec:
         if self.blocked is not None:
             raise FormulaError(self.blocked)
         inputs = _as_floats(frame[list(self.inputs)])
+        bare = {expr for term in self.terms for expr, how in term if how == "lookup"}
+        _refuse_labels([name for name in inputs.columns[~numeric_mask(inputs)] if name in bare])
         # A NaN would otherwise spread through a transform such as center().
         complete = inputs.notna().all(axis=1).to_numpy()
         context = {
@@ -82,13 +85,20 @@ class FormulaSpec:
             matrix = spec.get_model_matrix(inputs[complete].reset_index(drop=True), context=context)
         used = matrix.model_spec
         assert used is not None
-        labels = [k for k, (kind, _) in used.encoder_state.items() if kind.value == "categorical"]
-        if labels:
-            raise FormulaError(
-                f"formula: {listing(labels)} is not numeric. Leave it out, or make indicator "
-                "columns first with pd.get_dummies."
-            )
-        return pd.DataFrame(matrix.__wrapped__), complete, used
+        states = used.encoder_state.items()
+        _refuse_labels([name for name, (kind, _) in states if kind.value == "categorical"])
+        values = pd.DataFrame(matrix.__wrapped__)
+        own = {_formula_name(label): label for label in self.inputs}
+        names = pd.Index([own.get(name, name) for name in values.columns], tupleize_cols=False)
+        return values.set_axis(names, axis=1), complete, used
+
+
+def _refuse_labels(names: list[str]) -> None:
+    if names:
+        raise FormulaError(
+            f"formula: {listing(names)} is not numeric. Leave it out, or make indicator columns "
+            "first with pd.get_dummies."
+        )
 
 
 def _as_floats(frame: pd.DataFrame) -> pd.DataFrame:
@@ -122,9 +132,13 @@ def parse(
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
     labels = {_formula_name(label): label for label in frame.columns}
+    # formulaic would take a column called "1" for the intercept.
+    available = [_COLUMN_ONE if name == "1" else name for name in labels]
     with _explained(text):
         parsed = Formula.from_spec(
-            text, ordering="none", context={"__formulaic_variables_available__": list(labels)}
+            text.replace("`1`", f"`{_COLUMN_ONE}`"),
+            ordering="none",
+            context={"__formulaic_variables_available__": available},
         )
         tokens = [token.token for token in tokenize(text) if token.kind is Token.Kind.NAME]
     if not isinstance(parsed, SimpleFormula):
@@ -140,7 +154,10 @@ def parse(
     numeric = dict(zip(labels, numeric_mask(frame), strict=True))
     terms, passed_over = [], []
     for term in parsed:
-        factors = tuple((factor.expr, factor.eval_method.value) for factor in term.factors)
+        factors = tuple(
+            (factor.expr.replace(_COLUMN_ONE, "1"), factor.eval_method.value)
+            for factor in term.factors
+        )
         expr, how = factors[0]
         if len(factors) == 1 and how == "lookup" and not numeric[expr] and expr not in tokens:
             passed_over.append(labels[expr])

@@ -134,7 +134,10 @@ def _text_fault(column: pd.Series) -> str | None:
             f"its truth values, such as {filled[0]!r}, are text. Convert them with "
             f"{name}.astype(str).str.strip().str.lower().map({{'true': 1, 'false': 0}})."
         )
-    if not filled or sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled) < len(filled) / 2:
+    numbers = [cell for cell in filled if _NUMBER_LIKE.fullmatch(cell)]
+    # Many different numbers beside a few words are measurements, however often a word recurs.
+    varied = len(set(numbers)) > 3 * len(set(filled) - set(numbers))
+    if not numbers or (len(numbers) < len(filled) / 2 and not varied):
         return None
     text = present.astype(str)
     odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
@@ -222,4 +225,4 @@ def _ends_in_totals(values: Floats) -> bool:
     if sizes[-1] <= 1.5 * np.median(sizes) or np.count_nonzero(values[-1]) < 2:
         return False
     summed = np.allclose(values[-1], values[:-1].sum(axis=0), rtol=1e-3, atol=0)
-    return summed and np.count_nonzero(values[:-1].any(axis=1)) > 3
+    return summed and int(values[:-1].any(axis=1).sum()) > 3

@@ -114,4 +114,4 @@ def calibrate(distances: Floats, dof: int, nobs: int, slack: float = 0.0) -> Cut
         limits = np.maximum(
             np.exp([min(regular, gross), gross]), np.sqrt(np.exp(2 * centre) + slack)
         )
-    return Cutoffs(*map(float, limits), least)
+    return Cutoffs(float(limits[0]), float(limits[1]), least)

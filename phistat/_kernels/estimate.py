@@ -24,7 +24,7 @@ from phistat._kernels.span import RowSpan, reduce_to_span
 from phistat._kernels.spectrum import (
     Spectrum,
     auto_ridge,
-    captured_share,
+    captured_shares,
     make_aggregator,
     measure,
     paper_ridge,
@@ -60,7 +60,7 @@ class Recipe:
 class Estimate:
     """The numbers of a fit.
 
-    ``captured`` compares the axes with the regular rows' own (see `captured_share`).
+    ``captured`` compares the axes with the regular rows' own (see `captured_shares`).
     ``dof`` is the divisor of the retained rows' covariance, and ``variances`` are its
     diagonal after scaling.
     """
@@ -71,7 +71,7 @@ class Estimate:
     variances: Floats
     ridge: float
     dof: float
-    captured: float
+    captured: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,8 @@ def prepare(
     origin = typical_row(rows, retained)
     center = None
     if codes is not None:
-        center = origin + retained @ (rows - origin) / retained.sum()
+        total = sum_pieces(lambda part: retained[part] @ (rows[part] - origin), pieces(rows.shape))
+        center = origin + total / retained.sum()
         rows = center_groups(rows, codes, retained)
         origin = np.zeros(nvar)
         dof += 1 - len(np.unique(codes[retained]))
@@ -163,7 +164,9 @@ def prepare(
 def center_groups(rows: Floats, codes: Integers, retained: Mask) -> Floats:
     """Return a copy of the rows, each less the mean of its group's retained rows."""
     centred = subtract_group_medians(rows, codes)
-    centred -= group_means(centred, codes, retained)[codes]
+    means = group_means(centred, codes, retained)
+    for piece in pieces(rows.shape):
+        centred[piece] -= means[codes[piece]]
     return centred
 
 
@@ -227,15 +230,15 @@ def resolve_ridge(rows: Floats, work: Workspace, recipe: Recipe) -> float:
     return float(recipe.ridge)
 
 
-def _captured(work: Workspace, grades: Integers, axes: Floats) -> float:
+def _captured(work: Workspace, grades: Integers, axes: Floats) -> tuple[float, ...]:
     regular = grades == REGULAR
     if regular.all():
-        return 1.0
+        return ()
     if np.mean(work.retained & ~regular) < NEGLIGIBLE_SUSPECTS:
-        return captured_share(axes, work.covariance, work.values)
+        return captured_shares(axes, work.covariance, work.values)
     moments = kept_moments(work.rows, regular, typical_row(work.rows, regular))
     covariance = work.scaled(work.scaled(moments.covariance(regular.sum())).T)
-    return captured_share(axes, covariance, np.linalg.eigvalsh(covariance)[::-1])
+    return captured_shares(axes, covariance, np.linalg.eigvalsh(covariance)[::-1])
 
 
 def estimate(
@@ -259,10 +262,9 @@ def estimate(
     work = prepare(rows, retained, codes, recipe.standardize, next(partitions) if tall else None)
     ridge = resolve_ridge(rows, work, recipe)
     spectrum = aggregate_spectrum(work, replace(recipe, ridge=ridge), partitions)
+    captured = () if recipe.reweight else _captured(work, grades, spectrum.axes)
     if recipe.reweight:
-        spectrum, captured = replace(classical_spectrum(work), raw=spectrum.raw), 1.0
-    else:
-        captured = _captured(work, grades, spectrum.axes)
+        spectrum = replace(classical_spectrum(work), raw=spectrum.raw)
     spectrum = work.lift(spectrum)
     found = Estimate(spectrum, work.center, work.scale, work.variances, ridge, work.dof, captured)
     return found, grades

@@ -73,10 +73,14 @@ def column_scale(variances: Floats, center: Floats) -> Floats:
     return np.where(deviations > 2 * EPS * np.abs(center), deviations, 1.0)
 
 
+def _group_batches(codes: Integers, nvar: int) -> list[Integers]:
+    return [stack[piece] for stack in group_stacks(codes) for piece in pieces((*stack.shape, nvar))]
+
+
 def subtract_group_medians(rows: Floats, codes: Integers) -> Floats:
     """Return a copy of the rows with each group's median removed."""
     centred = np.empty_like(rows)
-    for stack in group_stacks(codes):
+    for stack in _group_batches(codes, rows.shape[1]):
         blocks = rows[stack]
         centred[stack] = blocks - np.median(blocks, axis=1, keepdims=True)
     return centred
@@ -85,7 +89,7 @@ def subtract_group_medians(rows: Floats, codes: Integers) -> Floats:
 def group_means(rows: Floats, codes: Integers, kept: Mask) -> Floats:
     """Return each group's mean over its kept rows, or zero if it has none."""
     means = np.zeros((codes.max() + 1, rows.shape[1]))
-    for stack in group_stacks(codes):
+    for stack in _group_batches(codes, rows.shape[1]):
         weights = kept[stack] / np.maximum(kept[stack].sum(axis=1, keepdims=True), 1)
         means[codes[stack[:, 0]]] = (weights[:, None, :] @ rows[stack])[:, 0]
     return means

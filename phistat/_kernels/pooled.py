@@ -11,7 +11,7 @@ from phistat._kernels.estimate import Estimate, Recipe
 from phistat._kernels.moments import column_scale
 from phistat._kernels.spectrum import (
     auto_ridge,
-    captured_share,
+    captured_shares,
     make_aggregator,
     measure,
     paper_ridge,
@@ -65,12 +65,12 @@ def estimate_pooled(pooled: Pooled, recipe: Recipe) -> Estimate:
         raw, axes = aggregator.decompose(
             aggregator.over_covariances(pooled.blocks, squares, pooled.sizes)
         )
-    captured = 1.0
+    captured: tuple[float, ...] = ()
     if recipe.reweight:
         axes = own_axes
     elif pooled.regular is not None:
         regular = pooled.regular / squares
-        captured = captured_share(axes, regular, np.linalg.eigvalsh(regular)[::-1])
+        captured = captured_shares(axes, regular, np.linalg.eigvalsh(regular)[::-1])
     order = min(nvar, int(pooled.sizes.sum()) // recipe.repeats)
     spectrum = measure(axes[:, :order], raw[:order], covariance)
     if recipe.reweight or recipe.aggregation == "pca":

@@ -58,7 +58,7 @@ class _Span:
     @property
     def needs_no_copy(self) -> bool:
         """Whether the centre is near enough to zero to be taken out after the products."""
-        return self.weights is None and 100 * EPS * (self.center @ self.center) < self.rounding
+        return self.weights is None and 100 * EPS * float(self.center @ self.center) < self.rounding
 
     def split(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the scores and the distances from the span."""

@@ -13,7 +13,7 @@ from phistat.errors import DataError
 
 _RIDGE_QUANTILE = 0.35
 _DRIFT_COMPONENTS = 5
-# Under this `captured_share`, the axes have been turned.
+# Under this in `captured_shares`, the axes have been turned.
 DRIFT_LIMIT = 0.7
 
 
@@ -58,6 +58,8 @@ def require_variation(covariance: Floats) -> None:
             "Every column is constant (within groups, and apart from any gross outliers), so "
             "there is no variance to decompose. Check the columns that were passed."
         )
+    if np.trace(covariance) < 1e-140:
+        raise DataError("The data varies by under 1e-70, so its powers underflow. Rescale it.")
 
 
 def auto_ridge(values: Floats, mean: Mean, dof: float, nvar: int, block_size: float) -> float:
@@ -90,13 +92,13 @@ def make_aggregator(mean: Mean, ridge: float, values: Floats) -> Aggregator:
     return Aggregator(mean, ridge, ridge or typical)
 
 
-def captured_share(axes: Floats, covariance: Floats, values: Floats) -> float:
-    """Return how much of the best possible variance the leading axes hold, at worst.
+def captured_shares(axes: Floats, covariance: Floats, values: Floats) -> tuple[float, ...]:
+    """Return each leading axis's variance over that of the best axis of its rank.
 
     ``values`` are the covariance's own eigenvalues. Unlike an angle, this does not
     mind axes that turn within a tie.
     """
-    count = min(_DRIFT_COMPONENTS, int((values > 1e-9 * values[0]).sum()))
+    count = min(_DRIFT_COMPONENTS, int((values > 1e-5 * values[0]).sum()))
     leading = axes[:, :count]
     held = np.einsum("ij,ij->j", leading, covariance @ leading)
-    return float(np.min(held / values[:count], initial=1.0))
+    return tuple((held / values[:count]).tolist())

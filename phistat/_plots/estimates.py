@@ -38,7 +38,7 @@ def scree(precision: Precision, ncomp: int | None, alpha: float, ax: Axes | None
     ax.set(xlabel="Principal component", ylabel="Variance", xlim=(0.5, count + 0.5), ylim=(0, None))
     total = fit.eigenvalues.sum()
     shares = ax.secondary_yaxis(
-        "right", (lambda v: np.divide(v, total), lambda s: np.multiply(s, total))
+        "right", functions=(lambda v: np.divide(v, total), lambda s: np.multiply(s, total))
     )
     shares.yaxis.set_major_formatter(PercentFormatter(1))
     shares.set_ylabel("Share of variance")

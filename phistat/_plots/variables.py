@@ -68,7 +68,10 @@ def biplot(
     ax.set_aspect("equal")
     ax.locator_params(nbins=6)
     maps = (lambda value: np.multiply(value, ratio), lambda value: np.divide(value, ratio))
-    for second in (ax.secondary_xaxis("top", maps), ax.secondary_yaxis("right", maps)):
+    for second in (
+        ax.secondary_xaxis("top", functions=maps),
+        ax.secondary_yaxis("right", functions=maps),
+    ):
         second.tick_params(colors=_ARROW_COLOR)
     note_sample(ax, fit, rows)
     return figure

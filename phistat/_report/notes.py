@@ -17,7 +17,9 @@ _SWAMPING_SHARE = 0.9
 
 def _drift_note(fit: Fit) -> str | None:
     """Say so if the axes are far from those that reweighting would give."""
-    if fit.estimate.captured >= DRIFT_LIMIT:
+    shares = fit.estimate.captured[: fit.kept]
+    worst = min(shares, default=1.0)
+    if worst >= DRIFT_LIMIT:
         return None
     kept = (
         f" {counted(fit.tally.suspects, 'retained row')} lie apart from the rest; if they are a "
@@ -26,8 +28,8 @@ def _drift_note(fit: Fit) -> str | None:
         else ""
     )
     return (
-        "The axes are far from the reweighted ones: a leading axis holds only "
-        f"{max(fit.estimate.captured, 0):.0%} of the variance that the regular rows' own axis does."
+        f"The axes are far from the reweighted ones: PC{shares.index(worst) + 1} holds only "
+        f"{max(worst, 0):.0%} of the variance that the regular rows' own does."
         f"{kept} Use reweight=True to fit the regular rows alone."
     )
 

@@ -143,7 +143,7 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             arrays["loadings"], arrays["raw_eigenvalues"], arrays["score_covariance"]
         )
         center, scale, variances = (arrays[name] for name in ("center", "scale", "variances"))
-        numbers = (header[name] for name in ("ridge", "dof", "captured"))
+        numbers = header["ridge"], header["dof"], tuple(header["captured"])
         settings = (
             header[name] for name in ("m", "repeats", "ridge_rule", "standardize", "reweight")
         )
