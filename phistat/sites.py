@@ -14,7 +14,8 @@ import pandas as pd
 from phistat._data.layout import Layout
 from phistat._data.table import read_table
 from phistat._fit import Fit, Tally
-from phistat._kernels.estimate import Ridge
+from phistat._kernels.arrays import Floats, Mask
+from phistat._kernels.estimate import Estimate, Ridge
 from phistat._kernels.moments import kept_moments, typical_row
 from phistat._kernels.pooled import consistent_blocks, estimate_pooled, pool_blocks
 from phistat._kernels.threads import borrowed_threads
@@ -31,6 +32,8 @@ from phistat.errors import (
 )
 
 __all__ = ["SiteSummary", "combine", "load", "summarize"]
+
+_FAR_MEAN = 20  # in standard deviations within sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +190,24 @@ def _shared_variables(summaries: list[SiteSummary]) -> pd.Index:
     return variables
 
 
+def _notes(named: list[SiteSummary], kept: Mask, means: Floats, found: Estimate) -> list[str]:
+    aside = [site.name for site, keep in zip(named, kept, strict=True) if not keep]
+    notes = []
+    if aside:
+        notes.append(f"Set aside as far from the other sites: {listing(aside)}.")
+    # Such a site leaves the axes alone, but would shift every score.
+    offsets = np.abs(means - np.median(means, axis=0))
+    spreads = np.sqrt(found.variances) * found.scale
+    far = kept & ((offsets > _FAR_MEAN * spreads) & (spreads > 0)).any(axis=1)
+    if far.any():
+        names = listing(site.name for site, is_far in zip(named, far, strict=True) if is_far)
+        notes.append(f"The centre includes {names}, whose mean is far from the others'. Check it.")
+    if left_out := list(dict.fromkeys(name for site in named for name in site.left_out)):
+        notes.append(f"Left out as not numeric: {listing(left_out)}.")
+    notes.append("The fit has no rows, so its standard errors assume Gaussian data.")
+    return notes
+
+
 def combine(
     summaries: Iterable[Any] | Mapping[Any, Any],
     method: Method = "hm",
@@ -238,13 +259,7 @@ def combine(
     with borrowed_threads(len(variables)):
         kept = np.ones(len(named), dtype=bool) if classical else consistent_blocks(blocks, sizes)
         found = estimate_pooled(pool_blocks(means, blocks, sizes, kept, between=classical), recipe)
-    aside = [site.name for site, keep in zip(named, kept, strict=True) if not keep]
-    notes = []
-    if aside:
-        notes.append(f"Set aside as far from the other sites: {listing(aside)}.")
-    if left_out := list(dict.fromkeys(name for site in named for name in site.left_out)):
-        notes.append(f"Left out as not numeric: {listing(left_out)}.")
-    notes.append("The fit has no rows, so its standard errors assume Gaussian data.")
+    notes = _notes(named, kept, means, found)
     tally = Tally(nobs, sum(site.incomplete for site in named), int(sizes[~kept].sum()), 0, ())
     layout = Layout(variables.copy(deep=True))
     fit = Fit(

@@ -61,6 +61,16 @@ def test_one_corrupted_site_in_ten(rng, corrupt, standardize):
     assert "far from the other sites: 's0'." in str(res)
 
 
+def test_a_shifted_site_is_named():
+    parts = site_frames()[2]
+    clean = sites.combine(map(sites.summarize, parts))
+    parts[1] = parts[1] + 1e6
+    res = sites.combine(map(sites.summarize, parts))
+    assert_allclose(res.params, clean.params, atol=1e-8)
+    assert "The centre includes 'site 2'" in str(res)
+    assert "The centre includes" not in str(clean)
+
+
 def test_summaries_travel_as_files_and_hold_no_rows(tmp_path):
     frame, _, parts = site_frames()
     paths = [tmp_path / f"{i}.nc" for i in range(10)]

@@ -37,7 +37,7 @@ for row, (name, frame) in zip(axes, images.items(), strict=True):
     row[0].set_ylabel(name, fontsize="small")
 
 # %% [markdown]
-# Classical PCA spends its components on the noise, and every reconstruction is the same blur. The
+# Classical PCA spends its components on the noise, and its images are blurred and speckled. The
 # robust fits keep each digit's own strokes. Did they find the corrupted images?
 
 # %%

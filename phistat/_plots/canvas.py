@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from phistat._fit import Components, Fit
 from phistat._text import label_text, shorten
@@ -33,7 +34,8 @@ def page(panels: Sequence[Callable[..., Any]]) -> Figure:
     """Draw panels on one figure, each called with its ``ax``."""
     rows, columns = (2, 2) if len(panels) == 4 else (1, len(panels))
     size = (5.5 * columns, 4.4 * rows)
-    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    layout = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.1)
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout=layout, squeeze=False)
     for panel, ax in zip(panels, axes.flat, strict=True):
         panel(ax=ax)
     return figure

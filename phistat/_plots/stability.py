@@ -45,7 +45,7 @@ def rank_swaps(results: StabilityResults, ax: Axes | None) -> Figure:
         ranks.append("later")
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), share in np.ndenumerate(shares):
-        if share >= 0.005:
+        if share >= 0.01:
             color = "white" if share > 0.55 else "black"
             ax.text(
                 column, row, f"{share:.0%}", ha="center", va="center", color=color, size="small"
