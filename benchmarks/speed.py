@@ -108,7 +108,7 @@ def main():
     args = options(__doc__, robpy=ROBPY_HELP)
     frames = {size: pd.DataFrame(spiked(*size)[0]) for size in SIZES[: 3 if args.quick else None]}
     sized = {f"{n:,}×{p:,}": frame for (n, p), frame in frames.items()}
-    rounds, timeout = (1, 5) if args.quick else (7, 150)
+    rounds, timeout = (1, 5) if args.quick else (7, 60)
     publish(
         "speed",
         [{"size": s} | against_classical(f, rounds) for s, f in list(sized.items())[1:]],

@@ -112,6 +112,13 @@ def test_no_number_where_the_theorem_fails(rng):
     assert "p is not small against n" in str(crowded)
 
 
+def test_no_number_for_an_axis_that_an_outlier_has_turned(frame):
+    frame.iloc[0] = 1e4 * designs.rotation(5)[:, [0, 4]] @ [0.87, 0.49]
+    res = phipca(frame, "am", ncomp=1)
+    assert res.variance_table()["caveat"].tolist() == ["turned"]
+    assert "s.e." not in str(res)
+
+
 def test_t_test(frame):
     res = phipca(frame.rename(columns={"a": "my a"}))
     cov, params = res.cov_params(), res.params

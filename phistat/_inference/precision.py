@@ -14,10 +14,11 @@ MAX_VARIABLES_PER_ROW = 0.25
 MIN_ROWS = 30
 _CELLS_PER_PASS = 4e6
 _TIE_LEVEL = 0.05
+_LEAST_COSINE = 0.9
 _MAX_BIAS_IN_SE = 0.6
 
 ZERO, POOLED, CROWDED = "zero", "pooled", "p too large"
-FEW_ROWS, TIED, BIASED = "few rows", "near tie", "biased"
+FEW_ROWS, TIED, TURNED, BIASED = "few rows", "near tie", "turned", "biased"
 
 
 class Precision:
@@ -69,10 +70,11 @@ class Precision:
             ~self.defined,
             np.full(len(values), fit.effective_rows < MIN_ROWS),
             tied | np.r_[False, tied[:-1]],
+            np.diag(self._own_pca[1]) < _LEAST_COSINE,
             biased,
         ]
         return np.select(
-            conditions, [np.array(self.undefined), FEW_ROWS, TIED, BIASED], ""
+            conditions, [np.array(self.undefined), FEW_ROWS, TIED, TURNED, BIASED], ""
         ).tolist()
 
     @cached_property

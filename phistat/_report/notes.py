@@ -101,6 +101,7 @@ def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
         why.FEW_ROWS: f"{rows} rows are too few for the large-sample theory",
         why.TIED: "tied with a neighbour as far as the data can tell (see equality_test), so the "
         "loadings are not identified",
+        why.TURNED: "far from the retained rows' own axis. Use reweight=True",
         why.BIASED: "p is not small against n for a component this weak, so it is biased upward",
     }
     for caveat, reason in reasons.items():
