@@ -46,7 +46,7 @@ ax.set(xlabel="Components kept, q", ylabel="Mean $s_q$")
 
 # %% [markdown]
 # Classical PCA and the geometric mean spend one component on each of about 40 outliers, and need
-# about 50 to hold the real ten. The harmonic mean needs ten.
+# about 50 to hold the real ten. The default fit needs ten.
 #
 # ## Are the eigenvalues right too?
 
