@@ -6,8 +6,9 @@ from operator import add
 
 import numpy as np
 
-from phistat._kernels.arrays import Floats, Integers, Mask
+from phistat._kernels.arrays import Floats, Integers, lower_median
 from phistat._kernels.moments import Moments
+from phistat._kernels.screen import Screen
 from phistat._kernels.threads import pieces, sum_pieces
 
 
@@ -29,27 +30,37 @@ class ScannedBlocks:
     covariances: Floats
 
 
-def scan_blocks(
-    rows: Floats, kept: Mask, origin: Floats, stacks: list[Integers]
-) -> tuple[list[ScannedBlocks], Moments]:
-    """Return one partition's covariances and, from the same pass, the kept rows' moments."""
-    nvar = rows.shape[1]
-    all_kept = kept.all()
+@dataclass(frozen=True)
+class Scan:
+    """One partition's blocks, every row's grade, and the retained rows' moments."""
+
+    blocks: list[ScannedBlocks]
+    grades: Integers
+    origin: Floats
+    moments: Moments
+
+
+def scan_blocks(rows: Floats, stacks: list[Integers], screen: Screen, worst_kept: int) -> Scan:
+    """Do in one pass, while each block is in the cache, all that needs the rows."""
+    nobs, nvar = rows.shape
+    origin = lower_median(rows[max(stacks, key=np.size).ravel()[:101]])
+    grades = np.zeros(nobs, dtype=np.int8)
 
     def scan(batch: ScannedBlocks) -> Moments:
-        members, covariances = batch.members, batch.covariances
-        count, size = members.shape
+        count, size = batch.members.shape
         sums = []
         for piece in pieces((count, size, nvar)):
-            blocks = rows.take(members[piece], axis=0)
-            blocks -= origin
-            moments = Moments.of(blocks)
-            covariances[piece] = moments.covariance(size - 1)
-            if not all_kept and not (mask := kept[members[piece]]).all():
-                # Subtracting an outlier's share would cancel digits, so sum afresh.
-                sums.append(Moments.of(blocks[mask]))
-            else:
-                sums.append(moments.pooled())
+            members = batch.members[piece].ravel()
+            flat = rows.take(members, axis=0)
+            graded = screen.grade_piece(flat)
+            flat -= origin
+            moments = Moments.of(flat.reshape(-1, size, nvar))
+            batch.covariances[piece] = moments.covariance(size - 1)
+            if graded.any():
+                grades[members] = graded
+            kept = graded <= worst_kept
+            # Subtracting an outlier's share would cancel digits, so sum afresh.
+            sums.append(moments.pooled() if kept.all() else Moments.of(flat[kept]))
         return reduce(add, sums)
 
     batches = []
@@ -57,4 +68,4 @@ def scan_blocks(
         # One large allocation is much cheaper to touch than many small ones.
         store = np.empty((len(stack), nvar, nvar))
         batches += [ScannedBlocks(stack[piece], store[piece]) for piece in pieces(store.shape)]
-    return batches, sum_pieces(scan, batches)
+    return Scan(batches, grades, origin, sum_pieces(scan, batches))

@@ -9,7 +9,7 @@ import numpy as np
 
 from phistat._kernels.aggregate import decompose_product, product_of_halves
 from phistat._kernels.arrays import EPS, Floats, Integers, Mask, descending_eigh, squared_norms
-from phistat._kernels.blocks import ScannedBlocks, scan_blocks
+from phistat._kernels.blocks import Scan, ScannedBlocks, scan_blocks
 from phistat._kernels.means import Mean
 from phistat._kernels.moments import (
     column_scale,
@@ -19,7 +19,7 @@ from phistat._kernels.moments import (
     typical_row,
 )
 from phistat._kernels.partition import ROWS_AT_ONCE, group_stacks, random_stacks
-from phistat._kernels.screen import GROSS, REGULAR, grade_rows
+from phistat._kernels.screen import GROSS, REGULAR, grade_rows, sampled_screen
 from phistat._kernels.span import RowSpan, reduce_to_span
 from phistat._kernels.spectrum import (
     Spectrum,
@@ -112,15 +112,15 @@ def prepare(
     retained: Mask,
     codes: Integers | None,
     standardize: bool,
-    first: list[Integers] | None = None,
+    scan: Scan | None = None,
 ) -> Workspace:
     """Take the centre, scale and covariance from the retained rows.
 
-    The covariances of the blocks in ``first`` come from the same pass.
+    A ``scan`` of the same rows saves the pass over them.
     """
     nobs, nvar = rows.shape
     dof = int(retained.sum()) - 1
-    origin = typical_row(rows, retained)
+    origin = typical_row(rows, retained) if scan is None else scan.origin
     center = None
     if codes is not None:
         total = sum_pieces(lambda part: retained[part] @ (rows[part] - origin), pieces(rows.shape))
@@ -131,7 +131,7 @@ def prepare(
     dof = max(dof, 1)
     scale: Floats = np.ones(nvar)
     divisor, span = None, None
-    scanned: Sequence[ScannedBlocks] = ()
+    scanned = () if scan is None else scan.blocks
     if nvar > nobs:
         # Left off-centre, the n rows span n dimensions: one for each component.
         rows = rows - origin
@@ -144,10 +144,7 @@ def prepare(
         rows, span = reduce_to_span(rows)
         covariance = kept_moments(rows, retained, typical_row(rows, retained)).covariance(dof)
     else:
-        if first is None:
-            moments = kept_moments(rows, retained, origin)
-        else:
-            scanned, moments = scan_blocks(rows, retained, origin, first)
+        moments = kept_moments(rows, retained, origin) if scan is None else scan.moments
         center = origin + moments.mean if center is None else center
         covariance = moments.covariance(dof)
         variances = np.diag(covariance)
@@ -245,21 +242,23 @@ def estimate(
     rows: Floats, codes: Integers | None, recipe: Recipe, seed: np.random.SeedSequence
 ) -> tuple[Estimate, Integers]:
     """Fit the rows. Return the estimate and each row's grade."""
-    grades: Integers = np.zeros(len(rows), dtype=np.int8)
-    if recipe.aggregation != "pca":
-        grades = grade_rows(
-            rows if codes is None else subtract_group_medians(rows, codes),
-            recipe.standardize,
-            np.random.default_rng([*seed.generate_state(2), 1]),
-        )
     nobs, nvar = rows.shape
     partitions = draw_partitions(nobs, codes, recipe, seed)
-    # Tall blocks' covariances take little room, so one pass can serve two ends.
-    tall = nobs >= max(3 * recipe.m * nvar, ROWS_AT_ONCE) and not isinstance(
-        recipe.aggregation, str
-    )
-    retained = grades <= recipe.worst_grade_kept
-    work = prepare(rows, retained, codes, recipe.standardize, next(partitions) if tall else None)
+    rng = np.random.default_rng([*seed.generate_state(2), 1])
+    # Tall blocks' covariances take little room, so one pass can serve every end.
+    tall = codes is None and nobs >= max(3 * recipe.m * nvar, ROWS_AT_ONCE)
+    scan = None
+    if recipe.aggregation == "pca":
+        grades: Integers = np.zeros(nobs, dtype=np.int8)
+    elif tall and recipe.aggregation != "ppca":
+        screen = sampled_screen(rows, recipe.standardize, rng)
+        scan = scan_blocks(rows, next(partitions), screen, recipe.worst_grade_kept)
+        grades = scan.grades
+    else:
+        centred = rows if codes is None else subtract_group_medians(rows, codes)
+        grades = grade_rows(centred, recipe.standardize, rng)
+        del centred
+    work = prepare(rows, grades <= recipe.worst_grade_kept, codes, recipe.standardize, scan)
     ridge = resolve_ridge(rows, work, recipe)
     spectrum = aggregate_spectrum(work, replace(recipe, ridge=ridge), partitions)
     captured = () if recipe.reweight else _captured(work, grades, spectrum.axes)

@@ -94,10 +94,11 @@ class Screen:
         """Return REGULAR, SUSPECT or GROSS for each row."""
         # With no copy to keep in the cache, longer pieces save calls.
         parts = pieces(rows.shape, 8192 if self.span.needs_no_copy else 64)
-        graded = map_pieces(lambda piece: self._grade_piece(rows[piece]), parts)
+        graded = map_pieces(lambda piece: self.grade_piece(rows[piece]), parts)
         return np.concatenate(graded) if graded else np.zeros(0, dtype=np.int8)
 
-    def _grade_piece(self, rows: Floats) -> Integers:
+    def grade_piece(self, rows: Floats) -> Integers:
+        """Grade rows that fit the cache."""
         scores, off_span = self.span.split(rows)
         grades = _grades(self.core.distances(scores), self.core.cutoffs)
         if self.whole is not None:
@@ -114,13 +115,18 @@ def _grades(distances: Floats, cutoffs: Cutoffs) -> Integers:
     return irregular.astype(np.int8) + (distances > cutoffs.gross)
 
 
-def grade_rows(rows: Floats, standardize: bool, rng: np.random.Generator) -> Integers:
-    """Fit a screen to a sample of the rows and grade them all."""
+def sampled_screen(rows: Floats, standardize: bool, rng: np.random.Generator) -> Screen:
+    """Fit a screen to a sample of the rows."""
     nobs = len(rows)
     sample = rows
     if nobs > _PILOT_ROWS:
         sample = rows[rng.choice(nobs, min(nobs, SAMPLE_ROWS), replace=False)]
-    grades = fit_screen(sample, nobs, standardize, rng).grade(rows)
+    return fit_screen(sample, nobs, standardize, rng)
+
+
+def grade_rows(rows: Floats, standardize: bool, rng: np.random.Generator) -> Integers:
+    """Fit a screen to the rows and grade them all."""
+    grades = sampled_screen(rows, standardize, rng).grade(rows)
     if grades.any():
         regular = np.flatnonzero(grades == REGULAR)
         # If the regular rows are all alike, the others are the data's only variation.
