@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA
 from statsmodels.multivariate.pca import PCA as StatsmodelsPCA
+from threadpoolctl import threadpool_limits
 
-from benchmarks.designs import spiked
+from benchmarks.designs import spiked, with_cauchy_rows
 from benchmarks.harness import options, publish
 from benchmarks.rivals import ROBPY_HELP, run_rival
 from phistat import phipca
@@ -55,17 +56,28 @@ def literal_recipe(frame):
     return literal.phi_mean(blocks, *literal.power_pair(-1), literal.paper_ridge(rows))
 
 
-def against_classical(frame, rounds):
+def against_scikit_learn(frame, rounds):
+    """Return scikit-learn's time, and one partition's ratio to it as text."""
     # Taking turns keeps a slow spell of the machine from falling on one side.
     base, own = np.transpose(
         [[seconds(f, frame) for f in (scikit_learn, one_partition)] for _ in range(rounds)]
     )
-    ratios, base = own / base, np.median(base)
+    ratios = own / base
+    return np.median(base), f"{np.median(ratios):.1f}× ({ratios.min():.1f}–{ratios.max():.1f})"
+
+
+def on_one_thread(frame, rounds):
+    with threadpool_limits(1):
+        base, ratio = against_scikit_learn(frame, rounds)
+    return {"scikit-learn": f"{1000 * base:.0f} ms", "`repeats=1`": ratio}
+
+
+def against_classical(frame, rounds):
+    base, ratio = against_scikit_learn(frame, rounds)
     others = {"all defaults": phipca, "statsmodels": statsmodels, "literal recipe": literal_recipe}
-    return {
-        "scikit-learn": f"{1000 * base:.0f} ms",
-        "`repeats=1`": f"{np.median(ratios):.1f}× ({ratios.min():.1f}–{ratios.max():.1f})",
-    } | {name: f"{seconds(func, frame, rounds=3) / base:.1f}×" for name, func in others.items()}
+    return {"scikit-learn": f"{1000 * base:.0f} ms", "`repeats=1`": ratio} | {
+        name: f"{seconds(func, frame, rounds=3) / base:.1f}×" for name, func in others.items()
+    }
 
 
 def against_robust(frame, robpy, timeout):
@@ -82,9 +94,11 @@ def scaling(frames):
     for (n, p), frame in frames.items():
         if n >= 100_000:
             tenth = frame[: n // 10].copy()
-            table[f"peak memory over the input's, {n:,}×{p}"] = (
-                f"{peak_bytes(phipca, frame) / (8 * n * p):.2f}×"
-            )
+            dirty = with_cauchy_rows(frame.to_numpy(), 0.3, 1000, np.random.default_rng(0))
+            for name, data in (("clean", frame), ("30% Cauchy rows", pd.DataFrame(dirty))):
+                table[f"peak memory over the input's, {n:,}×{p}, {name}"] = (
+                    f"{peak_bytes(phipca, data) / (8 * n * p):.2f}×"
+                )
             for name, func in (("`repeats=1`", one_partition), ("defaults", phipca)):
                 ratio = seconds(func, frame) / seconds(func, tenth)
                 table[f"time at {n:,}×{p} over that of a tenth of the rows, {name}"] = (
@@ -108,12 +122,9 @@ def main():
     args = options(__doc__, robpy=ROBPY_HELP)
     frames = {size: pd.DataFrame(spiked(*size)[0]) for size in SIZES[: 3 if args.quick else None]}
     sized = {f"{n:,}×{p:,}": frame for (n, p), frame in frames.items()}
-    rounds, timeout = (1, 5) if args.quick else (7, 60)
-    publish(
-        "speed",
-        [{"size": s} | against_classical(f, rounds) for s, f in list(sized.items())[1:]],
-        args,
-    )
+    rounds, timeout = (1, 5) if args.quick else (7, 180)
+    for name, measure in (("speed", against_classical), ("speed-one-thread", on_one_thread)):
+        publish(name, [{"size": s} | measure(f, rounds) for s, f in list(sized.items())[1:]], args)
     publish("scaling", scaling(frames), args)
     publish(
         "speed-robust",

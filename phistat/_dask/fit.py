@@ -15,8 +15,9 @@ from phistat._kernels.arrays import Floats, Integers, lower_median
 from phistat._kernels.estimate import Recipe
 from phistat._kernels.moments import Moments, kept_moments
 from phistat._kernels.partition import default_repeats
+from phistat._kernels.pilot import fit_screen
 from phistat._kernels.pooled import Pooled, estimate_pooled
-from phistat._kernels.screen import REGULAR, fit_screen
+from phistat._kernels.screen import REGULAR
 from phistat._kernels.threads import borrowed_threads, pieces
 from phistat._options import Options
 from phistat._rows import MemoryRows

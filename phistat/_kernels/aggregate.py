@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phistat._kernels.arrays import EPS, Floats, Integers, Mask, descending_eigh, inverse_cholesky
-from phistat._kernels.blocks import ScannedBlocks, centred_blocks
+from phistat._kernels.blocks import block_covariance, centred_blocks, centred_triangle, is_long
 from phistat._kernels.means import HARMONIC, CustomMean, Mean
+from phistat._kernels.scan import ScannedBlocks
 from phistat._kernels.threads import pieces, sum_pieces
 from phistat.errors import ArgumentError
 
@@ -40,13 +41,21 @@ class Aggregator:
         nvar = rows.shape[1]
 
         def term(members: Integers) -> Floats:
-            return members.shape[1] * self._sum_blocks(centred_blocks(rows, scale, members))
+            size = members.shape[1]
+            if is_long(size, nvar):
+                return size * np.sum([self._long_block(rows, scale, one) for one in members], 0)
+            return size * self._sum_blocks(centred_blocks(rows, scale, members))
 
         def known_term(blocks: ScannedBlocks) -> Floats:
-            grams = blocks.covariances / (1.0 if scale is None else np.outer(scale, scale))
-            if not self._safe(grams).all():
-                return term(blocks.members)
-            return blocks.members.shape[1] * self._sum_dense(grams)
+            size, grams = blocks.members.shape[1], blocks.covariances()
+            if scale is not None:
+                grams /= np.outer(scale, scale)
+            safe = self._safe(grams)
+            unsafe = blocks.members[~safe]
+            terms = [term(unsafe[piece]) for piece in pieces((*unsafe.shape, nvar))]
+            if safe.any():
+                terms.append(size * self._sum_dense(grams if safe.all() else grams[safe]))
+            return np.sum(terms, axis=0)
 
         total = sum_pieces(known_term, scanned) if scanned else np.zeros((nvar, nvar))
         weight = sum(blocks.members.size for blocks in scanned)
@@ -107,6 +116,12 @@ class Aggregator:
     def _safe(self, grams: Floats) -> Mask:
         return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
 
+    def _long_block(self, rows: Floats, scale: Floats | None, members: Integers) -> Floats:
+        covariances = block_covariance(rows, scale, members)[None]
+        if self._safe(covariances).all():
+            return self._sum_dense(covariances)
+        return self._sum_by_svd(centred_triangle(rows, scale, members)[None], len(members))
+
     def _sum_blocks(self, blocks: Floats) -> Floats:
         size, nvar = blocks.shape[1:]
         flipped = blocks.swapaxes(1, 2)
@@ -115,7 +130,7 @@ class Aggregator:
         safe = self._safe(grams)
         if safe.all():
             return self._sum_by_gram(blocks, grams)
-        total = self._sum_by_svd(blocks[~safe])
+        total = self._sum_by_svd(blocks[~safe], size)
         return total + self._sum_by_gram(blocks[safe], grams[safe]) if safe.any() else total
 
     def _sum_dense(self, covariances: Floats) -> Floats:
@@ -140,8 +155,9 @@ class Aggregator:
         directions /= np.sqrt(np.where(values > 0, values, np.inf) * (size - 1))[..., None]
         return self._sum_low_rank(directions, values)
 
-    def _sum_by_svd(self, blocks: Floats) -> Floats:
-        size, nvar = blocks.shape[1:]
+    def _sum_by_svd(self, blocks: Floats, size: int) -> Floats:
+        """Sum over centred blocks of ``size`` rows, or over their triangular factors."""
+        nvar = blocks.shape[2]
         _, singular, directions = np.linalg.svd(blocks, full_matrices=False)
         if self.ridge == 0:
             singular[singular < EPS * max(size, nvar) * singular[:, :1]] = 0.0
@@ -188,9 +204,10 @@ def product_of_halves(
     """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
 
     def root(members: Integers) -> Floats:
-        block = centred_blocks(rows, scale, members[None])[0]
-        if len(block) > block.shape[1]:
-            block = np.linalg.qr(block, mode="r")
+        if len(members) > rows.shape[1]:
+            block = centred_triangle(rows, scale, members)
+        else:
+            block = centred_blocks(rows, scale, members[None])[0]
         _, singular, directions = np.linalg.svd(block, full_matrices=False)
         return (directions.T * (singular / np.sqrt(len(members) - 1))) @ directions
 

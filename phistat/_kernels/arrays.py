@@ -43,24 +43,35 @@ def descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
 def inverse_cholesky(matrices: Floats) -> Floats:
     """Return L⁻¹ for each positive definite LLᵀ in a stack."""
     factors = np.linalg.cholesky(matrices)
-    _invert_lower(factors)
+    _invert_lower(factors if factors.ndim == 3 else factors[None])
     return factors
 
 
 def _invert_lower(lower: Floats) -> None:
     # NumPy has no batched triangular inverse. Halving turns it into matrix products.
-    size = lower.shape[-1]
-    if size == 1:
-        np.reciprocal(lower, out=lower)
+    count, size, _ = lower.shape
+    if size <= 8:
+        _substitute_forward(lower)
         return
-    if lower.size <= 2048:
-        lower[...] = np.linalg.inv(lower.swapaxes(-1, -2)).swapaxes(-1, -2)
-        return
-    half = size // 2
-    top, bottom = lower[..., :half, :half], lower[..., half:, half:]
-    _invert_lower(top)
-    _invert_lower(bottom)
-    np.negative(bottom @ (lower[..., half:, :half] @ top), out=lower[..., half:, :half])
+    half, rest = (size + 1) // 2, size // 2
+    # Both halves go down in one stack, so the calls grow as log(size).
+    halves = np.zeros((2 * count, half, half))
+    halves[count:, -1, -1] = 1.0
+    top, bottom = halves[:count], halves[count:, :rest, :rest]
+    top[...], bottom[...] = lower[:, :half, :half], lower[:, half:, half:]
+    _invert_lower(halves)
+    np.matmul(bottom, -(lower[:, half:, :half] @ top), out=lower[:, half:, :half])
+    lower[:, :half, :half], lower[:, half:, half:] = top, bottom
+
+
+def _substitute_forward(lower: Floats) -> None:
+    # With the stack's axis last, each step works on long vectors.
+    cells = np.ascontiguousarray(lower.transpose(1, 2, 0))
+    for row in range(len(cells)):
+        pivot = 1 / cells[row, row]
+        cells[row, :row] = -pivot * np.einsum("ks,kjs->js", cells[row, :row], cells[:row, :row])
+        cells[row, row] = pivot
+    lower[...] = cells.transpose(2, 0, 1)
 
 
 def principal_cosines(first: Floats, second: Floats) -> Floats:

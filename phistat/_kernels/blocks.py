@@ -1,15 +1,15 @@
-"""Gather blocks of rows and form their covariances."""
+"""Gather blocks of rows: short ones whole, and long ones a stretch at a time."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 
 from phistat._kernels.arrays import Floats, Integers, lower_median
 from phistat._kernels.moments import Moments
-from phistat._kernels.screen import Screen
-from phistat._kernels.threads import pieces, sum_pieces
+from phistat._kernels.threads import pieces
 
 
 def centred_blocks(rows: Floats, scale: Floats | None, members: Integers) -> Floats:
@@ -22,50 +22,34 @@ def centred_blocks(rows: Floats, scale: Floats | None, members: Integers) -> Flo
     return blocks
 
 
-@dataclass(frozen=True)
-class ScannedBlocks:
-    """Blocks of one size, with their unscaled covariances."""
-
-    members: Integers
-    covariances: Floats
+def _stretches(size: int, nvar: int) -> list[slice]:
+    return pieces((size, nvar), at_least=4 * nvar)
 
 
-@dataclass(frozen=True)
-class Scan:
-    """One partition's blocks, every row's grade, and the retained rows' moments."""
-
-    blocks: list[ScannedBlocks]
-    grades: Integers
-    origin: Floats
-    moments: Moments
+def is_long(size: int, nvar: int) -> bool:
+    """Tell whether a block is too long to gather whole."""
+    return len(_stretches(size, nvar)) > 1
 
 
-def scan_blocks(rows: Floats, stacks: list[Integers], screen: Screen, worst_kept: int) -> Scan:
-    """Do in one pass, while each block is in the cache, all that needs the rows."""
-    nobs, nvar = rows.shape
-    origin = lower_median(rows[max(stacks, key=np.size).ravel()[:101]])
-    grades = np.zeros(nobs, dtype=np.int8)
+def _deviations(rows: Floats, scale: Floats | None, members: Integers) -> Iterator[Floats]:
+    origin = lower_median(rows[members[:: max(1, len(members) // 32)]])
+    for stretch in _stretches(len(members), rows.shape[1]):
+        deviations = rows.take(members[stretch], axis=0)
+        deviations -= origin
+        yield deviations if scale is None else deviations / scale
 
-    def scan(batch: ScannedBlocks) -> Moments:
-        count, size = batch.members.shape
-        sums = []
-        for piece in pieces((count, size, nvar)):
-            members = batch.members[piece].ravel()
-            flat = rows.take(members, axis=0)
-            graded = screen.grade_piece(flat)
-            flat -= origin
-            moments = Moments.of(flat.reshape(-1, size, nvar))
-            batch.covariances[piece] = moments.covariance(size - 1)
-            if graded.any():
-                grades[members] = graded
-            kept = graded <= worst_kept
-            # Subtracting an outlier's share would cancel digits, so sum afresh.
-            sums.append(moments.pooled() if kept.all() else Moments.of(flat[kept]))
-        return reduce(add, sums)
 
-    batches = []
-    for stack in stacks:
-        # One large allocation is much cheaper to touch than many small ones.
-        store = np.empty((len(stack), nvar, nvar))
-        batches += [ScannedBlocks(stack[piece], store[piece]) for piece in pieces(store.shape)]
-    return Scan(batches, grades, origin, sum_pieces(scan, batches))
+def block_covariance(rows: Floats, scale: Floats | None, members: Integers) -> Floats:
+    """Return the covariance of one block of ``rows / scale``."""
+    moments = reduce(add, map(Moments.of, _deviations(rows, scale, members)))
+    return moments.covariance(len(members) - 1)
+
+
+def centred_triangle(rows: Floats, scale: Floats | None, members: Integers) -> Floats:
+    """Return the p×p factor R of one centred block QR, which squares no condition number."""
+    triangle: Any = np.zeros((rows.shape[1] + 1,) * 2)
+    for deviations in _deviations(rows, scale, members):
+        # A leading column of ones takes the mean out of the others.
+        bordered = np.column_stack([np.ones(len(deviations)), deviations])
+        triangle = np.linalg.qr(np.vstack([triangle, bordered]), mode="r")
+    return triangle[1:, 1:]

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from phistat._kernels.aggregate import decompose_product, product_of_halves
 from phistat._kernels.arrays import EPS, Floats, Integers, Mask, descending_eigh, squared_norms
-from phistat._kernels.blocks import Scan, ScannedBlocks, scan_blocks
+from phistat._kernels.blocks import centred_triangle
 from phistat._kernels.means import Mean
 from phistat._kernels.moments import (
     column_scale,
@@ -19,7 +19,9 @@ from phistat._kernels.moments import (
     typical_row,
 )
 from phistat._kernels.partition import ROWS_AT_ONCE, group_stacks, random_stacks
-from phistat._kernels.screen import GROSS, REGULAR, grade_rows, sampled_screen
+from phistat._kernels.pilot import grade_rows, sampled_screen
+from phistat._kernels.scan import Scan, ScannedBlocks, scan_blocks
+from phistat._kernels.screen import GROSS, REGULAR
 from phistat._kernels.span import RowSpan, reduce_to_span
 from phistat._kernels.spectrum import (
     Spectrum,
@@ -172,16 +174,9 @@ def classical_spectrum(work: Workspace) -> Spectrum:
     values, axes = descending_eigh(work.covariance)
     if values[-1] < 1e-7 * values[0]:
         # The covariance has squared away the small components; the rows still hold them.
-        origin = typical_row(work.rows, work.retained)
-        nobs, nvar = work.rows.shape
-        triangle: Any = np.zeros((nvar + 1, nvar + 1))
-        for piece in pieces((nobs, nvar), at_least=4 * nvar):
-            chosen = work.scaled(work.rows[piece][work.retained[piece]] - origin)
-            # A leading column of ones takes the mean out of the others.
-            chosen = np.column_stack([np.ones(len(chosen)), chosen])
-            triangle = np.linalg.qr(np.vstack([triangle, chosen]), mode="r")
-        _, singular, directions = np.linalg.svd(triangle[1:, 1:])
-        singular[singular < 8 * EPS * np.sqrt(nobs) * singular[0]] = 0.0
+        triangle = centred_triangle(work.rows, work.divisor, np.flatnonzero(work.retained))
+        _, singular, directions = np.linalg.svd(triangle)
+        singular[singular < 8 * EPS * np.sqrt(len(work.rows)) * singular[0]] = 0.0
         singular[work.dof :] = 0.0
         values, axes = singular**2 / work.dof, directions.T
     return Spectrum(axes, values, np.diag(values))

@@ -46,7 +46,8 @@ class Moments:
 
     def covariance(self, dof: float | Floats) -> Floats:
         """Return the scatter about the mean, divided by ``dof``."""
-        scatter = self.products - self.total[..., :, None] * self.mean[..., None, :]
+        scatter = np.einsum("...i,...j->...ij", self.total, self.mean)
+        np.subtract(self.products, scatter, out=scatter)
         scatter /= np.asarray(dof)[..., None, None]
         return scatter
 

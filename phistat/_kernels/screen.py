@@ -1,53 +1,37 @@
 """Grade rows as regular, suspect or gross by their distances from a robust pilot fit.
 
-The pilot is fitted to a sample and is independent of φ and of the partition. It takes
-axes from radially winsorised rows, then grows a core of rows in the space of those axes.
-A row has a Mahalanobis distance from the core and, if there are fewer axes than columns,
-a distance from their span.
+A row has a Mahalanobis distance from the pilot's core and, if there are fewer axes than
+columns, a distance from their span.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._kernels.arrays import (
-    EPS,
-    MAD_TO_SD,
-    Floats,
-    Integers,
-    Mask,
-    descending_eigh,
-    lower_median,
-    squared_norms,
-)
-from phistat._kernels.cutoffs import NO_CUTOFFS, Cutoffs, bulk_of_logs, calibrate
+from phistat._kernels.arrays import EPS, Floats, Integers, Mask, squared_norms
+from phistat._kernels.cutoffs import NO_CUTOFFS, Cutoffs
 from phistat._kernels.threads import map_pieces, pieces
 
 REGULAR, SUSPECT, GROSS = 0, 1, 2
-SAMPLE_ROWS = 3000
-
-_PILOT_ROWS = 1500
-_COLUMN_ROWS = 400
-_ALL_AXES_UP_TO = 25
-_LEADING_AXES = 20
-_CORE_SHARE = 0.6
-_SUBPOPULATION_SHARE = 0.22
 
 
 @dataclass(frozen=True)
-class _Ellipsoid:
-    """A centre and whitening in the pilot's score space, with its cut-offs."""
+class Ellipsoid:
+    """A centre and principal axes in the pilot's score space, with their cut-offs."""
 
     center: Floats
-    whitening: Floats
+    axes: Floats
+    variances: Floats
     cutoffs: Cutoffs = NO_CUTOFFS
 
     def distances(self, scores: Floats) -> Floats:
-        return np.sqrt(squared_norms((scores - self.center) @ self.whitening))
+        """Return the Mahalanobis distances."""
+        whitening = self.axes / np.sqrt(self.variances)
+        return np.sqrt(squared_norms((scores - self.center) @ whitening))
 
 
 @dataclass(frozen=True)
-class _Span:
+class Span:
     """The pilot's axes, in columns multiplied by ``weights``."""
 
     center: Floats
@@ -55,23 +39,15 @@ class _Span:
     axes: Floats
     rounding: float
 
-    @property
-    def needs_no_copy(self) -> bool:
-        """Whether the centre is near enough to zero to be taken out after the products."""
-        return self.weights is None and 100 * EPS * float(self.center @ self.center) < self.rounding
+    def weigh(self, rows: Floats) -> Floats:
+        """Put rows in the columns' weighted units."""
+        return rows if self.weights is None else rows * self.weights
 
     def split(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the scores and the distances from the span."""
-        if self.needs_no_copy:
-            products = rows @ np.column_stack([self.center, self.axes])
-            scores = products[:, 1:] - self.center @ self.axes
-            lengths = np.vecdot(rows, rows) - 2 * products[:, 0] + self.center @ self.center
-        else:
-            deviations = rows - self.center
-            if self.weights is not None:
-                deviations *= self.weights
-            scores, lengths = deviations @ self.axes, squared_norms(deviations)
-        residual = lengths - squared_norms(scores)
+        deviations = self.weigh(rows - self.center)
+        scores = deviations @ self.axes
+        residual = squared_norms(deviations) - squared_norms(scores)
         return scores, np.sqrt(np.maximum(residual, 0) + self.rounding)
 
 
@@ -84,21 +60,27 @@ class Screen:
     ``common`` is a central row that much of the data repeats, and is always regular.
     """
 
-    span: _Span
+    span: Span
     off_span: Cutoffs
-    core: _Ellipsoid
-    whole: _Ellipsoid | None
+    core: Ellipsoid
+    whole: Ellipsoid | None
     common: Floats | None = None
 
     def grade(self, rows: Floats) -> Integers:
         """Return REGULAR, SUSPECT or GROSS for each row."""
-        # With no copy to keep in the cache, longer pieces save calls.
-        parts = pieces(rows.shape, 8192 if self.span.needs_no_copy else 64)
-        graded = map_pieces(lambda piece: self.grade_piece(rows[piece]), parts)
-        return np.concatenate(graded) if graded else np.zeros(0, dtype=np.int8)
+        sieve = Sieve(self, self.span.center)
+        grades = np.zeros(len(rows), dtype=np.int8)
 
-    def grade_piece(self, rows: Floats) -> Integers:
-        """Grade rows that fit the cache."""
+        def grade_piece(piece: slice) -> None:
+            doubtful = sieve.doubtful(rows[piece] - self.span.center)
+            if doubtful.any():
+                grades[piece][doubtful] = self.grade_in_full(rows[piece][doubtful])
+
+        map_pieces(grade_piece, pieces(rows.shape, 64))
+        return grades
+
+    def grade_in_full(self, rows: Floats) -> Integers:
+        """Grade rows without the help of a `Sieve`."""
         scores, off_span = self.span.split(rows)
         grades = _grades(self.core.distances(scores), self.core.cutoffs)
         if self.whole is not None:
@@ -115,169 +97,39 @@ def _grades(distances: Floats, cutoffs: Cutoffs) -> Integers:
     return irregular.astype(np.int8) + (distances > cutoffs.gross)
 
 
-def sampled_screen(rows: Floats, standardize: bool, rng: np.random.Generator) -> Screen:
-    """Fit a screen to a sample of the rows."""
-    nobs = len(rows)
-    sample = rows
-    if nobs > _PILOT_ROWS:
-        sample = rows[rng.choice(nobs, min(nobs, SAMPLE_ROWS), replace=False)]
-    return fit_screen(sample, nobs, standardize, rng)
+class Sieve:
+    """Finds, in few passes, the rows that a screen may not call regular.
 
-
-def grade_rows(rows: Floats, standardize: bool, rng: np.random.Generator) -> Integers:
-    """Fit a screen to the rows and grade them all."""
-    grades = sampled_screen(rows, standardize, rng).grade(rows)
-    if grades.any():
-        regular = np.flatnonzero(grades == REGULAR)
-        # If the regular rows are all alike, the others are the data's only variation.
-        if all(
-            (rows[regular[part]] == rows[regular[0]]).all()
-            for part in pieces((len(regular), rows.shape[1]))
-        ):
-            grades[:] = REGULAR
-    return grades
-
-
-def fit_screen(sample: Floats, nobs: int, standardize: bool, rng: np.random.Generator) -> Screen:
-    """Fit the rule to a randomly ordered sample of ``nobs`` rows."""
-    middle = lower_median(sample[:: max(1, len(sample) // 101)])
-    repeated = (sample == middle).all(axis=1)
-    if repeated.sum() < max(2, len(sample) / 4):
-        return _fit_screen(sample, nobs, standardize, rng)
-    # Copies of one row, such as zeros for "no activity", have no spread to judge others by.
-    if (~repeated).sum() >= 2:
-        return replace(_fit_screen(sample[~repeated], nobs, standardize, rng), common=middle)
-    blind = _fit_screen(sample, nobs, standardize, rng)
-    return Screen(blind.span, NO_CUTOFFS, replace(blind.core, cutoffs=NO_CUTOFFS), None)
-
-
-def _fit_screen(sample: Floats, nobs: int, standardize: bool, rng: np.random.Generator) -> Screen:
-    pilot = sample[:_PILOT_ROWS]
-    count, nvar = pilot.shape
-    every_axis = nvar <= max(1, min(_ALL_AXES_UP_TO, count // 4))
-    naxes = nvar if every_axis else max(1, min(_LEADING_AXES, count // 5))
-    span, steps = _fit_span(pilot, naxes, standardize, rng)
-    naxes = span.axes.shape[1]
-    scores, off_span = span.split(pilot if every_axis else sample)
-    # Distances in discrete data come in clumps, so a few whole steps are allowed for.
-    discrete = steps[steps > 0]
-    slack = min(len(discrete), 6) * float(2 * np.median(discrete)) ** 2 if len(discrete) else 0.0
-    cutoffs = NO_CUTOFFS if every_axis else calibrate(off_span, nvar - naxes, nobs, slack)
-    scores, inside = scores[:count], off_span[:count] <= cutoffs.regular
-
-    # A step in a discrete column is never far, even if the whole core shares one value.
-    floor = (span.axes.T * steps**2) @ span.axes + span.rounding * np.eye(naxes)
-    core, distances = _grow_core(scores, inside, floor)
-    core = replace(
-        core, cutoffs=calibrate(distances[inside], naxes, nobs, 4 * min(len(discrete), naxes))
-    )
-    whole = _admit_subpopulation(scores, inside, floor, distances, core.cutoffs, nobs)
-    return Screen(span, cutoffs, core, whole)
-
-
-def _column_spreads(deviations: Floats, standardize: bool) -> tuple[Floats, Mask]:
-    """Return a robust spread for each column, and which columns are heavy with ties.
-
-    The spread is the median of the non-zero deviations, so it survives a MAD of zero.
+    Along the core's own axes, both squared distances are sums of the same squared scores.
+    The rows are given less ``origin``, which should lie within the data.
     """
-    count, nvar = deviations.shape
-    sizes = np.abs(deviations.T, order="C")
-    sizes.sort(axis=1)
-    ties = (sizes == 0).sum(axis=1)
-    spreads = sizes[np.arange(nvar), np.minimum((ties + count - 1) // 2, count - 1)]
-    known = count - ties >= min(5, count // 2)
-    if not standardize and known.any():
-        # A few stray values cannot vouch for their own size.
-        typical = spreads[known].max()
-        spreads = np.where(known | (spreads < typical) & (spreads > 0), spreads, typical)
-    return spreads, ties >= max(2, count / 4)
 
+    def __init__(self, screen: Screen, origin: Floats) -> None:
+        span, core = screen.span, screen.core
+        axes = span.axes @ core.axes
+        # A move within the span changes no distance from it.
+        center = span.weigh(span.center - origin) + span.axes @ core.center
+        self._span = span
+        self._needs_lengths = screen.off_span != NO_CUTOFFS
+        self._directions = np.asfortranarray(span.weigh(np.vstack([axes.T, 2 * center])))
+        self._offsets = np.append(center @ axes, center @ center + span.rounding)[:, None]
+        self._forms = np.array([np.append(1 / core.variances, 0), -np.ones(len(self._offsets))])
+        limits = np.array([[c.least, c.regular] for c in (core.cutoffs, screen.off_span)])
+        with np.errstate(over="ignore"):
+            low, high = limits.T[..., None] ** 2
+        # Expanding the square about a far origin loses digits. Near a limit, that means doubt.
+        margin = np.array([[0.0], [100 * EPS * (center @ center)]])
+        self._low, self._high = np.where(low > 0, low + margin, -np.inf), high - margin
 
-def _fit_span(
-    pilot: Floats, naxes: int, standardize: bool, rng: np.random.Generator
-) -> tuple[_Span, Floats]:
-    """Return the pilot's axes and half the step of each discrete column."""
-    count, nvar = pilot.shape
-    few = slice(None, None, max(1, count // _COLUMN_ROWS))
-    center = lower_median(pilot[few])
-    deviations = pilot - center
-    spreads, discrete = _column_spreads(deviations[few], standardize)
-    steps, weights = discrete * spreads / 2, None
-    if standardize or naxes == nvar:
-        # A column that is constant in the sample has no known unit: it gets no say.
-        weights = 1 / np.where(spreads > 0, spreads, 1e150)
-        deviations *= weights
-        steps = discrete / 2
-    lengths = np.sqrt(squared_norms(deviations))
-    radius = float(lower_median(lengths[lengths > 0])) if lengths.any() else 1.0
-    pull = radius / np.maximum(lengths, radius)
-    shift = pull @ deviations / pull.sum()
-    deviations -= shift
-    deviations *= pull[:, None]
-    if naxes == nvar:
-        axes = descending_eigh(deviations.T @ deviations)[1]
-    else:
-        # Starting from mixtures of rows keeps the result free of the column order.
-        axes = np.linalg.qr(deviations.T @ rng.standard_normal((count, naxes)))[0]
-        for _ in range(2):
-            axes = np.linalg.qr(deviations.T @ (deviations @ axes))[0]
-        scores = deviations @ axes
-        values, turn = descending_eigh(scores.T @ scores)
-        # An axis under the Marchenko-Pastur edge is noise. It would only blur the distances.
-        noise = (squared_norms(deviations).sum() - values.sum()) / (nvar - naxes)
-        edge = noise * (1 + np.sqrt(nvar / count)) ** 2
-        axes = axes @ turn[:, : max(1, np.count_nonzero(values > edge))]
-    center = center + (shift if weights is None else shift / weights)
-    return _Span(center, weights, axes, 1e-10 * radius**2), steps
-
-
-def _fit_ellipsoid(scores: Floats, members: Mask, floor: Floats) -> tuple[_Ellipsoid, Floats]:
-    """Return the members' ellipsoid and every row's distance, as if it were no member."""
-    chosen = scores[members]
-    count = len(chosen)
-    center = chosen.mean(axis=0)
-    chosen -= center
-    values, vectors = np.linalg.eigh(chosen.T @ chosen / count + floor)
-    ellipsoid = _Ellipsoid(center, vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1])))
-    distances = ellipsoid.distances(scores)
-    distances[members] /= np.sqrt(np.maximum(1 - (1 + distances[members] ** 2) / count, 0.05))
-    return ellipsoid, distances
-
-
-def _grow_core(scores: Floats, inside: Mask, floor: Floats) -> tuple[_Ellipsoid, Floats]:
-    """Start from the rows that are central on every axis, and admit all that fit them."""
-    count, naxes = scores.shape
-    sizes = np.abs(scores - lower_median(scores))
-    spreads = np.sqrt((MAD_TO_SD * lower_median(sizes)) ** 2 + np.diag(floor))
-    outlyingness = (sizes / spreads).max(axis=1)
-    least = min(max(int(_CORE_SHARE * count), naxes + 2), int(inside.sum()))
-
-    def nearest(distances: Floats) -> float:
-        return float(np.partition(distances[inside], least - 1)[least - 1])
-
-    members = inside & (outlyingness <= nearest(outlyingness))
-    ellipsoid, distances = _fit_ellipsoid(scores, members, floor)
-    members = inside & (distances <= nearest(distances))
-    for _ in range(6):
-        ellipsoid, distances = _fit_ellipsoid(scores, members, floor)
-        centre, spread = bulk_of_logs(distances[inside], naxes)
-        grown = inside & (distances <= max(np.exp(centre + 2.5 * spread), nearest(distances)))
-        if np.count_nonzero(grown != members) <= count // 200:
-            break
-        members = grown
-    return ellipsoid, distances
-
-
-def _admit_subpopulation(
-    scores: Floats, inside: Mask, floor: Floats, distances: Floats, cutoffs: Cutoffs, nobs: int
-) -> _Ellipsoid | None:
-    """Return an ellipsoid that includes the suspects, if they are many and compact."""
-    suspects = inside & (distances > cutoffs.regular)
-    if suspects.sum() < max(_SUBPOPULATION_SHARE * len(scores), 5):
-        return None
-    members = inside & (distances <= 3 * np.median(distances[suspects]))
-    whole, widened = _fit_ellipsoid(scores, members, floor)
-    # Clusters blend in once they are counted. Scattered outliers still stand out.
-    if np.median(widened[suspects]) > 1.6 * np.median(widened[inside & ~suspects]):
-        return None
-    return replace(whole, cutoffs=calibrate(widened[inside], scores.shape[1], nobs))
+    def doubtful(self, deviations: Floats) -> Mask:
+        """Tell which rows of a matrix, or of a stack of blocks, need grading in full."""
+        # With one line for each axis, NumPy's inner loops run over the many rows.
+        terms = self._directions @ deviations.swapaxes(-1, -2)
+        terms -= self._offsets
+        scores = terms[..., :-1, :]
+        np.square(scores, out=scores)
+        squares = self._forms @ terms
+        if self._needs_lengths:
+            weighted = self._span.weigh(deviations)
+            squares[..., 1, :] += np.vecdot(weighted, weighted)
+        return ~((squares >= self._low) & (squares <= self._high)).all(axis=-2)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, reduce
+from itertools import pairwise
 from operator import add
 from typing import Any, TypeVar
 
@@ -80,8 +81,10 @@ def pieces(shape: Sequence[int], at_least: int = 1) -> list[slice]:
 
 
 def _run_lanes(run: Callable[[Sequence[Item]], Result], items: Sequence[Item]) -> Iterator[Result]:
-    step = max(1, -(-len(items) // _MAX_LANES))
-    lanes = [items[start : start + step] for start in range(0, len(items), step)]
+    # Where lanes differ in length the longer ones go first, so the threads end together.
+    least, longer = divmod(len(items), _MAX_LANES)
+    starts = [lane * least + min(lane, longer) for lane in range(_MAX_LANES + 1)]
+    lanes = [items[start:stop] for start, stop in pairwise(starts) if start < stop]
     # Only a holder may use the pool: for anyone else it could close at any moment.
     if _lease.pool is None or len(lanes) < 2 or not getattr(_lease.local, "depth", 0):
         return map(run, lanes)

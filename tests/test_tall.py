@@ -1,0 +1,117 @@
+"""Tall data takes one fused pass, which must give what the plain formulas give."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+from benchmarks.designs import spiked, with_cauchy_rows, with_cluster
+from phistat import phipca
+from phistat._kernels.arrays import inverse_cholesky
+from phistat._kernels.pilot import sampled_screen
+from phistat._kernels.screen import REGULAR, Sieve
+from tests import literal
+
+pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+
+
+@pytest.mark.parametrize("m", [2, 190], ids=["blocks past the cache", "blocks within it"])
+@pytest.mark.parametrize("beta", [-1, 0])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_dirty_blocks_give_the_literal_formula(m, beta, standardize, rng):
+    rows = spiked(36_001, 30)[0] + 1e4
+    wild = rng.random(len(rows)) < 0.05
+    rows[wild] += 20 * rng.standard_normal((wild.sum(), 30))
+    res = phipca(rows, beta, m, ridge=0.1, repeats=1, standardize=standardize)
+    kept = res.retained.to_numpy()
+    assert not kept[wild].any()
+    assert kept[~wild].mean() > 0.998
+    scale = rows[kept].std(axis=0, ddof=1) if standardize else 1
+    pair = literal.power_pair(beta)
+    values, axes = literal.phi_pca(rows / scale, res.blocks.to_numpy(), *pair, 0.1)
+    assert_allclose(res.raw_eigenvalues, values, rtol=1e-9)
+    assert literal.axis_gap(res.loadings[:, :3], axes[:, :3]) < 1e-8
+    assert_allclose(res.center, rows[kept].mean(axis=0), rtol=1e-12)
+    assert_allclose(res.eigenvalues.sum(), (rows[kept] / scale).var(axis=0, ddof=1).sum())
+
+
+@pytest.mark.parametrize("ridge", [0.1, 1e-12], ids=["by covariance", "by QR"])
+def test_long_groups_give_the_literal_formula(ridge):
+    rows, labels = spiked(30_001, 30)[0] + 1e4, np.arange(30_001) % 3
+    res = phipca(rows, groups=labels, ridge=ridge, standardize=True)
+    pair = literal.power_pair(-1)
+    values, axes = literal.phi_pca(rows / res.scale.values, labels, *pair, ridge)
+    assert_allclose(res.raw_eigenvalues, values, rtol=1e-9)
+    assert literal.axis_gap(res.loadings[:, :3], axes[:, :3]) < 1e-8
+
+
+def test_long_halves_give_product_pca():
+    rows = spiked(20_001, 30)[0] + 1e4
+    res = phipca(rows, "ppca", repeats=1)
+    values, axes = literal.product_pca(rows[res.blocks == 0], rows[res.blocks == 1])
+    assert_allclose(res.raw_eigenvalues, values, rtol=1e-9)
+    assert literal.axis_gap(res.loadings[:, :3], axes[:, :3]) < 1e-8
+
+
+@pytest.mark.parametrize("m", [3, None], ids=["long blocks", "short blocks"])
+def test_a_wild_cell_costs_no_digits(m):
+    rows = spiked(40_000, 24)[0]
+    mild, wild = rows.copy(), rows.copy()
+    mild[[5, 900], 2], wild[[5, 900], 2] = 1e6, 1e12
+    expected, res = (phipca(data, m=m, repeats=1) for data in (mild, wild))
+    assert_array_equal(np.flatnonzero(~res.retained), [5, 900])
+    assert_allclose(res.eigenvalues.sum(), np.delete(rows, [5, 900], 0).var(axis=0, ddof=1).sum())
+    assert literal.axis_gap(res.loadings[:, :3], expected.loadings[:, :3]) < 1e-5
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"m": 2, "repeats": 2}, {"reweight": True}, {"method": "ppca"}]
+)
+def test_outliers_and_long_blocks_take_no_second_copy(options, rng):
+    rows = with_cauchy_rows(spiked(200_000, 30)[0], 0.3, 1000, rng)
+    # Each thread has a workspace of its own.
+    with threadpool_limits(1):
+        tracemalloc.start()
+        phipca(rows, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 1.5 * rows.nbytes
+
+
+@given(
+    nvar=st.sampled_from([4, 30, 120]),
+    standardize=st.booleans(),
+    cluster=st.sampled_from([0.0, 0.3]),
+    offset=st.sampled_from([0.0, 1e3, 1e9]),
+    seed=st.integers(0, 1000),
+)
+def test_the_sieve_passes_no_irregular_row(nvar, standardize, cluster, offset, seed):
+    rng = np.random.default_rng(seed)
+    rows = with_cluster(spiked(1200, nvar, seed)[0], cluster, 3.0, rng)
+    # Rows of every length, so that some fall close to each cut-off.
+    rows[-150:] *= np.geomspace(0.05, 8, 150)[:, None]
+    screen = sampled_screen(rows, standardize, rng)
+    grades = screen.grade_in_full(rows)
+    origin = rows[400] + offset
+    doubtful = Sieve(screen, origin).doubtful(rows - origin)
+    assert (grades != REGULAR).any()
+    assert doubtful[grades != REGULAR].all()
+    if offset < 1e9:
+        assert_array_equal(doubtful, grades != REGULAR)
+    assert_array_equal(screen.grade(rows), grades)
+
+
+@given(order=st.integers(1, 70), stack=st.sampled_from([(), (1,), (3,)]))
+def test_the_batched_inverse_factor_is_lapacks(order, stack):
+    rows = np.random.default_rng(order).standard_normal((*stack, 2 * order, order))
+    matrices = rows.swapaxes(-1, -2) @ rows
+    found = inverse_cholesky(matrices)
+    for place in np.ndindex(stack):
+        factor = linalg.cholesky(matrices[place], lower=True)
+        expected = linalg.solve_triangular(factor, np.eye(order), lower=True)
+        assert_allclose(found[place], expected, atol=1e-12)
