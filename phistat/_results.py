@@ -113,7 +113,10 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def raw_eigenvalues(self) -> xr.DataArray:
-        """The aggregate's own eigenvalues, ridge included. They are not variances."""
+        """The aggregate's own eigenvalues, ridge included. They are not variances.
+
+        One is NaN if vast outliers in every block have taken it past what φ can resolve.
+        """
         return by_component(self._fit, self._fit.estimate.spectrum.raw, "raw_eigenvalues")
 
     @property

@@ -8,7 +8,7 @@ from sklearn.datasets import load_iris
 from benchmarks import designs
 from benchmarks.accuracy import clean_errors, weak_axis_cosines, wild_cell_changes
 from benchmarks.intervals import covered
-from phistat import datasets, phipca, simulate, subspace_similarity
+from phistat import datasets, load, phipca, simulate, subspace_similarity
 from phistat.errors import RobustnessWarning
 
 
@@ -105,3 +105,18 @@ def test_intervals_cover(scenario):
     hits = np.mean([covered("HM", scenario, 400, 8, run) for run in range(200)], axis=0)
     for part in (hits[:3], hits[3:6], hits[6:]):
         assert 0.92 <= part.mean() <= 0.98
+
+
+@pytest.mark.parametrize("fill_value", [-999_999_999, 1e20, 9.97e36])
+@pytest.mark.parametrize("columns", [[2], slice(None)], ids=["a cell", "whole rows"])
+def test_a_fill_value_in_every_block_is_survived(fill_value, columns, tmp_path):
+    rows = designs.spiked(10_000, 6)[0]
+    values, axes = np.linalg.eigh(np.cov(rows[1000:].T))
+    rows[:1000, columns] = fill_value
+    with pytest.warns(RobustnessWarning, match="reweight=True"):
+        phipca(rows)
+    phipca(rows, reweight=True).save(tmp_path / "fit.nc")
+    res = load(tmp_path / "fit.nc")
+    assert res.eigenvalues.values == pytest.approx(values[::-1], rel=0.01)
+    assert abs(res.loadings.values[:, 0] @ axes[:, -1]) > 0.9999
+    assert np.isnan(res.raw_eigenvalues[0])

@@ -87,3 +87,8 @@ def test_size_limit(frame, monkeypatch):
 def test_a_series_of_groups_is_matched_by_index(frame):
     labels = pd.Series(np.arange(400) // 100)
     assert phipca(frame, groups=labels[::-1]).blocks.tolist() == labels.tolist()
+
+
+def test_a_ridge_too_small_for_the_data_is_named(frame):
+    steep = frame * [1e9, 1, 1, 1, 1]
+    assert_refused(lambda: phipca(steep, ridge=1e-6), "ridge=1e-06 is too small")

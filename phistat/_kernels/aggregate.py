@@ -14,18 +14,22 @@ from phistat.errors import ArgumentError
 
 # A Gram matrix squares the condition number. Past this trace / ridge a block gets an SVD.
 _GRAM_LIMIT = 1e10
+# A negative power's values below this share of its largest one are rounding error.
+_RESOLUTION = 1e-14
 
 
 @dataclass(frozen=True)
 class Aggregator:
     """Sums φ(S + ridge·I) over blocks and decomposes the mean.
 
-    ``unit`` is the ridge, or a typical variance when the ridge is zero.
+    ``unit`` is the ridge, or a typical variance when the ridge is zero. ``largest`` is the
+    retained rows' first eigenvalue.
     """
 
     mean: Mean
     ridge: float
     unit: float
+    largest: float
 
     def over_rows(
         self,
@@ -86,18 +90,28 @@ class Aggregator:
         return sum_pieces(term, pieces(covariances.shape)) / sizes.sum()
 
     def decompose(self, average: Floats) -> tuple[Floats, Floats]:
-        """Invert φ: return the raw eigenvalues, largest first, and the axes."""
+        """Invert φ: return the raw eigenvalues, largest first, and the axes.
+
+        Vast outliers in every block can take a raw eigenvalue past what φ resolves. It is NaN.
+        """
         images, axes = descending_eigh(average)
         if self.ridge > 0:
             images = np.maximum(images, self._phi(np.zeros(1)))
         raw = self.mean.invert(images, self.unit)
         saturating = not isinstance(self.mean, CustomMean) and self.mean.beta <= -0.25
-        if not np.isfinite(raw).all() or (saturating and images[0] > 1e-14 * images[-1]):
+        lost = saturating & (images >= _RESOLUTION * images[-1])
+        if lost.any() and self._resolves_retained_rows():
+            return np.where(lost, np.nan, raw), axes
+        if lost.any() or not np.isfinite(raw).all():
             raise ArgumentError(
                 f"ridge={self.ridge:.3g} is too small for this method: the leading "
                 "eigenvalues are lost in rounding. Use ridge='auto' or a larger ridge."
             )
         return raw, axes
+
+    def _resolves_retained_rows(self) -> bool:
+        top, base = self._phi(np.array([self.largest, self.unit]))
+        return bool(top / base > 100 * _RESOLUTION)
 
     def _phi(self, variances: Floats) -> Floats:
         images = self.mean.apply(variances + self.ridge, self.unit)

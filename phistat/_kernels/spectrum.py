@@ -89,7 +89,7 @@ def make_aggregator(mean: Mean, ridge: float, values: Floats) -> Aggregator:
     typical = float(values.mean())
     if isinstance(mean, CustomMean):
         mean = mean.checked(max(ridge, 1e-6 * typical), ridge + 4 * values[0])
-    return Aggregator(mean, ridge, ridge or typical)
+    return Aggregator(mean, ridge, ridge or typical, float(values[0]))
 
 
 def captured_shares(axes: Floats, covariance: Floats, values: Floats) -> tuple[float, ...]:
