@@ -32,13 +32,16 @@ class _Basis:
 
 
 def _influence_moments(rows: Floats, basis: _Basis, sets: Sequence[Pairs]) -> np.ndarray:
-    scores = rows @ basis.axes
+    # With one line for each component, picking pairs copies whole lines.
+    scores = basis.axes.T @ rows.T
+    squares = rows**2 if basis.standardize else None
     moments = np.empty(len(sets), dtype=object)
     for place, pairs in enumerate(sets):
-        influence = scores[:, pairs[0]] * scores[:, pairs[1]]
-        if basis.standardize:
-            influence -= rows**2 @ basis.scale_terms(pairs)
-        moments[place] = Moments.of(influence)
+        influence = scores.take(pairs[0], axis=0)
+        influence *= scores.take(pairs[1], axis=0)
+        if squares is not None:
+            influence -= basis.scale_terms(pairs).T @ squares.T
+        moments[place] = Moments.of(influence.T)
     return moments
 
 
