@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._data.convert import is_dask
 from phistat._data.layout import Layout
-from phistat._data.table import read_table
+from phistat._data.table import Table, read_table
 from phistat._fit import Fit, Tally
 from phistat._kernels.arrays import Floats, Mask
 from phistat._kernels.estimate import Estimate, Ridge
-from phistat._kernels.moments import kept_moments, typical_row
+from phistat._kernels.moments import Moments, kept_moments, typical_row
 from phistat._kernels.pooled import consistent_blocks, estimate_pooled, pool_blocks
 from phistat._kernels.threads import borrowed_threads
 from phistat._options import MAX_ORDER, Method, Options
@@ -84,7 +85,8 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
 
     Parameters
     ----------
-    data : DataFrame or 2-D array, in memory
+    data : DataFrame or 2-D array
+        In memory, or on Dask, where it is read twice.
     name : str, optional
         What messages and notes call the site.
     missing : {"drop", "raise"}, default "drop"
@@ -99,26 +101,35 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
     >>> sites.summarize(datasets.load_stackloss(), "plant")
     <SiteSummary 'plant': 21 rows, 4 variables>
     """
-    table = read_table(data, None, None, missing, {})
-    rows, variables = table.values, table.layout.variables
-    if len(rows) < 2:
+    if is_dask(data):
+        from phistat._dask.summary import sum_dask_rows
+
+        table, total, origin, moments = sum_dask_rows(data, missing)
+    else:
+        table, total, origin, moments = _sum_rows(data, missing)
+    nobs, variables = int(moments.count), table.layout.variables
+    if nobs < 2:
         raise DataError("The site has 1 complete row, and a covariance needs at least 2.")
-    if len(variables) > MAX_ORDER:
-        raise SizeLimitError(
-            f"A site's summary may have {MAX_ORDER:,} variables, not {len(variables):,}. "
-            "Select fewer."
-        )
-    every = np.ones(len(rows), dtype=bool)
-    origin = typical_row(rows, every)
-    moments = kept_moments(rows, every, origin)
     return SiteSummary(
         None if name is None else label_text(name),
-        len(rows),
-        len(table.index) - len(rows),
+        nobs,
+        total - nobs,
         pd.Series(origin + moments.mean, variables),
-        pd.DataFrame(moments.covariance(len(rows) - 1), variables, variables),
+        pd.DataFrame(moments.covariance(nobs - 1), variables, variables),
         tuple(map(label_text, table.side.columns)),
     )
+
+
+def _sum_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
+    table = read_table(data, None, None, missing, {})
+    nobs, nvar = table.values.shape
+    if nvar > MAX_ORDER:
+        raise SizeLimitError(
+            f"A site's summary may have {MAX_ORDER:,} variables, not {nvar:,}. Select fewer."
+        )
+    every = np.ones(nobs, dtype=bool)
+    origin = typical_row(table.values, every)
+    return table, len(table.index), origin, kept_moments(table.values, every, origin)
 
 
 def load(path: str | PathLike[str]) -> SiteSummary:

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 from benchmarks.designs import spiked
-from phistat import load, phipca
+from phistat import load, phipca, sites
 from phistat.errors import ArgumentError, DataError, RowsUnavailableError
 from tests import literal
 
@@ -113,6 +113,18 @@ def test_plots_saving_and_refusals(big, tmp_path):
     ]:
         with pytest.raises(DataError, match=message):
             phipca(spoilt)
+
+
+def test_a_site_on_dask_is_summarized(big):
+    big = big.assign(b=big["b"] + 1e8, e=0.1, note="x")
+    big.loc[17, "a"] = np.nan
+    summary = sites.summarize(from_parts([big[:0], big[:1], big[1:7000], big[7000:]]))
+    complete = big.dropna().drop(columns="note")
+    assert (summary.nobs, summary.incomplete, summary.left_out) == (11_999, 1, ("note",))
+    pd.testing.assert_series_equal(summary.mean, complete.mean(), rtol=1e-9)
+    pd.testing.assert_frame_equal(summary.covariance, complete.cov(), rtol=1e-7)
+    with pytest.raises(DataError, match="1 complete row"):
+        sites.summarize(from_parts([big[:0], big[:1]]))
 
 
 def test_a_cluster_gives_the_same_fit(big, tmp_path):

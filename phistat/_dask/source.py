@@ -52,8 +52,8 @@ class DaskSource:
         """Check the arguments."""
         if groups is not None:
             raise ArgumentError(
-                "groups needs data in memory. For Dask data, leave it out, or summarize each "
-                "group and use phistat.sites.combine."
+                "groups needs data in memory. For Dask data, leave it out, or pass each group's "
+                "rows to phistat.sites.summarize and the summaries to sites.combine."
             )
         one_of("missing", missing, ("drop", "raise"))
         return cls(*as_dask_frame(data), formula, missing, context)

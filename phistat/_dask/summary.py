@@ -1,0 +1,24 @@
+"""The moments of all rows on Dask, for a site's summary."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._dask.source import DaskSource, read_partition, sum_partitions
+from phistat._dask.survey import survey
+from phistat._data.table import Table
+from phistat._kernels.arrays import Floats, lower_median
+from phistat._kernels.moments import Moments, kept_moments
+
+
+def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
+    """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
+    source = DaskSource.of(data, None, None, missing, {})
+    found, sample = survey(source, np.random.SeedSequence(0))
+    layout, origin = sample.layout, lower_median(sample.values)
+
+    def task(part: pd.DataFrame, _: int) -> Moments:
+        return kept_moments(*read_partition(part, layout), origin)
+
+    return sample, found.total, origin, sum_partitions(source.frame, task)
