@@ -69,6 +69,20 @@ def test_a_wild_cell_costs_no_digits(m):
     assert literal.axis_gap(res.loadings[:, :3], expected.loadings[:, :3]) < 1e-5
 
 
+def test_a_far_cluster_costs_no_digits():
+    rows = spiked(40_000, 4)[0]
+    blocks = phipca(rows, m=200, repeats=1).blocks.to_numpy()
+    # Whole blocks of outliers, the first among them, must not supply the sums' origin.
+    far = blocks < 20
+    expected = np.linalg.eigvalsh(np.cov(rows[~far].T))[::-1]
+    rows[far] += 1e9
+    res = phipca(rows, m=200, repeats=1, reweight=True)
+    assert_allclose(res.eigenvalues, expected, rtol=0.01)
+    pair = literal.power_pair(-1)
+    values = literal.phi_pca(rows, blocks, *pair, res.ridge)[0]
+    assert_allclose(res.raw_eigenvalues, values, rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"m": 2, "repeats": 2}, {"reweight": True}, {"method": "ppca"}]
 )

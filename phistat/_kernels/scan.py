@@ -13,13 +13,16 @@ from phistat._kernels.threads import pieces, sum_pieces
 
 # A batch is one thread's task. This bounds its rows, as the cache bounds its covariances.
 _PIECES_IN_BATCH = 8
+# A squared mean this many times the variance cancels four of the variance's digits.
+_CANCELLATION_LIMIT = 1e4
 
 
 @dataclass(frozen=True)
 class ScannedBlocks:
     """Blocks of one size. A row of ``triangles`` is half of a block's unscaled covariance.
 
-    ``layout`` gives each cell of a covariance its place in that row.
+    ``layout`` gives each cell of a covariance its place in that row. A block whose row is NaN
+    must be summed again about its own mean.
     """
 
     members: Integers
@@ -44,7 +47,7 @@ class Scan:
 def scan_blocks(rows: Floats, stacks: list[Integers], screen: Screen, worst_kept: int) -> Scan:
     """Do in one pass, while each block is in the cache, all that needs the rows."""
     nobs, nvar = rows.shape
-    origin = lower_median(rows[max(stacks, key=np.size).ravel()[:101]])
+    origin = _regular_origin(rows, stacks, screen)
     sieve = Sieve(screen, origin)
     grades = np.zeros(nobs, dtype=np.int8)
     # A block too long for the cache is summed in stretches.
@@ -72,7 +75,7 @@ def scan_blocks(rows: Floats, stacks: list[Integers], screen: Screen, worst_kept
             for stretch in stretches[1:]:
                 more = sum_stretch(batch.members[piece, stretch])
                 whole, kept = whole + more[0], kept + more[1]
-            cells = whole.covariance(size - 1).reshape(-1, nvar**2)
+            cells = _trusted_covariances(whole, size).reshape(-1, nvar**2)
             batch.triangles[piece] = cells.take(triangle, axis=1)
             retained.append(kept)
         return reduce(add, retained)
@@ -87,6 +90,22 @@ def scan_blocks(rows: Floats, stacks: list[Integers], screen: Screen, worst_kept
             for piece in pieces((len(stack), cells_each))
         ]
     return Scan(batches, grades, origin, sum_pieces(scan, batches))
+
+
+def _regular_origin(rows: Floats, stacks: list[Integers], screen: Screen) -> Floats:
+    """Return an origin for the sums. One among the outliers would cost them their digits."""
+    stride = max(1, len(rows) // 101)
+    sample = rows[np.concatenate([stack.flat[::stride] for stack in stacks])]
+    grades = screen.grade_in_full(sample)
+    return lower_median(sample[grades == grades.min()])
+
+
+def _trusted_covariances(blocks: Moments, size: int) -> Floats:
+    """Return the blocks' covariances, or NaN for a block too far from the origin to have one."""
+    covariances = blocks.covariance(size - 1)
+    variances = np.einsum("kii->ki", covariances)
+    covariances[(blocks.mean**2 > _CANCELLATION_LIMIT * variances).any(axis=1)] = np.nan
+    return covariances
 
 
 def _triangle_places(order: int) -> tuple[Integers, Integers]:
