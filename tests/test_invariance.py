@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks.designs import spiked
 from phistat import phipca
 from phistat.errors import DataError
+from tests import literal
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -50,6 +51,14 @@ def test_change_of_unit(frame, options, factor):
 def test_column_order(frame, options, seed):
     shuffled = frame.sample(frac=1, axis=1, random_state=seed)
     assert_same(phipca(frame, **options), phipca(shuffled, **options))
+
+
+@given(st.sampled_from(["hm", "gm", "ppca"]), st.integers(0, 100))
+def test_rounding_chooses_no_trailing_axis_of_wide_data(method, seed):
+    rows = spiked(40, 70, seed)[0]
+    res, mirrored = (phipca(data, method, repeats=1) for data in (rows, rows[:, ::-1]))
+    assert_allclose(res.eigenvalues, mirrored.eigenvalues, atol=1e-7)
+    assert literal.axis_gap(res.loadings, mirrored.loadings[::-1]) < 1e-5
 
 
 @given(frames())

@@ -31,6 +31,7 @@ from phistat._kernels.spectrum import (
     measure,
     paper_ridge,
     require_variation,
+    settle_null_axes,
 )
 from phistat._kernels.threads import pieces, sum_pieces
 
@@ -199,10 +200,13 @@ def aggregate_spectrum(
         return classical_spectrum(work)
     if isinstance(recipe.aggregation, str):
         raw, axes = decompose_product(product_of_halves(work.rows, work.divisor, partitions))
+        rank = len(work.rows) // 2 - 1
     else:
         aggregator = make_aggregator(recipe.aggregation, float(recipe.ridge), work.values)
         average = aggregator.over_rows(work.rows, work.divisor, partitions, work.scanned)
         raw, axes = aggregator.decompose(average)
+        rank = len(work.rows) - recipe.m
+    axes = settle_null_axes(axes, recipe.repeats * rank, work.covariance)
     return measure(axes, raw, work.covariance)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from phistat._kernels.aggregate import Aggregator
-from phistat._kernels.arrays import EPS, Floats, orient
+from phistat._kernels.arrays import EPS, Floats, descending_eigh, orient
 from phistat._kernels.means import CustomMean, Mean
 from phistat._kernels.threads import product
 from phistat.errors import DataError
@@ -49,6 +49,14 @@ def measure(axes: Floats, raw: Floats, covariance: Floats) -> Spectrum:
     rounding = 8 * EPS * (spreads @ np.abs(axes)) ** 2 + 1e-28 * np.trace(covariance)
     real = np.diag(along) > rounding
     return Spectrum(axes, raw, along if real.all() else along * real * real[:, None])
+
+
+def settle_null_axes(axes: Floats, rank: int, covariance: Floats) -> Floats:
+    """Replace the axes past an aggregate's rank, which rounding chose, by their span's own PCA."""
+    null = axes[:, rank:]
+    if null.shape[1] < 2:
+        return axes
+    return np.hstack([axes[:, :rank], null @ descending_eigh(null.T @ covariance @ null)[1]])
 
 
 def require_variation(covariance: Floats) -> None:
