@@ -12,7 +12,7 @@ from scipy import linalg
 from phistat._analysis.selection import subspace_size
 from phistat._checks import whole_number
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays import Floats, principal_cosines
+from phistat._kernels.arrays.algebra import Floats, principal_cosines
 from phistat._report.summary import comparison_summary
 from phistat._report.tables import Report, Reportable
 from phistat._results import PhiPCAResults

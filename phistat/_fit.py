@@ -10,7 +10,7 @@ import pandas as pd
 
 from phistat._checks import whole_number
 from phistat._data.layout import Layout
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.estimate import Estimate, Recipe
 from phistat._options import Method
 from phistat._rows import MemoryRows, Rows

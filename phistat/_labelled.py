@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 
 _TAKEN_NAMES = {"variable", "component", "draw", "size"}
 

@@ -11,9 +11,9 @@ from phistat._checks import Seed, seed_sequence
 from phistat._data.convert import is_dask
 from phistat._data.table import Table, read_table
 from phistat._fit import LABELS_LISTED, Fit, Tally
+from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.estimate import Ridge, estimate
-from phistat._kernels.screen import REGULAR
-from phistat._kernels.threads import borrowed_threads
+from phistat._kernels.trust.screen import REGULAR
 from phistat._options import Method, Options
 from phistat._report.notes import warn_of_drift
 from phistat._results import PhiPCAResults

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from phistat._data.table import Table
-from phistat._kernels.arrays import Floats, Mask
+from phistat._kernels.arrays.algebra import Floats, Mask
+from phistat._kernels.arrays.partition import first_partition
+from phistat._kernels.arrays.threads import pieces
 from phistat._kernels.estimate import center_groups
-from phistat._kernels.partition import first_partition
-from phistat._kernels.threads import pieces
 
 # Turns a matrix, in which incomplete rows are NaN, into a table with as many rows.
 RowMap = Callable[[Floats], pd.DataFrame]

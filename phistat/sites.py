@@ -15,11 +15,12 @@ from phistat._data.convert import is_dask
 from phistat._data.layout import Layout
 from phistat._data.table import Table, read_table
 from phistat._fit import Fit, Tally
-from phistat._kernels.arrays import Floats, Mask
+from phistat._kernels.arrays.algebra import Floats, Mask
+from phistat._kernels.arrays.moments import Moments, kept_moments, typical_row
+from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.estimate import Estimate, Ridge
-from phistat._kernels.moments import Moments, kept_moments, typical_row
-from phistat._kernels.pooled import consistent_blocks, estimate_pooled, pool_blocks
-from phistat._kernels.threads import borrowed_threads
+from phistat._kernels.pooled import estimate_pooled, pool_blocks
+from phistat._kernels.trust.sites import consistent_blocks
 from phistat._options import MAX_ORDER, Method, Options
 from phistat._report.notes import warn_of_drift
 from phistat._results import PhiPCAResults

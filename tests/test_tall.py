@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.designs import spiked, with_cauchy_rows, with_cluster
 from phistat import phipca
-from phistat._kernels.arrays import inverse_cholesky
-from phistat._kernels.pilot import sampled_screen
-from phistat._kernels.screen import REGULAR, Sieve
+from phistat._kernels.arrays.algebra import inverse_cholesky
+from phistat._kernels.trust.pilot import sampled_screen
+from phistat._kernels.trust.screen import REGULAR, Sieve
 from tests import literal
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")

@@ -10,7 +10,7 @@ from phistat._data import misread
 from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.table import names_a_column, per_row
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays import Floats, squared_norms
+from phistat._kernels.arrays.algebra import Floats, squared_norms
 from phistat._rows import MemoryRows
 from phistat._text import label_text, listing
 from phistat.errors import ArgumentError

@@ -9,7 +9,7 @@ from phistat import theory
 from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.projection import Projector
 from phistat._fit import Fit, component_names
-from phistat._kernels.means import PowerMean
+from phistat._kernels.mean.phi import PowerMean
 from phistat._report.summary import ordering_summary
 from phistat._report.tables import Report, Reportable
 from phistat._rows import MemoryRows

@@ -9,7 +9,7 @@ from scipy import special
 
 from phistat._analysis.projection import Projector, tabulate
 from phistat._fit import Fit
-from phistat._kernels.arrays import Floats, squared_norms
+from phistat._kernels.arrays.algebra import Floats, squared_norms
 
 KINDS = ("regular", "good leverage", "orthogonal", "bad leverage")
 _LEVEL = 0.975

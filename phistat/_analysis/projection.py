@@ -8,8 +8,8 @@ import pandas as pd
 
 from phistat._data.convert import is_dask
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays import Floats, squared_norms
-from phistat._kernels.threads import pieces
+from phistat._kernels.arrays.algebra import Floats, squared_norms
+from phistat._kernels.arrays.threads import pieces
 from phistat._rows import RowMap
 
 

@@ -11,7 +11,8 @@ from scipy.optimize import linear_sum_assignment
 from tqdm.auto import tqdm
 
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays import Floats, Integers, principal_cosines
+from phistat._kernels.arrays.algebra import Floats, Integers, principal_cosines
+from phistat._kernels.arrays.partition import group_stacks
 from phistat._kernels.estimate import (
     Recipe,
     Workspace,
@@ -21,8 +22,7 @@ from phistat._kernels.estimate import (
     prepare,
     resolve_ridge,
 )
-from phistat._kernels.partition import group_stacks
-from phistat._kernels.spectrum import Spectrum
+from phistat._kernels.mean.spectrum import Spectrum
 from phistat._labelled import variable_coordinates
 from phistat._rows import MemoryRows
 from phistat.errors import DataError

@@ -11,7 +11,7 @@ from statsmodels.multivariate.factor_rotation import rotate_factors
 from phistat._analysis.projection import Projector, tabulate
 from phistat._checks import flag, one_of, real_number
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays import Floats, orient, squared_norms
+from phistat._kernels.arrays.algebra import Floats, orient, squared_norms
 from phistat._labelled import by_variable
 from phistat._report.summary import rotation_summary
 from phistat._report.tables import Report, Reportable

@@ -5,7 +5,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from phistat._checks import Seed, fraction, one_of, seed_sequence, whole_number
 from phistat._fit import Fit
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 
 
 def select_ncomp(

@@ -12,7 +12,7 @@ import xarray as xr
 from phistat._analysis.refits import Refitter, has_random_partitions
 from phistat._checks import Seed, flag, fraction, seed_sequence, whole_number
 from phistat._fit import Fit, component_names
-from phistat._kernels.threads import borrowed_threads
+from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._report.summary import stability_summary
 from phistat._report.tables import Report, Reportable
 from phistat.errors import ArgumentError, SizeLimitError

@@ -11,14 +11,14 @@ from phistat._dask.rows import DaskRows, Plan
 from phistat._dask.source import DaskSource, sum_partitions
 from phistat._dask.survey import partition_rng, survey
 from phistat._fit import LABELS_LISTED, Fit, Tally
-from phistat._kernels.arrays import Floats, Integers, lower_median
+from phistat._kernels.arrays.algebra import Floats, Integers, lower_median
+from phistat._kernels.arrays.moments import Moments, kept_moments
+from phistat._kernels.arrays.partition import default_repeats
+from phistat._kernels.arrays.threads import borrowed_threads, pieces
 from phistat._kernels.estimate import Recipe
-from phistat._kernels.moments import Moments, kept_moments
-from phistat._kernels.partition import default_repeats
-from phistat._kernels.pilot import fit_screen
 from phistat._kernels.pooled import Pooled, estimate_pooled
-from phistat._kernels.screen import REGULAR
-from phistat._kernels.threads import borrowed_threads, pieces
+from phistat._kernels.trust.pilot import fit_screen
+from phistat._kernels.trust.screen import REGULAR
 from phistat._options import Options
 from phistat._rows import MemoryRows
 from phistat._text import label_text

@@ -8,8 +8,8 @@ import pandas as pd
 from phistat._dask.source import DaskSource, read_partition, sum_partitions
 from phistat._dask.survey import survey
 from phistat._data.table import Table
-from phistat._kernels.arrays import Floats, lower_median
-from phistat._kernels.moments import Moments, kept_moments
+from phistat._kernels.arrays.algebra import Floats, lower_median
+from phistat._kernels.arrays.moments import Moments, kept_moments
 
 
 def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:

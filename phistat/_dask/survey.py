@@ -12,7 +12,7 @@ from phistat._data import misread
 from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.layout import Layout
 from phistat._data.table import Table, choose_columns, report_gaps
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat.errors import DataError, SizeLimitError
 
 MAX_VARIABLES = 2000

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from pandas.api import types
 
-from phistat._kernels.arrays import Floats, Mask
-from phistat._kernels.threads import map_pieces, pieces
+from phistat._kernels.arrays.algebra import Floats, Mask
+from phistat._kernels.arrays.threads import map_pieces, pieces
 from phistat._text import listing
 from phistat.errors import DataError, InputTypeError
 

@@ -19,7 +19,7 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
 from phistat._data.convert import numeric_mask, to_matrix
-from phistat._kernels.arrays import Mask
+from phistat._kernels.arrays.algebra import Mask
 from phistat._text import label_text, listing
 from phistat.errors import FormulaError, InputTypeError, PhistatError
 

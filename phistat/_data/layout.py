@@ -10,7 +10,7 @@ import pandas as pd
 from phistat._data import misread
 from phistat._data.convert import as_frame, has_column_names, numeric_mask, to_matrix
 from phistat._data.formula import FormulaSpec
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat._text import counted, listing
 from phistat.errors import DataError
 

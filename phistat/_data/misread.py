@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat._text import listing, plain, shorten
 from phistat.errors import DataError
 

@@ -18,7 +18,7 @@ from phistat._data.convert import (
 )
 from phistat._data.formula import parse
 from phistat._data.layout import Layout
-from phistat._kernels.arrays import Floats, Integers, Mask
+from phistat._kernels.arrays.algebra import Floats, Integers, Mask
 from phistat._text import counted, listing
 from phistat.errors import ArgumentError, DataError, DataWarning
 

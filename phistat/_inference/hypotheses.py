@@ -10,7 +10,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from phistat._inference import parameters
 from phistat._inference.precision import Precision
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat._text import listing
 from phistat.errors import ArgumentError
 

@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 from phistat._fit import Fit
-from phistat._kernels.arrays import Floats, Integers
-from phistat._kernels.moments import Moments
+from phistat._kernels.arrays.algebra import Floats, Integers
+from phistat._kernels.arrays.moments import Moments
 
 Pairs = tuple[Integers, Integers]
 

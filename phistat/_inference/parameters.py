@@ -10,7 +10,7 @@ from phistat._checks import fraction
 from phistat._fit import Fit, component_names
 from phistat._inference.influence import loading_map, pair_covariances
 from phistat._inference.precision import Precision
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat._text import label_text
 from phistat.errors import SizeLimitError
 

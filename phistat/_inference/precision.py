@@ -8,7 +8,7 @@ from scipy import special
 
 from phistat._fit import Fit
 from phistat._inference.influence import loading_map, pair_covariances, pairs_with
-from phistat._kernels.arrays import Floats, Mask, descending_eigh
+from phistat._kernels.arrays.algebra import Floats, Mask, descending_eigh
 
 MAX_VARIABLES_PER_ROW = 0.25
 MIN_ROWS = 30

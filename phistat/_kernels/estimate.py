@@ -7,23 +7,28 @@ from typing import Literal
 
 import numpy as np
 
-from phistat._kernels.aggregate import decompose_product, product_of_halves
-from phistat._kernels.arrays import EPS, Floats, Integers, Mask, descending_eigh, squared_norms
-from phistat._kernels.blocks import centred_triangle
-from phistat._kernels.means import Mean
-from phistat._kernels.moments import (
+from phistat._kernels.arrays.algebra import (
+    EPS,
+    Floats,
+    Integers,
+    Mask,
+    descending_eigh,
+    squared_norms,
+)
+from phistat._kernels.arrays.blocks import centred_triangle
+from phistat._kernels.arrays.moments import (
     column_scale,
     group_means,
     kept_moments,
     subtract_group_medians,
     typical_row,
 )
-from phistat._kernels.partition import ROWS_AT_ONCE, group_stacks, random_stacks
-from phistat._kernels.pilot import grade_rows, sampled_screen
-from phistat._kernels.scan import Scan, ScannedBlocks, scan_blocks
-from phistat._kernels.screen import GROSS, REGULAR
-from phistat._kernels.span import RowSpan, reduce_to_span
-from phistat._kernels.spectrum import (
+from phistat._kernels.arrays.partition import ROWS_AT_ONCE, group_stacks, random_stacks
+from phistat._kernels.arrays.span import RowSpan, reduce_to_span
+from phistat._kernels.arrays.threads import pieces, sum_pieces
+from phistat._kernels.mean.aggregate import decompose_product, product_of_halves
+from phistat._kernels.mean.phi import Mean
+from phistat._kernels.mean.spectrum import (
     Spectrum,
     auto_ridge,
     captured_shares,
@@ -33,7 +38,9 @@ from phistat._kernels.spectrum import (
     require_variation,
     settle_null_axes,
 )
-from phistat._kernels.threads import pieces, sum_pieces
+from phistat._kernels.scan import Scan, ScannedBlocks, scan_blocks
+from phistat._kernels.trust.pilot import grade_rows, sampled_screen
+from phistat._kernels.trust.screen import GROSS, REGULAR
 
 Ridge = float | Literal["auto", "paper"]
 Aggregation = Mean | Literal["pca", "ppca"]

@@ -6,10 +6,10 @@ from operator import add
 
 import numpy as np
 
-from phistat._kernels.arrays import Floats, Integers, Mask, lower_median
-from phistat._kernels.moments import Moments
-from phistat._kernels.screen import Screen, Sieve
-from phistat._kernels.threads import pieces, sum_pieces
+from phistat._kernels.arrays.algebra import Floats, Integers, Mask, lower_median
+from phistat._kernels.arrays.moments import Moments
+from phistat._kernels.arrays.threads import pieces, sum_pieces
+from phistat._kernels.trust.screen import Screen, Sieve
 
 # A batch is one thread's task. This bounds its rows, as the cache bounds its covariances.
 _PIECES_IN_BATCH = 8

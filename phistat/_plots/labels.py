@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox, IdentityTransform
 
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 
 _REACHES = (4, 12, 22, 34, 48, 64, 84)  # in points
 _TURNS = np.radians([0, 30, -30, 60, -60, 90, -90, 120, -120, 150, -150, 180])

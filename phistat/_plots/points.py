@@ -15,7 +15,7 @@ from pandas.api import types
 from scipy import special
 
 from phistat._analysis.interpret import column_of
-from phistat._kernels.arrays import Floats, Mask
+from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._plots.canvas import BLUE, GREY, MARKERS, PALETTE, point_style, safe, side_legend
 from phistat._rows import MemoryRows
 

@@ -14,7 +14,7 @@ from phistat._analysis.projection import Projector
 from phistat._analysis.selection import subspace_size
 from phistat._checks import flag, whole_number
 from phistat._fit import Components, Fit
-from phistat._kernels.arrays import Floats, Integers
+from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._plots import canvas as style
 from phistat._plots.labels import label_points
 from phistat._plots.points import color_values, scatter_rows, view_limits

@@ -12,7 +12,7 @@ from phistat._analysis.interpret import correlations
 from phistat._analysis.projection import Projector
 from phistat._checks import real_number, whole_number
 from phistat._fit import Components, Fit
-from phistat._kernels.arrays import Floats, squared_norms
+from phistat._kernels.arrays.algebra import Floats, squared_norms
 from phistat._plots import canvas as style
 from phistat._plots.labels import label_points
 from phistat._plots.points import color_values, scatter_rows, view_limits

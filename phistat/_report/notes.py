@@ -7,7 +7,7 @@ import numpy as np
 from phistat._checks import warn
 from phistat._fit import Fit
 from phistat._inference import precision as why
-from phistat._kernels.spectrum import DRIFT_LIMIT
+from phistat._kernels.mean.spectrum import DRIFT_LIMIT
 from phistat._text import counted, listing, shorten
 from phistat.errors import RobustnessWarning
 

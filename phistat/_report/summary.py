@@ -9,7 +9,7 @@ import pandas as pd
 from phistat._fit import Fit
 from phistat._inference.parameters import variance_table
 from phistat._inference.precision import Precision
-from phistat._kernels.arrays import Floats, Integers
+from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
 from phistat._text import label_text, shorten

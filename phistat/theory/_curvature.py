@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, polynomial
 from scipy import special
 
-from phistat._kernels.arrays import Floats
-from phistat._kernels.means import CustomMean
+from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.mean.phi import CustomMean
 from phistat._options import NAMED_POWERS, Method, Phi, checked_method
 from phistat.errors import ArgumentError
 

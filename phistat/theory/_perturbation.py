@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phistat._checks import whole_number
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat._options import Method
 from phistat.errors import ArgumentError, InputTypeError
 from phistat.theory._curvature import curvature, power_of

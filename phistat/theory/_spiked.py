@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from phistat._checks import fraction, real_number, whole_number
-from phistat._kernels.partition import default_block_count
+from phistat._kernels.arrays.partition import default_block_count
 from phistat.errors import ArgumentError
 from phistat.theory._curvature import power_of
 

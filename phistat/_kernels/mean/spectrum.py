@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from phistat._kernels.aggregate import Aggregator
-from phistat._kernels.arrays import EPS, Floats, descending_eigh, orient
-from phistat._kernels.means import CustomMean, Mean
-from phistat._kernels.threads import product
+from phistat._kernels.arrays.algebra import EPS, Floats, descending_eigh, orient
+from phistat._kernels.arrays.threads import product
+from phistat._kernels.mean.aggregate import Aggregator
+from phistat._kernels.mean.phi import CustomMean, Mean
 from phistat.errors import DataError
 
 _RIDGE_QUANTILE = 0.35

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._kernels.arrays import EPS, Floats, Integers, Mask, squared_norms
-from phistat._kernels.cutoffs import NO_CUTOFFS, Cutoffs
-from phistat._kernels.threads import map_pieces, pieces
+from phistat._kernels.arrays.algebra import EPS, Floats, Integers, Mask, squared_norms
+from phistat._kernels.arrays.threads import map_pieces, pieces
+from phistat._kernels.trust.cutoffs import NO_CUTOFFS, Cutoffs
 
 REGULAR, SUSPECT, GROSS = 0, 1, 2
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from phistat._kernels.arrays import Floats, Integers, lower_median
-from phistat._kernels.moments import Moments
-from phistat._kernels.threads import pieces
+from phistat._kernels.arrays.algebra import Floats, Integers, lower_median
+from phistat._kernels.arrays.moments import Moments
+from phistat._kernels.arrays.threads import pieces
 
 
 def centred_blocks(rows: Floats, scale: Floats | None, members: Integers) -> Floats:

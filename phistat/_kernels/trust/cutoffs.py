@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from phistat._kernels.arrays import MAD_TO_SD, Floats
+from phistat._kernels.arrays.algebra import MAD_TO_SD, Floats
 
 _GROSS_LEVEL = 0.005  # chance that clean data loses any row
 _SUSPECT_LEVEL = 0.01  # false discovery rate of the rows that reweighting leaves out

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._kernels.arrays import EPS, Floats, Integers, Mask, lower_median
-from phistat._kernels.partition import group_stacks
-from phistat._kernels.threads import pieces, sum_pieces
+from phistat._kernels.arrays.algebra import EPS, Floats, Integers, Mask, lower_median
+from phistat._kernels.arrays.partition import group_stacks
+from phistat._kernels.arrays.threads import pieces, sum_pieces
 
 
 @dataclass(frozen=True)

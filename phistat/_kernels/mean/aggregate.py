@@ -5,11 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._kernels.arrays import EPS, Floats, Integers, Mask, descending_eigh, inverse_cholesky
-from phistat._kernels.blocks import block_covariance, centred_blocks, centred_triangle, is_long
-from phistat._kernels.means import HARMONIC, CustomMean, Mean
+from phistat._kernels.arrays.algebra import (
+    EPS,
+    Floats,
+    Integers,
+    Mask,
+    descending_eigh,
+    inverse_cholesky,
+)
+from phistat._kernels.arrays.blocks import (
+    block_covariance,
+    centred_blocks,
+    centred_triangle,
+    is_long,
+)
+from phistat._kernels.arrays.threads import pieces, sum_pieces
+from phistat._kernels.mean.phi import HARMONIC, CustomMean, Mean
 from phistat._kernels.scan import ScannedBlocks
-from phistat._kernels.threads import pieces, sum_pieces
 from phistat.errors import ArgumentError
 
 # A Gram matrix squares the condition number. Past this trace / ridge a block gets an SVD.

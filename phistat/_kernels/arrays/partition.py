@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phistat._kernels.arrays import Integers
+from phistat._kernels.arrays.algebra import Integers
 
 # Smaller data has several partitions drawn together, which saves calls.
 ROWS_AT_ONCE = 2**15

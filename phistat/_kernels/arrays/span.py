@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._kernels.arrays import Floats, inverse_cholesky, squared_norms
-from phistat._kernels.threads import product
+from phistat._kernels.arrays.algebra import Floats, inverse_cholesky, squared_norms
+from phistat._kernels.arrays.threads import product
 
 # The Gram route loses orthogonality as eps·condition. Past this, Householder QR takes over.
 _CONDITION_LIMIT = 1e6

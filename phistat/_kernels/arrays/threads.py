@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phistat._kernels.arrays import Floats
+from phistat._kernels.arrays.algebra import Floats
 from phistat.errors import ArgumentError
 
 # Below this |β|, u**β is so near 1 that only the Box-Cox form keeps its digits.

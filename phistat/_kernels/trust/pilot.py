@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phistat._kernels.arrays import (
+from phistat._kernels.arrays.algebra import (
     MAD_TO_SD,
     Floats,
     Integers,
@@ -17,9 +17,9 @@ from phistat._kernels.arrays import (
     lower_median,
     squared_norms,
 )
-from phistat._kernels.cutoffs import NO_CUTOFFS, Cutoffs, bulk_of_logs, calibrate
-from phistat._kernels.screen import REGULAR, Ellipsoid, Screen, Span
-from phistat._kernels.threads import pieces
+from phistat._kernels.arrays.threads import pieces
+from phistat._kernels.trust.cutoffs import NO_CUTOFFS, Cutoffs, bulk_of_logs, calibrate
+from phistat._kernels.trust.screen import REGULAR, Ellipsoid, Screen, Span
 
 SAMPLE_ROWS = 3000
 

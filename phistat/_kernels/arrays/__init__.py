@@ -1,0 +1,1 @@
+"""Array plumbing: algebra, moments, blocks and threads. It knows no statistics."""

@@ -1,0 +1,1 @@
+"""The φ-mean of block covariances, and its spectrum."""

@@ -1,0 +1,1 @@
+"""Deciding which rows and sites to trust."""
