@@ -7,7 +7,7 @@ from typing import Any
 from formulaic.utils.context import capture_context
 
 from phistat._checks import flag
-from phistat._results import PhiPCAResults
+from phistat._results.pca import PhiPCAResults
 from phistat._storage.fits import load_fit
 from phistat.errors import ArgumentError
 

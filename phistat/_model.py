@@ -16,7 +16,7 @@ from phistat._kernels.estimate import Ridge, estimate
 from phistat._kernels.trust.screen import REGULAR
 from phistat._options import Method, Options
 from phistat._report.notes import warn_of_drift
-from phistat._results import PhiPCAResults
+from phistat._results.pca import PhiPCAResults
 from phistat._rows import MemoryRows
 from phistat._text import label_text, listing
 from phistat.errors import InputTypeError

@@ -23,7 +23,7 @@ from phistat._kernels.pooled import estimate_pooled, pool_blocks
 from phistat._kernels.trust.sites import consistent_blocks
 from phistat._options import MAX_ORDER, Method, Options
 from phistat._report.notes import warn_of_drift
-from phistat._results import PhiPCAResults
+from phistat._results.pca import PhiPCAResults
 from phistat._storage import container, labels
 from phistat._text import counted, label_text, listing
 from phistat.errors import (

@@ -1,6 +1,6 @@
 """The theory of ordering robustness, applied to a fit."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,45 +10,16 @@ from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.projection import Projector
 from phistat._fit import Fit, component_names
 from phistat._kernels.mean.phi import PowerMean
-from phistat._report.summary import ordering_summary
-from phistat._report.tables import Report, Reportable
 from phistat._rows import MemoryRows
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class OrderingRobustness(Reportable):
-    """How safe the order of a fit's components is, from `PhiPCAResults.ordering_robustness`.
-
-    Attributes
-    ----------
-    threshold : float
-        `theory.immunity_threshold` for the fit's m and one outlier in n. It is infinite for
-        methods with no immunity, and NaN for a `Phi`.
-    gaps : DataFrame
-        Each eigenvalue's ``ratio`` to the next, the same with the ridge added to both
-        (``ridged_ratio``), and whether that passes the threshold (``immune``).
-    tau : Series
-        `theory.tau` for each row that `outliers` flags. Empty unless the rows are in memory.
-    ncomp : int
-        The number of signal components behind ``tau``.
-
-    Examples
-    --------
-    >>> from phistat import datasets, phipca
-    >>> res = phipca(datasets.load_state_crime(), standardize=True)
-    >>> res.ordering_robustness(ncomp=2).gaps["immune"].tolist()[:2]
-    [True, True]
-    """
+class Ordering(NamedTuple):
+    """The numbers of `OrderingRobustness`."""
 
     threshold: float
     gaps: pd.DataFrame
     tau: pd.Series
     ncomp: int
-    _fit: Fit = field(kw_only=True)
-
-    def summary(self) -> Report:
-        """Return the tables as a statsmodels Summary."""
-        return ordering_summary(self, self._fit)
 
 
 def _threshold(fit: Fit) -> float:
@@ -74,7 +45,7 @@ def _tau(fit: Fit, count: int) -> pd.Series:
     return pd.Series(gains, table.index[table.complete][flagged], name="tau")
 
 
-def ordering_robustness(fit: Fit, count: int) -> OrderingRobustness:
+def ordering_robustness(fit: Fit, count: int) -> Ordering:
     """Set the fit's gaps against the threshold, and compute τ for its flagged rows."""
     values, ridge, threshold = fit.eigenvalues[: fit.rank], fit.estimate.ridge, _threshold(fit)
     ridged = (values[:-1] + ridge) / (values[1:] + ridge)
@@ -85,4 +56,4 @@ def ordering_robustness(fit: Fit, count: int) -> OrderingRobustness:
         "immune": ridged > threshold,
     }
     table = pd.DataFrame(gaps, component_names(fit.rank - 1)).iloc[: fit.kept]
-    return OrderingRobustness(threshold, table, _tau(fit, count), count, _fit=fit)
+    return Ordering(threshold, table, _tau(fit, count), count)

@@ -1,7 +1,6 @@
 """Varimax and promax rotation."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,66 +12,31 @@ from phistat._checks import flag, one_of, real_number
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, orient, squared_norms
 from phistat._labelled import by_variable
-from phistat._report.summary import rotation_summary
-from phistat._report.tables import Report, Reportable
 from phistat.errors import ArgumentError
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class RotatedResults(Reportable):
-    """Rotated components RC1, RC2, ..., from `PhiPCAResults.rotate`.
+class Rotation(NamedTuple):
+    """The numbers of `RotatedResults`."""
 
-    Attributes
-    ----------
-    method : str
-    loadings : DataArray (variable, component)
-        The pattern: the axes times the roots of their eigenvalues, times ``rotation``.
-    rotation : DataFrame
-        From the principal components (rows) to the rotated ones.
-    factor_correlations : DataFrame
-        The identity for varimax.
-    variance : Series
-        What each rotated component accounts for. The sum is that of the eigenvalues.
-
-    Examples
-    --------
-    >>> from phistat import datasets, phipca
-    >>> rotated = phipca(datasets.load_wine(), standardize=True).rotate(ncomp=3)
-    >>> rotated.scores.columns.tolist()
-    ['RC1', 'RC2', 'RC3']
-    """
-
-    method: str
     loadings: xr.DataArray
     rotation: pd.DataFrame
     factor_correlations: pd.DataFrame
     variance: pd.Series
-    _fit: Fit = field(kw_only=True)
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """The fitted rows' rotated scores, scaled to unit variance."""
-        return self.predict(None)
-
-    def predict(self, new: Any) -> pd.DataFrame:
-        """Return the rotated scores of new rows."""
-        count, names = len(self.rotation), self.rotation.columns
-        projector = Projector.of(self._fit, count)
-        weights = np.linalg.inv(self.rotation).T / np.sqrt(self._fit.eigenvalues[:count, None])
-
-        def func(rows: Floats) -> pd.DataFrame:
-            return pd.DataFrame(projector.scores(rows) @ weights, columns=names)
-
-        return tabulate(self._fit, new, func, "scores")
-
-    def summary(self) -> Report:
-        """Return the rotated loadings and variances as a statsmodels Summary."""
-        return rotation_summary(
-            self._fit, self.method, self.loadings.values, self.variance, self.factor_correlations
-        )
 
 
-def rotate(fit: Fit, method: str, count: int, normalize: bool, power: float) -> RotatedResults:
+def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
+    """Return the rotated scores, scaled to unit variance."""
+    count, names = len(rotation), rotation.columns
+    projector = Projector.of(fit, count)
+    weights = np.linalg.inv(rotation).T / np.sqrt(fit.eigenvalues[:count, None])
+
+    def func(rows: Floats) -> pd.DataFrame:
+        return pd.DataFrame(projector.scores(rows) @ weights, columns=names)
+
+    return tabulate(fit, new, func, "scores")
+
+
+def rotate(fit: Fit, method: str, count: int, normalize: bool, power: float) -> Rotation:
     """Rotate the first ``count`` components, as R's varimax and promax do."""
     one_of("method", method, ("varimax", "promax"))
     power = real_number("power", power, least=1)
@@ -90,13 +54,11 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool, power: float) -> 
     order = np.argsort(-variance)
     turn = turn[:, order] * orient(loadings @ turn[:, order])
     names = component_names(count, "RC").rename(None)
-    return RotatedResults(
-        method,
+    return Rotation(
         by_variable(fit, loadings @ turn, "loadings", "RC"),
         pd.DataFrame(turn, component_names(count), names),
         pd.DataFrame(np.linalg.inv(turn.T @ turn), names, names),
         pd.Series(variance[order], names, name="variance"),
-        _fit=fit,
     )
 
 

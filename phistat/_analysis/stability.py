@@ -2,54 +2,29 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.refits import Refitter, has_random_partitions
-from phistat._checks import Seed, flag, fraction, seed_sequence, whole_number
+from phistat._analysis.refits import Refitter
+from phistat._checks import Seed, flag, seed_sequence, whole_number
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._report.summary import stability_summary
-from phistat._report.tables import Report, Reportable
 from phistat.errors import ArgumentError, SizeLimitError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MAX_DRAW_CELLS = 100_000_000
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StabilityResults(Reportable):
-    """Refits matched to a fit's components, from `PhiPCAResults.stability`.
-
-    Attributes
-    ----------
-    draws : xarray.Dataset
-        For each ``draw``: the matched ``eigenvalues`` and sign-aligned ``loadings``, their
-        ``cosine`` with the fit's axis and their ``rank`` in the refit, and the ``similarity``
-        of the leading subspace of each ``size``.
-    resample : bool
-    m_profile : DataFrame or None
-        `PhiPCAResults.profile_m`, where m is free to choose.
-
-    Examples
-    --------
-    >>> from phistat import datasets, phipca
-    >>> res = phipca(datasets.load_wine(), standardize=True, ncomp=2)
-    >>> res.stability(n_boot=20, resample=True).components["keeps_rank"].tolist()
-    [1.0, 1.0]
-    """
+@dataclass(frozen=True)
+class Stability:
+    """The numbers of `StabilityResults`, which documents them."""
 
     draws: xr.Dataset
     resample: bool
     m_profile: pd.DataFrame | None
-    _fit: Fit = field(kw_only=True)
+    fit: Fit
 
     @property
     def components(self) -> pd.DataFrame:
@@ -57,7 +32,7 @@ class StabilityResults(Reportable):
         values, cosines = self.draws["eigenvalues"].values, self.draws["cosine"].values
         count = values.shape[1]
         table = {
-            "eigenvalue": self._fit.eigenvalues[:count].copy(),
+            "eigenvalue": self.fit.eigenvalues[:count].copy(),
             "std": values.std(axis=0, ddof=1),
             "lower": np.quantile(values, 0.025, axis=0),
             "upper": np.quantile(values, 0.975, axis=0),
@@ -75,56 +50,13 @@ class StabilityResults(Reportable):
         shares = (np.minimum(ranks, count + 1)[..., None] == np.arange(1, count + 2)).mean(axis=0)
         columns = pd.Index([*range(1, count + 1), "later"], name="rank")
         table = pd.DataFrame(shares, component_names(count), columns)
-        return table if count < len(self._fit.eigenvalues) else table.iloc[:, :-1]
+        return table if count < len(self.fit.eigenvalues) else table.iloc[:, :-1]
 
     @property
     def subspace_similarity(self) -> pd.DataFrame:
         """The mean cosine between the fit's leading subspace and a refit's, for each size."""
         similarity = self.draws["similarity"].to_pandas()
         return pd.DataFrame({"mean": similarity.mean(), "5%": similarity.quantile(0.05)})
-
-    def loadings_interval(self, alpha: float = 0.05) -> xr.Dataset:
-        """Return the loadings' ``lower`` and ``upper`` percentile limits."""
-        tail, loadings = fraction("alpha", alpha) / 2, self.draws["loadings"]
-        limits = {"lower": tail, "upper": 1 - tail}
-        return xr.Dataset(
-            {name: loadings.quantile(q, "draw").drop_vars("quantile") for name, q in limits.items()}
-        )
-
-    def summary(self) -> Report:
-        """Return the tables as a statsmodels Summary."""
-        return stability_summary(self, has_random_partitions(self._fit))
-
-    def plot(self) -> "Figure":
-        """Draw the cosines, rank swaps, subspace similarity and profile over m on one page."""
-        from phistat._plots.stability import overview
-
-        return overview(self)
-
-    def plot_cosines(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the spread of each component's cosine with the fit's axis."""
-        from phistat._plots.stability import cosines
-
-        return cosines(self, ax)
-
-    def plot_rank_swaps(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the rank-swap table."""
-        from phistat._plots.stability import rank_swaps
-
-        return rank_swaps(self, ax)
-
-    def plot_subspace(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the similarity of the leading subspace against its size."""
-        from phistat._plots.stability import subspace
-
-        return subspace(self, ax)
-
-    def plot_m_profile(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw each component's cosine with the fit's axis against m."""
-        from phistat._plots.stability import m_profile
-
-        _require_free_m(self._fit)
-        return m_profile(self, ax)
 
 
 def _default_count(fit: Fit, ncomp: int | None) -> int:
@@ -137,7 +69,7 @@ def _m_is_free(fit: Fit) -> bool:
     return fit.blocking == "random" and not isinstance(fit.recipe.aggregation, str)
 
 
-def _require_free_m(fit: Fit) -> None:
+def require_free_m(fit: Fit) -> None:
     if not _m_is_free(fit):
         raise ArgumentError(
             "This fit's groups or method fix m, so there is no profile over it. Refit with "
@@ -154,7 +86,7 @@ def _default_block_counts(fit: Fit) -> list[int]:
 def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -> pd.DataFrame:
     """Refit with each number of blocks."""
     rows = fit.require_memory_rows("profile_m()")
-    _require_free_m(fit)
+    require_free_m(fit)
     asked = _default_block_counts(fit) if m is None else np.atleast_1d(np.array(m, dtype=object))
     counts = [whole_number("m", value, 1, fit.tally.nobs // 2) for value in asked]
     with borrowed_threads(len(fit.eigenvalues)):
@@ -163,7 +95,7 @@ def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -
 
 def stability(
     fit: Fit, n_boot: int, resample: bool, ncomp: int | None, rng: Seed, progress: bool
-) -> StabilityResults:
+) -> Stability:
     """Refit ``n_boot`` times."""
     rows = fit.require_memory_rows("stability()")
     n_boot, resample = whole_number("n_boot", n_boot, 2), flag("resample", resample)
@@ -179,4 +111,4 @@ def stability(
         # With no ridge, smaller blocks than the fit's could be singular.
         counts = [m for m in _default_block_counts(fit) if fit.estimate.ridge or m <= fit.recipe.m]
         profile = refitter.profile(counts, seed) if _m_is_free(fit) else None
-    return StabilityResults(draws, resample, profile, _fit=fit)
+    return Stability(draws, resample, profile, fit)

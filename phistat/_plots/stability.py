@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phistat._analysis.stability import StabilityResults
+from phistat._analysis.stability import Stability
 from phistat._plots.canvas import BLUE, MARKERS, PALETTE, canvas, component_title, page, side_legend
 
 _SHOWN = 8
 
 
-def _titles(results: StabilityResults) -> list[str]:
+def _titles(results: Stability) -> list[str]:
     count = min(results.draws.sizes["component"], _SHOWN)
-    return [component_title(results._fit, j) for j in range(count)]
+    return [component_title(results.fit, j) for j in range(count)]
 
 
-def cosines(results: StabilityResults, ax: Axes | None) -> Figure:
+def cosines(results: Stability, ax: Axes | None) -> Figure:
     """Draw a box for each component, with whiskers from 5% to 95%."""
     figure, ax = canvas(ax)
     titles = [title.replace(" ", "\n") for title in _titles(results)]
@@ -34,7 +34,7 @@ def cosines(results: StabilityResults, ax: Axes | None) -> Figure:
     return figure
 
 
-def rank_swaps(results: StabilityResults, ax: Axes | None) -> Figure:
+def rank_swaps(results: Stability, ax: Axes | None) -> Figure:
     """Draw the share of refits at each rank."""
     figure, ax = canvas(ax)
     titles = _titles(results)
@@ -56,7 +56,7 @@ def rank_swaps(results: StabilityResults, ax: Axes | None) -> Figure:
     return figure
 
 
-def subspace(results: StabilityResults, ax: Axes | None) -> Figure:
+def subspace(results: Stability, ax: Axes | None) -> Figure:
     """Draw the similarity of the leading subspace against its size."""
     figure, ax = canvas(ax)
     table = results.subspace_similarity
@@ -69,7 +69,7 @@ def subspace(results: StabilityResults, ax: Axes | None) -> Figure:
     return figure
 
 
-def m_profile(results: StabilityResults, ax: Axes | None) -> Figure:
+def m_profile(results: Stability, ax: Axes | None) -> Figure:
     """Draw the cosines against the number of blocks."""
     assert results.m_profile is not None
     figure, ax = canvas(ax)
@@ -90,7 +90,7 @@ def m_profile(results: StabilityResults, ax: Axes | None) -> Figure:
     return figure
 
 
-def overview(results: StabilityResults) -> Figure:
+def overview(results: Stability) -> Figure:
     """Draw them all on one page."""
     panels = [cosines, rank_swaps, subspace] + [m_profile] * (results.m_profile is not None)
     return page([partial(panel, results) for panel in panels])

@@ -1,11 +1,14 @@
 """The tables of each summary."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.ordering import Ordering
+from phistat._analysis.refits import has_random_partitions
+from phistat._analysis.stability import Stability
 from phistat._fit import Fit
 from phistat._inference.parameters import variance_table
 from phistat._inference.precision import Precision
@@ -13,10 +16,6 @@ from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
 from phistat._text import label_text, shorten
-
-if TYPE_CHECKING:
-    from phistat._analysis.ordering import OrderingRobustness
-    from phistat._analysis.stability import StabilityResults
 
 COMPONENTS_SHOWN = 10
 LOADINGS_SHOWN = 4
@@ -158,8 +157,9 @@ def rotation_summary(
     return Report(tables)
 
 
-def stability_summary(results: "StabilityResults", random_partitions: bool) -> Report:
+def stability_summary(results: Stability) -> Report:
     """Return the summary of a set of refits."""
+    random_partitions = has_random_partitions(results.fit)
     sources = ["resampled rows"] * results.resample + ["new partitions"] * random_partitions
     title = f"Stability over {results.draws.sizes['draw']:,} refits"
     title += f" ({' and '.join(sources)})" if sources else ""
@@ -224,7 +224,7 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
     return Report(tables, ["Only some fits are standardized, so their units differ."] * mixed)
 
 
-def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
+def ordering_summary(results: Ordering, fit: Fit) -> Report:
     """Return the summary of how safe the order is."""
     known = not np.isnan(results.threshold)
     rows = [

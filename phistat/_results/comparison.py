@@ -9,14 +9,13 @@ import pandas as pd
 import xarray as xr
 from scipy import linalg
 
-from phistat._analysis.selection import subspace_size
+from phistat._analysis.comparison import alignment, side_by_side
 from phistat._checks import whole_number
-from phistat._fit import Fit, component_names
+from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats, principal_cosines
 from phistat._report.summary import comparison_summary
 from phistat._report.tables import Report, Reportable
-from phistat._results import PhiPCAResults
-from phistat._text import listing
+from phistat._results.pca import PhiPCAResults
 from phistat.errors import ArgumentError, InputTypeError
 
 
@@ -43,19 +42,6 @@ class Comparison(Reportable):
     def summary(self) -> Report:
         """Return the tables as a statsmodels Summary."""
         return comparison_summary(self._fits, self.angles, self.ncomp)
-
-
-def _alignment(labels: pd.Index, reference: pd.Index, who: str) -> list[int]:
-    places = {label: place for place, label in enumerate(labels)}
-    if odd := [
-        *(v for v in reference if v not in places),
-        *labels.difference(reference, sort=False),
-    ]:
-        raise ArgumentError(
-            f"{who} do not share their variables: {listing(odd)} is in only one. Fit the "
-            "same columns."
-        )
-    return [places[label] for label in reference]
 
 
 def compare(
@@ -92,28 +78,7 @@ def compare(
     if not results:
         raise ArgumentError("results is empty. Pass the fits to compare.")
     fits = {name: result._fit for name, result in results.items()}
-    first_name, first = next(iter(fits.items()))
-    most = min(fit.kept for fit in fits.values())
-    count = (
-        min(subspace_size(first, None), most)
-        if ncomp is None
-        else whole_number("ncomp", ncomp, 1, most)
-    )
-    bases = []
-    for name, fit in fits.items():
-        who = f"Fits {first_name!r} and {name!r}"
-        bases.append(
-            fit.axes[_alignment(fit.layout.variables, first.layout.variables, who), :count]
-        )
-    angles = [[0.0 if a is b else linalg.subspace_angles(a, b)[0] for a in bases] for b in bases]
-    labels, names = pd.Index(list(fits), tupleize_cols=False), component_names(most)
-    return Comparison(
-        pd.DataFrame(np.column_stack([f.eigenvalues[:most] for f in fits.values()]), names, labels),
-        pd.DataFrame(np.column_stack([f.shares[:most] for f in fits.values()]), names, labels),
-        pd.DataFrame(np.degrees(angles), labels, labels),
-        count,
-        _fits=fits,
-    )
+    return Comparison(*side_by_side(fits, ncomp), _fits=fits)
 
 
 def _basis(name: str, axes: Any) -> tuple[Floats, pd.Index | None]:
@@ -163,7 +128,7 @@ def subspace_similarity(estimate: Any, truth: Any, q: int | None = None) -> floa
             "columns."
         )
     if first_labels is not None and second_labels is not None:
-        second = second[_alignment(second_labels, first_labels, "estimate and truth")]
+        second = second[alignment(second_labels, first_labels, "estimate and truth")]
     if q is not None:
         first = first[:, : whole_number("q", q, 1, first.shape[1])]
     if not (first.any() and second.any()):

@@ -25,9 +25,12 @@ from phistat._inference import hypotheses, parameters
 from phistat._inference.precision import Precision
 from phistat._labelled import by_component, by_variable
 from phistat._options import Method
-from phistat._plots.methods import PlotMethods
 from phistat._report.summary import fit_summary
 from phistat._report.tables import Report, Reportable
+from phistat._results.ordering import OrderingRobustness
+from phistat._results.plotting import PlotMethods
+from phistat._results.rotation import RotatedResults
+from phistat._results.stability import StabilityResults
 from phistat._storage.fits import save_fit
 
 
@@ -303,7 +306,7 @@ class PhiPCAResults(PlotMethods, Reportable):
         ncomp: int | None = None,
         rng: Seed = 0,
         progress: bool = True,
-    ) -> stability.StabilityResults:
+    ) -> StabilityResults:
         """Refit over new random partitions, and see what changes.
 
         Parameters
@@ -318,7 +321,8 @@ class PhiPCAResults(PlotMethods, Reportable):
         progress : bool, default True
             Show a progress bar after two seconds.
         """
-        return stability.stability(self._fit, n_boot, resample, ncomp, rng, progress)
+        found = stability.stability(self._fit, n_boot, resample, ncomp, rng, progress)
+        return StabilityResults(found.draws, found.resample, found.m_profile, _fit=self._fit)
 
     def profile_m(
         self, m: Iterable[int] | None = None, *, ncomp: int | None = None, rng: Seed = 0
@@ -333,9 +337,10 @@ class PhiPCAResults(PlotMethods, Reportable):
         """
         return stability.profile_m(self._fit, m, ncomp, rng)
 
-    def ordering_robustness(self, ncomp: int | None = None) -> ordering.OrderingRobustness:
+    def ordering_robustness(self, ncomp: int | None = None) -> OrderingRobustness:
         """Tell how safe the components' order is from outliers, by the theory of φ-PCA."""
-        return ordering.ordering_robustness(self._fit, selection.subspace_size(self._fit, ncomp))
+        count = selection.subspace_size(self._fit, ncomp)
+        return OrderingRobustness(*ordering.ordering_robustness(self._fit, count), _fit=self._fit)
 
     # Interpretation
 
@@ -392,7 +397,7 @@ class PhiPCAResults(PlotMethods, Reportable):
         *,
         normalize: bool = True,
         power: float = 4,
-    ) -> rotation.RotatedResults:
+    ) -> RotatedResults:
         """Rotate the leading loadings, each scaled by the root of its eigenvalue.
 
         Parameters
@@ -404,7 +409,8 @@ class PhiPCAResults(PlotMethods, Reportable):
             The power of promax's target.
         """
         count = selection.subspace_size(self._fit, ncomp)
-        return rotation.rotate(self._fit, method, count, normalize, power)
+        found = rotation.rotate(self._fit, method, count, normalize, power)
+        return RotatedResults(method, *found, _fit=self._fit)
 
     # Output
 

@@ -1,0 +1,107 @@
+"""The results of `stability`."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from phistat._analysis.stability import Stability, require_free_m
+from phistat._checks import fraction
+from phistat._fit import Fit
+from phistat._report.summary import stability_summary
+from phistat._report.tables import Report, Reportable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilityResults(Reportable):
+    """Refits matched to a fit's components, from `PhiPCAResults.stability`.
+
+    Attributes
+    ----------
+    draws : xarray.Dataset
+        For each ``draw``: the matched ``eigenvalues`` and sign-aligned ``loadings``, their
+        ``cosine`` with the fit's axis and their ``rank`` in the refit, and the ``similarity``
+        of the leading subspace of each ``size``.
+    resample : bool
+    m_profile : DataFrame or None
+        `PhiPCAResults.profile_m`, where m is free to choose.
+
+    Examples
+    --------
+    >>> from phistat import datasets, phipca
+    >>> res = phipca(datasets.load_wine(), standardize=True, ncomp=2)
+    >>> res.stability(n_boot=20, resample=True).components["keeps_rank"].tolist()
+    [1.0, 1.0]
+    """
+
+    draws: xr.Dataset
+    resample: bool
+    m_profile: pd.DataFrame | None
+    _fit: Fit = field(kw_only=True)
+
+    @property
+    def _numbers(self) -> Stability:
+        return Stability(self.draws, self.resample, self.m_profile, self._fit)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """For each component: its eigenvalue's spread, its cosine, how often it keeps its rank."""
+        return self._numbers.components
+
+    @property
+    def rank_swaps(self) -> pd.DataFrame:
+        """The share of refits in which each component (row) takes each rank (column)."""
+        return self._numbers.rank_swaps
+
+    @property
+    def subspace_similarity(self) -> pd.DataFrame:
+        """The mean cosine between the fit's leading subspace and a refit's, for each size."""
+        return self._numbers.subspace_similarity
+
+    def loadings_interval(self, alpha: float = 0.05) -> xr.Dataset:
+        """Return the loadings' ``lower`` and ``upper`` percentile limits."""
+        tail, loadings = fraction("alpha", alpha) / 2, self.draws["loadings"]
+        limits = {"lower": tail, "upper": 1 - tail}
+        return xr.Dataset(
+            {name: loadings.quantile(q, "draw").drop_vars("quantile") for name, q in limits.items()}
+        )
+
+    def summary(self) -> Report:
+        """Return the tables as a statsmodels Summary."""
+        return stability_summary(self._numbers)
+
+    def plot(self) -> "Figure":
+        """Draw the cosines, rank swaps, subspace similarity and profile over m on one page."""
+        from phistat._plots.stability import overview
+
+        return overview(self._numbers)
+
+    def plot_cosines(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the spread of each component's cosine with the fit's axis."""
+        from phistat._plots.stability import cosines
+
+        return cosines(self._numbers, ax)
+
+    def plot_rank_swaps(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the rank-swap table."""
+        from phistat._plots.stability import rank_swaps
+
+        return rank_swaps(self._numbers, ax)
+
+    def plot_subspace(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the similarity of the leading subspace against its size."""
+        from phistat._plots.stability import subspace
+
+        return subspace(self._numbers, ax)
+
+    def plot_m_profile(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw each component's cosine with the fit's axis against m."""
+        from phistat._plots.stability import m_profile
+
+        require_free_m(self._fit)
+        return m_profile(self._numbers, ax)
