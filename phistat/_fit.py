@@ -11,7 +11,8 @@ import pandas as pd
 from phistat._checks import whole_number
 from phistat._data.layout import Layout
 from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.estimate import Estimate, Recipe
+from phistat._kernels.estimate import Estimate
+from phistat._kernels.recipe import Recipe
 from phistat._options import Method
 from phistat._rows import MemoryRows, Rows
 from phistat._text import listing

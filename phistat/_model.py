@@ -12,7 +12,9 @@ from phistat._data.convert import is_dask
 from phistat._data.table import Table, read_table
 from phistat._fit import LABELS_LISTED, Fit, Tally
 from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.estimate import Ridge, estimate
+from phistat._kernels.estimate import estimate
+from phistat._kernels.from_rows import gather_rows
+from phistat._kernels.recipe import Ridge
 from phistat._kernels.trust.screen import REGULAR
 from phistat._options import Method, Options
 from phistat._report.notes import warn_of_drift
@@ -130,7 +132,8 @@ def _fit_table(table: Table, options: Options) -> Fit:
     recipe = options.recipe(nobs, nvar, groups)
     seed = seed_sequence(options.rng)
     with borrowed_threads(min(nobs, nvar)):
-        found, grades = estimate(table.values, table.codes, recipe, seed)
+        gathered, grades = gather_rows(table.values, table.codes, recipe, seed)
+        found = estimate(gathered, recipe)
     retained = grades <= recipe.worst_grade_kept
     aside = np.flatnonzero(~retained)
     places = np.flatnonzero(table.complete)[aside[:LABELS_LISTED]] if len(aside) else aside

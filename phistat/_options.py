@@ -6,8 +6,8 @@ from typing import Any
 
 from phistat._checks import Seed, flag, is_number, one_of, real_number, whole_number
 from phistat._kernels.arrays.partition import default_block_count, default_repeats
-from phistat._kernels.estimate import Aggregation, Recipe, Ridge
 from phistat._kernels.mean.phi import CustomMean, PowerMean
+from phistat._kernels.recipe import Aggregation, Recipe, Ridge
 from phistat._text import counted
 from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
 

@@ -13,7 +13,7 @@ from phistat._data.table import Table
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.partition import first_partition
 from phistat._kernels.arrays.threads import pieces
-from phistat._kernels.estimate import center_groups
+from phistat._kernels.from_rows import center_groups
 
 # Turns a matrix, in which incomplete rows are NaN, into a table with as many rows.
 RowMap = Callable[[Floats], pd.DataFrame]

@@ -18,8 +18,9 @@ from phistat._fit import Fit, Tally
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.moments import Moments, kept_moments, typical_row
 from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.estimate import Estimate, Ridge
-from phistat._kernels.pooled import estimate_pooled, pool_blocks
+from phistat._kernels.estimate import Estimate, estimate
+from phistat._kernels.from_moments import MomentBlocks, pool_blocks
+from phistat._kernels.recipe import Ridge
 from phistat._kernels.trust.sites import consistent_blocks
 from phistat._options import MAX_ORDER, Method, Options
 from phistat._report.notes import warn_of_drift
@@ -270,7 +271,8 @@ def combine(
     recipe = options.recipe(nobs, len(variables), None if classical else len(named))
     with borrowed_threads(len(variables)):
         kept = np.ones(len(named), dtype=bool) if classical else consistent_blocks(blocks, sizes)
-        found = estimate_pooled(pool_blocks(means, blocks, sizes, kept, between=classical), recipe)
+        pooled = pool_blocks(means, blocks, sizes, kept, between=classical)
+        found = estimate(MomentBlocks(pooled, recipe), recipe)
     notes = _notes(named, kept, means, found)
     tally = Tally(nobs, sum(site.incomplete for site in named), int(sizes[~kept].sum()), 0, ())
     layout = Layout(variables.copy(deep=True))

@@ -8,7 +8,7 @@ import pandas as pd
 from phistat._checks import needs_extra
 from phistat._fit import component_names
 from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.estimate import Ridge
+from phistat._kernels.recipe import Ridge
 from phistat._model import phipca
 from phistat._options import Method
 from phistat.errors import DataError

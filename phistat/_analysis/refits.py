@@ -13,16 +13,16 @@ from tqdm.auto import tqdm
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, Integers, principal_cosines
 from phistat._kernels.arrays.partition import group_stacks
-from phistat._kernels.estimate import (
-    Recipe,
+from phistat._kernels.estimate import aggregate, choose_ridge
+from phistat._kernels.from_rows import (
+    RowBlocks,
     Workspace,
-    aggregate_spectrum,
     classical_spectrum,
     draw_partitions,
     prepare,
-    resolve_ridge,
 )
 from phistat._kernels.mean.spectrum import Spectrum
+from phistat._kernels.recipe import Recipe
 from phistat._labelled import variable_coordinates
 from phistat._rows import MemoryRows
 from phistat.errors import DataError
@@ -51,7 +51,8 @@ class Refitter:
             spectrum = classical_spectrum(work)
         else:
             partitions = draw_partitions(len(work.rows), self.codes, recipe, seed)
-            spectrum = aggregate_spectrum(work, recipe, partitions)
+            blocks = RowBlocks(work, recipe, partitions, work.kept)
+            spectrum = aggregate(blocks, recipe, choose_ridge(blocks, recipe))
         return self._match(spectrum, work)
 
     def _resampled(self, rng: np.random.Generator) -> Workspace:
@@ -122,8 +123,7 @@ class Refitter:
                 work = prepare(values, np.ones(len(values), bool), None, recipe.standardize)
                 found = self._match(classical_spectrum(work), work)
             else:
-                ridge = resolve_ridge(self.rows.table.values, self.work, recipe)
-                found = self.refit(replace(recipe, ridge=ridge), seed, False)
+                found = self.refit(recipe, seed, False)
             table[m] = np.r_[found["eigenvalues"], found["cosine"], found["similarity"]]
         columns = pd.MultiIndex.from_product([["eigenvalue", "cosine", "similarity"], names])
         return pd.DataFrame(list(table.values()), pd.Index(list(table), name="m"), columns)

@@ -15,8 +15,9 @@ from phistat._kernels.arrays.algebra import Floats, Integers, lower_median
 from phistat._kernels.arrays.moments import Moments, kept_moments
 from phistat._kernels.arrays.partition import default_repeats
 from phistat._kernels.arrays.threads import borrowed_threads, pieces
-from phistat._kernels.estimate import Recipe
-from phistat._kernels.pooled import Pooled, estimate_pooled
+from phistat._kernels.estimate import estimate
+from phistat._kernels.from_moments import MomentBlocks, Pooled
+from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.pilot import fit_screen
 from phistat._kernels.trust.screen import REGULAR
 from phistat._options import Options
@@ -122,12 +123,12 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         sizes=sizes,
     )
     with borrowed_threads(nvar):
-        estimate = estimate_pooled(pooled, recipe)
+        numbers = estimate(MomentBlocks(pooled, recipe), recipe)
     at_hand = MemoryRows(
         sample, plan.grade(sample.values) <= recipe.worst_grade_kept, recipe.m, seed
     )
     return Fit(
-        estimate=estimate,
+        estimate=numbers,
         recipe=recipe,
         method=options.method,
         ncomp=options.ncomp,

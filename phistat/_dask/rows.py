@@ -12,7 +12,7 @@ from phistat._dask.survey import partition_rng
 from phistat._data.convert import keep_rows_in_place
 from phistat._data.layout import Layout
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask
-from phistat._kernels.estimate import Recipe
+from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.screen import Screen
 from phistat._rows import MemoryRows, RowMap, sum_standardised
 

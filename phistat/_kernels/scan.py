@@ -7,6 +7,7 @@ from operator import add
 import numpy as np
 
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask, lower_median
+from phistat._kernels.arrays.blocks import ScannedBlocks
 from phistat._kernels.arrays.moments import Moments
 from phistat._kernels.arrays.threads import pieces, sum_pieces
 from phistat._kernels.trust.screen import Screen, Sieve
@@ -15,23 +16,6 @@ from phistat._kernels.trust.screen import Screen, Sieve
 _PIECES_IN_BATCH = 8
 # A squared mean this many times the variance cancels four of the variance's digits.
 _CANCELLATION_LIMIT = 1e4
-
-
-@dataclass(frozen=True)
-class ScannedBlocks:
-    """Blocks of one size. A row of ``triangles`` is half of a block's unscaled covariance.
-
-    ``layout`` gives each cell of a covariance its place in that row. A block whose row is NaN
-    must be summed again about its own mean.
-    """
-
-    members: Integers
-    triangles: Floats
-    layout: Integers
-
-    def covariances(self) -> Floats:
-        """Return a new stack of the whole matrices."""
-        return self.triangles.take(self.layout, axis=1)
 
 
 @dataclass(frozen=True)

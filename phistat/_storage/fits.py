@@ -14,9 +14,10 @@ from phistat._data.table import Table
 from phistat._fit import Fit, Tally
 from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.estimate import Aggregation, Estimate, Recipe
+from phistat._kernels.estimate import Estimate
 from phistat._kernels.mean.phi import CustomMean, PowerMean
 from phistat._kernels.mean.spectrum import Spectrum
+from phistat._kernels.recipe import Aggregation, Recipe
 from phistat._options import Phi
 from phistat._rows import MemoryRows
 from phistat._storage import container, formulas, labels

@@ -1,6 +1,7 @@
 """Gather blocks of rows: short ones whole, and long ones a stretch at a time."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import Any
@@ -10,6 +11,23 @@ import numpy as np
 from phistat._kernels.arrays.algebra import Floats, Integers, lower_median
 from phistat._kernels.arrays.moments import Moments
 from phistat._kernels.arrays.threads import pieces
+
+
+@dataclass(frozen=True)
+class ScannedBlocks:
+    """Blocks of one size. A row of ``triangles`` is half of a block's unscaled covariance.
+
+    ``layout`` gives each cell of a covariance its place in that row. A block whose row is NaN
+    must be summed again about its own mean.
+    """
+
+    members: Integers
+    triangles: Floats
+    layout: Integers
+
+    def covariances(self) -> Floats:
+        """Return a new stack of the whole matrices."""
+        return self.triangles.take(self.layout, axis=1)
 
 
 def centred_blocks(rows: Floats, scale: Floats | None, members: Integers) -> Floats:

@@ -14,6 +14,7 @@ from phistat._kernels.arrays.algebra import (
     inverse_cholesky,
 )
 from phistat._kernels.arrays.blocks import (
+    ScannedBlocks,
     block_covariance,
     centred_blocks,
     centred_triangle,
@@ -21,7 +22,6 @@ from phistat._kernels.arrays.blocks import (
 )
 from phistat._kernels.arrays.threads import pieces, sum_pieces
 from phistat._kernels.mean.phi import HARMONIC, CustomMean, Mean
-from phistat._kernels.scan import ScannedBlocks
 from phistat.errors import ArgumentError
 
 # A Gram matrix squares the condition number. Past this trace / ridge a block gets an SVD.
