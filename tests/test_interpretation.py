@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from phistat import compare, phipca, subspace_similarity
@@ -25,8 +27,19 @@ def test_robust_correlations_are_those_of_the_retained_rows(frame):
     frame.iloc[0] *= 1e4
     res = phipca(frame)
     expected = np.corrcoef(frame[1:].T, res.scores[1:].T)[:5, 5:]
-    assert_allclose(res.correlations, expected)
+    assert_allclose(res.correlations, expected, atol=0.03)
+    assert_allclose(
+        phipca(frame, reweight=True).correlations, phipca(frame[1:], "pca").correlations
+    )
     assert_allclose(res.supplementary(frame[::-1]), expected)
+
+
+@given(st.sampled_from(["hm", "gm", "ppca"]), st.booleans(), st.integers(0, 1000))
+def test_correlations_add_up_and_share_the_loadings_signs(method, standardize, seed):
+    curves = np.random.default_rng(seed).standard_t(5, (120, 12)).cumsum(1).cumsum(1).cumsum(1)
+    res = phipca(curves, method, standardize=standardize, screen="off")
+    assert_allclose(res.cos2.sum("component"), 1)
+    assert (np.sign(res.correlations) == np.sign(res.loadings)).all()
 
 
 @pytest.mark.parametrize(

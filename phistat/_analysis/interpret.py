@@ -21,11 +21,15 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def correlations(fit: Fit) -> Floats:
-    """Return each variable's correlation with each kept score, over the retained rows."""
-    covariance = fit.estimate.spectrum.score_covariance
-    variances = np.outer(fit.estimate.variances, np.diag(covariance)[: fit.kept])
-    spreads = np.sqrt(np.maximum(variances, 0))
-    return np.clip(_ratio(fit.axes @ covariance[:, : fit.kept], spreads), -1, 1)
+    """Return each variable's correlation with each kept score, under the fitted covariance.
+
+    A φ-mean's scores are only nearly uncorrelated, so the rows' own correlations would count
+    some variance twice.
+    """
+    covariances = fit.axes * np.sqrt(fit.eigenvalues)
+    spreads = np.sqrt(squared_norms(covariances))[:, None]
+    varying = np.outer(fit.estimate.variances > 0, fit.eigenvalues[: fit.kept] > 0)
+    return _ratio(covariances[:, : fit.kept], spreads * varying)
 
 
 def row_cos2(fit: Fit, new: Any) -> Any:
