@@ -116,6 +116,13 @@ def test_overviews(res, frame):
         assert sum(ax.has_data() for ax in figure.axes) == panels
 
 
+def test_the_overview_names_the_same_outliers_in_both_panels(crime):
+    res = phipca(crime, standardize=True)
+    scores, outlier_map = ({text.get_text() for text in ax.texts} for ax in res.plot().axes[2:4])
+    assert len(scores) >= 2
+    assert scores == outlier_map <= set(crime.index[res.outliers()["outlier"]])
+
+
 def test_bad_plot_arguments_open_no_figure(res):
     for options, message in [
         ({"components": (0, 1)}, "from 1 to 13"),

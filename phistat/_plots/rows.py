@@ -54,9 +54,10 @@ def scores(
     """Draw the rows on two components."""
     positions, rows = style.plane(fit, components), fit.require_rows("plot_scores()").at_hand()
     values, ellipses = color_values(rows, color), flag("ellipses", ellipses)
-    count = max(subspace_size(fit, None), max(positions) + 1)
-    labelled = _most_outlying(OutlierRule.of(fit, count)(rows.table.values), most)
-    points = Projector.of(fit, count).scores(rows.table.values)[:, positions]
+    # The outlier map's own rule, whichever components are drawn, so the two name the same rows.
+    rule = OutlierRule.of(fit, subspace_size(fit, None))
+    labelled = _most_outlying(rule(rows.table.values), most)
+    points = Projector.of(fit, max(positions) + 1).scores(rows.table.values)[:, positions]
     figure, ax = style.canvas(ax)
     style.title_plane(ax, fit, positions)
     drawn = scatter_rows(

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# The overview's two plots of rows name this many, and so the same ones.
+_LABELLED = 5
+
 
 class PlotMethods:
     """Each method draws on ``ax``, or on a new figure, and returns the figure.
@@ -125,7 +128,9 @@ class PlotMethods:
             lambda ax: self.plot_loadings(top=14, ax=ax),
         ]
         if plane and with_rows:
-            panels.append(lambda ax: self.plot_scores(color=color, ax=ax))
-        if with_rows or plane:
-            panels.append(self.plot_outliers if with_rows else self.plot_correlation_circle)
+            panels.append(lambda ax: self.plot_scores(color=color, label_outliers=_LABELLED, ax=ax))
+        if with_rows:
+            panels.append(lambda ax: self.plot_outliers(label_outliers=_LABELLED, ax=ax))
+        elif plane:
+            panels.append(self.plot_correlation_circle)
         return page(panels)
