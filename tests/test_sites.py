@@ -61,6 +61,12 @@ def test_one_corrupted_site_in_ten(rng, corrupt, standardize):
     assert "far from the other sites: 's0'." in str(res)
 
 
+def test_a_skewed_column_costs_no_site():
+    for seed in range(20):
+        parts = np.random.default_rng(seed).lognormal(size=(6, 100, 5))
+        assert "far from the other" not in str(sites.combine(map(sites.summarize, parts)))
+
+
 def test_a_shifted_site_is_named():
     parts = site_frames()[2]
     clean = sites.combine(map(sites.summarize, parts))
