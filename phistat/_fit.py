@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,27 +9,16 @@ import pandas as pd
 
 from phistat._checks import whole_number
 from phistat._data.layout import Layout
-from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.estimate import Estimate
 from phistat._kernels.recipe import Recipe
 from phistat._options import Method
 from phistat._rows import MemoryRows, Rows
+from phistat._tally import Tally
 from phistat._text import listing
 from phistat.errors import ArgumentError, RowsUnavailableError
 
-LABELS_LISTED = 5
 Components = int | str | Sequence[int | str] | None
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Row counts. ``suspects`` are retained rows that reweighting would set aside."""
-
-    nobs: int
-    incomplete: int
-    set_aside: int
-    suspects: int
-    first_set_aside: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -58,10 +46,23 @@ class Fit:
         """Every axis, kept or not."""
         return self.estimate.spectrum.axes
 
-    @cached_property
+    @property
     def eigenvalues(self) -> Floats:
         """Every eigenvalue, kept or not."""
         return self.estimate.spectrum.eigenvalues
+
+    @property
+    def pooled(self) -> Mask:
+        """Which eigenvalues are a mean of neighbouring variances."""
+        variances = np.diag(self.estimate.spectrum.score_covariance)
+        return ~np.isclose(self.eigenvalues, variances, rtol=1e-10, atol=0)
+
+    @property
+    def out_of_order(self) -> Mask:
+        """Which eigenvalues stand before a larger one, or after a smaller one."""
+        values = self.eigenvalues
+        before, after = np.minimum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
+        return (values > before) | (values < after)
 
     @property
     def shares(self) -> Floats:

@@ -10,16 +10,16 @@ from formulaic.utils.context import capture_context
 from phistat._checks import Seed, seed_sequence
 from phistat._data.convert import is_dask
 from phistat._data.table import Table, read_table
-from phistat._fit import LABELS_LISTED, Fit, Tally
+from phistat._fit import Fit
 from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.estimate import estimate
 from phistat._kernels.from_rows import gather_rows
-from phistat._kernels.recipe import Ridge
-from phistat._kernels.trust.screen import REGULAR
-from phistat._options import Method, Options
-from phistat._report.notes import warn_of_drift
+from phistat._kernels.recipe import RidgeRule
+from phistat._options import Method, Options, fewer_blocks_note
+from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
 from phistat._rows import MemoryRows
+from phistat._tally import LABELS_LISTED, Tally, row_traits
 from phistat._text import label_text, listing
 from phistat.errors import InputTypeError
 
@@ -54,9 +54,10 @@ class PhiPCA:
         formula: str | None = None,
         ncomp: int | None = None,
         standardize: bool = False,
-        ridge: Ridge = "auto",
+        ridge: RidgeRule = "auto",
         repeats: int | str = "auto",
         groups: Any = None,
+        screen: str = "auto",
         reweight: bool = False,
         missing: str = "drop",
         cov_type: str = "empirical",
@@ -64,7 +65,7 @@ class PhiPCA:
         context: Mapping[str, Any] | None = None,
     ) -> None:
         self._options = Options(
-            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng
+            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen
         )
         context = _caller_context() if context is None else context
         if is_dask(data):
@@ -96,7 +97,7 @@ class PhiPCA:
         ----------
         method, **options
             Any of ``method``, ``m``, ``ncomp``, ``standardize``, ``ridge``, ``repeats``,
-            ``reweight``, ``cov_type`` and ``rng``, to override the model's for this fit.
+            ``screen``, ``reweight``, ``cov_type`` and ``rng``, to override the model's.
 
         Returns
         -------
@@ -117,7 +118,7 @@ class PhiPCA:
             from phistat._dask.fit import fit_dask
 
             fit = fit_dask(self._data, chosen)
-        warn_of_drift(fit)
+        warn_of_outliers(fit)
         return PhiPCAResults(fit)
 
 
@@ -130,31 +131,34 @@ def _fit_table(table: Table, options: Options) -> Fit:
     nobs, nvar = table.values.shape
     groups = None if table.group_labels is None else len(table.group_labels)
     recipe = options.recipe(nobs, nvar, groups)
+    if groups is None:
+        recipe = recipe.in_memory(nobs, nvar)
     seed = seed_sequence(options.rng)
     with borrowed_threads(min(nobs, nvar)):
-        gathered, grades = gather_rows(table.values, table.codes, recipe, seed)
-        found = estimate(gathered, recipe)
-    retained = grades <= recipe.worst_grade_kept
-    aside = np.flatnonzero(~retained)
+        gathered, used, kept, apart = gather_rows(table.values, table.codes, recipe, seed)
+        found = estimate(gathered, used)
+    rows = MemoryRows(table, kept, used, seed)
+    aside = np.flatnonzero(~rows.retained)
     places = np.flatnonzero(table.complete)[aside[:LABELS_LISTED]] if len(aside) else aside
     tally = Tally(
         nobs=nobs,
         incomplete=len(table.index) - nobs,
         set_aside=len(aside),
-        suspects=int(np.count_nonzero(grades != REGULAR)) - len(aside),
+        apart=round(apart * nobs),
         first_set_aside=tuple(map(label_text, table.index[places])),
+        traits=row_traits(rows, found, len(aside) / nobs),
     )
     return Fit(
         estimate=found,
-        recipe=recipe,
+        recipe=used,
         method=options.method,
         ncomp=options.ncomp,
         cov_type=options.cov_type,
         blocking="random" if groups is None else "groups",
         layout=table.layout,
         tally=tally,
-        notes=table.notes,
-        rows=MemoryRows(table, retained, recipe.m, seed),
+        notes=(*table.notes, *fewer_blocks_note(recipe, used)),
+        rows=rows,
     )
 
 
@@ -166,9 +170,10 @@ def phipca(
     formula: str | None = None,
     ncomp: int | None = None,
     standardize: bool = False,
-    ridge: Ridge = "auto",
+    ridge: RidgeRule = "auto",
     repeats: int | str = "auto",
     groups: Any = None,
+    screen: str = "auto",
     reweight: bool = False,
     missing: str = "drop",
     cov_type: str = "empirical",
@@ -196,16 +201,22 @@ def phipca(
     standardize : bool, default False
         Divide each variable by its standard deviation over the retained rows.
     ridge : "auto", "paper" or float, default "auto"
-        Added to each block's covariance. "auto" is of the order of the noise variance, and
-        "paper" is 1e-8·tr(S)/p. A number is in the variance units of the analysed data.
+        Added to each block's covariance. "auto" follows the data's own spectrum, so it suits
+        any units. "paper" is 1e-8·tr(S)/p times the identity, and a number likewise, in the
+        variance units of the analysed data.
     repeats : "auto" or int, default "auto"
         How many random partitions are averaged. "auto" takes from 1 to 30.
     groups : column name or array of labels, optional
         Fixed blocks, such as sites, weighted by size. Differences between the groups'
         means drop out of the axes and eigenvalues.
+    screen : {"auto", "full", "variances", "off"}, default "auto"
+        What becomes of rows that lie past a gap. "full" leaves them out of everything.
+        "variances" leaves them out of the centre, scale and eigenvalues, but the blocks hold
+        them. "off" sets no row aside. "auto" is "full" for "hm" and other negative powers, and
+        "variances" for the other methods and for ``ridge="paper"``.
     reweight : bool, default False
-        Replace the axes by classical PCA of the regular rows. Use it when outliers are
-        many or clustered.
+        Screen more strictly, so that large nearby groups go too, and take the axes from
+        classical PCA of the retained rows.
     missing : {"drop", "raise"}, default "drop"
         What to do with incomplete rows. The summary counts those dropped.
     cov_type : {"empirical", "normal"}, default "empirical"
@@ -220,7 +231,7 @@ def phipca(
     Warns
     -----
     RobustnessWarning
-        If outliers have turned the axes.
+        If over a tenth of the rows are set aside, or outliers have turned the axes.
 
     Examples
     --------
@@ -241,6 +252,7 @@ def phipca(
         ridge=ridge,
         repeats=repeats,
         groups=groups,
+        screen=screen,
         reweight=reweight,
         missing=missing,
         cov_type=cov_type,

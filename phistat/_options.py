@@ -7,7 +7,7 @@ from typing import Any
 from phistat._checks import Seed, flag, is_number, one_of, real_number, whole_number
 from phistat._kernels.arrays.partition import default_block_count, default_repeats
 from phistat._kernels.mean.phi import CustomMean, PowerMean
-from phistat._kernels.recipe import Aggregation, Recipe, Ridge
+from phistat._kernels.recipe import Aggregation, Recipe, RidgeRule
 from phistat._text import counted
 from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
 
@@ -70,17 +70,19 @@ class Options:
     m: int | None = None
     ncomp: int | None = None
     standardize: bool = False
-    ridge: Ridge = "auto"
+    ridge: RidgeRule = "auto"
     repeats: int | str = "auto"
     reweight: bool = False
     cov_type: str = "empirical"
     rng: Seed = 0
+    screen: str = "auto"
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "method": checked_method(self.method),
             "standardize": flag("standardize", self.standardize),
             "reweight": flag("reweight", self.reweight),
+            "screen": one_of("screen", self.screen, ("auto", "full", "variances", "off")),
             "cov_type": one_of("cov_type", self.cov_type, ("empirical", "normal")),
         }
         for name in ("m", "ncomp"):
@@ -111,7 +113,17 @@ class Options:
         else:
             repeats = 1 if aggregation == "ppca" else default_repeats(nobs, nvar, m)
         reweight = self.reweight and m > 1
-        return Recipe(aggregation, m, repeats, self.ridge, self.standardize, reweight)
+        screen = self._screen(aggregation)
+        return Recipe(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
+
+    def _screen(self, aggregation: Aggregation) -> str:
+        if aggregation == "pca":
+            return "off"
+        if self.screen != "auto":
+            return self.screen
+        # The other means, and the paper's recipe, are there to show what a mean does alone.
+        resistant = isinstance(aggregation, PowerMean) and aggregation.beta < 0
+        return "full" if resistant and self.ridge != "paper" else "variances"
 
     def _aggregation(self) -> Aggregation:
         if isinstance(self.method, Phi):
@@ -164,8 +176,24 @@ class Options:
             raise ArgumentError(
                 f"reweight=True contradicts {what}, which keeps every row. Use method='hm'."
             )
+        if aggregation == "pca" and self.screen in ("full", "variances"):
+            raise ArgumentError(
+                f"screen={self.screen!r} contradicts {what}, which keeps every row. For classical "
+                "PCA after the screen, use method='hm' with reweight=True."
+            )
+        if self.reweight and self.screen == "off":
+            raise ArgumentError(
+                "reweight=True contradicts screen='off', which sets no row aside. Omit one."
+            )
         if self.repeats not in ("auto", 1) and (aggregation == "pca" or ngroups is not None):
             raise ArgumentError(
                 f"repeats={self.repeats} contradicts {what if ngroups is None else 'groups'}: "
                 "there is only one partition. Omit repeats."
             )
+
+
+def fewer_blocks_note(asked: Recipe, used: Recipe) -> list[str]:
+    """Say so if the rows that the screen left could not fill the blocks."""
+    if used.m == asked.m:
+        return []
+    return [f"m is {used.m:,}, not {asked.m:,}, as each block needs 2 retained rows."]

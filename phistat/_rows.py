@@ -11,9 +11,10 @@ import pandas as pd
 
 from phistat._data.table import Table
 from phistat._kernels.arrays.algebra import Floats, Mask
+from phistat._kernels.arrays.moments import center_groups
 from phistat._kernels.arrays.partition import first_partition
 from phistat._kernels.arrays.threads import pieces
-from phistat._kernels.from_rows import center_groups
+from phistat._kernels.recipe import Recipe
 
 # Turns a matrix, in which incomplete rows are NaN, into a table with as many rows.
 RowMap = Callable[[Floats], pd.DataFrame]
@@ -44,7 +45,7 @@ class MemoryRows:
 
     table: Table
     retained: Mask
-    m: int
+    recipe: Recipe
     seed: np.random.SeedSequence
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
@@ -78,10 +79,13 @@ class MemoryRows:
         return pd.Series(retained, self.table.index.copy(), name="retained", copy=True)
 
     def block_labels(self) -> pd.Series:
-        """See `Rows`. An incomplete row is in block -1, or in no group."""
+        """See `Rows`. A row in no random block has -1, and an incomplete row no group."""
         table = self.table
         if table.codes is None:
-            blocks = self.spread(first_partition(len(table.values), self.m, self.seed), -1)
+            blocked = self.recipe.blocked(self.retained)
+            dealt = np.ones_like(blocked) if self.recipe.one_pass else blocked
+            blocks = first_partition(dealt, self.recipe.m, self.seed)
+            blocks = self.spread(np.where(blocked, blocks, -1), -1)
         else:
             blocks = pd.Series(table.group_labels).reindex(self.spread(table.codes, -1)).array
         return pd.Series(blocks, table.index.copy(), name="block")

@@ -65,4 +65,4 @@ class DataWarning(PhistatWarning):
 
 
 class RobustnessWarning(PhistatWarning):
-    """Outliers have moved the fitted axes."""
+    """Many rows were set aside, or outliers have moved the fitted axes."""

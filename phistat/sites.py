@@ -14,18 +14,18 @@ import pandas as pd
 from phistat._data.convert import is_dask
 from phistat._data.layout import Layout
 from phistat._data.table import Table, read_table
-from phistat._fit import Fit, Tally
+from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.moments import Moments, kept_moments, typical_row
 from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.estimate import Estimate, estimate
-from phistat._kernels.from_moments import MomentBlocks, pool_blocks
-from phistat._kernels.recipe import Ridge
-from phistat._kernels.trust.sites import consistent_blocks
+from phistat._kernels.from_moments import gather_sites
+from phistat._kernels.recipe import RidgeRule
 from phistat._options import MAX_ORDER, Method, Options
-from phistat._report.notes import warn_of_drift
+from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
 from phistat._storage import container, labels
+from phistat._tally import MANY_SET_ASIDE, Tally, describe
 from phistat._text import counted, label_text, listing
 from phistat.errors import (
     ArgumentError,
@@ -221,26 +221,34 @@ def _notes(named: list[SiteSummary], kept: Mask, means: Floats, found: Estimate)
     return notes
 
 
+def _traits(blocks: Floats, kept: Mask, variables: pd.Index) -> str:
+    """Say where the sites set aside have over twice, or under half, the usual variance."""
+    variances = np.maximum(np.einsum("kii->ki", blocks), 1e-150)
+    doublings = np.log2(variances[~kept] / np.median(variances[kept], axis=0))
+    return describe(doublings, variables, "Their sites' variances are")
+
+
 def combine(
     summaries: Iterable[Any] | Mapping[Any, Any],
     method: Method = "hm",
     *,
     ncomp: int | None = None,
     standardize: bool = False,
-    ridge: Ridge = "auto",
+    ridge: RidgeRule = "auto",
+    screen: str = "auto",
     reweight: bool = False,
 ) -> PhiPCAResults:
     """Fit φ-PCA with one block for each site.
 
     The axes are those of ``phipca(pooled, groups=site)`` with the same ridge. A site whose
-    covariance is far from most others' is set aside from the centre, scale and eigenvalues.
+    covariance is far from most others' is set aside, as a row would be.
     Standard errors assume Gaussian data, and what needs rows raises `RowsUnavailableError`.
 
     Parameters
     ----------
     summaries : list or dict of SiteSummary, or of paths to saved ones
         A dict's keys name the sites. Columns are matched by name.
-    method, ncomp, standardize, ridge
+    method, ncomp, standardize, ridge, screen
         As in `phipca`.
     reweight : bool, default False
         Take the axes from the retained sites' pooled covariance.
@@ -258,7 +266,7 @@ def combine(
     >>> res.m, res.nobs
     (4, 178)
     """
-    options = Options(method, None, ncomp, standardize, ridge, 1, reweight, "normal")
+    options = Options(method, None, ncomp, standardize, ridge, 1, reweight, "normal", screen=screen)
     named = _named(summaries)
     variables = _shared_variables(named)
     sizes = np.array([site.nobs for site in named], dtype=float)
@@ -270,11 +278,12 @@ def combine(
     nobs, classical = int(sizes.sum()), options.method == "pca"
     recipe = options.recipe(nobs, len(variables), None if classical else len(named))
     with borrowed_threads(len(variables)):
-        kept = np.ones(len(named), dtype=bool) if classical else consistent_blocks(blocks, sizes)
-        pooled = pool_blocks(means, blocks, sizes, kept, between=classical)
-        found = estimate(MomentBlocks(pooled, recipe), recipe)
+        gathered, kept = gather_sites(means, blocks, sizes, recipe, between=classical)
+        found = estimate(gathered, recipe)
     notes = _notes(named, kept, means, found)
-    tally = Tally(nobs, sum(site.incomplete for site in named), int(sizes[~kept].sum()), 0, ())
+    aside = int(sizes[~kept].sum())
+    traits = _traits(blocks, kept, variables) if aside > MANY_SET_ASIDE * nobs else ""
+    tally = Tally(nobs, sum(site.incomplete for site in named), aside, 0, (), traits)
     layout = Layout(variables.copy(deep=True))
     fit = Fit(
         found,
@@ -288,5 +297,5 @@ def combine(
         tuple(notes),
         None,
     )
-    warn_of_drift(fit)
+    warn_of_outliers(fit)
     return PhiPCAResults(fit)

@@ -8,7 +8,7 @@ import pandas as pd
 from phistat._checks import needs_extra
 from phistat._fit import component_names
 from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.recipe import Ridge
+from phistat._kernels.recipe import RidgeRule
 from phistat._model import phipca
 from phistat._options import Method
 from phistat.errors import DataError
@@ -27,7 +27,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     ----------
     n_components : int, optional
         `phipca`'s ``ncomp``.
-    method, m, standardize, ridge, repeats, reweight
+    method, m, standardize, ridge, repeats, screen, reweight
         As in `phipca`.
     random_state : int, RandomState, Generator or None, default 0
         `phipca`'s ``rng``.
@@ -57,8 +57,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         method: Method = "hm",
         m: int | None = None,
         standardize: bool = False,
-        ridge: Ridge = "auto",
+        ridge: RidgeRule = "auto",
         repeats: int | str = "auto",
+        screen: str = "auto",
         reweight: bool = False,
         random_state: Any = 0,
     ) -> None:
@@ -68,6 +69,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.standardize = standardize
         self.ridge = ridge
         self.repeats = repeats
+        self.screen = screen
         self.reweight = reweight
         self.random_state = random_state
 

@@ -11,6 +11,8 @@ from benchmarks.intervals import covered
 from phistat import datasets, load, phipca, simulate, subspace_similarity
 from phistat.errors import RobustnessWarning
 
+quiet = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+
 
 @pytest.mark.parametrize(
     ("n", "p", "runs"), [(50, 7, 200), (144, 4, 200), (400, 20, 40), (100, 200, 15)]
@@ -24,17 +26,21 @@ def test_efficient_on_clean_data(n, p, runs):
     assert aside < 0.1
 
 
-def test_the_papers_simulation():
-    samples = [simulate.paper_model(rng=seed) for seed in range(8)]
+@quiet
+@pytest.mark.parametrize(("share", "least"), [(0.1, 0.87), (0.3, 0.84)])
+def test_the_papers_simulation(share, least):
+    samples = [simulate.paper_model(contamination=share, rng=seed) for seed in range(8)]
     fits = [phipca(sample.data, ncomp=10) for sample in samples]
     assert (
         np.mean([subspace_similarity(f, s.axes) for f, s in zip(fits, samples, strict=True)])
-        >= 0.87
+        >= least
     )
     assert np.mean([f.eigenvalues[0] for f in fits]) == pytest.approx(15.85, rel=0.15)
-    assert "outnumber the 20 blocks" in str(fits[0])
+    assert "outnumber" not in str(fits[0])
+    assert "outnumber the 20 blocks" in str(phipca(samples[0].data, screen="variances"))
 
 
+@quiet
 @pytest.mark.parametrize("sigma", [1, 1000])
 def test_reweighting_matches_pca_of_the_clean_rows(sigma):
     losses = []
@@ -64,30 +70,32 @@ def test_wild_cells_in_wide_data_and_in_a_constant_column():
     assert np.flatnonzero(~phipca(rows).retained).tolist() == [9]
 
 
-@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+@quiet
 @pytest.mark.parametrize("size", [30, 1e3, 1e6])
 @pytest.mark.parametrize("rotated", [False, True])
 def test_outliers_along_the_weakest_axis(size, rotated):
     assert weak_axis_cosines(size, rotated, 0).min() > 0.99
 
 
-@pytest.mark.parametrize("share", [0.2, 0.3])
-def test_a_tight_cluster_warns_and_reweighting_mends_it(rng, share):
+def test_a_cluster_left_in_the_blocks_warns(rng):
     rows, axes = designs.spiked(400, 5)
-    rows = designs.with_cluster(rows, share, 50 * axes[:, -1], rng)
     with pytest.warns(RobustnessWarning, match="reweight=True") as caught:
-        res = phipca(rows)
+        res = phipca(designs.with_cluster(rows, 0.1, 50 * axes[:, -1], rng), screen="variances")
     assert caught[0].filename == __file__
     assert "far from the reweighted" in str(res)
-    assert subspace_similarity(phipca(rows, reweight=True), axes[:, :3], 3) > 0.99
 
 
-def test_reweighting_does_no_harm_to_corrupted_images(rng):
+@quiet
+@pytest.mark.parametrize("reweight", [False, True])
+def test_corrupted_images_cost_only_themselves(rng, reweight):
     images = datasets.load_mnist().query("digit == 2").drop(columns="digit").to_numpy(float)
     train, test = designs.with_t3_noise(images[:400], 0.3, 300, rng), images[400:]
-    fits = (phipca(train, ncomp=50, reweight=flag) for flag in (False, True))
-    plain, reweighted = (np.std(fit.reconstruct(test).to_numpy() - test) for fit in fits)
-    assert reweighted < plain
+    fits = (
+        phipca(train[(train == images[:400]).all(axis=1)], "pca", ncomp=50),
+        phipca(train, ncomp=50, reweight=reweight),
+    )
+    best, found = (np.std(fit.reconstruct(test).to_numpy() - test) for fit in fits)
+    assert found < 1.02 * best
 
 
 @pytest.mark.parametrize("standardize", [False, True])
@@ -99,7 +107,7 @@ def test_ordinary_non_gaussian_data_keeps_its_rows(rng, wine, standardize):
         assert phipca(data, standardize=standardize).retained.mean() > 0.99
 
 
-@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+@quiet
 @pytest.mark.parametrize("scenario", ["Gaussian", "t8", "5% Cauchy", "standardised"])
 def test_intervals_cover(scenario):
     hits = np.mean([covered("HM", scenario, 400, 8, run) for run in range(200)], axis=0)
@@ -113,10 +121,9 @@ def test_a_fill_value_in_every_block_is_survived(fill_value, columns, tmp_path):
     rows = designs.spiked(10_000, 6)[0]
     values, axes = np.linalg.eigh(np.cov(rows[1000:].T))
     rows[:1000, columns] = fill_value
-    with pytest.warns(RobustnessWarning, match="reweight=True"):
-        phipca(rows)
-    phipca(rows, reweight=True).save(tmp_path / "fit.nc")
-    res = load(tmp_path / "fit.nc")
+    res = phipca(rows)
     assert res.eigenvalues.values == pytest.approx(values[::-1], rel=0.01)
     assert abs(res.loadings.values[:, 0] @ axes[:, -1]) > 0.9999
-    assert np.isnan(res.raw_eigenvalues[0])
+    with pytest.warns(RobustnessWarning, match="screen='full'"):
+        phipca(rows, screen="variances").save(tmp_path / "fit.nc")
+    assert np.isnan(load(tmp_path / "fit.nc").raw_eigenvalues[0])

@@ -99,6 +99,8 @@ def test_select_ncomp(rng):
     assert res.select_ncomp("variance", share=0.4) == 2
     assert res.reconstruct().equals(res.reconstruct(ncomp=3))
     assert phipca(rng.standard_normal((200, 10))).select_ncomp() == 1
-    assert 4 <= phipca(simulate.paper_model(400, 1000).data).select_ncomp() <= 10
+    # Unequal noise makes parallel analysis keep too many, even of the clean rows.
+    sample = simulate.paper_model(400, 1000, contamination=0.05)
+    assert 10 <= phipca(sample.data).select_ncomp() <= phipca(sample.clean, "pca").select_ncomp()
     with pytest.raises(ArgumentError, match="rule"):
         res.select_ncomp("elbow")

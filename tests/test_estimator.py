@@ -1,14 +1,15 @@
 """The fast kernels against the literal formulas and R."""
 
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.designs import spiked
-from phistat import Phi, PhiPCA, phipca
+from benchmarks.designs import spiked, with_cauchy_rows
+from phistat import Phi, PhiPCA, load, phipca
 from tests import literal
 
 SHAPES = [(300, 6, 5), (120, 30, 8), (60, 90, 6), (105, 20, 5), (100, 20, 5)]
@@ -118,11 +119,11 @@ def test_results_describe_the_retained_rows(frame):
     assert_allclose(res.loadings, phipca(frame, standardize=True).loadings[:, :2])
 
 
-def test_reweighting_is_classical_pca_of_the_regular_rows(frame):
-    frame.iloc[:40] *= 50
+def test_reweighting_is_classical_pca_of_the_retained_rows(frame):
+    frame.iloc[:30] *= 500
     res = phipca(frame, reweight=True)
     assert_allclose(res.params, phipca(frame[res.retained], "pca").params, atol=1e-10)
-    assert_allclose(res.raw_eigenvalues, phipca(frame, ridge=res.ridge).raw_eigenvalues)
+    assert_allclose(res.raw_eigenvalues, phipca(frame).raw_eigenvalues)
 
 
 @pytest.mark.parametrize("method", ["hm", "gm", "am", "pca", "ppca"])
@@ -169,3 +170,12 @@ def test_one_model_fits_several_ways(frame):
     model = PhiPCA(frame, "gm", ncomp=2)
     pd.testing.assert_series_equal(model.fit().params, phipca(frame, "gm", ncomp=2).params)
     pd.testing.assert_series_equal(model.fit("hm", m=4).params, phipca(frame, m=4, ncomp=2).params)
+
+
+def test_the_papers_recipe_keeps_its_numbers():
+    # Saved by format 1's release, from these same rows and options.
+    saved = load(Path(__file__).parent / "formats/paper_fit_v1.nc")
+    rows = with_cauchy_rows(spiked(90, 12)[0], 0.05, 100, np.random.default_rng(0))
+    res = phipca(rows, ridge="paper", repeats=1)
+    assert_allclose(res.loadings, saved.loadings, atol=1e-6)
+    assert_allclose(res.raw_eigenvalues, saved.raw_eigenvalues, rtol=1e-6)

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import phistat
+from benchmarks.designs import spiked
 from phistat import Phi, load, phipca, sites
 from phistat._storage import container
 from phistat.errors import FileFormatError, FormulaError, RowsUnavailableError
@@ -33,6 +34,8 @@ def halve(values):
     [
         {"standardize": True},
         {"method": "pca", "ncomp": 1},
+        {"screen": "off"},
+        {"screen": "variances", "ridge": "paper"},
         {"method": "ppca", "cov_type": "normal"},
         {"method": Phi(np.log, np.exp), "rng": None},
         {"method": -0.5, "groups": "cultivar", "reweight": True},
@@ -147,7 +150,7 @@ def test_bad_files(frame, path):
     cases = [(good[:cut], "truncated") for cut in (0, 2, 50, len(good) // 2, len(good) - 9)]
     cases += [(flipped, "damaged"), (b"a,b\n1,2\n", "not a phistat file")]
     cases += [(stored.drop_attrs().to_netcdf(engine="scipy"), "not a phistat file")]
-    cases += [(stored.assign_attrs(format_version=2).to_netcdf(engine="scipy"), "Upgrade phistat")]
+    cases += [(stored.assign_attrs(format_version=3).to_netcdf(engine="scipy"), "Upgrade phistat")]
     for content, message in cases:
         path.write_bytes(content)
         with pytest.raises(FileFormatError, match=message):
@@ -184,3 +187,34 @@ def test_format_1_still_opens(crime, from_r):
     site = sites.load(FORMATS / "site_v1.nc")
     assert (site.name, site.nobs) == ("states", 51)
     assert_allclose(site.covariance, crime.cov())
+
+
+def test_a_format_1_fit_keeps_the_numbers_that_it_was_saved_with():
+    # phipca(with_cluster(spiked(80, 4)[0], 0.15, 40.0, default_rng(0))), whose blocks held
+    # the cluster, and whose eigenvalues were pooled.
+    path = FORMATS / "pooled_fit_v1.nc"
+    res, saved = load(path), xr.load_dataset(path, engine="scipy")
+    for name in ("eigenvalues", "raw_eigenvalues", "loadings", "center", "scale"):
+        assert np.array_equal(getattr(res, name), saved[name])
+    assert (res.screen, res.retained.sum(), res.blocks.min()) == ("variances", 68, 0)
+    assert res.eigenvalues[0] == res.eigenvalues[1]
+    assert "were pooled" in " ".join(str(res).split())
+    assert res.stability(3).components["cosine"]["PC1"] > 0.99
+
+
+def test_format_2_still_opens(crime):
+    # Both fits: phipca(crime, standardize=True, ncomp=2).
+    plain, full = (load(FORMATS / f"{name}_v2.nc") for name in ("fit", "fit_with_rows"))
+    assert str(plain) == str(full)
+    assert plain.screen == "full"
+    assert full.blocks[full.blocks < 0].index.tolist() == ["District of Columbia", "Hawaii"]
+    assert_allclose(plain.eigenvalues, plain.predict(crime[full.retained]).var())
+    assert_allclose(sites.load(FORMATS / "site_v2.nc").covariance, crime.cov())
+
+
+def test_tall_blocks_survive_saving(path):
+    rows = spiked(40_000, 3)[0]
+    rows[5] *= 1000
+    res = phipca(rows)
+    res.save(path, rows=True)
+    pd.testing.assert_series_equal(load(path).blocks, res.blocks)

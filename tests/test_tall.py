@@ -10,11 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
-from benchmarks.designs import spiked, with_cauchy_rows, with_cluster
+from benchmarks.designs import spiked, with_cauchy_rows
 from phistat import phipca
 from phistat._kernels.arrays.algebra import inverse_cholesky
-from phistat._kernels.trust.pilot import sampled_screen
-from phistat._kernels.trust.screen import REGULAR, Sieve
 from tests import literal
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
@@ -33,7 +31,8 @@ def test_dirty_blocks_give_the_literal_formula(m, beta, standardize, rng):
     assert kept[~wild].mean() > 0.998
     scale = rows[kept].std(axis=0, ddof=1) if standardize else 1
     pair = literal.power_pair(beta)
-    values, axes = literal.phi_pca(rows / scale, res.blocks.to_numpy(), *pair, 0.1)
+    held = kept | (res.screen == "variances")
+    values, axes = literal.phi_pca(rows[held] / scale, res.blocks.to_numpy()[held], *pair, 0.1)
     assert_allclose(res.raw_eigenvalues, values, rtol=1e-9)
     assert literal.axis_gap(res.loadings[:, :3], axes[:, :3]) < 1e-8
     assert_allclose(res.center, rows[kept].mean(axis=0), rtol=1e-12)
@@ -76,10 +75,10 @@ def test_a_far_cluster_costs_no_digits():
     far = blocks < 20
     expected = np.linalg.eigvalsh(np.cov(rows[~far].T))[::-1]
     rows[far] += 1e9
-    res = phipca(rows, m=200, repeats=1, reweight=True)
+    res = phipca(rows, m=200, repeats=1, ridge=0.5)
     assert_allclose(res.eigenvalues, expected, rtol=0.01)
     pair = literal.power_pair(-1)
-    values = literal.phi_pca(rows, blocks, *pair, res.ridge)[0]
+    values = literal.phi_pca(rows[~far], blocks[~far], *pair, 0.5)[0]
     assert_allclose(res.raw_eigenvalues, values, rtol=1e-6)
 
 
@@ -95,29 +94,6 @@ def test_outliers_and_long_blocks_take_no_second_copy(options, rng):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 1.5 * rows.nbytes
-
-
-@given(
-    nvar=st.sampled_from([4, 30, 120]),
-    standardize=st.booleans(),
-    cluster=st.sampled_from([0.0, 0.3]),
-    offset=st.sampled_from([0.0, 1e3, 1e9]),
-    seed=st.integers(0, 1000),
-)
-def test_the_sieve_passes_no_irregular_row(nvar, standardize, cluster, offset, seed):
-    rng = np.random.default_rng(seed)
-    rows = with_cluster(spiked(1200, nvar, seed)[0], cluster, 3.0, rng)
-    # Rows of every length, so that some fall close to each cut-off.
-    rows[-150:] *= np.geomspace(0.05, 8, 150)[:, None]
-    screen = sampled_screen(rows, standardize, rng)
-    grades = screen.grade_in_full(rows)
-    origin = rows[400] + offset
-    doubtful = Sieve(screen, origin).doubtful(rows - origin)
-    assert (grades != REGULAR).any()
-    assert doubtful[grades != REGULAR].all()
-    if offset < 1e9:
-        assert_array_equal(doubtful, grades != REGULAR)
-    assert_array_equal(screen.grade(rows), grades)
 
 
 @given(order=st.integers(1, 70), stack=st.sampled_from([(), (1,), (3,)]))

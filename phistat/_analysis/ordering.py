@@ -47,7 +47,10 @@ def _tau(fit: Fit, count: int) -> pd.Series:
 
 def ordering_robustness(fit: Fit, count: int) -> Ordering:
     """Set the fit's gaps against the threshold, and compute τ for its flagged rows."""
-    values, ridge, threshold = fit.eigenvalues[: fit.rank], fit.estimate.ridge, _threshold(fit)
+    values, threshold = fit.eigenvalues[: fit.rank], _threshold(fit)
+    # An outlier along the weaker axis gains a share of that axis's variance and ridge.
+    ridges = fit.estimate.ridges
+    ridge = fit.estimate.ridge if ridges is None else ridges[1 : fit.rank]
     ridged = (values[:-1] + ridge) / (values[1:] + ridge)
     gaps = {
         "ratio": values[:-1] / values[1:],

@@ -11,18 +11,13 @@ from scipy.optimize import linear_sum_assignment
 from tqdm.auto import tqdm
 
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats, Integers, principal_cosines
+from phistat._kernels.arrays.algebra import Floats, Integers, Mask, principal_cosines
 from phistat._kernels.arrays.partition import group_stacks
-from phistat._kernels.estimate import aggregate, choose_ridge
-from phistat._kernels.from_rows import (
-    RowBlocks,
-    Workspace,
-    classical_spectrum,
-    draw_partitions,
-    prepare,
-)
+from phistat._kernels.estimate import aggregate, choose_ridge, put_in_order
+from phistat._kernels.from_rows import RowBlocks, passing_rows
 from phistat._kernels.mean.spectrum import Spectrum
 from phistat._kernels.recipe import Recipe
+from phistat._kernels.workspace import Workspace, prepare
 from phistat._labelled import variable_coordinates
 from phistat._rows import MemoryRows
 from phistat.errors import DataError
@@ -34,37 +29,42 @@ def has_random_partitions(fit: Fit) -> bool:
 
 
 class Refitter:
-    """Refits that share the fit's screening, ridge, scale, covariance and row span."""
+    """Refits that share the fit's screening, scale, covariance and row span."""
 
     def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
         self.fit, self.rows, self.count = fit, rows, count
-        self.recipe = replace(fit.recipe, ridge=fit.estimate.ridge)
-        self.codes = rows.table.codes
-        self.work = prepare(rows.table.values, rows.retained, self.codes, self.recipe.standardize)
+        self.codes, self.recipe, values = rows.table.codes, fit.recipe, rows.table.values
+        if fit.estimate.ridges is None:
+            self.recipe = replace(fit.recipe, ridge=fit.estimate.ridge)
+        self.work = prepare(values, rows.retained, self.codes, self.recipe.standardize)
+        self.passed = rows.retained
+        if self.recipe.screen == "off":
+            self.passed = passing_rows(values, self.codes, self.recipe)[0]
 
     def refit(
         self, recipe: Recipe, seed: np.random.SeedSequence, resample: bool
     ) -> dict[str, Floats]:
         """Return one refit's statistics."""
-        work = self._resampled(np.random.default_rng(seed.spawn(1)[0])) if resample else self.work
+        work, passed = self.work, self.passed
+        if resample:
+            work, passed = self._resampled(np.random.default_rng(seed.spawn(1)[0]))
         if recipe.reweight:
-            spectrum = classical_spectrum(work)
-        else:
-            partitions = draw_partitions(len(work.rows), self.codes, recipe, seed)
-            blocks = RowBlocks(work, recipe, partitions, work.kept)
-            spectrum = aggregate(blocks, recipe, choose_ridge(blocks, recipe))
-        return self._match(spectrum, work)
+            return self._match(work.classical(), work)
+        blocks = RowBlocks(work, passed, recipe.within(work.kept), seed)
+        spectrum = aggregate(blocks, blocks.recipe, choose_ridge(blocks, recipe))[0]
+        return self._match(put_in_order(spectrum, blocks, recipe), work)
 
-    def _resampled(self, rng: np.random.Generator) -> Workspace:
-        rows = self.rows.table.values if self.recipe.standardize else self.work.rows
+    def _resampled(self, rng: np.random.Generator) -> tuple[Workspace, Mask]:
+        standardize = self.recipe.standardize
+        rows = self.rows.table.values if standardize else self.work.rows
         while True:
             picks = self._picks(rng)
-            retained = self.rows.retained[picks]
-            # In tiny data a resample may have no variation, and so no PCA. Draw again.
-            if retained.any():
+            retained, passed = self.rows.retained[picks], self.passed[picks]
+            # In tiny data a resample may have too few rows, or no variation. Draw again.
+            if passed.sum() >= min(self.passed.sum(), 4):
                 with suppress(DataError):
-                    work = prepare(rows[picks], retained, self.codes, self.recipe.standardize)
-                    return work if self.recipe.standardize else replace(work, span=self.work.span)
+                    work = prepare(rows[picks], retained, self.codes, standardize)
+                    return work if standardize else replace(work, span=self.work.span), passed
 
     def _picks(self, rng: np.random.Generator) -> Integers:
         nobs = len(self.work.rows)
@@ -80,7 +80,7 @@ class Refitter:
         reference = self.fit.axes[:, : self.count]
         # A component may have dropped past the last one asked for.
         axes = spectrum.axes[:, : 2 * self.count + 10]
-        axes = axes if work.span is None else work.span.lift(axes)
+        axes = work.lift(axes)
         cosines = reference.T @ axes
         own, match = linear_sum_assignment(np.abs(cosines), maximize=True)
         signs = np.where(cosines[own, match] < 0, -1, 1)
@@ -121,7 +121,7 @@ class Refitter:
                 # Classical PCA sets nothing aside.
                 values = self.rows.table.values
                 work = prepare(values, np.ones(len(values), bool), None, recipe.standardize)
-                found = self._match(classical_spectrum(work), work)
+                found = self._match(work.classical(), work)
             else:
                 found = self.refit(recipe, seed, False)
             table[m] = np.r_[found["eigenvalues"], found["cosine"], found["similarity"]]

@@ -9,8 +9,8 @@ import pandas as pd
 from phistat._checks import seed_sequence
 from phistat._dask.rows import DaskRows, Plan
 from phistat._dask.source import DaskSource, sum_partitions
-from phistat._dask.survey import partition_rng, survey
-from phistat._fit import LABELS_LISTED, Fit, Tally
+from phistat._dask.survey import survey
+from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats, Integers, lower_median
 from phistat._kernels.arrays.moments import Moments, kept_moments
 from phistat._kernels.arrays.partition import default_repeats
@@ -18,10 +18,10 @@ from phistat._kernels.arrays.threads import borrowed_threads, pieces
 from phistat._kernels.estimate import estimate
 from phistat._kernels.from_moments import MomentBlocks, Pooled
 from phistat._kernels.recipe import Recipe
-from phistat._kernels.trust.pilot import fit_screen
-from phistat._kernels.trust.screen import REGULAR
+from phistat._kernels.trust.growth import fit_screen, sample_size
 from phistat._options import Options
 from phistat._rows import MemoryRows
+from phistat._tally import LABELS_LISTED, Tally, row_traits
 from phistat._text import label_text
 from phistat.errors import DataError, SizeLimitError
 
@@ -35,14 +35,16 @@ _LEAST_BLOCKS = 10
 class _Sums:
     blocks: Moments
     retained: Moments
-    regular: Moments
+    passed: Moments
+    nobs: int
     first_set_aside: tuple[str, ...]
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(
             self.blocks + other.blocks,
             self.retained + other.retained,
-            self.regular + other.regular,
+            self.passed + other.passed,
+            self.nobs + other.nobs,
             (self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
         )
 
@@ -61,20 +63,35 @@ def _block_moments(deviations: Floats, members: Integers) -> Moments:
 
 
 def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> _Sums:
-    values, complete, grades = plan.read(part)
-    recipe = plan.recipe
-    kept, regular = grades <= recipe.worst_grade_kept, grades == REGULAR
+    values, complete, passed = plan.read(part)
+    kept = plan.recipe.retained(passed)
     retained = kept_moments(values, kept, origin)
-    regular_sums = (
-        retained if np.array_equal(kept, regular) else kept_moments(values, regular, origin)
-    )
+    passing = retained if np.array_equal(kept, passed) else kept_moments(values, passed, origin)
     values -= origin
     members = np.vstack(
-        [plan.deal(len(values), number, repeat) for repeat in range(recipe.repeats)]
+        [plan.deal(passed, number, repeat) for repeat in range(plan.recipe.repeats)]
     )
     aside = part.index[np.flatnonzero(complete)[~kept][:LABELS_LISTED]]
     return _Sums(
-        _block_moments(values, members), retained, regular_sums, tuple(map(label_text, aside))
+        _block_moments(values, members),
+        retained,
+        passing,
+        len(values),
+        tuple(map(label_text, aside)),
+    )
+
+
+def _gathered(sums: _Sums, origin: Floats, recipe: Recipe) -> MomentBlocks:
+    every, (sizes, blocks) = sums.blocks.pooled(), sums.blocks.block_covariances()
+    return MomentBlocks(
+        kept=Pooled.of(origin, sums.retained),
+        passed=None if sums.passed.count == sums.retained.count else Pooled.of(origin, sums.passed),
+        blocks=blocks,
+        sizes=sizes,
+        variances=np.diag(every.covariance(every.count - recipe.repeats)),
+        nobs=sums.nobs,
+        any_set_aside=bool(sums.retained.count < sums.nobs),
+        standardize=recipe.standardize,
     )
 
 
@@ -99,33 +116,32 @@ def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list
 def fit_dask(source: DaskSource, options: Options) -> Fit:
     """Fit in two passes over the data, or three with a formula."""
     seed = seed_sequence(options.rng)
-    found, sample = survey(source, seed)
+    found, sample = survey(source)
     nobs, nvar = sum(found.counts), sample.values.shape[1]
     recipe, notes = _within_budget(options, nobs, nvar)
     screen = None
-    if recipe.aggregation != "pca":
-        screen = fit_screen(sample.values, nobs, recipe.standardize, partition_rng(seed, 2))
+    if recipe.needs_screen:
+        # The sample is in the order of its priorities, so these are the rows taken in memory.
+        head = sample.values[: sample_size(nvar)]
+        screen = fit_screen(head, nobs, recipe.standardize, recipe.reweight)
     plan = Plan(sample.layout, screen, recipe, np.cumsum([0, *found.counts]), seed)
+    at_hand = MemoryRows(sample, recipe.retained(plan.passes(sample.values)), recipe, seed)
     origin = lower_median(sample.values)
     sums: _Sums = sum_partitions(source.frame, partial(_accumulate, plan=plan, origin=origin))
-    retained, regular, sizes = int(sums.retained.count), int(sums.regular.count), sums.blocks.count
-    if sizes.sum() != nobs * recipe.repeats:
+    if sums.nobs != nobs:
         raise DataError(
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
-    pooled = Pooled(
-        center=origin + sums.retained.mean,
-        covariance=sums.retained.covariance(retained - 1),
-        dof=retained - 1,
-        regular=None if regular == nobs else sums.regular.covariance(regular - 1),
-        all_variances=np.diag(sums.blocks.pooled().covariance((nobs - 1) * recipe.repeats)),
-        blocks=sums.blocks.covariance(sizes - 1),
-        sizes=sizes,
-    )
     with borrowed_threads(nvar):
-        numbers = estimate(MomentBlocks(pooled, recipe), recipe)
-    at_hand = MemoryRows(
-        sample, plan.grade(sample.values) <= recipe.worst_grade_kept, recipe.m, seed
+        numbers = estimate(_gathered(sums, origin, recipe), recipe)
+    aside = nobs - int(sums.retained.count)
+    tally = Tally(
+        nobs=nobs,
+        incomplete=found.total - nobs,
+        set_aside=aside,
+        apart=0 if screen is None else round(screen.apart * nobs),
+        first_set_aside=sums.first_set_aside,
+        traits=row_traits(at_hand, numbers, aside / nobs),
     )
     return Fit(
         estimate=numbers,
@@ -135,9 +151,7 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         cov_type=options.cov_type,
         blocking="random",
         layout=sample.layout,
-        tally=Tally(
-            nobs, found.total - nobs, nobs - retained, retained - regular, sums.first_set_aside
-        ),
+        tally=tally,
         notes=(*sample.notes, *notes),
         rows=DaskRows(source.frame, plan, at_hand),
     )

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from phistat._dask.source import map_partitions, read_partition, sum_partitions, tabulate_lazily
-from phistat._dask.survey import partition_rng
 from phistat._data.convert import keep_rows_in_place
 from phistat._data.layout import Layout
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask
@@ -19,7 +18,7 @@ from phistat._rows import MemoryRows, RowMap, sum_standardised
 
 @dataclass(frozen=True)
 class Plan:
-    """What a worker needs to grade a partition's rows and deal them to blocks.
+    """What a worker needs to screen a partition's rows and deal them to blocks.
 
     ``starts`` counts the complete rows before each partition.
     """
@@ -30,28 +29,28 @@ class Plan:
     starts: Integers
     seed: np.random.SeedSequence
 
-    def grade(self, values: Floats) -> Integers:
-        """Return the grades of complete rows."""
-        return np.zeros(len(values), np.int8) if self.screen is None else self.screen.grade(values)
+    def passes(self, values: Floats) -> Mask:
+        """Tell which complete rows pass the screen."""
+        return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
 
-    def read(self, part: pd.DataFrame) -> tuple[Floats, Mask, Integers]:
-        """Return the complete rows, which rows those are, and their grades."""
+    def read(self, part: pd.DataFrame) -> tuple[Floats, Mask, Mask]:
+        """Return the complete rows, which rows those are, and which of them pass the screen."""
         values, complete = read_partition(part, self.layout)
         values = keep_rows_in_place(values, complete)
-        return values, complete, self.grade(values)
+        return values, complete, self.passes(values)
 
-    def deal(self, count: int, number: int, repeat: int) -> Integers:
+    def deal(self, passed: Mask, number: int, repeat: int) -> Integers:
         """Deal a partition's shuffled rows round the blocks, going on where the last stopped.
 
         Every block so draws evenly on every partition, however the data is sorted. The result
         has a row for each block, padded with -1.
         """
-        m = self.recipe.m
+        m, places = self.recipe.m, np.flatnonzero(self.recipe.blocked(self.recipe.retained(passed)))
         start = int(self.starts[number]) % m
-        slots = np.full(-(-(start + count) // m) * m, -1)
-        slots[start : start + count] = partition_rng(self.seed, 1, number, repeat).permutation(
-            count
-        )
+        slots = np.full(-(-(start + len(places)) // m) * m, -1)
+        # A stream fixed by its key gives the same if a task is run again.
+        stream = np.random.SeedSequence(self.seed.entropy, spawn_key=(1, number, repeat))
+        slots[start : start + len(places)] = np.random.default_rng(stream).permutation(places)
         return slots.reshape(-1, m).T
 
 
@@ -72,10 +71,8 @@ class DaskRows:
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, _complete, grades = plan.read(part)
-            return sum_standardised(
-                func, values, grades <= plan.recipe.worst_grade_kept, center, scale
-            )
+            values, _complete, passed = plan.read(part)
+            return sum_standardised(func, values, plan.recipe.retained(passed), center, scale)
 
         return sum_partitions(self.frame, task)
 
@@ -84,8 +81,8 @@ class DaskRows:
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> pd.Series:
-            _values, retained, grades = plan.read(part)
-            retained[retained] = grades <= plan.recipe.worst_grade_kept
+            _values, retained, passed = plan.read(part)
+            retained[retained] = plan.recipe.retained(passed)
             return pd.Series(retained, part.index, name="retained")
 
         return map_partitions(self.frame, task, ("retained", bool))
@@ -95,8 +92,8 @@ class DaskRows:
         plan = self.plan
 
         def task(part: pd.DataFrame, number: int) -> pd.Series:
-            places = np.flatnonzero(read_partition(part, plan.layout)[1])
-            members = plan.deal(len(places), number, 0)
+            _values, complete, passed = plan.read(part)
+            places, members = np.flatnonzero(complete), plan.deal(passed, number, 0)
             blocks = np.full(len(part), -1)
             blocks[places[members[members >= 0]]] = np.nonzero(members >= 0)[0]
             return pd.Series(blocks, part.index, name="block")

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from phistat._dask.source import DaskSource, read_partition, sum_partitions
@@ -15,7 +14,7 @@ from phistat._kernels.arrays.moments import Moments, kept_moments
 def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
     """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
     source = DaskSource.of(data, None, None, missing, {})
-    found, sample = survey(source, np.random.SeedSequence(0))
+    found, sample = survey(source)
     layout, origin = sample.layout, lower_median(sample.values)
 
     def task(part: pd.DataFrame, _: int) -> Moments:

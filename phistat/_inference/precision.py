@@ -43,7 +43,7 @@ class Precision:
     def undefined(self) -> list[str]:
         """For each component, why it has no standard error, or ""."""
         fit, values = self.fit, self.fit.eigenvalues
-        equal = -np.diff(values) <= 1e-10 * values[:-1]
+        equal = np.abs(np.diff(values)) <= 1e-10 * values[:-1]
         pooled = np.r_[equal, False] | np.r_[False, equal]
         crowded = fit.rank > MAX_VARIABLES_PER_ROW * fit.effective_rows
         return np.select(
@@ -69,12 +69,13 @@ class Precision:
         conditions = [
             ~self.defined,
             np.full(len(values), fit.effective_rows < MIN_ROWS),
+            fit.out_of_order,
             tied | np.r_[False, tied[:-1]],
             np.diag(self._own_pca[1]) < _LEAST_COSINE,
             biased,
         ]
         return np.select(
-            conditions, [np.array(self.undefined), FEW_ROWS, TIED, TURNED, BIASED], ""
+            conditions, [np.array(self.undefined), FEW_ROWS, TURNED, TIED, TURNED, BIASED], ""
         ).tolist()
 
     @cached_property
@@ -126,7 +127,7 @@ class Precision:
 
         share_gradients = (np.eye(count) - fit.shares[:, None]) / values.sum()
         # A cumulative share needs only the gap after it to be real.
-        split = (values > 0) & np.r_[-np.diff(values) > 1e-10 * values[:-1], True]
+        split = (values > 0) & np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
         found = (
             np.where(self.defined, errors(np.eye(count)), np.nan),
             np.where(self.defined, errors(share_gradients), np.nan),

@@ -1,85 +1,33 @@
 """The estimator. Memory, Dask and sites differ only in the `Gathered` that they bring to it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol
 
-import numpy as np
-
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.mean.aggregate import Aggregator, decompose_product
+from phistat._kernels.arrays.algebra import Floats, orient
+from phistat._kernels.arrays.threads import product
+from phistat._kernels.gathered import Gathered
+from phistat._kernels.mean.aggregate import decompose_product
+from phistat._kernels.mean.decompose import decompose, make_aggregator
+from phistat._kernels.mean.ridge import Ridge, auto_ridge, paper_ridge
 from phistat._kernels.mean.spectrum import (
     Spectrum,
-    auto_ridge,
+    by_variance,
     captured_shares,
-    make_aggregator,
+    in_own_order,
     measure,
-    paper_ridge,
+    nearest_own_axes,
     settle_null_axes,
 )
 from phistat._kernels.recipe import Recipe
 
 
 @dataclass(frozen=True)
-class Retained:
-    """The retained rows' moments.
-
-    ``covariance`` is in working coordinates: scaled, and within the rows' span if they are
-    wide. ``dof`` is its divisor. ``variances`` are the columns', after scaling.
-    """
-
-    center: Floats
-    scale: Floats
-    variances: Floats
-    covariance: Floats
-    dof: float
-
-    @cached_property
-    def values(self) -> Floats:
-        """Their own eigenvalues, largest first."""
-        return np.linalg.eigvalsh(self.covariance)[::-1]
-
-
-class Gathered(Protocol):
-    """Data cut into blocks, in working coordinates."""
-
-    @property
-    def retained(self) -> Retained:
-        """The retained rows' moments."""
-
-    @property
-    def block_size(self) -> float:
-        """The mean number of rows in a block."""
-
-    def rank(self, product: bool) -> int:
-        """Return the most directions that the blocks' mean, or their product, can span."""
-
-    def total_variance(self) -> float:
-        """Return the trace of the scaled covariance of every row, retained or not."""
-
-    def regular_covariance(self) -> Floats | None:
-        """Return the regular rows' covariance, or None if every row is regular."""
-
-    def classical(self) -> Spectrum:
-        """Return classical PCA of the retained rows."""
-
-    def phi_average(self, aggregator: Aggregator) -> Floats:
-        """Return the size-weighted mean of φ over the blocks."""
-
-    def product(self) -> Floats:
-        """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
-
-    def lift(self, spectrum: Spectrum) -> Spectrum:
-        """Express a spectrum over the columns."""
-
-
-@dataclass(frozen=True)
 class Estimate:
     """The numbers of a fit.
 
-    ``captured`` compares the axes with the regular rows' own (see `captured_shares`).
     ``dof`` is the divisor of the retained rows' covariance, and ``variances`` are its
-    diagonal after scaling.
+    diagonal after scaling. ``captured`` compares the axes with the retained rows' own, if
+    the blocks held others too (see `captured_shares`). ``ridges`` is the ridge along each of
+    the rows' own axes, or None if it is ``ridge`` along all.
     """
 
     spectrum: Spectrum
@@ -89,45 +37,72 @@ class Estimate:
     ridge: float
     dof: float
     captured: tuple[float, ...]
+    ridges: Floats | None
 
 
 def estimate(data: Gathered, recipe: Recipe) -> Estimate:
     """Fit gathered data."""
     kept = data.retained
     ridge = choose_ridge(data, recipe)
-    spectrum = aggregate(data, recipe, ridge)
-    captured: tuple[float, ...] = ()
+    spectrum, cosines = aggregate(data, recipe, ridge)
     if recipe.reweight:
-        spectrum = replace(data.classical(), raw=spectrum.raw)
-    elif (regular := data.regular_covariance()) is not None:
-        values = kept.values if regular is kept.covariance else np.linalg.eigvalsh(regular)[::-1]
-        captured = captured_shares(spectrum.axes, regular, values)
-    spectrum = data.lift(spectrum)
-    return Estimate(spectrum, kept.center, kept.scale, kept.variances, ridge, kept.dof, captured)
+        spectrum, cosines = replace(data.classical(), raw=spectrum.raw), None
+    spectrum = _lift_and_sign(spectrum, None if recipe.ridge == "paper" else cosines, data)
+    spectrum = put_in_order(spectrum, data, recipe)
+    exposed = recipe.screen == "variances" and data.any_set_aside and not recipe.reweight
+    captured = captured_shares(spectrum, kept.own) if exposed else ()
+    ridges = None if ridge.along is None else ridge.along[: len(spectrum.raw)]
+    return Estimate(
+        spectrum, kept.center, kept.scale, kept.variances, ridge.size, kept.dof, captured, ridges
+    )
 
 
-def choose_ridge(data: Gathered, recipe: Recipe) -> float:
-    """Return the recipe's ridge as a number."""
-    kept = data.retained
-    nvar = len(kept.center)
+def choose_ridge(data: Gathered, recipe: Recipe) -> Ridge:
+    """Return the ridge that the recipe asks for."""
+    nvar = len(data.retained.center)
     if isinstance(recipe.aggregation, str):
-        return 0.0
+        return Ridge(0.0)
     if recipe.ridge == "auto":
-        return auto_ridge(kept.values, recipe.aggregation, kept.dof, nvar, data.block_size)
+        trusted = data.trusted
+        return auto_ridge(trusted.own, recipe.aggregation, trusted.dof, nvar, data.block_size)
     if recipe.ridge == "paper":
         return paper_ridge(data.total_variance(), nvar)
-    return recipe.ridge
+    return Ridge(recipe.ridge)
 
 
-def aggregate(data: Gathered, recipe: Recipe, ridge: float) -> Spectrum:
-    """Return the aggregate's axes in working coordinates."""
-    kept = data.retained
+def aggregate(data: Gathered, recipe: Recipe, ridge: Ridge) -> tuple[Spectrum, Floats | None]:
+    """Return the aggregate's axes, and their cosines with the retained rows' own if others."""
     if recipe.aggregation == "pca":
-        return data.classical()
+        return data.classical(), None
+    own = data.retained.own
     if isinstance(recipe.aggregation, str):
         raw, axes = decompose_product(data.product())
     else:
-        aggregator = make_aggregator(recipe.aggregation, ridge, kept.values)
-        raw, axes = aggregator.decompose(data.phi_average(aggregator))
-    axes = settle_null_axes(axes, data.rank(recipe.aggregation == "ppca"), kept.covariance)
-    return measure(axes, raw, kept.covariance)
+        aggregator = make_aggregator(recipe.aggregation, ridge, data.trusted.own.values)
+        raw, axes = decompose(data.phi_average(aggregator, ridge), aggregator, ridge)
+    if ridge.axes is not own.axes:
+        axes = product(own.axes.T, axes if ridge.axes is None else product(ridge.axes, axes))
+    count = data.most_components
+    cosines = settle_null_axes(axes, data.rank(recipe.aggregation == "ppca"), own)[:, :count]
+    return measure(cosines, raw[:count], own), cosines
+
+
+def put_in_order(spectrum: Spectrum, data: Gathered, recipe: Recipe) -> Spectrum:
+    """Order by variance, unless the blocks held rows that the screen distrusts."""
+    if recipe.screen == "full":
+        return by_variance(spectrum)
+    return in_own_order(spectrum, data.retained.dof)
+
+
+def _lift_and_sign(spectrum: Spectrum, cosines: Floats | None, data: Gathered) -> Spectrum:
+    """Express the axes over the columns, each with its largest entry positive.
+
+    The blocks' noise must not choose between two entries of nearly one size. So given
+    ``cosines``, the retained rows' own axis decides wherever it is nearly the same.
+    """
+    axes = data.lift(spectrum.axes)
+    signs = orient(axes)
+    if cosines is not None:
+        places, own = nearest_own_axes(cosines, data.retained.own)
+        signs[places] = orient(data.lift(own))
+    return spectrum.signed(axes, signs)

@@ -1,112 +1,141 @@
 """Gather covariance matrices, as from sites or Dask, for the estimator."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from phistat._kernels.arrays.algebra import Floats, Mask, descending_eigh
-from phistat._kernels.arrays.moments import column_scale
-from phistat._kernels.estimate import Retained
+from phistat._kernels.arrays.algebra import Floats, Mask
+from phistat._kernels.arrays.moments import Moments, PackedStack, column_scale
+from phistat._kernels.gathered import Summary
 from phistat._kernels.mean.aggregate import Aggregator, covariance_root
-from phistat._kernels.mean.spectrum import (
-    Spectrum,
-    measure,
-    require_variation,
-)
+from phistat._kernels.mean.ridge import Ridge
+from phistat._kernels.mean.spectrum import Spectrum, require_variation
 from phistat._kernels.recipe import Recipe
+from phistat._kernels.trust.sites import consistent_blocks
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """Unscaled summaries of the data.
-
-    ``center``, ``covariance`` and ``dof`` are the retained rows'. ``regular`` is the regular
-    rows' covariance, or None if no row is irregular. ``all_variances`` are over every row.
-    ``blocks`` are the block covariances, a partition at a time.
-    """
+    """The unscaled centre and covariance of some rows, and its divisor."""
 
     center: Floats
     covariance: Floats
     dof: float
-    regular: Floats | None
-    all_variances: Floats
-    blocks: Floats
-    sizes: Floats
+
+    @classmethod
+    def of(cls, origin: Floats, moments: Moments) -> "Pooled":
+        """Finish sums about an origin."""
+        dof = int(moments.count) - 1
+        return cls(origin + moments.mean, moments.covariance(dof), dof)
+
+    def scaled(self, scale: Floats) -> Summary:
+        """Return the summary in these units."""
+        covariance = self.covariance / np.outer(scale, scale)
+        require_variation(covariance)
+        return Summary(self.center, scale, np.diag(covariance).copy(), covariance, self.dof)
 
 
 @dataclass(frozen=True)
 class MomentBlocks:
-    """See `Gathered`."""
+    """See `Gathered`. Every field is unscaled.
 
-    pooled: Pooled
-    recipe: Recipe
+    ``kept`` are the retained rows, and ``passed`` those that pass the screen if they differ.
+    ``blocks`` are the block covariances, a partition at a time, and ``variances`` are the
+    columns' over all the rows in them.
+    """
+
+    kept: Pooled
+    passed: Pooled | None
+    blocks: Floats | PackedStack
+    sizes: Floats
+    variances: Floats
+    nobs: int
+    any_set_aside: bool
+    standardize: bool
 
     @cached_property
-    def retained(self) -> Retained:
+    def retained(self) -> Summary:
         """See `Gathered`."""
-        pooled = self.pooled
-        scale: Floats = np.ones(len(pooled.center))
-        if self.recipe.standardize:
-            scale = column_scale(np.diag(pooled.covariance), pooled.center)
-        covariance = pooled.covariance / np.outer(scale, scale)
-        require_variation(covariance)
-        return Retained(pooled.center, scale, np.diag(covariance).copy(), covariance, pooled.dof)
+        scale: Floats = np.ones(len(self.variances))
+        if self.standardize:
+            scale = column_scale(np.diag(self.kept.covariance), self.kept.center)
+        return self.kept.scaled(scale)
 
-    @property
-    def _squares(self) -> Floats:
-        return np.outer(self.retained.scale, self.retained.scale)
+    @cached_property
+    def trusted(self) -> Summary:
+        """See `Gathered`."""
+        return self.retained if self.passed is None else self.passed.scaled(self.retained.scale)
 
     @property
     def block_size(self) -> float:
         """See `Gathered`."""
-        return float(self.pooled.sizes.mean())
+        return float(self.sizes.mean())
+
+    @property
+    def most_components(self) -> int:
+        """See `Gathered`."""
+        return min(self.nobs, len(self.variances))
 
     def rank(self, product: bool) -> int:
         """See `Gathered`."""
-        return len(self.pooled.center)
+        return int(np.maximum(self.sizes - 1, 0).sum()) // (2 if product else 1)
 
     def total_variance(self) -> float:
         """See `Gathered`."""
-        return float((self.pooled.all_variances / self.retained.scale**2).sum())
-
-    def regular_covariance(self) -> Floats | None:
-        """See `Gathered`."""
-        return None if self.pooled.regular is None else self.pooled.regular / self._squares
+        return float((self.variances / self.retained.scale**2).sum())
 
     def classical(self) -> Spectrum:
         """See `Gathered`."""
-        values, axes = descending_eigh(self.retained.covariance)
-        spectrum = measure(axes, np.maximum(values, 0), self.retained.covariance)
-        return replace(spectrum, score_covariance=np.diag(spectrum.eigenvalues))
+        own, count = self.retained.own, self.most_components
+        return Spectrum.exact(own.values[:count], own.axes[:, :count])
 
-    def phi_average(self, aggregator: Aggregator) -> Floats:
+    def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
         """See `Gathered`."""
-        return aggregator.over_covariances(self.pooled.blocks, self._squares, self.pooled.sizes)
+        return aggregator.over_covariances(self.blocks, self.sizes, self.retained.scale, ridge)
 
     def product(self) -> Floats:
         """See `Gathered`."""
-        roots = np.array([covariance_root(block / self._squares) for block in self.pooled.blocks])
+        squares = np.outer(self.retained.scale, self.retained.scale)
+        roots = np.array([covariance_root(block / squares) for block in self.blocks[:]])
         return (roots[::2] @ roots[1::2]).mean(axis=0)
 
-    def lift(self, spectrum: Spectrum) -> Spectrum:
-        """See `Gathered`. As in memory, there are no more components than rows."""
-        count = int(self.pooled.sizes.sum()) // self.recipe.repeats
-        axes, raw, covariance = spectrum.axes, spectrum.raw, spectrum.score_covariance
-        return Spectrum(axes[:, :count], raw[:count], covariance[:count, :count]).oriented()
+    def lift(self, axes: Floats) -> Floats:
+        """See `Gathered`."""
+        return axes
 
 
-def pool_blocks(means: Floats, blocks: Floats, sizes: Floats, kept: Mask, between: bool) -> Pooled:
-    """Pool the kept blocks: within them, or ``between`` them too as classical PCA does."""
-    origin = means[kept][0]
-    center = origin + np.average(means[kept] - origin, axis=0, weights=sizes[kept])
-    scatter = np.tensordot(sizes[kept] - 1, blocks[kept], axes=1)
-    dof = float((sizes[kept] - 1).sum())
+def _pool(means: Floats, blocks: Floats, sizes: Floats, between: bool) -> Pooled:
+    """Pool blocks: within them, or ``between`` them too as classical PCA does."""
+    center = means[0] + np.average(means - means[0], axis=0, weights=sizes)
+    scatter = np.tensordot(sizes - 1, blocks, axes=1)
+    dof = float((sizes - 1).sum())
     if between:
         scatter += ((means - center).T * sizes) @ (means - center)
         dof = float(sizes.sum() - 1)
-    offsets = means - np.average(means, axis=0, weights=sizes)
-    squares = (sizes - 1) @ np.einsum("kii->ki", blocks) + sizes @ offsets**2
-    covariance = scatter / dof
-    regular = None if kept.all() else covariance
-    return Pooled(center, covariance, dof, regular, squares / (sizes.sum() - 1), blocks, sizes)
+    return Pooled(center, scatter / dof, dof)
+
+
+def gather_sites(
+    means: Floats, blocks: Floats, sizes: Floats, recipe: Recipe, between: bool
+) -> tuple[MomentBlocks, Mask]:
+    """Screen the sites, each of which is a block. Also return which are retained."""
+
+    def pool(chosen: Mask, between: bool) -> Pooled:
+        return _pool(means[chosen], blocks[chosen], sizes[chosen], between)
+
+    everyone = np.ones(len(sizes), dtype=bool)
+    passed = consistent_blocks(blocks, sizes) if recipe.needs_screen else everyone
+    kept = recipe.retained(passed)
+    blocked = recipe.blocked(kept)
+    gathered = MomentBlocks(
+        kept=pool(kept, between),
+        passed=None if np.array_equal(passed, kept) else pool(passed, between),
+        blocks=blocks[blocked],
+        sizes=sizes[blocked],
+        variances=np.diag(pool(blocked, True).covariance),
+        nobs=int(sizes.sum()),
+        any_set_aside=not kept.all(),
+        standardize=recipe.standardize,
+    )
+    return gathered, kept

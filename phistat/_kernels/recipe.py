@@ -1,27 +1,54 @@
 """What a fit is asked to compute."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from phistat._kernels.mean.phi import Mean
-from phistat._kernels.trust.screen import GROSS, REGULAR
+import numpy as np
 
-Ridge = float | Literal["auto", "paper"]
+from phistat._kernels.arrays.algebra import Mask
+from phistat._kernels.arrays.partition import is_tall
+from phistat._kernels.mean.phi import Mean
+
+RidgeRule = float | Literal["auto", "paper"]
 Aggregation = Mean | Literal["pca", "ppca"]
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to compute."""
+    """The options, with every default filled in.
+
+    ``screen`` is "full", "variances" or "off". With ``one_pass``, the partition is drawn before
+    the screen, and the rows set aside then leave their blocks.
+    """
 
     aggregation: Aggregation
     m: int
     repeats: int
-    ridge: Ridge
+    ridge: RidgeRule
     standardize: bool
     reweight: bool
+    screen: str
+    one_pass: bool = False
 
     @property
-    def worst_grade_kept(self) -> int:
-        """Reweighting keeps the regular rows; otherwise only the gross ones go."""
-        return REGULAR if self.reweight else GROSS - 1
+    def needs_screen(self) -> bool:
+        """Whether the screen runs: to set rows aside, or only to shape the ridge."""
+        shaped = self.ridge == "auto" and not isinstance(self.aggregation, str)
+        return self.screen != "off" or shaped
+
+    def retained(self, passed: Mask) -> Mask:
+        """Tell which rows are retained, given which pass the screen."""
+        return np.ones_like(passed) if self.screen == "off" else passed
+
+    def blocked(self, retained: Mask) -> Mask:
+        """Tell which rows go into the blocks."""
+        return retained if self.screen == "full" else np.ones_like(retained)
+
+    def within(self, retained: Mask) -> "Recipe":
+        """Return the recipe with no more blocks than the rows in them can fill."""
+        return replace(self, m=min(self.m, int(self.blocked(retained).sum()) // 2))
+
+    def in_memory(self, nobs: int, nvar: int) -> "Recipe":
+        """Return the recipe for random blocks in memory, in one pass where that can be."""
+        simple = self.screen == "full" and self.repeats == 1 and self.aggregation != "ppca"
+        return replace(self, one_pass=simple and is_tall(nobs, nvar, self.m))

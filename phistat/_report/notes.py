@@ -8,54 +8,70 @@ from phistat._checks import warn
 from phistat._fit import Fit
 from phistat._inference import precision as why
 from phistat._kernels.mean.spectrum import DRIFT_LIMIT
+from phistat._tally import MANY_SET_ASIDE
 from phistat._text import counted, listing, shorten
 from phistat.errors import RobustnessWarning
 
 _FEW_ROWS = 20
+_RUNS_LISTED = 6
 _SWAMPING_SHARE = 0.9
 
 
 def _drift_note(fit: Fit) -> str | None:
-    """Say so if the axes are far from those that reweighting would give."""
+    """Say so if rows that were set aside, but left in the blocks, have turned the axes."""
     shares = fit.estimate.captured[: fit.kept]
     worst = min(shares, default=1.0)
     if worst >= DRIFT_LIMIT:
         return None
-    kept = (
-        f" {counted(fit.tally.suspects, 'retained row')} lie apart from the rest; if they are a "
-        "real group, the fit can stand."
-        if fit.tally.suspects > 0.1 * fit.tally.nobs
-        else ""
-    )
     return (
         f"The axes are far from the reweighted ones: PC{shares.index(worst) + 1} holds only "
-        f"{max(worst, 0):.0%} of the variance that the regular rows' own does."
-        f"{kept} Use reweight=True to fit the regular rows alone."
+        f"{max(worst, 0):.0%} of the variance that the retained rows' own does. Use "
+        "screen='full' or reweight=True to fit those rows alone."
     )
 
 
-def warn_of_drift(fit: Fit) -> None:
+def _many_note(fit: Fit) -> str | None:
+    """Say so if the fit describes markedly fewer rows than it was given."""
+    tally = fit.tally
+    if not tally.traits:
+        return None
+    return (
+        f"{tally.set_aside / tally.nobs:.1%} of the rows lie past a gap and were set aside. "
+        f"{tally.traits} If they are real data, use screen='off'"
+        + (", or pass their group as groups=." if fit.blocking == "random" else ".")
+    )
+
+
+def warn_of_outliers(fit: Fit) -> None:
     """Warn at once, since a script may never print the summary."""
-    if drift := _drift_note(fit):
-        warn(drift, RobustnessWarning)
+    for note in filter(None, (_many_note(fit), _drift_note(fit))):
+        warn(note, RobustnessWarning)
 
 
 def _row_notes(fit: Fit) -> Iterator[str]:
     tally, recipe = fit.tally, fit.recipe
+    exposed = recipe.screen == "variances" and not recipe.reweight
     if tally.set_aside and fit.blocking != "sites":
         labels = ", ".join(shorten(label, 30) for label in tally.first_set_aside)
         more = tally.set_aside - len(tally.first_set_aside)
-        scope = "fit" if recipe.reweight else "centre, scale and eigenvalues"
+        scope = "centre, scale and eigenvalues" if exposed else "fit"
         yield (
             f"Set aside from the {scope} as outlying: {counted(tally.set_aside, 'row')} "
             f"({labels}{f' and {more:,} more' if more else ''}). See retained and outliers()."
         )
+    if many := _many_note(fit):
+        yield many
+    if tally.apart > MANY_SET_ASIDE * tally.nobs:
+        yield (
+            f"About {tally.apart / tally.nobs:.0%} of the rows lie apart from the rest, and were "
+            "kept as a group of their own. If they are errors, use reweight=True."
+        )
     if drift := _drift_note(fit):
         yield drift
-    elif tally.set_aside > recipe.m and fit.blocking != "sites" and not recipe.reweight:
+    elif exposed and tally.set_aside > recipe.m and fit.blocking != "sites":
         yield (
             f"The {tally.set_aside:,} outliers outnumber the {recipe.m:,} blocks, so most blocks "
-            "hold one and the axes lose precision. Use reweight=True."
+            "hold one and the axes lose precision. Use screen='full'."
         )
     if recipe.m == 1 and fit.method != "pca":
         yield "With one block (m=1) this is classical PCA, which is not robust."
@@ -87,7 +103,22 @@ def _column_notes(fit: Fit) -> Iterator[str]:
 def _runs(components: Sequence[int]) -> str:
     """Write positions as "PC1, PC4-PC9"."""
     runs = np.split(np.asarray(components) + 1, np.flatnonzero(np.diff(components) > 1) + 1)
-    return ", ".join(f"PC{run[0]}" + f"-PC{run[-1]}" * (len(run) > 1) for run in runs)
+    names = [f"PC{run[0]}" + f"-PC{run[-1]}" * (len(run) > 1) for run in runs[:_RUNS_LISTED]]
+    more = sum(map(len, runs[_RUNS_LISTED:]))
+    return ", ".join(names) + f" and {more:,} more" * bool(more)
+
+
+def _order_notes(fit: Fit) -> Iterator[str]:
+    if pooled := np.flatnonzero(fit.pooled[: fit.kept]).tolist():
+        yield (
+            f"The variances of {_runs(pooled)} were pooled with their neighbours', to keep the "
+            "mean's order."
+        )
+    if against := np.flatnonzero(fit.out_of_order[: fit.kept]).tolist():
+        yield (
+            f"The mean's order is kept against the variances of {_runs(against)}, so the largest "
+            "is not always first. screen='full' orders by variance."
+        )
 
 
 def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
@@ -96,8 +127,7 @@ def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
         why.ZERO: "the eigenvalue is zero, as the data has lower rank",
         why.CROWDED: f"p is not small against n ({len(fit.axes):,} variables, {rows} rows), so the "
         "large-sample theory does not apply. Use stability(resample=True)",
-        why.POOLED: "tied eigenvalues, pooled to keep their order, so the loadings are not "
-        "identified",
+        why.POOLED: "the eigenvalue equals a neighbour, so the loadings are not identified",
         why.FEW_ROWS: f"{rows} rows are too few for the large-sample theory",
         why.TIED: "tied with a neighbour as far as the data can tell (see equality_test), so the "
         "loadings are not identified",
@@ -111,4 +141,5 @@ def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
 
 def fit_notes(fit: Fit, caveats: Sequence[str]) -> list[str]:
     """Return the notes, given the caveats of the components that are shown."""
-    return [*_row_notes(fit), *fit.notes, *_column_notes(fit), *_inference_notes(fit, caveats)]
+    on_data = [*_row_notes(fit), *fit.notes, *_column_notes(fit)]
+    return [*on_data, *_order_notes(fit), *_inference_notes(fit, caveats)]

@@ -1,6 +1,7 @@
 """The tables of each summary."""
 
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ def _settings(fit: Fit) -> TextTable:
         "Ridge:": "none" if isinstance(recipe.aggregation, str) else ridge,
         "Standardized:": "yes" if recipe.standardize else "no",
         "Reweighted:": "yes" if recipe.reweight else "no",
+        "Screen:": recipe.screen,
     }
     right = {
         "No. observations:": f"{tally.nobs:,}",
@@ -60,7 +62,8 @@ def _settings(fit: Fit) -> TextTable:
         "No. components:": f"{fit.kept:,}",
         "Covariance type:": fit.cov_type,
     }
-    rows = [[*a, " ", *b] for a, b in zip(left.items(), right.items(), strict=True)]
+    pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
+    rows = [[*a, " ", *b] for a, b in pairs]
     return TextTable(rows, title="Principal Component Analysis (phi-PCA)", aligns="lrllr")
 
 
@@ -241,7 +244,7 @@ def ordering_summary(results: Ordering, fit: Fit) -> Report:
     notes = ["Past the threshold, outliers in one block cannot close a gap, however far they lie."]
     if not np.isfinite(results.threshold):
         notes = ["No immunity is known for this method. The harmonic mean has it."]
-    if fit.tally.set_aside > 1:
+    if fit.tally.set_aside > 1 and fit.recipe.screen != "full":
         notes.append(
             f"{fit.tally.set_aside:,} rows were set aside. Outliers that share a direction across "
             "blocks need wider gaps than this."

@@ -20,7 +20,7 @@ class OrderingRobustness(Reportable):
         `theory.immunity_threshold` for the fit's m and one outlier in n. It is infinite for
         methods with no immunity, and NaN for a `Phi`.
     gaps : DataFrame
-        Each eigenvalue's ``ratio`` to the next, the same with the ridge added to both
+        Each eigenvalue's ``ratio`` to the next, the same with the next one's ridge added to both
         (``ridged_ratio``), and whether that passes the threshold (``immune``).
     tau : Series
         `theory.tau` for each row that `outliers` flags. Empty unless the rows are in memory.

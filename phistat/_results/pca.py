@@ -79,13 +79,22 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def ridge(self) -> float:
-        """The ridge that was added to each block's covariance."""
+        """The ridge that was added to each block's covariance.
+
+        The automatic ridge has this size along axes near the noise level, and follows the
+        variance along much stronger or weaker ones.
+        """
         return self._fit.estimate.ridge
 
     @property
     def repeats(self) -> int:
         """The number of partitions that were averaged."""
         return self._fit.recipe.repeats
+
+    @property
+    def screen(self) -> str:
+        """What became of outlying rows: "full", "variances" or "off". See `phipca`."""
+        return self._fit.recipe.screen
 
     @property
     def ncomp(self) -> int:
@@ -99,7 +108,7 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def blocks(self) -> pd.Series:
-        """Each row's group, or its block in the first partition (-1 if it is incomplete)."""
+        """Each row's group, or its block in the first partition (-1 if it is in none)."""
         return self._fit.require_rows("blocks").block_labels()
 
     @property
@@ -111,12 +120,16 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def eigenvalues(self) -> xr.DataArray:
-        """The variances of the retained rows' scores, pooled where they would increase."""
+        """The variances of the retained rows' scores, largest first.
+
+        Unless `screen` is "full", the mean's order stands, and variances that go against it
+        are pooled if sampling error explains that. The summary says so.
+        """
         return by_component(self._fit, self._fit.eigenvalues, "eigenvalues")
 
     @property
     def raw_eigenvalues(self) -> xr.DataArray:
-        """The aggregate's own eigenvalues, ridge included. They are not variances.
+        """The aggregate's own eigenvalues, largest first, with `ridge`. They are not variances.
 
         One is NaN if vast outliers in every block have taken it past what φ can resolve.
         """
@@ -129,7 +142,11 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def loadings(self) -> xr.DataArray:
-        """The axes: unit length, with the largest entry positive."""
+        """The axes: unit length, with the largest entry positive.
+
+        Between entries of nearly one size, classical PCA of the retained rows decides, so no
+        partition can flip a sign.
+        """
         return by_variable(self._fit, self._fit.axes[:, : self.ncomp], "loadings")
 
     @property
@@ -281,7 +298,8 @@ class PhiPCAResults(PlotMethods, Reportable):
         """Return each row's distances within and from the subspace, and its kind.
 
         The cut-offs are rrcov's, fixed by the fitted rows, and flag about 5% of clean
-        Gaussian rows. The table's ``attrs`` hold them.
+        Gaussian rows. In discrete data they are raised, so that rows which tie with many
+        others are not flagged. The table's ``attrs`` hold them.
 
         Returns
         -------
@@ -346,7 +364,11 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def correlations(self) -> xr.DataArray:
-        """Each variable's correlation with each component, over the retained rows."""
+        """Each variable's correlation with each component, under the fitted covariance.
+
+        That is loading·√eigenvalue, scaled so that a variable's squares add up to 1 over all
+        the components. For classical PCA it is the correlation over the rows.
+        """
         return by_variable(self._fit, interpret.correlations(self._fit), "correlations")
 
     @property
@@ -425,7 +447,7 @@ class PhiPCAResults(PlotMethods, Reportable):
         recipe = self._fit.recipe
         attrs = {
             "method": self.method if isinstance(self.method, str | float) else "custom",
-            **{name: getattr(self, name) for name in ("nobs", "m", "ridge", "repeats")},
+            **{name: getattr(self, name) for name in ("nobs", "m", "ridge", "repeats", "screen")},
             # netCDF has no booleans.
             **{"standardize": int(recipe.standardize), "reweight": int(recipe.reweight)},
         }

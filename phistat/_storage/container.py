@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from phistat._storage.migrations import migrate
 from phistat._version import __version__
 from phistat.errors import FileFormatError, InputTypeError, SizeLimitError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_ARRAY_BYTES = 2**31 - 4
 _READERS = {"fit": "phistat.load", "site": "phistat.sites.load"}
 
@@ -97,6 +98,7 @@ def opened(
     if found != kind:
         raise FileFormatError(f"{path} holds a {found}, not a {kind}. Use {_READERS[found]}.")
     try:
-        yield json.loads(arrays.pop("header").tobytes()), arrays
+        header = json.loads(arrays.pop("header").tobytes())
+        yield migrate(header, kind, int(version)), arrays
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise FileFormatError(damaged) from error

@@ -11,7 +11,7 @@ import pandas as pd
 from phistat._analysis.outliers import orthogonal_cutoffs
 from phistat._data.layout import Layout
 from phistat._data.table import Table
-from phistat._fit import Fit, Tally
+from phistat._fit import Fit
 from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.estimate import Estimate
@@ -21,6 +21,7 @@ from phistat._kernels.recipe import Aggregation, Recipe
 from phistat._options import Phi
 from phistat._rows import MemoryRows
 from phistat._storage import container, formulas, labels
+from phistat._tally import Tally
 from phistat.errors import ArgumentError
 
 # Loadings' standard errors cost n·p² a component. Past this many operations, only the
@@ -28,7 +29,10 @@ from phistat.errors import ArgumentError
 _SE_BUDGET = 1e11
 _SE_AT_LEAST = 10
 _STORED = "stored_"
-_STORED_DIMS = {"loadings_se": ("variable", "se_component"), "orthogonal_cutoffs": ("ncomp",)}
+_STORED_DIMS = {
+    "loadings_se": ("variable", "se_component"),
+    "orthogonal_cutoffs": ("ncomp",),
+}
 
 
 def _from_rows(precision: Precision) -> dict[str, Floats]:
@@ -65,7 +69,7 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
 
 
 def _decode_rows(
-    header: dict[str, Any], arrays: dict[str, np.ndarray], layout: Layout, m: int
+    header: dict[str, Any], arrays: dict[str, np.ndarray], layout: Layout, recipe: Recipe
 ) -> MemoryRows:
     index = labels.decode_index(header["index"])
     columns = {
@@ -77,7 +81,7 @@ def _decode_rows(
     complete, codes = arrays["complete"].astype(bool), arrays.get("group_codes")
     table = Table(arrays["rows"], index, complete, side, layout, (), codes, groups)
     return MemoryRows(
-        table, arrays["retained"].astype(bool), m, np.random.SeedSequence(header["seed"])
+        table, arrays["retained"].astype(bool), recipe, np.random.SeedSequence(header["seed"])
     )
 
 
@@ -94,6 +98,8 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
         "ridge_rule": recipe.ridge,
         "standardize": recipe.standardize,
         "reweight": recipe.reweight,
+        "screen": recipe.screen,
+        "one_pass": recipe.one_pass,
         "ridge": found.ridge,
         "dof": found.dof,
         "captured": found.captured,
@@ -116,6 +122,8 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
         "scale": (("variable",), found.scale),
         "variances": (("variable",), found.variances),
     }
+    if found.ridges is not None:
+        arrays["ridges"] = (("component",), found.ridges)
     if with_rows:
         header["rows"], row_arrays = _encode_rows(fit.require_memory_rows("save(rows=True)"))
         arrays |= row_arrays
@@ -141,18 +149,31 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
         formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
         layout = Layout(labels.decode_index(header["variables"]), header["named"], formula)
         spectrum = Spectrum(
-            arrays["loadings"], arrays["raw_eigenvalues"], arrays["score_covariance"]
+            arrays["loadings"],
+            arrays["raw_eigenvalues"],
+            arrays["score_covariance"],
+            arrays["eigenvalues"],
         )
         center, scale, variances = (arrays[name] for name in ("center", "scale", "variances"))
-        numbers = header["ridge"], header["dof"], tuple(header["captured"])
+        numbers = header["ridge"], header["dof"], tuple(header["captured"]), arrays.get("ridges")
         settings = (
-            header[name] for name in ("m", "repeats", "ridge_rule", "standardize", "reweight")
+            header[name]
+            for name in (
+                "m",
+                "repeats",
+                "ridge_rule",
+                "standardize",
+                "reweight",
+                "screen",
+                "one_pass",
+            )
         )
+        recipe = Recipe(_aggregation(header["aggregation"]), *settings)
         tally = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
         return Fit(
             estimate=Estimate(spectrum, center, scale, variances, *numbers),
-            recipe=Recipe(_aggregation(header["aggregation"]), *settings),
+            recipe=recipe,
             method=header["method"],
             ncomp=header["ncomp"],
             cov_type=header["cov_type"],
@@ -160,6 +181,6 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             layout=layout,
             tally=Tally(**tally),
             notes=tuple(header["notes"]),
-            rows=header["rows"] and _decode_rows(header["rows"], arrays, layout, header["m"]),
+            rows=header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe),
             stored=stored or None,
         )

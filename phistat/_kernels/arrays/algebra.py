@@ -11,6 +11,8 @@ Mask = NDArray[np.bool_]
 
 EPS = float(np.finfo(float).eps)
 MAD_TO_SD = 1.482602218505602
+# An eigenvalue this share of the largest still has half its digits.
+_GRADED_STEP = 1e-8
 
 
 def squared_norms(rows: Floats) -> Floats:
@@ -38,6 +40,25 @@ def descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
     """Return a symmetric matrix's eigenvalues, largest first, and its eigenvectors."""
     values, vectors = np.linalg.eigh(matrix)
     return values[::-1].copy(), np.ascontiguousarray(vectors[:, ::-1])
+
+
+def graded_eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return `descending_eigh`, keeping the digits of columns in very small units.
+
+    LAPACK's errors are relative to the largest eigenvalue, so the small end is decomposed
+    again on its own.
+    """
+    values, vectors = descending_eigh(matrix)
+    diagonal = np.abs(np.diag(matrix))
+    start = 0
+    while diagonal[diagonal > 0].min(initial=np.inf) < _GRADED_STEP * values[start]:
+        start += int(np.count_nonzero(values[start:] > _GRADED_STEP * values[start]))
+        rest = vectors[:, start:]
+        if rest.shape[1] == 0:
+            break
+        values[start:], turn = descending_eigh(rest.T @ matrix @ rest)
+        vectors[:, start:] = rest @ turn
+    return values, vectors
 
 
 def inverse_cholesky(matrices: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Counts, means and covariances that add up across pieces of data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,11 +51,44 @@ class Moments:
         scatter /= np.asarray(dof)[..., None, None]
         return scatter
 
+    def block_covariances(self) -> tuple[Floats, Floats]:
+        """Return each block's weight and covariance. One with under 2 rows has no weight."""
+        padded = replace(self, count=np.maximum(self.count, 2))
+        return self.count * (self.count >= 2), padded.covariance(padded.count - 1)
+
+
+@dataclass(frozen=True)
+class PackedStack:
+    """Symmetric matrices in half the room, read and written a slice at a time."""
+
+    triangles: Floats
+    lower: Integers
+    layout: Integers
+
+    @classmethod
+    def empty(cls, count: int, order: int) -> "PackedStack":
+        """Make room for ``count`` matrices."""
+        down, across = np.tril_indices(order)
+        layout = np.empty((order, order), dtype=np.intp)
+        layout[down, across] = layout[across, down] = np.arange(len(down))
+        return cls(np.empty((count, len(down))), down * order + across, layout)
+
+    def __getitem__(self, places: slice) -> Floats:
+        return self.triangles[places].take(self.layout, axis=1)
+
+    def __setitem__(self, places: slice, matrices: Floats) -> None:
+        self.triangles[places] = matrices.reshape(len(matrices), -1).take(self.lower, axis=1)
+
 
 def typical_row(rows: Floats, kept: Mask) -> Floats:
     """Return an origin within the kept rows. It is exact in a constant column."""
     places = np.flatnonzero(kept)
     return lower_median(rows[places[:: max(1, len(places) // 32)]])
+
+
+def rows_pieces(rows: Floats) -> list[slice]:
+    """Cut rows into one piece or more, each long enough to be worth a p×p product."""
+    return pieces(rows.shape, at_least=min(rows.shape[1], 1000)) or [slice(0, 0)]
 
 
 def kept_moments(rows: Floats, kept: Mask, origin: Floats) -> Moments:
@@ -65,7 +98,7 @@ def kept_moments(rows: Floats, kept: Mask, origin: Floats) -> Moments:
         chosen = rows[piece] if kept[piece].all() else rows[piece][kept[piece]]
         return Moments.of(chosen - origin)
 
-    return sum_pieces(term, pieces(rows.shape, at_least=2 * rows.shape[1]) or [slice(0, 0)])
+    return sum_pieces(term, rows_pieces(rows))
 
 
 def column_scale(variances: Floats, center: Floats) -> Floats:
@@ -87,7 +120,16 @@ def subtract_group_medians(rows: Floats, codes: Integers) -> Floats:
     return centred
 
 
-def group_means(rows: Floats, codes: Integers, kept: Mask) -> Floats:
+def center_groups(rows: Floats, codes: Integers, kept: Mask) -> Floats:
+    """Return a copy of the rows, each less the mean of its group's kept rows."""
+    centred = subtract_group_medians(rows, codes)
+    means = _group_means(centred, codes, kept)
+    for piece in pieces(rows.shape):
+        centred[piece] -= means[codes[piece]]
+    return centred
+
+
+def _group_means(rows: Floats, codes: Integers, kept: Mask) -> Floats:
     """Return each group's mean over its kept rows, or zero if it has none."""
     means = np.zeros((codes.max() + 1, rows.shape[1]))
     for stack in _group_batches(codes, rows.shape[1]):

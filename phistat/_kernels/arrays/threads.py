@@ -104,7 +104,7 @@ def sum_pieces(func: Callable[[Item], Any], items: Sequence[Item]) -> Any:
 
 def product(left: Floats, right: Floats) -> Floats:
     """Return ``left @ right``, with the rows shared among the threads."""
-    if len(left) < 256:
+    if len(left) < 256 or not right.size:
         return left @ right
     out = np.empty((len(left), right.shape[1]))
     quarters = pieces((len(left), _PIECE_CELLS), at_least=-(-len(left) // 4))

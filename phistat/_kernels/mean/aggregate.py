@@ -1,6 +1,6 @@
 """The φ-mean of block covariances, and product PCA."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,29 +10,28 @@ from phistat._kernels.arrays.algebra import (
     Floats,
     Integers,
     Mask,
-    descending_eigh,
     inverse_cholesky,
 )
 from phistat._kernels.arrays.blocks import (
-    ScannedBlocks,
+    Convert,
     block_covariance,
     centred_blocks,
     centred_triangle,
     is_long,
 )
+from phistat._kernels.arrays.moments import PackedStack
 from phistat._kernels.arrays.threads import pieces, sum_pieces
-from phistat._kernels.mean.phi import HARMONIC, CustomMean, Mean
+from phistat._kernels.mean.phi import HARMONIC, Mean
+from phistat._kernels.mean.ridge import Ridge
 from phistat.errors import ArgumentError
 
 # A Gram matrix squares the condition number. Past this trace / ridge a block gets an SVD.
 _GRAM_LIMIT = 1e10
-# A negative power's values below this share of its largest one are rounding error.
-_RESOLUTION = 1e-14
 
 
 @dataclass(frozen=True)
 class Aggregator:
-    """Sums φ(S + ridge·I) over blocks and decomposes the mean.
+    """Sums φ(S + ridge·I) over blocks.
 
     ``unit`` is the ridge, or a typical variance when the ridge is zero. ``largest`` is the
     retained rows' first eigenvalue.
@@ -44,37 +43,18 @@ class Aggregator:
     largest: float
 
     def over_rows(
-        self,
-        rows: Floats,
-        scale: Floats | None,
-        partitions: Iterable[list[Integers]],
-        scanned: Sequence[ScannedBlocks] = (),
+        self, rows: Floats, convert: Convert, partitions: Iterable[list[Integers]]
     ) -> Floats:
-        """Return the size-weighted mean of φ over blocks of ``rows / scale``.
-
-        ``scanned`` are further blocks, whose covariances are known already.
-        """
+        """Return the size-weighted mean of φ over blocks of converted rows."""
         nvar = rows.shape[1]
 
         def term(members: Integers) -> Floats:
             size = members.shape[1]
             if is_long(size, nvar):
-                return size * np.sum([self._long_block(rows, scale, one) for one in members], 0)
-            return size * self._sum_blocks(centred_blocks(rows, scale, members))
+                return size * np.sum([self._long_block(rows, convert, one) for one in members], 0)
+            return size * self._sum_blocks(centred_blocks(rows, convert, members))
 
-        def known_term(blocks: ScannedBlocks) -> Floats:
-            size, grams = blocks.members.shape[1], blocks.covariances()
-            if scale is not None:
-                grams /= np.outer(scale, scale)
-            safe = self._safe(grams)
-            unsafe = blocks.members[~safe]
-            terms = [term(unsafe[piece]) for piece in pieces((*unsafe.shape, nvar))]
-            if safe.any():
-                terms.append(size * self._sum_dense(grams if safe.all() else grams[safe]))
-            return np.sum(terms, axis=0)
-
-        total = sum_pieces(known_term, scanned) if scanned else np.zeros((nvar, nvar))
-        weight = sum(blocks.members.size for blocks in scanned)
+        total, weight = np.zeros((nvar, nvar)), 0
         for stacks in partitions:
             batches = [
                 stack[piece]
@@ -86,46 +66,40 @@ class Aggregator:
             weight += sum(stack.size for stack in stacks)
         return total / weight
 
-    def over_covariances(self, covariances: Floats, divisor: Floats, sizes: Floats) -> Floats:
-        """Return the size-weighted mean of φ over a stack of ``covariances / divisor``."""
-        nvar = covariances.shape[-1]
+    def over_covariances(
+        self, covariances: Floats | PackedStack, sizes: Floats, scale: Floats, ridge: Ridge
+    ) -> Floats:
+        """Return the size-weighted mean of φ over covariances, once scaled and whitened."""
+        nvar, whitening = len(scale), ridge.whitening
+        mapping = (np.eye(nvar) if whitening is None else whitening) / scale[:, None]
+        root = ridge.root(nvar) * scale[:, None]
+        unscaled_ridge = root @ root.T
 
         def term(piece: slice) -> Floats:
-            values, vectors = np.linalg.eigh(covariances[piece] / divisor)
-            noise = EPS * nvar * values[:, -1:]
+            """Return the sum over the blocks, and that of any inverses still to be whitened."""
+            blocks, sums = covariances[piece], np.zeros((2, nvar, nvar))
+            spreads = np.sqrt(np.abs(np.einsum("kii->ki", blocks)))
+            largest = ((spreads @ np.abs(mapping)) ** 2).max(axis=1, keepdims=True)
+            if self.mean == HARMONIC and largest.max() < _GRAM_LIMIT * self.ridge:
+                # The harmonic mean commutes with the map, so one map serves every block.
+                roots = inverse_cholesky(blocks + unscaled_ridge)
+                roots *= np.sqrt(sizes[piece, None, None])
+                sums[1] = roots.reshape(-1, nvar).T @ roots.reshape(-1, nvar)
+                return sums
+            values, vectors = np.linalg.eigh(mapping.T @ blocks @ mapping)
+            noise = EPS * np.maximum(nvar * values[:, -1:], largest)
             # Where an outlier's rounding error drowns the ridge, a variance below it is
             # unknown, not zero. Calling it zero would give the block the greatest say.
             unknown = np.where(noise > 0.01 * self.unit, noise, 0.0)
-            images = self._phi(np.where(values > noise, values, unknown)) * sizes[piece, None]
-            return _weighted_outer(vectors.swapaxes(1, 2), images)
+            images = self.phi(np.where(values > noise, values, unknown)) * sizes[piece, None]
+            sums[0] = _weighted_outer(vectors.swapaxes(1, 2), images)
+            return sums
 
-        return sum_pieces(term, pieces(covariances.shape)) / sizes.sum()
+        direct, inverses = sum_pieces(term, pieces((len(sizes), nvar, nvar)))
+        return (direct - root.T @ inverses @ root) / sizes.sum()
 
-    def decompose(self, average: Floats) -> tuple[Floats, Floats]:
-        """Invert φ: return the raw eigenvalues, largest first, and the axes.
-
-        Vast outliers in every block can take a raw eigenvalue past what φ resolves. It is NaN.
-        """
-        images, axes = descending_eigh(average)
-        if self.ridge > 0:
-            images = np.maximum(images, self._phi(np.zeros(1)))
-        raw = self.mean.invert(images, self.unit)
-        saturating = not isinstance(self.mean, CustomMean) and self.mean.beta <= -0.25
-        lost = saturating & (images >= _RESOLUTION * images[-1])
-        if lost.any() and self._resolves_retained_rows():
-            return np.where(lost, np.nan, raw), axes
-        if lost.any() or not np.isfinite(raw).all():
-            raise ArgumentError(
-                f"ridge={self.ridge:.3g} is too small for this method: the leading "
-                "eigenvalues are lost in rounding. Use ridge='auto' or a larger ridge."
-            )
-        return raw, axes
-
-    def _resolves_retained_rows(self) -> bool:
-        top, base = self._phi(np.array([self.largest, self.unit]))
-        return bool(top / base > 100 * _RESOLUTION)
-
-    def _phi(self, variances: Floats) -> Floats:
+    def phi(self, variances: Floats) -> Floats:
+        """Return φ(variances + ridge)."""
         images = self.mean.apply(variances + self.ridge, self.unit)
         if np.isfinite(images).all():
             return images
@@ -142,11 +116,11 @@ class Aggregator:
     def _safe(self, grams: Floats) -> Mask:
         return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
 
-    def _long_block(self, rows: Floats, scale: Floats | None, members: Integers) -> Floats:
-        covariances = block_covariance(rows, scale, members)[None]
+    def _long_block(self, rows: Floats, convert: Convert, members: Integers) -> Floats:
+        covariances = block_covariance(rows, convert, members)[None]
         if self._safe(covariances).all():
             return self._sum_dense(covariances)
-        return self._sum_by_svd(centred_triangle(rows, scale, members)[None], len(members))
+        return self._sum_by_svd(centred_triangle(rows, convert, members)[None], len(members))
 
     def _sum_blocks(self, blocks: Floats) -> Floats:
         size, nvar = blocks.shape[1:]
@@ -165,7 +139,7 @@ class Aggregator:
             flat = roots.reshape(-1, roots.shape[-1])
             return -self.unit * (flat.T @ flat)
         values, vectors = _nonnegative_eigh(covariances)
-        return _weighted_outer(vectors.swapaxes(1, 2), self._phi(values))
+        return _weighted_outer(vectors.swapaxes(1, 2), self.phi(values))
 
     def _sum_by_gram(self, blocks: Floats, grams: Floats) -> Floats:
         count, size, nvar = blocks.shape
@@ -189,13 +163,13 @@ class Aggregator:
             singular[singular < EPS * max(size, nvar) * singular[:, :1]] = 0.0
         values = singular**2 / (size - 1)
         if size > nvar:
-            return _weighted_outer(directions, self._phi(values))
+            return _weighted_outer(directions, self.phi(values))
         # Centring leaves one direction that holds nothing but rounding error.
         return self._sum_low_rank(directions[:, :-1], values[:, :-1])
 
     def _sum_low_rank(self, directions: Floats, values: Floats) -> Floats:
-        base = float(self._phi(np.zeros(1))[0])
-        excess = _weighted_outer(directions, self._phi(values) - base)
+        base = float(self.phi(np.zeros(1))[0])
+        excess = _weighted_outer(directions, self.phi(values) - base)
         return _shift_diagonal(excess, len(values) * base)
 
 
@@ -225,15 +199,15 @@ def covariance_root(covariance: Floats) -> Floats:
 
 
 def product_of_halves(
-    rows: Floats, scale: Floats | None, partitions: Iterable[list[Integers]]
+    rows: Floats, convert: Convert, partitions: Iterable[list[Integers]]
 ) -> Floats:
     """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
 
     def root(members: Integers) -> Floats:
         if len(members) > rows.shape[1]:
-            block = centred_triangle(rows, scale, members)
+            block = centred_triangle(rows, convert, members)
         else:
-            block = centred_blocks(rows, scale, members[None])[0]
+            block = centred_blocks(rows, convert, members[None])[0]
         _, singular, directions = np.linalg.svd(block, full_matrices=False)
         return (directions.T * (singular / np.sqrt(len(members) - 1))) @ directions
 

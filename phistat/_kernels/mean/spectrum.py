@@ -1,62 +1,123 @@
-"""From axes and the retained rows' covariance to variances, the ridge and drift."""
+"""From axes and the retained rows' covariance to variances, their order and the signs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from phistat._kernels.arrays.algebra import EPS, Floats, descending_eigh, orient
+from phistat._kernels.arrays.algebra import (
+    EPS,
+    Floats,
+    Integers,
+    descending_eigh,
+    graded_eigh,
+    squared_norms,
+)
 from phistat._kernels.arrays.threads import product
-from phistat._kernels.mean.aggregate import Aggregator
-from phistat._kernels.mean.phi import CustomMean, Mean
 from phistat.errors import DataError
 
-_RIDGE_QUANTILE = 0.35
 _DRIFT_COMPONENTS = 5
 # Under this in `captured_shares`, the axes have been turned.
 DRIFT_LIMIT = 0.7
+# Variances are pooled if they lie within this many standard errors of one another.
+_POOLING_ERRORS = 2
+# An axis with this cosine to one of the rows' own is the same axis, up to the blocks' noise.
+_SAME_AXIS = 0.9
 
 
 @dataclass(frozen=True)
 class Spectrum:
     """Every axis of a fit.
 
-    ``score_covariance`` is the retained rows' covariance in the basis of ``axes``.
+    ``score_covariance`` is the retained rows' covariance in the basis of ``axes``, and
+    ``eigenvalues`` are its diagonal, but for any that were pooled. ``raw`` are the
+    aggregate's eigenvalues, largest first.
     """
 
     axes: Floats
     raw: Floats
     score_covariance: Floats
+    eigenvalues: Floats
 
-    @property
-    def eigenvalues(self) -> Floats:
-        """The variances along the axes, pooled where they would increase."""
-        variances = np.diag(self.score_covariance)
-        return isotonic_regression(variances, increasing=False).x
+    @classmethod
+    def exact(cls, values: Floats, axes: Floats) -> "Spectrum":
+        """Return the spectrum of a covariance's own decomposition."""
+        return cls(axes, values, np.diag(values), values)
 
-    def oriented(self, axes: Floats | None = None) -> "Spectrum":
-        """Give each axis, or its lifted version, a positive largest entry."""
-        axes = self.axes if axes is None else axes
-        signs = orient(axes)
+    def select(self, places: Integers) -> "Spectrum":
+        """Return these components, in this order."""
+        covariance = self.score_covariance[np.ix_(places, places)]
+        return Spectrum(
+            self.axes[:, places], self.raw[: len(places)], covariance, self.eigenvalues[places]
+        )
+
+    def signed(self, axes: Floats, signs: Floats) -> "Spectrum":
+        """Return the spectrum with these axes, which may be lifted, times these signs."""
         covariance = self.score_covariance * signs * signs[:, None]
-        return replace(self, axes=axes * signs, score_covariance=covariance)
+        return Spectrum(axes * signs, self.raw, covariance, self.eigenvalues)
 
 
-def measure(axes: Floats, raw: Floats, covariance: Floats) -> Spectrum:
-    """Measure a covariance along axes. What is within rounding of zero becomes zero."""
-    along = product(axes.T, product(covariance, axes))
-    spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
-    rounding = 8 * EPS * (spreads @ np.abs(axes)) ** 2 + 1e-28 * np.trace(covariance)
-    real = np.diag(along) > rounding
-    return Spectrum(axes, raw, along if real.all() else along * real * real[:, None])
+@dataclass(frozen=True)
+class OwnAxes:
+    """A covariance's own decomposition, and each eigenvalue's rounding error."""
+
+    values: Floats
+    axes: Floats
+    rounding: Floats
+
+    @classmethod
+    def of(cls, covariance: Floats) -> "OwnAxes":
+        """Decompose it. What is within rounding of zero becomes zero."""
+        values, axes = graded_eigh(covariance)
+        spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
+        rounding = 8 * EPS * (spreads @ np.abs(axes)) ** 2 + 1e-28 * np.trace(covariance)
+        values = np.where(values > rounding, values, 0.0)
+        order = np.argsort(-values, kind="stable")
+        return cls(values[order], axes[:, order], rounding[order])
 
 
-def settle_null_axes(axes: Floats, rank: int, covariance: Floats) -> Floats:
+def measure(cosines: Floats, raw: Floats, own: OwnAxes) -> Spectrum:
+    """Measure a covariance along the axes that have these cosines with its own.
+
+    What is within rounding of zero becomes zero.
+    """
+    roots = cosines * np.sqrt(own.values)[:, None]
+    roots *= squared_norms(roots.T) > own.rounding @ cosines**2
+    along = roots.T @ roots
+    return Spectrum(product(own.axes, cosines), raw, along, np.diag(along).copy())
+
+
+def by_variance(spectrum: Spectrum) -> Spectrum:
+    """Put the largest variance first."""
+    return spectrum.select(np.argsort(-spectrum.eigenvalues, kind="stable"))
+
+
+def in_own_order(spectrum: Spectrum, dof: float) -> Spectrum:
+    """Keep the mean's order, and pool variances that go against it by mere sampling error."""
+    spectrum = spectrum.select(np.argsort(spectrum.eigenvalues == 0, kind="stable"))
+    values = spectrum.eigenvalues
+    # The log ratio of two Gaussian variances has the standard error 2/√n.
+    explained = np.exp(_POOLING_ERRORS * 2 / np.sqrt(dof))
+    for start, stop in pairwise(isotonic_regression(values, increasing=False).blocks):
+        run = values[start:stop]
+        if run.max() <= explained * run.min():
+            run[:] = run.mean()
+    return spectrum
+
+
+def nearest_own_axes(cosines: Floats, own: OwnAxes) -> tuple[Integers, Floats]:
+    """Return which axes are nearly one of the rows' own, and those, turned the same way."""
+    matches, places = np.nonzero(np.abs(cosines) > _SAME_AXIS)
+    return places, own.axes[:, matches] * np.sign(cosines[matches, places])
+
+
+def settle_null_axes(cosines: Floats, rank: int, own: OwnAxes) -> Floats:
     """Replace the axes past an aggregate's rank, which rounding chose, by their span's own PCA."""
-    null = axes[:, rank:]
+    null = cosines[:, rank:]
     if null.shape[1] < 2:
-        return axes
-    return np.hstack([axes[:, :rank], null @ descending_eigh(null.T @ covariance @ null)[1]])
+        return cosines
+    return np.hstack([cosines[:, :rank], null @ descending_eigh((null.T * own.values) @ null)[1]])
 
 
 def require_variation(covariance: Floats) -> None:
@@ -70,43 +131,10 @@ def require_variation(covariance: Floats) -> None:
         raise DataError("The data varies by under 1e-70, so its powers underflow. Rescale it.")
 
 
-def auto_ridge(values: Floats, mean: Mean, dof: float, nvar: int, block_size: float) -> float:
-    """Return a ridge of the order of the noise variance, from a descending spectrum."""
-    real = values[values > EPS * len(values) * values[0]]
-    # With p > n, the noise of p directions is packed into n eigenvalues.
-    noise = np.exp(np.quantile(np.log(real), _RIDGE_QUANTILE)) * min(1.0, dof / nvar)
-    # Tiny blocks play down ordinary large rows too, which costs efficiency.
-    noise *= np.clip((12 / block_size) ** 2, 1, 3)
-    # A block can tell apart only about a third as many directions as it has rows. The weaker
-    # ones act as a ridge themselves; under a fast decay they are too weak, so top them up.
-    resolved = max(2, int(block_size / 3))
-    if resolved < len(real) and block_size < 2 * len(real):
-        noise = max(noise, real[resolved] - 2 * real[resolved + 1 :].sum() / block_size)
-    steepness = 1.0 if isinstance(mean, CustomMean) else max(1.0, -mean.beta)
-    # φ(largest) / φ(ridge) must stay well clear of rounding.
-    return float(max(noise, values[0] * 1e-9 ** (1 / steepness)))
-
-
-def paper_ridge(total_variance: float, nvar: int) -> float:
-    """Return 1e-8·tr(S)/p."""
-    return 1e-8 * total_variance / nvar
-
-
-def make_aggregator(mean: Mean, ridge: float, values: Floats) -> Aggregator:
-    """Return the aggregator, having checked a user's φ over this spectrum's range."""
-    typical = float(values.mean())
-    if isinstance(mean, CustomMean):
-        mean = mean.checked(max(ridge, 1e-6 * typical), ridge + 4 * values[0])
-    return Aggregator(mean, ridge, ridge or typical, float(values[0]))
-
-
-def captured_shares(axes: Floats, covariance: Floats, values: Floats) -> tuple[float, ...]:
+def captured_shares(spectrum: Spectrum, own: OwnAxes) -> tuple[float, ...]:
     """Return each leading axis's variance over that of the best axis of its rank.
 
-    ``values`` are the covariance's own eigenvalues. Unlike an angle, this does not
-    mind axes that turn within a tie.
+    Unlike an angle, this does not mind axes that turn within a tie.
     """
-    count = min(_DRIFT_COMPONENTS, int((values > 1e-5 * values[0]).sum()))
-    leading = axes[:, :count]
-    held = np.einsum("ij,ij->j", leading, covariance @ leading)
-    return tuple((held / values[:count]).tolist())
+    count = min(_DRIFT_COMPONENTS, int((own.values > 1e-5 * own.values[0]).sum()))
+    return tuple((np.diag(spectrum.score_covariance)[:count] / own.values[:count]).tolist())

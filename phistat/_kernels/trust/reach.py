@@ -1,117 +1,63 @@
-"""Where a sample of distances stops being regular, and where it becomes gross."""
+"""How far a bulk of rows reaches: the distance at which a gap has opened."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from phistat._kernels.arrays.algebra import MAD_TO_SD, Floats
+from phistat._kernels.arrays.algebra import Floats
 
-_GROSS_LEVEL = 0.005  # chance that clean data loses any row
-_SUSPECT_LEVEL = 0.01  # false discovery rate of the rows that reweighting leaves out
-_LEAST_GROSS_RATIO = 1.5
-_SURELY_GROSS_RATIO = 8.0
-# Under this log spread the rows form a thin shell, as many independent noise columns do.
-_SHELL_SPREAD = 0.1
+# The chance that a Gaussian table loses any row.
+_FALSE_ALARM = 0.002
+# When strict, the share of the rows outside that may be a Gaussian's own.
+_FALSE_DISCOVERY = 0.02
+# Many columns put every row at nearly one distance. Less than this ratio is still no gap.
+_LEAST_RATIO = 1.25
+# Breadth is the ratio of this quantile of the distances to their median. A higher one
+# would let a crowd of moderate outliers vouch for one another.
+_BREADTH_QUANTILE = 0.85
+# A tail's end is about this many times as far out, in logs, as that quantile.
+_BREADTH_POWER = 6
+# However broad the bulk, this ratio to its edge is a gap.
+_EDGE_QUANTILE, _EDGE_RATIO = 0.99, 2.5
+# Nor does it reach a row that alone would make a component this many times a typical one,
+# given as a ratio to the median distance within these bounds.
+_LONE_VARIANCE, _LONE_RATIOS = 4, (3, 20)
+
+
+def _gaussian_log_ratio(dof: int, tail: float) -> float:
+    """Return the log of a Gaussian distance's upper quantile over its median."""
+    upper, middle = special.chdtri(dof, [tail, 0.5])
+    return float(np.log(upper / middle) / 2)
 
 
 @dataclass(frozen=True)
-class Cutoffs:
-    """A distance is regular from ``least`` to ``regular``, and gross past ``gross``."""
+class Reach:
+    """The limit on a distance in ``dof`` dimensions, for a table of ``nobs`` rows.
 
-    regular: float
-    gross: float
-    least: float = 0.0
-
-
-NO_CUTOFFS = Cutoffs(np.inf, np.inf)
-
-
-@lru_cache(maxsize=256)
-def _chi_spread(dof: int) -> float:
-    """Return the upper-half spread of a Gaussian's log distance."""
-    middle, upper = special.chdtri(dof, [0.5, 0.25])
-    return float(MAD_TO_SD * np.log(upper / middle) / 2)
-
-
-def _sorted_logs(distances: Floats) -> Floats:
-    positive = distances[distances > 0]
-    return np.sort(np.log(positive)) if len(positive) else np.zeros(1)
-
-
-def _median_and_spread(logs: Floats) -> tuple[float, float]:
-    middle = float(logs[len(logs) // 2])
-    return middle, MAD_TO_SD * float(np.sort(np.abs(logs - middle))[len(logs) // 2])
-
-
-def bulk_of_logs(distances: Floats, dof: int) -> tuple[float, float]:
-    """Return the centre and spread of the bulk of the log distances.
-
-    Many outliers inflate a plain MAD until it hides them, so this starts from the
-    shortest half and grows. The spread is never below a Gaussian's, which keeps ties in
-    discrete data from collapsing it.
+    ``strict`` is for axes that no φ-mean will protect: the more rows lie outside already,
+    the less evidence it asks against the next.
     """
-    logs = _sorted_logs(distances)
-    half = len(logs) // 2
-    widths = logs[half:] - logs[: len(logs) - half]
-    start = int(np.argmin(widths))
-    centre, spread = float(logs[start + half // 2]), MAD_TO_SD * float(widths[start]) / 2
-    for _ in range(4):
-        reach = 3 * max(spread, _chi_spread(dof))
-        centre, spread = _median_and_spread(logs[np.abs(logs - centre) <= reach])
-    return centre, max(spread, _chi_spread(dof))
 
+    dof: int
+    nobs: int
+    strict: bool
 
-def _end_of_tail(scores: Floats) -> float:
-    """Follow the bulk's tail of standard scores out to its first gap or second mode."""
-    edges = np.arange(2, 13)
-    counts = np.histogram(scores, edges)[0]
-    lowest, valley = np.inf, 2.0
-    # A tail that starts thinner than a lognormal's is not the bulk's own.
-    if counts[0] < max(5, 0.02 * len(scores)):
-        return valley
-    for edge, count in zip(edges, counts, strict=False):
-        if count == 0:
-            return float(edge)
-        if count > lowest + 2 * np.sqrt(lowest + 1):
-            break
-        if count < lowest:
-            lowest, valley = count, edge + 0.5
-    return float(valley)
+    def __call__(self, members: Floats, outside: float = 0.0, irregular: float = 0.0) -> float:
+        """Return the limit, given the members' distances and the share of the other rows.
 
-
-def calibrate(distances: Floats, dof: int, nobs: int, slack: float = 0.0) -> Cutoffs:
-    """Set the cut-offs for ``nobs`` rows from a sample of their distances.
-
-    ``slack`` is for discrete data: a squared distance up to that much above the typical one
-    is always regular.
-    """
-    logs = _sorted_logs(distances)
-    count = len(logs)
-    centre, spread = bulk_of_logs(distances, dof)
-    freedom = max(count - 1, 1)
-    quantile = -special.stdtrit(freedom, _GROSS_LEVEL / nobs)
-    gross = centre + max(quantile * spread, np.log(_LEAST_GROSS_RATIO))
-
-    # Benjamini-Hochberg: strict on clean data, and keener the more outliers there are.
-    tail = special.stdtr(freedom, (centre - logs[::-1][: count // 2]) / spread)
-    passed = np.flatnonzero(tail <= _SUSPECT_LEVEL * np.arange(1, len(tail) + 1) / count)
-    share = (passed[-1] + 1) / count if len(passed) else 1 / nobs
-    regular = centre - special.stdtrit(freedom, _SUSPECT_LEVEL * share) * spread
-    if logs[-1] > gross:
-        # Outliers keep company: once one is gross, the suspects are likely its kin.
-        gross = max(min(regular, gross), centre + np.log(_LEAST_GROSS_RATIO))
-    least = 0.0
-    if spread < _SHELL_SPREAD:
-        # A row well inside the shell does not come from the same source either.
-        least = 0.0 if slack else float(np.exp(2 * centre - regular))
-    else:
-        # A long tail that joins the bulk is skewness, and belongs to the data.
-        reach = min(_end_of_tail((logs - centre) / spread) * spread, np.log(_SURELY_GROSS_RATIO))
-        regular, gross = max(regular, centre + reach), max(gross, centre + reach)
-    with np.errstate(over="ignore"):
-        limits = np.maximum(
-            np.exp([min(regular, gross), gross]), np.sqrt(np.exp(2 * centre) + slack)
+        ``irregular`` dimensions, of ties or heavy tails, widen the gap past the members' edge.
+        """
+        ordered, count = np.sort(members), len(members)
+        middle, upper, edge = (
+            ordered[int(level * count)] for level in (0.5, _BREADTH_QUANTILE, _EDGE_QUANTILE)
         )
-    return Cutoffs(float(limits[0]), float(limits[1]), least)
+        error = 1 / np.sqrt(count)
+        tail = max(_FALSE_ALARM / self.nobs, _FALSE_DISCOVERY * outside * self.strict)
+        gaussian = np.exp(_gaussian_log_ratio(self.dof, tail) * (1 + 3 * error))
+        gaussian = middle * (gaussian if self.strict else max(gaussian, _LEAST_RATIO))
+        usual = np.exp(_gaussian_log_ratio(self.dof, 1 - _BREADTH_QUANTILE) * (1 + 2 * error))
+        extended = gaussian * min(upper / middle / usual, _LONE_RATIOS[1]) ** _BREADTH_POWER
+        extended = max(extended, edge * (1 + irregular))
+        lone = middle * np.clip(np.sqrt(_LONE_VARIANCE * self.nobs / self.dof), *_LONE_RATIOS)
+        return float(max(gaussian, min(extended, _EDGE_RATIO * edge, lone)))

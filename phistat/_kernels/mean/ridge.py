@@ -1,0 +1,67 @@
+"""The ridge: its size, and its shape along the trusted rows' own axes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.mean.phi import CustomMean, Mean
+from phistat._kernels.mean.spectrum import OwnAxes
+
+# The noise variance is this quantile of the spectrum. The mean would be too large, and let
+# outliers overtake small components.
+_NOISE_QUANTILE = 0.35
+# Along each axis the ridge is within these multiples of the variance. With less, the blocks'
+# noise mixes a strong axis into weaker ones; with more, an outlier can reorder weak axes.
+_LEAST_MULTIPLE, _GREATEST_MULTIPLE = 1.5, 30.0
+# Blocks with fewer rows play down ordinary large rows too, so they get up to thrice the ridge.
+_SMALL_BLOCK = 12
+# A power's steepness over this keeps φ(variance + ridge) / φ(ridge) clear of rounding.
+_STEEPNESS_BORNE = 20
+# The ridge is at least this many times a variance's rounding error.
+_ROUNDING_MARGIN = 1e7
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """What is added to each block's covariance.
+
+    That is ``size``·I if ``axes`` is None, and otherwise ``along[j]`` along axis j.
+    """
+
+    size: float
+    axes: Floats | None = None
+    along: Floats | None = None
+
+    @property
+    def whitening(self) -> Floats | None:
+        """The map of rows to the coordinates in which the ridge is ``size``·I."""
+        if self.axes is None or self.along is None:
+            return None
+        return self.axes * np.sqrt(self.size / self.along)
+
+    def root(self, order: int) -> Floats:
+        """Return F such that the ridge is FFᵀ."""
+        if self.axes is None or self.along is None:
+            return np.sqrt(self.size) * np.eye(order)
+        return self.axes * np.sqrt(self.along)
+
+
+def auto_ridge(own: OwnAxes, mean: Mean, dof: float, nvar: int, block_size: float) -> Ridge:
+    """Return the noise variance, held along each axis within a range of that axis's own."""
+    real = own.values[own.values > 0]
+    # With p > n, the noise of p directions is packed into n eigenvalues.
+    noise = np.exp(np.quantile(np.log(real), _NOISE_QUANTILE)) * min(1.0, dof / nvar)
+    boost = np.clip((_SMALL_BLOCK / block_size) ** 2, 1, 3)
+    steepness = 0.0 if isinstance(mean, CustomMean) else -mean.beta
+    least = max(_LEAST_MULTIPLE, steepness / _STEEPNESS_BORNE)
+    # An axis with no variance takes the weakest real one's ridge.
+    values = np.maximum(own.values, real.min())
+    along = np.maximum(np.minimum(boost * noise, _GREATEST_MULTIPLE * values), least * values)
+    along = np.maximum(along, _ROUNDING_MARGIN * own.rounding)
+    return Ridge(float(boost * noise), own.axes, along)
+
+
+def paper_ridge(total_variance: float, nvar: int) -> Ridge:
+    """Return 1e-8·tr(S)/p."""
+    return Ridge(1e-8 * total_variance / nvar)
