@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import designs
 from benchmarks.accuracy import near_tie
-from phistat import phipca, simulate
+from phistat import load, phipca, simulate
 from phistat.errors import ArgumentError, SizeLimitError
 
 
@@ -34,6 +34,19 @@ def test_kinds_and_their_independence_of_other_rows(frame):
     pd.testing.assert_frame_equal(
         pd.concat([res.outliers(new[i : i + 1]) for i in range(5)]), table
     )
+
+
+@pytest.mark.parametrize(("columns", "rate"), [(6, 0.08), (4, 0.3), (20, 0.02)])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_rows_that_tie_with_many_are_no_outliers(rng, tmp_path, columns, rate, standardize):
+    rows = (rng.random((500, columns)) < rate).astype(float)
+    rows[:20] = 500
+    res = phipca(rows, ncomp=2, standardize=standardize)
+    flagged = res.outliers()["outlier"]
+    assert flagged[:20].all()
+    assert flagged[20:].mean() < 0.06
+    res.save(tmp_path / "fit.nc")
+    assert load(tmp_path / "fit.nc").outliers(rows)["outlier"].equals(flagged)
 
 
 @pytest.mark.parametrize("shift", [0, 1e9])

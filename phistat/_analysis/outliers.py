@@ -9,11 +9,17 @@ from scipy import special
 
 from phistat._analysis.projection import Projector, tabulate
 from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, squared_norms
+from phistat._kernels.arrays.algebra import Floats, Mask, squared_norms
 
 KINDS = ("regular", "good leverage", "orthogonal", "bad leverage")
 _LEVEL = 0.975
 _R_MAD_CONSTANT = 1.4826
+# Distances are discrete if this share of them tie with another, to within this tolerance.
+_DISCRETE_SHARE, _TIE_TOLERANCE = 0.25, 1e-9
+
+
+def _score_distances(scores: Floats, eigenvalues: Floats) -> Floats:
+    return np.sqrt(squared_norms(scores / np.sqrt(eigenvalues)))
 
 
 def _orthogonal_distances(scores: Floats, residuals: Floats) -> Floats:
@@ -21,22 +27,46 @@ def _orthogonal_distances(scores: Floats, residuals: Floats) -> Floats:
     return np.sqrt(np.where(residuals <= 1e-22 * squared_norms(scores), 0.0, residuals))
 
 
-def _cutoff(distances: Floats) -> float:
-    powers = distances ** (2 / 3)
+def _allow_for_ties(cutoff: float, distances: Floats) -> float:
+    """Raise a cut-off to the retained rows' own percentile, if their distances are discrete.
+
+    A cut-off made for a continuous law can fall just short of a value that many rows share.
+    """
+    ordered = np.sort(distances)
+    equal = np.diff(ordered) <= _TIE_TOLERANCE * ordered[1:]
+    if np.mean(np.r_[equal, False] | np.r_[False, equal]) < _DISCRETE_SHARE:
+        return cutoff
+    return max(cutoff, float(ordered[int(_LEVEL * len(ordered))] * (1 + _TIE_TOLERANCE)))
+
+
+def _cutoffs(within: Floats, across: Floats, retained: Mask, count: int) -> tuple[float, float]:
+    """Return the limits on the score and orthogonal distances."""
+    powers = across ** (2 / 3)
     middle = np.median(powers)
     spread = _R_MAD_CONSTANT * np.median(np.abs(powers - middle))
-    return float((middle + spread * special.ndtri(_LEVEL)) ** 1.5)
+    orthogonal = float((middle + spread * special.ndtri(_LEVEL)) ** 1.5)
+    return (
+        _allow_for_ties(_gaussian_cutoff(count), within[retained]),
+        _allow_for_ties(orthogonal, across[retained]),
+    )
 
 
-def orthogonal_cutoffs(fit: Fit) -> Floats:
-    """Return the cut-off for each subspace size up to the kept one."""
-    values = fit.require_rows("outliers()").at_hand().table.values
-    scores, residuals = Projector.of(fit, fit.kept).split(values)
-    cutoffs = np.empty(fit.kept)
+def _gaussian_cutoff(count: int) -> float:
+    return float(np.sqrt(special.chdtri(count, 1 - _LEVEL)))
+
+
+def every_cutoff(fit: Fit) -> dict[str, Floats]:
+    """Return the cut-offs for each subspace size up to the kept one."""
+    rows = fit.require_rows("outliers()").at_hand()
+    scores, residuals = Projector.of(fit, fit.kept).split(rows.table.values)
+    cutoffs = np.empty((2, fit.kept))
     for count in range(fit.kept, 0, -1):
-        cutoffs[count - 1] = _cutoff(_orthogonal_distances(scores[:, :count], residuals))
+        real = min(count, fit.rank)
+        within = _score_distances(scores[:, :real], fit.eigenvalues[:real])
+        across = _orthogonal_distances(scores[:, :count], residuals)
+        cutoffs[:, count - 1] = _cutoffs(within, across, rows.retained, real)
         residuals = residuals + scores[:, count - 1] ** 2
-    return cutoffs
+    return {"score_cutoffs": cutoffs[0], "orthogonal_cutoffs": cutoffs[1]}
 
 
 @dataclass(frozen=True)
@@ -55,10 +85,15 @@ class OutlierRule:
         projector = Projector.of(fit, count)
         if fit.rows is None and fit.stored is not None:
             cutoff = float(fit.stored["orthogonal_cutoffs"][count - 1])
+            # Format 1 stored no score cut-offs.
+            stored = fit.stored.get("score_cutoffs")
+            score_cutoff = _gaussian_cutoff(count) if stored is None else float(stored[count - 1])
         else:
-            values = fit.require_rows("outliers()").at_hand().table.values
-            cutoff = _cutoff(_orthogonal_distances(*projector.split(values)))
-        score_cutoff = float(np.sqrt(special.chdtri(count, 1 - _LEVEL)))
+            rows = fit.require_rows("outliers()").at_hand()
+            scores, residuals = projector.split(rows.table.values)
+            within = _score_distances(scores, fit.eigenvalues[:count])
+            across = _orthogonal_distances(scores, residuals)
+            score_cutoff, cutoff = _cutoffs(within, across, rows.retained, count)
         # Where the rows lie in the subspace, the cut-off is zero. Allow for their rounding.
         rounding = 1e-14 * np.linalg.norm(fit.estimate.center / fit.estimate.scale)
         rounding += 1e-10 * np.sqrt(fit.eigenvalues[0])
@@ -69,7 +104,7 @@ class OutlierRule:
     def __call__(self, rows: Floats) -> pd.DataFrame:
         """Judge rows. An incomplete one has no kind and is no outlier."""
         scores, residuals = self.projector.split(rows)
-        within = np.sqrt(squared_norms(scores / np.sqrt(self.eigenvalues)))
+        within = _score_distances(scores, self.eigenvalues)
         across = _orthogonal_distances(scores, residuals)
         codes = (within > self.score_cutoff) + 2 * (across > self.orthogonal_cutoff)
         table = pd.DataFrame(

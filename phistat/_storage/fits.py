@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.outliers import orthogonal_cutoffs
+from phistat._analysis.outliers import every_cutoff
 from phistat._data.layout import Layout
 from phistat._data.table import Table
 from phistat._fit import Fit
@@ -32,6 +32,7 @@ _STORED = "stored_"
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
     "orthogonal_cutoffs": ("ncomp",),
+    "score_cutoffs": ("ncomp",),
 }
 
 
@@ -44,7 +45,7 @@ def _from_rows(precision: Precision) -> dict[str, Floats]:
     count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
     return precision.spectrum | {
         "loadings_se": precision.loadings_se(range(count)),
-        "orthogonal_cutoffs": orthogonal_cutoffs(fit),
+        **every_cutoff(fit),
     }
 
 
