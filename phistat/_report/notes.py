@@ -35,10 +35,10 @@ def _many_note(fit: Fit) -> str | None:
     tally = fit.tally
     if not tally.traits:
         return None
+    mend = "screen='off'" + " without reweight" * fit.recipe.reweight
     return (
         f"{tally.set_aside / tally.nobs:.1%} of the rows lie past a gap and were set aside. "
-        f"{tally.traits} If they are real data, use screen='off'"
-        + (", or pass their group as groups=." if fit.blocking == "random" else ".")
+        f"{tally.traits} If they are real data, use {mend}."
     )
 
 
@@ -123,6 +123,7 @@ def _order_notes(fit: Fit) -> Iterator[str]:
 
 def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
     rows = f"{fit.effective_rows:,.0f}"
+    straighten = "screen='full'" if fit.recipe.screen == "off" else "reweight=True"
     reasons = {
         why.ZERO: "the eigenvalue is zero, as the data has lower rank",
         why.CROWDED: f"p is not small against n ({len(fit.axes):,} variables, {rows} rows), so the "
@@ -131,7 +132,7 @@ def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
         why.FEW_ROWS: f"{rows} rows are too few for the large-sample theory",
         why.TIED: "tied with a neighbour as far as the data can tell (see equality_test), so the "
         "loadings are not identified",
-        why.TURNED: "far from the retained rows' own axis. Use reweight=True",
+        why.TURNED: f"far from the retained rows' own axis. Use {straighten}",
         why.BIASED: "p is not small against n for a component this weak, so it is biased upward",
     }
     for caveat, reason in reasons.items():

@@ -21,7 +21,7 @@ _SAMPLE_CELLS, _SAMPLE_ROWS = 300_000, (1000, 5000)
 _CORE_SHARE = 0.6
 # Two blocks need this many rows.
 _LEAST_CORE = 4
-# A bound on the work. Real tables settle in about 3 rounds, and at most 20.
+# A bound on the work. Real tables settle in a few rounds.
 _MOST_ROUNDS = 50
 # Skew in one column of many hardly shows in the distances' breadth. So a column's variance
 # gains this share of itself for each unit of kurtosis past the usual, up to this multiple.
