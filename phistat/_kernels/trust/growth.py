@@ -14,7 +14,7 @@ from phistat._kernels.arrays.algebra import (
 )
 from phistat._kernels.arrays.sampling import lowest, priorities
 from phistat._kernels.trust.pilot import Pilot, fit_pilot
-from phistat._kernels.trust.reach import Reach
+from phistat._kernels.trust.reach import GREATEST_RATIO, Reach
 from phistat._kernels.trust.screen import Screen
 
 _SAMPLE_CELLS, _SAMPLE_ROWS = 300_000, (1000, 5000)
@@ -24,11 +24,15 @@ _LEAST_CORE = 4
 # A bound on the work. Real tables settle in a few rounds.
 _MOST_ROUNDS = 50
 # Skew in one column of many hardly shows in the distances' breadth. So a column's variance
-# gains this share of itself for each unit of kurtosis past the usual, up to this multiple.
-_USUAL_KURTOSIS, _KURTOSIS_WEIGHT, _GREATEST_GAIN = 4, 0.2, 2
+# gains this share of itself for each unit of squared skewness past 1, up to this multiple.
+# Kurtosis would not do: scattered errors raise it too.
+_SKEW_WEIGHT, _GREATEST_GAIN = 0.4, 2
 # A group with this share of the rows may lie this many times the reach away. The log of the
 # ratio grows as the cube of the share, within bounds: fill values lie past the upper one.
 _GROUP_SHARE, _GROUP_RATIO, _GROUP_RATIOS = 0.2, 3, (1.5, 30)
+# Off the span, a row is too far once it would alone make a component of this many noise
+# variances, but never within this ratio to the median distance.
+_LONE_VARIANCE, _LEAST_LONE_RATIO = 4, 3
 # Many columns of noise put every row within this ratio of the median distance from the span.
 _THIN_SHELL = 1.4
 # So that rounding cannot expel the member that set a limit.
@@ -65,7 +69,9 @@ def fit_screen(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Sc
         residuals = np.maximum(squared_norms(pilot.deviations) - squared_norms(scores), 0)
         blur = (pilot.steps / 4 + pilot.floors).sum()
         distances = np.sqrt(residuals + blur)
-        inner, outer = _shell(distances, least, Reach(nvar - naxes, nobs, strict))
+        lone = np.sqrt(_LONE_VARIANCE * nobs / (nvar - naxes))
+        furthest = float(np.clip(lone, _LEAST_LONE_RATIO, GREATEST_RATIO))
+        inner, outer = _shell(distances, least, Reach(nvar - naxes, nobs, strict, furthest))
         near_span = (inner <= distances) & (distances <= outer)
         shell = (inner**2 - blur if inner else -np.inf, (_MARGIN * outer) ** 2 - blur)
     growth = _Growth(pilot, scores, near_span, Reach(naxes, nobs, strict))
@@ -119,7 +125,7 @@ class _Ellipsoid:
     """The members' ellipsoid, and each row's distance from it as if the row were no member.
 
     ``blur`` is what blurring the ties adds to every squared distance. ``irregular`` is
-    how many of its dimensions are owed to ties and heavy tails.
+    how many of its dimensions are owed to ties and skew.
     """
 
     members: Mask
@@ -158,14 +164,14 @@ class _Growth:
         blur, irregular = float(shares @ pilot.steps) + 1e-6, float(shares @ (pilot.steps + extra))
         return _Ellipsoid(members, center, whitening, blur, irregular, np.sqrt(squares + blur))
 
-    def _tail_variances(self, members: Mask) -> Floats:
-        squares = self.pilot.deviations[members]
-        squares -= squares.mean(axis=0)
-        squares *= squares
+    def _skew_variances(self, members: Mask) -> Floats:
+        cells = self.pilot.deviations[members]
+        cells -= cells.mean(axis=0)
+        squares = cells * cells
         variances = squares.mean(axis=0)
-        fourths = squared_norms(squares.T) / len(squares)
-        excess = fourths / np.where(variances > 0, variances, 1) - _USUAL_KURTOSIS * variances
-        return np.clip(_KURTOSIS_WEIGHT * excess, 0, _GREATEST_GAIN * variances)
+        thirds = np.einsum("ij,ij->j", squares, cells) / len(cells)
+        skews = thirds / np.maximum(variances, 1e-100) ** 1.5
+        return variances * np.clip(_SKEW_WEIGHT * (skews**2 - 1), 0, _GREATEST_GAIN)
 
     def core(self, least: int) -> Mask:
         """Return the rows that are central on every axis, refined once by their ellipsoid."""
@@ -182,7 +188,7 @@ class _Growth:
     def grow(self, members: Mask) -> _Ellipsoid:
         """Admit every row within reach and refit, until none joins."""
         for _ in range(_MOST_ROUNDS):
-            found = self._ellipsoid(members, self._tail_variances(members))
+            found = self._ellipsoid(members, self._skew_variances(members))
             limit = self.reach(found.distances[members], irregular=found.irregular)
             joining = self.eligible & ~members & (found.distances <= limit)
             if not joining.any():

@@ -20,9 +20,8 @@ _BREADTH_QUANTILE = 0.85
 _BREADTH_POWER = 6
 # However broad the bulk, this ratio to its edge is a gap.
 _EDGE_QUANTILE, _EDGE_RATIO = 0.99, 2.5
-# Nor does it reach a row that alone would make a component this many times a typical one,
-# given as a ratio to the median distance within these bounds.
-_LONE_VARIANCE, _LONE_RATIOS = 4, (3, 20)
+# So is this ratio to its median.
+GREATEST_RATIO = 20
 
 
 def _gaussian_log_ratio(dof: int, tail: float) -> float:
@@ -36,17 +35,19 @@ class Reach:
     """The limit on a distance in ``dof`` dimensions, for a table of ``nobs`` rows.
 
     ``strict`` is for axes that no φ-mean will protect: the more rows lie outside already,
-    the less evidence it asks against the next.
+    the less evidence it asks against the next. ``furthest`` bounds the limit of a broad
+    bulk, as a ratio to the median distance.
     """
 
     dof: int
     nobs: int
     strict: bool
+    furthest: float = GREATEST_RATIO
 
     def __call__(self, members: Floats, outside: float = 0.0, irregular: float = 0.0) -> float:
         """Return the limit, given the members' distances and the share of the other rows.
 
-        ``irregular`` dimensions, of ties or heavy tails, widen the gap past the members' edge.
+        ``irregular`` dimensions, of ties or skew, widen the gap past the members' edge.
         """
         ordered, count = np.sort(members), len(members)
         middle, upper, edge = (
@@ -57,7 +58,6 @@ class Reach:
         gaussian = np.exp(_gaussian_log_ratio(self.dof, tail) * (1 + 3 * error))
         gaussian = middle * (gaussian if self.strict else max(gaussian, _LEAST_RATIO))
         usual = np.exp(_gaussian_log_ratio(self.dof, 1 - _BREADTH_QUANTILE) * (1 + 2 * error))
-        extended = gaussian * min(upper / middle / usual, _LONE_RATIOS[1]) ** _BREADTH_POWER
+        extended = gaussian * min(upper / middle / usual, GREATEST_RATIO) ** _BREADTH_POWER
         extended = max(extended, edge * (1 + irregular))
-        lone = middle * np.clip(np.sqrt(_LONE_VARIANCE * self.nobs / self.dof), *_LONE_RATIOS)
-        return float(max(gaussian, min(extended, _EDGE_RATIO * edge, lone)))
+        return float(max(gaussian, min(extended, _EDGE_RATIO * edge, self.furthest * middle)))
