@@ -13,7 +13,7 @@ from benchmarks.designs import spiked, with_cauchy_rows, with_cluster
 from benchmarks.parts import similarities
 from phistat import Phi, phipca, sites, subspace_similarity
 from phistat._kernels.arrays.sampling import lowest, priorities
-from phistat.errors import RobustnessWarning
+from phistat.errors import DataError, RobustnessWarning
 from phistat.sklearn import PhiPCATransformer
 from tests import literal
 
@@ -199,6 +199,8 @@ def test_a_group_that_is_all_but_set_aside_has_no_say(frame):
     frame.iloc[2] = 0
     res, expected = (phipca(frame[k:], groups=labels[k:], ridge=0.2) for k in (0, 3))
     assert_allclose(res.raw_eigenvalues, expected.raw_eigenvalues)
+    with pytest.raises(DataError, match="one group under 2 rows"):
+        phipca(frame, "ppca", groups=labels == 9, screen="full")
 
 
 def test_the_transformer_takes_a_screen(frame):

@@ -19,6 +19,7 @@ from phistat._kernels.mean.spectrum import Spectrum
 from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.growth import screen_for
 from phistat._kernels.workspace import Workspace, prepare
+from phistat.errors import DataError
 
 # With under this many rows a column in each block, whitening is most of the work. So up to
 # this size, a whitened copy of the rows serves every partition.
@@ -114,6 +115,12 @@ class RowBlocks:
 
     def product(self) -> Floats:
         """See `Gathered`."""
+        codes = self.work.codes
+        if codes is not None and np.bincount(codes, self._blocked).min() < 2:
+            raise DataError(
+                "groups: the screen leaves one group under 2 rows, and method='ppca' needs both. "
+                "Use screen='variances'."
+            )
         return product_of_halves(self.work.rows, self.work.scaled, self._partitions())
 
     def lift(self, axes: Floats) -> Floats:
