@@ -22,17 +22,17 @@ def options(description, **extra):
     mode.add_argument("--write", action="store_true", help="update the tables and figures in docs/")
     for name, text in extra.items():
         parser.add_argument("--" + name.replace("_", "-"), help=text)
-    expect_drift()
+    expect_outliers()
     return parser.parse_args()
 
 
-def expect_drift():
+def expect_outliers():
     warnings.simplefilter("ignore", RobustnessWarning)
 
 
 def _start_worker():
     threadpool_limits(1)
-    expect_drift()
+    expect_outliers()
 
 
 def run_all(func, cases):

@@ -66,7 +66,7 @@ def main():
     publish("coverage", rows, args, ".1f")
 
     def ranges(fit, scenario, n, p):
-        found = coverage(fit, scenario, n, p, runs if n < 10_000 else runs // 10)
+        found = coverage(fit, scenario, n, p, runs // (2 if n < 10_000 else 10))
         return " / ".join(f"{part.min():.1f}–{part.max():.1f}" for part in (found[:3], found[3:6]))
 
     def table(cases):

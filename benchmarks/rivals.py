@@ -16,6 +16,14 @@ x <- matrix(readBin(given[2], "double", size[1] * size[2]), size[1], byrow = TRU
 seconds <- system.time(fit <- get(given[1])(x, k = size[3], kmax = max(10, size[3])))[["elapsed"]]
 writeBin(c(seconds, t(fit@loadings)), given[2])
 """
+_R_EACH = """
+suppressMessages(library(rrcov)); given <- commandArgs(TRUE); p <- as.integer(given[1])
+for (path in given[-1]) {
+  x <- matrix(readBin(path, "double", file.size(path) / 8), ncol = p, byrow = TRUE)
+  set.seed(match(path, given)); fit <- PcaHubert(x, k = 3); stopifnot(fit@k == 3)
+  writeBin(c(fit@eigenvalues, t(fit@loadings), t(fit@scores), fit@flag), path)
+}
+"""
 _ROBPY = """
 import sys, time, numpy as np
 from robpy.pca import ROBPCA
@@ -44,3 +52,26 @@ def run_rival(name, rows, k, robpy=None, threads=None, timeout=300):
             return None
         result = np.fromfile(path)
     return result[0], result[1:].reshape(rows.shape[1], -1)
+
+
+def run_hubert_on_each(matrices):
+    """Return PcaHubert's three eigenvalues, axes, scores and unflagged rows for each matrix.
+
+    Return None if R is absent or any fit fails. One process serves them all, to save time.
+    """
+    if (program := shutil.which("Rscript")) is None:
+        return None
+    p = matrices[0].shape[1]
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, str(place)) for place in range(len(matrices))]
+        for rows, path in zip(matrices, paths, strict=True):
+            np.ascontiguousarray(rows, dtype=float).tofile(path)
+        if subprocess.run([program, "-e", _R_EACH, str(p), *paths], capture_output=True).returncode:
+            return None
+        fits = []
+        for rows, path in zip(matrices, paths, strict=True):
+            values, axes, scores, flags = np.split(
+                np.fromfile(path), np.cumsum([3, 3 * p, 3 * len(rows)])
+            )
+            fits.append((values, axes.reshape(p, 3), scores.reshape(-1, 3), flags > 0))
+    return fits

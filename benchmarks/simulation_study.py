@@ -52,7 +52,7 @@ def draw(p, curves):
 
 def main():
     args = options(__doc__)
-    runs, first, needed = 2 if args.quick else 200, [], []
+    runs, first, needed = 2 if args.quick else 100, [], []
     for p in (200, 1000):
         curves = {
             setting: np.mean(

@@ -57,26 +57,26 @@ def literal_recipe(frame):
 
 
 def against_scikit_learn(frame, rounds):
-    """Return scikit-learn's time, and one partition's ratio to it as text."""
+    """Return scikit-learn's time, and the default fit's ratio to it as cells of a table."""
     # Taking turns keeps a slow spell of the machine from falling on one side.
     base, own = np.transpose(
-        [[seconds(f, frame) for f in (scikit_learn, one_partition)] for _ in range(rounds)]
+        [[seconds(f, frame, rounds=3) for f in (scikit_learn, phipca)] for _ in range(rounds)]
     )
-    ratios = own / base
-    return np.median(base), f"{np.median(ratios):.1f}× ({ratios.min():.1f}–{ratios.max():.1f})"
+    ratios, middle = own / base, np.median(base)
+    ratio = f"{np.median(ratios):.1f}× ({ratios.min():.1f}–{ratios.max():.1f})"
+    return middle, {"scikit-learn": f"{1000 * middle:.0f} ms", "all defaults": ratio}
 
 
 def on_one_thread(frame, rounds):
     with threadpool_limits(1):
-        base, ratio = against_scikit_learn(frame, rounds)
-    return {"scikit-learn": f"{1000 * base:.0f} ms", "`repeats=1`": ratio}
+        return against_scikit_learn(frame, rounds)[1]
 
 
 def against_classical(frame, rounds):
-    base, ratio = against_scikit_learn(frame, rounds)
-    others = {"all defaults": phipca, "statsmodels": statsmodels, "literal recipe": literal_recipe}
-    return {"scikit-learn": f"{1000 * base:.0f} ms", "`repeats=1`": ratio} | {
-        name: f"{seconds(func, frame, rounds=3) / base:.1f}×" for name, func in others.items()
+    base, cells = against_scikit_learn(frame, rounds)
+    others = {"statsmodels": statsmodels, "literal recipe": literal_recipe}
+    return cells | {
+        name: f"{seconds(func, frame, rounds=1) / base:.1f}×" for name, func in others.items()
     }
 
 
@@ -99,11 +99,8 @@ def scaling(frames):
                 table[f"peak memory over the input's, {n:,}×{p}, {name}"] = (
                     f"{peak_bytes(phipca, data) / (8 * n * p):.2f}×"
                 )
-            for name, func in (("`repeats=1`", one_partition), ("defaults", phipca)):
-                ratio = seconds(func, frame) / seconds(func, tenth)
-                table[f"time at {n:,}×{p} over that of a tenth of the rows, {name}"] = (
-                    f"{ratio:.1f}×"
-                )
+            ratio = seconds(phipca, frame) / seconds(phipca, tenth)
+            table[f"time at {n:,}×{p} over that of a tenth of the rows"] = f"{ratio:.1f}×"
     images = frames[6000, 784]
     table["peak memory of a fit and its summary, 6,000×784"] = (
         f"{peak_bytes(lambda: str(phipca(images))) / 1e6:.0f} MB"
