@@ -73,11 +73,12 @@ def test_verdicts_depend_on_neither_seed_nor_row_order(size, decimals, seed):
     assert first.equals(second.sort_index())
 
 
-def test_a_sample_holds_its_share_of_a_repeated_row(rng):
-    rows = rng.standard_normal((50_000, 6))
-    rows[:10_000], rows[10_000:25_000, :4] = -999, 0
+@pytest.mark.parametrize("n", [50_000, 300_000])
+def test_a_sample_holds_its_share_of_a_repeated_row(rng, n):
+    rows = rng.standard_normal((n, 6))
+    rows[: n // 5], rows[n // 5 : n // 2, :4] = -999, 0
     chosen = lowest(priorities(rows), 5000)
-    assert_allclose(np.histogram(chosen, [0, 1e4, 2.5e4, 5e4])[0], [1000, 1500, 2500], rtol=0.1)
+    assert_allclose(np.histogram(chosen, [0, n / 5, n / 2, n])[0], [1000, 1500, 2500], rtol=0.1)
 
 
 @quiet

@@ -9,6 +9,8 @@ from phistat._kernels.arrays.threads import map_pieces, pieces
 
 # These columns tell most rows apart, and take one cache line. Only ties are read in full.
 _FIRST_COLUMNS = 4
+# From this many rows on, a sort of every key is worth avoiding.
+_MANY_KEYS, _BUCKET_BITS, _BUCKETS_SORTED = 2**18, 12, 160
 
 
 def _scramble(words: Integers) -> Integers:
@@ -36,6 +38,16 @@ def _copies(keys: Integers) -> tuple[Integers, Integers]:
     return np.argsort(keys)[ranks], ranks - np.maximum.accumulate(np.where(same[ranks], 0, ranks))
 
 
+def _copies_matter(keys: Integers) -> bool:
+    """Tell whether one key repeats often, or any among the lowest, where samples come from."""
+    if len(keys) < _MANY_KEYS:
+        return True
+    buckets = (keys >> np.uint64(64 - _BUCKET_BITS)).view(np.int64)
+    usual = len(keys) / 2**_BUCKET_BITS
+    crowded = np.bincount(buckets).max() > usual + 6 * np.sqrt(usual)
+    return bool(crowded or len(_copies(keys[buckets < _BUCKETS_SORTED])[0]))
+
+
 def priorities(rows: Floats, salt: int = 0) -> Integers:
     """Return a number for each row that looks random, and depends on its values alone.
 
@@ -48,6 +60,8 @@ def priorities(rows: Floats, salt: int = 0) -> Integers:
         keys[chosen] = _digest(rows[chosen, :width])
 
     map_pieces(partial(digest, width=_FIRST_COLUMNS), pieces((len(rows), 4 * _FIRST_COLUMNS)))
+    if not _copies_matter(keys):
+        return keys
     alike = np.sort(_copies(keys)[0])
     map_pieces(digest, [alike[piece] for piece in pieces((len(alike), rows.shape[1]))])
     copies, turns = _copies(keys[alike])
