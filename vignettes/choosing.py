@@ -2,7 +2,8 @@
 # # Which method, which m, which ridge?
 #
 # We spoil one wine, pushing it ever further along the data's weakest axis, and ask each method to
-# keep the first three components.
+# keep the first three components. The default fit would simply set that wine aside. To see what
+# each mean does with it, `screen="variances"` leaves it in the blocks.
 
 # %%
 import warnings
@@ -28,9 +29,11 @@ def similarity(rows, **options):
     return subspace_similarity(phipca(rows, **options), truth, q=3)
 
 
+methods = {"pca": {"method": "pca"}}
+methods |= {name: {"method": name, "screen": "variances"} for name in ("am", "ppca", "gm", "hm")}
 table = {
-    method: {f"{far:g}": similarity(spoiled(far), method=method) for far in (0, 30, 1e3, 1e6)}
-    for method in ("pca", "am", "ppca", "gm", "hm")
+    method: {f"{far:g}": similarity(spoiled(far), **options) for far in (0, 30, 1e3, 1e6)}
+    for method, options in methods.items()
 }
 print(pd.DataFrame(table).rename_axis("distance").round(2))
 
@@ -51,7 +54,7 @@ for beta in ("am", "gm", "hm"):
 
 # %%
 print({m: round(theory.immunity_threshold(m, 1 / 178), 2) for m in (2, 4, 13, 26)})
-res = phipca(spoiled(1e6), ncomp=3)
+res = phipca(spoiled(1e6), ncomp=3, screen="variances")
 print(res.ordering_robustness().gaps.round(2))
 print(res.profile_m()["similarity"].round(2))
 
@@ -71,5 +74,5 @@ for ridge, repeats in [("paper", 1), ("paper", 30), ("auto", 1), ("auto", "auto"
     print(f"ridge={fit.ridge:<8.2g} repeats={fit.repeats:<3} similarity {found:.3f}")
 
 # %% [markdown]
-# Keep the defaults: the harmonic mean, m = ⌊√n⌋, and the automatic ridge and repeats. Use
-# `repeats=1` when time matters more than the last few percent of efficiency.
+# Keep the defaults: the harmonic mean, m = ⌊√n⌋, the screen, and the automatic ridge and
+# repeats. Use `repeats=1` when time matters more than the last few percent of efficiency.

@@ -6,11 +6,14 @@
 # under CC BY-SA 3.0.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 
-from phistat import datasets, phipca
+from phistat import datasets, errors, phipca
 
+warnings.simplefilter("ignore", errors.RobustnessWarning)  # we expect many rows to be set aside
 twos = datasets.load_mnist().query("digit == 2").drop(columns="digit").astype(float)
 train, test = twos.iloc[:400], twos.iloc[400:]
 
@@ -47,5 +50,5 @@ print(
 )
 
 # %% [markdown]
-# Yes. With this many outliers `reweight=True` is the better choice, and the summary says so.
+# Yes. When over a tenth of the rows go, the fit warns, and says where they lie.
 # [The full study](../../docs/studies.md) varies the share and the strength of the noise.

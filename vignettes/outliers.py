@@ -47,12 +47,12 @@ for ax, name in zip(axes, ["PCA, slip", "HM, slip"], strict=True):
 # of Columbia is a city among states, and Hawaii's population is unlike any other state's.
 #
 # The cut-offs flag a few percent of ordinary rows too, so treat a flag as a reason to look. Only
-# gross outliers are kept out of the eigenvalues:
+# gross outliers are kept out of the fit:
 
 # %%
 retained = fits["HM, slip"].retained
 print(retained.index[~retained].tolist())
 
 # %% [markdown]
-# When outliers outnumber the blocks, or form a cluster, the summary says so. Then add
-# `reweight=True`.
+# Those rows lie past a gap, and the fit leaves them out. It does the same for a far cluster or a
+# fill value such as -999, and warns if over a tenth of the rows go.

@@ -14,7 +14,7 @@ import pandas as pd
 
 from phistat import errors, phipca, simulate, subspace_similarity
 
-warnings.simplefilter("ignore", errors.RobustnessWarning)  # PCA's relatives are meant to fail
+warnings.simplefilter("ignore", errors.RobustnessWarning)  # the outliers are on purpose
 recipe = {"ridge": "paper", "repeats": 1}
 methods = {
     "PCA": {"method": "pca"},
@@ -61,5 +61,5 @@ print(table.to_string(float_format="{:.3g}".format))
 # The aggregate's own eigenvalues follow its ridge, not the data. `eigenvalues` are variances along
 # the same axes, and are the ones to report.
 #
-# This page uses 5 replicates of one setting. [The full study](../../docs/studies.md) has 200 of
+# This page uses 5 replicates of one setting. [The full study](../../docs/studies.md) has 100 of
 # each, and says which of the paper's findings hold.

@@ -8,12 +8,14 @@
 
 # %%
 import tempfile
+import warnings
 from pathlib import Path
 
 import dask.dataframe as dd
 
-from phistat import compare, datasets, phipca, sites, subspace_similarity
+from phistat import compare, datasets, errors, phipca, sites, subspace_similarity
 
+warnings.simplefilter("ignore", errors.RobustnessWarning)  # the notes below say the same
 wine = datasets.load_wine().drop(columns="cultivar")
 labs = {f"lab {k + 1}": wine.iloc[k::6] for k in range(6)}
 labs["lab 4"] = labs["lab 4"] * 1000
