@@ -76,3 +76,39 @@ def axis_gap(first, second):
     """Return the largest entry by which two sets of axes differ, up to sign."""
     first, second = np.asarray(first), np.asarray(second)
     return np.abs(first - second * np.sign((first * second).sum(axis=0))).max()
+
+
+def gaussian_em(rows, tolerance=1e-5):
+    """Return the mean and covariance of greatest likelihood, for rows with NaN."""
+    mean, covariance = np.nanmean(rows, axis=0), np.diag(np.nanvar(rows, axis=0))
+    for _ in range(500):
+        precision, filled, unseen = np.linalg.inv(covariance), rows - mean, 0 * covariance
+        for row in filled:
+            if (gap := np.isnan(row)).any():
+                conditional = np.linalg.inv(precision[gap][:, gap])
+                row[gap] = -conditional @ precision[gap][:, ~gap] @ row[~gap]
+                unseen[np.ix_(gap, gap)] += conditional
+        mean, former = mean + filled.mean(axis=0), covariance
+        covariance = np.cov(filled.T, ddof=0) + unseen / len(rows)
+        spreads = np.sqrt(np.diag(covariance))
+        if np.abs((covariance - former) / np.outer(spreads, spreads)).max() < tolerance:
+            break
+    return mean, covariance
+
+
+def factor_em(rows, k, steps=60):
+    """Return the expected covariance of rows with NaN, under k factors and equal noise."""
+    mean = np.nanmean(rows, axis=0)
+    covariance = np.cov(np.nan_to_num(rows - mean).T, ddof=0)
+    for _ in range(steps):
+        values, axes = np.linalg.eigh(covariance)
+        noise = values[:-k].mean()
+        loadings = axes[:, -k:] * np.sqrt(values[-k:] - noise)
+        filled, unseen = rows - mean, np.diag(noise * np.isnan(rows).sum(axis=0))
+        for row in filled:
+            seen, gap = loadings[~np.isnan(row)], np.isnan(row)
+            posterior = np.linalg.inv(np.eye(k) + seen.T @ seen / noise)
+            row[gap] = loadings[gap] @ posterior @ seen.T @ row[~gap] / noise
+            unseen[np.ix_(gap, gap)] += loadings[gap] @ posterior @ loadings[gap].T
+        mean, covariance = mean + filled.mean(axis=0), np.cov(filled.T, ddof=0) + unseen / len(rows)
+    return covariance
