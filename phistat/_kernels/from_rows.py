@@ -154,7 +154,18 @@ def gather_rows(
         screen = screen_for(rows, recipe.standardize, recipe.reweight)
         scanned, kept = scan_rows(rows, screen, recipe, seed)
         return Screened(scanned, recipe, kept, 0.0 if screen is None else screen.apart)
-    passed, apart = passing_rows(rows, codes, recipe)
+    return gather_judged(rows, codes, recipe, seed, *passing_rows(rows, codes, recipe))
+
+
+def gather_judged(
+    rows: Floats,
+    codes: Integers | None,
+    recipe: Recipe,
+    seed: np.random.SeedSequence,
+    passed: Mask,
+    apart: float,
+) -> Screened:
+    """Cut rows into blocks, given which of them pass the screen."""
     kept = recipe.retained(passed)
     if codes is None:
         recipe = recipe.within(kept)
