@@ -10,7 +10,7 @@ import pandas as pd
 
 from phistat.errors import ArgumentError, FileFormatError
 
-__all__ = ["load_mnist", "load_stackloss", "load_state_crime", "load_wine"]
+__all__ = ["load_fertility", "load_mnist", "load_stackloss", "load_state_crime", "load_wine"]
 
 
 def _read(name: str, index: str | None = None) -> pd.DataFrame:
@@ -61,6 +61,22 @@ def load_stackloss() -> pd.DataFrame:
     (21, 4)
     """
     return _read("stackloss.csv", "day")
+
+
+def load_fertility() -> pd.DataFrame:
+    """Return births per woman in 219 countries and territories, every fifth year from 1960 to 2010.
+
+    Small territories lack some years, or all. From the World Bank's World Development
+    Indicators, through statsmodels; CC BY 4.0.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> fertility = datasets.load_fertility()
+    >>> fertility.shape, len(fertility.dropna())
+    ((219, 11), 193)
+    """
+    return _read("fertility.csv", "country")
 
 
 def load_mnist(
