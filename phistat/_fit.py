@@ -11,6 +11,8 @@ from phistat._checks import whole_number
 from phistat._data.layout import Layout
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.estimate import Estimate
+from phistat._kernels.fill.full import FullLaw
+from phistat._kernels.mending import Mender
 from phistat._kernels.recipe import Recipe
 from phistat._options import Method
 from phistat._rows import MemoryRows, Rows
@@ -26,7 +28,7 @@ class Fit:
     """What was computed, and from what.
 
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
-    computed from its rows before leaving them out.
+    computed from its rows before leaving them out. ``mender`` fills cells, if any may be.
     """
 
     estimate: Estimate
@@ -40,6 +42,7 @@ class Fit:
     notes: tuple[str, ...]
     rows: Rows | None
     stored: dict[str, Floats] | None = None
+    mender: Mender | None = None
 
     @property
     def axes(self) -> Floats:
@@ -83,6 +86,17 @@ class Fit:
     def effective_rows(self) -> float:
         """The sample size behind the standard errors."""
         return self.estimate.dof + 1
+
+    @property
+    def paired_share(self) -> float:
+        """About the share of the rows on which a covariance of two columns rests.
+
+        That sets how widely noise spreads the eigenvalues. A factor law fills no noise in.
+        """
+        if self.mender is None or not isinstance(self.mender.model.law, FullLaw):
+            return 1.0
+        tally = self.tally
+        return (1 - (tally.missing_cells + tally.bad_cells) / (tally.nobs * len(self.axes))) ** 2
 
     def require_rows(self, purpose: str) -> Rows:
         """Return the rows, or explain why ``purpose`` cannot be served."""

@@ -4,23 +4,19 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
 from formulaic.utils.context import capture_context
 
-from phistat._checks import Seed, seed_sequence
+from phistat._checks import Seed
 from phistat._data.convert import is_dask
+from phistat._data.missing import Missing
 from phistat._data.table import Table, read_table
-from phistat._fit import Fit
 from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.estimate import estimate
-from phistat._kernels.from_rows import gather_rows
 from phistat._kernels.recipe import RidgeRule
-from phistat._options import Method, Options, fewer_blocks_note
+from phistat._memory import fit_table
+from phistat._options import Method, Options
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._rows import MemoryRows
-from phistat._tally import LABELS_LISTED, Tally, row_traits
-from phistat._text import label_text, listing
+from phistat._text import listing
 from phistat.errors import InputTypeError
 
 
@@ -60,6 +56,7 @@ class PhiPCA:
         screen: str = "auto",
         reweight: bool = False,
         missing: str = "drop",
+        cellwise: bool = False,
         cov_type: str = "empirical",
         rng: Seed = 0,
         context: Mapping[str, Any] | None = None,
@@ -67,14 +64,15 @@ class PhiPCA:
         self._options = Options(
             method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen
         )
+        self._missing = Missing(missing, cellwise)
         context = _caller_context() if context is None else context
         if is_dask(data):
             from phistat._dask.source import DaskSource
 
-            self._data: Any = DaskSource.of(data, formula, groups, missing, context)
+            self._data: Any = DaskSource.of(data, formula, groups, self._missing, context)
         else:
             with borrowed_threads():
-                self._data = read_table(data, formula, groups, missing, context)
+                self._data = read_table(data, formula, groups, self._missing, context)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -113,7 +111,7 @@ class PhiPCA:
             self._options, **options, method=self._options.method if method is None else method
         )
         if isinstance(self._data, Table):
-            fit = _fit_table(self._data, chosen)
+            fit = fit_table(self._data, chosen, self._missing.cellwise)
         else:
             from phistat._dask.fit import fit_dask
 
@@ -125,41 +123,6 @@ class PhiPCA:
 def _caller_context() -> Mapping[str, Any]:
     """Return the variables of whoever called the function that calls this."""
     return capture_context(2) or {}
-
-
-def _fit_table(table: Table, options: Options) -> Fit:
-    nobs, nvar = table.values.shape
-    groups = None if table.group_labels is None else len(table.group_labels)
-    recipe = options.recipe(nobs, nvar, groups)
-    if groups is None:
-        recipe = recipe.in_memory(nobs, nvar)
-    seed = seed_sequence(options.rng)
-    with borrowed_threads(min(nobs, nvar)):
-        gathered, used, kept, apart = gather_rows(table.values, table.codes, recipe, seed)
-        found = estimate(gathered, used)
-    rows = MemoryRows(table, kept, used, seed)
-    aside = np.flatnonzero(~rows.retained)
-    places = np.flatnonzero(table.complete)[aside[:LABELS_LISTED]] if len(aside) else aside
-    tally = Tally(
-        nobs=nobs,
-        incomplete=len(table.index) - nobs,
-        set_aside=len(aside),
-        apart=round(apart * nobs),
-        first_set_aside=tuple(map(label_text, table.index[places])),
-        traits=row_traits(rows, found, len(aside) / nobs),
-    )
-    return Fit(
-        estimate=found,
-        recipe=used,
-        method=options.method,
-        ncomp=options.ncomp,
-        cov_type=options.cov_type,
-        blocking="random" if groups is None else "groups",
-        layout=table.layout,
-        tally=tally,
-        notes=(*table.notes, *fewer_blocks_note(recipe, used)),
-        rows=rows,
-    )
 
 
 def phipca(
@@ -176,6 +139,7 @@ def phipca(
     screen: str = "auto",
     reweight: bool = False,
     missing: str = "drop",
+    cellwise: bool = False,
     cov_type: str = "empirical",
     rng: Seed = 0,
 ) -> PhiPCAResults:
@@ -217,8 +181,11 @@ def phipca(
     reweight : bool, default False
         Screen more strictly, so that large nearby groups go too, and take the axes from
         classical PCA of the retained rows.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with incomplete rows. The summary counts those dropped.
+    missing : {"drop", "impute", "raise"}, default "drop"
+        What to do with incomplete rows. "impute" fits every row that has an observed cell,
+        assuming that the others are missing at random. The summary counts them either way.
+    cellwise : bool, default False
+        Find bad cells, and fit as if they were missing. It turns "drop" into "impute".
     cov_type : {"empirical", "normal"}, default "empirical"
         Whether standard errors use the data's fourth moments or a Gaussian's.
     rng : int, numpy.random.Generator or None, default 0
@@ -232,6 +199,10 @@ def phipca(
     -----
     RobustnessWarning
         If over a tenth of the rows are set aside, or outliers have turned the axes.
+    DataWarning
+        If over half of the rows are dropped as incomplete, or the file looks misread.
+    ConvergenceWarning
+        If the iteration that fills cells does not settle.
 
     Examples
     --------
@@ -255,6 +226,7 @@ def phipca(
         screen=screen,
         reweight=reweight,
         missing=missing,
+        cellwise=cellwise,
         cov_type=cov_type,
         rng=rng,
         context=_caller_context(),

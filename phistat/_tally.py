@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.arrays.moments import subtract_group_medians
@@ -16,6 +17,10 @@ LABELS_LISTED = 5
 MANY_SET_ASIDE = 0.1
 _ROWS_DESCRIBED = 2000
 _COLUMNS_NAMED = 3
+_ROWS_TRIED, _FLOOR = 100, 0.01
+# Without its worst cell, a row is ordinary if a Gaussian one is that far this often, or if only
+# this share of its squared distance is left.
+_ORDINARY_TAIL, _LEFT_OVER = 0.001, 0.05
 # A cell is far out past this many of the retained rows' standard deviations.
 _FAR_OUT = 2
 # A trait is worth naming if this share has it, and few have the opposite one.
@@ -28,6 +33,7 @@ class Tally:
 
     ``apart`` is about how many retained rows form a group that reweighting would set aside.
     ``traits`` is a sentence on what the rows set aside have in common, if they are many.
+    ``one_cell`` tells whether most of them would be ordinary but for one cell.
     """
 
     nobs: int
@@ -36,6 +42,9 @@ class Tally:
     apart: int
     first_set_aside: tuple[str, ...]
     traits: str
+    one_cell: bool = False
+    missing_cells: int = 0
+    bad_cells: int = 0
 
 
 def row_traits(rows: MemoryRows, found: Estimate, share: float) -> str:
@@ -43,14 +52,46 @@ def row_traits(rows: MemoryRows, found: Estimate, share: float) -> str:
     places = np.flatnonzero(~rows.retained)
     if share <= MANY_SET_ASIDE or not len(places):
         return ""
-    table, places = rows.table, places[:: 1 + len(places) // _ROWS_DESCRIBED]
+    table, values = rows.table, rows.batch.values
+    places = places[:: 1 + len(places) // _ROWS_DESCRIBED]
     deviations: Floats
     if table.codes is None:
-        deviations = table.values[places] - found.center
+        deviations = values[places] - found.center
     else:
-        deviations = subtract_group_medians(table.values, table.codes)[places]
+        deviations = subtract_group_medians(values, table.codes)[places]
     spreads = np.maximum(np.sqrt(np.maximum(found.variances, 0)) * found.scale, 1e-100)
     return describe(deviations / spreads / _FAR_OUT, table.layout.variables, "They are")
+
+
+def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
+    """Return `Tally.one_cell` from the rows or a sample."""
+    places = np.flatnonzero(~rows.retained)
+    if not len(places) or len(found.center) < 2:
+        return False
+    places, codes, values = (
+        places[:: 1 + len(places) // _ROWS_TRIED],
+        rows.table.codes,
+        rows.batch.values,
+    )
+    if codes is None:
+        deviations = (values[places] - found.center) / found.scale
+    else:
+        deviations = subtract_group_medians(values, codes)[places] / found.scale
+    # A share of each column's variance keeps the precision finite, and stands in for the span's
+    # complement when the data is wide.
+    axes, (nvar, count) = found.spectrum.axes, found.spectrum.axes.shape
+    floor = _FLOOR if found.dof > 2 * nvar else 1.0
+    variances = np.maximum(found.variances, 1e-12 * found.variances.max())
+    inverses = 1 / (found.spectrum.eigenvalues + floor * variances @ axes**2)
+    rest = (count < nvar) / variances.mean()
+    pulls = (deviations @ axes * (inverses - rest)) @ axes.T + rest * deviations
+    worst = (pulls**2 / (axes**2 @ (inverses - rest) + rest)).max(axis=1)
+    distances = np.einsum("ij,ij->i", pulls, deviations)
+    ordinary = np.maximum(special.chdtri(nvar - 1, _ORDINARY_TAIL), _LEFT_OVER * distances)
+    return bool(
+        np.mean((distances - worst < ordinary) & (worst > np.minimum(distances / 2, ordinary)))
+        > 0.5
+    )
 
 
 def describe(offsets: Floats, variables: pd.Index, subject: str) -> str:

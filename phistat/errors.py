@@ -6,6 +6,7 @@ would expect, so ``except ValueError`` works too.
 
 __all__ = [
     "ArgumentError",
+    "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "FileFormatError",
@@ -61,7 +62,11 @@ class PhistatWarning(UserWarning):
 
 
 class DataWarning(PhistatWarning):
-    """The data can be analysed, but looks as if its file was misread."""
+    """The data can be analysed, but its file looks misread, or most of its rows were dropped."""
+
+
+class ConvergenceWarning(PhistatWarning):
+    """The iteration that fills missing cells stopped before it had settled."""
 
 
 class RobustnessWarning(PhistatWarning):

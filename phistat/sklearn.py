@@ -21,14 +21,17 @@ __all__ = ["PhiPCATransformer"]
 
 
 class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Robust PCA for pipelines. As elsewhere in scikit-learn, the data must be complete numbers.
+    """Robust PCA for pipelines. As elsewhere in scikit-learn, every column must be numeric.
 
     Parameters
     ----------
     n_components : int, optional
         `phipca`'s ``ncomp``.
-    method, m, standardize, ridge, repeats, screen, reweight
+    method, m, standardize, ridge, repeats, screen, reweight, cellwise
         As in `phipca`.
+    missing : {"drop", "impute", "raise"}, default "drop"
+        A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
+        is true. A row with no observed cell then gets the scores 0.
     random_state : int, RandomState, Generator or None, default 0
         `phipca`'s ``rng``.
 
@@ -61,6 +64,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         repeats: int | str = "auto",
         screen: str = "auto",
         reweight: bool = False,
+        missing: str = "drop",
+        cellwise: bool = False,
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
@@ -71,11 +76,26 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.repeats = repeats
         self.screen = screen
         self.reweight = reweight
+        self.missing = missing
+        self.cellwise = cellwise
         self.random_state = random_state
+
+    @property
+    def _fills(self) -> bool:
+        return self.missing == "impute" or (self.cellwise is True and self.missing != "raise")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._fills
+        return tags
+
+    def _validate(self, X: Any, **checks: Any) -> Floats:
+        finite = "allow-nan" if self._fills else True
+        return validate_data(self, X, dtype=np.float64, ensure_all_finite=finite, **checks)
 
     def fit(self, X: Any, y: Any = None) -> "PhiPCATransformer":
         """Fit to X, of shape (n_samples, n_features). ``y`` is ignored."""
-        values = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        values = self._validate(X, ensure_min_samples=2)
         labels = (X.index, X.columns) if isinstance(X, pd.DataFrame) else ()
         options = self.get_params(deep=False)
         rng = options.pop("random_state")
@@ -95,7 +115,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def transform(self, X: Any) -> Floats:
         """Return the scores of X."""
         check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float64, reset=False)
+        values = self._validate(X, reset=False)
+        if self._fills or self.cellwise:
+            return np.nan_to_num(self.results_.predict(values).to_numpy())
         return (values - self.mean_) / self.scale_ @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Floats:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.designs import spiked
 from phistat import load, phipca, sites
-from phistat.errors import ArgumentError, DataError, RowsUnavailableError
+from phistat.errors import ArgumentError, DataError, RowsUnavailableError, SizeLimitError
 from tests import literal
 
 
@@ -138,3 +138,51 @@ def test_a_cluster_gives_the_same_fit(big, tmp_path):
     }
     with LocalCluster(**options) as cluster, Client(cluster):
         pd.testing.assert_frame_equal(phipca(dd.read_parquet(tmp_path)).summary_frame(), expected)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"standardize": True, "formula": "~ a + b + c + I(2 * d)"}]
+)
+def test_missing_cells_are_filled_as_in_memory_in_a_bounded_number_of_passes(rng, options):
+    data = pd.DataFrame(spiked(30_000, 5)[0], columns=list("abcde")).mask(
+        rng.random((30_000, 5)) < 0.25
+    )
+    data.iloc[:20] *= 1000
+    reads = []
+    lazy = from_parts(
+        [data[start : start + 10_000] for start in (0, 10_000, 20_000)],
+        lambda part: reads.append(1) or part,
+    )
+    with dask.config.set(scheduler="synchronous"):
+        res = phipca(lazy, missing="impute", ncomp=2, **options)
+    assert len(reads) <= 3 * 9
+    expected = phipca(data, missing="impute", ncomp=2, **options)
+    assert str(res).split("Notes")[1] == str(expected).split("Notes")[1]
+    assert_allclose(res.eigenvalues, expected.eigenvalues, rtol=1e-3)
+    assert_allclose(res.bse, expected.bse, rtol=0.05)
+    assert_allclose(res.imputed().compute()[20:], expected.imputed()[20:], atol=0.01)
+    assert_allclose(res.scores.compute()[20:], expected.scores[20:], atol=0.05)
+    assert res.retained.compute().equals(expected.retained)
+
+
+def test_imputing_complete_or_small_data(big):
+    lazy = dd.from_pandas(big, 3)
+    assert phipca(lazy, missing="impute").params.equals(phipca(lazy).params)
+    small = big[:15].mask(np.eye(15, 5, dtype=bool))
+    res = phipca(dd.from_pandas(small, 2), "pca", missing="impute")
+    assert_allclose(res.eigenvalues, phipca(small, "pca", missing="impute").eigenvalues, rtol=1e-6)
+
+
+def test_cells_are_judged_in_memory_and_the_rule_applied_lazily(big):
+    big.loc[11_000, "c"] = 99
+    lazy = dd.from_pandas(big, 3)
+    with pytest.raises(ArgumentError, match="cellwise=True needs data in memory"):
+        phipca(lazy, cellwise=True)
+    res = phipca(big[:1000], cellwise=True)
+    assert res.cell_outliers(lazy).compute().loc[11_000, "c"]
+    assert_allclose(res.imputed(lazy).compute(), res.imputed(big))
+
+
+def test_a_column_too_sparse_for_the_sample_is_named(big):
+    with pytest.raises(SizeLimitError, match="both of the columns 'd'"):
+        phipca(dd.from_pandas(big.assign(d=big["d"][:5]), 3), missing="impute")

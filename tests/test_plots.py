@@ -131,3 +131,27 @@ def test_bad_plot_arguments_open_no_figure(res):
         with pytest.raises(ArgumentError, match=message):
             res.plot_scores(**options)
     assert not plt.get_fignums()
+
+
+def test_the_cell_map_picks_and_labels_the_worst_of_many_rows(rng):
+    data = pd.DataFrame(rng.standard_normal((10_000, 5)), columns=["a", "$b$", "c", "d", "e"])
+    data.loc[9000, "$b$"], data.loc[77, ["c", "e"]] = 99, [np.nan, -99]
+    res = phipca(data, cellwise=True)
+    ax = res.plot_cells(rows=2).axes[0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["77", "9000"]
+    assert ax.get_xticklabels()[1].get_text() == r"\$b\$"
+    assert "10,000" in ax.get_ylabel()
+    colors = ax.collections[0].get_array()
+    keys = {
+        t.get_text(): p.get_facecolor()[:3]
+        for t, p in zip(ax.get_legend().get_texts(), ax.get_legend().get_patches(), strict=True)
+    }
+    for place, key in [
+        ((0, 0), "ordinary"),
+        ((0, 2), "missing"),
+        ((0, 4), "too low, by 20+ sd"),
+        ((1, 1), "too high, by 20+ sd"),
+    ]:
+        assert np.allclose(colors[place], keys[key])
+    assert len(res.plot_cells().axes[0].get_yticklabels()) == 40
+    assert len(res.plot_cells(data[:3], top=2).axes[0].get_xticklabels()) == 2

@@ -10,7 +10,7 @@ from phistat.sklearn import PhiPCATransformer
 
 
 @pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
-@parametrize_with_checks([PhiPCATransformer()])
+@parametrize_with_checks([PhiPCATransformer(), PhiPCATransformer(cellwise=True)])
 def test_check_estimator(estimator, check):
     check(estimator)
 
@@ -27,3 +27,13 @@ def test_in_a_pipeline(wine):
         pipeline[0].inverse_transform(np.asarray(expected.scores)), expected.reconstruct()
     )
     assert pipeline.score(wine, cultivar) > 0.9
+
+
+def test_missing_and_bad_cells(frame):
+    holed = frame.mask(np.eye(400, 5, dtype=bool))
+    holed.loc[9, "c"], holed.loc[10] = 99, np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        PhiPCATransformer(2).fit(holed)
+    for options in ({"missing": "impute"}, {"cellwise": True}):
+        expected = phipca(holed, ncomp=2, **options).scores.fillna(0)
+        assert_allclose(PhiPCATransformer(2, **options).fit_transform(holed), expected)

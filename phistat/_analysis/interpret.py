@@ -7,6 +7,7 @@ import pandas as pd
 
 from phistat._analysis.projection import Projector, tabulate
 from phistat._data import misread
+from phistat._data.batch import Batch
 from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.table import names_a_column, per_row
 from phistat._fit import Fit, component_names
@@ -36,8 +37,8 @@ def row_cos2(fit: Fit, new: Any) -> Any:
     """Return the share of each row's squared length that each component holds."""
     projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)
 
-    def func(rows: Floats) -> pd.DataFrame:
-        scores, residuals = projector.split(rows)
+    def func(batch: Batch) -> pd.DataFrame:
+        scores, residuals = projector.split(batch)
         lengths = squared_norms(scores) + residuals
         return pd.DataFrame(_ratio(scores**2, lengths[:, None]), columns=names)
 
@@ -47,7 +48,7 @@ def row_cos2(fit: Fit, new: Any) -> Any:
 def row_contributions(fit: Fit) -> pd.DataFrame:
     """Return each row's percentage of each component's sum of squares."""
     rows = fit.require_memory_rows("row_contributions()")
-    squares = Projector.of(fit, fit.kept).scores(rows.table.values) ** 2 * rows.retained[:, None]
+    squares = Projector.of(fit, fit.kept).scores(rows.batch.values) ** 2 * rows.retained[:, None]
     percent = rows.spread(100 * _ratio(squares, squares.sum(axis=0)), np.nan)
     return pd.DataFrame(percent, rows.table.index.copy(), component_names(fit.kept).rename(None))
 
@@ -79,7 +80,7 @@ def supplementary(fit: Fit, columns: Any) -> pd.DataFrame:
         given = columns if isinstance(columns, list) else [columns]
     if not given:
         raise ArgumentError("columns: the fit left no column out. Pass a DataFrame or Series.")
-    scores = Projector.of(fit, fit.kept).scores(rows.table.values[rows.retained])
+    scores = Projector.of(fit, fit.kept).scores(rows.batch.values[rows.retained])
     used = rows.spread(rows.retained, False)
     placed: dict[tuple[str, str], Floats] = {}
     for key in given:

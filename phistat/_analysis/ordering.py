@@ -33,8 +33,8 @@ def _tau(fit: Fit, count: int) -> pd.Series:
     if not isinstance(fit.rows, MemoryRows) or count >= fit.rank or fit.method == "custom":
         return pd.Series([], dtype=float, name="tau")
     table = fit.rows.table
-    flagged = OutlierRule.of(fit, count)(table.values)["outlier"].to_numpy()
-    scores = Projector.of(fit, fit.rank).scores(table.values[flagged])
+    flagged = OutlierRule.of(fit, count)(fit.rows.batch)["outlier"].to_numpy()
+    scores = Projector.of(fit, fit.rank).scores(fit.rows.batch.values[flagged])
     variances = fit.eigenvalues[: fit.rank] + fit.estimate.ridge
     if fit.recipe.m == 1:
         gains = np.zeros(len(scores))
@@ -42,7 +42,7 @@ def _tau(fit: Fit, count: int) -> pd.Series:
         gains = theory.tau_ppca(scores, variances, r=count)
     else:
         gains = theory.tau(scores, variances, r=count, m=fit.recipe.m, beta=fit.method)
-    return pd.Series(gains, table.index[table.complete][flagged], name="tau")
+    return pd.Series(gains, table.index[table.used][flagged], name="tau")
 
 
 def ordering_robustness(fit: Fit, count: int) -> Ordering:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from phistat._analysis.projection import Projector, tabulate
+from phistat._data.batch import Batch
 from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats, Mask, squared_norms
 
@@ -55,16 +56,28 @@ def _gaussian_cutoff(count: int) -> float:
     return float(np.sqrt(special.chdtri(count, 1 - _LEVEL)))
 
 
+def _reference(fit: Fit) -> tuple[Batch, Mask]:
+    """Return the rows that fix the cut-offs, and which of them were retained.
+
+    Filled cells would narrow the distances' spread, so they are drawn from their law.
+    """
+    rows = fit.require_rows("outliers()").at_hand()
+    batch = rows.batch
+    if batch.mender is not None:
+        batch = Batch(batch.mender.model.drawn(batch.holed))
+    return batch, rows.retained
+
+
 def every_cutoff(fit: Fit) -> dict[str, Floats]:
     """Return the cut-offs for each subspace size up to the kept one."""
-    rows = fit.require_rows("outliers()").at_hand()
-    scores, residuals = Projector.of(fit, fit.kept).split(rows.table.values)
+    batch, retained = _reference(fit)
+    scores, residuals = Projector.of(fit, fit.kept).split(batch)
     cutoffs = np.empty((2, fit.kept))
     for count in range(fit.kept, 0, -1):
         real = min(count, fit.rank)
         within = _score_distances(scores[:, :real], fit.eigenvalues[:real])
         across = _orthogonal_distances(scores[:, :count], residuals)
-        cutoffs[:, count - 1] = _cutoffs(within, across, rows.retained, real)
+        cutoffs[:, count - 1] = _cutoffs(within, across, retained, real)
         residuals = residuals + scores[:, count - 1] ** 2
     return {"score_cutoffs": cutoffs[0], "orthogonal_cutoffs": cutoffs[1]}
 
@@ -89,11 +102,11 @@ class OutlierRule:
             stored = fit.stored.get("score_cutoffs")
             score_cutoff = _gaussian_cutoff(count) if stored is None else float(stored[count - 1])
         else:
-            rows = fit.require_rows("outliers()").at_hand()
-            scores, residuals = projector.split(rows.table.values)
+            batch, retained = _reference(fit)
+            scores, residuals = projector.split(batch)
             within = _score_distances(scores, fit.eigenvalues[:count])
             across = _orthogonal_distances(scores, residuals)
-            score_cutoff, cutoff = _cutoffs(within, across, rows.retained, count)
+            score_cutoff, cutoff = _cutoffs(within, across, retained, count)
         # Where the rows lie in the subspace, the cut-off is zero. Allow for their rounding.
         rounding = 1e-14 * np.linalg.norm(fit.estimate.center / fit.estimate.scale)
         rounding += 1e-10 * np.sqrt(fit.eigenvalues[0])
@@ -101,9 +114,9 @@ class OutlierRule:
             cutoff = max(cutoff, float(rounding))
         return cls(projector, fit.eigenvalues[:count], score_cutoff, cutoff)
 
-    def __call__(self, rows: Floats) -> pd.DataFrame:
-        """Judge rows. An incomplete one has no kind and is no outlier."""
-        scores, residuals = self.projector.split(rows)
+    def __call__(self, batch: Batch) -> pd.DataFrame:
+        """Judge rows. One without scores has no kind and is no outlier."""
+        scores, residuals = self.projector.split(batch)
         within = _score_distances(scores, self.eigenvalues)
         across = _orthogonal_distances(scores, residuals)
         codes = (within > self.score_cutoff) + 2 * (across > self.orthogonal_cutoff)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._data.convert import is_dask
+from phistat._data.batch import Batch
+from phistat._data.convert import as_frame, has_column_names, is_dask
+from phistat._data.layout import as_table
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, squared_norms
 from phistat._kernels.arrays.threads import pieces
@@ -15,16 +17,22 @@ from phistat._rows import RowMap
 
 @dataclass(frozen=True)
 class Projector:
-    """The part of a fit that maps rows. It holds none, so Dask can ship it."""
+    """The part of a fit that maps rows. It holds none, so Dask can ship it.
+
+    ``left_over`` is each column's variance off the axes' span.
+    """
 
     center: Floats
     scale: Floats
     axes: Floats
+    left_over: Floats
 
     @classmethod
     def of(cls, fit: Fit, count: int) -> "Projector":
         """Project on the first ``count`` axes."""
-        return cls(fit.estimate.center, fit.estimate.scale, fit.axes[:, :count].copy())
+        rest = fit.axes[:, count:]
+        left_over = np.einsum("ij,ij,j->i", rest, rest, fit.eigenvalues[count:])
+        return cls(fit.estimate.center, fit.estimate.scale, fit.axes[:, :count].copy(), left_over)
 
     def standardise(self, rows: Floats) -> Floats:
         """Centre and scale."""
@@ -37,14 +45,20 @@ class Projector:
             scores[piece] = self.standardise(rows[piece]) @ self.axes
         return scores
 
-    def split(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return the scores and the squared distances from the axes' span."""
-        scores = self.scores(rows)
-        residuals = np.empty(len(rows))
+    def split(self, batch: Batch) -> tuple[Floats, Floats]:
+        """Return the scores and the squared distances from the axes' span.
+
+        A filled cell lies too near the span, so it counts with its column's average.
+        """
+        rows, gaps = batch.values, batch.gaps
+        scores, residuals = self.scores(rows), np.empty(len(rows))
         for piece in pieces(rows.shape, at_least=256):
-            residuals[piece] = squared_norms(
-                self.standardise(rows[piece]) - scores[piece] @ self.axes.T
-            )
+            offsets = self.standardise(rows[piece]) - scores[piece] @ self.axes.T
+            if gaps is not None:
+                offsets = np.where(
+                    gaps[piece] & ~np.isnan(offsets), np.sqrt(self.left_over), offsets
+                )
+            residuals[piece] = squared_norms(offsets)
         return scores, residuals
 
 
@@ -55,9 +69,10 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
     if is_dask(new):
         from phistat._dask.source import tabulate_lazily
 
-        return tabulate_lazily(new, fit.layout, func)
-    values, index = fit.layout.read(new)
-    return func(values).set_axis(index)
+        return tabulate_lazily(new, fit.layout, fit.mender, func)
+    new = as_table(new, fit.layout)
+    frame = as_frame(new)
+    return func(fit.layout.batch(frame, has_column_names(new), fit.mender)).set_axis(frame.index)
 
 
 def scores(fit: Fit, new: Any) -> Any:
@@ -66,7 +81,7 @@ def scores(fit: Fit, new: Any) -> Any:
     return tabulate(
         fit,
         new,
-        lambda rows: pd.DataFrame(projector.scores(rows), columns=names, copy=False),
+        lambda batch: pd.DataFrame(projector.scores(batch.values), columns=names, copy=False),
         "scores",
     )
 
@@ -75,8 +90,10 @@ def reconstruct(fit: Fit, new: Any, count: int) -> Any:
     """Return the rows' projections on ``count`` components, in the data's units."""
     projector, variables = Projector.of(fit, count), fit.layout.variables.copy()
 
-    def func(rows: Floats) -> pd.DataFrame:
-        restored = projector.scores(rows) @ (projector.axes.T * projector.scale) + projector.center
+    def func(batch: Batch) -> pd.DataFrame:
+        restored = (
+            projector.scores(batch.values) @ (projector.axes.T * projector.scale) + projector.center
+        )
         return pd.DataFrame(restored, columns=variables, copy=False)
 
     return tabulate(fit, new, func, "reconstruct() without new data")

@@ -33,7 +33,7 @@ class Refitter:
 
     def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
         self.fit, self.rows, self.count = fit, rows, count
-        self.codes, self.recipe, values = rows.table.codes, fit.recipe, rows.table.values
+        self.codes, self.recipe, values = rows.table.codes, fit.recipe, rows.completed()
         if fit.estimate.ridges is None:
             self.recipe = replace(fit.recipe, ridge=fit.estimate.ridge)
         self.work = prepare(values, rows.retained, self.codes, self.recipe.standardize)
@@ -55,16 +55,26 @@ class Refitter:
         return self._match(put_in_order(spectrum, blocks, recipe), work)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Workspace, Mask]:
-        standardize = self.recipe.standardize
-        rows = self.rows.table.values if standardize else self.work.rows
+        standardize, mender = self.recipe.standardize, self.rows.mender
+        refills = mender is not None and mender.stretch.any()
+        afresh = standardize or refills
+        rows = self.work.source if afresh else self.work.rows
         while True:
             picks = self._picks(rng)
             retained, passed = self.rows.retained[picks], self.passed[picks]
             # In tiny data a resample may have too few rows, or no variation. Draw again.
             if passed.sum() >= min(self.passed.sum(), 4):
                 with suppress(DataError):
-                    work = prepare(rows[picks], retained, self.codes, standardize)
-                    return work if standardize else replace(work, span=self.work.span), passed
+                    drawn = self._refilled(picks) if refills else rows[picks]
+                    work = prepare(drawn, retained, self.codes, standardize)
+                    return work if afresh else replace(work, span=self.work.span), passed
+
+    def _refilled(self, picks: Integers) -> Floats:
+        """Run EM on the resample, since the fills owe their values to the sample too."""
+        mender, modelled = self.rows.mender, self.rows.modelled
+        assert mender is not None and modelled is not None
+        drawn = self.rows.batch.holed[picks]
+        return mender.refitted(drawn[modelled[picks]]).complete(drawn)
 
     def _picks(self, rng: np.random.Generator) -> Integers:
         nobs = len(self.work.rows)
@@ -119,7 +129,7 @@ class Refitter:
             recipe = replace(self.fit.recipe, m=m, reweight=False)
             if m == 1:
                 # Classical PCA sets nothing aside.
-                values = self.rows.table.values
+                values = self.work.source
                 work = prepare(values, np.ones(len(values), bool), None, recipe.standardize)
                 found = self._match(work.classical(), work)
             else:

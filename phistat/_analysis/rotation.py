@@ -9,6 +9,7 @@ from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from phistat._analysis.projection import Projector, tabulate
 from phistat._checks import flag, one_of, real_number
+from phistat._data.batch import Batch
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, orient, squared_norms
 from phistat._labelled import by_variable
@@ -30,8 +31,8 @@ def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
     projector = Projector.of(fit, count)
     weights = np.linalg.inv(rotation).T / np.sqrt(fit.eigenvalues[:count, None])
 
-    def func(rows: Floats) -> pd.DataFrame:
-        return pd.DataFrame(projector.scores(rows) @ weights, columns=names)
+    def func(batch: Batch) -> pd.DataFrame:
+        return pd.DataFrame(projector.scores(batch.values) @ weights, columns=names)
 
     return tabulate(fit, new, func, "scores")
 

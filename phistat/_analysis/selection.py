@@ -31,7 +31,7 @@ def select_ncomp(
 def _noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
     """Return the 95th percentile of each share in spherical Gaussian data of this size."""
     nvar = max(1, int(np.count_nonzero(fit.estimate.variances > 0)))
-    small, large = sorted((nvar, int(fit.estimate.dof)))
+    small, large = sorted((nvar, max(1, int(fit.estimate.dof * fit.paired_share))))
     draws = np.empty((n_sim, small))
     for draw in draws:
         # A Wishart's eigenvalues are those of a bidiagonal's square (Dumitriu and Edelman,

@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from phistat._cell_notes import missing_notes
 from phistat._checks import seed_sequence
+from phistat._dask.mending import with_mender
 from phistat._dask.rows import DaskRows, Plan
 from phistat._dask.source import DaskSource, sum_partitions
 from phistat._dask.survey import survey
@@ -21,7 +23,7 @@ from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.growth import fit_screen, sample_size
 from phistat._options import Options
 from phistat._rows import MemoryRows
-from phistat._tally import LABELS_LISTED, Tally, row_traits
+from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits
 from phistat._text import label_text
 from phistat.errors import DataError, SizeLimitError
 
@@ -63,15 +65,15 @@ def _block_moments(deviations: Floats, members: Integers) -> Moments:
 
 
 def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> _Sums:
-    values, complete, passed = plan.read(part)
-    kept = plan.recipe.retained(passed)
+    values, used, passed = plan.read(part)
+    values, kept = plan.complete(values), plan.recipe.retained(passed)
     retained = kept_moments(values, kept, origin)
     passing = retained if np.array_equal(kept, passed) else kept_moments(values, passed, origin)
     values -= origin
     members = np.vstack(
         [plan.deal(passed, number, repeat) for repeat in range(plan.recipe.repeats)]
     )
-    aside = part.index[np.flatnonzero(complete)[~kept][:LABELS_LISTED]]
+    aside = part.index[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
     return _Sums(
         _block_moments(values, members),
         retained,
@@ -114,19 +116,23 @@ def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list
 
 
 def fit_dask(source: DaskSource, options: Options) -> Fit:
-    """Fit in two passes over the data, or three with a formula."""
+    """Fit in two passes over the data, and more for a formula or for missing cells."""
     seed = seed_sequence(options.rng)
     found, sample = survey(source)
     nobs, nvar = sum(found.counts), sample.values.shape[1]
     recipe, notes = _within_budget(options, nobs, nvar)
-    screen = None
-    if recipe.needs_screen:
+    plan = Plan(sample.layout, None, recipe, np.cumsum([0, *found.counts]), seed)
+    if sample.layout.fills:
+        plan, converged = with_mender(plan, source, found, sample)
+        assert plan.mender is not None
+        notes += missing_notes(found.gaps, nobs, sample.layout, plan.mender, converged)
+    elif recipe.needs_screen:
         # The sample is in the order of its priorities, so these are the rows taken in memory.
         head = sample.values[: sample_size(nvar)]
-        screen = fit_screen(head, nobs, recipe.standardize, recipe.reweight)
-    plan = Plan(sample.layout, screen, recipe, np.cumsum([0, *found.counts]), seed)
-    at_hand = MemoryRows(sample, recipe.retained(plan.passes(sample.values)), recipe, seed)
-    origin = lower_median(sample.values)
+        plan = replace(plan, screen=fit_screen(head, nobs, recipe.standardize, recipe.reweight))
+    passed = plan.passes(sample.values)
+    at_hand = MemoryRows(sample, recipe.retained(passed), recipe, seed, plan.mender, None, passed)
+    origin = lower_median(at_hand.batch.values)
     sums: _Sums = sum_partitions(source.frame, partial(_accumulate, plan=plan, origin=origin))
     if sums.nobs != nobs:
         raise DataError(
@@ -137,11 +143,13 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
     aside = nobs - int(sums.retained.count)
     tally = Tally(
         nobs=nobs,
-        incomplete=found.total - nobs,
+        incomplete=found.census.total - nobs,
         set_aside=aside,
-        apart=0 if screen is None else round(screen.apart * nobs),
+        apart=0 if plan.screen is None else round(plan.screen.apart * nobs),
         first_set_aside=sums.first_set_aside,
         traits=row_traits(at_hand, numbers, aside / nobs),
+        one_cell=mostly_for_one_cell(at_hand, numbers),
+        missing_cells=0 if plan.mender is None else int(found.gaps.sum()),
     )
     return Fit(
         estimate=numbers,
@@ -154,4 +162,5 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         tally=tally,
         notes=(*sample.notes, *notes),
         rows=DaskRows(source.frame, plan, at_hand),
+        mender=plan.mender,
     )

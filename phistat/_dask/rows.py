@@ -10,8 +10,12 @@ import pandas as pd
 from phistat._dask.source import map_partitions, read_partition, sum_partitions, tabulate_lazily
 from phistat._data.convert import keep_rows_in_place
 from phistat._data.layout import Layout
+from phistat._data.missing import usable_rows
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask
+from phistat._kernels.fill.model import Holed, holed
+from phistat._kernels.mending import Mender
 from phistat._kernels.recipe import Recipe
+from phistat._kernels.trust.judge import Judge
 from phistat._kernels.trust.screen import Screen
 from phistat._rows import MemoryRows, RowMap, sum_standardised
 
@@ -20,7 +24,8 @@ from phistat._rows import MemoryRows, RowMap, sum_standardised
 class Plan:
     """What a worker needs to screen a partition's rows and deal them to blocks.
 
-    ``starts`` counts the complete rows before each partition.
+    ``starts`` counts the usable rows before each partition. If cells are missing, ``judge``
+    takes the place of ``screen``.
     """
 
     layout: Layout
@@ -28,16 +33,27 @@ class Plan:
     recipe: Recipe
     starts: Integers
     seed: np.random.SeedSequence
+    judge: Judge | None = None
+    mender: Mender | None = None
 
     def passes(self, values: Floats) -> Mask:
-        """Tell which complete rows pass the screen."""
+        """Tell which usable rows pass the screen."""
+        if self.judge is not None:
+            return self.judge(holed(values))[1]
         return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
 
     def read(self, part: pd.DataFrame) -> tuple[Floats, Mask, Mask]:
-        """Return the complete rows, which rows those are, and which of them pass the screen."""
+        """Return the usable rows, which rows those are, and which of them pass the screen."""
         values, complete = read_partition(part, self.layout)
-        values = keep_rows_in_place(values, complete)
-        return values, complete, self.passes(values)
+        used = usable_rows(values, complete, self.layout.fills)
+        values = keep_rows_in_place(values, used)
+        return values, used, self.passes(values)
+
+    def complete(self, values: Floats, times: int = 1) -> Floats:
+        """Return usable rows as the estimator takes them."""
+        if self.judge is None or self.mender is None:
+            return values
+        return self.mender.complete(holed(values), times)
 
     def deal(self, passed: Mask, number: int, repeat: int) -> Integers:
         """Deal a partition's shuffled rows round the blocks, going on where the last stopped.
@@ -64,17 +80,32 @@ class DaskRows:
 
     def tabulate(self, func: RowMap) -> Any:
         """See `Rows`."""
-        return tabulate_lazily(self.frame, self.plan.layout, func)
+        return tabulate_lazily(self.frame, self.plan.layout, self.plan.mender, func)
 
     def sum_retained(self, func: Callable[[Floats], Any], center: Floats, scale: Floats) -> Any:
         """See `Rows`."""
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, _complete, passed = plan.read(part)
-            return sum_standardised(func, values, plan.recipe.retained(passed), center, scale)
+            values, _used, passed = plan.read(part)
+            kept = plan.recipe.retained(passed)
+            return sum_standardised(func, plan.complete(values, 2), kept, center, scale)
 
         return sum_partitions(self.frame, task)
+
+    def sum_holed(self, func: Callable[[Holed], Any]) -> Any:
+        """See `Rows`."""
+        plan = self.plan
+
+        def task(part: pd.DataFrame, _: int) -> Any:
+            values, _used, passed = plan.read(part)
+            return func(holed(values[plan.recipe.retained(passed)]))
+
+        return sum_partitions(self.frame, task)
+
+    def source(self) -> Any:
+        """See `Rows`."""
+        return self.frame
 
     def retained_labels(self) -> Any:
         """See `Rows`."""
@@ -92,8 +123,8 @@ class DaskRows:
         plan = self.plan
 
         def task(part: pd.DataFrame, number: int) -> pd.Series:
-            _values, complete, passed = plan.read(part)
-            places, members = np.flatnonzero(complete), plan.deal(passed, number, 0)
+            _values, used, passed = plan.read(part)
+            places, members = np.flatnonzero(used), plan.deal(passed, number, 0)
             blocks = np.full(len(part), -1)
             blocks[places[members[members >= 0]]] = np.nonzero(members >= 0)[0]
             return pd.Series(blocks, part.index, name="block")

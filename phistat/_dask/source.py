@@ -11,9 +11,10 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from phistat._checks import one_of
 from phistat._data.convert import to_matrix
 from phistat._data.layout import Layout
+from phistat._data.missing import Missing
+from phistat._kernels.mending import Mender
 from phistat._rows import RowMap
 from phistat.errors import ArgumentError, DataError
 
@@ -42,12 +43,17 @@ class DaskSource:
     frame: Any
     named: bool
     formula: str | None
-    missing: str
+    missing: Missing
     context: Mapping[str, Any]
 
     @classmethod
     def of(
-        cls, data: Any, formula: str | None, groups: Any, missing: str, context: Mapping[str, Any]
+        cls,
+        data: Any,
+        formula: str | None,
+        groups: Any,
+        missing: Missing,
+        context: Mapping[str, Any],
     ) -> "DaskSource":
         """Check the arguments."""
         if groups is not None:
@@ -55,7 +61,11 @@ class DaskSource:
                 "groups needs data in memory. For Dask data, leave it out, or pass each group's "
                 "rows to phistat.sites.summarize and the summaries to sites.combine."
             )
-        one_of("missing", missing, ("drop", "raise"))
+        if missing.cellwise:
+            raise ArgumentError(
+                "cellwise=True needs data in memory. Fit a sample, such as "
+                "data.sample(frac=0.01).compute(); its imputed(data) then mends all of the rows."
+            )
         return cls(*as_dask_frame(data), formula, missing, context)
 
 
@@ -103,15 +113,24 @@ def map_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any], meta: A
     return frame.map_partitions(task, meta=meta)
 
 
-def tabulate_lazily(data: Any, layout: Layout, func: RowMap) -> Any:
+def tabulate_lazily(data: Any, layout: Layout, mender: Mender | None, func: RowMap) -> Any:
     """Return ``func`` of each row as a lazy table."""
     frame, named = as_dask_frame(data)
-    empty = dd.utils.make_meta(frame)
-    layout.match(empty, named)  # a missing column is reported now, not at compute()
 
     def task(part: pd.DataFrame, _: int) -> pd.DataFrame:
-        values, complete = read_partition(part, layout, named)
-        values[~complete] = np.nan
-        return func(values).set_axis(part.index)
+        return func(layout.batch(part, named, mender)).set_axis(part.index)
 
-    return map_partitions(frame, task, task(empty, 0))
+    # A missing column is reported now, not at compute().
+    return map_partitions(frame, task, task(dd.utils.make_meta(frame), 0))
+
+
+def rewrite_lazily(
+    data: Any, layout: Layout, func: Callable[[pd.DataFrame, bool], pd.DataFrame]
+) -> Any:
+    """Return ``func(partition, named)`` lazily. Its variables are floats in every partition."""
+    frame, named = as_dask_frame(data)
+
+    def task(part: pd.DataFrame, _: int) -> pd.DataFrame:
+        return func(part, named).astype(dict.fromkeys(layout.variables, float))
+
+    return map_partitions(frame, task, task(dd.utils.make_meta(frame), 0))

@@ -11,9 +11,12 @@ from phistat._dask.source import DaskSource, read_partition, sum_partitions
 from phistat._data import misread
 from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.layout import Layout
-from phistat._data.table import Table, choose_columns, report_gaps
+from phistat._data.missing import Census, review, usable_rows
+from phistat._data.table import Table, choose_columns
 from phistat._kernels.arrays.algebra import Integers
 from phistat._kernels.arrays.sampling import lowest, priorities
+from phistat._kernels.fill.fit import MOST_FULL_VARIABLES
+from phistat._kernels.mending import sample_keys
 from phistat.errors import DataError, SizeLimitError
 
 MAX_VARIABLES = 2000
@@ -23,23 +26,26 @@ _SAMPLE_ROWS = (2000, 10_000)
 
 @dataclass(frozen=True)
 class Survey:
-    """What some partitions hold. ``sample`` is their complete rows with the lowest ``keys``."""
+    """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``."""
 
-    total: int
+    census: Census
     counts: tuple[int, ...]
-    gaps: np.ndarray
     sample: pd.DataFrame
     keys: Integers
     capacity: int
+
+    @property
+    def gaps(self) -> Integers:
+        """Each column's missing cells, in the rows that have any other."""
+        return self.census.gaps - self.census.empty
 
     def __add__(self, other: "Survey") -> "Survey":
         keys = np.r_[self.keys, other.keys]
         chosen = lowest(keys, self.capacity)
         samples = [s for s in (self.sample, other.sample) if len(s)] or [self.sample]
         return Survey(
-            self.total + other.total,
+            self.census + other.census,
             self.counts + other.counts,
-            self.gaps + other.gaps,
             pd.concat(samples).iloc[chosen],
             keys[chosen],
             self.capacity,
@@ -49,13 +55,13 @@ class Survey:
 def _survey(part: pd.DataFrame, number: int, layout: Layout) -> Survey:
     values, complete = read_partition(part, layout)
     capacity = int(np.clip(_SAMPLE_CELLS // max(part.shape[1], 1), *_SAMPLE_ROWS))
-    places = np.flatnonzero(complete)
-    keys = priorities(values[places], number)
-    chosen = lowest(keys, capacity)
-    gaps = np.isnan(values[~complete]).sum(axis=0)
-    return Survey(
-        len(part), (len(places),), gaps, part.iloc[places[chosen]].copy(), keys[chosen], capacity
+    places = np.flatnonzero(usable_rows(values, complete, layout.fills))
+    keys = (
+        sample_keys(values[places], number) if layout.fills else priorities(values[places], number)
     )
+    chosen = lowest(keys, capacity)
+    census = Census.of(values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES)
+    return Survey(census, (len(places),), part.iloc[places[chosen]].copy(), keys[chosen], capacity)
 
 
 def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]]:
@@ -65,13 +71,12 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]
             "Select fewer, or fit it in memory."
         )
     found: Survey = sum_partitions(source.frame, partial(_survey, layout=layout))
-    if found.total == 0:
+    if found.census.total == 0:
         raise DataError("The data has no rows. Check the filter or files that it came from.")
-    gaps = {
-        name: int(count) for name, count in zip(layout.variables, found.gaps, strict=True) if count
-    }
-    lost = found.total - sum(found.counts)
-    return found, [report_gaps(gaps, found.total, lost, source.missing, layout)] if gaps else []
+    census = found.census
+    if len(layout.variables) > census.total:
+        census = replace(census, together=None)
+    return found, review(census, layout, source.missing, census.total - sum(found.counts), {})
 
 
 def survey(source: DaskSource) -> tuple[Survey, Table]:
@@ -80,22 +85,28 @@ def survey(source: DaskSource) -> tuple[Survey, Table]:
     misread.refuse_duplicate_names(empty.columns)
     # The column types predict the layout. A formula, or numbers held as objects, need the
     # sample first, and then one more pass.
-    guess = Layout(empty.columns[numeric_mask(empty) & (source.formula is None)], source.named)
+    guess = Layout(
+        empty.columns[numeric_mask(empty) & (source.formula is None)],
+        source.named,
+        fills=source.missing.fills,
+    )
     found, gap_notes = _checked_pass(source, guess)
-    _, layout, notes = choose_columns(found.sample, source.named, source.formula, source.context)
+    _, layout, notes = choose_columns(
+        found.sample, source.named, source.formula, source.context, source.missing.fills
+    )
     if layout.formula is not None or not layout.variables.equals(guess.variables):
         found, gap_notes = _checked_pass(source, layout)
     if (
         layout.formula is not None
         and any(layout.formula.state.values())
-        and found.total > found.capacity
+        and found.census.total > found.capacity
     ):
         notes.append(
             f"The formula's transforms were fitted to a sample of {found.capacity:,} rows."
         )
     sample = found.sample
-    values, complete = to_matrix(layout.select(sample, True))
+    values, used = to_matrix(layout.select(sample, True))[0], np.ones(len(sample), dtype=bool)
     analysed = set(layout.variables)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
-    table = Table(values, sample.index, complete, side, layout, (*notes, *gap_notes))
+    table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes))
     return replace(found, sample=sample.iloc[:0]), table

@@ -51,16 +51,36 @@ class FormulaSpec:
     blocked: str | None = None
     unsaved: tuple[str, ...] = ()
 
-    def learn(self, frame: pd.DataFrame) -> "FormulaSpec":
-        """Return the spec with its transforms fitted to the frame's complete rows."""
-        return replace(self, state=dict(self._materialise(frame)[2].transform_state))
+    def learn(self, frame: pd.DataFrame, by_term: bool) -> "FormulaSpec":
+        """Return the spec with its transforms fitted to the rows that `evaluate` would use."""
+        state: dict[str, Any] = {}
+        for part in self._parts(frame, by_term):
+            state |= replace(part, state=state)._materialise(frame)[2].transform_state
+        return replace(self, state=state)
 
-    def evaluate(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the terms' values. A row with a missing input is all NaN."""
+    def evaluate(self, frame: pd.DataFrame, by_term: bool) -> pd.DataFrame:
+        """Return the terms' values. A missing input makes its row NaN, or ``by_term`` its terms."""
+        parts = [part._evaluate(frame) for part in self._parts(frame, by_term)]
+        return pd.concat(parts, axis=1).set_axis(frame.index)
+
+    def _parts(self, frame: pd.DataFrame, by_term: bool) -> list["FormulaSpec"]:
+        if not by_term or self.blocked or frame[list(self.inputs)].notna().all(axis=None):
+            return [self]
+        labels = {_formula_name(label): label for label in self.inputs}
+        return [
+            replace(
+                self,
+                terms=(term,),
+                inputs=tuple(labels[name] for name in _names_used([term]) if name in labels),
+            )
+            for term in self.terms
+        ]
+
+    def _evaluate(self, frame: pd.DataFrame) -> pd.DataFrame:
         values, complete, _ = self._materialise(frame)
         if not complete.all():
             values = values.set_axis(np.flatnonzero(complete)).reindex(range(len(frame)))
-        return values.set_axis(frame.index)
+        return values.reset_index(drop=True)
 
     def _materialise(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, Mask, Any]:
         if self.blocked is not None:

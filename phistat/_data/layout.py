@@ -8,20 +8,27 @@ import numpy as np
 import pandas as pd
 
 from phistat._data import misread
-from phistat._data.convert import as_frame, has_column_names, numeric_mask, to_matrix
+from phistat._data.batch import Batch
+from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.formula import FormulaSpec
-from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.mending import Mender
 from phistat._text import counted, listing
 from phistat.errors import DataError
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The analysed variables. ``named`` is false if they came from a bare array."""
+    """The analysed variables. ``named`` is false if they came from a bare array.
+
+    ``fills`` tells whether incomplete rows are used. If so, ``groups`` is the name of the column
+    that held the groups, and their labels.
+    """
 
     variables: pd.Index
     named: bool = True
     formula: FormulaSpec | None = None
+    fills: bool = False
+    groups: tuple[Any, pd.Index] | None = None
 
     @property
     def inputs(self) -> pd.Index:
@@ -30,10 +37,14 @@ class Layout:
             return self.variables
         return pd.Index(self.formula.inputs, tupleize_cols=False)
 
+    def by_position(self, frame: pd.DataFrame, named: bool) -> bool:
+        """Tell whether a frame's columns must be matched without their names."""
+        return not named or (not self.named and not self.inputs.isin(frame.columns).all())
+
     def match(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the `inputs` of a frame, in order."""
         inputs = self.inputs
-        if not named or (not self.named and not inputs.isin(frame.columns).all()):
+        if self.by_position(frame, named):
             if frame.shape[1] != len(inputs):
                 raise DataError(
                     f"The new data has {counted(frame.shape[1], 'column')}, and without names to "
@@ -49,7 +60,7 @@ class Layout:
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         misread.refuse_numbers_as_text(other)
         if self.formula is not None:
-            return self.formula.evaluate(frame)
+            return self.formula.evaluate(frame, self.fills)
         if other.shape[1]:
             raise DataError(
                 f"Column {listing(other.columns)} was numeric in the fit but is not in the new "
@@ -57,14 +68,25 @@ class Layout:
             )
         return frame
 
-    def read(self, new: Any) -> tuple[Floats, pd.Index]:
-        """Return new data as a matrix with NaN in incomplete rows, and its index."""
-        if isinstance(new, pd.Series) and new.name not in list(self.inputs):
-            new = new.to_frame().T.infer_objects()
-        frame = as_frame(new)
-        values, complete = to_matrix(self.select(frame, has_column_names(new)))
-        values[~complete] = np.nan
-        return values, frame.index
+    def batch(self, frame: pd.DataFrame, named: bool, mender: Mender | None) -> Batch:
+        """Read new rows."""
+        if len(frame) == 0:
+            self.match(frame, named)
+            return Batch(np.empty((0, len(self.variables))), mender)
+        values, complete = to_matrix(self.select(frame, named))
+        if mender is None:
+            values[~complete] = np.nan
+        codes = None
+        if self.groups is not None and list(frame.columns).count(self.groups[0]) == 1:
+            codes = self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
+        return Batch(values, mender, codes)
+
+
+def as_table(new: Any, layout: Layout) -> Any:
+    """Take a Series for one row, unless it is named as one of the fit's columns."""
+    if isinstance(new, pd.Series) and new.name not in list(layout.inputs):
+        return new.to_frame().T.infer_objects()
+    return new
 
 
 def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:

@@ -104,7 +104,7 @@ def refuse_empty(names: Sequence[Any]) -> None:
     """Refuse columns without a single value."""
     if len(names):
         raise DataError(
-            f"Column {listing(names)} is empty, so no row would be complete. A separator at the "
+            f"Column {listing(names)} is empty. A separator at the "
             "end of each line does this. Remove it with df.dropna(axis='columns', how='all')."
         )
 
@@ -199,7 +199,7 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
     known = set(names)
     if len(names) == len(columns) > 1 and all(map(_HEADER_NUMBER.fullmatch, names)) and len(values):
         as_numbers = pd.Series([float(_HEADER_NUMBER.sub(r"\1", name)) for name in names])
-        low, high = values[:1000].min(axis=0), values[:1000].max(axis=0)
+        low, high = np.fmin.reduce(values[:1000]), np.fmax.reduce(values[:1000])
         plausible = (as_numbers >= 2 * low - high) & (as_numbers <= 2 * high - low)
         if plausible.mean() > 0.7 and not (as_numbers.diff().dropna() == 1).all():
             found.append(
@@ -221,8 +221,10 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
 
 def _ends_in_totals(values: Floats) -> bool:
     # A total stands out in size. Testing that first spares ordinary data a full pass.
-    sizes = np.abs(values[-50:]).sum(axis=1)
-    if sizes[-1] <= 1.5 * np.median(sizes) or np.count_nonzero(values[-1]) < 2:
+    sizes = np.nansum(np.abs(values[-50:]), axis=1)
+    if sizes[-1] <= 1.5 * np.median(sizes) or np.count_nonzero(np.abs(values[-1]) > 0) < 2:
         return False
-    summed = np.allclose(values[-1], values[:-1].sum(axis=0), rtol=1e-3, atol=0)
+    summed = np.allclose(
+        np.nan_to_num(values[-1]), np.nansum(values[:-1], axis=0), rtol=1e-3, atol=0
+    )
     return summed and int(values[:-1].any(axis=1).sum()) > 3

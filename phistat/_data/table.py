@@ -1,13 +1,13 @@
 """Read the data to be fitted into a labelled matrix of its own."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phistat._checks import one_of, warn
+from phistat._checks import warn
 from phistat._data import misread
 from phistat._data.convert import (
     as_frame,
@@ -18,6 +18,7 @@ from phistat._data.convert import (
 )
 from phistat._data.formula import parse
 from phistat._data.layout import Layout
+from phistat._data.missing import Census, Missing, review, usable_rows
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask
 from phistat._text import counted, listing
 from phistat.errors import ArgumentError, DataError, DataWarning
@@ -25,24 +26,38 @@ from phistat.errors import ArgumentError, DataError, DataWarning
 
 @dataclass(frozen=True)
 class Table:
-    """The complete rows as floats, with their labels.
+    """The rows that can be fitted, as floats with their labels.
 
-    ``index``, ``complete`` and ``side`` cover all of the caller's rows. ``side`` holds the
-    columns that are not analysed. ``codes`` number the complete rows' ``group_labels``.
+    ``index``, ``used`` and ``side`` cover all of the caller's rows. ``side`` holds the columns
+    that are not analysed. ``codes`` number the used rows' ``group_labels``. If cells are to be
+    filled, ``unused`` holds the other rows, and ``dtypes`` all columns' types, in order.
     """
 
     values: Floats
     index: pd.Index
-    complete: Mask
+    used: Mask
     side: pd.DataFrame
     layout: Layout
     notes: tuple[str, ...] = ()
     codes: Integers | None = None
     group_labels: pd.Index | None = None
+    unused: Floats | None = None
+    dtypes: pd.Series | None = None
+
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """Rebuild the caller's frame, given the analysed values of all its rows."""
+        analysed = pd.DataFrame(values, columns=self.layout.variables)
+        if self.layout.formula is not None or self.dtypes is None:
+            return analysed.set_axis(self.index)
+        columns = dict(self.side.reset_index(drop=True).items()) | {
+            name: column.astype(self.dtypes[name]) for name, column in analysed.items()
+        }
+        frame = pd.DataFrame({place: columns[name] for place, name in enumerate(self.dtypes.index)})
+        return frame.set_axis(self.index).set_axis(self.dtypes.index, axis=1)
 
 
 def choose_columns(
-    frame: pd.DataFrame, named: bool, formula: Any, context: Mapping[str, Any]
+    frame: pd.DataFrame, named: bool, formula: Any, context: Mapping[str, Any], fills: bool
 ) -> tuple[pd.DataFrame, Layout, list[str]]:
     """Return the columns to analyse, their layout, and a note on those left out."""
     misread.refuse_duplicate_names(frame.columns)
@@ -63,8 +78,8 @@ def choose_columns(
     )
     misread.refuse_row_counter(inputs.iloc[:, :3].loc[:, numeric_mask(inputs.iloc[:, :3])])
     if spec is not None:
-        spec = spec.learn(inputs)
-        inputs = spec.evaluate(inputs)
+        spec = spec.learn(inputs, fills)
+        inputs = spec.evaluate(inputs, fills)
     if inputs.shape[1] == 0:
         raise DataError(
             "The data has no numeric column"
@@ -72,64 +87,46 @@ def choose_columns(
             + ". Convert the measurements with pd.to_numeric, or check how the file was read."
         )
     notes = [f"Left out as not numeric: {listing(left_out.columns)}."] if left_out.shape[1] else []
-    return inputs, Layout(inputs.columns.copy(deep=True), named, spec), notes
+    return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
 
 
 def read_table(
-    data: Any, formula: Any, groups: Any, missing: str, context: Mapping[str, Any]
+    data: Any, formula: Any, groups: Any, missing: Missing, context: Mapping[str, Any]
 ) -> Table:
     """Check the data and copy it, so that later edits change no result."""
-    one_of("missing", missing, ("drop", "raise"))
     frame = as_frame(data)
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
     candidates, labels = _split_groups(frame, groups)
-    chosen, layout, notes = choose_columns(candidates, has_column_names(data), formula, context)
+    chosen, layout, notes = choose_columns(
+        candidates, has_column_names(data), formula, context, missing.fills
+    )
     values, complete = to_matrix(chosen)
-    gaps = {} if complete.all() else _gap_counts(chosen.columns, values)
+    # In wide data, the factors link any two columns that no row does.
+    census = Census.of(values, complete, missing.fills and values.shape[1] <= len(values))
+    used, unlabelled = usable_rows(values, complete, missing.fills), {}
     if labels is not None and labels.hasnans:
-        complete &= labels.notna().to_numpy()
-        gaps["groups" if labels.name is None else labels.name] = int(labels.isna().sum())
-    if gaps:
-        notes.append(report_gaps(gaps, len(frame), int((~complete).sum()), missing, layout))
-    values = keep_rows_in_place(values, complete)
+        used = used & labels.notna().to_numpy()
+        unlabelled["groups" if labels.name is None else labels.name] = int(labels.isna().sum())
+    notes += review(census, layout, missing, int((~used).sum()), unlabelled)
+    unused, dtypes = (values[~used], frame.dtypes) if missing.fills else (None, None)
+    values = keep_rows_in_place(values, used)
     values.flags.writeable = False
-    last_row = frame.index[len(frame) - 1 - int(np.argmax(complete[::-1])) :][:1]
+    last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
     for suspicion in misread.suspicions(layout.variables, values, last_row):
         warn(suspicion, DataWarning)
         notes.append(suspicion)
     analysed = set(layout.variables)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
-    codes, group_labels = (None, None) if labels is None else _encode(labels[complete])
+    codes, group_labels = (None, None) if labels is None else _encode(labels[used])
+    if missing.fills and labels is not None and labels.name is not None:
+        layout = replace(layout, groups=(labels.name, group_labels))
     index = frame.index.copy(deep=True)
     side = side.copy().set_axis(index)
-    return Table(values, index, complete, side, layout, tuple(notes), codes, group_labels)
-
-
-def _gap_counts(columns: pd.Index, values: Floats) -> dict[Any, int]:
-    counts = np.isnan(values).sum(axis=0)
-    return {columns[place]: int(counts[place]) for place in np.flatnonzero(counts)}
-
-
-def report_gaps(gaps: dict[Any, int], total: int, lost: int, missing: str, layout: Layout) -> str:
-    """Return the note on incomplete rows, or raise if they may not be dropped."""
-    where = listing(sorted(gaps, key=lambda name: -gaps[name]))
-    if layout.formula is not None:
-        where += " (missing, or outside a transform's domain)"
-    else:
-        misread.refuse_empty([name for name, count in gaps.items() if count == total])
-    if missing == "raise":
-        raise DataError(
-            f"Missing values in column {where} leave {counted(lost, 'row')} incomplete. Fill "
-            "them in, or pass missing='drop'."
-        )
-    if total - lost < 2:
-        raise DataError(
-            f"Missing values in column {where} leave {counted(total - lost, 'complete row')} of "
-            f"{total:,}, and a fit needs 2. Drop the sparsest columns, or fill them in."
-        )
-    return f"Dropped {counted(lost, 'incomplete row')}, for missing values in {where}."
+    return Table(
+        values, index, used, side, layout, tuple(notes), codes, group_labels, unused, dtypes
+    )
 
 
 def names_a_column(columns: pd.Index, key: Any) -> bool:
@@ -180,7 +177,7 @@ def _encode(labels: pd.Series) -> tuple[Integers, pd.Index]:
     codes, uniques = pd.factorize(labels)
     if len(lonely := uniques[np.bincount(codes) < 2]):
         raise DataError(
-            f"groups: group {listing(lonely)} has only one complete row, and a covariance needs "
+            f"groups: group {listing(lonely)} has only one usable row, and a covariance needs "
             "2. Merge it with another group, or drop it."
         )
     return codes, uniques

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from phistat._fit import Fit
+from phistat._inference import incomplete
 from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._kernels.arrays.moments import Moments
 
@@ -29,6 +30,14 @@ class _Basis:
         first, second = pairs
         middle = (self.eigenvalues[first] + self.eigenvalues[second]) / 2
         return self.axes[:, first] * self.axes[:, second] * middle
+
+    def forms(self, pairs: Pairs) -> Floats:
+        """Return the symmetric A of each pair, such that its influence is xᵀAx."""
+        halves = self.axes.T[pairs[0], :, None] * self.axes.T[pairs[1], None] / 2
+        forms = halves + halves.swapaxes(1, 2)
+        if self.standardize:
+            np.einsum("kii->ki", forms)[...] -= self.scale_terms(pairs).T
+        return forms
 
 
 def _influence_moments(rows: Floats, basis: _Basis, sets: Sequence[Pairs]) -> np.ndarray:
@@ -54,17 +63,22 @@ def _empirical(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
 
 def _normal(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
     """Apply cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
-    values, axes = basis.eigenvalues, basis.axes
-    squared = ((axes * values) @ axes.T) ** 2 if basis.standardize else None
+    axes, along = basis.axes, np.diag(basis.eigenvalues)
+    if fit.mender is not None and fit.mender.stretch.any():
+        rows = fit.require_rows("The covariance of a fit that filled cells")
+        sums = rows.sum_retained(
+            lambda x: Moments.of(x @ axes), fit.estimate.center, fit.estimate.scale
+        )
+        along = sums.covariance(max(sums.count - 1, 1))
+    shared = axes @ along if basis.standardize else None
+    squared = None if shared is None else (shared @ axes.T) ** 2
     covariances = []
     for first, second in sets:
-        products = values[first] * values[second]
-        same = (first[:, None] == first) & (second[:, None] == second)
-        swapped = (first[:, None] == second) & (second[:, None] == first)
-        covariance = products * (same.astype(float) + swapped)
-        if squared is not None:
+        covariance = along[np.ix_(first, first)] * along[np.ix_(second, second)]
+        covariance += along[np.ix_(first, second)] * along[np.ix_(second, first)]
+        if shared is not None and squared is not None:
             terms = basis.scale_terms((first, second))
-            cross = 2 * (axes[:, first] * axes[:, second] * products).T @ terms
+            cross = 2 * (shared[:, first] * shared[:, second]).T @ terms
             covariance += 2 * terms.T @ squared @ terms - cross - cross.T
         covariances.append(covariance)
     return covariances
@@ -76,6 +90,9 @@ _BY_COV_TYPE = {"empirical": _empirical, "normal": _normal}
 def pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
     """Return one covariance matrix for each set of pairs, from one pass over the rows."""
     basis = _Basis(fit.axes, fit.eigenvalues, fit.recipe.standardize)
+    if incomplete.has_jacobian(fit):
+        units = np.outer(fit.estimate.scale, fit.estimate.scale)
+        return incomplete.covariances(fit, [basis.forms(pairs) / units for pairs in sets])
     return _BY_COV_TYPE[fit.cov_type](fit, basis, sets)
 
 

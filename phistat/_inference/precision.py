@@ -65,7 +65,7 @@ class Precision:
         # Lawley's bias: every smaller eigenvalue pushes this one up.
         gaps = values[:, None] - values
         pushes = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
-        biased = pushes / np.sqrt(2 * fit.effective_rows) > _MAX_BIAS_IN_SE
+        biased = pushes / np.sqrt(2 * fit.effective_rows * fit.paired_share) > _MAX_BIAS_IN_SE
         conditions = [
             ~self.defined,
             np.full(len(values), fit.effective_rows < MIN_ROWS),

@@ -90,7 +90,7 @@ def _ellipse(ax: Axes, points: Floats, color: str) -> None:
 
 def color_values(rows: MemoryRows, color: Any) -> pd.Series | None:
     """Return the complete rows' values to colour by."""
-    return None if color is None else column_of(rows, color, "color")[rows.table.complete]
+    return None if color is None else column_of(rows, color, "color")[rows.table.used]
 
 
 def scatter_rows(

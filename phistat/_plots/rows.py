@@ -35,7 +35,7 @@ def _most_outlying(table: pd.DataFrame, most: int) -> Integers:
 
 
 def _label_rows(ax: Axes, rows: MemoryRows, points: Floats, places: Integers) -> None:
-    labels = rows.table.index[np.flatnonzero(rows.table.complete)[places]]
+    labels = rows.table.index[np.flatnonzero(rows.table.used)[places]]
     x, y = points[places].T
     ax.scatter(x, y, s=70, facecolors="none", edgecolors="0.2", linewidths=0.6)
     label_points(ax, points[places], [style.safe(label) for label in labels])
@@ -56,8 +56,8 @@ def scores(
     values, ellipses = color_values(rows, color), flag("ellipses", ellipses)
     # The outlier map's own rule, whichever components are drawn, so the two name the same rows.
     rule = OutlierRule.of(fit, subspace_size(fit, None))
-    labelled = _most_outlying(rule(rows.table.values), most)
-    points = Projector.of(fit, max(positions) + 1).scores(rows.table.values)[:, positions]
+    labelled = _most_outlying(rule(rows.batch), most)
+    points = Projector.of(fit, max(positions) + 1).scores(rows.batch.values)[:, positions]
     figure, ax = style.canvas(ax)
     style.title_plane(ax, fit, positions)
     drawn = scatter_rows(
@@ -90,7 +90,7 @@ def outlier_map(fit: Fit, count: int, most: int, ax: Axes | None) -> Figure:
     """Draw orthogonal against score distance, or score distance alone if that is all."""
     rows = fit.require_rows("plot_outliers()").at_hand()
     rule = OutlierRule.of(fit, count)
-    table = rule(rows.table.values)
+    table = rule(rows.batch)
     labelled = _most_outlying(table, most)
     within, across = (table[f"{name}_distance"].to_numpy() for name in ("score", "orthogonal"))
     figure, ax = style.canvas(ax)
@@ -102,7 +102,7 @@ def outlier_map(fit: Fit, count: int, most: int, ax: Axes | None) -> Figure:
         ax.axvline(rule.score_cutoff, **dashes)
         _scale_axis(ax, "x", within, rule.score_cutoff)
     else:
-        points = np.column_stack([np.flatnonzero(rows.table.complete), within])
+        points = np.column_stack([np.flatnonzero(rows.table.used), within])
         ax.set(xlabel="Row number", ylabel=title)
     cutoff = rule.orthogonal_cutoff if across.any() else rule.score_cutoff
     ax.axhline(cutoff, **dashes)

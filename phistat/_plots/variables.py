@@ -55,7 +55,7 @@ def biplot(
     stretch = np.sqrt(fit.eigenvalues[positions] * fit.tally.nobs) ** real_number(
         "scale", scale, 0, 1
     )
-    points = Projector.of(fit, max(positions) + 1).scores(rows.table.values)[:, positions] / stretch
+    points = Projector.of(fit, max(positions) + 1).scores(rows.batch.values)[:, positions] / stretch
     tips = fit.axes[:, positions] * stretch
     reach = np.abs(view_limits(points, rows.retained)).max()
     ratio = np.abs(tips).max() / (0.7 * reach)

@@ -58,6 +58,8 @@ def _row_notes(fit: Fit) -> Iterator[str]:
         yield (
             f"Set aside from the {scope} as outlying: {counted(tally.set_aside, 'row')} "
             f"({labels}{f' and {more:,} more' if more else ''}). See retained and outliers()."
+        ) + tally.one_cell * (
+            " It is one cell that makes most of them outlying: cellwise=True would keep the rest."
         )
     if many := _many_note(fit):
         yield many

@@ -62,6 +62,10 @@ def _settings(fit: Fit) -> TextTable:
         "No. components:": f"{fit.kept:,}",
         "Covariance type:": fit.cov_type,
     }
+    if fit.mender is not None:
+        right["Missing cells:"] = f"{tally.missing_cells:,}"
+        if fit.mender.cells is not None:
+            right["Bad cells:"] = f"{tally.bad_cells:,}"
     pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
     rows = [[*a, " ", *b] for a, b in pairs]
     return TextTable(rows, title="Principal Component Analysis (phi-PCA)", aligns="lrllr")

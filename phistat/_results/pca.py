@@ -11,6 +11,7 @@ import xarray as xr
 from statsmodels.stats.contrast import ContrastResults
 
 from phistat._analysis import (
+    cells,
     interpret,
     ordering,
     outliers,
@@ -39,7 +40,7 @@ class PhiPCAResults(PlotMethods, Reportable):
     """A frozen φ-PCA fit, as `phipca` returns it. It prints as its summary.
 
     Every attribute is a copy, and standard errors are computed on first use. Tables of rows
-    are on the caller's whole index, with NaN for incomplete rows; they are lazy if the data
+    are on the caller's whole index, with NaN for rows that were dropped; they are lazy if the data
     is on Dask. Where a method takes ``ncomp=None``, it uses the fit's ``ncomp`` or, if that
     was None, `select_ncomp`.
 
@@ -64,7 +65,7 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def nobs(self) -> int:
-        """The number of complete rows."""
+        """The number of rows, less any dropped as incomplete."""
         return self._fit.tally.nobs
 
     @property
@@ -113,7 +114,7 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def retained(self) -> pd.Series:
-        """Whether each row is complete and was not set aside as outlying."""
+        """Whether each row was neither dropped nor set aside as outlying."""
         return self._fit.require_rows("retained").retained_labels()
 
     # Estimates
@@ -171,7 +172,7 @@ class PhiPCAResults(PlotMethods, Reportable):
         ----------
         new : DataFrame or array, optional
             Columns are matched by name, or by position for a bare array. An incomplete
-            row gets NaN. By default, the fitted rows.
+            row gets NaN, unless the fit fills cells. By default, the fitted rows.
         """
         return projection.scores(self._fit, new)
 
@@ -208,6 +209,49 @@ class PhiPCAResults(PlotMethods, Reportable):
         3
         """
         return selection.select_ncomp(self._fit, rule, share, n_sim, rng)
+
+    # Cells
+
+    def imputed(self, new: Any = None) -> pd.DataFrame:
+        """Return the frame with its missing and bad cells filled in, and the rest as it was.
+
+        A cell gets its expectation given the row's other cells, so filled values vary less than
+        real ones. It needs ``missing="impute"`` or ``cellwise=True``. With a formula, the
+        columns are its terms.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> plant = datasets.load_stackloss().astype(float)
+        >>> plant.iloc[9, 0] = None
+        >>> filled = phipca(plant, missing="impute").imputed()
+        >>> int(filled.isna().sum().sum()), filled.drop(10).equals(plant.drop(10))
+        (0, True)
+        """
+        return cells.imputed(self._fit, new)
+
+    def cell_residuals(self, new: Any = None) -> pd.DataFrame:
+        """Return how far each cell is from what its row's good cells predict.
+
+        The unit is the prediction's standard deviation, and a missing cell has NaN. It needs
+        ``cellwise=True``.
+        """
+        return cells.cell_residuals(self._fit, new)
+
+    def cell_outliers(self, new: Any = None) -> pd.DataFrame:
+        """Return whether each cell is bad. It needs ``cellwise=True``.
+
+        A bad cell's residual is past 3.6, or further in a skewed or discrete column.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> wine = datasets.load_wine()
+        >>> wine.loc[4, "alcohol"] *= 10
+        >>> bool(phipca(wine, cellwise=True).cell_outliers().loc[4, "alcohol"])
+        True
+        """
+        return cells.cell_outliers(self._fit, new)
 
     # Inference
 

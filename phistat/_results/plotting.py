@@ -114,6 +114,30 @@ class PlotMethods:
 
         return outlier_map(self._fit, subspace_size(self._fit, ncomp), label_outliers, ax)
 
+    def plot_cells(
+        self, new: Any = None, *, rows: int = 40, top: int = 30, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw a map of the bad and missing cells. It needs ``cellwise=True``.
+
+        Parameters
+        ----------
+        new : DataFrame or array, optional
+            By default, the fitted rows.
+        rows, top : int, default 40 and 30
+            The most rows and variables to draw. Those with the worst cells are chosen, and
+            keep their order. A strip above the map counts each variable's bad cells in all rows.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_state_crime(), standardize=True, cellwise=True)
+        >>> len(res.plot_cells(rows=10).axes[0].get_yticklabels())
+        10
+        """
+        from phistat._plots.cells import cell_map
+
+        return cell_map(self._fit, new, rows, top, ax)
+
     def plot(self, *, color: Any = None) -> "Figure":
         """Draw the scree plot, loadings, scores and outlier map on one page.
 

@@ -1,7 +1,7 @@
 """A fit to and from a file."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from typing import Any
 
@@ -17,10 +17,11 @@ from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.estimate import Estimate
 from phistat._kernels.mean.phi import CustomMean, PowerMean
 from phistat._kernels.mean.spectrum import Spectrum
+from phistat._kernels.mending import Mender
 from phistat._kernels.recipe import Aggregation, Recipe
 from phistat._options import Phi
 from phistat._rows import MemoryRows
-from phistat._storage import container, formulas, labels
+from phistat._storage import container, formulas, labels, menders
 from phistat._tally import Tally
 from phistat.errors import ArgumentError
 
@@ -58,19 +59,38 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         "side": [labels.encode_index(column) for column in side],
         "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
         "seed": labels.encode(rows.seed.entropy),
+        "columns": None if table.dtypes is None else labels.encode_index(table.dtypes.index),
+        "dtypes": None if table.dtypes is None else [str(dtype) for dtype in table.dtypes],
     }
     arrays = {
         "rows": (("complete_row", "variable"), table.values),
-        "complete": (("row",), table.complete.astype(np.int8)),
+        "complete": (("row",), table.used.astype(np.int8)),
         "retained": (("complete_row",), rows.retained.astype(np.int8)),
     }
     if table.codes is not None:
         arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
+    if rows.bad is not None and rows.modelled is not None and table.unused is not None:
+        arrays["bad_cells"] = (("complete_row", "variable"), rows.bad.astype(np.int8))
+        arrays["modelled"] = (("complete_row",), rows.modelled.astype(np.int8))
+        if len(table.unused):
+            arrays["dropped_rows"] = (("dropped_row", "variable"), table.unused)
     return header, arrays
 
 
+def _dtype(name: str) -> Any:
+    """Return a column's type, or floats if its library is not here."""
+    try:
+        return pd.api.types.pandas_dtype(name)
+    except (TypeError, ImportError, NotImplementedError):
+        return np.dtype(float)
+
+
 def _decode_rows(
-    header: dict[str, Any], arrays: dict[str, np.ndarray], layout: Layout, recipe: Recipe
+    header: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    layout: Layout,
+    recipe: Recipe,
+    mender: Mender | None,
 ) -> MemoryRows:
     index = labels.decode_index(header["index"])
     columns = {
@@ -81,9 +101,13 @@ def _decode_rows(
     groups = None if header["groups"] is None else labels.decode_index(header["groups"])
     complete, codes = arrays["complete"].astype(bool), arrays.get("group_codes")
     table = Table(arrays["rows"], index, complete, side, layout, (), codes, groups)
-    return MemoryRows(
-        table, arrays["retained"].astype(bool), recipe, np.random.SeedSequence(header["seed"])
-    )
+    retained, seed = arrays["retained"].astype(bool), np.random.SeedSequence(header["seed"])
+    if mender is None:
+        return MemoryRows(table, retained, recipe, seed)
+    dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
+    table = replace(table, unused=arrays.get("dropped_rows", table.values[:0]), dtypes=dtypes)
+    bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
+    return MemoryRows(table, retained, recipe, seed, mender, bad, modelled)
 
 
 def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -> None:
@@ -125,6 +149,11 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
     }
     if found.ridges is not None:
         arrays["ridges"] = (("component",), found.ridges)
+    if fit.mender is not None:
+        header["mender"], mender_arrays = menders.encode(fit.mender)
+        arrays |= mender_arrays
+    if layout.groups is not None:
+        header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
     if with_rows:
         header["rows"], row_arrays = _encode_rows(fit.require_memory_rows("save(rows=True)"))
         arrays |= row_arrays
@@ -148,7 +177,13 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
     """Read a fit."""
     with container.opened(path, "fit") as (header, arrays):
         formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
-        layout = Layout(labels.decode_index(header["variables"]), header["named"], formula)
+        mender = menders.decode(header["mender"], arrays) if "mender" in header else None
+        groups = header.get("groups") and (
+            labels.decode(header["groups"][0]),
+            labels.decode_index(header["groups"][1]),
+        )
+        variables = labels.decode_index(header["variables"])
+        layout = Layout(variables, header["named"], formula, mender is not None, groups)
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],
@@ -182,6 +217,7 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             layout=layout,
             tally=Tally(**tally),
             notes=tuple(header["notes"]),
-            rows=header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe),
+            rows=header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe, mender),
             stored=stored or None,
+            mender=mender,
         )

@@ -1,5 +1,6 @@
 # Writes the expected values beside this file. From the project's root, with Debian's
-# r-base-core, r-cran-rrcov and r-cran-factominer:  Rscript tests/reference/make.R
+# r-base-core, r-cran-rrcov, r-cran-factominer and r-cran-lavaan:
+#  Rscript tests/reference/make.R
 suppressMessages({library(rrcov); library(FactoMineR)})
 keep <- function(x, name) write.csv(unclass(x), file.path("tests/reference", paste0(name, ".csv")))
 crime <- read.csv("data/state_crime.csv", row.names = 1)
@@ -27,3 +28,10 @@ scaled <- fit$rotation[, 1:3] %*% diag(fit$sdev[1:3])
 keep(varimax(scaled, eps = 1e-14)$loadings, "varimax")
 keep(varimax(scaled, normalize = FALSE, eps = 1e-14)$loadings, "varimax_raw")
 keep(promax(varimax(scaled, eps = 1e-14)$loadings[])$loadings, "promax")
+
+# Maximum likelihood with missing cells
+holed <- wine[, 1:5]
+holed[(7 * row(holed) + 3 * col(holed)^2) %% 11 < 2] <- NA
+holed[holed[, 1] > 13.8 & !is.na(holed[, 1]), 3] <- NA
+likeliest <- lavaan::lavCor(holed, missing = "ml", output = "sampstat", meanstructure = TRUE)
+keep(rbind(unclass(likeliest$cov), mean = unclass(likeliest$mean)), "lavaan_ml")

@@ -1,0 +1,92 @@
+"""Tables of cells: filled in, measured against their rows, and flagged."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.projection import tabulate
+from phistat._data.batch import Batch
+from phistat._data.convert import as_frame, has_column_names, is_dask
+from phistat._data.layout import Layout, as_table
+from phistat._fit import Fit
+from phistat._kernels.mending import Mender
+from phistat._rows import MemoryRows
+from phistat.errors import ArgumentError
+
+
+def require_cell_rule(fit: Fit, purpose: str) -> None:
+    """Refuse a fit that did not look for bad cells."""
+    if fit.mender is None or fit.mender.cells is None:
+        raise ArgumentError(f"{purpose} needs a fit that judged its cells. Fit with cellwise=True.")
+
+
+def cell_residuals(fit: Fit, new: Any) -> Any:
+    """Return each cell's standardised residual."""
+    require_cell_rule(fit, "cell_residuals()")
+    columns = fit.layout.variables.copy()
+    return tabulate(
+        fit,
+        new,
+        lambda batch: pd.DataFrame(batch.judged[0], columns=columns, copy=True),
+        "cell_residuals() without new data",
+    )
+
+
+def cell_outliers(fit: Fit, new: Any) -> Any:
+    """Return which cells are bad."""
+    require_cell_rule(fit, "cell_outliers()")
+    columns = fit.layout.variables.copy()
+    return tabulate(
+        fit,
+        new,
+        lambda batch: pd.DataFrame(batch.bad, columns=columns, copy=True),
+        "cell_outliers() without new data",
+    )
+
+
+def imputed(fit: Fit, new: Any) -> Any:
+    """Return the frame with its missing and bad cells filled in."""
+    layout, mender = fit.layout, fit.mender
+    if mender is None:
+        raise ArgumentError("imputed() needs a fit that filled cells. Fit with missing='impute'.")
+    if new is None:
+        rows = fit.require_rows("imputed() without new data")
+        if isinstance(rows, MemoryRows):
+            table = rows.table
+            batch = rows.every_row(table.unused)
+            return _fill_frame(table.frame(batch.raw), batch, layout, True)
+        new = rows.source()
+    if is_dask(new):
+        from phistat._dask.source import rewrite_lazily
+
+        return rewrite_lazily(
+            new, layout, lambda part, named: _fill_new(part, layout, mender, named)
+        )
+    new = as_table(new, layout)
+    return _fill_new(as_frame(new), layout, mender, has_column_names(new))
+
+
+def _fill_new(frame: pd.DataFrame, layout: Layout, mender: Mender, named: bool) -> pd.DataFrame:
+    batch = layout.batch(frame, named, mender)
+    if layout.by_position(frame, named):
+        frame = layout.match(frame, named)
+    return _fill_frame(frame, batch, layout, False)
+
+
+def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) -> pd.DataFrame:
+    """Replace the columns that have a cell to fill. With a formula, return its terms."""
+    values, hidden = batch.imputed()
+    if layout.formula is not None:
+        return pd.DataFrame(values, frame.index.copy(), layout.variables.copy())
+    places = {name: place for place, name in enumerate(frame.columns)}
+    columns = [column.array for _, column in frame.items()]
+    for place in np.flatnonzero(hidden.any(axis=0)):
+        target = places[layout.variables[place]]
+        kind = getattr(columns[target].dtype, "kind", "")
+        # Whole numbers and truth values cannot hold an expectation.
+        columns[target] = pd.array(
+            values[:, place], frame.dtypes.iloc[target] if kind == "f" else float
+        )
+    filled = pd.DataFrame(dict(enumerate(columns)), copy=not owned)
+    return filled.set_axis(frame.index.copy()).set_axis(frame.columns.copy(), axis=1)

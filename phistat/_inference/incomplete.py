@@ -1,0 +1,58 @@
+"""Covariances of pairs of scores when cells were filled in, counting the information lost.
+
+With x̂ a filled row and C its conditional covariance, the row's influence on the covariance
+is (I - J)⁻¹(x̂x̂ᵀ + C), less its mean. J is the Jacobian of EM's map. A pair is a linear
+function of that, so each takes one solve, and then one product with the rows.
+"""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+
+from phistat._fit import Fit
+from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.arrays.moments import Moments
+from phistat._kernels.arrays.threads import pieces
+from phistat._kernels.fill.full import FullLaw
+from phistat._kernels.fill.information import Information, second_moments
+from phistat._kernels.fill.model import Holed, Model
+
+# J has p⁴/4 entries. Past this many variables, a bound on it takes its place.
+MOST_VARIABLES = 50
+
+
+def has_jacobian(fit: Fit) -> bool:
+    """Tell whether cells were filled, from a law whose Jacobian can be held."""
+    if fit.mender is None or not fit.mender.stretch.any():
+        return False
+    return isinstance(fit.mender.model.law, FullLaw) and len(fit.axes) <= MOST_VARIABLES
+
+
+def _moments(data: Holed, model: Model, weights: Sequence[Floats]) -> np.ndarray:
+    def term(piece: slice) -> np.ndarray:
+        features, moments = second_moments(model, data[piece]), np.empty(len(weights), object)
+        moments[:] = [Moments.of(features.T @ each) for each in weights]
+        return moments
+
+    nvar = data.rows.shape[1]
+    return reduce(add, map(term, pieces((len(data), nvar, nvar), 256) or [slice(0, 0)]))
+
+
+def covariances(fit: Fit, forms: Sequence[Floats]) -> list[Floats]:
+    """Return the covariance of √n·tr(AΣ̂) over each stack of matrices A, in the data's units."""
+    rows = fit.require_rows("The covariance of a fit that filled cells")
+    assert fit.mender is not None
+    information: Information = rows.at_hand().information
+    packed = [information.pack(stack) for stack in forms]
+    solved = [information.solve(each) for each in packed]
+    if fit.cov_type == "normal":
+        return [own.T @ each + each.T @ own for own, each in zip(packed, solved, strict=True)]
+    weights = [information.weights(each) for each in solved]
+    sums = rows.sum_holed(partial(_moments, model=fit.mender.model, weights=weights))
+    # Centring on small groups takes variance from the rows.
+    return [
+        moments.covariance(max(moments.count - 1, 1)) * (moments.count / fit.effective_rows) ** 2
+        for moments in sums
+    ]
