@@ -212,6 +212,16 @@ def test_format_2_still_opens(crime):
     assert_allclose(sites.load(FORMATS / "site_v2.nc").covariance, crime.cov())
 
 
+def test_format_2_still_mends_cells(crime):
+    # phipca(typed, standardize=True, ncomp=2, cellwise=True), saved with its rows.
+    typed = crime.copy()
+    typed.loc["Ohio", "poverty"], typed.loc["Iowa", "urban"] = 150.0, np.nan
+    res = load(FORMATS / "cellwise_fit_v2.nc")
+    assert res.cell_outliers().loc["Ohio", "poverty"]
+    assert_allclose(res.imputed(), res.imputed(typed))
+    assert res.imputed().loc["Ohio", "poverty"] == pytest.approx(crime["poverty"]["Ohio"], abs=3)
+
+
 def test_tall_blocks_survive_saving(path):
     rows = spiked(40_000, 3)[0]
     rows[5] *= 1000
