@@ -1,4 +1,4 @@
-"""Run rrcov in R and robpy in its own Python, and return their axes and times."""
+"""Run rrcov and pcaMethods in R, and robpy in its own Python, and return their axes and times."""
 
 import os
 import shutil
@@ -24,6 +24,22 @@ for (path in given[-1]) {
   writeBin(c(fit@eigenvalues, t(fit@loadings), t(fit@scores), fit@flag), path)
 }
 """
+_PCA_METHODS = """
+suppressMessages(library(pcaMethods)); given <- commandArgs(TRUE); size <- as.integer(given[3:5])
+x <- matrix(readBin(given[2], "double", size[1] * size[2]), size[1], byrow = TRUE)
+x[is.nan(x)] <- NA; x <- x[rowSums(!is.na(x)) > 0, ]
+seconds <- system.time(fit <- pca(x, "ppca", nPcs = size[3], seed = 1))[["elapsed"]]
+writeBin(c(seconds, t(loadings(fit))), given[2])
+"""
+_CELL_MCD = """
+import sys, time, numpy as np
+from robpy.covariance import CellMCD
+n, p, k = map(int, sys.argv[3:])
+x = np.fromfile(sys.argv[2]).reshape(n, p)
+start = time.perf_counter()
+axes = np.linalg.eigh(CellMCD().fit(x).covariance)[1][:, : -k - 1 : -1]
+np.r_[time.perf_counter() - start, axes.ravel()].tofile(sys.argv[2])
+"""
 _ROBPY = """
 import sys, time, numpy as np
 from robpy.pca import ROBPCA
@@ -37,10 +53,11 @@ np.r_[time.perf_counter() - start, fit.components_.ravel()].tofile(sys.argv[2])
 
 def run_rival(name, rows, k, robpy=None, threads=None, timeout=300):
     """Return (seconds, axes), or None if the rival is absent, fails or runs out of time."""
-    program = robpy if name == "robpy" else shutil.which("Rscript")
+    python = {"robpy": _ROBPY, "CellMCD": _CELL_MCD}.get(name)
+    program = robpy if python else shutil.which("Rscript")
     if program is None:
         return None
-    code = ["-c", _ROBPY] if name == "robpy" else ["-e", _R]
+    code = ["-c", python] if python else ["-e", _PCA_METHODS if name == "pcaMethods" else _R]
     env = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "matrix")

@@ -9,6 +9,7 @@ from sklearn.decomposition import PCA
 from statsmodels.multivariate.pca import PCA as StatsmodelsPCA
 from threadpoolctl import threadpool_limits
 
+from benchmarks.cell_designs import Design
 from benchmarks.designs import spiked, with_cauchy_rows
 from benchmarks.harness import options, publish
 from benchmarks.rivals import ROBPY_HELP, run_rival
@@ -115,6 +116,41 @@ def scaling(frames):
     return [{"measure": name, "value": value} for name, value in table.items()]
 
 
+def with_cells(robpy, rows):
+    def holed(n, p):
+        complete = spiked(n, p)[0]
+        return complete, np.where(np.random.default_rng(0).random((n, p)) < 0.1, np.nan, complete)
+
+    def impute(data):
+        return phipca(data, missing="impute")
+
+    spoiled = Design(400, 20, bad=0.05).draw(0)[1]
+    own, theirs = (
+        seconds(lambda: phipca(spoiled, cellwise=True)),
+        run_rival("CellMCD", spoiled, 3, robpy),
+    )
+    complete, gapped = holed(rows, 50)
+    filling, size = seconds(impute, gapped, rounds=3), f"{rows:,}×50 with 10% missing"
+    wide = np.where(
+        np.random.default_rng(0).random((200, 5000)) < 0.1,
+        np.nan,
+        np.random.default_rng(1).standard_normal((200, 5000)),
+    )
+    tenfold = seconds(impute, holed(10 * rows, 50)[1], rounds=1)
+    table = {
+        "`cellwise=True`, 400×20 with 5% bad cells": f"{own:.2f} s",
+        "robpy's CellMCD over that": "–" if theirs is None else f"{theirs[0] / own:.0f}×",
+        f"{size}": f"{filling:.1f} s",
+        "that over the complete fit": f"{filling / seconds(phipca, complete):.0f}×",
+        "that over a tenth of the rows": f"{filling / seconds(impute, gapped[: rows // 10]):.1f}×",
+        "ten times the rows over that": f"{tenfold / filling:.1f}×",
+        "its peak memory over the input's": f"{peak_bytes(impute, gapped) / gapped.nbytes:.1f}×",
+        "its `summary()`": f"{seconds(impute(gapped).summary, rounds=1):.1f} s",
+        "peak memory at 200×5,000, where p×p is 200 MB": f"{peak_bytes(impute, wide) / 1e6:.0f} MB",
+    }
+    return [{"measure": name, "value": value} for name, value in table.items()]
+
+
 def main():
     args = options(__doc__, robpy=ROBPY_HELP)
     frames = {size: pd.DataFrame(spiked(*size)[0]) for size in SIZES[: 3 if args.quick else None]}
@@ -123,6 +159,7 @@ def main():
     for name, measure in (("speed", against_classical), ("speed-one-thread", on_one_thread)):
         publish(name, [{"size": s} | measure(f, rounds) for s, f in list(sized.items())[1:]], args)
     publish("scaling", scaling(frames), args)
+    publish("speed-cells", with_cells(args.robpy, 5000 if args.quick else 100_000), args)
     publish(
         "speed-robust",
         [{"size": s} | against_robust(f, args.robpy, timeout) for s, f in list(sized.items())[:4]],
