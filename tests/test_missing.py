@@ -191,7 +191,7 @@ def test_many_small_groups_leave_the_variances_unbiased(rng):
         return res.eigenvalues / phipca(rows).eigenvalues
 
     # One draw's last ratio has a standard deviation of 0.055.
-    assert_allclose(np.mean([ratios(seed) for seed in range(5)], axis=0), 1, atol=0.07)
+    assert_allclose(np.mean([ratios(seed) for seed in range(12)], axis=0), 1, atol=0.05)
 
 
 def test_a_row_without_a_group_is_dropped_but_keeps_its_cells(holed):
