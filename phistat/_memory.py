@@ -1,5 +1,7 @@
 """Fit a table that is in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from phistat._cell_notes import bad_cell_note, missing_notes, unobserved_group_notes
@@ -7,7 +9,8 @@ from phistat._checks import seed_sequence
 from phistat._data.table import Table
 from phistat._fit import Fit
 from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.estimate import estimate
+from phistat._kernels.arrays.weights import Copies
+from phistat._kernels.estimate import Estimate, estimate
 from phistat._kernels.fill.model import holed
 from phistat._kernels.from_rows import Screened, gather_judged, gather_rows
 from phistat._kernels.mending import Mended, mend_rows
@@ -15,66 +18,85 @@ from phistat._kernels.recipe import Recipe
 from phistat._options import Options, fewer_blocks_note
 from phistat._progress import counting_steps
 from phistat._rows import MemoryRows
-from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits
+from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
 from phistat._text import label_text
 
 
 def _gather(
-    table: Table, recipe: Recipe, seed: np.random.SeedSequence, mended: Mended | None
-) -> Screened:
-    rows, codes = table.values, table.codes
-    if mended is not None:
+    table: Table, copies: Copies, options: Options, seed: np.random.SeedSequence, cellwise: bool
+) -> tuple[Screened, Recipe, Mended | None]:
+    """Mend the cells if asked, and screen the rows. Also return the recipe as it was asked for."""
+    rows, weights, mended = table.values[copies.places], copies.weights, None
+    codes = None if table.codes is None else table.codes[copies.places]
+    groups = None if table.group_labels is None else len(table.group_labels)
+    recipe = options.recipe(len(rows if table.frequency else table.values), rows.shape[1], groups)
+    if table.layout.fills:
+        with counting_steps() as tick:
+            mended = mend_rows(rows, codes, recipe, cellwise, tick)
         given = holed(rows, codes)
         if given.hidden.any() or mended.bad.any():
             rows = mended.mender.complete(mended.mender.hide(given, mended.bad))
-            return gather_judged(rows, codes, recipe, seed, mended.passed, mended.apart)
-    return gather_rows(
-        rows, codes, recipe if codes is not None else recipe.in_memory(*rows.shape), seed
-    )
+            verdicts = mended.passed, mended.apart
+            return gather_judged(rows, codes, weights, recipe, seed, *verdicts), recipe, mended
+    return gather_rows(rows, codes, weights, recipe, seed), recipe, mended
 
 
-def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
-    """Mend the cells if asked, screen the rows, and estimate."""
-    nobs, nvar = table.values.shape
-    groups = None if table.group_labels is None else len(table.group_labels)
-    recipe, seed, mended = options.recipe(nobs, nvar, groups), seed_sequence(options.rng), None
-    with borrowed_threads(min(nobs, nvar)):
-        if table.layout.fills:
-            with counting_steps() as tick:
-                mended = mend_rows(table.values, table.codes, recipe, cellwise, tick)
-        gathered, used, kept, apart = _gather(table, recipe, seed, mended)
-        found = estimate(gathered, used)
-    notes, cells = [*table.notes, *fewer_blocks_note(recipe, used)], (0, 0)
-    rows = MemoryRows(table, kept, used, seed)
-    if mended is not None:
-        rows = MemoryRows(table, kept, used, seed, mended.mender, mended.bad, mended.passed)
-        gaps = np.isnan(table.values).sum(axis=0)
-        cells = int(gaps.sum()), int(mended.bad.sum())
-        notes += missing_notes(gaps, nobs, table.layout, mended.mender, mended.converged)
-        notes += unobserved_group_notes(table)
-        notes += [bad_cell_note(mended.bad, table)] if cellwise else []
-    aside = np.flatnonzero(~kept)
+def _tally(rows: MemoryRows, found: Estimate, apart: float, cellwise: bool) -> Tally:
+    table, aside = rows.table, np.flatnonzero(~rows.retained)
+    nobs = len(table.values)
     places = np.flatnonzero(table.used)[aside[:LABELS_LISTED]] if len(aside) else aside
     tally = Tally(
         nobs=nobs,
-        incomplete=len(table.index) - nobs,
+        incomplete=len(table.index) - nobs - table.weightless_count,
         set_aside=len(aside),
         apart=round(apart * nobs),
         first_set_aside=tuple(map(label_text, table.index[places])),
-        traits=row_traits(rows, found, len(aside) / nobs),
+        traits="",
         one_cell=not cellwise and mostly_for_one_cell(rows, found),
-        missing_cells=cells[0],
-        bad_cells=cells[1],
     )
+    if rows.bad is not None:
+        missing = int(np.isnan(table.values).sum())
+        tally = replace(tally, missing_cells=missing, bad_cells=int(rows.bad.sum()))
+    if table.weights is not None:
+        tally = replace(
+            tally,
+            weighing="frequency" if table.frequency else "sampling",
+            total=float(table.weights.sum()),
+            weight_aside=float(table.weights[aside].sum()),
+        )
+    return replace(tally, traits=row_traits(rows, found, tally.share_aside))
+
+
+def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
+    """Gather the rows, estimate, and note what was done."""
+    (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
+    with borrowed_threads(min(nobs, nvar)):
+        (gathered, used, kept, apart), asked, mended = _gather(
+            table, copies, options, seed, cellwise
+        )
+        found = estimate(gathered, used)
+    notes, firsts = [*table.notes, *fewer_blocks_note(asked, used)], copies.firsts()
+    rows = MemoryRows(table, kept[firsts], used, seed)
+    if table.weights is not None:
+        found = found if table.frequency else found.leading(nobs)
+        notes.append(
+            weight_note(table.weights_name, table.frequency, table.weightless_count, found)
+        )
+    if mended is not None:
+        bad, gaps = mended.bad[firsts], np.isnan(table.values).sum(axis=0)
+        rows = replace(rows, mender=mended.mender, bad=bad, modelled=mended.passed[firsts])
+        notes += missing_notes(gaps, nobs, table.layout, mended.mender, mended.converged)
+        notes += unobserved_group_notes(table)
+        notes += [bad_cell_note(bad, table)] if cellwise else []
     return Fit(
         estimate=found,
         recipe=used,
         method=options.method,
         ncomp=options.ncomp,
         cov_type=options.cov_type,
-        blocking="random" if groups is None else "groups",
+        blocking="random" if table.codes is None else "groups",
         layout=table.layout,
-        tally=tally,
+        tally=_tally(rows, found, apart, cellwise),
         notes=tuple(notes),
         rows=rows,
         mender=rows.mender,

@@ -9,6 +9,7 @@ from formulaic.utils.context import capture_context
 from phistat._checks import Seed
 from phistat._data.convert import is_dask
 from phistat._data.missing import Missing
+from phistat._data.roles import Roles
 from phistat._data.table import Table, read_table
 from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.recipe import RidgeRule
@@ -57,6 +58,8 @@ class PhiPCA:
         reweight: bool = False,
         missing: str = "drop",
         cellwise: bool = False,
+        weights: Any = None,
+        weight_type: str = "sampling",
         cov_type: str = "empirical",
         rng: Seed = 0,
         context: Mapping[str, Any] | None = None,
@@ -65,14 +68,15 @@ class PhiPCA:
             method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen
         )
         self._missing = Missing(missing, cellwise)
+        roles = Roles(groups, weights, weight_type)
         context = _caller_context() if context is None else context
         if is_dask(data):
             from phistat._dask.source import DaskSource
 
-            self._data: Any = DaskSource.of(data, formula, groups, self._missing, context)
+            self._data: Any = DaskSource.of(data, formula, roles, self._missing, context)
         else:
             with borrowed_threads():
-                self._data = read_table(data, formula, groups, self._missing, context)
+                self._data = read_table(data, formula, roles, self._missing, context)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -140,6 +144,8 @@ def phipca(
     reweight: bool = False,
     missing: str = "drop",
     cellwise: bool = False,
+    weights: Any = None,
+    weight_type: str = "sampling",
     cov_type: str = "empirical",
     rng: Seed = 0,
 ) -> PhiPCAResults:
@@ -186,6 +192,11 @@ def phipca(
         assuming that the others are missing at random. The summary counts them either way.
     cellwise : bool, default False
         Find bad cells, and fit as if they were missing. It turns "drop" into "impute".
+    weights : column name or array, optional
+        A weight for each row. One of zero leaves its row out of the fit, but still scores it.
+    weight_type : {"sampling", "frequency"}, default "sampling"
+        Whether a weight says how much of the population a row stands for, in any scale, or how
+        many times the row was observed.
     cov_type : {"empirical", "normal"}, default "empirical"
         Whether standard errors use the data's fourth moments or a Gaussian's.
     rng : int, numpy.random.Generator or None, default 0
@@ -227,6 +238,8 @@ def phipca(
         reweight=reweight,
         missing=missing,
         cellwise=cellwise,
+        weights=weights,
+        weight_type=weight_type,
         cov_type=cov_type,
         rng=rng,
         context=_caller_context(),

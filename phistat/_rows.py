@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +13,8 @@ from phistat._data.table import Table
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.moments import center_groups
 from phistat._kernels.arrays.partition import first_partition
-from phistat._kernels.arrays.threads import pieces
+from phistat._kernels.arrays.threads import pieces, sum_pieces
+from phistat._kernels.arrays.weights import Copies, Weights
 from phistat._kernels.fill.information import Information
 from phistat._kernels.fill.model import Holed
 from phistat._kernels.mending import SAMPLE_ROWS, Mender, stands_for_table
@@ -22,6 +22,9 @@ from phistat._kernels.recipe import Recipe
 
 # Turns rows into a table with as many.
 RowMap = Callable[[Batch], pd.DataFrame]
+# Turn some rows, with their weights if they have any, into a term of a sum.
+RowTerm = Callable[[Floats, Weights | None], Any]
+HoledTerm = Callable[[Holed, Weights | None], Any]
 
 
 class Rows(Protocol):
@@ -30,13 +33,13 @@ class Rows(Protocol):
     def tabulate(self, func: RowMap) -> Any:
         """Return ``func`` of every row, on the caller's index."""
 
-    def sum_retained(self, func: Callable[[Floats], Any], center: Floats, scale: Floats) -> Any:
+    def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """Add up ``func`` over pieces of the centred and scaled retained rows.
 
         Filled rows are stretched twice, which bounds the influence of what they lack.
         """
 
-    def sum_holed(self, func: Callable[[Holed], Any]) -> Any:
+    def sum_holed(self, func: HoledTerm) -> Any:
         """Add up ``func`` over pieces of the retained rows, with their gaps."""
 
     def source(self) -> Any:
@@ -72,18 +75,28 @@ class MemoryRows:
         """The used rows."""
         return Batch(self.table.values, self.mender, self.table.codes, self.bad)
 
-    def every_row(self, unused: Floats | None = None) -> Batch:
-        """Return all of the caller's rows. Those not used are NaN, unless they are given."""
+    @cached_property
+    def copies(self) -> Copies:
+        """The used rows as they were dealt to the blocks."""
+        return self.table.copies()
+
+    def every_row(self, dropped_too: bool = False) -> Batch:
+        """Return all of the caller's rows. Those that were dropped are NaN, unless asked for."""
         table = self.table
         if table.used.all():
             return self.batch
         raw = self.spread(table.values, np.nan)
-        if unused is not None:
-            raw[~table.used] = unused
+        if table.unused is not None:
+            raw[~table.used] = table.unused
+            scored = table.used if table.weightless is None else table.used | table.weightless
+            if not dropped_too:
+                raw[~scored] = np.nan
+            if self.mender is None:
+                raw[np.isnan(raw).any(axis=1)] = np.nan
         codes = None if table.codes is None else self.spread(table.codes, -1)
-        return Batch(
-            raw, self.mender, codes, None if self.bad is None else self.spread(self.bad, False)
-        )
+        if self.bad is None or table.weightless is not None:
+            return Batch(raw, self.mender, codes)
+        return Batch(raw, self.mender, codes, self.spread(self.bad, False))
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""
@@ -97,7 +110,8 @@ class MemoryRows:
     def information(self) -> Information:
         """The information in the visible cells, as a sample of the rows shows it."""
         assert self.mender is not None and self.modelled is not None
-        places = np.flatnonzero(self.modelled)
+        places = np.arange(len(self.modelled))[self.copies.places]
+        places = places[self.modelled[places]]
         if len(places) > SAMPLE_ROWS:
             sample = np.random.default_rng(0).choice(places, SAMPLE_ROWS, replace=False)
             places = sample if stands_for_table(self.batch.holed.hidden[sample]) else places
@@ -116,22 +130,36 @@ class MemoryRows:
         """See `Rows`."""
         return func(self.every_row()).set_axis(self.table.index.copy())
 
-    def sum_retained(self, func: Callable[[Floats], Any], center: Floats, scale: Floats) -> Any:
-        """See `Rows`. With groups, each row is centred on its own group."""
-        rows, codes, retained = self.completed(2), self.table.codes, self.retained
-        if codes is not None:
-            sizes = np.bincount(codes, retained)[codes]
-            retained = retained & (sizes > 1)
-            # Restore the variance that centring on a small group takes away.
-            rows = center_groups(rows, codes, self.retained)
-            rows *= np.sqrt(sizes / np.maximum(sizes - 1, 1))[:, None]
-            center = np.zeros_like(center)
-        return sum_standardised(func, rows, retained, center, scale)
+    @cached_property
+    def _group_sizes(self) -> Floats:
+        """The effective number of retained rows in each row's group."""
+        codes = self.table.codes
+        weights = self.table.weighing or Weights.of(np.ones(len(self.retained)), False)
+        return weights.sizes(self.retained, codes)[1][codes]
 
-    def sum_holed(self, func: Callable[[Holed], Any]) -> Any:
+    @cached_property
+    def counted(self) -> Mask:
+        """The retained rows, less any that is alone in its group."""
+        return (
+            self.retained if self.table.codes is None else self.retained & (self._group_sizes > 1)
+        )
+
+    def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
+        """See `Rows`. With groups, each row is centred on its own group."""
+        rows, table = self.completed(2), self.table
+        if table.codes is not None:
+            sizes = np.where(self.counted, self._group_sizes, 2)
+            weights = self.retained * (1 if table.weights is None else table.weights)
+            # Restore the variance that centring on a small group takes away.
+            rows = center_groups(rows, table.codes, weights)
+            rows *= np.sqrt(sizes / (sizes - 1))[:, None]
+            center = np.zeros_like(center)
+        return sum_standardised(func, rows, table.weighing, self.counted, center, scale)
+
+    def sum_holed(self, func: HoledTerm) -> Any:
         """See `Rows`."""
-        holed = self.batch.holed
-        return func(holed if self.retained.all() else holed[self.retained])
+        holed, weights, counted = self.batch.holed, self.table.weighing, self.counted
+        return func(holed if counted.all() else holed[counted], weights and weights[counted])
 
     def source(self) -> None:
         """See `Rows`."""
@@ -145,10 +173,10 @@ class MemoryRows:
         """See `Rows`. A row in no random block has -1, and a dropped row no group."""
         table = self.table
         if table.codes is None:
-            blocked = self.recipe.blocked(self.retained)
+            blocked = self.recipe.blocked(self.retained[self.copies.places])
             dealt = np.ones_like(blocked) if self.recipe.one_pass else blocked
             blocks = first_partition(dealt, self.recipe.m, self.seed)
-            blocks = self.spread(np.where(blocked, blocks, -1), -1)
+            blocks = self.spread(np.where(blocked, blocks, -1)[self.copies.firsts()], -1)
         else:
             blocks = pd.Series(table.group_labels).reindex(self.spread(table.codes, -1)).array
         return pd.Series(blocks, table.index.copy(), name="block")
@@ -159,8 +187,15 @@ class MemoryRows:
 
 
 def sum_standardised(
-    func: Callable[[Floats], Any], rows: Floats, kept: Mask, center: Floats, scale: Floats
+    func: RowTerm, rows: Floats, weights: Weights | None, kept: Mask, center: Floats, scale: Floats
 ) -> Any:
     """Add up ``func`` over pieces of the kept rows, centred and scaled."""
-    parts = pieces(rows.shape, at_least=2048) or [slice(0, 0)]
-    return reduce(add, (func((rows[part][kept[part]] - center) / scale) for part in parts))
+
+    def term(piece: slice) -> Any:
+        chosen = slice(None) if kept[piece].all() else kept[piece]
+        deviations = rows[piece][chosen] - center
+        if (scale != 1).any():
+            deviations /= scale
+        return func(deviations, weights and weights[piece][chosen])
+
+    return sum_pieces(term, pieces(rows.shape, at_least=1024) or [slice(0, 0)])

@@ -1,6 +1,7 @@
 """The counts of rows, and what those set aside have in common."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.arrays.moments import subtract_group_medians
 from phistat._kernels.estimate import Estimate
 from phistat._rows import MemoryRows
-from phistat._text import listing
+from phistat._text import counted, listing
 
 LABELS_LISTED = 5
 # Past this share of rows set aside, the fit warns.
@@ -33,7 +34,9 @@ class Tally:
 
     ``apart`` is about how many retained rows form a group that reweighting would set aside.
     ``traits`` is a sentence on what the rows set aside have in common, if they are many.
-    ``one_cell`` tells whether most of them would be ordinary but for one cell.
+    ``one_cell`` tells whether most of them would be ordinary but for one cell. ``weighing`` is the
+    kind of weights, if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set
+    aside.
     """
 
     nobs: int
@@ -45,6 +48,32 @@ class Tally:
     one_cell: bool = False
     missing_cells: int = 0
     bad_cells: int = 0
+    weighing: str = ""
+    total: float = 0
+    weight_aside: float = 0
+
+    @property
+    def observations(self) -> int:
+        """The number of rows, counting each as often as its frequency says."""
+        return round(self.total) if self.weighing == "frequency" else self.nobs
+
+    @property
+    def share_aside(self) -> float:
+        """The share of the rows, or of their weight, that was set aside."""
+        return self.weight_aside / self.total if self.weighing else self.set_aside / self.nobs
+
+
+def weight_note(name: Any, frequency: bool, weightless: int, found: Estimate) -> str:
+    """Say how the rows were weighted."""
+    source = "" if name is None else f" in {listing([name])}"
+    note = f"The rows have sampling weights{source}, and are worth {found.dof + 1:,.0f} equal ones."
+    if frequency:
+        note = f"Each row counts as often as its weight{source} says."
+    return (
+        note
+        + f" Scored but not fitted, for a weight of zero: {counted(weightless, 'row')}."
+        * bool(weightless)
+    )
 
 
 def row_traits(rows: MemoryRows, found: Estimate, share: float) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 from phistat._data.convert import is_dask
 from phistat._data.layout import Layout
 from phistat._data.missing import Missing
+from phistat._data.roles import Roles
 from phistat._data.table import Table, read_table
 from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats, Mask
@@ -124,7 +125,7 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
 
 
 def _sum_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
-    table = read_table(data, None, None, Missing(missing, can_fill=False), {})
+    table = read_table(data, None, Roles(), Missing(missing, can_fill=False), {})
     nobs, nvar = table.values.shape
     if nvar > MAX_ORDER:
         raise SizeLimitError(

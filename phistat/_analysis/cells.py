@@ -54,7 +54,7 @@ def imputed(fit: Fit, new: Any) -> Any:
         rows = fit.require_rows("imputed() without new data")
         if isinstance(rows, MemoryRows):
             table = rows.table
-            batch = rows.every_row(table.unused)
+            batch = rows.every_row(dropped_too=True)
             return _fill_frame(table.frame(batch.raw), batch, layout, True)
         new = rows.source()
     if is_dask(new):

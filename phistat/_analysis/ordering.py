@@ -25,7 +25,7 @@ class Ordering(NamedTuple):
 def _threshold(fit: Fit) -> float:
     mean = fit.recipe.aggregation
     if isinstance(mean, PowerMean):
-        return theory.immunity_threshold(fit.recipe.m, 1 / fit.tally.nobs, beta=mean.beta)
+        return theory.immunity_threshold(fit.recipe.m, 1 / fit.tally.observations, beta=mean.beta)
     return np.inf if isinstance(mean, str) else np.nan
 
 

@@ -62,10 +62,9 @@ def _reference(fit: Fit) -> tuple[Batch, Mask]:
     Filled cells would narrow the distances' spread, so they are drawn from their law.
     """
     rows = fit.require_rows("outliers()").at_hand()
-    batch = rows.batch
-    if batch.mender is not None:
-        batch = Batch(batch.mender.model.drawn(batch.holed))
-    return batch, rows.retained
+    batch, places = rows.batch, rows.copies.places
+    values = batch.raw if batch.mender is None else batch.mender.model.drawn(batch.holed)
+    return Batch(values[places]), rows.retained[places]
 
 
 def every_cutoff(fit: Fit) -> dict[str, Floats]:

@@ -10,9 +10,10 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 from tqdm.auto import tqdm
 
+from phistat._analysis.resampling import keeps_its_size, resample_rows
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask, principal_cosines
-from phistat._kernels.arrays.partition import group_stacks
+from phistat._kernels.arrays.weights import Copies
 from phistat._kernels.estimate import aggregate, choose_ridge, put_in_order
 from phistat._kernels.from_rows import RowBlocks, passing_rows
 from phistat._kernels.mean.spectrum import Spectrum
@@ -33,19 +34,25 @@ class Refitter:
 
     def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
         self.fit, self.rows, self.count = fit, rows, count
-        self.codes, self.recipe, values = rows.table.codes, fit.recipe, rows.completed()
+        self.recipe, self.values = fit.recipe, rows.completed()
         if fit.estimate.ridges is None:
             self.recipe = replace(fit.recipe, ridge=fit.estimate.ridge)
-        self.work = prepare(values, rows.retained, self.codes, self.recipe.standardize)
+        self.work = self._prepared(self.values[rows.copies.places], rows.copies)
         self.passed = rows.retained
         if self.recipe.screen == "off":
-            self.passed = passing_rows(values, self.codes, self.recipe)[0]
+            passed = passing_rows(self.work.source, self.work.codes, self.recipe)[0]
+            self.passed = passed[rows.copies.firsts()]
+
+    def _prepared(self, values: Floats, copies: Copies) -> Workspace:
+        codes, (places, weights) = self.rows.table.codes, copies
+        codes = None if codes is None else codes[places]
+        return prepare(values, self.rows.retained[places], codes, self.recipe.standardize, weights)
 
     def refit(
         self, recipe: Recipe, seed: np.random.SeedSequence, resample: bool
     ) -> dict[str, Floats]:
         """Return one refit's statistics."""
-        work, passed = self.work, self.passed
+        work, passed = self.work, self.passed[self.rows.copies.places]
         if resample:
             work, passed = self._resampled(np.random.default_rng(seed.spawn(1)[0]))
         if recipe.reweight:
@@ -55,36 +62,27 @@ class Refitter:
         return self._match(put_in_order(spectrum, blocks, recipe), work)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Workspace, Mask]:
-        standardize, mender = self.recipe.standardize, self.rows.mender
+        mender = self.rows.mender
         refills = mender is not None and mender.stretch.any()
-        afresh = standardize or refills
-        rows = self.work.source if afresh else self.work.rows
+        # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
+        afresh = self.recipe.standardize or refills or not keeps_its_size(self.rows)
+        rows = self.values if afresh else self.work.rows
         while True:
-            picks = self._picks(rng)
-            retained, passed = self.rows.retained[picks], self.passed[picks]
+            copies = resample_rows(self.rows, rng)
+            passed = self.passed[copies.places]
             # In tiny data a resample may have too few rows, or no variation. Draw again.
             if passed.sum() >= min(self.passed.sum(), 4):
                 with suppress(DataError):
-                    drawn = self._refilled(picks) if refills else rows[picks]
-                    work = prepare(drawn, retained, self.codes, standardize)
+                    drawn = self._refilled(copies.places) if refills else rows[copies.places]
+                    work = self._prepared(drawn, copies)
                     return work if afresh else replace(work, span=self.work.span), passed
 
-    def _refilled(self, picks: Integers) -> Floats:
+    def _refilled(self, picks: Integers | slice) -> Floats:
         """Run EM on the resample, since the fills owe their values to the sample too."""
         mender, modelled = self.rows.mender, self.rows.modelled
         assert mender is not None and modelled is not None
         drawn = self.rows.batch.holed[picks]
         return mender.refitted(drawn[modelled[picks]]).complete(drawn)
-
-    def _picks(self, rng: np.random.Generator) -> Integers:
-        nobs = len(self.work.rows)
-        if self.codes is None:
-            return rng.integers(nobs, size=nobs)
-        picks = np.empty(nobs, dtype=int)
-        for stack in group_stacks(self.codes):
-            draws = rng.integers(stack.shape[1], size=stack.shape)
-            picks[stack] = np.take_along_axis(stack, draws, axis=1)
-        return picks
 
     def _match(self, spectrum: Spectrum, work: Workspace) -> dict[str, Floats]:
         reference = self.fit.axes[:, : self.count]
@@ -130,7 +128,9 @@ class Refitter:
             if m == 1:
                 # Classical PCA sets nothing aside.
                 values = self.work.source
-                work = prepare(values, np.ones(len(values), bool), None, recipe.standardize)
+                work = prepare(
+                    values, np.ones(len(values), bool), None, recipe.standardize, self.work.weights
+                )
                 found = self._match(work.classical(), work)
             else:
                 found = self.refit(recipe, seed, False)

@@ -77,8 +77,13 @@ def require_free_m(fit: Fit) -> None:
         )
 
 
+def _rows_dealt(fit: Fit) -> int:
+    rows = fit.require_memory_rows("stability()")
+    return len(rows.retained[rows.copies.places]) if rows.table.frequency else fit.tally.nobs
+
+
 def _default_block_counts(fit: Fit) -> list[int]:
-    nobs = fit.tally.nobs
+    nobs = _rows_dealt(fit)
     around = {round(math.sqrt(nobs) * factor) for factor in (0.25, 0.5, 1, 2)}
     return sorted(m for m in {1, 2, fit.recipe.m} | around if 1 <= m <= nobs // 2)
 
@@ -88,7 +93,7 @@ def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -
     rows = fit.require_memory_rows("profile_m()")
     require_free_m(fit)
     asked = _default_block_counts(fit) if m is None else np.atleast_1d(np.array(m, dtype=object))
-    counts = [whole_number("m", value, 1, fit.tally.nobs // 2) for value in asked]
+    counts = [whole_number("m", value, 1, _rows_dealt(fit) // 2) for value in asked]
     with borrowed_threads(len(fit.eigenvalues)):
         return Refitter(fit, rows, _default_count(fit, ncomp)).profile(counts, seed_sequence(rng))
 

@@ -13,17 +13,19 @@ from phistat._dask.rows import DaskRows, Plan
 from phistat._dask.source import DaskSource, sum_partitions
 from phistat._dask.survey import survey
 from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, Integers, lower_median
+from phistat._kernels.arrays.algebra import Floats, Integers, Mask, lower_median
 from phistat._kernels.arrays.moments import Moments, kept_moments
 from phistat._kernels.arrays.partition import default_repeats
+from phistat._kernels.arrays.sampling import priorities
 from phistat._kernels.arrays.threads import borrowed_threads, pieces
+from phistat._kernels.arrays.weights import Weights, copies_of, copy_weight, plain
 from phistat._kernels.estimate import estimate
 from phistat._kernels.from_moments import MomentBlocks, Pooled
 from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.growth import fit_screen, sample_size
 from phistat._options import Options
 from phistat._rows import MemoryRows
-from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits
+from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
 from phistat._text import label_text
 from phistat.errors import DataError, SizeLimitError
 
@@ -34,16 +36,41 @@ _LEAST_BLOCKS = 10
 
 
 @dataclass(frozen=True)
+class _Rows:
+    """Some rows' weighted moments, their number, and the sum of weight times grain."""
+
+    moments: Moments
+    count: int
+    squares: float
+
+    def __add__(self, other: "_Rows") -> "_Rows":
+        return _Rows(
+            self.moments + other.moments, self.count + other.count, self.squares + other.squares
+        )
+
+    @classmethod
+    def of(cls, values: Floats, weights: Weights | None, chosen: Mask, origin: Floats) -> "_Rows":
+        count = int(chosen.sum())
+        squares = count if weights is None else float(weights.values * weights.grains @ chosen)
+        return cls(kept_moments(values, chosen, origin, plain(weights)), count, squares)
+
+    def pooled(self, origin: Floats) -> Pooled:
+        return Pooled.of(origin, self.moments, float(self.moments.count**2 / self.squares))
+
+
+@dataclass(frozen=True)
 class _Sums:
     blocks: Moments
-    retained: Moments
-    passed: Moments
+    sizes: Floats
+    retained: _Rows
+    passed: _Rows
     nobs: int
     first_set_aside: tuple[str, ...]
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(
             self.blocks + other.blocks,
+            self.sizes + other.sizes,
             self.retained + other.retained,
             self.passed + other.passed,
             self.nobs + other.nobs,
@@ -51,31 +78,36 @@ class _Sums:
         )
 
 
-def _block_moments(deviations: Floats, members: Integers) -> Moments:
+def _block_moments(deviations: Floats, weights: Weights | None, members: Integers) -> Moments:
     count, nvar = len(members), deviations.shape[1]
-    present = members >= 0
+    each = (members >= 0).astype(float)
     total, products = np.zeros((count, nvar)), np.zeros((count, nvar, nvar))
     if len(deviations):
+        each *= 1 if weights is None else weights.values[members]
         for piece in pieces((count, max(members.shape[1], nvar), nvar)):
             blocks = deviations.take(members[piece], axis=0)
-            blocks[~present[piece]] = 0
-            moments = Moments.of(blocks)
+            blocks[members[piece] < 0] = 0
+            moments = Moments.of(blocks, None if weights is None else each[piece])
             total[piece], products[piece] = moments.total, moments.products
-    return Moments(present.sum(axis=1, dtype=float), total, products)
+    return Moments(each.sum(axis=1), total, products)
 
 
 def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> _Sums:
-    values, used, passed = plan.read(part)
-    values, kept = plan.complete(values), plan.recipe.retained(passed)
-    retained = kept_moments(values, kept, origin)
-    passing = retained if np.array_equal(kept, passed) else kept_moments(values, passed, origin)
+    values, weights, used, passed, kept = plan.read(part)
+    values = plan.complete(values)
+    retained = _Rows.of(values, weights, kept, origin)
+    passing = (
+        retained if np.array_equal(kept, passed) else _Rows.of(values, weights, passed, origin)
+    )
     values -= origin
+    places, shared = copies_of(weights, plan.unit)
     members = np.vstack(
-        [plan.deal(passed, number, repeat) for repeat in range(plan.recipe.repeats)]
+        [plan.deal(kept[places], number, repeat) for repeat in range(plan.recipe.repeats)]
     )
     aside = part.index[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
     return _Sums(
-        _block_moments(values, members),
+        _block_moments(values[places], shared, members),
+        (members >= 0).sum(axis=1, dtype=float),
         retained,
         passing,
         len(values),
@@ -84,15 +116,15 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
 
 
 def _gathered(sums: _Sums, origin: Floats, recipe: Recipe) -> MomentBlocks:
-    every, (sizes, blocks) = sums.blocks.pooled(), sums.blocks.block_covariances()
+    every, (sizes, blocks) = sums.blocks.pooled(), sums.blocks.block_covariances(sums.sizes)
     return MomentBlocks(
-        kept=Pooled.of(origin, sums.retained),
-        passed=None if sums.passed.count == sums.retained.count else Pooled.of(origin, sums.passed),
+        kept=sums.retained.pooled(origin),
+        passed=None if sums.passed.count == sums.retained.count else sums.passed.pooled(origin),
         blocks=blocks,
         sizes=sizes,
         variances=np.diag(every.covariance(every.count - recipe.repeats)),
         nobs=sums.nobs,
-        any_set_aside=bool(sums.retained.count < sums.nobs),
+        any_set_aside=sums.retained.count < sums.nobs,
         standardize=recipe.standardize,
     )
 
@@ -120,16 +152,24 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
     seed = seed_sequence(options.rng)
     found, sample = survey(source)
     nobs, nvar = sum(found.counts), sample.values.shape[1]
-    recipe, notes = _within_budget(options, nobs, nvar)
-    plan = Plan(sample.layout, None, recipe, np.cumsum([0, *found.counts]), seed)
+    weights, unit, dealt = source.weights, 1.0, nobs
+    if weights is not None and weights.frequency:
+        unit = copy_weight(found.weight, nobs, nvar, True)
+        dealt = round(found.weight / unit)
+    elif weights is not None:
+        weights = replace(weights, scale=found.weight / nobs)
+    recipe, notes = _within_budget(options, dealt, nvar)
+    plan = Plan(sample.layout, None, recipe, np.cumsum([0, *found.counts]), seed, weights, unit)
     if sample.layout.fills:
         plan, converged = with_mender(plan, source, found, sample)
         assert plan.mender is not None
         notes += missing_notes(found.gaps, nobs, sample.layout, plan.mender, converged)
     elif recipe.needs_screen:
         # The sample is in the order of its priorities, so these are the rows taken in memory.
-        head = sample.values[: sample_size(nvar)]
-        plan = replace(plan, screen=fit_screen(head, nobs, recipe.standardize, recipe.reweight))
+        head = sample.values[sample.copies().places]
+        order = slice(None) if weights is None else np.argsort(priorities(head))
+        head = head[order][: sample_size(nvar)]
+        plan = replace(plan, screen=fit_screen(head, dealt, recipe.standardize, recipe.reweight))
     passed = plan.passes(sample.values)
     at_hand = MemoryRows(sample, recipe.retained(passed), recipe, seed, plan.mender, None, passed)
     origin = lower_median(at_hand.batch.values)
@@ -140,17 +180,26 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         )
     with borrowed_threads(nvar):
         numbers = estimate(_gathered(sums, origin, recipe), recipe)
-    aside = nobs - int(sums.retained.count)
+    aside = nobs - sums.retained.count
     tally = Tally(
         nobs=nobs,
         incomplete=found.census.total - nobs,
         set_aside=aside,
         apart=0 if plan.screen is None else round(plan.screen.apart * nobs),
         first_set_aside=sums.first_set_aside,
-        traits=row_traits(at_hand, numbers, aside / nobs),
+        traits="",
         one_cell=mostly_for_one_cell(at_hand, numbers),
         missing_cells=0 if plan.mender is None else int(found.gaps.sum()),
     )
+    if weights is not None:
+        total = found.weight / weights.scale
+        tally = replace(
+            tally,
+            weighing="frequency" if weights.frequency else "sampling",
+            total=total,
+            weight_aside=total - float(sums.retained.moments.count) if aside else 0.0,
+        )
+        notes.append(weight_note(weights.name, weights.frequency, found.weightless, numbers))
     return Fit(
         estimate=numbers,
         recipe=recipe,
@@ -159,7 +208,7 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         cov_type=options.cov_type,
         blocking="random",
         layout=sample.layout,
-        tally=tally,
+        tally=replace(tally, traits=row_traits(at_hand, numbers, tally.share_aside)),
         notes=(*sample.notes, *notes),
         rows=DaskRows(source.frame, plan, at_hand),
         mender=plan.mender,

@@ -9,6 +9,7 @@ from phistat._dask.rows import Plan
 from phistat._dask.source import DaskSource, sum_partitions
 from phistat._dask.survey import Survey
 from phistat._data.table import Table
+from phistat._kernels.arrays.weights import copies_of
 from phistat._kernels.fill.fit import MOST_FULL_VARIABLES, takes_full_law
 from phistat._kernels.fill.fit_full import Expected
 from phistat._kernels.fill.model import Model, holed
@@ -39,9 +40,16 @@ def _require_guiding_sample(sample: Table, full: bool) -> None:
 
 def with_mender(plan: Plan, source: DaskSource, found: Survey, sample: Table) -> tuple[Plan, bool]:
     """Return the plan with the means to fill cells, and whether EM converged."""
-    data, nobs, nvar = holed(sample.values), sum(found.counts), sample.values.shape[1]
+    data, nobs, nvar = (
+        holed(sample.values[sample.copies().places]),
+        sum(found.counts),
+        sample.values.shape[1],
+    )
     missing = int(found.gaps.sum())
-    full, needs_passes = takes_full_law(nobs * nvar - missing, nvar), missing and len(data) < nobs
+    full, needs_passes = (
+        takes_full_law(nobs * nvar - missing, nvar),
+        missing and len(sample.values) < nobs,
+    )
     if needs_passes:
         _require_guiding_sample(sample, full)
     with counting_steps() as tick:
@@ -50,8 +58,9 @@ def with_mender(plan: Plan, source: DaskSource, found: Survey, sample: Table) ->
 
         def expect(model: Model) -> Expected:
             def task(part: pd.DataFrame, _: int) -> Expected:
-                values, _used, passed = judged.read(part)
-                return Expected.of(model, holed(values[passed]))
+                piece = judged.read(part)
+                places = copies_of(piece.weights, plan.unit).places
+                return Expected.of(model, holed(piece.values[places][piece.passed[places]]))
 
             return sum_partitions(source.frame, task)
 

@@ -1,23 +1,34 @@
 """Fitted rows that stay on Dask."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phistat._dask.source import map_partitions, read_partition, sum_partitions, tabulate_lazily
+from phistat._dask.weights import ADDED, DaskWeights
 from phistat._data.convert import keep_rows_in_place
 from phistat._data.layout import Layout
 from phistat._data.missing import usable_rows
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask
-from phistat._kernels.fill.model import Holed, holed
+from phistat._kernels.arrays.weights import Weights, copies_of
+from phistat._kernels.fill.model import holed
 from phistat._kernels.mending import Mender
 from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.judge import Judge
 from phistat._kernels.trust.screen import Screen
-from phistat._rows import MemoryRows, RowMap, sum_standardised
+from phistat._rows import HoledTerm, MemoryRows, RowMap, RowTerm, sum_standardised
+
+
+class Piece(NamedTuple):
+    """A partition's usable rows and their weights, which rows those are, and their verdicts."""
+
+    values: Floats
+    weights: Weights | None
+    used: Mask
+    passed: Mask
+    kept: Mask
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class Plan:
     """What a worker needs to screen a partition's rows and deal them to blocks.
 
     ``starts`` counts the usable rows before each partition. If cells are missing, ``judge``
-    takes the place of ``screen``.
+    takes the place of ``screen``. ``unit`` is about what one copy of a weighted row weighs.
     """
 
     layout: Layout
@@ -33,6 +44,8 @@ class Plan:
     recipe: Recipe
     starts: Integers
     seed: np.random.SeedSequence
+    weights: DaskWeights | None = None
+    unit: float = 1.0
     judge: Judge | None = None
     mender: Mender | None = None
 
@@ -42,12 +55,18 @@ class Plan:
             return self.judge(holed(values))[1]
         return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
 
-    def read(self, part: pd.DataFrame) -> tuple[Floats, Mask, Mask]:
-        """Return the usable rows, which rows those are, and which of them pass the screen."""
+    def read(self, part: pd.DataFrame) -> Piece:
+        """Read and screen a partition."""
         values, complete = read_partition(part, self.layout)
         used = usable_rows(values, complete, self.layout.fills)
+        weights = None
+        if self.weights is not None:
+            each = self.weights.read(part)
+            used = used & (each > 0)
+            weights = Weights.of(each[used], self.weights.frequency)
         values = keep_rows_in_place(values, used)
-        return values, used, self.passes(values)
+        passed = self.passes(values)
+        return Piece(values, weights, used, passed, self.recipe.retained(passed))
 
     def complete(self, values: Floats, times: int = 1) -> Floats:
         """Return usable rows as the estimator takes them."""
@@ -55,13 +74,13 @@ class Plan:
             return values
         return self.mender.complete(holed(values), times)
 
-    def deal(self, passed: Mask, number: int, repeat: int) -> Integers:
+    def deal(self, kept: Mask, number: int, repeat: int) -> Integers:
         """Deal a partition's shuffled rows round the blocks, going on where the last stopped.
 
         Every block so draws evenly on every partition, however the data is sorted. The result
         has a row for each block, padded with -1.
         """
-        m, places = self.recipe.m, np.flatnonzero(self.recipe.blocked(self.recipe.retained(passed)))
+        m, places = self.recipe.m, np.flatnonzero(self.recipe.blocked(kept))
         start = int(self.starts[number]) % m
         slots = np.full(-(-(start + len(places)) // m) * m, -1)
         # A stream fixed by its key gives the same if a task is run again.
@@ -82,38 +101,39 @@ class DaskRows:
         """See `Rows`."""
         return tabulate_lazily(self.frame, self.plan.layout, self.plan.mender, func)
 
-    def sum_retained(self, func: Callable[[Floats], Any], center: Floats, scale: Floats) -> Any:
+    def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`."""
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, _used, passed = plan.read(part)
-            kept = plan.recipe.retained(passed)
-            return sum_standardised(func, plan.complete(values, 2), kept, center, scale)
+            values, weights, _used, _passed, kept = plan.read(part)
+            return sum_standardised(func, plan.complete(values, 2), weights, kept, center, scale)
 
         return sum_partitions(self.frame, task)
 
-    def sum_holed(self, func: Callable[[Holed], Any]) -> Any:
+    def sum_holed(self, func: HoledTerm) -> Any:
         """See `Rows`."""
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, _used, passed = plan.read(part)
-            return func(holed(values[plan.recipe.retained(passed)]))
+            values, weights, _used, _passed, kept = plan.read(part)
+            return func(holed(values[kept]), weights and weights[kept])
 
         return sum_partitions(self.frame, task)
 
     def source(self) -> Any:
         """See `Rows`."""
-        return self.frame
+        added = self.plan.weights is not None and self.plan.weights.name is None
+        return self.frame.drop(columns=ADDED) if added else self.frame
 
     def retained_labels(self) -> Any:
         """See `Rows`."""
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> pd.Series:
-            _values, retained, passed = plan.read(part)
-            retained[retained] = plan.recipe.retained(passed)
+            piece = plan.read(part)
+            retained = piece.used.copy()
+            retained[piece.used] = piece.kept
             return pd.Series(retained, part.index, name="retained")
 
         return map_partitions(self.frame, task, ("retained", bool))
@@ -123,10 +143,13 @@ class DaskRows:
         plan = self.plan
 
         def task(part: pd.DataFrame, number: int) -> pd.Series:
-            _values, used, passed = plan.read(part)
-            places, members = np.flatnonzero(used), plan.deal(passed, number, 0)
+            piece = plan.read(part)
+            copies = copies_of(piece.weights, plan.unit)
+            kept = piece.kept[copies.places]
+            members, dealt = plan.deal(kept, number, 0), np.full(len(kept), -1)
+            dealt[members[members >= 0]] = np.nonzero(members >= 0)[0]
             blocks = np.full(len(part), -1)
-            blocks[places[members[members >= 0]]] = np.nonzero(members >= 0)[0]
+            blocks[piece.used] = dealt[copies.firsts()]
             return pd.Series(blocks, part.index, name="block")
 
         return map_partitions(self.frame, task, ("block", int))

@@ -11,9 +11,11 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from phistat._dask.weights import DaskWeights, attach_weights
 from phistat._data.convert import to_matrix
 from phistat._data.layout import Layout
 from phistat._data.missing import Missing
+from phistat._data.roles import Roles
 from phistat._kernels.mending import Mender
 from phistat._rows import RowMap
 from phistat.errors import ArgumentError, DataError
@@ -45,18 +47,19 @@ class DaskSource:
     formula: str | None
     missing: Missing
     context: Mapping[str, Any]
+    weights: DaskWeights | None
 
     @classmethod
     def of(
         cls,
         data: Any,
         formula: str | None,
-        groups: Any,
+        roles: Roles,
         missing: Missing,
         context: Mapping[str, Any],
     ) -> "DaskSource":
         """Check the arguments."""
-        if groups is not None:
+        if roles.groups is not None:
             raise ArgumentError(
                 "groups needs data in memory. For Dask data, leave it out, or pass each group's "
                 "rows to phistat.sites.summarize and the summaries to sites.combine."
@@ -66,7 +69,9 @@ class DaskSource:
                 "cellwise=True needs data in memory. Fit a sample, such as "
                 "data.sample(frac=0.01).compute(); its imputed(data) then mends all of the rows."
             )
-        return cls(*as_dask_frame(data), formula, missing, context)
+        frame, named = as_dask_frame(data)
+        frame, weights = attach_weights(frame, roles)
+        return cls(frame, named, formula, missing, context, weights)
 
 
 def _add_all(*terms: Any) -> Any:

@@ -7,6 +7,7 @@ import pandas as pd
 from phistat._dask.source import DaskSource, read_partition, sum_partitions
 from phistat._dask.survey import survey
 from phistat._data.missing import Missing
+from phistat._data.roles import Roles
 from phistat._data.table import Table
 from phistat._kernels.arrays.algebra import Floats, lower_median
 from phistat._kernels.arrays.moments import Moments, kept_moments
@@ -14,7 +15,7 @@ from phistat._kernels.arrays.moments import Moments, kept_moments
 
 def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
     """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
-    source = DaskSource.of(data, None, None, Missing(missing, can_fill=False), {})
+    source = DaskSource.of(data, None, Roles(), Missing(missing, can_fill=False), {})
     found, sample = survey(source)
     layout, origin = sample.layout, lower_median(sample.values)
 

@@ -8,10 +8,12 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from phistat._dask.source import DaskSource, read_partition, sum_partitions
+from phistat._dask.weights import DaskWeights
 from phistat._data import misread
 from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.layout import Layout
 from phistat._data.missing import Census, review, usable_rows
+from phistat._data.roles import require_weight
 from phistat._data.table import Table, choose_columns
 from phistat._kernels.arrays.algebra import Integers
 from phistat._kernels.arrays.sampling import lowest, priorities
@@ -26,13 +28,19 @@ _SAMPLE_ROWS = (2000, 10_000)
 
 @dataclass(frozen=True)
 class Survey:
-    """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``."""
+    """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``.
+
+    ``weight`` and ``heaviest`` are the sum and the largest of the usable rows' weights.
+    """
 
     census: Census
     counts: tuple[int, ...]
     sample: pd.DataFrame
     keys: Integers
     capacity: int
+    weight: float
+    heaviest: float
+    weightless: int
 
     @property
     def gaps(self) -> Integers:
@@ -49,11 +57,17 @@ class Survey:
             pd.concat(samples).iloc[chosen],
             keys[chosen],
             self.capacity,
+            self.weight + other.weight,
+            max(self.heaviest, other.heaviest),
+            self.weightless + other.weightless,
         )
 
 
-def _survey(part: pd.DataFrame, number: int, layout: Layout) -> Survey:
+def _survey(part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeights | None) -> Survey:
     values, complete = read_partition(part, layout)
+    each = np.ones(len(part)) if weights is None else weights.read(part)
+    if weightless := len(part) - np.count_nonzero(each):
+        part, values, complete, each = (x[each > 0] for x in (part, values, complete, each))
     capacity = int(np.clip(_SAMPLE_CELLS // max(part.shape[1], 1), *_SAMPLE_ROWS))
     places = np.flatnonzero(usable_rows(values, complete, layout.fills))
     keys = (
@@ -61,7 +75,9 @@ def _survey(part: pd.DataFrame, number: int, layout: Layout) -> Survey:
     )
     chosen = lowest(keys, capacity)
     census = Census.of(values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES)
-    return Survey(census, (len(places),), part.iloc[places[chosen]].copy(), keys[chosen], capacity)
+    sample, each = part.iloc[places[chosen]].copy(), each[places]
+    sums = float(each.sum()), float(each.max(initial=0)), int(weightless)
+    return Survey(census, (len(places),), sample, keys[chosen], capacity, *sums)
 
 
 def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]]:
@@ -70,7 +86,11 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]
             f"Dask data may have {MAX_VARIABLES:,} variables, not {len(layout.variables):,}. "
             "Select fewer, or fit it in memory."
         )
-    found: Survey = sum_partitions(source.frame, partial(_survey, layout=layout))
+    found: Survey = sum_partitions(
+        source.frame, partial(_survey, layout=layout, weights=source.weights)
+    )
+    if source.weights is not None and (found.weightless or found.weight):
+        require_weight(found.weight, found.heaviest, source.weights.frequency)
     if found.census.total == 0:
         raise DataError("The data has no rows. Check the filter or files that it came from.")
     census = found.census
@@ -85,14 +105,16 @@ def survey(source: DaskSource) -> tuple[Survey, Table]:
     misread.refuse_duplicate_names(empty.columns)
     # The column types predict the layout. A formula, or numbers held as objects, need the
     # sample first, and then one more pass.
+    reserved = [] if source.weights is None else [source.weights.column]
+    free = np.array([name not in reserved for name in empty.columns], dtype=bool)
     guess = Layout(
-        empty.columns[numeric_mask(empty) & (source.formula is None)],
+        empty.columns[numeric_mask(empty) & free & (source.formula is None)],
         source.named,
         fills=source.missing.fills,
     )
     found, gap_notes = _checked_pass(source, guess)
     _, layout, notes = choose_columns(
-        found.sample, source.named, source.formula, source.context, source.missing.fills
+        found.sample, reserved, source.named, source.formula, source.context, source.missing.fills
     )
     if layout.formula is not None or not layout.variables.equals(guess.variables):
         found, gap_notes = _checked_pass(source, layout)
@@ -109,4 +131,8 @@ def survey(source: DaskSource) -> tuple[Survey, Table]:
     analysed = set(layout.variables)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
     table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes))
+    if source.weights is not None:
+        table = replace(
+            table, weights=source.weights.read(sample), frequency=source.weights.frequency
+        )
     return replace(found, sample=sample.iloc[:0]), table

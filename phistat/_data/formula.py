@@ -4,7 +4,7 @@ import ast
 import copy
 import importlib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from types import ModuleType
@@ -146,14 +146,16 @@ def _explained(text: str) -> Iterator[None]:
 
 
 def parse(
-    text: Any, frame: pd.DataFrame, context: Mapping[str, Any]
+    text: Any, frame: pd.DataFrame, reserved: Sequence[Any], context: Mapping[str, Any]
 ) -> tuple[FormulaSpec, list[Any]]:
-    """Parse a formula. Also return the non-numeric columns that its "." passed over."""
+    """Parse a formula whose "." omits ``reserved``. Also return the non-numbers it passed over."""
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
     labels = {_formula_name(label): label for label in frame.columns}
     # formulaic would take a column called "1" for the intercept.
-    available = [_COLUMN_ONE if name == "1" else name for name in labels]
+    available = [
+        _COLUMN_ONE if name == "1" else name for name in labels if labels[name] not in reserved
+    ]
     with _explained(text):
         parsed = Formula.from_spec(
             text.replace("`1`", f"`{_COLUMN_ONE}`"),

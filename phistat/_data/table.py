@@ -1,6 +1,6 @@
 """Read the data to be fitted into a labelled matrix of its own."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,9 +19,11 @@ from phistat._data.convert import (
 from phistat._data.formula import parse
 from phistat._data.layout import Layout
 from phistat._data.missing import Census, Missing, review, usable_rows
+from phistat._data.roles import Roles, checked_weights, require_weight, role_values
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask
-from phistat._text import counted, listing
-from phistat.errors import ArgumentError, DataError, DataWarning
+from phistat._kernels.arrays.weights import Copies, Weights, copies_of, copy_weight
+from phistat._text import listing
+from phistat.errors import DataError, DataWarning
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,9 @@ class Table:
     """The rows that can be fitted, as floats with their labels.
 
     ``index``, ``used`` and ``side`` cover all of the caller's rows. ``side`` holds the columns
-    that are not analysed. ``codes`` number the used rows' ``group_labels``. If cells are to be
-    filled, ``unused`` holds the other rows, and ``dtypes`` all columns' types, in order.
+    that are not analysed. ``codes`` number the used rows' ``group_labels``. ``weights`` are the
+    used rows', and ``weightless`` marks any rows with none. If there are those, or if cells are to
+    be filled, ``unused`` holds the other rows. ``dtypes`` are all columns' types, for filling.
     """
 
     values: Floats
@@ -43,6 +46,32 @@ class Table:
     group_labels: pd.Index | None = None
     unused: Floats | None = None
     dtypes: pd.Series | None = None
+    weights: Floats | None = None
+    frequency: bool = False
+    weightless: Mask | None = None
+    weights_name: Any = None
+
+    @property
+    def weighing(self) -> Weights | None:
+        """The weights, with what they say of sampling error."""
+        return None if self.weights is None else Weights.of(self.weights, self.frequency)
+
+    @property
+    def weightless_count(self) -> int:
+        """The number of rows with a weight of zero."""
+        return 0 if self.weightless is None else int(self.weightless.sum())
+
+    def copies(
+        self, picks: Integers | slice = slice(None), weights: Floats | None = None
+    ) -> Copies:
+        """Return the copies of the used rows, or of those picked, or with these weights."""
+        if self.weights is None:
+            return Copies(picks, None)
+        nobs, nvar = self.values.shape
+        unit = copy_weight(self.weights.sum(), nobs, nvar, self.frequency)
+        each = self.weights[picks] if weights is None else weights
+        places, shared = copies_of(Weights.of(each, self.frequency), unit)
+        return Copies(np.arange(nobs)[picks][places], shared)
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
@@ -57,10 +86,21 @@ class Table:
 
 
 def choose_columns(
-    frame: pd.DataFrame, named: bool, formula: Any, context: Mapping[str, Any], fills: bool
+    frame: pd.DataFrame,
+    reserved: Sequence[Any],
+    named: bool,
+    formula: Any,
+    context: Mapping[str, Any],
+    fills: bool,
 ) -> tuple[pd.DataFrame, Layout, list[str]]:
-    """Return the columns to analyse, their layout, and a note on those left out."""
+    """Return the columns to analyse, their layout, and a note on those left out.
+
+    A ``reserved`` column is analysed only if a formula names it.
+    """
     misread.refuse_duplicate_names(frame.columns)
+    whole = frame
+    if reserved:
+        frame = frame.loc[:, [name not in reserved for name in frame.columns]]
     numeric = numeric_mask(frame)
     misread.refuse_misread_header(frame, numeric)
     spec = None
@@ -68,8 +108,8 @@ def choose_columns(
         left_out = frame.loc[:, ~numeric]
         inputs = frame if numeric.all() else frame.loc[:, numeric]
     else:
-        spec, passed_over = parse(formula, frame, context)
-        left_out, inputs = frame[passed_over], frame[list(spec.inputs)]
+        spec, passed_over = parse(formula, whole, reserved, context)
+        left_out, inputs = whole[passed_over], whole[list(spec.inputs)]
         misread.refuse_numbers_as_text(inputs.loc[:, ~numeric_mask(inputs)])
         misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
     misread.refuse_numbers_as_text(left_out)
@@ -91,26 +131,26 @@ def choose_columns(
 
 
 def read_table(
-    data: Any, formula: Any, groups: Any, missing: Missing, context: Mapping[str, Any]
+    data: Any, formula: Any, roles: Roles, missing: Missing, context: Mapping[str, Any]
 ) -> Table:
     """Check the data and copy it, so that later edits change no result."""
     frame = as_frame(data)
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
-    candidates, labels = _split_groups(frame, groups)
     chosen, layout, notes = choose_columns(
-        candidates, has_column_names(data), formula, context, missing.fills
+        frame, roles.columns(frame), has_column_names(data), formula, context, missing.fills
     )
+    labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
+    weights, weightless = _read_weights(frame, roles)
     values, complete = to_matrix(chosen)
-    # In wide data, the factors link any two columns that no row does.
-    census = Census.of(values, complete, missing.fills and values.shape[1] <= len(values))
-    used, unlabelled = usable_rows(values, complete, missing.fills), {}
-    if labels is not None and labels.hasnans:
-        used = used & labels.notna().to_numpy()
-        unlabelled["groups" if labels.name is None else labels.name] = int(labels.isna().sum())
-    notes += review(census, layout, missing, int((~used).sum()), unlabelled)
-    unused, dtypes = (values[~used], frame.dtypes) if missing.fills else (None, None)
+    used, gap_notes = _usable(values, complete, weightless, labels, layout, missing)
+    notes += gap_notes
+    if weights is not None:
+        weights = weights[used]
+        require_weight(weights.sum(), weights.max(initial=0), roles.frequency)
+        weights /= 1 if roles.frequency else weights.mean()
+    unused = values[~used] if missing.fills or weightless is not None else None
     values = keep_rows_in_place(values, used)
     values.flags.writeable = False
     last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
@@ -123,54 +163,54 @@ def read_table(
     if missing.fills and labels is not None and labels.name is not None:
         layout = replace(layout, groups=(labels.name, group_labels))
     index = frame.index.copy(deep=True)
-    side = side.copy().set_axis(index)
     return Table(
-        values, index, used, side, layout, tuple(notes), codes, group_labels, unused, dtypes
+        values=values,
+        index=index,
+        used=used,
+        side=side.copy().set_axis(index),
+        layout=layout,
+        notes=tuple(notes),
+        codes=codes,
+        group_labels=group_labels,
+        unused=unused,
+        dtypes=frame.dtypes if missing.fills else None,
+        weights=weights,
+        frequency=roles.frequency,
+        weightless=weightless,
+        weights_name=getattr(
+            roles.weights, "name", roles.weights if np.isscalar(roles.weights) else None
+        ),
     )
 
 
-def names_a_column(columns: pd.Index, key: Any) -> bool:
-    """Tell a column's label from a sequence of values."""
-    return isinstance(key, Hashable) and key in set(columns)
+def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mask | None]:
+    """Return every row's weight, and which are zero if any is."""
+    if roles.weights is None:
+        return None, None
+    weights = checked_weights(role_values(frame, "weights", roles.weights), roles.frequency)
+    require_weight(weights.sum(), 0, roles.frequency)
+    return weights, None if weights.all() else weights == 0
 
 
-def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
-    """Return one value for each row. A Series is matched by its index."""
-    if isinstance(values, pd.Series) and not values.index.equals(index):
-        if not (values.index.is_unique and index.isin(values.index).all()):
-            raise ArgumentError(
-                f"{name} is a Series whose index does not match the data's. Align it, or pass "
-                f"{name}.to_numpy() to go by position."
-            )
-        return values.reindex(index)
-    if isinstance(values, pd.Series):
-        return values
-    values = values.to_numpy() if hasattr(values, "to_numpy") else values
-    if getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):
-        raise ArgumentError(f"{name} must be one column's name, or one value for each row.")
-    if len(values) != len(index):
-        raise ArgumentError(
-            f"{name} has {counted(len(values), 'value')} for {counted(len(index), 'row')}. Pass "
-            "one column's name, or one value for each row."
-        )
-    return pd.Series(values, index=index)
-
-
-def _split_groups(frame: pd.DataFrame, groups: Any) -> tuple[pd.DataFrame, pd.Series | None]:
-    if groups is None:
-        return frame, None
-    if names_a_column(frame.columns, groups):
-        return frame.loc[:, [name != groups for name in frame.columns]], frame[groups]
-    if np.isscalar(groups):
-        if groups in frame.index.names:
-            return frame, frame.index.get_level_values(groups).to_series(index=frame.index)
-        raise ArgumentError(
-            f"groups={groups!r} is not a column. The columns are {listing(frame.columns, 8)}."
-        )
-    labels = per_row("groups", groups, frame.index)
-    if names_a_column(frame.columns, labels.name) and labels.equals(frame[labels.name]):
-        return _split_groups(frame, labels.name)
-    return frame, labels
+def _usable(
+    values: Floats,
+    complete: Mask,
+    weightless: Mask | None,
+    labels: pd.Series | None,
+    layout: Layout,
+    missing: Missing,
+) -> tuple[Mask, list[str]]:
+    """Return which rows are fitted, and the notes on those that are dropped."""
+    asked = slice(None) if weightless is None else ~weightless
+    # In wide data, the factors link any two columns that no row does.
+    pairs = missing.fills and values.shape[1] <= len(values)
+    census = Census.of(values[asked], complete[asked], pairs)
+    used, unlabelled = usable_rows(values, complete, missing.fills), {}
+    if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
+        used = used & labels.notna().to_numpy()
+        unlabelled["groups" if labels.name is None else labels.name] = count
+    notes = review(census, layout, missing, int((~used[asked]).sum()), unlabelled)
+    return used if weightless is None else used & ~weightless, notes
 
 
 def _encode(labels: pd.Series) -> tuple[Integers, pd.Index]:

@@ -6,18 +6,18 @@ function of that, so each takes one solve, and then one product with the rows.
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
-from operator import add
+from functools import partial
 
 import numpy as np
 
 from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.arrays.moments import Moments
-from phistat._kernels.arrays.threads import pieces
+from phistat._kernels.arrays.threads import pieces, sum_pieces
+from phistat._kernels.arrays.weights import Weights
 from phistat._kernels.fill.full import FullLaw
 from phistat._kernels.fill.information import Information, second_moments
 from phistat._kernels.fill.model import Holed, Model
+from phistat._kernels.sandwich import Independent, Sandwich
 
 # J has p⁴/4 entries. Past this many variables, a bound on it takes its place.
 MOST_VARIABLES = 50
@@ -30,14 +30,17 @@ def has_jacobian(fit: Fit) -> bool:
     return isinstance(fit.mender.model.law, FullLaw) and len(fit.axes) <= MOST_VARIABLES
 
 
-def _moments(data: Holed, model: Model, weights: Sequence[Floats]) -> np.ndarray:
+def _terms(
+    data: Holed, weights: Weights | None, model: Model, maps: Sequence[Floats], sandwich: Sandwich
+) -> np.ndarray:
     def term(piece: slice) -> np.ndarray:
-        features, moments = second_moments(model, data[piece]), np.empty(len(weights), object)
-        moments[:] = [Moments.of(features.T @ each) for each in weights]
-        return moments
+        features, terms = second_moments(model, data[piece]), np.empty(len(maps), object)
+        for place, each in enumerate(maps):
+            terms[place] = sandwich.gather(each.T @ features, weights and weights[piece], False)
+        return terms
 
     nvar = data.rows.shape[1]
-    return reduce(add, map(term, pieces((len(data), nvar, nvar), 256) or [slice(0, 0)]))
+    return sum_pieces(term, pieces((len(data), nvar, nvar), 256) or [slice(0, 0)])
 
 
 def covariances(fit: Fit, forms: Sequence[Floats]) -> list[Floats]:
@@ -49,10 +52,8 @@ def covariances(fit: Fit, forms: Sequence[Floats]) -> list[Floats]:
     solved = [information.solve(each) for each in packed]
     if fit.cov_type == "normal":
         return [own.T @ each + each.T @ own for own, each in zip(packed, solved, strict=True)]
-    weights = [information.weights(each) for each in solved]
-    sums = rows.sum_holed(partial(_moments, model=fit.mender.model, weights=weights))
-    # Centring on small groups takes variance from the rows.
-    return [
-        moments.covariance(max(moments.count - 1, 1)) * (moments.count / fit.effective_rows) ** 2
-        for moments in sums
-    ]
+    maps, sandwich = [information.weights(each) for each in solved], Independent()
+    sums = rows.sum_holed(partial(_terms, model=fit.mender.model, maps=maps, sandwich=sandwich))
+    # Centring on groups takes variance from the rows.
+    loss = (len(fit.mender.model.centers) - 1) / fit.effective_rows
+    return [sandwich.finish(total, False) * (1 + loss) ** 2 for total in sums]

@@ -15,6 +15,8 @@ from phistat._fit import Fit
 from phistat._inference import incomplete
 from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._kernels.arrays.moments import Moments
+from phistat._kernels.arrays.weights import Weights, plain
+from phistat._kernels.sandwich import Independent, Sandwich
 
 Pairs = tuple[Integers, Integers]
 
@@ -40,25 +42,27 @@ class _Basis:
         return forms
 
 
-def _influence_moments(rows: Floats, basis: _Basis, sets: Sequence[Pairs]) -> np.ndarray:
+def _influence_terms(
+    rows: Floats, weights: Weights | None, basis: _Basis, sets: Sequence[Pairs], sandwich: Sandwich
+) -> np.ndarray:
     # With one line for each component, picking pairs copies whole lines.
     scores = basis.axes.T @ rows.T
     squares = rows**2 if basis.standardize else None
-    moments = np.empty(len(sets), dtype=object)
+    terms = np.empty(len(sets), dtype=object)
     for place, pairs in enumerate(sets):
         influence = scores.take(pairs[0], axis=0)
         influence *= scores.take(pairs[1], axis=0)
         if squares is not None:
             influence -= basis.scale_terms(pairs).T @ squares.T
-        moments[place] = Moments.of(influence.T)
-    return moments
+        terms[place] = sandwich.gather(influence, weights, False)
+    return terms
 
 
 def _empirical(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
-    rows = fit.require_rows("This use of cov_type='empirical'")
-    func = partial(_influence_moments, basis=basis, sets=sets)
+    rows, sandwich = fit.require_rows("This use of cov_type='empirical'"), Independent()
+    func = partial(_influence_terms, basis=basis, sets=sets, sandwich=sandwich)
     sums = rows.sum_retained(func, fit.estimate.center, fit.estimate.scale)
-    return [moments.covariance(max(moments.count - 1, 1)) for moments in sums]
+    return [sandwich.finish(total, False) for total in sums]
 
 
 def _normal(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
@@ -67,9 +71,11 @@ def _normal(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
     if fit.mender is not None and fit.mender.stretch.any():
         rows = fit.require_rows("The covariance of a fit that filled cells")
         sums = rows.sum_retained(
-            lambda x: Moments.of(x @ axes), fit.estimate.center, fit.estimate.scale
+            lambda x, w: Moments.of(x @ axes, plain(w)),
+            fit.estimate.center,
+            fit.estimate.scale,
         )
-        along = sums.covariance(max(sums.count - 1, 1))
+        along = sums.covariance(sums.count * (1 - 1 / fit.effective_rows))
     shared = axes @ along if basis.standardize else None
     squared = None if shared is None else (shared @ axes.T) ** 2
     covariances = []

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from phistat._kernels.arrays.algebra import Floats, orient
 from phistat._kernels.arrays.threads import product
 from phistat._kernels.gathered import Gathered
@@ -38,6 +40,12 @@ class Estimate:
     dof: float
     captured: tuple[float, ...]
     ridges: Floats | None
+
+    def leading(self, count: int) -> "Estimate":
+        """Drop the components past ``count``, which copies of rows add without any variance."""
+        spectrum = self.spectrum.select(np.arange(min(count, len(self.spectrum.raw))))
+        ridges = None if self.ridges is None else self.ridges[:count]
+        return replace(self, spectrum=spectrum, ridges=ridges)
 
 
 def estimate(data: Gathered, recipe: Recipe) -> Estimate:

@@ -24,10 +24,11 @@ class Pooled:
     dof: float
 
     @classmethod
-    def of(cls, origin: Floats, moments: Moments) -> "Pooled":
-        """Finish sums about an origin."""
-        dof = int(moments.count) - 1
-        return cls(origin + moments.mean, moments.covariance(dof), dof)
+    def of(cls, origin: Floats, moments: Moments, size: float | None = None) -> "Pooled":
+        """Finish sums about an origin. Weighted ones need their effective number of rows."""
+        size = float(moments.count) if size is None else size
+        divisor = moments.count - moments.count / size
+        return cls(origin + moments.mean, moments.covariance(divisor), size - 1)
 
     def scaled(self, scale: Floats) -> Summary:
         """Return the summary in these units."""

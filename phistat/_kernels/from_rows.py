@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask, squared_norms
+from phistat._kernels.arrays.blocks import BlockSource
 from phistat._kernels.arrays.moments import rows_pieces, subtract_group_medians, typical_row
 from phistat._kernels.arrays.partition import group_stacks, random_stacks
 from phistat._kernels.arrays.threads import map_pieces, sum_pieces
+from phistat._kernels.arrays.weights import Weights
 from phistat._kernels.from_scan import scan_rows
 from phistat._kernels.gathered import Gathered, Summary
 from phistat._kernels.mean.aggregate import Aggregator, product_of_halves
@@ -73,6 +75,9 @@ class RowBlocks:
             return random_stacks(self._blocked, self.recipe.m, self.recipe.repeats, self.seed)
         places = np.flatnonzero(self._blocked)
         stacks = group_stacks(self.work.codes[places])
+        if self.work.weights is not None:
+            # The blocks of one stack share a weight.
+            stacks = [block[None] for stack in stacks for block in stack]
         return iter([[places[stack] for stack in stacks if stack.shape[1] > 1]])
 
     def rank(self, product: bool) -> int:
@@ -100,18 +105,19 @@ class RowBlocks:
     def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
         """See `Gathered`."""
         work, partitions, whitening = self.work, self._partitions(), ridge.whitening
+        source = BlockSource(work.rows, work.scaled, work.row_weights)
         if whitening is None:
-            return aggregator.over_rows(work.rows, work.scaled, partitions)
+            return aggregator.over_rows(source, partitions)
         mapping = work.scaled(whitening.T).T
         short = self.block_size < _SHORT_BLOCK * len(mapping)
         if not (short and self.recipe.repeats > 1 and work.rows.nbytes <= _COPY_BYTES):
-            return aggregator.over_rows(work.rows, lambda rows: rows @ mapping, partitions)
+            return aggregator.over_rows(replace(source, convert=lambda x: x @ mapping), partitions)
         origin, whitened = typical_row(work.rows, work.kept), np.empty_like(work.rows)
         map_pieces(
             lambda piece: np.matmul(work.rows[piece] - origin, mapping, out=whitened[piece]),
             rows_pieces(work.rows),
         )
-        return aggregator.over_rows(whitened, lambda rows: rows, partitions)
+        return aggregator.over_rows(replace(source, rows=whitened, convert=lambda x: x), partitions)
 
     def product(self) -> Floats:
         """See `Gathered`."""
@@ -121,7 +127,8 @@ class RowBlocks:
                 "groups: the screen leaves one group under 2 rows, and method='ppca' needs both. "
                 "Use screen='variances'."
             )
-        return product_of_halves(self.work.rows, self.work.scaled, self._partitions())
+        source = BlockSource(self.work.rows, self.work.scaled, self.work.row_weights)
+        return product_of_halves(source, self._partitions())
 
     def lift(self, axes: Floats) -> Floats:
         """See `Gathered`."""
@@ -147,19 +154,26 @@ def passing_rows(rows: Floats, codes: Integers | None, recipe: Recipe) -> tuple[
 
 
 def gather_rows(
-    rows: Floats, codes: Integers | None, recipe: Recipe, seed: np.random.SeedSequence
+    rows: Floats,
+    codes: Integers | None,
+    weights: Weights | None,
+    recipe: Recipe,
+    seed: np.random.SeedSequence,
 ) -> Screened:
     """Screen the rows and cut them into blocks."""
+    if codes is None and weights is None:
+        recipe = recipe.in_memory(*rows.shape)
     if recipe.one_pass:
         screen = screen_for(rows, recipe.standardize, recipe.reweight)
         scanned, kept = scan_rows(rows, screen, recipe, seed)
         return Screened(scanned, recipe, kept, 0.0 if screen is None else screen.apart)
-    return gather_judged(rows, codes, recipe, seed, *passing_rows(rows, codes, recipe))
+    return gather_judged(rows, codes, weights, recipe, seed, *passing_rows(rows, codes, recipe))
 
 
 def gather_judged(
     rows: Floats,
     codes: Integers | None,
+    weights: Weights | None,
     recipe: Recipe,
     seed: np.random.SeedSequence,
     passed: Mask,
@@ -169,5 +183,5 @@ def gather_judged(
     kept = recipe.retained(passed)
     if codes is None:
         recipe = recipe.within(kept)
-    work = prepare(rows, kept, codes, recipe.standardize)
+    work = prepare(rows, kept, codes, recipe.standardize, weights)
     return Screened(RowBlocks(work, passed, recipe, seed), recipe, kept, apart)

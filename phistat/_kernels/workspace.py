@@ -10,9 +10,8 @@ from phistat._kernels.arrays.algebra import (
     Integers,
     Mask,
     descending_eigh,
-    squared_norms,
 )
-from phistat._kernels.arrays.blocks import centred_triangle
+from phistat._kernels.arrays.blocks import BlockSource
 from phistat._kernels.arrays.moments import (
     center_groups,
     column_scale,
@@ -21,6 +20,7 @@ from phistat._kernels.arrays.moments import (
 )
 from phistat._kernels.arrays.span import RowSpan, reduce_to_span
 from phistat._kernels.arrays.threads import pieces, sum_pieces
+from phistat._kernels.arrays.weights import Weights, plain
 from phistat._kernels.gathered import Summary
 from phistat._kernels.mean.spectrum import Spectrum, require_variation
 
@@ -30,7 +30,7 @@ class Workspace:
     """All that does not depend on the partition, so refits can share it.
 
     ``rows / divisor`` are the working coordinates of ``source``, and ``kept`` marks the
-    retained rows.
+    retained rows. Their ``weights`` add up to their effective number.
     """
 
     source: Floats
@@ -40,6 +40,12 @@ class Workspace:
     span: RowSpan | None
     kept: Mask
     retained: Summary
+    weights: Weights | None
+
+    @property
+    def row_weights(self) -> Floats | None:
+        """The rows' weights as plain numbers."""
+        return plain(self.weights)
 
     def scaled(self, rows: Floats) -> Floats:
         """Put differences of ``rows`` in working coordinates."""
@@ -49,30 +55,34 @@ class Workspace:
         """Express axes over the columns."""
         return axes if self.span is None else self.span.lift(axes)
 
-    def covariance_of(self, chosen: Mask) -> tuple[Floats, int]:
+    def covariance_of(self, chosen: Mask) -> tuple[Floats, float]:
         """Return other rows' covariance in the same coordinates, and its divisor."""
         rows = self.source if self.span is None else self.rows
+        weights = self.row_weights
         if self.codes is not None:
-            rows = center_groups(rows, self.codes, chosen)
-        dof = _dof(chosen, self.codes)
-        covariance = kept_moments(rows, chosen, typical_row(rows, chosen)).covariance(dof)
-        return self.scaled(self.scaled(covariance).T), dof
+            rows = center_groups(rows, self.codes, chosen if weights is None else chosen * weights)
+        dof = _dof(chosen, self.codes, self.weights)
+        moments = kept_moments(rows, chosen, typical_row(rows, chosen), weights)
+        return self.scaled(self.scaled(moments.covariance(dof)).T), dof
 
     def classical(self) -> Spectrum:
         """Return classical PCA of the retained rows."""
-        dof = int(self.retained.dof)
         values, axes = descending_eigh(self.retained.covariance)
         if values[-1] < 1e-7 * values[0]:
             # The covariance has squared away the small components; the rows still hold them.
-            triangle = centred_triangle(self.rows, self.scaled, np.flatnonzero(self.kept))
-            _, singular, directions = np.linalg.svd(triangle)
+            source = BlockSource(self.rows, self.scaled, self.row_weights)
+            places = np.flatnonzero(self.kept)
+            _, singular, directions = np.linalg.svd(source.triangle(places))
             singular[singular < 8 * EPS * np.sqrt(len(self.rows)) * singular[0]] = 0.0
-            singular[dof:] = 0.0
-            values, axes = singular**2 / dof, directions.T
+            singular[int(_dof(self.kept, self.codes, None)) :] = 0.0
+            values = singular**2 / self.retained.dof * (source.mass(places[None]) / len(places))
+            axes = directions.T
         return Spectrum.exact(values, axes)
 
 
-def _dof(kept: Mask, codes: Integers | None) -> int:
+def _dof(kept: Mask, codes: Integers | None, weights: Weights | None) -> float:
+    if weights is not None:
+        return weights.dof(kept, codes)
     means = 1 if codes is None else len(np.unique(codes[kept]))
     return max(int(kept.sum()) - means, 1)
 
@@ -82,31 +92,35 @@ def prepare(
     kept: Mask,
     codes: Integers | None,
     standardize: bool,
+    weights: Weights | None = None,
 ) -> Workspace:
     """Take the centre, scale and covariance from the retained rows."""
-    rows, (nobs, nvar), dof = source, source.shape, _dof(kept, codes)
+    weights = None if weights is None else weights.normalised(kept)
+    each = plain(weights)
+    counted: Mask | Floats = kept if each is None else kept * each
+    rows, (nobs, nvar), dof = source, source.shape, _dof(kept, codes, weights)
     origin = typical_row(rows, kept)
     center = None
     if codes is not None:
-        total = sum_pieces(lambda part: kept[part] @ (source[part] - origin), pieces(rows.shape))
-        center = origin + total / kept.sum()
-        rows = center_groups(rows, codes, kept)
+        total = sum_pieces(lambda part: counted[part] @ (source[part] - origin), pieces(rows.shape))
+        center = origin + total / counted.sum()
+        rows = center_groups(rows, codes, counted)
         origin = np.zeros(nvar)
     scale: Floats = np.ones(nvar)
     divisor, span = None, None
     if nvar > nobs:
         # Left off-centre, the n rows span n dimensions: one for each component.
         rows = rows - origin
-        shift = kept @ rows / kept.sum()
+        shift = counted @ rows / counted.sum()
         center = origin + shift if center is None else center
-        variances = squared_norms((rows[kept] - shift).T) / dof
+        variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
         if standardize:
             scale = column_scale(variances, center)
             rows /= scale
         rows, span = reduce_to_span(rows)
-        covariance = kept_moments(rows, kept, typical_row(rows, kept)).covariance(dof)
+        covariance = kept_moments(rows, kept, typical_row(rows, kept), each).covariance(dof)
     else:
-        moments = kept_moments(rows, kept, origin)
+        moments = kept_moments(rows, kept, origin, each)
         center = origin + moments.mean if center is None else center
         covariance = moments.covariance(dof)
         variances = np.diag(covariance)
@@ -115,4 +129,4 @@ def prepare(
             covariance = covariance / scale / scale[:, None]
     require_variation(covariance)
     summary = Summary(center, scale, variances / scale**2, covariance, dof)
-    return Workspace(source, codes, rows, divisor, span, kept, summary)
+    return Workspace(source, codes, rows, divisor, span, kept, summary, weights)

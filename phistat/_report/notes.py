@@ -37,8 +37,8 @@ def _many_note(fit: Fit) -> str | None:
         return None
     mend = "screen='off'" + " without reweight" * fit.recipe.reweight
     return (
-        f"{tally.set_aside / tally.nobs:.1%} of the rows lie past a gap and were set aside. "
-        f"{tally.traits} If they are real data, use {mend}."
+        f"{tally.share_aside:.1%} of the rows{', by weight,' * bool(tally.weighing)} lie past a "
+        f"gap and were set aside. {tally.traits} If they are real data, use {mend}."
     )
 
 
@@ -77,10 +77,10 @@ def _row_notes(fit: Fit) -> Iterator[str]:
         )
     if recipe.m == 1 and fit.method != "pca":
         yield "With one block (m=1) this is classical PCA, which is not robust."
-    elif tally.nobs < _FEW_ROWS and recipe.m > 1:
+    elif tally.observations < _FEW_ROWS and recipe.m > 1:
         yield (
-            f"With {tally.nobs} rows there are only {recipe.m} blocks, so expect protection from "
-            "one very distant outlier at most."
+            f"With {tally.observations} rows there are only {recipe.m} blocks, so expect "
+            "protection from one very distant outlier at most."
         )
     if fit.blocking != "random" and recipe.m > 1:
         yield (

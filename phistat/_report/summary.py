@@ -55,13 +55,15 @@ def _settings(fit: Fit) -> TextTable:
         "Screen:": recipe.screen,
     }
     right = {
-        "No. observations:": f"{tally.nobs:,}",
+        "No. observations:": f"{tally.observations:,}",
         "Dropped as incomplete:": f"{tally.incomplete:,}",
         "Set aside as outlying:": f"{tally.set_aside:,}",
         "No. variables:": f"{len(fit.axes):,}",
         "No. components:": f"{fit.kept:,}",
         "Covariance type:": fit.cov_type,
     }
+    if tally.weighing:
+        left["Weights:"] = tally.weighing
     if fit.mender is not None:
         right["Missing cells:"] = f"{tally.missing_cells:,}"
         if fit.mender.cells is not None:
@@ -214,7 +216,7 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
         [
             label_text(name),
             _method_name(fit),
-            *(f"{n:,}" for n in (fit.recipe.m, fit.tally.nobs, fit.tally.set_aside)),
+            *(f"{n:,}" for n in (fit.recipe.m, fit.tally.observations, fit.tally.set_aside)),
         ]
         for name, fit in fits.items()
     ]

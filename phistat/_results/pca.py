@@ -65,8 +65,8 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def nobs(self) -> int:
-        """The number of rows, less any dropped as incomplete."""
-        return self._fit.tally.nobs
+        """The number of rows, less any dropped or without weight. Frequency weights count."""
+        return self._fit.tally.observations
 
     @property
     def method(self) -> Method:

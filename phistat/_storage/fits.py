@@ -58,6 +58,7 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         "side_columns": labels.encode_index(table.side.columns),
         "side": [labels.encode_index(column) for column in side],
         "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
+        "frequency": table.frequency,
         "seed": labels.encode(rows.seed.entropy),
         "columns": None if table.dtypes is None else labels.encode_index(table.dtypes.index),
         "dtypes": None if table.dtypes is None else [str(dtype) for dtype in table.dtypes],
@@ -69,11 +70,15 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     }
     if table.codes is not None:
         arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
-    if rows.bad is not None and rows.modelled is not None and table.unused is not None:
+    if table.weights is not None:
+        arrays["weights"] = (("complete_row",), table.weights)
+    if table.weightless is not None:
+        arrays["weightless"] = (("row",), table.weightless.astype(np.int8))
+    if rows.bad is not None and rows.modelled is not None:
         arrays["bad_cells"] = (("complete_row", "variable"), rows.bad.astype(np.int8))
         arrays["modelled"] = (("complete_row",), rows.modelled.astype(np.int8))
-        if len(table.unused):
-            arrays["dropped_rows"] = (("dropped_row", "variable"), table.unused)
+    if table.unused is not None and len(table.unused):
+        arrays["dropped_rows"] = (("dropped_row", "variable"), table.unused)
     return header, arrays
 
 
@@ -100,12 +105,18 @@ def _decode_rows(
     side.columns = labels.decode_index(header["side_columns"])
     groups = None if header["groups"] is None else labels.decode_index(header["groups"])
     complete, codes = arrays["complete"].astype(bool), arrays.get("group_codes")
-    table = Table(arrays["rows"], index, complete, side, layout, (), codes, groups)
+    table = replace(
+        Table(arrays["rows"], index, complete, side, layout, (), codes, groups),
+        unused=arrays.get("dropped_rows"),
+        weights=arrays.get("weights"),
+        frequency=header.get("frequency", False),
+        weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
+    )
     retained, seed = arrays["retained"].astype(bool), np.random.SeedSequence(header["seed"])
     if mender is None:
         return MemoryRows(table, retained, recipe, seed)
     dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
-    table = replace(table, unused=arrays.get("dropped_rows", table.values[:0]), dtypes=dtypes)
+    table = replace(table, dtypes=dtypes)
     bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
     return MemoryRows(table, retained, recipe, seed, mender, bad, modelled)
 

@@ -1,5 +1,5 @@
 # Writes the expected values beside this file. From the project's root, with Debian's
-# r-base-core, r-cran-rrcov, r-cran-factominer and r-cran-lavaan:
+# r-base-core, r-cran-rrcov, r-cran-factominer, r-cran-lavaan and r-cran-survey:
 #  Rscript tests/reference/make.R
 suppressMessages({library(rrcov); library(FactoMineR)})
 keep <- function(x, name) write.csv(unclass(x), file.path("tests/reference", paste0(name, ".csv")))
@@ -35,3 +35,24 @@ holed[(7 * row(holed) + 3 * col(holed)^2) %% 11 < 2] <- NA
 holed[holed[, 1] > 13.8 & !is.na(holed[, 1]), 3] <- NA
 likeliest <- lavaan::lavCor(holed, missing = "ml", output = "sampstat", meanstructure = TRUE)
 keep(rbind(unclass(likeliest$cov), mean = unclass(likeliest$mean)), "lavaan_ml")
+
+# Weights
+w <- 1 + (seq_len(nrow(wine)) %% 7)^2 / 5
+moments <- cov.wt(wine[1:13], w)
+keep(rbind(moments$cov, mean = moments$center), "cov_wt")
+fit <- PCA(wine, ncp = 3, quanti.sup = 13, quali.sup = 14, row.w = w, graph = FALSE)
+keep(rbind(variance = fit$eig[1:3, 1], fit$var$cor, fit$ind$contrib[1:5, ], fit$quanti.sup$cor,
+           fit$quali.sup$coord), "factominer_weighted")
+
+# Design-based standard errors of the first three eigenvalues: the means of the squared scores
+squared <- function(w) {
+  moments <- cov.wt(wine[c(1, 2, 4, 10)], w)
+  centred <- scale(wine[c(1, 2, 4, 10)], moments$center, FALSE)
+  data.frame(z = (centred %*% eigen(moments$cov)$vectors[, 1:3])^2, w = w,
+             cluster = seq_along(w)^2 %% 41, stratum = seq_along(w) %/% 60)
+}
+se <- function(data, ...) survey::SE(survey::svymean(~ z.1 + z.2 + z.3, survey::svydesign(
+  ..., weights = ~w, data = data)))
+keep(rbind(weighted = se(squared(w), ~1), clustered = se(squared(0 * w + 1), ~cluster),
+           both = se(squared(w), ~cluster), strata = se(squared(w), ~1, strata = ~stratum),
+           nested = se(squared(w), ~cluster, strata = ~stratum, nest = TRUE)), "survey_se")

@@ -26,8 +26,12 @@ class Moments:
         )
 
     @classmethod
-    def of(cls, deviations: Floats) -> "Moments":
+    def of(cls, deviations: Floats, weights: Floats | None = None) -> "Moments":
         """Sum over the rows of a matrix, or of each matrix in a stack."""
+        if weights is not None:
+            roots = deviations * np.sqrt(weights)[..., None]
+            total = (weights[..., None, :] @ deviations)[..., 0, :]
+            return cls(np.asarray(weights.sum(axis=-1)), total, roots.swapaxes(-1, -2) @ roots)
         size = deviations.shape[-2]
         return cls(
             np.full(deviations.shape[:-2], float(size)),
@@ -51,10 +55,15 @@ class Moments:
         scatter /= np.asarray(dof)[..., None, None]
         return scatter
 
-    def block_covariances(self) -> tuple[Floats, Floats]:
-        """Return each block's weight and covariance. One with under 2 rows has no weight."""
-        padded = replace(self, count=np.maximum(self.count, 2))
-        return self.count * (self.count >= 2), padded.covariance(padded.count - 1)
+    def block_covariances(self, sizes: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return each block's weight and covariance. One with under 2 rows has no weight.
+
+        ``sizes`` are the blocks' numbers of rows, if `count` holds their weights.
+        """
+        sizes = self.count if sizes is None else sizes
+        padded = replace(self, count=np.where(sizes < 2, 2, self.count))
+        dof = padded.count - padded.count / np.maximum(sizes, 2)
+        return sizes * (sizes >= 2), padded.covariance(dof)
 
 
 @dataclass(frozen=True)
@@ -91,12 +100,14 @@ def rows_pieces(rows: Floats) -> list[slice]:
     return pieces(rows.shape, at_least=min(rows.shape[1], 1000)) or [slice(0, 0)]
 
 
-def kept_moments(rows: Floats, kept: Mask, origin: Floats) -> Moments:
+def kept_moments(
+    rows: Floats, kept: Mask, origin: Floats, weights: Floats | None = None
+) -> Moments:
     """Sum the kept rows, a piece at a time."""
 
     def term(piece: slice) -> Moments:
         chosen = rows[piece] if kept[piece].all() else rows[piece][kept[piece]]
-        return Moments.of(chosen - origin)
+        return Moments.of(chosen - origin, None if weights is None else weights[piece][kept[piece]])
 
     return sum_pieces(term, rows_pieces(rows))
 
@@ -120,8 +131,8 @@ def subtract_group_medians(rows: Floats, codes: Integers) -> Floats:
     return centred
 
 
-def center_groups(rows: Floats, codes: Integers, kept: Mask) -> Floats:
-    """Return a copy of the rows, each less the mean of its group's kept rows."""
+def center_groups(rows: Floats, codes: Integers, kept: Mask | Floats) -> Floats:
+    """Return a copy of the rows, each less its group's mean. ``kept`` picks or weighs rows."""
     centred = subtract_group_medians(rows, codes)
     means = _group_means(centred, codes, kept)
     for piece in pieces(rows.shape):
@@ -129,10 +140,10 @@ def center_groups(rows: Floats, codes: Integers, kept: Mask) -> Floats:
     return centred
 
 
-def _group_means(rows: Floats, codes: Integers, kept: Mask) -> Floats:
+def _group_means(rows: Floats, codes: Integers, kept: Mask | Floats) -> Floats:
     """Return each group's mean over its kept rows, or zero if it has none."""
     means = np.zeros((codes.max() + 1, rows.shape[1]))
     for stack in _group_batches(codes, rows.shape[1]):
-        weights = kept[stack] / np.maximum(kept[stack].sum(axis=1, keepdims=True), 1)
+        weights = kept[stack] / np.maximum(kept[stack].sum(axis=1, keepdims=True), 1e-300)
         means[codes[stack[:, 0]]] = (weights[:, None, :] @ rows[stack])[:, 0]
     return means

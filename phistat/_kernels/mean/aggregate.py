@@ -12,13 +12,7 @@ from phistat._kernels.arrays.algebra import (
     Mask,
     inverse_cholesky,
 )
-from phistat._kernels.arrays.blocks import (
-    Convert,
-    block_covariance,
-    centred_blocks,
-    centred_triangle,
-    is_long,
-)
+from phistat._kernels.arrays.blocks import BlockSource, is_long
 from phistat._kernels.arrays.moments import PackedStack
 from phistat._kernels.arrays.threads import pieces, sum_pieces
 from phistat._kernels.mean.phi import HARMONIC, Mean
@@ -42,19 +36,17 @@ class Aggregator:
     unit: float
     largest: float
 
-    def over_rows(
-        self, rows: Floats, convert: Convert, partitions: Iterable[list[Integers]]
-    ) -> Floats:
-        """Return the size-weighted mean of φ over blocks of converted rows."""
-        nvar = rows.shape[1]
+    def over_rows(self, source: BlockSource, partitions: Iterable[list[Integers]]) -> Floats:
+        """Return the size-weighted mean of φ over blocks of rows."""
+        nvar = source.rows.shape[1]
 
         def term(members: Integers) -> Floats:
-            size = members.shape[1]
-            if is_long(size, nvar):
-                return size * np.sum([self._long_block(rows, convert, one) for one in members], 0)
-            return size * self._sum_blocks(centred_blocks(rows, convert, members))
+            mass = source.mass(members)
+            if is_long(members.shape[1], nvar):
+                return mass * np.sum([self._long_block(source, one) for one in members], 0)
+            return mass * self._sum_blocks(source.centred(members))
 
-        total, weight = np.zeros((nvar, nvar)), 0
+        total, weight = np.zeros((nvar, nvar)), 0.0
         for stacks in partitions:
             batches = [
                 stack[piece]
@@ -63,7 +55,7 @@ class Aggregator:
                 for piece in pieces((*stack.shape, nvar), 2 * nvar // stack.shape[1])
             ]
             total += sum_pieces(term, batches)
-            weight += sum(stack.size for stack in stacks)
+            weight += sum(len(stack) * source.mass(stack) for stack in stacks)
         return total / weight
 
     def over_covariances(
@@ -116,11 +108,11 @@ class Aggregator:
     def _safe(self, grams: Floats) -> Mask:
         return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
 
-    def _long_block(self, rows: Floats, convert: Convert, members: Integers) -> Floats:
-        covariances = block_covariance(rows, convert, members)[None]
+    def _long_block(self, source: BlockSource, members: Integers) -> Floats:
+        covariances = source.covariance(members)[None]
         if self._safe(covariances).all():
             return self._sum_dense(covariances)
-        return self._sum_by_svd(centred_triangle(rows, convert, members)[None], len(members))
+        return self._sum_by_svd(source.triangle(members)[None], len(members))
 
     def _sum_blocks(self, blocks: Floats) -> Floats:
         size, nvar = blocks.shape[1:]
@@ -198,20 +190,17 @@ def covariance_root(covariance: Floats) -> Floats:
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
-def product_of_halves(
-    rows: Floats, convert: Convert, partitions: Iterable[list[Integers]]
-) -> Floats:
+def product_of_halves(source: BlockSource, partitions: Iterable[list[Integers]]) -> Floats:
     """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
+    nvar = source.rows.shape[1]
 
     def root(members: Integers) -> Floats:
-        if len(members) > rows.shape[1]:
-            block = centred_triangle(rows, convert, members)
-        else:
-            block = centred_blocks(rows, convert, members[None])[0]
+        long = len(members) > nvar
+        block = source.triangle(members) if long else source.centred(members[None])[0]
         _, singular, directions = np.linalg.svd(block, full_matrices=False)
         return (directions.T * (singular / np.sqrt(len(members) - 1))) @ directions
 
-    total, count = np.zeros((rows.shape[1],) * 2), 0
+    total, count = np.zeros((nvar, nvar)), 0
     for stacks in partitions:
         halves = (stacks[0][::2], stacks[0][1::2]) if len(stacks) == 1 else stacks
         for first, second in zip(*halves, strict=True):
