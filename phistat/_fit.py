@@ -1,7 +1,7 @@
 """The frozen fit. Inference, diagnostics, tables and plots are functions of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from phistat._checks import whole_number
 from phistat._data.layout import Layout
+from phistat._dependence import Dependence
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.estimate import Estimate
 from phistat._kernels.fill.full import FullLaw
@@ -43,6 +44,7 @@ class Fit:
     rows: Rows | None
     stored: dict[str, Floats] | None = None
     mender: Mender | None = None
+    dependence: Dependence = field(default_factory=Dependence)
 
     @property
     def axes(self) -> Floats:

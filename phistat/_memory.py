@@ -7,6 +7,7 @@ import numpy as np
 from phistat._cell_notes import bad_cell_note, missing_notes, unobserved_group_notes
 from phistat._checks import seed_sequence
 from phistat._data.table import Table
+from phistat._dependence import assess, read_units
 from phistat._fit import Fit
 from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.arrays.weights import Copies
@@ -70,6 +71,7 @@ def _tally(rows: MemoryRows, found: Estimate, apart: float, cellwise: bool) -> T
 def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
     """Gather the rows, estimate, and note what was done."""
     (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
+    dependent = read_units(table, options.cov_type, options.cov_kwds or {})
     with borrowed_threads(min(nobs, nvar)):
         (gathered, used, kept, apart), asked, mended = _gather(
             table, copies, options, seed, cellwise
@@ -88,6 +90,8 @@ def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
         notes += missing_notes(gaps, nobs, table.layout, mended.mender, mended.converged)
         notes += unobserved_group_notes(table)
         notes += [bad_cell_note(bad, table)] if cellwise else []
+    dependent, dependence = assess(rows, found, dependent)
+    rows = replace(rows, dependent=dependent)
     return Fit(
         estimate=found,
         recipe=used,
@@ -100,4 +104,5 @@ def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
         notes=tuple(notes),
         rows=rows,
         mender=rows.mender,
+        dependence=dependence,
     )

@@ -14,7 +14,7 @@ from phistat._data.table import Table, read_table
 from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.recipe import RidgeRule
 from phistat._memory import fit_table
-from phistat._options import Method, Options
+from phistat._options import Method, Options, checked_cov_type
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
 from phistat._text import listing
@@ -61,14 +61,15 @@ class PhiPCA:
         weights: Any = None,
         weight_type: str = "sampling",
         cov_type: str = "empirical",
+        cov_kwds: Mapping[str, Any] | None = None,
         rng: Seed = 0,
         context: Mapping[str, Any] | None = None,
     ) -> None:
         self._options = Options(
-            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen
+            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen, cov_kwds
         )
         self._missing = Missing(missing, cellwise)
-        roles = Roles(groups, weights, weight_type)
+        roles = Roles(groups, weights, weight_type, self._options.labels)
         context = _caller_context() if context is None else context
         if is_dask(data):
             from phistat._dask.source import DaskSource
@@ -99,7 +100,8 @@ class PhiPCA:
         ----------
         method, **options
             Any of ``method``, ``m``, ``ncomp``, ``standardize``, ``ridge``, ``repeats``,
-            ``screen``, ``reweight``, ``cov_type`` and ``rng``, to override the model's.
+            ``screen``, ``reweight``, ``cov_type``, ``cov_kwds`` and ``rng``, to override the
+            model's.
 
         Returns
         -------
@@ -111,6 +113,11 @@ class PhiPCA:
                 f"fit() does not take {listing(unknown)}. It takes {', '.join(known)}; arguments "
                 "that describe the data go to PhiPCA()."
             )
+        if (
+            checked_cov_type(options.get("cov_type", self._options.cov_type))
+            != self._options.cov_type
+        ):
+            options.setdefault("cov_kwds", None)
         chosen = replace(
             self._options, **options, method=self._options.method if method is None else method
         )
@@ -147,6 +154,7 @@ def phipca(
     weights: Any = None,
     weight_type: str = "sampling",
     cov_type: str = "empirical",
+    cov_kwds: Mapping[str, Any] | None = None,
     rng: Seed = 0,
 ) -> PhiPCAResults:
     """Fit a robust principal component analysis.
@@ -197,8 +205,12 @@ def phipca(
     weight_type : {"sampling", "frequency"}, default "sampling"
         Whether a weight says how much of the population a row stands for, in any scale, or how
         many times the row was observed.
-    cov_type : {"empirical", "normal"}, default "empirical"
-        Whether standard errors use the data's fourth moments or a Gaussian's.
+    cov_type : {"empirical", "normal", "cluster", "HAC"}, default "empirical"
+        What standard errors assume: independent rows, independent Gaussian rows, independent
+        clusters of rows, or a time series. That is in the order of a time index, or else the rows'.
+    cov_kwds : dict, optional
+        For "cluster", ``groups`` and perhaps ``strata``: each a column's name, or one label for
+        each row. For "HAC", ``maxlags``, which is otherwise chosen from the data.
     rng : int, numpy.random.Generator or None, default 0
         The source of the partitions. With the default, a rerun is identical.
 
@@ -241,6 +253,7 @@ def phipca(
         weights=weights,
         weight_type=weight_type,
         cov_type=cov_type,
+        cov_kwds=cov_kwds,
         rng=rng,
         context=_caller_context(),
     ).fit()

@@ -1,6 +1,7 @@
 """The caller's options, and the recipe that they make for data of a given size."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,17 @@ from phistat._checks import Seed, flag, is_number, one_of, real_number, whole_nu
 from phistat._kernels.arrays.partition import default_block_count, default_repeats
 from phistat._kernels.mean.phi import CustomMean, PowerMean
 from phistat._kernels.recipe import Aggregation, Recipe, RidgeRule
-from phistat._text import counted
+from phistat._text import counted, listing
 from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
 
 NAMED_POWERS = {"hm": -1.0, "gm": 0.0, "am": 1.0}
 MAX_ORDER = 10_000
+_COV_KEYWORDS = {
+    "empirical": (),
+    "normal": (),
+    "cluster": ("groups", "strata"),
+    "HAC": ("maxlags",),
+}
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,34 @@ def checked_method(method: Any) -> Method:
     )
 
 
+def checked_cov_type(cov_type: Any) -> str:
+    """Return a kind of standard errors, given in any letter case, in its own."""
+    spelt = {name.lower(): name for name in _COV_KEYWORDS}
+    known = spelt.get(cov_type.lower(), cov_type) if isinstance(cov_type, str) else cov_type
+    return one_of("cov_type", known, _COV_KEYWORDS)
+
+
+def _checked_cov_kwds(cov_type: str, given: Any) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputTypeError(f"cov_kwds must be a dict, not {type(given).__name__}.")
+    keywords = {
+        name: copy.copy(value) for name, value in (given or {}).items() if value is not None
+    }
+    if unknown := [name for name in keywords if name not in _COV_KEYWORDS[cov_type]]:
+        raise ArgumentError(
+            f"cov_kwds has {listing(unknown)}, which cov_type={cov_type!r} does not take. "
+            "'cluster' takes 'groups' and 'strata', and 'HAC' takes 'maxlags'."
+        )
+    if cov_type == "cluster" and not keywords:
+        raise ArgumentError(
+            "cov_type='cluster' needs the clusters. Pass cov_kwds={'groups': ...}, with a column's "
+            "name or one label for each row."
+        )
+    if "maxlags" in keywords:
+        keywords["maxlags"] = whole_number("cov_kwds['maxlags']", keywords["maxlags"], 0)
+    return keywords
+
+
 @dataclass(frozen=True)
 class Options:
     """The arguments of `phipca` that do not describe the data."""
@@ -76,6 +111,7 @@ class Options:
     cov_type: str = "empirical"
     rng: Seed = 0
     screen: str = "auto"
+    cov_kwds: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -83,8 +119,9 @@ class Options:
             "standardize": flag("standardize", self.standardize),
             "reweight": flag("reweight", self.reweight),
             "screen": one_of("screen", self.screen, ("auto", "full", "variances", "off")),
-            "cov_type": one_of("cov_type", self.cov_type, ("empirical", "normal")),
+            "cov_type": checked_cov_type(self.cov_type),
         }
+        checked["cov_kwds"] = _checked_cov_kwds(checked["cov_type"], self.cov_kwds)
         for name in ("m", "ncomp"):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name))
@@ -96,6 +133,12 @@ class Options:
             checked["repeats"] = whole_number("repeats", self.repeats)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def labels(self) -> tuple[tuple[str, Any], ...]:
+        """The clusters and strata, by the names that errors call them."""
+        keywords = self.cov_kwds if self.cov_type == "cluster" else None
+        return tuple((f"cov_kwds[{name!r}]", key) for name, key in (keywords or {}).items())
 
     def recipe(self, nobs: int, nvar: int, ngroups: int | None = None) -> Recipe:
         """Fill in the defaults, and refuse options that contradict the data or each other."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from phistat._data.batch import Batch
 from phistat._data.table import Table
-from phistat._kernels.arrays.algebra import Floats, Mask
+from phistat._kernels.arrays.algebra import Floats, Integers, Mask
 from phistat._kernels.arrays.moments import center_groups
 from phistat._kernels.arrays.partition import first_partition
 from phistat._kernels.arrays.threads import pieces, sum_pieces
@@ -19,6 +19,7 @@ from phistat._kernels.fill.information import Information
 from phistat._kernels.fill.model import Holed
 from phistat._kernels.mending import SAMPLE_ROWS, Mender, stands_for_table
 from phistat._kernels.recipe import Recipe
+from phistat._kernels.sandwich import Clustered, Independent, Sandwich, Serial
 
 # Turns rows into a table with as many.
 RowMap = Callable[[Batch], pd.DataFrame]
@@ -42,6 +43,9 @@ class Rows(Protocol):
     def sum_holed(self, func: HoledTerm) -> Any:
         """Add up ``func`` over pieces of the retained rows, with their gaps."""
 
+    def sandwich(self) -> Sandwich:
+        """Return what turns the influence of the rows in those sums into a covariance."""
+
     def source(self) -> Any:
         """Return the data, if it stays with the caller."""
 
@@ -59,7 +63,8 @@ class Rows(Protocol):
 class MemoryRows:
     """Rows that the fit owns. The masks run over the used ones.
 
-    If cells were filled, ``modelled`` marks the rows that the mender was fitted to.
+    If cells were filled, ``modelled`` marks the rows that the mender was fitted to. ``dependent``
+    holds their clusters or periods.
     """
 
     table: Table
@@ -69,6 +74,7 @@ class MemoryRows:
     mender: Mender | None = None
     bad: Mask | None = None
     modelled: Mask | None = None
+    dependent: Clustered | Serial | None = None
 
     @cached_property
     def batch(self) -> Batch:
@@ -97,6 +103,12 @@ class MemoryRows:
         if self.bad is None or table.weightless is not None:
             return Batch(raw, self.mender, codes)
         return Batch(raw, self.mender, codes, self.spread(self.bad, False))
+
+    def scored(self, places: Integers) -> Floats:
+        """Return some of the used rows, with any gaps filled."""
+        if self.mender is None:
+            return self.table.values[places]
+        return self.mender.fill(self.batch.holed[places])
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""
@@ -160,6 +172,10 @@ class MemoryRows:
         """See `Rows`."""
         holed, weights, counted = self.batch.holed, self.table.weighing, self.counted
         return func(holed if counted.all() else holed[counted], weights and weights[counted])
+
+    def sandwich(self) -> Sandwich:
+        """See `Rows`."""
+        return Independent() if self.dependent is None else self.dependent.over(self.counted)
 
     def source(self) -> None:
         """See `Rows`."""

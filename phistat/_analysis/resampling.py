@@ -5,17 +5,25 @@ import numpy as np
 from phistat._kernels.arrays.algebra import Integers
 from phistat._kernels.arrays.partition import group_stacks
 from phistat._kernels.arrays.weights import Copies
+from phistat._kernels.sandwich import Clustered
 from phistat._rows import MemoryRows
 
 
 def keeps_its_size(rows: MemoryRows) -> bool:
     """Tell whether every resample has as many rows as the fit."""
-    return rows.table.weights is None
+    return rows.table.weights is None and rows.dependent is None
 
 
 def resample_rows(rows: MemoryRows, rng: np.random.Generator) -> Copies:
-    """Return one resample."""
-    table = rows.table
+    """Return a resample of the clusters, of stretches of time, or of the rows."""
+    table, units = rows.table, rows.dependent
+    if units is not None:
+        if isinstance(units, Clustered):
+            drawn = _within_groups(units.count, units.strata, rng)
+        else:
+            drawn = _stretches(units.count, units.maxlags + 1, rng)
+        times = np.bincount(drawn, minlength=units.count)[units.codes]
+        return table.copies(np.repeat(np.arange(len(times)), times))
     if table.weights is not None and table.frequency:
         total = table.weights.sum()
         counts = rng.multinomial(int(total), table.weights / total).astype(float)
@@ -31,3 +39,9 @@ def _within_groups(count: int, codes: Integers | None, rng: np.random.Generator)
         draws = rng.integers(stack.shape[1], size=stack.shape)
         picks[stack] = np.take_along_axis(stack, draws, axis=1)
     return picks
+
+
+def _stretches(count: int, length: int, rng: np.random.Generator) -> Integers:
+    """Draw periods in stretches that wrap round the end (Politis and Romano, 1992)."""
+    starts = rng.integers(count, size=(-(-count // length), 1))
+    return (starts + np.arange(length)).ravel()[:count] % count

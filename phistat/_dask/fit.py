@@ -12,6 +12,7 @@ from phistat._dask.mending import with_mender
 from phistat._dask.rows import DaskRows, Plan
 from phistat._dask.source import DaskSource, sum_partitions
 from phistat._dask.survey import survey
+from phistat._dependence import ROWS_IN_ORDER, Dependence, clear_autocorrelation, times_of
 from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask, lower_median
 from phistat._kernels.arrays.moments import Moments, kept_moments
@@ -27,7 +28,7 @@ from phistat._options import Options
 from phistat._rows import MemoryRows
 from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
 from phistat._text import label_text
-from phistat.errors import DataError, SizeLimitError
+from phistat.errors import ArgumentError, DataError, SizeLimitError
 
 # Every task returns one p×p matrix for each block, so their number is held to a budget.
 _BLOCK_BYTES = 16 * 2**20
@@ -66,6 +67,7 @@ class _Sums:
     passed: _Rows
     nobs: int
     first_set_aside: tuple[str, ...]
+    neighbours: Floats
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(
@@ -75,6 +77,7 @@ class _Sums:
             self.passed + other.passed,
             self.nobs + other.nobs,
             (self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
+            max(self.neighbours, other.neighbours, key=len),
         )
 
 
@@ -99,6 +102,7 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
     passing = (
         retained if np.array_equal(kept, passed) else _Rows.of(values, weights, passed, origin)
     )
+    neighbours = values[np.flatnonzero(kept)[:ROWS_IN_ORDER]]
     values -= origin
     places, shared = copies_of(weights, plan.unit)
     members = np.vstack(
@@ -112,6 +116,7 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
         passing,
         len(values),
         tuple(map(label_text, aside)),
+        neighbours,
     )
 
 
@@ -149,6 +154,11 @@ def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list
 
 def fit_dask(source: DaskSource, options: Options) -> Fit:
     """Fit in two passes over the data, and more for a formula or for missing cells."""
+    if options.cov_type in ("cluster", "HAC"):
+        raise ArgumentError(
+            f"cov_type={options.cov_type!r} needs data in memory. Use data.compute(), on a sample "
+            "of whole clusters or a stretch of time if it is too large."
+        )
     seed = seed_sequence(options.rng)
     found, sample = survey(source)
     nobs, nvar = sum(found.counts), sample.values.shape[1]
@@ -212,4 +222,8 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         notes=(*sample.notes, *notes),
         rows=DaskRows(source.frame, plan, at_hand),
         mender=plan.mender,
+        dependence=Dependence(
+            autocorrelation=clear_autocorrelation(sums.neighbours, None, numbers),
+            timed=times_of(sample.index) is not None,
+        ),
     )

@@ -16,6 +16,7 @@ from phistat._kernels.arrays.weights import Weights, copies_of
 from phistat._kernels.fill.model import holed
 from phistat._kernels.mending import Mender
 from phistat._kernels.recipe import Recipe
+from phistat._kernels.sandwich import Independent, Sandwich
 from phistat._kernels.trust.judge import Judge
 from phistat._kernels.trust.screen import Screen
 from phistat._rows import HoledTerm, MemoryRows, RowMap, RowTerm, sum_standardised
@@ -120,6 +121,10 @@ class DaskRows:
             return func(holed(values[kept]), weights and weights[kept])
 
         return sum_partitions(self.frame, task)
+
+    def sandwich(self) -> Sandwich:
+        """See `Rows`."""
+        return Independent()
 
     def source(self) -> Any:
         """See `Rows`."""

@@ -17,7 +17,7 @@ from phistat._kernels.arrays.weights import Weights
 from phistat._kernels.fill.full import FullLaw
 from phistat._kernels.fill.information import Information, second_moments
 from phistat._kernels.fill.model import Holed, Model
-from phistat._kernels.sandwich import Independent, Sandwich
+from phistat._kernels.sandwich import Sandwich
 
 # J has p⁴/4 entries. Past this many variables, a bound on it takes its place.
 MOST_VARIABLES = 50
@@ -52,7 +52,7 @@ def covariances(fit: Fit, forms: Sequence[Floats]) -> list[Floats]:
     solved = [information.solve(each) for each in packed]
     if fit.cov_type == "normal":
         return [own.T @ each + each.T @ own for own, each in zip(packed, solved, strict=True)]
-    maps, sandwich = [information.weights(each) for each in solved], Independent()
+    maps, sandwich = [information.weights(each) for each in solved], rows.sandwich()
     sums = rows.sum_holed(partial(_terms, model=fit.mender.model, maps=maps, sandwich=sandwich))
     # Centring on groups takes variance from the rows.
     loss = (len(fit.mender.model.centers) - 1) / fit.effective_rows

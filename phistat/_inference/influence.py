@@ -16,7 +16,7 @@ from phistat._inference import incomplete
 from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._kernels.arrays.moments import Moments
 from phistat._kernels.arrays.weights import Weights, plain
-from phistat._kernels.sandwich import Independent, Sandwich
+from phistat._kernels.sandwich import Sandwich
 
 Pairs = tuple[Integers, Integers]
 
@@ -59,7 +59,8 @@ def _influence_terms(
 
 
 def _empirical(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
-    rows, sandwich = fit.require_rows("This use of cov_type='empirical'"), Independent()
+    rows = fit.require_rows(f"This use of cov_type={fit.cov_type!r}")
+    sandwich = rows.sandwich()
     func = partial(_influence_terms, basis=basis, sets=sets, sandwich=sandwich)
     sums = rows.sum_retained(func, fit.estimate.center, fit.estimate.scale)
     return [sandwich.finish(total, False) for total in sums]
@@ -90,16 +91,13 @@ def _normal(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
     return covariances
 
 
-_BY_COV_TYPE = {"empirical": _empirical, "normal": _normal}
-
-
 def pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
     """Return one covariance matrix for each set of pairs, from one pass over the rows."""
     basis = _Basis(fit.axes, fit.eigenvalues, fit.recipe.standardize)
     if incomplete.has_jacobian(fit):
         units = np.outer(fit.estimate.scale, fit.estimate.scale)
         return incomplete.covariances(fit, [basis.forms(pairs) / units for pairs in sets])
-    return _BY_COV_TYPE[fit.cov_type](fit, basis, sets)
+    return (_normal if fit.cov_type == "normal" else _empirical)(fit, basis, sets)
 
 
 def pairs_with(component: int, count: int) -> Pairs:

@@ -11,7 +11,7 @@ from phistat._inference.influence import loading_map, pair_covariances, pairs_wi
 from phistat._kernels.arrays.algebra import Floats, Mask, descending_eigh
 
 MAX_VARIABLES_PER_ROW = 0.25
-MIN_ROWS = 30
+MIN_ROWS, MIN_CLUSTERS = 30, 10
 _CELLS_PER_PASS = 4e6
 _TIE_LEVEL = 0.05
 _LEAST_COSINE = 0.9
@@ -19,6 +19,7 @@ _MAX_BIAS_IN_SE = 0.6
 
 ZERO, POOLED, CROWDED = "zero", "pooled", "p too large"
 FEW_ROWS, TIED, TURNED, BIASED = "few rows", "near tie", "turned", "biased"
+FEW_CLUSTERS, SERIAL = "few clusters", "serial"
 
 
 class Precision:
@@ -37,6 +38,8 @@ class Precision:
         rule gives it n/7 degrees of freedom.
         """
         rows = self.fit.effective_rows
+        if self.fit.dependence.dof is not None:
+            return self.fit.dependence.dof
         return rows - 1 if self.fit.cov_type == "normal" else max(rows / 7, 1.0)
 
     @cached_property
@@ -69,13 +72,26 @@ class Precision:
         conditions = [
             ~self.defined,
             np.full(len(values), fit.effective_rows < MIN_ROWS),
+            np.full(len(values), 0 < fit.dependence.units < MIN_CLUSTERS),
+            np.full(len(values), fit.dependence.timed and fit.dependence.autocorrelation != 0),
             fit.out_of_order,
             tied | np.r_[False, tied[:-1]],
             np.diag(self._own_pca[1]) < _LEAST_COSINE,
             biased,
         ]
         return np.select(
-            conditions, [np.array(self.undefined), FEW_ROWS, TURNED, TIED, TURNED, BIASED], ""
+            conditions,
+            [
+                np.array(self.undefined),
+                FEW_ROWS,
+                FEW_CLUSTERS,
+                SERIAL,
+                TURNED,
+                TIED,
+                TURNED,
+                BIASED,
+            ],
+            "",
         ).tolist()
 
     @cached_property
@@ -146,7 +162,8 @@ class Precision:
         fit, defined = self.fit, self.defined
         count = len(fit.eigenvalues)
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
-        per_pass = max(4, int(_CELLS_PER_PASS / count**2))
+        # Dependent rows' influences are held whole.
+        per_pass = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / count**2))
         for start in range(0, len(wanted), per_pass):
             batch = wanted[start : start + per_pass]
             covariances = pair_covariances(fit, [pairs_with(j, count) for j in batch])

@@ -123,6 +123,27 @@ def _order_notes(fit: Fit) -> Iterator[str]:
         )
 
 
+def _dependence_notes(fit: Fit) -> Iterator[str]:
+    found = fit.dependence
+    if fit.cov_type == "cluster":
+        strata = f" in {found.strata:,} strata" * (found.strata > 1)
+        allowed = f"{found.units:,} clusters{strata}"
+    else:
+        allowed = f"serial dependence up to {counted(found.maxlags, 'lag')} (Newey-West)"
+    if found.dof is not None:
+        yield f"Standard errors allow for {allowed}, with {found.dof:.0f} degrees of freedom."
+    if found.autocorrelation:
+        fact = f"(autocorrelation {found.autocorrelation:.2f})"
+        yield (
+            f"The rows are serially dependent {fact}. Use cov_type='HAC', after differencing any "
+            "series that wander or trend."
+            if found.timed
+            else f"Neighbouring rows are related {fact}, and the intervals assume independent "
+            "rows. For a time series use cov_type='HAC', and for clusters 'cluster'. If the rows "
+            "were merely sorted, the intervals hold."
+        )
+
+
 def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
     rows = f"{fit.effective_rows:,.0f}"
     straighten = "screen='full'" if fit.recipe.screen == "off" else "reweight=True"
@@ -132,6 +153,8 @@ def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
         "large-sample theory does not apply. Use stability(resample=True)",
         why.POOLED: "the eigenvalue equals a neighbour, so the loadings are not identified",
         why.FEW_ROWS: f"{rows} rows are too few for the large-sample theory",
+        why.FEW_CLUSTERS: f"{fit.dependence.units} clusters or periods are too few",
+        why.SERIAL: "they would assume independent rows",
         why.TIED: "tied with a neighbour as far as the data can tell (see equality_test), so the "
         "loadings are not identified",
         why.TURNED: f"far from the retained rows' own axis. Use {straighten}",
@@ -145,4 +168,4 @@ def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
 def fit_notes(fit: Fit, caveats: Sequence[str]) -> list[str]:
     """Return the notes, given the caveats of the components that are shown."""
     on_data = [*_row_notes(fit), *fit.notes, *_column_notes(fit)]
-    return [*on_data, *_order_notes(fit), *_inference_notes(fit, caveats)]
+    return [*on_data, *_order_notes(fit), *_dependence_notes(fit), *_inference_notes(fit, caveats)]

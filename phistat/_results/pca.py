@@ -104,7 +104,7 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     @property
     def cov_type(self) -> str:
-        """The kind of standard errors: "empirical" or "normal"."""
+        """The kind of standard errors: "empirical", "normal", "cluster" or "HAC"."""
         return self._fit.cov_type
 
     @property

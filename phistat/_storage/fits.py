@@ -11,6 +11,7 @@ import pandas as pd
 from phistat._analysis.outliers import every_cutoff
 from phistat._data.layout import Layout
 from phistat._data.table import Table
+from phistat._dependence import Dependence
 from phistat._fit import Fit
 from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats
@@ -19,6 +20,7 @@ from phistat._kernels.mean.phi import CustomMean, PowerMean
 from phistat._kernels.mean.spectrum import Spectrum
 from phistat._kernels.mending import Mender
 from phistat._kernels.recipe import Aggregation, Recipe
+from phistat._kernels.sandwich import Clustered, Serial
 from phistat._options import Phi
 from phistat._rows import MemoryRows
 from phistat._storage import container, formulas, labels, menders
@@ -70,6 +72,10 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     }
     if table.codes is not None:
         arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
+    if rows.dependent is not None:
+        arrays["unit_codes"] = (("complete_row",), rows.dependent.codes.astype(np.int32))
+    if isinstance(rows.dependent, Clustered):
+        arrays["stratum_codes"] = (("cluster",), rows.dependent.strata.astype(np.int32))
     if table.weights is not None:
         arrays["weights"] = (("complete_row",), table.weights)
     if table.weightless is not None:
@@ -121,6 +127,12 @@ def _decode_rows(
     return MemoryRows(table, retained, recipe, seed, mender, bad, modelled)
 
 
+def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clustered | Serial:
+    if "stratum_codes" in arrays:
+        return Clustered(arrays["unit_codes"], dependence.units, arrays["stratum_codes"])
+    return Serial(arrays["unit_codes"], dependence.units, dependence.maxlags)
+
+
 def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -> None:
     """Write a fit."""
     fit = precision.fit
@@ -143,6 +155,7 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
         "cov_type": fit.cov_type,
         "blocking": fit.blocking,
         "tally": asdict(fit.tally),
+        "dependence": asdict(fit.dependence),
         "notes": fit.notes,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
@@ -218,6 +231,10 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
         recipe = Recipe(_aggregation(header["aggregation"]), *settings)
         tally = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
+        dependence = Dependence(**header.get("dependence", {}))
+        rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe, mender)
+        if rows and dependence.units:
+            rows = replace(rows, dependent=_decode_units(arrays, dependence))
         return Fit(
             estimate=Estimate(spectrum, center, scale, variances, *numbers),
             recipe=recipe,
@@ -228,7 +245,8 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             layout=layout,
             tally=Tally(**tally),
             notes=tuple(header["notes"]),
-            rows=header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe, mender),
+            rows=rows,
             stored=stored or None,
             mender=mender,
+            dependence=dependence,
         )
