@@ -102,6 +102,12 @@ def scaling(frames):
                 )
             ratio = seconds(phipca, frame) / seconds(phipca, tenth)
             table[f"time at {n:,}×{p} over that of a tenth of the rows"] = f"{ratio:.1f}×"
+    if (100_000, 100) in frames:
+        tall = frames[100_000, 100]
+        for name, chosen in (("", {}), (", standardised", {"standardize": True})):
+            fits = [phipca(tall, **chosen) for _ in range(5)]
+            ratio = seconds(lambda fits=fits: fits.pop().summary()) / seconds(scikit_learn, tall)
+            table[f"`summary()` at 100,000×100 over scikit-learn's PCA{name}"] = f"{ratio:.1f}×"
     images = frames[6000, 784]
     table["peak memory of a fit and its summary, 6,000×784"] = (
         f"{peak_bytes(lambda: str(phipca(images))) / 1e6:.0f} MB"

@@ -30,6 +30,7 @@ class Fit:
 
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
     computed from its rows before leaving them out. ``mender`` fills cells, if any may be.
+    An ``uncorrected`` fit comes from a file of format 1, and keeps the intervals that it had.
     """
 
     estimate: Estimate
@@ -45,6 +46,7 @@ class Fit:
     stored: dict[str, Floats] | None = None
     mender: Mender | None = None
     dependence: Dependence = field(default_factory=Dependence)
+    uncorrected: bool = False
 
     @property
     def axes(self) -> Floats:

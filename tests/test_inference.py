@@ -100,16 +100,12 @@ def test_no_number_where_the_theorem_fails(rng):
     assert tied.variance_table()["caveat"].tolist() == [""] + ["near tie"] * 3
     row = next(line for line in str(tied).splitlines() if line.startswith("PC2"))
     assert len(row.split()) == 4
-    assert "No intervals for PC2-PC4: tied" in str(tied)
+    assert "No intervals for PC2-PC4: neighbouring components cannot be told apart" in str(tied)
 
     exact = phipca(np.tile(np.vstack([np.diag([3, 1, 1]), -np.diag([3, 1, 1])]), (20, 1)), "pca")
     assert exact.eigenvalues_se.isnull().values.tolist() == [False, True, True]
     with pytest.raises(ArgumentError, match="PC2"):
         exact.t_test("PC2 = 1")
-
-    crowded = phipca(designs.spiked(100, 60)[0])
-    assert crowded.bse.isna().all()
-    assert "p is not small against n" in str(crowded)
 
 
 def test_no_number_for_an_axis_that_an_outlier_has_turned(frame):

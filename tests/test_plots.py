@@ -88,7 +88,7 @@ def test_intervals_are_those_of_conf_int(res):
     limits = res.conf_int().filter(like="PC2.", axis=0)
     assert_allclose(sorted(segment[0, 0] for segment in segments), sorted(limits["lower"]))
     bars = drawn(res.plot_scree()).containers[0][2][0].get_segments()
-    assert_allclose([bar[:, 1] for bar in bars], res.conf_int()[:3])
+    assert_allclose([bar[:, 1] for bar in bars], res.conf_int()[:7])
 
 
 @pytest.mark.parametrize(

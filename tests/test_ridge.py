@@ -86,7 +86,7 @@ def test_pooling_is_within_sampling_error_and_always_said():
     pooled = ~np.isclose(res.eigenvalues, variances)
     assert pooled.any()
     assert np.abs(np.log(res.eigenvalues.values / variances)).max() < 4 / np.sqrt(31)
-    assert set(res.variance_table()["caveat"]) == {"p too large"}
+    assert res.variance_table()["caveat"][pooled].ne("").all()
     assert "were pooled" in " ".join(str(res).split())
 
 

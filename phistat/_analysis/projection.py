@@ -1,6 +1,6 @@
 """Scores and reconstructions, of the fitted rows or of new ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,9 +75,10 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
     return func(fit.layout.batch(frame, has_column_names(new), fit.mender)).set_axis(frame.index)
 
 
-def scores(fit: Fit, new: Any) -> Any:
-    """Return the scores on the kept components."""
+def scores(fit: Fit, new: Any, factors: Floats | float = 1.0) -> Any:
+    """Return the scores on the kept components, each times its factor."""
     projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)
+    projector = replace(projector, axes=projector.axes * factors)
     return tabulate(
         fit,
         new,

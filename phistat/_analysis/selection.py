@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
+from phistat._analysis.signflip import count_by_signflip
 from phistat._checks import Seed, fraction, one_of, seed_sequence, whole_number
 from phistat._fit import Fit
 from phistat._kernels.arrays.algebra import Floats
@@ -12,7 +13,7 @@ def select_ncomp(
     fit: Fit, rule: str = "parallel", share: float = 0.9, n_sim: int = 40, rng: Seed = 0
 ) -> int:
     """Return a number from 1 to the number of kept components."""
-    one_of("rule", rule, ("parallel", "variance", "gap"))
+    one_of("rule", rule, ("parallel", "signflip", "variance", "gap"))
     share, n_sim = fraction("share", share), whole_number("n_sim", n_sim)
     shares = fit.shares[: fit.rank]
     if rule == "variance":
@@ -21,6 +22,8 @@ def select_ncomp(
         # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
         upper = shares[: (len(shares) + 1) // 2 + 1]
         count = int(np.argmax(upper[:-1] / upper[1:])) + 1 if len(upper) > 1 else 1
+    elif rule == "signflip":
+        count = count_by_signflip(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
     else:
         noise = _noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
         both = min(len(shares), len(noise))

@@ -64,7 +64,7 @@ def _constraints(r_matrix: Any, labels: pd.Index) -> tuple[Floats, Floats]:
 def _contrasts(precision: Precision, r_matrix: Any) -> tuple[Floats, Floats, Floats, Floats]:
     """Return Rξ, q, RVRᵀ and the covariance of Rξ, from only the components involved."""
     fit = precision.fit
-    params = parameters.params(fit)
+    params = parameters.centres(precision)
     matrix, target = _constraints(r_matrix, params.index)
     owners = np.r_[np.arange(fit.kept), np.repeat(np.arange(fit.kept), len(fit.axes))]
     involved = np.unique(owners[matrix.any(axis=0)])
@@ -73,7 +73,7 @@ def _contrasts(precision: Precision, r_matrix: Any) -> tuple[Floats, Floats, Flo
     if blocked := [f"PC{j + 1} ({why})" for j in involved if (why := precision.undefined[j])]:
         raise ArgumentError(
             f"r_matrix involves {listing(blocked)}, where there are no standard errors. See the "
-            "summary's notes, and use stability(resample=True) instead."
+            "summary's notes, and test other components."
         )
     reduced = matrix[:, np.isin(owners, involved)]
     limit = parameters.asymptotic_covariance(fit, involved.tolist())

@@ -5,108 +5,177 @@ E is xxᵀ for a covariance matrix. For a correlation matrix R it is xxᵀ - (DR
 with D = diag(x²), which allows for the estimated scales.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from phistat._fit import Fit
-from phistat._inference import incomplete
-from phistat._kernels.arrays.algebra import Floats, Integers
-from phistat._kernels.arrays.moments import Moments
-from phistat._kernels.arrays.weights import Weights, plain
-from phistat._kernels.sandwich import Sandwich
+from phistat._inference import incomplete, normal
+from phistat._inference.basis import Basis, Pairs, pairs_with
+from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.arrays.threads import borrowed_threads
+from phistat._kernels.arrays.weights import Weights
+from phistat._kernels.sandwich import Independent, Sandwich
 
-Pairs = tuple[Integers, Integers]
+# One pass over the rows gathers matrices of about this many cells.
+_CELLS_PER_PASS = 4e6
+# The leading components show how much dependence widens the spread of the others' products.
+_COMPONENTS_COMPARED = 3
+# Single precision halves the time, and a standard error needs few digits.
+_MANY_CELLS, _WIDEST_RATIO = 5e6, 1e6
 
 
 @dataclass(frozen=True)
-class _Basis:
-    axes: Floats
-    eigenvalues: Floats
-    standardize: bool
+class _Ask:
+    """``lines`` turns scores and squared rows, with a column for each row, into influences."""
 
-    def scale_terms(self, pairs: Pairs) -> Floats:
-        """Return h for each pair, such that estimating the scales subtracts hᵀx²."""
-        first, second = pairs
-        middle = (self.eigenvalues[first] + self.eigenvalues[second]) / 2
-        return self.axes[:, first] * self.axes[:, second] * middle
-
-    def forms(self, pairs: Pairs) -> Floats:
-        """Return the symmetric A of each pair, such that its influence is xᵀAx."""
-        halves = self.axes.T[pairs[0], :, None] * self.axes.T[pairs[1], None] / 2
-        forms = halves + halves.swapaxes(1, 2)
-        if self.standardize:
-            np.einsum("kii->ki", forms)[...] -= self.scale_terms(pairs).T
-        return forms
+    lines: Callable[[Floats, Floats | None], Floats]
+    sandwich: Sandwich
+    diagonal: bool = False
 
 
-def _influence_terms(
-    rows: Floats, weights: Weights | None, basis: _Basis, sets: Sequence[Pairs], sandwich: Sandwich
-) -> np.ndarray:
+def _terms(rows: Floats, weights: Weights | None, basis: Basis, asks: Sequence[_Ask]) -> np.ndarray:
+    rows = rows.astype(basis.axes.dtype, copy=False)
     # With one line for each component, picking pairs copies whole lines.
     scores = basis.axes.T @ rows.T
-    squares = rows**2 if basis.standardize else None
-    terms = np.empty(len(sets), dtype=object)
-    for place, pairs in enumerate(sets):
-        influence = scores.take(pairs[0], axis=0)
-        influence *= scores.take(pairs[1], axis=0)
-        if squares is not None:
-            influence -= basis.scale_terms(pairs).T @ squares.T
-        terms[place] = sandwich.gather(influence, weights, False)
+    squares = (rows**2).T if basis.standardize else None
+    terms = np.empty(len(asks), dtype=object)
+    for place, ask in enumerate(asks):
+        terms[place] = ask.sandwich.gather(ask.lines(scores, squares), weights, ask.diagonal)
     return terms
 
 
-def _empirical(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
+def _sandwich(fit: Fit) -> Sandwich:
+    if fit.cov_type == "normal":
+        return Independent()
+    return fit.require_rows(f"This use of cov_type={fit.cov_type!r}").sandwich()
+
+
+def _bears_single_precision(fit: Fit) -> bool:
+    """Tell whether the data is large, and so well scaled that five digits will survive."""
+    least, greatest = fit.eigenvalues.min(), fit.eigenvalues.max()
+    large = fit.tally.nobs * len(fit.axes) >= _MANY_CELLS and not fit.uncorrected
+    return bool(large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1))
+
+
+def _totals(fit: Fit, asks: Sequence[_Ask]) -> list[Any]:
+    """Gather in one pass over the rows, or for cov_type="normal" over Gaussian stand-ins."""
+    basis = Basis.of(fit)
+    if _bears_single_precision(fit):
+        basis = replace(basis, axes=basis.axes.astype(np.float32))
+    func = partial(_terms, basis=basis, asks=asks)
+    if fit.cov_type == "normal":
+        return list(reduce(add, (func(rows, None) for rows in normal.stand_ins(fit))))
     rows = fit.require_rows(f"This use of cov_type={fit.cov_type!r}")
-    sandwich = rows.sandwich()
-    func = partial(_influence_terms, basis=basis, sets=sets, sandwich=sandwich)
-    sums = rows.sum_retained(func, fit.estimate.center, fit.estimate.scale)
-    return [sandwich.finish(total, False) for total in sums]
+    with borrowed_threads():
+        return list(rows.sum_retained(func, fit.estimate.center, fit.estimate.scale))
 
 
-def _normal(fit: Fit, basis: _Basis, sets: Sequence[Pairs]) -> list[Floats]:
-    """Apply cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
-    axes, along = basis.axes, np.diag(basis.eigenvalues)
-    if fit.mender is not None and fit.mender.stretch.any():
-        rows = fit.require_rows("The covariance of a fit that filled cells")
-        sums = rows.sum_retained(
-            lambda x, w: Moments.of(x @ axes, plain(w)),
-            fit.estimate.center,
-            fit.estimate.scale,
-        )
-        along = sums.covariance(sums.count * (1 - 1 / fit.effective_rows))
-    shared = axes @ along if basis.standardize else None
-    squared = None if shared is None else (shared @ axes.T) ** 2
-    covariances = []
-    for first, second in sets:
-        covariance = along[np.ix_(first, first)] * along[np.ix_(second, second)]
-        covariance += along[np.ix_(first, second)] * along[np.ix_(second, first)]
-        if shared is not None and squared is not None:
-            terms = basis.scale_terms((first, second))
-            cross = 2 * (shared[:, first] * shared[:, second]).T @ terms
-            covariance += 2 * terms.T @ squared @ terms - cross - cross.T
-        covariances.append(covariance)
-    return covariances
+def _answers(fit: Fit, asks: Sequence[_Ask]) -> list[Floats]:
+    totals = _totals(fit, asks)
+    return [a.sandwich.finish(total, a.diagonal) for a, total in zip(asks, totals, strict=True)]
 
 
-def pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
+def _pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
     """Return one covariance matrix for each set of pairs, from one pass over the rows."""
-    basis = _Basis(fit.axes, fit.eigenvalues, fit.recipe.standardize)
+    basis = Basis.of(fit)
     if incomplete.has_jacobian(fit):
         units = np.outer(fit.estimate.scale, fit.estimate.scale)
         return incomplete.covariances(fit, [basis.forms(pairs) / units for pairs in sets])
-    return (_normal if fit.cov_type == "normal" else _empirical)(fit, basis, sets)
+    if fit.cov_type == "normal" and not _leaves_span(fit):
+        return normal.covariances(fit, basis, sets)
+    return _answers(fit, [_Ask(basis.pair_lines(pairs), _sandwich(fit)) for pairs in sets])
 
 
-def pairs_with(component: int, count: int) -> Pairs:
-    """Pair one component with each of the first ``count``."""
-    return np.full(count, component), np.arange(count)
+class SpectrumMoments(NamedTuple):
+    """The eigenvalues' limiting covariance, and the variance of each adjacent pair.
+
+    ``inflation`` is the variance of each product of two scores, over that for independent
+    Gaussian rows.
+    """
+
+    eigenvalues: Floats
+    adjacent: Floats
+    inflation: Floats
 
 
-def loading_map(fit: Fit, component: int) -> Floats:
-    """Return the matrix that takes a component's pairs to its axis: (λI - Σ)⁺Γ."""
-    gaps = fit.eigenvalues[component] - fit.eigenvalues
-    distinct = np.abs(gaps) > 1e-10 * fit.eigenvalues[component]
-    return fit.axes / np.where(distinct, gaps, np.inf)
+def spectrum_moments(fit: Fit) -> SpectrumMoments:
+    """Return what the eigenvalues' intervals need, in one pass if the rows are complete."""
+    basis, each = Basis.of(fit), np.arange(len(fit.eigenvalues))
+    own, adjacent = (each, each), (each[:-1], each[1:])
+    if fit.cov_type == "normal":
+        found = _pair_covariances(fit, [own, adjacent])
+        return SpectrumMoments(found[0], np.diag(found[1]), np.ones((len(each),) * 2))
+    sandwich, unscaled = _sandwich(fit), replace(basis, standardize=False)
+    asks = [_Ask(unscaled.pair_lines(own), Independent())]
+    if fit.dependence.units:
+        pairs = (pairs_with(j, len(each)) for j in range(min(_COMPONENTS_COMPARED, fit.rank)))
+        asks += [_Ask(unscaled.pair_lines(some), sandwich, True) for some in pairs]
+    compared = len(asks) - 1
+    if not incomplete.has_jacobian(fit):
+        asks.append(_Ask(basis.pair_lines(adjacent), sandwich, True))
+        if basis.standardize or compared:
+            asks.append(_Ask(basis.pair_lines(own), sandwich))
+    totals = _totals(fit, asks)
+    answers = [a.sandwich.finish(total, a.diagonal) for a, total in zip(asks, totals, strict=True)]
+    if incomplete.has_jacobian(fit):
+        covariance, neighbours = _pair_covariances(fit, [own, adjacent])
+        neighbours = np.diag(neighbours)
+    else:
+        neighbours, *rest = answers[1 + compared :]
+        covariance = rest[0] if rest else answers[0]
+    products, means = Independent().mean_products(totals[0]), totals[0].total / totals[0].weight
+    inflation = _ratio(products, np.outer(means, means))
+    if compared:
+        effects = _ratio(np.array(answers[1 : 1 + compared]), products[:compared])
+        others = 1 - np.eye(compared, len(each))
+        inflation *= np.maximum(_ratio((effects * others).sum(axis=0), others.sum(axis=0)), 1)
+    return SpectrumMoments(covariance, neighbours, inflation)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.ones_like(top), where=bottom > 0)
+
+
+def _leaves_span(fit: Fit) -> bool:
+    """Tell whether estimating the scales moves an axis out of the span of all the axes."""
+    return fit.recipe.standardize and len(fit.axes) > len(fit.eigenvalues)
+
+
+def axis_variances(fit: Fit, components: Sequence[int]) -> list[Floats]:
+    """Return the limiting variances of each of these components' loadings."""
+    basis, count = Basis.of(fit), len(fit.eigenvalues)
+    # Dependent rows' influences are held whole.
+    per_pass = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / count**2))
+    variances = []
+    for start in range(0, len(components), per_pass):
+        batch = components[start : start + per_pass]
+        if _leaves_span(fit):
+            asks = [_Ask(partial(basis.axis_lines, j), _sandwich(fit), True) for j in batch]
+            variances += _answers(fit, asks)
+            continue
+        covariances = _pair_covariances(fit, [pairs_with(j, count) for j in batch])
+        for mapping, covariance in zip(map(basis.loading_map, batch), covariances, strict=True):
+            variances.append(((mapping @ covariance) * mapping).sum(axis=1))
+    return [np.maximum(each, 0) for each in variances]
+
+
+def limit_covariance(fit: Fit, components: Sequence[int]) -> Floats:
+    """Return the limiting covariance of these eigenvalues, and then of their loadings."""
+    basis, count, chosen = Basis.of(fit), len(fit.eigenvalues), np.asarray(components)
+    if _leaves_span(fit):
+        parts: list[Callable[..., Floats]] = [
+            basis.pair_lines((chosen, chosen)),
+            *(partial(basis.axis_lines, j) for j in chosen),
+        ]
+        ask = _Ask(lambda *given: np.vstack([part(*given) for part in parts]), _sandwich(fit))
+        return _answers(fit, [ask])[0]
+    first = np.r_[chosen, np.repeat(chosen, count)]
+    second = np.r_[chosen, np.tile(np.arange(count), len(chosen))]
+    mapping = linalg.block_diag(np.eye(len(chosen)), *map(basis.loading_map, components))
+    return mapping @ _pair_covariances(fit, [(first, second)])[0] @ mapping.T

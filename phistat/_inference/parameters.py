@@ -8,9 +8,9 @@ from scipy import linalg, special
 
 from phistat._checks import fraction
 from phistat._fit import Fit, component_names
-from phistat._inference.influence import loading_map, pair_covariances
-from phistat._inference.precision import Precision
-from phistat._kernels.arrays.algebra import Floats
+from phistat._inference.influence import limit_covariance
+from phistat._inference.precision import NOISE, TIE_LEVEL, Corrections, Precision
+from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._text import label_text
 from phistat.errors import SizeLimitError
 
@@ -36,6 +36,12 @@ def params(fit: Fit) -> pd.Series:
     return _stacked(fit, fit.eigenvalues, fit.axes).rename("params")
 
 
+def centres(precision: Precision) -> pd.Series:
+    """Return the middles of the intervals: ξ, corrected for p."""
+    fit, by = precision.fit, precision.corrections
+    return _stacked(fit, fit.eigenvalues * by.on_values, fit.axes * by.on_axes)
+
+
 def bse(precision: Precision) -> pd.Series:
     """Return the standard errors of ξ."""
     loadings = precision.loadings_se(range(precision.fit.kept))
@@ -51,23 +57,21 @@ def asymptotic_covariance(fit: Fit, components: Sequence[int]) -> pd.DataFrame:
             f"{MAX_PARAMETERS:,}. Ask for fewer with cov_params(components=['PC1', ...]), or use "
             "bse, which forms no such matrix."
         )
-    count, chosen = len(fit.eigenvalues), np.asarray(components)
-    first = np.r_[chosen, np.repeat(chosen, count)]
-    second = np.r_[chosen, np.tile(np.arange(count), len(chosen))]
-    (covariance,) = pair_covariances(fit, [(first, second)])
-    mapping = linalg.block_diag(np.eye(len(chosen)), *(loading_map(fit, j) for j in components))
-    matrix = mapping @ covariance @ mapping.T
+    matrix = limit_covariance(fit, components)
     labels = names(fit, components)
     return pd.DataFrame((matrix + matrix.T) / 2, labels, labels)
 
 
 def finite_covariance(precision: Precision, chosen: list[int], limit: pd.DataFrame) -> pd.DataFrame:
-    """Return V/n plus the finite-sample term, with NaN where there is no standard error."""
+    """Return V/n plus the finite-sample term, corrected for p. It is NaN where `bse` is."""
     fit = precision.fit
     by_axis = np.diag(limit)[len(chosen) :].reshape(len(chosen), -1)
     shifts = [precision.eigenvalue_shifts[chosen], *map(precision.axis_shift, chosen, by_axis)]
     matrix = limit.to_numpy() / fit.effective_rows
     matrix += linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
+    by = precision.corrections
+    factors = np.r_[by.on_value_errors[chosen], np.repeat(by.on_axis_errors[chosen], len(fit.axes))]
+    matrix *= np.outer(factors, factors)
     undefined = ~precision.defined[chosen]
     undefined = np.r_[undefined, np.repeat(undefined, len(fit.axes))]
     matrix[undefined] = matrix[:, undefined] = np.nan
@@ -78,17 +82,30 @@ def _quantile(precision: Precision, alpha: float) -> float:
     return float(-special.stdtrit(precision.dof, fraction("alpha", alpha) / 2))
 
 
+def _reach_for_ties(precision: Precision) -> Floats:
+    """Return how far to move each lower and upper limit, as a share of the estimate.
+
+    In a chain of ties, the bias is about twice what the observed gaps suggest.
+    """
+    found = precision.spectrum
+    left = (1 + (1 - found["fade"]) * found["push"]) ** 2 * (1 + found["fade"] * found["far_push"])
+    stretch = np.where(precision.tied & (not precision.fit.uncorrected), 1 / left, 1)
+    return np.array([np.minimum(stretch, 1), np.maximum(stretch, 1)])
+
+
 def eigenvalue_interval(precision: Precision, alpha: float) -> Floats:
     """Return lower and upper limits, symmetric in the logarithm and so positive."""
-    values = precision.fit.eigenvalues
+    values = precision.fit.eigenvalues * precision.corrections.on_values
     reach = _quantile(precision, alpha) * precision.spectrum["eigenvalues_se"] / values
-    return values * np.exp(np.outer([-1, 1], np.minimum(reach, 100)))
+    return values * np.exp(np.outer([-1, 1], np.minimum(reach, 100))) * _reach_for_ties(precision)
 
 
 def loading_interval(precision: Precision, components: Sequence[int], alpha: float) -> Floats:
     """Return lower and upper limits, within [-1, 1]."""
+    chosen = list(components)
+    middles = np.clip(precision.fit.axes[:, chosen] * precision.corrections.on_axes[chosen], -1, 1)
     reach = _quantile(precision, alpha) * precision.loadings_se(components)
-    return np.clip(precision.fit.axes[:, list(components)] + np.stack([-reach, reach]), -1, 1)
+    return np.clip(middles + np.stack([-reach, reach]), -1, 1)
 
 
 def _share_interval(shares: Floats, reach: Floats) -> Floats:
@@ -104,13 +121,32 @@ def variance_table(precision: Precision, alpha: float) -> pd.DataFrame:
     quantile = _quantile(precision, alpha)
     table = {"eigenvalue": fit.eigenvalues, "std_err": errors["eigenvalues_se"]}
     table["lower"], table["upper"] = eigenvalue_interval(precision, alpha)
-    cumulative = np.minimum(np.cumsum(fit.shares), 1)
-    for name, shares in (("share", fit.shares), ("cumulative", cumulative)):
-        table[name] = shares
-        limits = _share_interval(shares, quantile * errors[f"{name}_se"])
-        table[f"{name}_lower"], table[f"{name}_upper"] = limits
+    middles = fit.shares * precision.corrections.on_values
+    table["share"] = fit.shares
+    limits = _share_interval(middles, quantile * errors["share_se"]) * _reach_for_ties(precision)
+    table["share_lower"], table["share_upper"] = np.minimum(limits, 1)
+    table["cumulative"] = np.minimum(np.cumsum(fit.shares), 1)
+    bias, fades = errors["cumulative_bias"], errors["fade"]
+    lower, upper = _share_interval(
+        table["cumulative"] - fades * bias, quantile * errors["cumulative_se"]
+    )
+    if not fit.uncorrected:
+        lower -= 2 * (1 - fades) * np.maximum(bias, 0) * (precision.tie_pvalues > TIE_LEVEL)
+    table["cumulative_lower"], table["cumulative_upper"] = np.maximum(lower, 0), upper
     frame = pd.DataFrame(table, component_names(len(fit.eigenvalues)))
-    return frame.assign(caveat=precision.caveats).iloc[: fit.kept]
+    whole, known = population_corrections(precision)
+    return frame.assign(
+        caveat=precision.caveats,
+        debiased=np.where(known, fit.eigenvalues * whole.on_values, np.nan),
+        cosine=np.where(known, 1 / whole.on_axes, np.nan),
+    ).iloc[: fit.kept]
+
+
+def population_corrections(precision: Precision) -> tuple[Corrections, Mask]:
+    """Return the corrections in full, and the components to which they apply."""
+    found = precision.spectrum
+    known = (precision.fit.eigenvalues > 0) & ~precision.in_noise("likely")
+    return Corrections(found["push"], found["tangent"]), known
 
 
 def conf_int(precision: Precision, alpha: float) -> pd.DataFrame:
@@ -128,4 +164,14 @@ def summary_frame(precision: Precision, alpha: float) -> pd.DataFrame:
     caveats = precision.caveats[: fit.kept]
     frame = pd.DataFrame({"estimate": params(fit), "std_err": bse(precision)})
     frame = pd.concat([frame, conf_int(precision, alpha)], axis=1)
-    return frame.assign(caveat=np.r_[caveats, np.repeat(caveats, len(fit.axes))])
+    of_values = np.where(precision.sure_values[: fit.kept], "", caveats)
+    frame["caveat"] = np.r_[of_values, np.repeat(caveats, len(fit.axes))]
+    if precision.spectrum["fade"].any():
+        frame["debiased"] = centres(precision).where(frame["caveat"] != NOISE)
+    return frame
+
+
+def score_adjustments(precision: Precision) -> Floats:
+    """Return what undoes the shrinkage of new rows' scores on the kept components."""
+    whole, known = population_corrections(precision)
+    return np.where(known, 1 / whole.on_values, 1)[: precision.fit.kept]

@@ -2,24 +2,57 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from phistat._fit import Fit
-from phistat._inference.influence import loading_map, pair_covariances, pairs_with
+from phistat._inference.basis import Basis
+from phistat._inference.crowding import crowding, fade
+from phistat._inference.influence import SpectrumMoments, axis_variances, spectrum_moments
 from phistat._kernels.arrays.algebra import Floats, Mask, descending_eigh
 
-MAX_VARIABLES_PER_ROW = 0.25
-MIN_ROWS, MIN_CLUSTERS = 30, 10
-_CELLS_PER_PASS = 4e6
-_TIE_LEVEL = 0.05
+MIN_ROWS, MIN_CLUSTERS = 20, 10
+# Past this many variables for each row, a component in the noise has no standard error at all.
+_MANY_VARIABLES_PER_ROW = 0.25
+TIE_LEVEL = 0.05
 _LEAST_COSINE = 0.9
+_SPARED_DOF = 2
 _MAX_BIAS_IN_SE = 0.6
 
-ZERO, POOLED, CROWDED = "zero", "pooled", "p too large"
-FEW_ROWS, TIED, TURNED, BIASED = "few rows", "near tie", "turned", "biased"
-FEW_CLUSTERS, SERIAL = "few clusters", "serial"
+ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too large"
+FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
+TIED, TURNED, BIASED = "near tie", "turned", "biased"
+_ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
+_CROWDING = ("push", "far_push", "tangent", "cumulative_bias", "likely", "clear", "fade")
+
+
+class Corrections(NamedTuple):
+    """Each eigenvalue's relative bias, and the squared tangent of each axis's error."""
+
+    push: Floats
+    tangent: Floats
+
+    @property
+    def on_values(self) -> Floats:
+        """What takes an eigenvalue to the population's."""
+        return 1 / (1 + self.push)
+
+    @property
+    def on_axes(self) -> Floats:
+        """What takes an axis to the middle of its intervals: one over the cosine."""
+        return np.sqrt(1 + self.tangent)
+
+    @property
+    def on_value_errors(self) -> Floats:
+        """What takes Theorem 1's standard error to that of a debiased eigenvalue."""
+        return self.on_values**1.5 * self.on_axes
+
+    @property
+    def on_axis_errors(self) -> Floats:
+        """The same, for the loadings."""
+        return np.sqrt(self.on_values)
 
 
 class Precision:
@@ -35,23 +68,33 @@ class Precision:
         """The degrees of freedom of intervals and tests.
 
         An empirical variance of squares is itself noisy: for Gaussian scores, Satterthwaite's
-        rule gives it n/7 degrees of freedom.
+        rule gives it n/7 degrees of freedom. The corrections for p widen small samples' intervals
+        in their own way, so they bring a few more.
         """
         rows = self.fit.effective_rows
         if self.fit.dependence.dof is not None:
             return self.fit.dependence.dof
-        return rows - 1 if self.fit.cov_type == "normal" else max(rows / 7, 1.0)
+        if self.fit.cov_type == "normal":
+            return rows - 1
+        return max(rows / 7, 1.0) + _SPARED_DOF * fade(self.fit)
+
+    @property
+    def tied(self) -> Mask:
+        """Which components cannot be told apart from a neighbour."""
+        return _tied(self.spectrum["tie_statistic"])
+
+    def in_noise(self, unless: str) -> Mask:
+        """Tell which components noise could have made, unless they are "likely" or "clear"."""
+        return _in_noise(self.fit, self.spectrum[unless] > 0, self.tied)
 
     @cached_property
     def undefined(self) -> list[str]:
         """For each component, why it has no standard error, or ""."""
-        fit, values = self.fit, self.fit.eigenvalues
-        equal = np.abs(np.diff(values)) <= 1e-10 * values[:-1]
-        pooled = np.r_[equal, False] | np.r_[False, equal]
-        crowded = fit.rank > MAX_VARIABLES_PER_ROW * fit.effective_rows
-        return np.select(
-            [values == 0, np.full(len(values), crowded), pooled], [ZERO, CROWDED, POOLED], ""
-        ).tolist()
+        fit = self.fit
+        unsaved = np.full(len(fit.eigenvalues), fit.uncorrected and _is_crowded(fit))
+        noise = self.in_noise("likely") & _is_crowded(fit)
+        conditions = [fit.eigenvalues == 0, unsaved, noise, _equal(fit)]
+        return np.select(conditions, [ZERO, UNSAVED, NOISE, POOLED], "").tolist()
 
     @property
     def defined(self) -> Mask:
@@ -63,36 +106,47 @@ class Precision:
         """For each component, why its intervals should not be trusted, or ""."""
         if not self.defined.any():
             return self.undefined
-        fit, values = self.fit, self.fit.eigenvalues
-        tied = self.tie_pvalues > _TIE_LEVEL
+        fit, values, found = self.fit, self.fit.eigenvalues, self.fit.dependence
         # Lawley's bias: every smaller eigenvalue pushes this one up.
         gaps = values[:, None] - values
         pushes = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
-        biased = pushes / np.sqrt(2 * fit.effective_rows * fit.paired_share) > _MAX_BIAS_IN_SE
-        conditions = [
-            ~self.defined,
-            np.full(len(values), fit.effective_rows < MIN_ROWS),
-            np.full(len(values), 0 < fit.dependence.units < MIN_CLUSTERS),
-            np.full(len(values), fit.dependence.timed and fit.dependence.autocorrelation != 0),
-            fit.out_of_order,
-            tied | np.r_[False, tied[:-1]],
-            np.diag(self._own_pca[1]) < _LEAST_COSINE,
-            biased,
+        bias = (1 - self.spectrum["fade"]) * pushes
+        reasons: list[tuple[Any, Any]] = [
+            (~self.defined, np.array(self.undefined)),
+            (fit.effective_rows < MIN_ROWS, FEW_ROWS),
+            (0 < found.units < MIN_CLUSTERS, FEW_CLUSTERS),
+            (found.timed and found.autocorrelation != 0, SERIAL),
+            (self.in_noise("clear"), NOISE),
+            (fit.out_of_order, TURNED),
+            (self.tied, TIED),
+            (np.diag(self._own_pca[1]) < _LEAST_COSINE, TURNED),
+            (bias > _MAX_BIAS_IN_SE * np.sqrt(2 * fit.effective_rows * fit.paired_share), BIASED),
         ]
-        return np.select(
-            conditions,
-            [
-                np.array(self.undefined),
-                FEW_ROWS,
-                FEW_CLUSTERS,
-                SERIAL,
-                TURNED,
-                TIED,
-                TURNED,
-                BIASED,
-            ],
-            "",
-        ).tolist()
+        conditions = [np.broadcast_to(condition, len(values)) for condition, _ in reasons]
+        return np.select(conditions, [reason for _, reason in reasons], "").tolist()
+
+    @property
+    def _clear(self) -> Mask:
+        return (self.spectrum["clear"] > 0) & (not self.fit.uncorrected)
+
+    @property
+    def sure_values(self) -> Mask:
+        """Which eigenvalues' intervals hold. Clear of the noise, a tie spoils only the axes."""
+        caveats = np.array(self.caveats)
+        return (caveats == "") | (caveats == TIED) & self._clear
+
+    @property
+    def sure_subspaces(self) -> Mask:
+        """Which cumulative shares' intervals hold: those that end a chain of near ties, too."""
+        caveats, clear = np.array(self.caveats), self._clear
+        ends = ~(self.tie_pvalues > TIE_LEVEL) | clear & ~np.r_[clear[1:], False]
+        return (caveats == "") | (caveats == TIED) & ends
+
+    @property
+    def corrections(self) -> Corrections:
+        """The corrections for p, as far as they have faded in."""
+        found = self.spectrum
+        return Corrections(found["fade"] * found["push"], found["fade"] * found["tangent"])
 
     @cached_property
     def _own_pca(self) -> tuple[Floats, Floats]:
@@ -118,39 +172,60 @@ class Precision:
         fit = self.fit
         shift = fit.axes[:, component] - fit.axes @ self._own_pca[1][:, component]
         products = fit.eigenvalues[component] * fit.eigenvalues
-        gaussian = (loading_map(fit, component) ** 2 @ products).sum()
+        gaussian = (Basis.of(fit).loading_map(component) ** 2 @ products).sum()
         counted = max(limit_variances.sum() - gaussian, 0) / fit.effective_rows
         length = shift @ shift
         return shift * np.sqrt(1 - counted / length) if length > counted else 0 * shift
 
     @cached_property
     def spectrum(self) -> dict[str, Floats]:
-        """Standard errors of the eigenvalues and shares, and the tie statistics."""
-        fit = self.fit
-        values, count = fit.eigenvalues, len(fit.eigenvalues)
-        names = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
-        if fit.stored is not None and names[0] in fit.stored:
-            return {name: fit.stored[name] for name in names}
-        if CROWDED in self.undefined:
-            return {name: np.full(count, np.nan) for name in names}
-        each = np.arange(count)
-        diagonal, adjacent = pair_covariances(fit, [(each, each), (each[:-1], each[1:])])
-        shifts = self.eigenvalue_shifts
+        """For each component: standard errors, the tie statistic, and the effects of p."""
+        fit, stored = self.fit, self.fit.stored
+        count = len(fit.eigenvalues)
+        if stored is not None and "push" in stored:
+            return {name: stored[name] for name in (*_ERRORS, *_CROWDING)}
+        moments = None if stored is not None else spectrum_moments(fit)
+        crowd = crowding(fit, np.ones((count, count)) if moments is None else moments.inflation)
+        found = {
+            "push": crowd.push,
+            "far_push": crowd.far_push,
+            "tangent": crowd.tangents.sum(axis=1),
+            "likely": 1.0 * crowd.likely,
+            "clear": 1.0 * crowd.clear,
+        }
+        outward = Corrections(*crowd.outward())
+        found["cumulative_bias"] = (1 - outward.on_values) @ fit.shares
+        if moments is None:
+            assert stored is not None
+            return found | {name: stored[name] for name in _ERRORS} | {"fade": np.zeros(count)}
+        found["tie_statistic"] = _tie_statistics(fit, moments, fade(fit) * crowd.clear, crowd.floor)
+        noise = _in_noise(fit, crowd.likely, _tied(found["tie_statistic"]))
+        found["fade"] = fade(fit) * ~noise
+        errors = self._errors(moments.eigenvalues, found, outward)
+        values, usable = (
+            fit.eigenvalues,
+            (fit.eigenvalues > 0) & ~((noise | fit.uncorrected) & _is_crowded(fit)),
+        )
+        # A cumulative share needs only the gap after it to be real.
+        split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
+        known = usable & ~_equal(fit), usable & ~_equal(fit), usable & split
+        return found | dict(zip(_ERRORS, np.where(known, errors, np.nan), strict=False))
+
+    def _errors(self, covariance: Floats, found: dict[str, Floats], outward: Corrections) -> Floats:
+        """Return the standard errors of the eigenvalues, their shares and cumulative shares."""
+        fit, shifts, fades = self.fit, self.eigenvalue_shifts, found["fade"]
+        own = Corrections(fades * found["push"], fades * found["tangent"])
+        slopes, shares = np.diag(own.on_value_errors), fit.shares * own.on_values
+        summed = np.tril(Corrections(*(fades[:, None] * each for each in outward)).on_value_errors)
+        cumulative = np.cumsum(fit.shares) - fades * found["cumulative_bias"]
 
         def errors(gradients: Floats) -> Floats:
-            variances = ((gradients @ diagonal) * gradients).sum(axis=1) / fit.effective_rows
+            variances = ((gradients @ covariance) * gradients).sum(axis=1) / fit.effective_rows
             return np.sqrt(np.maximum(variances, 0) + (gradients @ shifts) ** 2)
 
-        share_gradients = (np.eye(count) - fit.shares[:, None]) / values.sum()
-        # A cumulative share needs only the gap after it to be real.
-        split = (values > 0) & np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
-        found = (
-            np.where(self.defined, errors(np.eye(count)), np.nan),
-            np.where(self.defined, errors(share_gradients), np.nan),
-            np.where(split, errors(np.cumsum(share_gradients, axis=0)), np.nan),
-            np.r_[_tie_statistics(fit, diagonal, np.diag(adjacent)), np.nan],
-        )
-        return dict(zip(names, found, strict=True))
+        total = fit.eigenvalues.sum()
+        of_shares = errors(slopes - shares[:, None]), errors(summed - cumulative[:, None])
+        return np.array([errors(slopes), *(each / total for each in of_shares)])
 
     @property
     def tie_pvalues(self) -> Floats:
@@ -160,28 +235,45 @@ class Precision:
     def loadings_se(self, components: Sequence[int]) -> Floats:
         """Return the standard errors of these components' loadings, as columns."""
         fit, defined = self.fit, self.defined
-        count = len(fit.eigenvalues)
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
-        # Dependent rows' influences are held whole.
-        per_pass = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / count**2))
-        for start in range(0, len(wanted), per_pass):
-            batch = wanted[start : start + per_pass]
-            covariances = pair_covariances(fit, [pairs_with(j, count) for j in batch])
-            for j, covariance in zip(batch, covariances, strict=True):
-                mapping = loading_map(fit, j)
-                limits = np.maximum(((mapping @ covariance) * mapping).sum(axis=1), 0)
-                variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
-                self._loadings_se[j] = np.sqrt(variances)
+        for j, limits in zip(wanted, axis_variances(fit, wanted), strict=True):
+            variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
+            self._loadings_se[j] = np.sqrt(variances) * self.corrections.on_axis_errors[j]
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
 
 
-def _tie_statistics(fit: Fit, diagonal: Floats, adjacent: Floats) -> Floats:
-    """Return Anderson's likelihood ratio for each adjacent pair, corrected for kurtosis."""
+def _is_crowded(fit: Fit) -> bool:
+    return fit.rank > _MANY_VARIABLES_PER_ROW * fit.effective_rows
+
+
+def _with_neighbours(pairs: Mask) -> Mask:
+    return np.r_[pairs, False] | np.r_[False, pairs]
+
+
+def _equal(fit: Fit) -> Mask:
+    return _with_neighbours(np.abs(np.diff(fit.eigenvalues)) <= 1e-10 * fit.eigenvalues[:-1])
+
+
+def _tied(statistics: Floats) -> Mask:
+    return _with_neighbours(special.chdtrc(2, statistics[:-1]) > TIE_LEVEL)
+
+
+def _in_noise(fit: Fit, clear: Mask, tied: Mask) -> Mask:
+    """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
+    return ~clear & (_is_crowded(fit) | tied & (fade(fit) > 0))
+
+
+def _tie_statistics(fit: Fit, moments: SpectrumMoments, fades: Floats, floor: Floats) -> Floats:
+    """Return Anderson's likelihood ratio for each adjacent pair, corrected for kurtosis.
+
+    The noise's part of both eigenvalues hardly varies, so it is taken off first.
+    """
     values = np.where(fit.eigenvalues > 0, fit.eigenvalues, np.nan)
-    upper, lower = values[:-1], values[1:]
-    relative = np.diag(diagonal) / values**2
-    contrast = relative[:-1] + relative[1:] - 2 * np.diag(diagonal, 1) / (upper * lower)
-    kurtosis = (contrast + 4 * adjacent / (upper * lower)) / 8
-    ratio = np.log1p((upper - lower) ** 2 / (4 * upper * lower))
-    return fit.estimate.dof * ratio / np.maximum(kurtosis, 1e-12)
+    upper, lower, covariance = values[:-1], values[1:], moments.eigenvalues
+    relative = np.diag(covariance) / values**2
+    contrast = relative[:-1] + relative[1:] - 2 * np.diag(covariance, 1) / (upper * lower)
+    kurtosis = (contrast + 4 * moments.adjacent / (upper * lower)) / 8
+    noise = fades[:-1] * floor[1:] * np.minimum(upper, lower)
+    ratio = np.log1p((upper - lower) ** 2 / (4 * (upper - noise) * (lower - noise)))
+    return np.r_[fit.estimate.dof * ratio / np.maximum(kurtosis, 1e-12), np.nan]

@@ -25,7 +25,7 @@ class Sandwich(Protocol):
 
 
 def _gram(lines: Floats, diagonal: bool) -> Floats:
-    return squared_norms(lines) if diagonal else lines @ lines.T
+    return np.asarray(squared_norms(lines) if diagonal else lines @ lines.T, dtype=float)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Independent:
         """See `Sandwich`."""
         if weights is None:
             count = influence.shape[1]
-            total = influence @ np.ones(count)
+            total = np.asarray(influence @ np.ones(count, influence.dtype), dtype=float)
             return _Sums(count, total, count, total, _gram(influence, diagonal), count)
         each, squares = weights.values, weights.values * weights.grains
         return _Sums(
@@ -72,6 +72,10 @@ class Independent:
         cross = mean * pull if diagonal else np.outer(mean, pull)
         scatter = total.products - cross - cross.T
         return scatter / total.square_weight * (total.count / max(total.count - 1, 1))
+
+    def mean_products(self, total: _Sums) -> Floats:
+        """Return what `finish` would, if the influence were not centred."""
+        return total.products / total.square_weight
 
 
 _Pieces = list[tuple[Floats, Weights | None]]

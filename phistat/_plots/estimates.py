@@ -23,12 +23,18 @@ def scree(precision: Precision, ncomp: int | None, alpha: float, ax: Axes | None
     table = variance_table(precision, alpha).iloc[:count]
     figure, ax = canvas(ax, (6.4, 4.2))
     places, values = np.arange(1, count + 1), table["eigenvalue"].to_numpy()
-    sure = (table["caveat"] == "").to_numpy()
+    sure, label = precision.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"
     ax.plot(places, values, color=BLUE, linewidth=1)
     if sure.any():
-        reach = np.abs(table[["lower", "upper"]].to_numpy().T - values)[:, sure]
-        label = f"with {100 * (1 - alpha):g}% interval"
-        ax.errorbar(places[sure], values[sure], reach, fmt="o", color=BLUE, capsize=3, label=label)
+        middles, marks = (fit.eigenvalues * precision.corrections.on_values)[:count], "o"
+        color = BLUE
+        if precision.spectrum["fade"].any():
+            ax.plot(places[sure], values[sure], "o", color=BLUE, label="variance of the scores")
+            color, marks, label = PALETTE[1], "s", f"debiased, {label}"
+        reach = np.abs(table[["lower", "upper"]].to_numpy().T - middles)[:, sure]
+        ax.errorbar(
+            places[sure], middles[sure], reach, fmt=marks, color=color, capsize=3, label=label
+        )
     if not sure.all():
         ax.plot(
             places[~sure], values[~sure], "o", color=BLUE, mfc="white", label="no interval applies"

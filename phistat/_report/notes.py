@@ -7,6 +7,7 @@ import numpy as np
 from phistat._checks import warn
 from phistat._fit import Fit
 from phistat._inference import precision as why
+from phistat._inference.precision import Precision
 from phistat._kernels.mean.spectrum import DRIFT_LIMIT
 from phistat._tally import MANY_SET_ASIDE
 from phistat._text import counted, listing, shorten
@@ -144,28 +145,42 @@ def _dependence_notes(fit: Fit) -> Iterator[str]:
         )
 
 
-def _inference_notes(fit: Fit, caveats: Sequence[str]) -> Iterator[str]:
-    rows = f"{fit.effective_rows:,.0f}"
+def _inference_notes(precision: Precision, shown: int) -> Iterator[str]:
+    fit, caveats = precision.fit, np.array(precision.caveats[:shown])
+    rows, sure = f"{fit.effective_rows:,.0f}", precision.sure_values[:shown]
+    size = f"{len(fit.axes):,} variables and {rows} rows"
+    if (precision.spectrum["fade"][:shown] * sure).any():
+        yield (
+            f"With {size}, noise biases the variances and tilts the axes. Intervals and standard "
+            "errors are for the population: they go with the debiased variances, and with the "
+            "loadings divided by their axis's estimated cosine with the true one."
+        )
     straighten = "screen='full'" if fit.recipe.screen == "off" else "reweight=True"
+    apart = "cannot be told apart at this sample size (see equality_test)"
     reasons = {
         why.ZERO: "the eigenvalue is zero, as the data has lower rank",
-        why.CROWDED: f"p is not small against n ({len(fit.axes):,} variables, {rows} rows), so the "
-        "large-sample theory does not apply. Use stability(resample=True)",
+        why.UNSAVED: f"an earlier release saved none for {size}. Fit again to get them",
+        why.NOISE: f"inside the noise, which with {size} makes components this large",
         why.POOLED: "the eigenvalue equals a neighbour, so the loadings are not identified",
         why.FEW_ROWS: f"{rows} rows are too few for the large-sample theory",
         why.FEW_CLUSTERS: f"{fit.dependence.units} clusters or periods are too few",
         why.SERIAL: "they would assume independent rows",
-        why.TIED: "tied with a neighbour as far as the data can tell (see equality_test), so the "
-        "loadings are not identified",
+        why.TIED: f"neighbouring components {apart}",
         why.TURNED: f"far from the retained rows' own axis. Use {straighten}",
         why.BIASED: "p is not small against n for a component this weak, so it is biased upward",
     }
+    if tied := np.flatnonzero((caveats == why.TIED) & sure).tolist():
+        yield (
+            f"No standard errors for the loadings of {_runs(tied)}: neighbouring components "
+            f"{apart}. Read their axes together."
+        )
     for caveat, reason in reasons.items():
-        if affected := [j for j, found in enumerate(caveats) if found == caveat]:
+        if affected := np.flatnonzero((caveats == caveat) & ~sure).tolist():
             yield f"No intervals for {_runs(affected)}: {reason}."
 
 
-def fit_notes(fit: Fit, caveats: Sequence[str]) -> list[str]:
-    """Return the notes, given the caveats of the components that are shown."""
-    on_data = [*_row_notes(fit), *fit.notes, *_column_notes(fit)]
-    return [*on_data, *_order_notes(fit), *_dependence_notes(fit), *_inference_notes(fit, caveats)]
+def fit_notes(precision: Precision, shown: int) -> list[str]:
+    """Return the notes, given how many components are shown."""
+    fit = precision.fit
+    on_data = [*_row_notes(fit), *fit.notes, *_column_notes(fit), *_order_notes(fit)]
+    return [*on_data, *_dependence_notes(fit), *_inference_notes(precision, shown)]

@@ -11,6 +11,7 @@ from phistat._analysis.ordering import Ordering
 from phistat._analysis.refits import has_random_partitions
 from phistat._analysis.stability import Stability
 from phistat._fit import Fit
+from phistat._inference.crowding import fade
 from phistat._inference.parameters import variance_table
 from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats, Integers
@@ -73,23 +74,30 @@ def _settings(fit: Fit) -> TextTable:
     return TextTable(rows, title="Principal Component Analysis (phi-PCA)", aligns="lrllr")
 
 
-def _variances(table: pd.DataFrame, kept: int, alpha: float) -> TextTable:
-    specs = {"eigenvalue": "#.4g", "std_err": "#.3g", "lower": "#.4g", "upper": "#.4g"}
-    specs |= dict.fromkeys(("share", "cumulative", "cumulative_lower", "cumulative_upper"), ".3f")
-    always = ("eigenvalue", "share", "cumulative")
+def _variances(precision: Precision, table: pd.DataFrame, alpha: float) -> TextTable:
+    """Tabulate the variances. Where p is not small, the intervals follow debiased ones."""
+    low, high = f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.4g}]"
+    always, values, subspaces = np.ones(len(table)), precision.sure_values, precision.sure_subspaces
+    debiased = precision.spectrum["fade"][: len(table)].any()
+    second = ("debiased", "debiased", "#.4g") if debiased else ("std err", "std_err", "#.3g")
+    columns = [
+        ("variance", "eigenvalue", "#.4g", always),
+        (*second, values),
+        (low, "lower", "#.4g", values),
+        (high, "upper", "#.4g", values),
+        *[("cosine", "cosine", ".3f", table["caveat"].to_numpy() == "")] * int(debiased),
+        ("share", "share", ".3f", always),
+        ("cumul.", "cumulative", ".3f", always),
+        (low, "cumulative_lower", ".3f", subspaces),
+        (high, "cumulative_upper", ".3f", subspaces),
+    ]
     rows = [
         [name]
-        + [
-            number(row[key], spec).rstrip(".") if key in always or not row["caveat"] else ""
-            for key, spec in specs.items()
-        ]
-        for name, row in table.iterrows()
+        + [number(row[key], spec).rstrip(".") * bool(shown[j]) for _, key, spec, shown in columns]
+        for j, (name, row) in enumerate(table.iterrows())
     ]
-    limits = [f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.4g}]"]
-    headers = ["", "variance", "std err", *limits, "share", "cumul.", *limits]
-    return TextTable(
-        rows, headers, "Variance explained" + _of(len(rows), kept, "first", "components")
-    )
+    title = "Variance explained" + _of(len(rows), precision.fit.kept, "first", "components")
+    return TextTable(rows, ["", *(column[0] for column in columns)], title)
 
 
 def _of(shown: int, total: int, which: str, noun: str) -> str:
@@ -129,12 +137,12 @@ def fit_summary(precision: Precision, alpha: float) -> Report:
             columns[f"PC{j + 1}"].append(errors)
     tables = [
         _settings(fit),
-        _variances(table, fit.kept, alpha),
+        _variances(precision, table, alpha),
         _loadings(fit, columns, "Loadings"),
     ]
     formula = fit.layout.formula
     notes = [] if formula is None else [f"Formula: {shorten(label_text(formula.text), 200)}"]
-    return Report(tables, notes + fit_notes(fit, caveats))
+    return Report(tables, notes + fit_notes(precision, len(table)))
 
 
 def _frame_table(
@@ -166,18 +174,34 @@ def rotation_summary(
     return Report(tables)
 
 
+def _spread_note(results: Stability) -> str:
+    """Say why the refits' limits are no confidence limits."""
+    fit, reason = results.fit, "Near a tie or the noise, they miss the truth."
+    if not results.resample:
+        reason = "The rows were held fixed. Use resample=True to see sampling error too."
+    elif fade(fit):
+        reason = "With this many variables, refits are biased even more than the fit."
+    elif fit.dependence.autocorrelation:
+        reason = "Neighbouring rows are related, and were resampled as if they were not."
+    return (
+        f"The limits show the spread of the refits, and are not confidence limits: for those, see "
+        f"the fit's summary. {reason}"
+    )
+
+
 def stability_summary(results: Stability) -> Report:
     """Return the summary of a set of refits."""
     random_partitions = has_random_partitions(results.fit)
-    sources = ["resampled rows"] * results.resample + ["new partitions"] * random_partitions
+    drawn = {"cluster": "clusters", "HAC": "stretches"}.get(results.fit.cov_type, "rows")
+    sources = [f"resampled {drawn}"] * results.resample + ["new partitions"] * random_partitions
     title = f"Stability over {results.draws.sizes['draw']:,} refits"
     title += f" ({' and '.join(sources)})" if sources else ""
     components = results.components.iloc[:COMPONENTS_SHOWN]
     components.columns = [
         "variance",
         "std dev",
-        "[0.025",
-        "0.975]",
+        "spread 2.5%",
+        "97.5%",
         "cosine",
         "cos 5%",
         "same rank",
@@ -198,8 +222,7 @@ def stability_summary(results: Stability) -> Report:
     notes = []
     if not sources:
         notes.append("This fit does not depend on a random partition, so every refit is the same.")
-    if not results.resample:
-        notes.append("The rows were held fixed. Use resample=True to see sampling error too.")
+    notes.append(_spread_note(results))
     if swapping := components.index[components["same rank"] < 0.9].tolist():
         notes.append(
             f"Changing rank in over 10% of refits: {', '.join(swapping)}. Interpret their joint "

@@ -33,6 +33,7 @@ from phistat._results.plotting import PlotMethods
 from phistat._results.rotation import RotatedResults
 from phistat._results.stability import StabilityResults
 from phistat._storage.fits import save_fit
+from phistat.errors import ArgumentError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,7 +166,7 @@ class PhiPCAResults(PlotMethods, Reportable):
         """The fitted rows' coordinates on the components."""
         return projection.scores(self._fit, None)
 
-    def predict(self, new: Any = None) -> pd.DataFrame:
+    def predict(self, new: Any = None, adjust: bool = False) -> pd.DataFrame:
         """Return the scores of new rows.
 
         Parameters
@@ -173,8 +174,16 @@ class PhiPCAResults(PlotMethods, Reportable):
         new : DataFrame or array, optional
             Columns are matched by name, or by position for a bare array. An incomplete
             row gets NaN, unless the fit fills cells. By default, the fitted rows.
+        adjust : bool, default False
+            Where p is not small, the axes have fitted their own rows' noise, so new rows' scores
+            come out too small. True multiplies each by its eigenvalue over the debiased one,
+            except inside the noise.
         """
-        return projection.scores(self._fit, new)
+        if not flag("adjust", adjust):
+            return projection.scores(self._fit, new)
+        if new is None:
+            raise ArgumentError("adjust=True is for new rows, as the fitted ones are not shrunk.")
+        return projection.scores(self._fit, new, parameters.score_adjustments(self._precision))
 
     def reconstruct(self, new: Any = None, ncomp: int | None = None) -> pd.DataFrame:
         """Return rows as the leading ``ncomp`` components see them, in the data's units.
@@ -196,9 +205,12 @@ class PhiPCAResults(PlotMethods, Reportable):
 
         Parameters
         ----------
-        rule : {"parallel", "variance", "gap"}, default "parallel"
+        rule : {"parallel", "signflip", "variance", "gap"}, default "parallel"
             "parallel" keeps components while their share beats the 95th percentile in
             ``n_sim`` draws of spherical Gaussian noise of the same size (Horn's analysis).
+            "signflip" makes the noise by flipping the signs of the data's own cells, so columns
+            may be unequally noisy. It takes out each component that it keeps, so a strong one
+            hides none. It needs the rows, and samples a million cells of larger data.
             "variance" keeps enough to hold ``share`` of the variance. "gap" cuts at the largest
             ratio of adjacent eigenvalues in the spectrum's upper half.
 
@@ -264,7 +276,8 @@ class PhiPCAResults(PlotMethods, Reportable):
     def bse(self) -> pd.Series:
         """The standard errors of `params`.
 
-        They are NaN for zero or pooled eigenvalues, and everywhere if p > n/4.
+        Where p is not small, they are those of the debiased values: see `variance_table`. They are
+        NaN for zero or pooled eigenvalues and, if p > n/4, inside the noise.
         """
         return parameters.bse(self._precision)
 
@@ -296,7 +309,10 @@ class PhiPCAResults(PlotMethods, Reportable):
         return parameters.finite_covariance(self._precision, chosen, limit)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``lower`` and ``upper`` limits for `params`. Those of eigenvalues are positive."""
+        """Return ``lower`` and ``upper`` limits for the population's values of `params`.
+
+        Where p is not small, the sample's values are biased, and may lie outside them.
+        """
         return parameters.conf_int(self._precision, alpha)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -304,7 +320,20 @@ class PhiPCAResults(PlotMethods, Reportable):
         return parameters.summary_frame(self._precision, alpha)
 
     def variance_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the eigenvalues and their single and cumulative shares, with intervals."""
+        """Return the eigenvalues and their single and cumulative shares, with intervals.
+
+        ``debiased`` estimates the population's eigenvalue, and ``cosine`` the axis's cosine with
+        the true one. Both are NaN inside the noise. As p goes from 1.25√n to 2√n, the intervals
+        move to the debiased values, and the loadings' to loading / cosine.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> images = datasets.load_mnist().head(60)
+        >>> first = phipca(images).variance_table().loc["PC1"]
+        >>> bool(first["debiased"] < first["eigenvalue"] and first["cosine"] < 1)
+        True
+        """
         return parameters.variance_table(self._precision, alpha)
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
@@ -375,8 +404,8 @@ class PhiPCAResults(PlotMethods, Reportable):
         ----------
         n_boot : int, default 200
         resample : bool, default False
-            Also draw the rows with replacement, which shows sampling error. Each row keeps
-            its verdict as retained or set aside.
+            Also draw the rows with replacement, which shows sampling error: whole clusters with
+            ``cov_type="cluster"``, and stretches of time with "HAC". Each row keeps its verdict.
         ncomp : int, optional
             How many components to follow: by default those kept, or the first 10 if the fit
             kept all of more than 20.

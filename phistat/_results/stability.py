@@ -50,7 +50,10 @@ class StabilityResults(Reportable):
 
     @property
     def components(self) -> pd.DataFrame:
-        """For each component: its eigenvalue's spread, its cosine, how often it keeps its rank."""
+        """For each component: its eigenvalue's spread, its cosine, how often it keeps its rank.
+
+        ``lower`` and ``upper`` hold 95% of the refits. They are not confidence limits.
+        """
         return self._numbers.components
 
     @property
@@ -64,11 +67,18 @@ class StabilityResults(Reportable):
         return self._numbers.subspace_similarity
 
     def loadings_interval(self, alpha: float = 0.05) -> xr.Dataset:
-        """Return the loadings' ``lower`` and ``upper`` percentile limits."""
+        """Return the ``lower`` and ``upper`` percentiles of the refits' loadings.
+
+        They show spread. For confidence limits, use the fit's ``conf_int``.
+        """
         tail, loadings = fraction("alpha", alpha) / 2, self.draws["loadings"]
         limits = {"lower": tail, "upper": 1 - tail}
         return xr.Dataset(
-            {name: loadings.quantile(q, "draw").drop_vars("quantile") for name, q in limits.items()}
+            {
+                name: loadings.quantile(q, "draw").drop_vars("quantile")
+                for name, q in limits.items()
+            },
+            attrs={"limits": "spread of the refits, not confidence limits"},
         )
 
     def summary(self) -> Report:

@@ -115,7 +115,7 @@ def _decode_rows(
         Table(arrays["rows"], index, complete, side, layout, (), codes, groups),
         unused=arrays.get("dropped_rows"),
         weights=arrays.get("weights"),
-        frequency=header.get("frequency", False),
+        frequency=header["frequency"],
         weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
     )
     retained, seed = arrays["retained"].astype(bool), np.random.SeedSequence(header["seed"])
@@ -157,6 +157,7 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
         "tally": asdict(fit.tally),
         "dependence": asdict(fit.dependence),
         "notes": fit.notes,
+        "uncorrected": fit.uncorrected,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
         "formula": None if layout.formula is None else formulas.encode(layout.formula),
@@ -231,7 +232,7 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
         recipe = Recipe(_aggregation(header["aggregation"]), *settings)
         tally = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
-        dependence = Dependence(**header.get("dependence", {}))
+        dependence = Dependence(**header["dependence"])
         rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe, mender)
         if rows and dependence.units:
             rows = replace(rows, dependent=_decode_units(arrays, dependence))
@@ -249,4 +250,5 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             stored=stored or None,
             mender=mender,
             dependence=dependence,
+            uncorrected=header["uncorrected"],
         )
