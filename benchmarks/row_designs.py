@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks import designs
-from phistat import phipca
+from phistat import phipca, simulate
 
 WIDE_SIZES = [(32, 11), (100, 200), (64, 1000), (400, 200)]
 WIDE_KINDS = ["Gaussian", "t8", "unequal noise", "standardised", "5% wild rows"]
@@ -23,8 +23,11 @@ def hits(res, values, axes, count):
 
 @cache
 def wide_truth(kind, n, p):
-    """Return two factors' loadings, the noise's deviations, and the eigenvalues and axes."""
+    """Return the factors' loadings, the noise's deviations, and the eigenvalues and axes."""
     rng = np.random.default_rng(p)
+    if kind == "the paper's":
+        values, axes = simulate.paper_model(n, p).eigenvalues.to_numpy(), designs.rotation(p)
+        return axes * np.sqrt(values), np.zeros(p), values, axes
     spikes = np.array(_SPIKES.get((n, p), np.array([20, 6]) * max(1, p / n)))
     factors = np.linalg.qr(rng.standard_normal((p, 2)))[0] * np.sqrt(spikes - 1)
     noise = rng.permutation(np.geomspace(0.25, 2.5, p)) if kind == "unequal noise" else np.ones(p)
@@ -37,7 +40,9 @@ def wide_truth(kind, n, p):
 
 def wide_rows(kind, n, p, rng):
     factors, noise = wide_truth(kind, n, p)[:2]
-    rows = rng.standard_normal((n, 2)) @ factors.T + rng.standard_normal((n, p)) * noise
+    rows = (
+        rng.standard_normal((n, factors.shape[1])) @ factors.T + rng.standard_normal((n, p)) * noise
+    )
     if kind == "t8":
         return rows / np.sqrt(rng.chisquare(8, (n, 1)) / 6)
     if kind == "5% wild rows":

@@ -27,7 +27,8 @@ print(res.t_test("PC1.ash = 0, PC1.flavanoids = PC1.total_phenols").summary())
 #
 # ## Does resampling agree?
 #
-# Standard errors rest on large-sample theory. `stability` needs none: it refits on resampled rows.
+# `stability` refits on resampled rows, and shows how far the refits spread. That is a check on the
+# standard errors, and not a second kind of interval.
 
 # %%
 stability = res.stability(n_boot=200, resample=True)

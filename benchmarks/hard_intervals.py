@@ -1,0 +1,87 @@
+"""Coverage on wide, small, weighted, clustered and serial data, and the rules for ncomp."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import designs
+from benchmarks.harness import options, publish, run_all
+from benchmarks.row_designs import WIDE_KINDS, WIDE_SIZES, dependent_run, serial_rows, wide_run
+from phistat import phipca
+
+DEPENDENT = {
+    "informative weights, n = 500": ("weights", 500, 0),
+    "50 clusters, correlation 0.1": ("clusters", 50, 0.1),
+    "50 clusters, correlation 0.5": ("clusters", 50, 0.5),
+    "20 clusters, correlation 0.1": ("clusters", 20, 0.1),
+    "20 clusters, correlation 0.5": ("clusters", 20, 0.5),
+    "AR(1) at 0, n = 500": ("serial", 500, 0),
+    "AR(1) at 0.7, n = 500": ("serial", 500, 0.7),
+    "AR(1) at 0.9, n = 500": ("serial", 500, 0.9),
+}
+
+
+def mean_of(func, case, runs, *more):
+    return np.nanmean(run_all(func, [(*case, run, *more) for run in range(runs)]), axis=0)
+
+
+def wide_table(runs):
+    names = ["λ₁", "λ₂", "PC1", "PC2", "shares", "cumulative", "plain λ₁", "debiased λ₁", "cosine"]
+    for (n, p), kind in [*product(WIDE_SIZES, WIDE_KINDS), ((400, 200), "the paper's")]:
+        found = 100 * mean_of(wide_run, (kind, n, p), runs)
+        yield {"size": f"{n}×{p:,}", "data": kind} | dict(zip(names, found, strict=True))
+
+
+def dependent_table(runs):
+    for name, case in DEPENDENT.items():
+        told, untold = (
+            mean_of(dependent_run, case, runs),
+            mean_of(dependent_run, case, runs // 4, False),
+        )
+        names = ["λ₁", "λ₂", "λ₃", "PC1", "PC2", "PC3", "λ₁ if ignored"]
+        yield {"data": name} | dict(zip(names, 100 * np.r_[told, untold[0]], strict=True))
+
+
+def called_serial(n, correlation, run):
+    rng = np.random.default_rng([run, n])
+    rows = serial_rows(n, correlation, 5, rng) / np.sqrt(rng.chisquare(5, (n, 1)))
+    res = phipca(pd.DataFrame(rows, pd.date_range("2000", periods=n)), ncomp=1, repeats=1)
+    return res.variance_table()["caveat"].item() == "serial"
+
+
+def chosen_counts(n, p, spikes, unequal, run):
+    rng = np.random.default_rng([run, n, p])
+    factors = designs.rotation(p)[:, :3] * np.sqrt(spikes)
+    noise = rng.standard_normal((n, p)) * (np.sqrt(np.geomspace(0.1, 4, p)) if unequal else 1)
+    res = phipca(rng.standard_normal((n, 3)) @ factors.T + noise, repeats=2)
+    return [res.select_ncomp(rule) == 3 for rule in ("parallel", "signflip")]
+
+
+def selection_table(runs):
+    for (n, p), first, unequal in product([(400, 20), (100, 200), (2000, 8)], (40, 2000), (0, 1)):
+        right = 100 * mean_of(chosen_counts, (n, p, (first, 25, 15), unequal), runs)
+        row = {
+            "size": f"{n:,}×{p}",
+            "first spike": first,
+            "noise": "unequal" if unequal else "equal",
+        }
+        yield row | {"parallel": right[0], "signflip": right[1]}
+
+
+def main():
+    args = options(__doc__)
+    runs = 12 if args.quick else 1000
+    publish("coverage-wide", wide_table(runs), args, ".1f")
+    publish("coverage-dependent", dependent_table(runs), args, ".1f")
+    alarms = [
+        {"rows": n}
+        | {f"AR(1) at {r}": 100 * mean_of(called_serial, (n, r), runs) for r in (0, 0.5)}
+        for n in (50, 200, 1000)
+    ]
+    publish("serial-note", alarms, args, ".1f")
+    publish("selection", selection_table(runs // 10), args, ".0f")
+
+
+if __name__ == "__main__":
+    main()
