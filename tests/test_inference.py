@@ -1,9 +1,11 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.api import OLS
 
 from benchmarks import designs
 from phistat import phipca
@@ -153,3 +155,44 @@ def test_equality_test_has_the_right_size_under_heavy_tails(rng):
     )
     assert (pvalues[:, 0] < 0.001).all()
     assert 0.025 < np.mean(pvalues[:, 1] < 0.05) < 0.08
+
+
+@pytest.mark.parametrize(
+    "hypothesis",
+    [
+        "PC1.a = PC1.b = 0",
+        "PC1 = 2 * PC2 = 4 * PC3, PC1.a = -1e-1",
+        "(PC1 - PC2) / 2 = -(-2), PC2.c",
+        ["PC1 = 10", "PC2 = .5e1"],
+        {"PC1": 10, "PC2.d": 0.3},
+        {0: 9.5},
+    ],
+    ids=str,
+)
+def test_constraints_are_read_as_statsmodels_reads_them(frame, rng, hypothesis):
+    res = phipca(frame, "pca", ncomp=3)
+    exog = pd.DataFrame(rng.standard_normal((50, 18)), columns=res.params.index)
+    theirs = OLS(exog @ res.params, exog).fit()
+    expected = theirs.wald_test(hypothesis, cov_p=res.cov_params(), use_f=False, scalar=True)
+    found = res.wald_test(hypothesis, use_f=False, scalar=True)
+    assert (found.statistic, found.df_denom) == pytest.approx(
+        (expected.statistic, expected.df_denom)
+    )
+    assert_allclose(res.t_test(hypothesis).effect, np.ravel(theirs.t_test(hypothesis).effect))
+    assert res.wald_test(hypothesis, scalar=False).statistic.shape == (1, 1)
+
+
+def test_odd_constraints(frame):
+    res = phipca(frame.rename(columns={"a": "a = b, c", "b": "2"}))
+    expected = res.params["PC1.a = b, c"] - res.params["PC1.2"]
+    labelled = pd.Series({"PC1.2": -1, "PC1.a = b, c": 1})
+    for each in ("`PC1.a = b, c` - `PC1.2`", "PC1.a = b, c = PC1.2", labelled):
+        assert res.t_test(each).effect == pytest.approx(expected)
+    for wrong, message in [
+        ("PC1 = 1 = 2", "cannot be read"),
+        ("PC1 = 1, PC1 = 2", "contradict"),
+        ({}, "no parameter"),
+        ("PC1 * PC2", "cannot be read"),
+    ]:
+        with pytest.raises(ArgumentError, match=message):
+            res.wald_test(wrong)

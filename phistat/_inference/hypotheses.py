@@ -1,75 +1,111 @@
 """Tests of linear hypotheses on ξ, and of tied eigenvalues."""
 
-import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.utils.constraints import LinearConstraints
+from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
+from phistat._checks import real_number, whole_number
 from phistat._inference import parameters
 from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats
 from phistat._text import listing
 from phistat.errors import ArgumentError
 
-_SCIENTIFIC = re.compile(r"(?<![\w.])\d*\.?\d+[eE][-+]?\d+(?![\w.])")
-
 
 def _parse(text: str, labels: pd.Index) -> tuple[Floats, Floats]:
-    # formulaic reads neither "= -1" nor "1e-3". Odd pieces are backquoted names.
-    parts = text.split("`")
-    for place in range(0, len(parts), 2):
-        part = re.sub(r"([=,])\s*-", r"\1 0 -", parts[place])
-        parts[place] = _SCIENTIFIC.sub(
-            lambda n: np.format_float_positional(float(n[0]), trim="-"), part
-        )
-    # The parser builds an identity matrix, so it gets only the names that can occur.
+    """Read constraints with statsmodels' own parser. A name may also be in backquotes."""
+    # The parser makes a pattern of every name, so it gets only those that can occur.
     used = [place for place, label in enumerate(labels) if label in text]
+    names = list(labels[used])
     try:
-        parsed = LinearConstraints.from_spec("`".join(parts), list(labels[used]) or ["PC1"])
-    except Exception as error:  # formulaic raises several unrelated types
+        parsed = DesignInfo(names or ["PC1"]).linear_constraint(_unquoted(text, names))
+    except PatsyError as error:
         raise ArgumentError(
-            f"r_matrix {text!r} cannot be read. Use names from params, such as 'PC1 = 2 * PC2' "
-            f"or '`{labels[-1]}` = 0'."
+            f"r_matrix {text!r} cannot be read: {error.message}. Use names from params, such as "
+            f"'PC1 = 2 * PC2' or '`{labels[-1]}` = 0'."
         ) from error
-    matrix = np.zeros((len(parsed.constraint_values), len(labels)))
-    matrix[:, used or [0]] = parsed.constraint_matrix
-    return matrix, np.asarray(parsed.constraint_values, dtype=float)
+    matrix = np.zeros((len(parsed.constants), len(labels)))
+    matrix[:, used or [0]] = parsed.coefs
+    return matrix, parsed.constants.ravel()
+
+
+def _unquoted(text: str, names: list[str]) -> str:
+    """Swap backquotes for brackets, which also keep a name from running into the next."""
+    for name in names:
+        text = text.replace(f"`{name}`", f"({name})")
+    return text
+
+
+def _from_mapping(given: Mapping[Any, Any], labels: pd.Index) -> tuple[Floats, Floats]:
+    """Read {name, position or expression: value}."""
+    rows: list[Floats] = []
+    targets: list[float] = []
+    for key, value in given.items():
+        if not isinstance(key, str):
+            key = labels[whole_number("A position in r_matrix", key, 0, len(labels) - 1)]
+        matrix, target = _parse(f"`{key}`" if key in labels else key, labels)
+        rows.extend(matrix)
+        targets.extend(target + real_number(f"r_matrix[{key!r}]", value))
+    return np.reshape(rows, (-1, len(labels))), np.array(targets)
 
 
 def _constraints(r_matrix: Any, labels: pd.Index) -> tuple[Floats, Floats]:
+    if isinstance(r_matrix, Mapping):
+        return _from_mapping(r_matrix, labels)
     if isinstance(r_matrix, list | tuple) and all(isinstance(row, str) for row in r_matrix):
         r_matrix = ", ".join(r_matrix)
     if isinstance(r_matrix, str):
         return _parse(r_matrix, labels)
+    if hasattr(r_matrix, "coefs"):
+        r_matrix = r_matrix.coefs, r_matrix.constants
     paired = isinstance(r_matrix, tuple) and len(r_matrix) == 2 and np.ndim(r_matrix[0]) > 0
     given, target = r_matrix if paired else (r_matrix, 0.0)
+    given = given.to_frame().T if isinstance(given, pd.Series) else given
+    if isinstance(given, pd.DataFrame) and given.columns.isin(labels).all():
+        given = given.reindex(columns=labels, fill_value=0)
     try:
         matrix = np.atleast_2d(np.asarray(given, dtype=float))
         target = np.broadcast_to(np.ravel(np.asarray(target, dtype=float)), len(matrix))
     except (TypeError, ValueError) as error:
         raise ArgumentError(
-            f"r_matrix must be text, a matrix R or a pair (R, q): {error}"
+            f"r_matrix must be text, a dict, a matrix R or a pair (R, q): {error}"
         ) from error
-    if matrix.shape[1:] != (len(labels),) or not np.isfinite([*matrix.sum(axis=1), *target]).all():
+    if matrix.shape[1:] != (len(labels),):
         raise ArgumentError(
-            f"r_matrix must be finite, with one column for each of the {len(labels)} params. Its "
-            f"shape is {matrix.shape}."
+            f"r_matrix must have one column for each of the {len(labels)} params. Its shape is "
+            f"{matrix.shape}."
         )
     return matrix, target
 
 
-def _contrasts(precision: Precision, r_matrix: Any) -> tuple[Floats, Floats, Floats, Floats]:
+def _require_consistent(matrix: Floats, target: Floats) -> None:
+    """Refuse constraints that nothing could meet, since a joint test would drop the conflict."""
+    lengths = np.linalg.norm(matrix, axis=1)
+    used, target = matrix[:, matrix.any(axis=0)] / lengths[:, None], target / lengths
+    misses = used @ np.linalg.lstsq(used, target)[0] - target
+    if np.abs(misses).max() > 1e-8 * np.abs(target).max():
+        raise ArgumentError("r_matrix has constraints that contradict each other. Remove one.")
+
+
+def _contrasts(
+    precision: Precision, r_matrix: Any, joint: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Return Rξ, q, RVRᵀ and the covariance of Rξ, from only the components involved."""
     fit = precision.fit
     params = parameters.centres(precision)
     matrix, target = _constraints(r_matrix, params.index)
     owners = np.r_[np.arange(fit.kept), np.repeat(np.arange(fit.kept), len(fit.axes))]
     involved = np.unique(owners[matrix.any(axis=0)])
-    if not matrix.any(axis=1).all():
+    if not (len(matrix) and matrix.any(axis=1).all()):
         raise ArgumentError("r_matrix has a constraint that names no parameter. Remove it.")
+    if not (np.isfinite(matrix).all() and np.isfinite(target).all()):
+        raise ArgumentError("r_matrix must be finite. Check it for NaN, or a division by zero.")
+    if joint:
+        _require_consistent(matrix, target)
     if blocked := [f"PC{j + 1} ({why})" for j in involved if (why := precision.undefined[j])]:
         raise ArgumentError(
             f"r_matrix involves {listing(blocked)}, where there are no standard errors. See the "
@@ -84,15 +120,15 @@ def _contrasts(precision: Precision, r_matrix: Any) -> tuple[Floats, Floats, Flo
 
 def t_test(precision: Precision, r_matrix: Any) -> ContrastResults:
     """Test each row of Rξ = q."""
-    effect, target, _, covariance = _contrasts(precision, r_matrix)
+    effect, target, _, covariance = _contrasts(precision, r_matrix, False)
     errors = np.sqrt(np.maximum(np.diag(covariance), 0))
     statistic = (effect - target) / np.where(errors > 0, errors, np.nan)
     return ContrastResults(effect=effect, t=statistic, sd=errors, df_denom=precision.dof)
 
 
-def wald_test(precision: Precision, r_matrix: Any, use_f: bool) -> ContrastResults:
+def wald_test(precision: Precision, r_matrix: Any, use_f: bool, scalar: bool) -> ContrastResults:
     """Test Rξ = q jointly. The degrees of freedom are the rank of its covariance."""
-    effect, target, limit, covariance = _contrasts(precision, r_matrix)
+    effect, target, limit, covariance = _contrasts(precision, r_matrix, True)
     # Eigenvalues and loadings have different units, so the rank is judged on correlations.
     spreads = np.sqrt(np.maximum(np.diag(limit), 0))
     spreads = np.where(spreads > 0, spreads, np.inf)
@@ -103,7 +139,8 @@ def wald_test(precision: Precision, r_matrix: Any, use_f: bool) -> ContrastResul
     if rank == 0:
         raise ArgumentError("r_matrix tests only quantities that cannot vary. Test others.")
     departure = (effect - target) @ free
-    statistic = float(departure @ np.linalg.solve(free.T @ covariance @ free, departure))
+    statistic: Any = float(departure @ np.linalg.solve(free.T @ covariance @ free, departure))
+    statistic = statistic if scalar else np.full((1, 1), statistic)
     if use_f:
         return ContrastResults(F=statistic / rank, df_num=rank, df_denom=precision.dof)
     return ContrastResults(

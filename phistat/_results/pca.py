@@ -341,8 +341,9 @@ class PhiPCAResults(PlotMethods, Reportable):
 
         Parameters
         ----------
-        r_matrix : str, array R, or tuple (R, q)
-            Text uses the names in `params`, in backquotes if they hold spaces or symbols.
+        r_matrix : str, list of str, dict, array R, or tuple (R, q)
+            Text uses the names in `params`, in backquotes if you like. ``"A = B = 0"`` is two
+            constraints, and so is ``{"A": 0, "B": 0}``.
 
         Examples
         --------
@@ -353,13 +354,16 @@ class PhiPCAResults(PlotMethods, Reportable):
         """
         return hypotheses.t_test(self._precision, r_matrix)
 
-    def wald_test(self, r_matrix: Any, use_f: bool = True) -> ContrastResults:
+    def wald_test(
+        self, r_matrix: Any, use_f: bool | None = True, *, scalar: bool = True
+    ) -> ContrastResults:
         """Test linear hypotheses on `params` jointly, by an F or χ² statistic.
 
         ``r_matrix`` is as in `t_test`. Orthonormal axes make `V` singular, so the degrees of
-        freedom are the rank of RVRᵀ.
+        freedom are the rank of RVRᵀ. With ``scalar=False``, the statistic is a 1×1 array.
         """
-        return hypotheses.wald_test(self._precision, r_matrix, flag("use_f", use_f))
+        use_f = use_f is None or flag("use_f", use_f)
+        return hypotheses.wald_test(self._precision, r_matrix, use_f, flag("scalar", scalar))
 
     def equality_test(self) -> pd.DataFrame:
         """Test that each eigenvalue equals the next. A large p-value marks a tie."""
