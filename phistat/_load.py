@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
-from formulaic.utils.context import capture_context
-
+from phistat._caller import caller_context
 from phistat._checks import flag
 from phistat._results.pca import PhiPCAResults
 from phistat._storage.fits import load_fit
@@ -51,5 +50,5 @@ def load(
     """
     if not flag("trust_formula", trust_formula) and context is not None:
         raise ArgumentError("context is used only with trust_formula=True. Pass both, or neither.")
-    context = (capture_context(1) or {}) if context is None else context
+    context = caller_context() if context is None else context
     return PhiPCAResults(load_fit(path, trust_formula, context))

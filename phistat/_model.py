@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from formulaic.utils.context import capture_context
-
+from phistat._caller import caller_context
 from phistat._checks import Seed
 from phistat._data.convert import is_dask
 from phistat._data.missing import Missing
@@ -70,7 +69,7 @@ class PhiPCA:
         )
         self._missing = Missing(missing, cellwise)
         roles = Roles(groups, weights, weight_type, self._options.labels)
-        context = _caller_context() if context is None else context
+        context = caller_context() if context is None else context
         if is_dask(data):
             from phistat._dask.source import DaskSource
 
@@ -90,7 +89,7 @@ class PhiPCA:
         >>> model.fit().loadings["variable"].values.tolist()
         ['ash', 'np.log(proline)']
         """
-        kwargs.setdefault("context", _caller_context())
+        kwargs.setdefault("context", caller_context())
         return cls(data, *args, formula=formula, **kwargs)
 
     def fit(self, method: Method | None = None, **options: Any) -> PhiPCAResults:
@@ -129,11 +128,6 @@ class PhiPCA:
             fit = fit_dask(self._data, chosen)
         warn_of_outliers(fit)
         return PhiPCAResults(fit)
-
-
-def _caller_context() -> Mapping[str, Any]:
-    """Return the variables of whoever called the function that calls this."""
-    return capture_context(2) or {}
 
 
 def phipca(
@@ -255,5 +249,5 @@ def phipca(
         cov_type=cov_type,
         cov_kwds=cov_kwds,
         rng=rng,
-        context=_caller_context(),
+        context=caller_context(),
     ).fit()

@@ -11,7 +11,12 @@ from numpy.testing import assert_allclose
 
 from benchmarks.designs import spiked
 from phistat import load, phipca, sites
-from phistat.errors import ArgumentError, DataError, RowsUnavailableError, SizeLimitError
+from phistat.errors import (
+    ArgumentError,
+    DataError,
+    RowsUnavailableError,
+    SizeLimitError,
+)
 from tests import literal
 
 
@@ -186,3 +191,37 @@ def test_cells_are_judged_in_memory_and_the_rule_applied_lazily(big):
 def test_a_column_too_sparse_for_the_sample_is_named(big):
     with pytest.raises(SizeLimitError, match="both of the columns 'd'"):
         phipca(dd.from_pandas(big.assign(d=big["d"][:5]), 3), missing="impute")
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "~ a + lag(a) + lag(b, -2) + scale(c - lag(c))",
+        "~ bs(scale(a), df=4) + poly(b, 2) + cr(c, df=3)",
+        "~ b + I(a.rolling(5).mean())",
+    ],
+)
+def test_a_formula_gives_what_it_gives_in_memory(formula):
+    frame = pd.DataFrame(spiked(24_000, 4)[0], columns=list("abcd")).cumsum()
+    lazy = dd.from_pandas(frame, 4)
+    res, expected = (phipca(each, "pca", formula=formula, ncomp=2) for each in (lazy, frame))
+    assert res.nobs == expected.nobs
+    assert_allclose(res.eigenvalues, expected.eigenvalues, rtol=1e-6)
+    assert_allclose(res.predict(lazy).compute(), expected.scores, rtol=1e-5, atol=1e-6)
+    found, cutoffs = res.outliers().compute(), expected.outliers().attrs
+    assert (found["outlier"] == expected.outliers()["outlier"]).mean() > 0.97
+    assert res.outliers(frame).attrs == pytest.approx(cutoffs, rel=0.1)
+
+
+def test_a_term_that_needs_distant_rows_is_refused(frame):
+    with pytest.raises(FormulaError, match=r"'a.cumsum\(\)' depends on distant rows"):
+        phipca(dd.from_pandas(frame, 3), formula="~ a.cumsum() + b")
+
+
+def test_lazy_tables_survive_a_selection(frame):
+    res = phipca(dd.from_pandas(frame, 5), formula="~ lag(a) + b + c")
+    for table in (res.blocks, res.retained, res.scores["PC1"]):
+        whole = table.compute()
+        assert table.tail(20).equals(whole.tail(20))
+        assert table.loc[170:250].compute().equals(whole.loc[170:250])
+        assert table.partitions[3].compute().equals(whole[240:320])

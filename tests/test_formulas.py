@@ -1,10 +1,19 @@
+import ast
+import importlib
 import pickle
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from formulaic import model_matrix
+from formulaic.transforms import stateful_transform
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from phistat import PhiPCA, phipca
+import phistat
+from phistat import PhiPCA, load, phipca
 from phistat.errors import FormulaError
 
 
@@ -77,3 +86,122 @@ def test_values_outside_a_transforms_domain_are_counted(frame):
 def test_bad_formulas(frame, formula, message):
     with pytest.raises(FormulaError, match=message):
         phipca(frame.assign(note="x", when=np.datetime64("2020-01-01")), formula=formula)
+
+
+NAMES = [
+    "a",
+    "b",
+    "a b",
+    "a_b",
+    "a b c",
+    "CD4+",
+    "CD4-",
+    "2",
+    "np",
+    "scale",
+    "abs",
+    "if",
+    "µg",
+    "it's",
+]
+# Each step as a formula writes it, and as pandas does it.
+STEPS = [
+    ("scale({0})", lambda x, y: (x - x.mean()) / x.std()),
+    ("center({0})", lambda x, y: x - x.mean()),
+    ("np.abs({0})", lambda x, y: x.abs()),
+    ("({0}).fillna(1)", lambda x, y: x.fillna(1)),
+    ("({0} / 10**2 + {1})", lambda x, y: x / 100 + y),
+    ("({0} + {0} ** 2 / 2)", lambda x, y: x + x**2 / 2),
+    ("({0} * ({1} > 0.1) + {1})", lambda x, y: x * (y > 0.1) + y),
+    ("({0} - {1}.max() / 3)", lambda x, y: x - y.max() / 3),
+]
+
+
+@st.composite
+def expressions(draw, depth=2):
+    """Return a formula's code, and a function that gives its values from the frame."""
+    if depth == 0:
+        name = draw(st.sampled_from(NAMES))
+        return f"`{name}`", lambda frame: frame[name]
+    code, step = draw(st.sampled_from(STEPS))
+    (first, x), (second, y) = (draw(expressions(draw(st.integers(0, depth - 1)))) for _ in "xy")
+    return code.format(first, second), lambda frame: step(x(frame), y(frame))
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(expressions(), min_size=1, max_size=3, unique_by=lambda e: e[0]), st.integers(0, 99)
+)
+def test_a_term_is_its_expression_and_replays(tmp_path_factory, terms, seed):
+    rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "formula.nc"
+    frame = pd.DataFrame(rng.normal(size=(60, len(NAMES))), rng.permutation(60), NAMES)
+    frame = frame.mask(rng.random(frame.shape) < 0.03)
+    formula = "~ 2:b + " + " + ".join(f"I({code})" for code, _ in terms)
+    res = phipca(frame, "pca", formula=formula)
+    expected = pd.concat([2 * frame["b"], *(values(frame) for _, values in terms)], axis=1)
+    expected.loc[expected.isna().any(axis=1)] = np.nan
+    assert_allclose(res.reconstruct(ncomp=res.ncomp), expected, atol=1e-9)
+    res.save(path)
+    some = frame.sample(7, random_state=seed)
+    for each in (res, load(path)):
+        assert_allclose(each.predict(some), res.scores.loc[some.index], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "bs(a, df=5) + bs(b, knots=[0, 1], degree=2, include_intercept=True)",
+        "bs(a, df=4, lower_bound=-1, upper_bound=1, extrapolation='clip') + b",
+        "cr(a, df=4) + cc(b, df=3) + cs(c, knots=[0]) + cr(d, df=3, constraints='center')",
+        "poly(a, 3):poly(b, 2) + poly(c, 2, raw=True) + scale(poly(d, 2))",
+        "standardize(a) + scale(b, center=1) + scale(c, scale=2, center=False)",
+        "a * b + c / d + exp(e) + Q('a') + center(bs(d, df=3))",
+    ],
+)
+def test_transforms_are_formulaics(frame, formula):
+    res = phipca(frame, "pca", formula=formula)
+    expected = model_matrix(formula + " - 1", frame, ensure_full_rank=False)
+    found = res.reconstruct(ncomp=res.ncomp)
+    assert sorted(found.columns) == sorted(expected.columns)
+    assert_allclose(found[expected.columns], expected, atol=1e-7)
+
+
+def test_the_callers_values_go_with_their_rows(frame):
+    data = frame.assign(kind=[0, 1] * 200).sort_values("c")
+    series, array, rates = frame["d"] ** 2, data["e"].to_numpy(), pd.Series([2.0, 3.0])  # noqa: F841
+    formula = "~ np.where(series > 1, a, 0) + I(b * array) + I(kind.map(rates) * c)"
+    res = phipca(data, "pca", formula=formula)
+    expected = [
+        data["a"].where(series > 1, 0),
+        data["b"] * data["e"],
+        (data["kind"] + 2) * data["c"],
+    ]
+    assert_allclose(res.reconstruct(ncomp=3), np.transpose(expected), atol=1e-9)
+    assert_allclose(res.predict(data[5:7]), res.scores[5:7])
+    with pytest.raises(FormulaError, match="whose index does not match"):
+        res.predict(data[:3].set_axis(list("xyz")))
+
+
+def test_gaps_reach_the_formula(frame):
+    frame.loc[10, "b"] = frame.loc[20, "c"] = np.nan
+    res = phipca(frame, "pca", formula="~ lag(a) + b + I(c > 0)")
+    assert res.reconstruct(ncomp=3).loc[11, "lag(a)"] == pytest.approx(frame.loc[10, "a"])
+    assert res.nobs == 398
+    assert "Rows that lack 'c' are kept" in " ".join(str(res).split())
+
+
+def test_a_stateful_transform_of_ones_own_replays(frame):
+    @stateful_transform
+    def from_first(values, _state=None):
+        return values - _state.setdefault("first", values.iloc[0])
+
+    res = phipca(frame, formula="~ from_first(a) + from_first(b) + I([cube(x) for x in c])")
+    assert_allclose(res.predict(frame[5:9]), res.scores[5:9])
+
+
+def test_only_formulaics_public_names_are_imported():
+    sources = (path.read_text("utf-8") for path in Path(phistat.__file__).parent.rglob("*.py"))
+    imports = [n for s in sources for n in ast.walk(ast.parse(s)) if isinstance(n, ast.ImportFrom)]
+    used = {(n.module, a.name) for n in imports if "formulaic" in n.module for a in n.names}
+    assert {module for module, _ in used} == {"formulaic", "formulaic.transforms"}
+    assert all(name in importlib.import_module(module).__all__ for module, name in used)

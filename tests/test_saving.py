@@ -14,7 +14,7 @@ import phistat
 from benchmarks.designs import spiked
 from phistat import Phi, load, phipca, sites
 from phistat._storage import container
-from phistat.errors import FileFormatError, FormulaError, RowsUnavailableError
+from phistat.errors import DataError, FileFormatError, FormulaError, RowsUnavailableError
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -125,22 +125,41 @@ def test_a_function_of_ones_own_needs_trust(frame, path):
         "I([open(MARK, 'w') for _ in b])",
         "np.log.__class__",
         "center(b, _state=b)",
-        """Q('")+open(MARK)#')""",
-        "b + 9**9**9",
+        "9**(9**(7 + (b is None)))",
+        "np.log(b, a)",
+        "b.clip(0, 1).to_csv(MARK)",
+        "__import__('os').mkdir(MARK)",
     ],
 )
 def test_a_doctored_formula_is_not_run(frame, path, term):
     mark = path.with_name("mark.npy")
     phipca(frame, formula="~ a + np.abs(b)").save(path)
     with container.opened(path, "fit") as (header, _):
-        header["formula"]["terms"][1][0][0] = term.replace(
-            "MARK", repr(str(mark)) * ("Q" not in term)
-        )
+        header["formula"]["terms"][1][0][0] = term.replace("MARK", repr(str(mark)))
     stored = xr.load_dataset(path, engine="scipy").drop_vars("header")
     container.write(path, "fit", header, {k: (v.dims, v.values) for k, v in stored.items()})
     with pytest.raises(FormulaError, match="not among the safe"):
         load(path).predict(frame)
     assert not mark.exists()
+
+
+@pytest.mark.parametrize(
+    ("term", "inputs", "error", "message"),
+    [
+        ("b + 9**9**9**9", ["a", "b"], DataError, "infinite"),
+        ("I(a * (1 < 2) + eval)", ["a", "eval"], DataError, "lacks column 'eval'"),
+        ("poly(b, 10**8)", ["a", "b"], FormulaError, "does not hold what"),
+        ("I(Q('a') * np.where(a > 0, 'x', 'y'))", ["a"], FormulaError, "cannot be used"),
+    ],
+)
+def test_a_doctored_formula_on_the_list_fails_at_once(frame, path, term, inputs, error, message):
+    phipca(frame, formula="~ a + np.abs(b)").save(path)
+    with container.opened(path, "fit") as (header, _):
+        header["formula"]["terms"][1][0][0], header["formula"]["inputs"] = term, inputs
+    stored = xr.load_dataset(path, engine="scipy").drop_vars("header")
+    container.write(path, "fit", header, {k: (v.dims, v.values) for k, v in stored.items()})
+    with pytest.raises(error, match=message):
+        load(path).predict(frame)
 
 
 def test_bad_files(frame, path):
@@ -187,6 +206,14 @@ def test_format_1_still_opens(crime, from_r):
     site = sites.load(FORMATS / "site_v1.nc")
     assert (site.name, site.nobs) == ("states", 51)
     assert_allclose(site.covariance, crime.cov())
+
+
+def test_format_1_formulas_still_predict(crime):
+    # The released predict() wrote the scores, for a formula that uses every kind of transform.
+    res = load(FORMATS / "formula_fit_v1.nc")
+    expected = pd.read_csv(FORMATS / "formula_scores_v1.csv", index_col=0)
+    renamed = crime.rename(columns={"hs_grad": "hs grad", "single": "2nd+"})
+    assert_allclose(res.predict(renamed[:4]), expected)
 
 
 def test_a_format_1_fit_keeps_the_numbers_that_it_was_saved_with():

@@ -61,7 +61,7 @@ def imputed(fit: Fit, new: Any) -> Any:
         from phistat._dask.source import rewrite_lazily
 
         return rewrite_lazily(
-            new, layout, lambda part, named: _fill_new(part, layout, mender, named)
+            new, layout, lambda part, plain, named: _fill_new(part, plain, mender, named)
         )
     new = as_table(new, layout)
     return _fill_new(as_frame(new), layout, mender, has_column_names(new))

@@ -160,7 +160,8 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
             "of whole clusters or a stretch of time if it is too large."
         )
     seed = seed_sequence(options.rng)
-    found, sample = survey(source)
+    found, sample, frame = survey(source)
+    given, source = source.frame, replace(source, frame=frame)
     nobs, nvar = sum(found.counts), sample.values.shape[1]
     weights, unit, dealt = source.weights, 1.0, nobs
     if weights is not None and weights.frequency:
@@ -169,7 +170,15 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
     elif weights is not None:
         weights = replace(weights, scale=found.weight / nobs)
     recipe, notes = _within_budget(options, dealt, nvar)
-    plan = Plan(sample.layout, None, recipe, np.cumsum([0, *found.counts]), seed, weights, unit)
+    plan = Plan(
+        replace(sample.layout, formula=None),
+        None,
+        recipe,
+        np.cumsum([0, *found.counts]),
+        seed,
+        weights,
+        unit,
+    )
     if sample.layout.fills:
         plan, converged = with_mender(plan, source, found, sample)
         assert plan.mender is not None
@@ -220,7 +229,7 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         layout=sample.layout,
         tally=replace(tally, traits=row_traits(at_hand, numbers, tally.share_aside)),
         notes=(*sample.notes, *notes),
-        rows=DaskRows(source.frame, plan, at_hand),
+        rows=DaskRows(given, frame, plan, at_hand),
         mender=plan.mender,
         dependence=Dependence(
             autocorrelation=clear_autocorrelation(sums.neighbours, None, numbers),

@@ -92,8 +92,12 @@ class Plan:
 
 @dataclass(frozen=True)
 class DaskRows:
-    """See `Rows`. Each use reads the data again."""
+    """See `Rows`. Each use reads the data again.
 
+    ``frame`` has a formula's terms as columns, and ``given`` is without them.
+    """
+
+    given: Any
     frame: Any
     plan: Plan
     sample: MemoryRows
@@ -129,7 +133,7 @@ class DaskRows:
     def source(self) -> Any:
         """See `Rows`."""
         added = self.plan.weights is not None and self.plan.weights.name is None
-        return self.frame.drop(columns=ADDED) if added else self.frame
+        return self.given.drop(columns=ADDED) if added else self.given
 
     def retained_labels(self) -> Any:
         """See `Rows`."""
@@ -141,7 +145,7 @@ class DaskRows:
             retained[piece.used] = piece.kept
             return pd.Series(retained, part.index, name="retained")
 
-        return map_partitions(self.frame, task, ("retained", bool))
+        return map_partitions(self.frame, task, pd.Series(dtype=bool, name="retained"))
 
     def block_labels(self) -> Any:
         """See `Rows`."""
@@ -157,7 +161,7 @@ class DaskRows:
             blocks[piece.used] = dealt[copies.firsts()]
             return pd.Series(blocks, part.index, name="block")
 
-        return map_partitions(self.frame, task, ("block", int))
+        return map_partitions(self.frame, task, pd.Series(dtype=int, name="block"))
 
     def at_hand(self) -> MemoryRows:
         """See `Rows`."""

@@ -1,7 +1,7 @@
 """Dask data as a frame of partitions, and the two ways to pass over it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from phistat._dask.weights import DaskWeights, attach_weights
 from phistat._data.convert import to_matrix
+from phistat._data.formula.spec import FormulaSpec
 from phistat._data.layout import Layout
 from phistat._data.missing import Missing
 from phistat._data.roles import Roles
@@ -21,6 +22,8 @@ from phistat._rows import RowMap
 from phistat.errors import ArgumentError, DataError
 
 _FAN_IN = 4
+# A formula sees this many rows of each neighbouring partition.
+OVERLAP = 1000
 
 
 def as_dask_frame(data: Any) -> tuple[Any, bool]:
@@ -82,7 +85,13 @@ def sum_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any]) -> Any:
     """Add up ``func(partition, number)`` in one pass, as a tree that Dask schedules."""
     # Wrapping func once keeps its arrays from being copied into every task.
     shared = dask.delayed(_Opaque(func), traverse=False)
-    terms = [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
+    return sum_delayed(
+        [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
+    )
+
+
+def sum_delayed(terms: list[Any]) -> Any:
+    """Compute a sum as a tree."""
     while len(terms) > 1:
         starts = range(0, len(terms), _FAN_IN)
         terms = [dask.delayed(_add_all)(*terms[start : start + _FAN_IN]) for start in starts]
@@ -111,31 +120,82 @@ def read_partition(
 
 def map_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any], meta: Any) -> Any:
     """Return ``func(partition, number)`` lazily. It must keep each partition's index."""
+    # Dask's own would number the partitions afresh, after a later selection of some.
+    shared = dask.delayed(_Opaque(func), traverse=False)
+    parts = [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
+    return _from_parts(parts, frame, meta)
 
-    def task(part: pd.DataFrame, partition_info: Any = None) -> Any:
-        return func(part, partition_info["number"])
 
-    return frame.map_partitions(task, meta=meta)
+def _from_parts(parts: list[Any], frame: Any, meta: Any) -> Any:
+    divisions = frame.divisions if frame.known_divisions else None
+    meta = meta.iloc[:0].set_axis(dd.utils.make_meta(frame).index)
+    return dd.from_delayed(parts, meta, divisions, verify_meta=False)
+
+
+def map_overlapping(frame: Any, formula: FormulaSpec, func: Callable[..., Any]) -> list[Any]:
+    """Return delayed ``func(rows, own)``, where the slice ``own`` of the rows is a partition.
+
+    The others are its neighbours' nearest, if the formula may look at them.
+    """
+    parts, shared = frame.to_delayed(), dask.delayed(_Opaque(func), traverse=False)
+    around = formula.may_look_around
+    tails = [None] + [part.tail(OVERLAP) if around else None for part in parts[:-1]]
+    heads = [part.head(OVERLAP) if around else None for part in parts[1:]] + [None]
+    return [
+        dask.delayed(_call_within)(shared, *each) for each in zip(tails, parts, heads, strict=True)
+    ]
+
+
+def _call_within(shared: _Opaque, before: Any, part: pd.DataFrame, after: Any) -> Any:
+    start = 0 if before is None else len(before)
+    rows = [each for each in (before, part, after) if each is not None and len(each)]
+    return shared.func(
+        pd.concat(rows) if len(rows) > 1 else rows[0] if rows else part,
+        slice(start, start + len(part)),
+    )
+
+
+def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
+    """Return the frame with a formula's terms as its columns, and how to read those."""
+    formula, variables = layout.formula, layout.variables
+    if formula is None:
+        return frame, layout, named
+
+    def task(rows: pd.DataFrame, own: slice) -> pd.DataFrame:
+        layout.match(rows, named)
+        values = (
+            layout.select(rows, named).to_numpy() if len(rows) else np.empty((0, len(variables)))
+        )
+        rest = rows.iloc[own].loc[:, [name not in variables for name in rows.columns]]
+        terms = pd.DataFrame(values[own], columns=variables)
+        return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
+
+    meta = task(dd.utils.make_meta(frame), slice(0, 0))
+    parts = map_overlapping(frame, formula, task)
+    return _from_parts(parts, frame, meta), replace(layout, formula=None, named=True), True
 
 
 def tabulate_lazily(data: Any, layout: Layout, mender: Mender | None, func: RowMap) -> Any:
     """Return ``func`` of each row as a lazy table."""
     frame, named = as_dask_frame(data)
+    frame, layout, named = with_terms(frame, layout, named)
 
-    def task(part: pd.DataFrame, _: int) -> pd.DataFrame:
+    def task(part: pd.DataFrame) -> pd.DataFrame:
         return func(layout.batch(part, named, mender)).set_axis(part.index)
 
     # A missing column is reported now, not at compute().
-    return map_partitions(frame, task, task(dd.utils.make_meta(frame), 0))
+    return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))
 
 
 def rewrite_lazily(
-    data: Any, layout: Layout, func: Callable[[pd.DataFrame, bool], pd.DataFrame]
+    data: Any, layout: Layout, func: Callable[[pd.DataFrame, Layout, bool], pd.DataFrame]
 ) -> Any:
-    """Return ``func(partition, named)`` lazily. Its variables are floats in every partition."""
+    """Return ``func(partition, layout, named)`` lazily, with floats for its variables."""
     frame, named = as_dask_frame(data)
+    frame, plain, named = with_terms(frame, layout, named)
 
-    def task(part: pd.DataFrame, _: int) -> pd.DataFrame:
-        return func(part, named).astype(dict.fromkeys(layout.variables, float))
+    def task(part: pd.DataFrame) -> pd.DataFrame:
+        made = func(part, plain, named).astype(dict.fromkeys(layout.variables, float))
+        return made if layout.formula is None else made[layout.variables]
 
-    return map_partitions(frame, task, task(dd.utils.make_meta(frame), 0))
+    return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))

@@ -16,7 +16,7 @@ from phistat._kernels.arrays.moments import Moments, kept_moments
 def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
     """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
     source = DaskSource.of(data, None, Roles(), Missing(missing, can_fill=False), {})
-    found, sample = survey(source)
+    found, sample, _ = survey(source)
     layout, origin = sample.layout, lower_median(sample.values)
 
     def task(part: pd.DataFrame, _: int) -> Moments:

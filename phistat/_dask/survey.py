@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from dask.dataframe.utils import make_meta
 
-from phistat._dask.source import DaskSource, read_partition, sum_partitions
+from phistat._dask.formulas import relearn
+from phistat._dask.source import DaskSource, read_partition, sum_partitions, with_terms
 from phistat._dask.weights import DaskWeights
 from phistat._data import misread
 from phistat._data.convert import numeric_mask, to_matrix
@@ -87,7 +89,7 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]
             "Select fewer, or fit it in memory."
         )
     found: Survey = sum_partitions(
-        source.frame, partial(_survey, layout=layout, weights=source.weights)
+        source.frame, partial(_survey, layout=replace(layout, formula=None), weights=source.weights)
     )
     if source.weights is not None and (found.weightless or found.weight):
         require_weight(found.weight, found.heaviest, source.weights.frequency)
@@ -99,8 +101,11 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]
     return found, review(census, layout, source.missing, census.total - sum(found.counts), {})
 
 
-def survey(source: DaskSource) -> tuple[Survey, Table]:
-    """Return the counts, and the sample as a table whose layout and notes are the fit's."""
+def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
+    """Return the counts, the sample, and the frame with any formula's terms as columns.
+
+    The sample's layout and notes are the fit's.
+    """
     empty = make_meta(source.frame)
     misread.refuse_duplicate_names(empty.columns)
     # The column types predict the layout. A formula, or numbers held as objects, need the
@@ -116,18 +121,15 @@ def survey(source: DaskSource) -> tuple[Survey, Table]:
     _, layout, notes = choose_columns(
         found.sample, reserved, source.named, source.formula, source.context, source.missing.fills
     )
+    reading, frame = layout, source.frame
+    if layout.formula is not None:
+        formula, sampled = relearn(layout.formula, source, found.sample, found.census.total)
+        layout, notes = replace(layout, formula=formula), notes + sampled
+        frame, reading, _ = with_terms(frame, layout, True)
     if layout.formula is not None or not layout.variables.equals(guess.variables):
-        found, gap_notes = _checked_pass(source, layout)
-    if (
-        layout.formula is not None
-        and any(layout.formula.state.values())
-        and found.census.total > found.capacity
-    ):
-        notes.append(
-            f"The formula's transforms were fitted to a sample of {found.capacity:,} rows."
-        )
+        found, gap_notes = _checked_pass(replace(source, frame=frame), layout)
     sample = found.sample
-    values, used = to_matrix(layout.select(sample, True))[0], np.ones(len(sample), dtype=bool)
+    values, used = to_matrix(reading.select(sample, True))[0], np.ones(len(sample), dtype=bool)
     analysed = set(layout.variables)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
     table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes))
@@ -135,4 +137,4 @@ def survey(source: DaskSource) -> tuple[Survey, Table]:
         table = replace(
             table, weights=source.weights.read(sample), frequency=source.weights.frequency
         )
-    return replace(found, sample=sample.iloc[:0]), table
+    return replace(found, sample=sample.iloc[:0]), table, frame

@@ -10,7 +10,7 @@ import pandas as pd
 from phistat._data import misread
 from phistat._data.batch import Batch
 from phistat._data.convert import numeric_mask, to_matrix
-from phistat._data.formula import FormulaSpec
+from phistat._data.formula.spec import FormulaSpec
 from phistat._kernels.mending import Mender
 from phistat._text import counted, listing
 from phistat.errors import DataError
@@ -60,7 +60,7 @@ class Layout:
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         misread.refuse_numbers_as_text(other)
         if self.formula is not None:
-            return self.formula.evaluate(frame, self.fills)
+            return self.formula.evaluate(frame)
         if other.shape[1]:
             raise DataError(
                 f"Column {listing(other.columns)} was numeric in the fit but is not in the new "

@@ -16,7 +16,7 @@ from phistat._data.convert import (
     numeric_mask,
     to_matrix,
 )
-from phistat._data.formula import parse
+from phistat._data.formula.parse import parse
 from phistat._data.layout import Layout
 from phistat._data.missing import Census, Missing, review, usable_rows
 from phistat._data.roles import Roles, checked_weights, require_weight, role_values
@@ -118,8 +118,8 @@ def choose_columns(
     )
     misread.refuse_row_counter(inputs.iloc[:, :3].loc[:, numeric_mask(inputs.iloc[:, :3])])
     if spec is not None:
-        spec = spec.learn(inputs, fills)
-        inputs = spec.evaluate(inputs, fills)
+        spec, given = spec.learn(inputs), inputs
+        inputs = spec.evaluate(given)
     if inputs.shape[1] == 0:
         raise DataError(
             "The data has no numeric column"
@@ -127,7 +127,20 @@ def choose_columns(
             + ". Convert the measurements with pd.to_numeric, or check how the file was read."
         )
     notes = [f"Left out as not numeric: {listing(left_out.columns)}."] if left_out.shape[1] else []
+    if spec is not None:
+        notes += _unnoticed_gaps(given, inputs)
     return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
+
+
+def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
+    """Name the columns whose gaps leave no trace in the terms."""
+    gaps = given.isna().to_numpy() & terms.notna().all(axis=1).to_numpy()[:, None]
+    if not gaps.any():
+        return []
+    return [
+        f"Rows that lack {listing(given.columns[gaps.any(axis=0)])} are kept, as the formula gives "
+        "them numbers. A comparison with a missing value is false."
+    ]
 
 
 def read_table(

@@ -1,0 +1,1 @@
+"""Formulas: parsed into terms by formulaic, evaluated here, and replayed on new rows."""
