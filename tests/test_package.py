@@ -1,4 +1,5 @@
 import gzip
+import os
 import subprocess
 import sys
 
@@ -29,3 +30,34 @@ def test_a_missing_extra_gives_the_install_command(hidden, module, extra):
     code = f"import sys; sys.modules[{hidden!r}] = None; import phistat; import {module}"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert f'pip install "phistat[{extra}]"' in done.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_process_forked_during_a_fit_can_fit():
+    code = """if True:
+        import os, signal, threading
+        import numpy as np, threadpoolctl
+        from phistat import Phi, phipca
+
+        def threads():
+            return [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+
+        def waiting_log(values):
+            inside.set()
+            done.wait()
+            return np.log(values)
+
+        threadpoolctl.threadpool_limits(2)
+        rows, before = np.random.default_rng(0).normal(size=(40_000, 30)), threads()
+        inside, done = threading.Event(), threading.Event()
+        threading.Thread(target=phipca, args=(rows, Phi(waiting_log, np.exp))).start()
+        inside.wait()
+        if (child := os.fork()) == 0:
+            signal.alarm(60)
+            phipca(rows)
+            os._exit(threads() != before)
+        status = os.waitpid(child, 0)[1]
+        done.set()
+        print(status)
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "0\n"

@@ -6,6 +6,7 @@ of their sum are fixed, so a result does not depend on the number of threads.
 """
 
 import math
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -42,10 +43,22 @@ class _Lease:
         self.holders = 0
         self.local = threading.local()
         self.pool: ThreadPoolExecutor | None = None
-        self.restore = ExitStack()
+        self.limits = ExitStack()
+
+    def start_afresh(self) -> None:
+        """After a fork only the forking thread lives on, and none of the pool's."""
+        self.holders, self.pool = getattr(self.local, "depth", 0), None
+        self.limits.close()
+        self.lock.release()
 
 
 _lease = _Lease()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lease.lock.acquire,
+        after_in_parent=_lease.lock.release,
+        after_in_child=_lease.start_afresh,
+    )
 
 
 @contextmanager
@@ -58,19 +71,22 @@ def borrowed_threads(order: int = 0) -> Iterator[None]:
         if _lease.holders == 0:
             workers = min((pool["num_threads"] for pool in _blas().info()), default=1)
             if workers > 1:
-                _lease.restore.enter_context(_blas().limit(limits=1))
-                _lease.pool = _lease.restore.enter_context(ThreadPoolExecutor(workers))
+                _lease.limits.enter_context(_blas().limit(limits=1))
+                _lease.pool = ThreadPoolExecutor(workers)
         _lease.local.depth = getattr(_lease.local, "depth", 0) + 1
         _lease.holders += 1
     try:
         yield
     finally:
+        idle = None
         with _lease.lock:
             _lease.local.depth -= 1
             _lease.holders -= 1
             if _lease.holders == 0:
-                _lease.restore.close()
-                _lease.pool = None
+                _lease.limits.close()
+                idle, _lease.pool = _lease.pool, None
+        if idle is not None:
+            idle.shutdown()
 
 
 def pieces(shape: Sequence[int], at_least: int = 1) -> list[slice]:
