@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from phistat._data.roles import names_a_column, role_values
 from phistat._data.table import Table
@@ -50,7 +51,7 @@ def times_of(index: pd.Index) -> pd.Index | None:
     kinds = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
     levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
     for place, level in enumerate(levels):
-        if level.inferred_type in kinds:
+        if level.inferred_type in kinds or isinstance(level, xr.CFTimeIndex):
             return index.get_level_values(place)
     return None
 

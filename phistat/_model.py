@@ -1,12 +1,14 @@
 """The model class and its one-call door."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
 from phistat._caller import caller_context
 from phistat._checks import Seed
-from phistat._data.convert import is_dask
+from phistat._data.advice import advice_for, advice_of
+from phistat._data.convert import has_column_names, is_dask
+from phistat._data.fields import unfold
 from phistat._data.missing import Missing
 from phistat._data.roles import Roles
 from phistat._data.table import Table, read_table
@@ -41,6 +43,8 @@ class PhiPCA:
     1
     """
 
+    _every_column = False
+
     def __init__(
         self,
         data: Any,
@@ -61,6 +65,7 @@ class PhiPCA:
         weight_type: str = "sampling",
         cov_type: str = "empirical",
         cov_kwds: Mapping[str, Any] | None = None,
+        dim: Hashable | None = None,
         rng: Seed = 0,
         context: Mapping[str, Any] | None = None,
     ) -> None:
@@ -68,14 +73,18 @@ class PhiPCA:
             method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen, cov_kwds
         )
         self._missing = Missing(missing, cellwise)
-        roles = Roles(groups, weights, weight_type, self._options.labels)
+        roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
         context = caller_context() if context is None else context
-        if is_dask(data):
-            from phistat._dask.source import DaskSource
+        self._advice = advice_of(data)
+        self._named = has_column_names(data) or dim is not None
+        lazy = groups is None and not cellwise and self._options.cov_type in ("empirical", "normal")
+        with advice_for(self._advice), borrowed_threads():
+            data, self._notes, self._grid = unfold(data, dim, lazy)
+            if is_dask(data):
+                from phistat._dask.source import DaskSource
 
-            self._data: Any = DaskSource.of(data, formula, roles, self._missing, context)
-        else:
-            with borrowed_threads():
+                self._data: Any = DaskSource.of(data, formula, roles, self._missing, context)
+            else:
                 self._data = read_table(data, formula, roles, self._missing, context)
 
     @classmethod
@@ -125,7 +134,10 @@ class PhiPCA:
         else:
             from phistat._dask.fit import fit_dask
 
-            fit = fit_dask(self._data, chosen)
+            with advice_for(self._advice):
+                fit = fit_dask(self._data, chosen)
+        layout = replace(fit.layout, grid=self._grid, named=self._named)
+        fit = replace(fit, layout=layout, notes=(*self._notes, *fit.notes))
         warn_of_outliers(fit)
         return PhiPCAResults(fit)
 
@@ -149,6 +161,7 @@ def phipca(
     weight_type: str = "sampling",
     cov_type: str = "empirical",
     cov_kwds: Mapping[str, Any] | None = None,
+    dim: Hashable | None = None,
     rng: Seed = 0,
 ) -> PhiPCAResults:
     """Fit a robust principal component analysis.
@@ -205,6 +218,9 @@ def phipca(
     cov_kwds : dict, optional
         For "cluster", ``groups`` and perhaps ``strata``: each a column's name, or one label for
         each row. For "HAC", ``maxlags``, which is otherwise chosen from the data.
+    dim : name, optional
+        For xarray, the dimension that holds the rows. Every cell of the others is a variable,
+        except those that are always missing. See `PhiPCAResults.unstack`.
     rng : int, numpy.random.Generator or None, default 0
         The source of the partitions. With the default, a rerun is identical.
 
@@ -248,6 +264,7 @@ def phipca(
         weight_type=weight_type,
         cov_type=cov_type,
         cov_kwds=cov_kwds,
+        dim=dim,
         rng=rng,
         context=caller_context(),
     ).fit()

@@ -14,6 +14,7 @@ from phistat import load, phipca, sites
 from phistat.errors import (
     ArgumentError,
     DataError,
+    FormulaError,
     RowsUnavailableError,
     SizeLimitError,
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.projection import tabulate
+from phistat._data.advice import advice_for
 from phistat._data.batch import Batch
 from phistat._data.convert import as_frame, has_column_names, is_dask
 from phistat._data.layout import Layout, as_table
@@ -57,14 +58,15 @@ def imputed(fit: Fit, new: Any) -> Any:
             batch = rows.every_row(dropped_too=True)
             return _fill_frame(table.frame(batch.raw), batch, layout, True)
         new = rows.source()
-    if is_dask(new):
-        from phistat._dask.source import rewrite_lazily
+    with advice_for(new):
+        new = as_table(new, layout)
+        if is_dask(new):
+            from phistat._dask.source import rewrite_lazily
 
-        return rewrite_lazily(
-            new, layout, lambda part, plain, named: _fill_new(part, plain, mender, named)
-        )
-    new = as_table(new, layout)
-    return _fill_new(as_frame(new), layout, mender, has_column_names(new))
+            return rewrite_lazily(
+                new, layout, lambda part, plain, named: _fill_new(part, plain, mender, named)
+            )
+        return _fill_new(as_frame(new), layout, mender, has_column_names(new))
 
 
 def _fill_new(frame: pd.DataFrame, layout: Layout, mender: Mender, named: bool) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._data.advice import advice_for
 from phistat._data.batch import Batch
 from phistat._data.convert import as_frame, has_column_names, is_dask
 from phistat._data.layout import as_table
@@ -66,13 +67,15 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
     """Apply ``func`` to new data, or to the fitted rows. Dask data gives a lazy table."""
     if new is None:
         return fit.require_rows(purpose).tabulate(func)
-    if is_dask(new):
-        from phistat._dask.source import tabulate_lazily
+    with advice_for(new):
+        new = as_table(new, fit.layout)
+        if is_dask(new):
+            from phistat._dask.source import tabulate_lazily
 
-        return tabulate_lazily(new, fit.layout, fit.mender, func)
-    new = as_table(new, fit.layout)
-    frame = as_frame(new)
-    return func(fit.layout.batch(frame, has_column_names(new), fit.mender)).set_axis(frame.index)
+            return tabulate_lazily(new, fit.layout, fit.mender, func)
+        frame = as_frame(new)
+        batch = fit.layout.batch(frame, has_column_names(new), fit.mender)
+    return func(batch).set_axis(frame.index)
 
 
 def scores(fit: Fit, new: Any, factors: Floats | float = 1.0) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._dask.weights import DaskWeights, attach_weights
+from phistat._data.advice import advice, advice_for
 from phistat._data.convert import to_matrix
 from phistat._data.formula.spec import FormulaSpec
 from phistat._data.layout import Layout
@@ -102,11 +103,12 @@ class _Opaque:
     """Hides a function from Dask, which would take it apart or call it."""
 
     def __init__(self, func: Callable[..., Any]) -> None:
-        self.func = func
+        self.func, self.advice = func, advice()
 
 
 def _call(shared: _Opaque, *args: Any) -> Any:
-    return shared.func(*args)
+    with advice_for(shared.advice):
+        return shared.func(*args)
 
 
 def read_partition(

@@ -13,6 +13,8 @@ from phistat._dask.source import DaskSource, read_partition, sum_partitions, wit
 from phistat._dask.weights import DaskWeights
 from phistat._data import misread
 from phistat._data.convert import numeric_mask, to_matrix
+from phistat._data.fields import MOST_LAZY_VARIABLES
+from phistat._data.identifiers import identifier_notes, row_counters
 from phistat._data.layout import Layout
 from phistat._data.missing import Census, review, usable_rows
 from phistat._data.roles import require_weight
@@ -23,7 +25,6 @@ from phistat._kernels.fill.fit import MOST_FULL_VARIABLES
 from phistat._kernels.mending import sample_keys
 from phistat.errors import DataError, SizeLimitError
 
-MAX_VARIABLES = 2000
 _SAMPLE_CELLS = 500_000
 _SAMPLE_ROWS = (2000, 10_000)
 
@@ -83,10 +84,10 @@ def _survey(part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeight
 
 
 def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]]:
-    if len(layout.variables) > MAX_VARIABLES:
+    if len(layout.variables) > MOST_LAZY_VARIABLES:
         raise SizeLimitError(
-            f"Dask data may have {MAX_VARIABLES:,} variables, not {len(layout.variables):,}. "
-            "Select fewer, or fit it in memory."
+            f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "
+            f"{len(layout.variables):,}. Select fewer, or fit it in memory."
         )
     found: Survey = sum_partitions(
         source.frame, partial(_survey, layout=replace(layout, formula=None), weights=source.weights)
@@ -119,7 +120,13 @@ def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
     )
     found, gap_notes = _checked_pass(source, guess)
     _, layout, notes = choose_columns(
-        found.sample, reserved, source.named, source.formula, source.context, source.missing.fills
+        found.sample,
+        reserved,
+        row_counters(found.sample, reserved, found.census.total),
+        source.named,
+        source.formula,
+        source.context,
+        source.missing.fills,
     )
     reading, frame = layout, source.frame
     if layout.formula is not None:
@@ -132,7 +139,14 @@ def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
     values, used = to_matrix(reading.select(sample, True))[0], np.ones(len(sample), dtype=bool)
     analysed = set(layout.variables)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
-    table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes))
+    table = Table(
+        values,
+        sample.index,
+        used,
+        side,
+        layout,
+        (*notes, *gap_notes, *identifier_notes(layout.variables, values, found.census.total)),
+    )
     if source.weights is not None:
         table = replace(
             table, weights=source.weights.read(sample), frequency=source.weights.frequency

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from pandas.api import types
 
+from phistat._data.advice import advice
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.threads import map_pieces, pieces
 from phistat._text import listing
@@ -72,8 +73,12 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def _from_polars(column: Any) -> Any:
     # Going through NumPy spares polars users a dependency on pyarrow.
-    values = column.to_numpy()
-    return pd.Categorical(values) if str(column.dtype).startswith(("Categ", "Enum")) else values
+    kind = str(column.dtype)
+    if column.dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
+    # NumPy has no integers of 128 bits.
+    values = (column.cast(float) if kind.endswith("Int128") else column).to_numpy()
+    return pd.Categorical(values) if kind.startswith(("Categ", "Enum")) else values
 
 
 def numeric_mask(frame: pd.DataFrame) -> Mask:
@@ -141,11 +146,11 @@ def _refuse_huge(frame: pd.DataFrame, values: Floats) -> None:
     if np.isinf(value):
         raise DataError(
             f"{where} holds infinite values (first: {value} in row {row}). Correct them, or mark "
-            "them as missing with df.replace([np.inf, -np.inf], np.nan)."
+            f"them as missing with {advice().mask_infinite()}."
         )
     raise DataError(
         f"{where} holds values past {LARGEST_VALUE:g} in size (first: {value:g} in row {row}), "
-        "whose powers overflow. Rescale the column, or mark them as missing with df.mask."
+        "whose powers overflow. Rescale the column, or mark them as missing."
     )
 
 

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from phistat._data import misread
+from phistat._data.advice import advice
 from phistat._data.batch import Batch
 from phistat._data.convert import numeric_mask, to_matrix
+from phistat._data.fields import Grid, unfold_like
 from phistat._data.formula.spec import FormulaSpec
 from phistat._kernels.mending import Mender
 from phistat._text import counted, listing
@@ -21,7 +23,7 @@ class Layout:
     """The analysed variables. ``named`` is false if they came from a bare array.
 
     ``fills`` tells whether incomplete rows are used. If so, ``groups`` is the name of the column
-    that held the groups, and their labels.
+    that held the groups, and their labels. ``grid`` is that of a field.
     """
 
     variables: pd.Index
@@ -29,6 +31,7 @@ class Layout:
     formula: FormulaSpec | None = None
     fills: bool = False
     groups: tuple[Any, pd.Index] | None = None
+    grid: Grid | None = None
 
     @property
     def inputs(self) -> pd.Index:
@@ -64,7 +67,7 @@ class Layout:
         if other.shape[1]:
             raise DataError(
                 f"Column {listing(other.columns)} was numeric in the fit but is not in the new "
-                "data. Convert it with pd.to_numeric."
+                f"data. Convert it with {advice().to_numbers(other.columns[0], coerce=True)}."
             )
         return frame
 
@@ -83,7 +86,8 @@ class Layout:
 
 
 def as_table(new: Any, layout: Layout) -> Any:
-    """Take a Series for one row, unless it is named as one of the fit's columns."""
+    """Take a Series for one row, unless it is named as one of the fit's columns. Unfold xarray."""
+    new = unfold_like(new, layout.grid)
     if isinstance(new, pd.Series) and new.name not in list(layout.inputs):
         return new.to_frame().T.infer_objects()
     return new

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from phistat._data.advice import Advice, advice
 from phistat._kernels.arrays.algebra import Floats
 from phistat._text import listing, plain, shorten
 from phistat.errors import DataError
@@ -30,6 +31,15 @@ _TRUTH_WORDS = {"true", "false"}
 _SEPARATORS = (";", "\t", "|", ",")
 
 
+def _reread(**options: Any) -> str:
+    return f"Read the file with {advice().read(**options) or Advice().read(**options)}."
+
+
+def _or_reread(**options: Any) -> str:
+    code = advice().read(**options)
+    return "" if code is None else f" Or read the file with {code}."
+
+
 def _is_unnamed(label: Any) -> bool:
     return isinstance(label, str) and re.fullmatch(r"Unnamed: \d+", label) is not None
 
@@ -39,7 +49,7 @@ def refuse_duplicate_names(columns: pd.Index) -> None:
     if columns.has_duplicates:
         raise DataError(
             f"Duplicate column names: {listing(columns[columns.duplicated()].unique())}. Rename "
-            "them, or keep the first of each with df.loc[:, ~df.columns.duplicated()]."
+            f"them, or keep the first of each with {advice().drop_repeats()}."
         )
 
 
@@ -48,13 +58,13 @@ def refuse_misread_header(frame: pd.DataFrame, numeric: Sequence[bool] | np.ndar
     names = [label for label in frame.columns if isinstance(label, str)]
     if garbled := [name for name in names if name.startswith(("ÿþ", "þÿ")) or "\x00" in name]:
         raise DataError(
-            f"Column name {listing(garbled, 1)} is garbled: the file is in UTF-16. Read it with "
-            "pd.read_csv(path, encoding='utf-16')."
+            f"Column name {listing(garbled, 1)} is garbled: the file is in UTF-16. "
+            f"{_reread(encoding='utf-16')}"
         )
     if names and (hint := re.fullmatch(r"sep=(.?)", names[0])):
         raise DataError(
-            f"The header is {names[0]!r}, a spreadsheet's separator line. Read the file with "
-            f"pd.read_csv(path, skiprows=1, sep={hint[1] or ','!r})."
+            f"The header is {names[0]!r}, a spreadsheet's separator line. "
+            f"{_reread(skiprows=1, sep=hint[1] or ',')}"
         )
     for name, is_numeric in zip(frame.columns, numeric, strict=True):
         # A decimal comma can leave the lone column numeric, with the rest in the index.
@@ -67,7 +77,7 @@ def refuse_misread_header(frame: pd.DataFrame, numeric: Sequence[bool] | np.ndar
     if names and (lone_title or mostly_unnamed) and len(frame) and not any(numeric):
         raise DataError(
             f"The header ({listing(frame.columns, 3)}) looks like a title row, with the real "
-            "header below it. Skip it with pd.read_csv(path, skiprows=1), or more rows if needed."
+            f"header below it. {_reread(skiprows=1)} Skip more rows if needed."
         )
 
 
@@ -79,11 +89,10 @@ def _refuse_unsplit(frame: pd.DataFrame, name: str) -> None:
         alone = frame.shape[1] == 1
         plain_case = alone and separator in ";\t" and not isinstance(frame.index, pd.RangeIndex)
         if count and (plain_case or (in_cells and alone)):
-            shown = r"r'\s+'" if separator == " " else repr(separator)
-            decimal = ", and decimal=',' if it has decimal commas" if separator != "," else ""
+            shown = r"\s+" if separator == " " else separator
             raise DataError(
                 f"Column {shorten(name, 60)!r} holds several fields: the file was split on the "
-                f"wrong separator. Read it with pd.read_csv(path, sep={shown}){decimal}."
+                f"wrong separator. {_reread(sep=shown)}"
             )
 
 
@@ -95,8 +104,7 @@ def refuse_row_counter(frame: pd.DataFrame) -> None:
             if len(column) and (column.astype(float) % 1 == 0).all():
                 raise DataError(
                     f"Column {name!r} is a row counter that was saved with the file, not a "
-                    "variable. Read the file with pd.read_csv(path, index_col=0), or use "
-                    f"df.drop(columns={name!r})."
+                    f"variable. Remove it with {advice().drop([name])}.{_or_reread(index_col=0)}"
                 )
 
 
@@ -105,7 +113,7 @@ def refuse_empty(names: Sequence[Any]) -> None:
     if len(names):
         raise DataError(
             f"Column {listing(names)} is empty. A separator at the "
-            "end of each line does this. Remove it with df.dropna(axis='columns', how='all')."
+            f"end of each line does this. Remove it with {advice().drop_empty(list(names))}."
         )
 
 
@@ -117,7 +125,7 @@ def refuse_numbers_as_text(frame: pd.DataFrame) -> None:
         others = f" The same goes for {listing(list(faults)[1:])}." if len(faults) > 1 else ""
         raise DataError(
             f"Column {plain(name)!r} holds numbers as text: {fault}{others} If it is a label, "
-            f"say so with df[{plain(name)!r}].astype('category')."
+            f"use {advice().as_label(name)}."
         )
 
 
@@ -128,11 +136,11 @@ def _text_fault(column: pd.Series) -> str | None:
     present = column.dropna()
     cells = [str(cell) for cell in present.iloc[:: 1 + len(present) // _CELLS_INSPECTED]]
     filled = [cell for cell in cells if cell.strip().lower() not in _MISSING_WORDS]
-    name = f"df[{plain(column.name)!r}]"
+    name, mend = column.name, advice()
     if filled and sum(cell.strip().lower() in _TRUTH_WORDS for cell in filled) > len(filled) / 2:
         return (
             f"its truth values, such as {filled[0]!r}, are text. Convert them with "
-            f"{name}.astype(str).str.strip().str.lower().map({{'true': 1, 'false': 0}})."
+            f"{mend.to_truths(name)}."
         )
     numbers = [cell for cell in filled if _NUMBER_LIKE.fullmatch(cell)]
     # Many different numbers beside a few words are measurements, however often a word recurs.
@@ -142,39 +150,40 @@ def _text_fault(column: pd.Series) -> str | None:
     text = present.astype(str)
     odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
     if odd.empty:
-        return f"for example {cells[0]!r}. Convert them with pd.to_numeric({name})."
+        return f"for example {cells[0]!r}. Convert them with {mend.to_numbers(name)}."
     spelled = [cell for cell in odd.iloc[:_CELLS_INSPECTED] if _NUMBER_LIKE.fullmatch(cell)]
     if spelled:
         return _spelling_fault(spelled, name)
     cell, row = odd.iloc[0], listing(odd.index[:1])
     if cell.strip() == str(column.name).strip():
-        return f"row {row} repeats the header. Drop that row, then use pd.to_numeric({name})."
+        return f"row {row} repeats the header. Drop that row, then use {mend.to_numbers(name)}."
     return (
-        f"{cell!r} in row {row} is not a number. If it means missing, read the file with "
-        f"na_values=[{cell!r}] or use pd.to_numeric({name}, errors='coerce'). If the row is a "
-        "title, units or a footer, read the file with skiprows or skipfooter."
+        f"{cell!r} in row {row} is not a number. If it means missing, use "
+        f"{mend.to_numbers(name, coerce=True)}.{_or_reread(na_values=[cell])} If the row is a "
+        "title, units or a footer, drop it."
     )
 
 
-def _spelling_fault(cells: list[str], name: str) -> str:
-    read = "Read the file with pd.read_csv(path, {})."
+def _spelling_fault(cells: list[str], name: Any) -> str:
+    def swap(*swaps: tuple[str, str], **options: Any) -> str:
+        return f"Use {advice().to_numbers(name, *swaps)}." + (
+            _or_reread(**options) if options else ""
+        )
 
-    def swap(old: str, new: str) -> str:
-        return f"Use pd.to_numeric({name}.str.replace({old!r}, {new!r}))."
-
+    thousands, decimal = swap((",", ""), thousands=","), swap((",", "."), decimal=",")
     faults = [
-        (r"%", "a percent sign", swap("%", "")),
-        (r"\d\.\d{3},\d", "points between thousands", read.format("thousands='.', decimal=','")),
-        (r"\d,\d{3}[.,]\d", "commas between thousands", read.format("thousands=','")),
+        (r"%", "a percent sign", swap(("%", ""), (",", "."))),
         (
-            r"\d,(\d{1,2}|\d{4,})(\D|$)|\b0,\d|\d{4},\d",
-            "a decimal comma",
-            read.format("decimal=','"),
+            r"\d\.\d{3},\d",
+            "points between thousands",
+            swap((".", ""), (",", "."), thousands=".", decimal=","),
         ),
+        (r"\d,\d{3}[.,]\d", "commas between thousands", thousands),
+        (r"\d,(\d{1,2}|\d{4,})(\D|$)|\b0,\d|\d{4},\d", "a decimal comma", decimal),
         (
             r"\d,\d{3}",
-            "a comma, between thousands or as the decimal mark",
-            read.format("thousands=','") + " For a decimal comma, use decimal=','.",
+            "a comma",
+            f"Is it between thousands? {thousands} Is it the decimal mark? {decimal}",
         ),
     ]
     for pattern, cause, mend in faults:
@@ -182,13 +191,14 @@ def _spelling_fault(cells: list[str], name: str) -> str:
             return f"{cell!r} has {cause}. {mend}"
     cell = cells[0]
     if mark := re.search(rf"\d([.'’_{_BLANK}])\d{{3}}(?!\d)(?=.*\d|(?<!\.\d{{3}}))", cell):
-        mend = read.format(f"thousands={mark[1]!r}") if mark[1].isascii() else swap(mark[1], "")
-        return f"{cell!r} has a mark between thousands. {mend}"
+        options = {"thousands": mark[1]} if mark[1].isascii() else {}
+        return f"{cell!r} has a mark between thousands. {swap((mark[1], ''), **options)}"
     if sign := re.search("[−–]", cell):
-        return f"{cell!r} has a typographic minus. {swap(sign[0], '-')}"
+        return f"{cell!r} has a typographic minus. {swap((sign[0], '-'))}"
+    extras = dict.fromkeys(re.findall(r"[^-+.\d]+", cell))
     return (
-        f"{cell!r} has a symbol, unit or hidden character. Remove it with {name}.str.replace, "
-        "mind any sign that it stands for, then use pd.to_numeric."
+        f"{cell!r} has a symbol, unit or hidden character. Mind any sign that it stands for. "
+        f"{swap(*((extra, '') for extra in extras))}"
     )
 
 
@@ -204,17 +214,17 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
         if plausible.mean() > 0.7 and not (as_numbers.diff().dropna() == 1).all():
             found.append(
                 f"The column names ({listing(names, 3)}) look like a row of data. If the file has "
-                "no header, read it with pd.read_csv(path, header=None)."
+                f"no header, it lost its first row. {_reread(header=None)}"
             )
     elif twins := [name for name in names if name.endswith(".1") and name[:-2] in known]:
         found.append(
             f"Column {listing(twins)} looks like a duplicate name that pandas renamed. If it is "
-            "a copy, remove it with df.drop(columns=...); if not, rename it."
+            f"a copy, remove it with {advice().drop(twins[:20])}; if not, rename it."
         )
     if len(values) > 4 and _ends_in_totals(values):
         found.append(
             f"The last row ({listing(index[-1:])}) is the total of the rows above it. Remove it "
-            "with df.iloc[:-1], or pd.read_csv(path, skipfooter=1)."
+            f"with {advice().drop_last_row()}."
         )
     return found
 

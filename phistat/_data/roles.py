@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from phistat._checks import one_of
 from phistat._data import misread
@@ -19,13 +20,15 @@ from phistat.errors import ArgumentError, DataError
 class Roles:
     """The caller's arguments: each a column's name, or one value for each row.
 
-    ``labels`` are those of ``cov_kwds``, by the names that errors call them.
+    ``labels`` are those of ``cov_kwds``, by the names that errors call them. With
+    ``every_column``, even a row counter is analysed.
     """
 
     groups: Any = None
     weights: Any = None
     weight_type: str = "sampling"
     labels: tuple[tuple[str, Any], ...] = ()
+    every_column: bool = False
 
     def __post_init__(self) -> None:
         one_of("weight_type", self.weight_type, ("sampling", "frequency"))
@@ -55,6 +58,8 @@ def names_a_column(columns: pd.Index, key: Any) -> bool:
 
 def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
     """Return one value for each row. A Series is matched by its index."""
+    if isinstance(values, xr.DataArray) and values.ndim == 1 and values.dims[0] in values.indexes:
+        values = values.to_series() if values.dims[0] == index.name else values
     if isinstance(values, pd.Series) and not values.index.equals(index):
         if not (values.index.is_unique and index.isin(values.index).all()):
             raise ArgumentError(

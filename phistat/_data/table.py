@@ -17,6 +17,7 @@ from phistat._data.convert import (
     to_matrix,
 )
 from phistat._data.formula.parse import parse
+from phistat._data.identifiers import identifier_notes, row_counters
 from phistat._data.layout import Layout
 from phistat._data.missing import Census, Missing, review, usable_rows
 from phistat._data.roles import Roles, checked_weights, require_weight, role_values
@@ -88,6 +89,7 @@ class Table:
 def choose_columns(
     frame: pd.DataFrame,
     reserved: Sequence[Any],
+    counters: Sequence[Any],
     named: bool,
     formula: Any,
     context: Mapping[str, Any],
@@ -95,10 +97,11 @@ def choose_columns(
 ) -> tuple[pd.DataFrame, Layout, list[str]]:
     """Return the columns to analyse, their layout, and a note on those left out.
 
-    A ``reserved`` column is analysed only if a formula names it.
+    A column that is ``reserved``, or one of the row ``counters``, is analysed only if a formula
+    names it.
     """
     misread.refuse_duplicate_names(frame.columns)
-    whole = frame
+    whole, reserved = frame, [*reserved, *counters]
     if reserved:
         frame = frame.loc[:, [name not in reserved for name in frame.columns]]
     numeric = numeric_mask(frame)
@@ -124,9 +127,11 @@ def choose_columns(
         raise DataError(
             "The data has no numeric column"
             + (f": {listing(frame.columns)} hold text, categories or dates" if frame.size else "")
-            + ". Convert the measurements with pd.to_numeric, or check how the file was read."
+            + ". Convert the measurements to numbers, or check how the file was read."
         )
     notes = [f"Left out as not numeric: {listing(left_out.columns)}."] if left_out.shape[1] else []
+    if counters := [name for name in counters if spec is None or name not in spec.inputs]:
+        notes.append(f"Left out as a row counter: {listing(counters)}.")
     if spec is not None:
         notes += _unnoticed_gaps(given, inputs)
     return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
@@ -151,8 +156,10 @@ def read_table(
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
+    reserved = roles.columns(frame)
+    counters = [] if roles.every_column else row_counters(frame, reserved, len(frame))
     chosen, layout, notes = choose_columns(
-        frame, roles.columns(frame), has_column_names(data), formula, context, missing.fills
+        frame, reserved, counters, has_column_names(data), formula, context, missing.fills
     )
     labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)
@@ -170,6 +177,7 @@ def read_table(
     for suspicion in misread.suspicions(layout.variables, values, last_row):
         warn(suspicion, DataWarning)
         notes.append(suspicion)
+    notes += identifier_notes(layout.variables, values, len(frame))
     analysed = set(layout.variables)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
     codes, group_labels = (None, None) if labels is None else _encode(labels[used])

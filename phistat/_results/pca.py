@@ -13,6 +13,7 @@ from statsmodels.stats.contrast import ContrastResults
 from phistat._analysis import (
     cells,
     interpret,
+    maps,
     ordering,
     outliers,
     projection,
@@ -529,6 +530,22 @@ class PhiPCAResults(PlotMethods, Reportable):
             **{"standardize": int(recipe.standardize), "reweight": int(recipe.reweight)},
         }
         return xr.Dataset({array.name: array for array in arrays}, attrs=attrs)
+
+    def unstack(self) -> xr.Dataset:
+        """Return a field's loadings, correlations, centre and scale as maps on its own dimensions.
+
+        Cells that were left out are NaN.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr
+        >>> from phistat import phipca
+        >>> values = np.random.default_rng(0).normal(size=(60, 3, 4))
+        >>> field = xr.DataArray(values, dims=("time", "lat", "lon"))
+        >>> phipca(field, dim="time", ncomp=2).unstack()["loadings"].dims
+        ('component', 'lat', 'lon')
+        """
+        return maps.unstack(self._fit)
 
     def save(self, path: str | PathLike[str], *, rows: bool = False) -> None:
         """Write the fit to a netCDF file, atomically. `phistat.load` reads it.

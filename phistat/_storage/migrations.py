@@ -17,7 +17,7 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
     if kind == "fit" and version < 2:
         # Format 1's blocks held every row, and its ridge had no shape, so it has no "ridges".
         header["screen"] = "off" if header["aggregation"] == "pca" else "variances"
-        header |= {"one_pass": False, "uncorrected": True, "dependence": {}}
+        header |= {"one_pass": False, "uncorrected": True, "dependence": {}, "grid": None}
         if header["formula"]:
             header["formula"] = _formula_from_1(header["formula"])
         if header["rows"]:
