@@ -1,23 +1,41 @@
 """φ-PCA as a scikit-learn transformer. It needs the ``sklearn`` extra."""
 
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phistat._checks import needs_extra
+from phistat._checks import fraction, is_number, needs_extra
 from phistat._fit import component_names
 from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.recipe import RidgeRule
-from phistat._model import phipca
+from phistat._model import PhiPCA
 from phistat._options import Method
 from phistat.errors import DataError
 
 with needs_extra("sklearn"):
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+    from sklearn.utils.validation import (
+        check_array,
+        check_is_fitted,
+        check_random_state,
+        validate_data,
+    )
 
 __all__ = ["PhiPCATransformer"]
+
+
+class _OfEveryColumn(PhiPCA):
+    """A pipeline's next step expects a loading for each column that it passed."""
+
+    _every_column = True
+
+
+def _unmasked(X: Any) -> Any:
+    """scikit-learn would read the values that lie under a mask."""
+    return np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
 
 
 class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -25,15 +43,15 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     Parameters
     ----------
-    n_components : int, optional
-        `phipca`'s ``ncomp``.
+    n_components : int or float, optional
+        `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
     method, m, standardize, ridge, repeats, screen, reweight, cellwise
         As in `phipca`.
     missing : {"drop", "impute", "raise"}, default "drop"
         A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
         is true. A row with no observed cell then gets the scores 0.
     random_state : int, RandomState, Generator or None, default 0
-        `phipca`'s ``rng``.
+        `phipca`'s ``rng``. None draws on NumPy's global state, as elsewhere in scikit-learn.
 
     Attributes
     ----------
@@ -55,7 +73,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def __init__(
         self,
-        n_components: int | None = None,
+        n_components: float | None = None,
         *,
         method: Method = "hm",
         m: int | None = None,
@@ -91,20 +109,28 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def _validate(self, X: Any, **checks: Any) -> Floats:
         finite = "allow-nan" if self._fills else True
-        return validate_data(self, X, dtype=np.float64, ensure_all_finite=finite, **checks)
+        return validate_data(
+            self, _unmasked(X), dtype=np.float64, ensure_all_finite=finite, **checks
+        )
 
     def fit(self, X: Any, y: Any = None) -> "PhiPCATransformer":
         """Fit to X, of shape (n_samples, n_features). ``y`` is ignored."""
         values = self._validate(X, ensure_min_samples=2)
-        labels = (X.index, X.columns) if isinstance(X, pd.DataFrame) else ()
+        index, columns = None, getattr(self, "feature_names_in_", None)
+        if isinstance(X, pd.DataFrame):
+            index, columns = X.index, X.columns
         options = self.get_params(deep=False)
-        rng = options.pop("random_state")
-        if isinstance(rng, np.random.RandomState):
-            rng = int(rng.randint(2**31 - 1))
-        frame = pd.DataFrame(values, *labels, copy=False)
-        results = self.results_ = phipca(
-            frame, ncomp=options.pop("n_components"), rng=rng, **options
-        )
+        rng, count = options.pop("random_state"), options.pop("n_components")
+        if rng is None or isinstance(rng, np.random.RandomState):
+            rng = int(check_random_state(rng).randint(2**31 - 1))
+        by_share = is_number(count) and not isinstance(count, Integral)
+        share = fraction("n_components, if it is not a whole number,", count) if by_share else None
+        frame = pd.DataFrame(values, index, columns, copy=False)
+        results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
+        if share is not None:
+            count = results.select_ncomp("variance", share=share)
+            results = replace(results, _fit=replace(results._fit, ncomp=count))
+        self.results_ = results
         self.components_ = results.loadings.values.T
         self.explained_variance_ = results.eigenvalues.values
         self.explained_variance_ratio_ = results.explained_variance_ratio.values
@@ -123,7 +149,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def inverse_transform(self, X: Any) -> Floats:
         """Return the rows that these scores stand for."""
         check_is_fitted(self)
-        scores = check_array(X, dtype=np.float64)
+        scores = check_array(_unmasked(X), dtype=np.float64)
         if scores.shape[1] != self.n_components_:
             raise DataError(
                 f"X has {scores.shape[1]} columns. Pass one for each of the {self.n_components_} "

@@ -1,6 +1,8 @@
 import numpy as np
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -37,3 +39,36 @@ def test_missing_and_bad_cells(frame):
     for options in ({"missing": "impute"}, {"cellwise": True}):
         expected = phipca(holed, ncomp=2, **options).scores.fillna(0)
         assert_allclose(PhiPCATransformer(2, **options).fit_transform(holed), expected)
+
+
+def test_a_share_of_the_variance_chooses_the_components_as_pca_does(frame):
+    found, expected = PhiPCATransformer(0.9, method="pca").fit(frame), PCA(0.9).fit(frame)
+    assert found.n_components_ == found.results_.ncomp == expected.n_components_ == 3
+    assert found.transform(frame).shape == (400, 3)
+    with pytest.raises(ValueError, match="n_components"):
+        PhiPCATransformer(1.5).fit(frame)
+
+
+def test_no_random_state_means_numpys_global_one(frame):
+    def components(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        return PhiPCATransformer(random_state=None).fit(frame).components_
+
+    assert np.array_equal(components(1), components(1))
+    assert not np.array_equal(components(1), components(2))
+
+
+def test_masked_cells_are_not_read(frame):
+    masked = np.ma.masked_greater(frame.to_numpy(), 4)
+    with pytest.raises(ValueError, match="NaN"):
+        PhiPCATransformer().fit(masked)
+    found = PhiPCATransformer(2, missing="impute").fit_transform(masked)
+    assert np.array_equal(
+        found, PhiPCATransformer(2, missing="impute").fit_transform(masked.filled(np.nan))
+    )
+
+
+def test_every_column_keeps_its_name(frame):
+    data = pl.DataFrame(frame.to_dict("list")).with_row_index()
+    names = PhiPCATransformer(2).fit(data).results_.loadings["variable"]
+    assert names.values.tolist() == ["index", *"abcde"]
