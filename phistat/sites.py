@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._data.advice import advice_for
 from phistat._data.convert import is_dask
+from phistat._data.fields import unfold
 from phistat._data.layout import Layout
 from phistat._data.missing import Missing
 from phistat._data.roles import Roles
@@ -78,7 +80,13 @@ class SiteSummary:
         }
         header = {name: getattr(self, name) for name in ("name", "nobs", "incomplete", "left_out")}
         header["variables"] = labels.encode_index(self.mean.index)
-        container.write(path, "site", header, arrays)
+        container.write(
+            path,
+            "site",
+            header,
+            arrays,
+            dict.fromkeys(("variable", "other_variable"), self.mean.index),
+        )
 
 
 def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> SiteSummary:
@@ -105,12 +113,14 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
     >>> sites.summarize(datasets.load_stackloss(), "plant")
     <SiteSummary 'plant': 21 rows, 4 variables>
     """
-    if is_dask(data):
-        from phistat._dask.summary import sum_dask_rows
+    with advice_for(data):
+        data = unfold(data, None, lazy=True).table
+        if is_dask(data):
+            from phistat._dask.summary import sum_dask_rows
 
-        table, total, origin, moments = sum_dask_rows(data, missing)
-    else:
-        table, total, origin, moments = _sum_rows(data, missing)
+            table, total, origin, moments = sum_dask_rows(data, missing)
+        else:
+            table, total, origin, moments = _sum_rows(data, missing)
     nobs, variables = int(moments.count), table.layout.variables
     if nobs < 2:
         raise DataError("The site has 1 complete row, and a covariance needs at least 2.")

@@ -2,10 +2,12 @@
 
 import io
 import json
+import math
 import os
+import stat
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -15,8 +17,9 @@ import numpy as np
 import xarray as xr
 
 from phistat._storage.migrations import migrate
+from phistat._text import label_text
 from phistat._version import __version__
-from phistat.errors import FileFormatError, InputTypeError, SizeLimitError
+from phistat.errors import ArgumentError, FileFormatError, InputTypeError, SizeLimitError
 
 FORMAT_VERSION = 2
 _MAX_ARRAY_BYTES = 2**31 - 4
@@ -39,12 +42,42 @@ def _as_path(path: Any) -> Path:
     return Path(path).expanduser()
 
 
-def write(path: str | PathLike[str], kind: str, header: dict[str, Any], arrays: Arrays) -> None:
-    """Write the whole file or, on any failure, leave the old one as it was."""
+def _strict(value: Any) -> Any:
+    """Tag the numbers that JSON has no word for."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return {"float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _untagged(found: dict[str, Any]) -> Any:
+    return float(found["float"]) if found.keys() == {"float"} else found
+
+
+def _checked_target(path: str | PathLike[str]) -> Path:
     target = _as_path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: create its folder first.")
-    text = np.frombuffer(json.dumps(header).encode(), np.int8)
+    if target.exists() and not target.is_file():
+        kind = IsADirectoryError if target.is_dir() else ArgumentError
+        raise kind(f"Cannot save to {path}: it is not a regular file. Give a file's path.")
+    return target
+
+
+def write(
+    path: str | PathLike[str],
+    kind: str,
+    header: dict[str, Any],
+    arrays: Arrays,
+    labels: Mapping[str, Iterable[Any]] | None = None,
+) -> None:
+    """Write the whole file or, on any failure, leave the old one as it was.
+
+    ``labels`` name the places along dimensions, for other readers. The header has the true ones.
+    """
+    target = _checked_target(path)
+    text = np.frombuffer(json.dumps(_strict(header), allow_nan=False).encode(), np.int8)
     variables = {**arrays, "header": (("header_byte",), text)}
     if max(array.nbytes for _, array in variables.values()) > _MAX_ARRAY_BYTES:
         raise SizeLimitError("A saved array may take 2 GB at most. Save without rows=True.")
@@ -54,13 +87,21 @@ def write(path: str | PathLike[str], kind: str, header: dict[str, Any], arrays: 
         "phistat_version": __version__,
         "crc32": _checksum({name: array for name, (_, array) in variables.items()}),
     }
+    coords = {
+        dim: [label_text(label).encode(errors="replace").decode() for label in names]
+        for dim, names in (labels or {}).items()
+    }
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
     try:
-        xr.Dataset(variables, attrs=attrs).to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT")
+        # The draft of a private file must be private from its first byte.
+        draft.touch(0o666 if mode is None else 0o600, exist_ok=False)
+        dataset = xr.Dataset(variables, coords, attrs)
+        dataset.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT")
         with draft.open("rb+") as stream:
             os.fsync(stream.fileno())
-        if target.is_file():
-            draft.chmod(target.stat().st_mode)
+        if mode is not None:
+            draft.chmod(mode)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
@@ -91,14 +132,16 @@ def opened(
             f"{FORMAT_VERSION}. Upgrade phistat to read it."
         )
     arrays = {
-        str(k): v.values.astype(v.dtype.newbyteorder("=")) for k, v in dataset.variables.items()
+        str(k): v.values.astype(v.dtype.newbyteorder("="))
+        for k, v in dataset.variables.items()
+        if k not in dataset.dims
     }
     if found not in _READERS or version < 1 or _checksum(arrays) != dataset.attrs.get("crc32"):
         raise FileFormatError(damaged)
     if found != kind:
         raise FileFormatError(f"{path} holds a {found}, not a {kind}. Use {_READERS[found]}.")
     try:
-        header = json.loads(arrays.pop("header").tobytes())
+        header = json.loads(arrays.pop("header").tobytes(), object_hook=_untagged)
         yield migrate(header, kind, int(version)), arrays
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise FileFormatError(damaged) from error

@@ -12,7 +12,7 @@ from phistat._analysis.outliers import every_cutoff
 from phistat._data.layout import Layout
 from phistat._data.table import Table
 from phistat._dependence import Dependence
-from phistat._fit import Fit
+from phistat._fit import Fit, component_names
 from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.estimate import Estimate
@@ -23,7 +23,7 @@ from phistat._kernels.recipe import Aggregation, Recipe
 from phistat._kernels.sandwich import Clustered, Serial
 from phistat._options import Phi
 from phistat._rows import MemoryRows
-from phistat._storage import container, formulas, labels, menders
+from phistat._storage import container, formulas, grids, labels, menders
 from phistat._tally import Tally
 from phistat.errors import ArgumentError
 
@@ -54,11 +54,10 @@ def _from_rows(precision: Precision) -> dict[str, Floats]:
 
 def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     table = rows.table
-    side = [pd.Index(column, tupleize_cols=False) for _, column in table.side.items()]
     header = {
         "index": labels.encode_index(table.index),
         "side_columns": labels.encode_index(table.side.columns),
-        "side": [labels.encode_index(column) for column in side],
+        "side": [labels.encode_column(column) for _, column in table.side.items()],
         "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
         "frequency": table.frequency,
         "seed": labels.encode(rows.seed.entropy),
@@ -104,9 +103,7 @@ def _decode_rows(
     mender: Mender | None,
 ) -> MemoryRows:
     index = labels.decode_index(header["index"])
-    columns = {
-        place: pd.Series(labels.decode_index(data)) for place, data in enumerate(header["side"])
-    }
+    columns = {place: labels.decode_column(data) for place, data in enumerate(header["side"])}
     side = pd.DataFrame(columns, index=range(len(index))).set_axis(index)
     side.columns = labels.decode_index(header["side_columns"])
     groups = None if header["groups"] is None else labels.decode_index(header["groups"])
@@ -160,6 +157,7 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
         "uncorrected": fit.uncorrected,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
+        "grid": None if layout.grid is None else grids.encode(layout.grid),
         "formula": None if layout.formula is None else formulas.encode(layout.formula),
         "rows": None,
     }
@@ -185,7 +183,13 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
     else:
         for name, values in _from_rows(precision).items():
             arrays[_STORED + name] = (_STORED_DIMS.get(name, ("component",)), values)
-    container.write(path, "fit", header, arrays)
+    container.write(path, "fit", header, arrays, _dimension_labels(fit, arrays))
+
+
+def _dimension_labels(fit: Fit, arrays: container.Arrays) -> dict[str, Any]:
+    sizes = {d: size for dims, a in arrays.values() for d, size in zip(dims, a.shape, strict=True)}
+    found = {d: component_names(size) for d, size in sizes.items() if d.endswith("component")}
+    return found | {d: fit.layout.variables for d in sizes if d.endswith("variable")}
 
 
 def _unsaved_phi(values: Floats) -> Floats:
@@ -208,7 +212,8 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             labels.decode_index(header["groups"][1]),
         )
         variables = labels.decode_index(header["variables"])
-        layout = Layout(variables, header["named"], formula, mender is not None, groups)
+        grid = header["grid"] and grids.decode(header["grid"])
+        layout = Layout(variables, header["named"], formula, mender is not None, groups, grid)
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._text import plain
+from phistat._storage import zones
+from phistat._text import listing, plain
 from phistat.errors import InputTypeError
 
 
 def _timestamp(value: Any) -> list[Any]:
     stamp = pd.Timestamp(value)
-    return [stamp.isoformat(), None if stamp.tz is None else str(stamp.tz)]
+    return [stamp.isoformat(), zones.encode(stamp.tz, stamp.utcoffset())]
 
 
 def _from_timestamp(parts: list[Any]) -> pd.Timestamp:
-    return (
-        pd.Timestamp(parts[0]) if parts[1] is None else pd.Timestamp(parts[0]).tz_convert(parts[1])
-    )
+    # The text holds the offset, so the instant is right even where the zone is unknown.
+    stamp, zone = pd.Timestamp(parts[0]), zones.decode(parts[1])
+    return stamp if zone is None else stamp.tz_convert(zone)
 
 
 # Tag: the types, how to write one, and how to read it. A subclass comes before its base.
@@ -52,6 +53,7 @@ _CODECS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     ),
     "decimal": (decimal.Decimal, str, decimal.Decimal),
     "uuid": (uuid.UUID, str, uuid.UUID),
+    "complex": (complex, lambda v: [v.real, v.imag], lambda v: complex(*v)),
     "bytes": (bytes, bytes.hex, bytes.fromhex),
 }
 
@@ -82,24 +84,73 @@ def decode(data: Any) -> Any:
     return data
 
 
+def _encode_dtype(dtype: Any) -> Any:
+    """Return a type's name, or its parts where pandas would read the name as another type."""
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return {"unit": dtype.unit, "zone": zones.encode(dtype.tz, None)}
+    if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
+        return f"string[{dtype.storage}]"
+    arrow_text = isinstance(dtype, pd.ArrowDtype) and str(dtype) == "string[pyarrow]"
+    return "utf8[pyarrow]" if arrow_text else str(dtype)
+
+
+def _as_type(values: Any, dtype: Any) -> Any:
+    """Convert objects if possible. They are already right: only their container may be lacking."""
+    with suppress(
+        TypeError, ValueError, LookupError, ImportError, NotImplementedError, OverflowError
+    ):
+        if isinstance(dtype, dict):
+            zone = zones.decode(dtype["zone"]) or datetime.UTC
+            return values.astype(pd.DatetimeTZDtype(dtype["unit"], zone))
+        return values.astype(dtype)
+    return values
+
+
+def encode_column(column: pd.Series | pd.Index) -> dict[str, Any]:
+    """Return values and their type as JSON data, having checked that they can be read back."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        kind, codes = column.dtype, pd.Categorical(column).codes.tolist()
+        return {
+            "categories": encode_index(kind.categories),
+            "codes": codes,
+            "ordered": kind.ordered,
+        }
+    try:
+        data = {"dtype": _encode_dtype(column.dtype), "values": encode(column.tolist())}
+        if column.dtype.kind == "O":
+            decode(data["values"])
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise InputTypeError(
+            f"The values of {listing([column.name])} cannot be saved ({error}). Convert them with "
+            "astype(str), or use pickle."
+        ) from error
+    return data
+
+
+def decode_column(data: dict[str, Any]) -> pd.Series:
+    """Undo `encode_column`, or `encode_index` for one level."""
+    if "categories" in data:
+        categories = decode_index(data["categories"])
+        return pd.Series(pd.Categorical.from_codes(data["codes"], categories, data["ordered"]))
+    if "range" in data:
+        return pd.Series(range(*data["range"]))
+    values = decode(data["values"])
+    return _as_type(
+        pd.Series(np.fromiter(values, object, len(values)), dtype=object), data["dtype"]
+    )
+
+
 def encode_index(index: pd.Index) -> dict[str, Any]:
     """Return an Index as JSON data."""
     data: dict[str, Any] = {"names": encode(list(index.names))}
     if isinstance(index, pd.RangeIndex):
         return data | {"range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.MultiIndex):
-        levels = [encode_index(index.get_level_values(i)) for i in range(index.nlevels)]
-        return data | {"levels": levels}
-    if isinstance(index, pd.CategoricalIndex):
-        categories = encode_index(index.categories)
-        return data | {
-            "categories": categories,
-            "codes": index.codes.tolist(),
-            "ordered": index.ordered,
-        }
+        levels = [encode_index(level) for level in index.levels]
+        return data | {"levels": levels, "level_codes": [codes.tolist() for codes in index.codes]}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         data["freq"] = index.freqstr
-    return data | {"dtype": str(index.dtype), "values": encode(index.tolist())}
+    return data | encode_column(index)
 
 
 def decode_index(data: dict[str, Any]) -> pd.Index:
@@ -107,17 +158,13 @@ def decode_index(data: dict[str, Any]) -> pd.Index:
     if "range" in data:
         index = pd.RangeIndex(*data["range"])
     elif "levels" in data:
-        index = pd.MultiIndex.from_arrays([decode_index(level) for level in data["levels"]])
-    elif "categories" in data:
-        categories = decode_index(data["categories"])
-        index = pd.CategoricalIndex(
-            pd.Categorical.from_codes(data["codes"], categories, data["ordered"])
-        )
+        levels, codes = [decode_index(level) for level in data["levels"]], data.get("level_codes")
+        # Format 1 wrote each level out in full.
+        index = pd.MultiIndex.from_arrays(levels) if codes is None else pd.MultiIndex(levels, codes)
     else:
-        index = pd.Index(decode(data["values"]), dtype=object, tupleize_cols=False)
-        # The labels are already right. Only their container may be unavailable here.
-        with suppress(TypeError, ValueError, ImportError, NotImplementedError):
-            index = index.astype(data["dtype"])
-            if data.get("freq"):
-                index = type(index)(index, freq=data["freq"])
+        column = decode_column(data)
+        index = pd.Index(column, dtype=column.dtype, tupleize_cols=False)
+        # A custom calendar's holidays are not saved, so its frequency may not fit.
+        with suppress(TypeError, ValueError):
+            index = type(index)(index, freq=data["freq"]) if data.get("freq") else index
     return index.set_names(decode(data["names"]))
