@@ -25,7 +25,8 @@ def draw(nrows, ncolumns):
 
 # %%
 wide = phipca(draw(100, 300))
-print(wide.variance_table()[["eigenvalue", "debiased", "lower", "upper", "cosine", "caveat"]][:3])
+table = wide.variance_table()[["eigenvalue", "debiased", "lower", "upper", "cosine", "caveat"]]
+print(table[:3].round(2).to_string())
 figure = wide.plot_scree(8)
 
 # %% [markdown]
@@ -71,10 +72,10 @@ print(
 # withholds its intervals.
 
 # %%
-values = draw(500, 4)
-for day in range(1, 500):
+values = draw(2000, 4)
+for day in range(1, 2000):
     values[day] = 0.9 * values[day - 1] + np.sqrt(1 - 0.9**2) * values[day]
-days = pd.DataFrame(values, pd.date_range("2024", periods=500), list("abcd"))
+days = pd.DataFrame(values, pd.date_range("2024", periods=2000), list("abcd"))
 print(phipca(days, ncomp=2).summary())
 
 # %% [markdown]
