@@ -1,7 +1,8 @@
 """Wording shared by messages, notes and labels."""
 
-from collections.abc import Iterable, Sized
-from itertools import islice
+from collections import defaultdict
+from collections.abc import Iterable, Sequence, Sized
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,48 @@ def shorten(text: str, width: int) -> str:
     return text[: width - 2 - tail] + ".." + text[len(text) - tail :]
 
 
+def shorten_all(texts: Sequence[str], width: int) -> list[str]:
+    """Shorten texts so that different ones stay different, by showing where they part."""
+    short = [shorten(text, width) for text in texts]
+    heads = [text[: width // 3] + "\0" if len(text) > width else text for text in texts]
+    for clash in _clashes(texts, heads):
+        own = [texts[place] for place in clash]
+        start, end = _shared(own), _shared([text[::-1] for text in own])
+        # Whole words read better, if they leave room for the difference.
+        word = max(own[0].rfind(mark, 0, start) for mark in " _/.(") + 1
+        start = word if start - word <= width // 4 else start
+        head = own[0][: min(start, width // 3)]
+        room = max(width - len(head) - 2, 4)
+        rests = [text[start:] for text in own]
+        if max(map(len, rests)) > room:
+            kept = max(max(map(len, rests)) - end, room - 2)
+            rests = [rest[:kept] + ".." * (len(rest) > kept) for rest in rests]
+        for place, rest in zip(clash, shorten_all(rests, room) if start else rests, strict=True):
+            short[place] = shorten(f"{head}..{rest}" if start else rest, width)
+    for clash in _clashes(texts, short):
+        for count, place in enumerate(clash, 1):
+            short[place] = shorten(short[place], max(width - len(f"#{count}"), 3)) + f"#{count}"
+    return short
+
+
+def _shared(texts: Sequence[str]) -> int:
+    """Return the length of their common beginning."""
+    return len(list(takewhile(lambda chars: len(set(chars)) == 1, zip(*texts, strict=False))))
+
+
+def _clashes(texts: Sequence[str], short: Sequence[str]) -> list[list[int]]:
+    places = defaultdict(list)
+    for place, text in enumerate(short):
+        places[text].append(place)
+    return [group for group in places.values() if len({texts[place] for place in group}) > 1]
+
+
 def listing(labels: Iterable[Any], most: int = 5, total: int | None = None) -> str:
     """Return the first labels, quoted, and how many more there are."""
     if total is None:
         labels = labels if isinstance(labels, Sized) else list(labels)
         total = len(labels)
-    shown = [shorten(_quoted(label), 60) for label in islice(labels, most)]
+    shown = shorten_all([_quoted(label) for label in islice(labels, most)], 60)
     return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
 
 

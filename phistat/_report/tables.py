@@ -16,7 +16,7 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from phistat._text import shorten
+from phistat._text import shorten_all
 
 WIDTH = 78
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -31,6 +31,9 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
+# In points: the text width of a 10 pt article, half the gap between columns, and a digit's width.
+_LATEX_WIDTH, _LATEX_GAP, _LATEX_ROWS = 345, 3, 35
+_LATEX_DIGITS = {"normalsize": 5.0, "small": 4.63, "footnotesize": 4.25, "scriptsize": 3.99}
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d+)?")
 
 
@@ -80,64 +83,105 @@ class TextTable(SimpleTable):
         aligns: str | None = None,
     ) -> None:
         super().__init__(rows, headers, title=title)
-        self._body, self._heads = [list(row) for row in rows], list(headers or [])
-        self._aligns = aligns or "l" + "r" * (len(rows[0]) - 1)
+        self._aligns = aligns or ""
 
     @property
     def _lines(self) -> list[list[str]]:
-        return [self._heads, *self._body] if self._heads else self._body
+        """The cells as they are now, so that a user's edits show."""
+        lines = [[str(getattr(cell, "data", cell)) for cell in row] for row in self]
+        count = max(map(len, lines), default=0)
+        return [line + [""] * (count - len(line)) for line in lines]
+
+    @property
+    def _headed(self) -> bool:
+        return len(self) > 0 and getattr(self[0], "datatype", None) == "header"
+
+    def _alignment(self, count: int) -> str:
+        return self._aligns if len(self._aligns) == count else "l" + "r" * (count - 1)
+
+    def _fitted(self) -> tuple[list[list[str]], list[int]]:
+        """Return the lines, widened and cut to fit WIDTH, and their columns' widths."""
+        lines = [[_widen(cell) for cell in line] for line in self._lines]
+        columns = list(zip(*lines, strict=True))
+        widths = [max(map(len, column)) for column in columns]
+        while sum(widths) > WIDTH - (len(widths) - 1):
+            widths[widths.index(max(widths))] -= 1
+        cut = [list(line) for line in zip(*map(_cut, columns, widths), strict=True)]
+        if self._headed and len(set(cut[0])) < len(set(lines[0])):
+            cut[0][1:] = _cut(lines[0][1:], min(widths[1:]))
+        return cut, widths
 
     def as_text(self, **_: Any) -> str:
         """Render to exactly WIDTH columns, shortening labels if need be."""
-        lines = [[_widen(cell) for cell in line] for line in self._lines]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        room = WIDTH - (len(widths) - 1)
-        while sum(widths) > room:
-            widths[widths.index(max(widths))] -= 1
-        lines = [[_cut(*pair) for pair in zip(line, widths, strict=True)] for line in lines]
-        spare = room - sum(widths)
-        right = [place for place, align in enumerate(self._aligns) if align == "r"]
-        for step in range(spare):
+        lines, widths = self._fitted()
+        aligns = self._alignment(len(widths))
+        right = [place for place, align in enumerate(aligns) if align == "r"] or [0]
+        for step in range(WIDTH - (len(widths) - 1) - sum(widths)):
             widths[right[-1 - step % len(right)]] += 1
-        pads = [str.ljust if align == "l" else str.rjust for align in self._aligns]
+        pads = [str.ljust if align == "l" else str.rjust for align in aligns]
         text = [
             " ".join(f(c, w) for f, c, w in zip(pads, line, widths, strict=True)) for line in lines
         ]
-        if self._heads:
+        if self._headed:
             text.insert(1, "-" * WIDTH)
         title = [self.title.center(WIDTH)] if self.title else []
         return "\n".join(line.rstrip() for line in [*title, "=" * WIDTH, *text]).replace("\0", "")
 
     def as_html(self, **_: Any) -> str:
         """Render as an HTML table."""
-        body = [[_html(cell) for cell in row] for row in self._body]
-        heads = [_html(cell) for cell in self._heads] or None
-        return SimpleTable(body, heads, title=_html(self.title)).as_html()
+        lines = [[_html(cell) for cell in line] for line in self._lines]
+        heads = lines.pop(0) if self._headed else None
+        return SimpleTable(lines, heads, title=_html(self.title or "")).as_html()
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        """Render as a LaTeX tabular, which needs the booktabs package."""
-        lines = [" & ".join(map(_latex, line)) + r" \\" for line in self._lines]
-        if self._heads:
-            lines.insert(1, r"\midrule")
+        """Render as LaTeX that fits an article's page. It needs the booktabs package."""
+        lines = [[cell.replace("\0", "") for cell in line] for line in self._fitted()[0]]
+        aligns, size = self._alignment(len(lines[0])), _latex_size(lines, self.title or "")
+        rows = [" & ".join(map(_latex, line)) + r" \\" for line in lines]
+        top = [rf"\begin{{tabular}}{{{aligns}}}", r"\toprule"]
         if self.title:
-            lines.insert(0, rf"\multicolumn{{{len(self._aligns)}}}{{c}}{{{_latex(self.title)}}} \\")
-        start = [rf"\begin{{tabular}}{{{self._aligns}}}", r"\toprule"]
-        tabular = "\n".join([*start, *lines, r"\bottomrule", r"\end{tabular}"])
-        return f"\\begin{{center}}\n{tabular}\n\\end{{center}}" if center else tabular
+            top.append(rf"\multicolumn{{{len(aligns)}}}{{c}}{{{_latex(self.title)}}} \\")
+        top += [rows.pop(0), r"\midrule"] if self._headed else []
+        # A tabular cannot break across pages, so a long table is several.
+        parts = [
+            "\n".join([*top, *rows[start : start + _LATEX_ROWS], r"\bottomrule", r"\end{tabular}"])
+            for start in range(0, max(len(rows), 1), _LATEX_ROWS)
+        ]
+        parts = [rf"{{\{size}\setlength{{\tabcolsep}}{{{_LATEX_GAP}pt}}{p}}}" for p in parts]
+        return "\n\n".join(
+            f"\\begin{{center}}\n{p}\n\\end{{center}}" if center else p for p in parts
+        )
 
     def as_csv(self, **_: Any) -> str:
         """Render as CSV, with a quote before anything that a spreadsheet would run."""
         return _csv([[self.title], *self._lines] if self.title else self._lines)
 
 
-def _cut(cell: str, width: int) -> str:
-    # A cut can part a wide character from its NUL, so widen afresh until it fits.
-    room = width
-    text = cell
-    while len(text) > width:
-        text = _widen(shorten(cell, max(room, 2)).replace("\0", ""))
+def _cut(cells: Sequence[str], width: int) -> list[str]:
+    # A cut can part a wide character from its NUL, so widen afresh until all fit.
+    room, texts = width, list(cells)
+    while max(map(len, texts)) > width and room > 1:
+        texts = [_widen(text.replace("\0", "")) for text in shorten_all(cells, room)]
         room -= 1
-    return text
+    return texts
+
+
+def _latex_size(lines: list[list[str]], title: str) -> str:
+    """Return the largest type size at which the cells fit, by a rough count in digits."""
+
+    def digits(text: str) -> float:
+        return sum(
+            1.6 if c.isupper() or c in "mw%&#@" else 0.6 if c in " .,:il" else 1.05 for c in text
+        )
+
+    widths = [max(map(digits, column)) for column in zip(*lines, strict=True)]
+    room = _LATEX_WIDTH - 2 * _LATEX_GAP * len(widths)
+    fitting = (
+        size
+        for size, digit in _LATEX_DIGITS.items()
+        if digit * sum(widths) <= room and digit * digits(title) <= _LATEX_WIDTH - 10
+    )
+    return next(fitting, "tiny")
 
 
 class Report(Summary):
@@ -174,7 +218,10 @@ class Report(Summary):
     def as_latex(self) -> str:
         """Render as LaTeX, which needs the booktabs package."""
         tables = [table.as_latex_tabular() for table in self.tables]
-        return "\n\n".join(tables + [_latex(note) for note in self._notes])
+        notes = "\n\n".join(map(_latex, self._notes))
+        return "\n\n".join(
+            tables + [f"\\begin{{flushleft}}\\small\n{notes}\n\\end{{flushleft}}"] * bool(notes)
+        )
 
     def as_csv(self) -> str:
         """Render as CSV."""
