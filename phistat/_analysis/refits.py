@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from phistat._analysis.resampling import keeps_its_size, resample_rows
 from phistat._fit import Fit, component_names
