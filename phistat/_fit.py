@@ -126,18 +126,21 @@ class Fit:
         """Check a number of leading components."""
         return whole_number("ncomp", ncomp, 1, self.kept)
 
-    def positions(self, components: Components) -> list[int]:
+    def positions(
+        self, components: Components, prefix: str = "PC", count: int | None = None
+    ) -> list[int]:
         """Turn names such as "PC2", or numbers from 1, into positions. None means all."""
+        count = count or self.kept
         if components is None:
-            return list(range(self.kept))
-        known: dict[Any, int] = {f"PC{j + 1}": j for j in range(self.kept)}
-        known |= {j + 1: j for j in range(self.kept)}
+            return list(range(count))
+        known: dict[Any, int] = {f"{prefix}{j + 1}": j for j in range(count)}
+        known |= {j + 1: j for j in range(count)}
         asked = np.atleast_1d(np.asarray(components, dtype=object)).tolist()
         wrong = [c for c in asked if isinstance(c, bool | list) or c not in known]
         if wrong or not asked:
             raise ArgumentError(
                 f"components: {listing(wrong) or 'an empty list'} is not a component. Use names "
-                f"from 'PC1' to 'PC{self.kept}', or numbers from 1 to {self.kept}."
+                f"from '{prefix}1' to '{prefix}{count}', or numbers from 1 to {count}."
             )
         positions = [known[component] for component in asked]
         if len(set(positions)) < len(positions):

@@ -18,6 +18,7 @@ __all__ = [
     "RobustnessWarning",
     "RowsUnavailableError",
     "SizeLimitError",
+    "UsageWarning",
 ]
 
 
@@ -63,6 +64,10 @@ class PhistatWarning(UserWarning):
 
 class DataWarning(PhistatWarning):
     """The data can be analysed, but its file looks misread, or most of its rows were dropped."""
+
+
+class UsageWarning(PhistatWarning):
+    """A call did what was asked, and that is unlikely to be what was meant."""
 
 
 class ConvergenceWarning(PhistatWarning):

@@ -57,9 +57,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     ----------
     results_ : PhiPCAResults
         The whole fit, with the training rows.
-    components_ : ndarray, shape (n_components_, n_features_in_)
-    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components_,)
-    mean_, scale_ : ndarray, shape (n_features_in_,)
+    components_ : ndarray, shape (n_components, n_features)
+    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components,)
+    mean_, scale_ : ndarray, shape (n_features,)
     n_components_ : int
 
     Examples

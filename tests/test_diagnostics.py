@@ -15,7 +15,11 @@ def test_distances_and_cutoffs_are_rrcovs(crime, from_r):
     expected = from_r("rrcov_distances")
     table = phipca(crime, "pca", standardize=True, ncomp=2).outliers()
     assert_allclose(table.iloc[:, :2], expected[["sd", "od"]], rtol=1e-9)
-    assert_allclose(list(table.attrs.values()), expected.iloc[0, 2:], rtol=1e-9)
+    assert_allclose(
+        [table.attrs[f"{kind}_cutoff"] for kind in ("score", "orthogonal")],
+        expected.iloc[0, 2:],
+        rtol=1e-9,
+    )
     flagged = (expected["sd"] > expected["cutoff_sd"]) | (expected["od"] > expected["cutoff_od"])
     assert table["outlier"].tolist() == flagged.tolist()
 

@@ -46,11 +46,12 @@ def test_the_summary_reports_the_fit(crime):
     ],
     ids=["784 variables", "long names", "one variable"],
 )
+@pytest.mark.filterwarnings("ignore::phistat.errors.UsageWarning")
 def test_it_fits_a_terminal(data):
     res = phipca(data)
     others = [
         res.stability(3),
-        res.rotate(),
+        res.rotate(ncomp=min(res.ncomp, 8)),
         res.ordering_robustness(),
         compare({"k" * 99: res, 2: res}),
     ]

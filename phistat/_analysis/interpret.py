@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.projection import Projector, tabulate
-from phistat._data import misread
 from phistat._data.batch import Batch
-from phistat._data.convert import numeric_mask, to_matrix
 from phistat._data.roles import names_a_column, per_row
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, squared_norms
 from phistat._rows import MemoryRows
-from phistat._text import label_text, listing
+from phistat._text import listing
 from phistat.errors import ArgumentError
 
 
@@ -71,47 +69,3 @@ def column_of(rows: MemoryRows, key: Any, argument: str) -> pd.Series:
             f"{argument}={key!r} is not a column. The columns are {listing(columns, 8)}."
         )
     return per_row(argument, key, table.index)
-
-
-def supplementary(fit: Fit, columns: Any) -> pd.DataFrame:
-    """Place variables that took no part in the fit."""
-    rows = fit.require_memory_rows("supplementary()")
-    if columns is None:
-        columns = list(rows.table.side.columns)
-    if isinstance(columns, pd.DataFrame):
-        given = [column for _, column in columns.items()]
-    else:
-        given = columns if isinstance(columns, list) else [columns]
-    if not given:
-        raise ArgumentError("columns: the fit left no column out. Pass a DataFrame or Series.")
-    scores = Projector.of(fit, fit.kept).scores(rows.batch.values[rows.retained])
-    used = rows.spread(rows.retained, False)
-    weights = (
-        np.ones(len(scores)) if rows.table.weights is None else rows.table.weights[rows.retained]
-    )
-    placed: dict[tuple[str, str], Floats] = {}
-    for key in given:
-        column = column_of(rows, key, "columns")[used]
-        name, present = label_text(column.name), column.notna().to_numpy()
-        frame = column[present].to_frame()
-        if numeric_mask(frame)[0]:
-            placed[name, ""] = _correlate(
-                to_matrix(frame)[0][:, 0], scores[present], weights[present]
-            )
-            continue
-        misread.refuse_numbers_as_text(frame)
-        weighted = pd.DataFrame(np.column_stack([scores * weights[:, None], weights])[present])
-        sums = weighted.groupby(column[present].array, observed=True).sum()
-        means = sums.iloc[:, :-1].div(sums.iloc[:, -1], axis=0)
-        placed |= {(name, label_text(level)): mean.to_numpy() for level, mean in means.iterrows()}
-    index = pd.MultiIndex.from_tuples(list(placed), names=["variable", "level"])
-    return pd.DataFrame(list(placed.values()), index, component_names(fit.kept).rename(None))
-
-
-def _correlate(values: Floats, scores: Floats, weights: Floats) -> Floats:
-    if len(values) < 2:
-        return np.full(scores.shape[1], np.nan)
-    both = np.column_stack([values, scores])
-    both = (both - np.average(both, axis=0, weights=weights)) * np.sqrt(weights)[:, None]
-    values, scores = both[:, 0], both[:, 1:]
-    return _ratio(values @ scores, np.sqrt((values @ values) * squared_norms(scores.T)))

@@ -130,6 +130,7 @@ class OutlierRule:
         table.attrs = {
             "score_cutoff": self.score_cutoff,
             "orthogonal_cutoff": self.orthogonal_cutoff,
+            "ncomp": len(self.eigenvalues),
         }
         return table
 

@@ -98,6 +98,8 @@ def reconstruct(fit: Fit, new: Any, count: int) -> Any:
         restored = (
             projector.scores(batch.values) @ (projector.axes.T * projector.scale) + projector.center
         )
-        return pd.DataFrame(restored, columns=variables, copy=False)
+        table = pd.DataFrame(restored, columns=variables, copy=False)
+        table.attrs["ncomp"] = count
+        return table
 
     return tabulate(fit, new, func, "reconstruct() without new data")

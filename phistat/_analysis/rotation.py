@@ -1,4 +1,4 @@
-"""Varimax and promax rotation."""
+"""Varimax, promax and oblimin rotation."""
 
 from typing import Any, NamedTuple
 
@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
+from phistat._analysis.interpret import correlations as with_scores
 from phistat._analysis.projection import Projector, tabulate
-from phistat._checks import flag, one_of, real_number
+from phistat._checks import flag, one_of, real_number, warn
 from phistat._data.batch import Batch
 from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats, orient, squared_norms
+from phistat._kernels.arrays.algebra import Floats, Integers, orient, squared_norms
 from phistat._labelled import by_variable
-from phistat.errors import ArgumentError
+from phistat.errors import ArgumentError, UsageWarning
 
 
 class Rotation(NamedTuple):
@@ -25,11 +26,16 @@ class Rotation(NamedTuple):
     variance: pd.Series
 
 
+def score_weights(fit: Fit, turn: Floats) -> Floats:
+    """Return what takes principal scores to rotated ones of unit variance."""
+    return np.linalg.inv(turn).T / np.sqrt(fit.eigenvalues[: len(turn), None])
+
+
 def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
     """Return the rotated scores, scaled to unit variance."""
     count, names = len(rotation), rotation.columns
     projector = Projector.of(fit, count)
-    weights = np.linalg.inv(rotation).T / np.sqrt(fit.eigenvalues[:count, None])
+    weights = score_weights(fit, rotation.to_numpy())
 
     def func(batch: Batch) -> pd.DataFrame:
         return pd.DataFrame(projector.scores(batch.values) @ weights, columns=names)
@@ -37,17 +43,26 @@ def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
     return tabulate(fit, new, func, "scores")
 
 
-def rotate(fit: Fit, method: str, count: int, normalize: bool, power: float) -> Rotation:
-    """Rotate the first ``count`` components, as R's varimax and promax do."""
-    one_of("method", method, ("varimax", "promax"))
+def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: float) -> Rotation:
+    """Rotate the first ``count`` components, as R's varimax, promax and oblimin do."""
+    one_of("method", method, ("varimax", "promax", "oblimin"))
+    normalize = method != "oblimin" if normalize is None else flag("normalize", normalize)
     power = real_number("power", power, least=1)
     if count > fit.rank:
         raise ArgumentError(
             f"ncomp={count} includes components with no variance. Use at most {fit.rank}."
         )
+    if count == 1:
+        warn(
+            "There is only 1 component to rotate, so nothing turns. Pass ncomp=2 or more to "
+            "rotate(), and to the fit if it kept only one.",
+            UsageWarning,
+        )
     loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count])
     unitless = loadings / np.abs(loadings).max()
-    turn = _varimax(unitless, flag("normalize", normalize))
+    turn = _varimax(unitless, normalize)
+    if method == "oblimin" and count > 1:
+        turn = turn @ _oblimin(unitless @ turn, normalize)
     if method == "promax":
         turn = turn @ _promax(unitless @ turn, power)
     correlations = np.linalg.inv(turn.T @ turn)
@@ -63,15 +78,36 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool, power: float) -> 
     )
 
 
-def _varimax(loadings: Floats, normalize: bool) -> Floats:
-    if loadings.shape[1] == 1:
-        return np.eye(1)
+def communalities(fit: Fit, count: int) -> Floats:
+    """Return the share of each variable's variance in the first components, however turned."""
+    return (with_scores(fit)[:, :count] ** 2).sum(axis=1)
+
+
+def simple_order(loadings: Floats) -> Integers:
+    """Order variables by the component on which they load most, then by that loading's size."""
+    sizes = np.abs(loadings)
+    return np.lexsort((-sizes.max(axis=1), sizes.argmax(axis=1)))
+
+
+def _prepared(loadings: Floats, normalize: bool) -> Floats:
     if normalize:
         # Kaiser's normalisation, which statsmodels leaves to the caller.
         lengths = np.sqrt(squared_norms(loadings))
         loadings = loadings / np.where(lengths > 1e-10, lengths, np.inf)[:, None]
     # statsmodels' tolerance is absolute, so keep the criterion's size free of p.
-    return rotate_factors(loadings / len(loadings) ** 0.25, "varimax", tol=1e-7, max_tries=2000)[1]
+    return loadings / len(loadings) ** 0.25
+
+
+def _varimax(loadings: Floats, normalize: bool) -> Floats:
+    if loadings.shape[1] == 1:
+        return np.eye(1)
+    return rotate_factors(_prepared(loadings, normalize), "varimax", tol=1e-7, max_tries=2000)[1]
+
+
+def _oblimin(varimax: Floats, normalize: bool) -> Floats:
+    """Return direct oblimin with γ = 0. statsmodels gives the transposed inverse of the turn."""
+    found = rotate_factors(_prepared(varimax, normalize), "quartimin", tol=1e-7, max_tries=5000)[1]
+    return np.linalg.inv(found).T
 
 
 def _promax(varimax: Floats, power: float) -> Floats:

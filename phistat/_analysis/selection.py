@@ -25,13 +25,13 @@ def select_ncomp(
     elif rule == "signflip":
         count = count_by_signflip(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
     else:
-        noise = _noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
+        noise = noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
         both = min(len(shares), len(noise))
         count = int(np.argmin(np.r_[shares[:both] > noise[:both], False]))
     return int(np.clip(count, 1, min(fit.kept, fit.rank)))
 
 
-def _noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
+def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
     """Return the 95th percentile of each share in spherical Gaussian data of this size."""
     nvar = max(1, int(np.count_nonzero(fit.estimate.variances > 0)))
     small, large = sorted((nvar, max(1, int(fit.estimate.dof * fit.paired_share))))

@@ -175,3 +175,14 @@ def score_adjustments(precision: Precision) -> Floats:
     """Return what undoes the shrinkage of new rows' scores on the kept components."""
     whole, known = population_corrections(precision)
     return np.where(known, 1 / whole.on_values, 1)[: precision.fit.kept]
+
+
+def tvalues(precision: Precision) -> pd.Series:
+    """Return each parameter over its standard error, as `t_test` takes it."""
+    errors = bse(precision)
+    return (centres(precision) / errors.where(errors > 0)).rename("tvalues")
+
+
+def pvalues(precision: Precision) -> pd.Series:
+    """Return two-sided p-values for those."""
+    return (2 * special.stdtr(precision.dof, -tvalues(precision).abs())).rename("pvalues")

@@ -81,10 +81,10 @@ def cell_map(fit: Fit, new: Any, most_rows: int, top: int, ax: Axes | None) -> F
     edges = [np.arange(count + 1) - 0.5 for count in shown.shape[::-1]]
     ax.pcolormesh(*edges, _colors(shown), edgecolors="white", linewidth=0.6)
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set_yticks(range(len(rows)), [style.safe(label) for label in table.index[rows]])
+    ax.set_yticks(range(len(rows)), style.safe(table.index[rows]))
     ax.set_xticks(
         range(len(columns)),
-        [style.safe(label) for label in fit.layout.variables[columns]],
+        style.safe(fit.layout.variables[columns]),
         rotation=90,
     )
     ax.tick_params(length=0, labelsize="small")
@@ -102,5 +102,5 @@ def cell_map(fit: Fit, new: Any, most_rows: int, top: int, ax: Axes | None) -> F
         f"too low, by {_FULL_AT}+ sd": style.BLUE,
         "missing": _MISSING,
     }
-    style.side_legend(ax, [Patch(facecolor=color) for color in keys.values()], list(keys))
+    style.side_legend(ax, [(Patch(facecolor=color), name) for name, color in keys.items()])
     return figure

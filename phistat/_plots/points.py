@@ -8,16 +8,27 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
-from matplotlib.patheffects import withStroke
 from pandas.api import types
 from scipy import special
 
 from phistat._analysis.interpret import column_of
 from phistat._kernels.arrays.algebra import Floats, Mask
-from phistat._plots.canvas import BLUE, GREY, MARKERS, PALETTE, point_style, safe, side_legend
+from phistat._plots.canvas import (
+    BLUE,
+    GREY,
+    GROUP_COLORS,
+    GROUP_MARKERS,
+    mark,
+    point_style,
+    safe,
+    side_legend,
+)
+from phistat._plots.labels import keep_clear
 from phistat._rows import MemoryRows
+
+# Numbers with more levels than this are a scale, and not groups.
+_MOST_NUMBERED_GROUPS = 14
 
 
 def view_limits(points: Floats, retained: Mask) -> Floats:
@@ -38,13 +49,16 @@ def _groups(values: pd.Series) -> list[tuple[str, Mask, str, str]]:
     """Return each group's name, members, colour and marker. Rare groups share grey."""
     counts = values.value_counts(sort=False)
     counts = counts[counts > 0]
-    levels = counts.index if len(counts) <= len(PALETTE) else counts.nlargest(len(PALETTE)).index
+    most = len(GROUP_COLORS)
+    levels = counts.index if len(counts) <= most else counts.nlargest(most).index
     if not isinstance(values.dtype, pd.CategoricalDtype):
         numeric = types.is_numeric_dtype(levels)
         levels = levels.sort_values() if numeric else sorted(levels, key=str)
     groups = [
-        (safe(level), values.isin([level]).to_numpy(dtype=bool), color, marker)
-        for level, color, marker in zip(levels, PALETTE, MARKERS, strict=False)
+        (name, values.isin([level]).to_numpy(dtype=bool), color, marker)
+        for name, level, color, marker in zip(
+            safe(levels), levels, GROUP_COLORS, GROUP_MARKERS, strict=False
+        )
     ]
     missing = values.isna().to_numpy()
     rest = ~values.isin(list(levels)).to_numpy(dtype=bool)
@@ -64,8 +78,8 @@ def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
     # Percentiles, so that one wild value cannot flatten the colours.
     low, high = np.quantile(numbers[np.isfinite(numbers)], [0.02, 0.98], method="nearest")
     scale = ScalarMappable(Normalize(low, high), "viridis")
-    name = "" if values.name is None else safe(values.name)
-    bar = ax.figure.colorbar(scale, ax=ax, extend="both", label=name)
+    name = "" if values.name is None else safe([values.name])[0]
+    bar = ax.figure.colorbar(scale, ax=ax, extend="both", label=name, shrink=0.8)
     if dates:
         locator = AutoDateLocator()
         bar.locator, bar.formatter = locator, ConciseDateFormatter(locator)
@@ -74,18 +88,18 @@ def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
 
 def _is_continuous(values: pd.Series) -> bool:
     ordered = types.is_numeric_dtype(values) or types.is_datetime64_any_dtype(values)
-    return ordered and values.nunique() > len(PALETTE)
+    return ordered and values.nunique() > _MOST_NUMBERED_GROUPS
 
 
-def _ellipse(ax: Axes, points: Floats, color: str) -> None:
-    if len(points) >= 5:
-        variances, axes = np.linalg.eigh(np.cov(points.T))
-        width, height = 2 * np.sqrt(np.maximum(variances, 0) * special.chdtri(2, 0.05))
-        angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
-        center = tuple(points.mean(axis=0))
-        ellipse = Ellipse(center, width, height, angle=angle, fill=False, color=color, lw=1.4)
-        ellipse.set(zorder=2, path_effects=[withStroke(linewidth=2.8, foreground="white")])
-        ax.add_patch(ellipse)
+def _ellipse(ax: Axes, points: Floats, color: str) -> Floats:
+    """Draw a group's 95% ellipse under its points. Return the corners of a box around it."""
+    covariance, center = np.cov(points.T) * special.chdtri(2, 0.05), points.mean(axis=0)
+    variances, axes = np.linalg.eigh(covariance)
+    width, height = 2 * np.sqrt(np.maximum(variances, 0))
+    angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+    ellipse = Ellipse(tuple(center), width, height, angle=angle, fill=False, color=color, lw=1)
+    ax.add_patch(ellipse).set(zorder=0.8, alpha=0.8)
+    return center + np.outer([-1.05, 1.05], np.sqrt(np.diag(covariance)))
 
 
 def color_values(rows: MemoryRows, color: Any) -> pd.Series | None:
@@ -101,15 +115,22 @@ def scatter_rows(
     values: pd.Series | None,
     ellipses: bool = False,
     legend_gap: float = 0.0,
-) -> Floats:
-    """Draw the points within the limits. Return where each one was drawn."""
-    inset = np.outer([1, -1], 0.015 * np.ptp(limits, axis=0))
-    drawn = np.clip(points, *(limits + inset))
-    pinned = (drawn != points).any(axis=1)
-    style, handles, names = point_style(len(points)), [], []
-    colors = np.tile(to_rgba(BLUE), (len(points), 1))
+) -> tuple[Floats, list[tuple[Any, str]]]:
+    """Draw the points within the limits. Return where each was drawn, and keys to other marks."""
     continuous = values is not None and _is_continuous(values)
-    if values is None or continuous:
+    groups, keys = [] if values is None or continuous else _groups(values), []
+    inside = ((points >= limits[0]) & (points <= limits[1])).all(axis=1)
+    rings = [(points[members & retained & inside], color) for _, members, color, _ in groups]
+    if corners := [
+        _ellipse(ax, *ring) for ring in rings if ellipses and len(ring[0]) >= 5 and ring[1] != GREY
+    ]:
+        every = np.vstack([limits, *corners])
+        limits = np.array([every.min(axis=0), every.max(axis=0)])
+        keys.append((mark(line="-", linewidth=1), "95% ellipse of a group's rows"))
+    drawn = np.clip(points, *(limits + np.outer([1, -1], 0.015 * np.ptp(limits, axis=0))))
+    pinned, style = (drawn != points).any(axis=1), point_style(len(points))
+    colors = np.tile(to_rgba(BLUE), (len(points), 1))
+    if not groups:
         colors = colors if values is None else _gradient(ax, values)
         # In the data's order, the last rows' colours would cover the rest.
         shown = np.flatnonzero(~pinned)
@@ -117,14 +138,9 @@ def scatter_rows(
         ax.scatter(
             points[shown, 0], points[shown, 1], c=colors[shown] if continuous else BLUE, **style
         )
-    else:
-        for name, members, color, marker in _groups(values):
-            colors[members] = to_rgba(color)
-            ax.scatter(*points[members & ~pinned].T, color=color, marker=marker, **style)
-            handles.append(Line2D([], [], color=color, marker=marker, linestyle=""))
-            names.append(name)
-            if ellipses and color != GREY:
-                _ellipse(ax, points[members & retained & ~pinned], color)
+    for _, members, color, marker in groups:
+        colors[members] = to_rgba(color)
+        ax.scatter(*points[members & ~pinned].T, color=color, marker=marker, **style)
     if pinned.any():
         ax.scatter(
             drawn[pinned, 0],
@@ -134,11 +150,13 @@ def scatter_rows(
             facecolors="white",
             edgecolors=colors[pinned],
         )
-        note = f"△ {pinned.sum():,} off the scale"
-        ax.set_title(note, loc="right", fontsize="small", color="0.3")
-    if handles and values is not None:
-        side_legend(
-            ax, handles, names, None if values.name is None else safe(values.name), legend_gap
+        ax.set_title(
+            f"△ {pinned.sum():,} off the scale", loc="right", fontsize="small", color="0.3"
         )
+        keys.append((mark("^", markerfacecolor="white"), "off the scale, drawn at its edge"))
+    if groups and values is not None:
+        title = None if values.name is None else safe([values.name])[0]
+        side_legend(ax, [(mark(m, color), name) for name, _, color, m in groups], title, legend_gap)
     ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
-    return drawn
+    keep_clear(ax, drawn)
+    return drawn, keys

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from phistat._analysis.outliers import KINDS, OutlierRule
-from phistat._analysis.projection import Projector
 from phistat._analysis.selection import subspace_size
+from phistat._analysis.solution import Solution
 from phistat._checks import flag, whole_number
 from phistat._fit import Components, Fit
 from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._plots import canvas as style
-from phistat._plots.labels import label_points
+from phistat._plots.extras import Extras, chosen_rows, holding, name_rows
+from phistat._plots.labels import keep_clear
 from phistat._plots.points import color_values, scatter_rows, view_limits
 from phistat._rows import MemoryRows
 from phistat._text import counted
@@ -34,11 +34,14 @@ def _most_outlying(table: pd.DataFrame, most: int) -> Integers:
     return flagged[order[: whole_number("label_outliers", most, 0)]]
 
 
-def _label_rows(ax: Axes, rows: MemoryRows, points: Floats, places: Integers) -> None:
-    labels = rows.table.index[np.flatnonzero(rows.table.used)[places]]
-    x, y = points[places].T
-    ax.scatter(x, y, s=70, facecolors="none", edgecolors="0.2", linewidths=0.6)
-    label_points(ax, points[places], [style.safe(label) for label in labels])
+def _ring_outliers(ax: Axes, points: Floats) -> list[tuple[Any, str]]:
+    if not len(points):
+        return []
+    ax.scatter(
+        points[:, 0], points[:, 1], s=70, facecolors="none", edgecolors="0.2", linewidths=0.6
+    )
+    ring = style.mark("o", markerfacecolor="none", markersize=8, markeredgewidth=0.6)
+    return [(ring, "most outlying, in the outlier map")]
 
 
 def note_sample(ax: Axes, fit: Fit, rows: MemoryRows) -> None:
@@ -49,21 +52,37 @@ def note_sample(ax: Axes, fit: Fit, rows: MemoryRows) -> None:
 
 
 def scores(
-    fit: Fit, components: Components, color: Any, ellipses: bool, most: int, ax: Axes | None
+    solution: Solution,
+    components: Components,
+    color: Any,
+    ellipses: bool,
+    most: int,
+    labels: Any,
+    supplementary: Any,
+    new: Any,
+    ax: Axes | None,
 ) -> Figure:
     """Draw the rows on two components."""
-    positions, rows = style.plane(fit, components), fit.require_rows("plot_scores()").at_hand()
+    fit, positions = solution.fit, style.plane(solution, components)
+    rows = fit.require_rows("plot_scores()").at_hand()
     values, ellipses = color_values(rows, color), flag("ellipses", ellipses)
-    # The outlier map's own rule, whichever components are drawn, so the two name the same rows.
-    rule = OutlierRule.of(fit, subspace_size(fit, None))
-    labelled = _most_outlying(rule(rows.batch), most)
-    points = Projector.of(fit, max(positions) + 1).scores(rows.batch.values)[:, positions]
-    figure, ax = style.canvas(ax)
-    style.title_plane(ax, fit, positions)
-    drawn = scatter_rows(
-        ax, points, view_limits(points, rows.retained), rows.retained, values, ellipses
+    points, outlying = solution.scores(rows.batch.values, positions), np.empty(0, int)
+    if labels is None:
+        # The outlier map's own rule, whichever components are drawn, so both name the same rows.
+        outlying = _most_outlying(OutlierRule.of(fit, subspace_size(fit, None))(rows.batch), most)
+    named = outlying if labels is None else chosen_rows(rows, points, labels)
+    extras = Extras.of(solution, positions, supplementary, new, "other")
+    figure, ax = style.canvas(
+        ax, (7.6, 6.4) if len(named) > 20 or color is not None else (6.4, 5.2)
     )
-    _label_rows(ax, rows, drawn, labelled)
+    style.title_plane(ax, solution, positions)
+    limits = holding(view_limits(points, rows.retained), extras.points)
+    drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, ellipses)
+    keys += extras.draw_points(ax) + _ring_outliers(ax, drawn[outlying])
+    name_rows(ax, rows, drawn, named)
+    style.legend_below(
+        ax, [(style.mark("o", style.BLUE), "row")] * (bool(keys) and values is None) + keys
+    )
     note_sample(ax, fit, rows)
     return figure
 
@@ -107,15 +126,17 @@ def outlier_map(fit: Fit, count: int, most: int, ax: Axes | None) -> Figure:
     cutoff = rule.orthogonal_cutoff if across.any() else rule.score_cutoff
     ax.axhline(cutoff, **dashes)
     _scale_axis(ax, "y", points[:, 1], cutoff)
-    handles, names = [], []
-    colors = (style.GREY, style.BLUE, style.ORANGE, style.RED)
+    keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED)
     for kind, color, marker in zip(KINDS, colors, style.MARKERS, strict=False):
         if (members := (table["kind"] == kind).to_numpy()).any():
             x, y = points[members].T
             ax.scatter(x, y, color=color, marker=marker, **style.point_style(members.sum()))
-            handles.append(Line2D([], [], color=color, marker=marker, linestyle=""))
-            names.append(f"{kind} ({members.sum():,})")
-    style.side_legend(ax, handles, names)
-    _label_rows(ax, rows, points, labelled)
+            keys.append((style.mark(marker, color), f"{kind} ({members.sum():,})"))
+    keys.append((style.mark(color="0.4", line="--", linewidth=0.9), "97.5% cut-off"))
+    style.side_legend(
+        ax, keys + [(key, "most outlying") for key, _ in _ring_outliers(ax, points[labelled])]
+    )
+    keep_clear(ax, points)
+    name_rows(ax, rows, points, labelled)
     note_sample(ax, fit, rows)
     return figure

@@ -6,15 +6,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phistat._analysis.solution import Solution
 from phistat._analysis.stability import Stability
-from phistat._plots.canvas import BLUE, MARKERS, PALETTE, canvas, component_title, page, side_legend
+from phistat._plots.canvas import (
+    BLUE,
+    MARKERS,
+    PALETTE,
+    canvas,
+    legend_below,
+    mark,
+    page,
+    side_legend,
+)
 
 _SHOWN = 8
+# A cosine's whole range, so that 0.98 looks as near to 1 as it is.
+_COSINES = (0, 1.04)
 
 
 def _titles(results: Stability) -> list[str]:
     count = min(results.draws.sizes["component"], _SHOWN)
-    return [component_title(results.fit, j) for j in range(count)]
+    return [Solution.principal(results.fit).title(j) for j in range(count)]
 
 
 def cosines(results: Stability, ax: Axes | None) -> Figure:
@@ -30,7 +42,13 @@ def cosines(results: Stability, ax: Axes | None) -> Figure:
     )
     ax.set_xticks(range(1, len(titles) + 1), titles, fontsize="small")
     ax.set_ylabel("Cosine with the fit's axis")
-    ax.ticklabel_format(axis="y", useOffset=False)
+    box = "box: middle half; whiskers: 5% to 95%"
+    keys = [
+        (mark(color=BLUE, line="-", linewidth=2), "median"),
+        (mark("s", markerfacecolor="none"), box),
+    ]
+    legend_below(ax, [*keys, (mark("o", markerfacecolor="none", markersize=2), "other refits")], 28)
+    ax.set_ylim(_COSINES)
     return figure
 
 
@@ -52,7 +70,7 @@ def rank_swaps(results: Stability, ax: Axes | None) -> Figure:
             )
     ax.set_xticks(range(len(ranks)), ranks)
     ax.set_yticks(range(len(titles)), titles, fontsize="small")
-    ax.set_xlabel("Rank in the refit")
+    ax.set_xlabel("Share of the refits at each rank")
     return figure
 
 
@@ -63,9 +81,9 @@ def subspace(results: Stability, ax: Axes | None) -> Figure:
     ax.plot(table.index, table["mean"], "o-", color=BLUE, label="mean")
     ax.plot(table.index, table["5%"], "s--", color=PALETTE[1], label="5th percentile")
     ax.locator_params(axis="x", integer=True)
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylim(_COSINES)
     ax.set(xlabel="Leading components", ylabel="Similarity to the fit's subspace")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
     return figure
 
 
@@ -85,8 +103,8 @@ def m_profile(results: Stability, ax: Axes | None) -> Figure:
     )
     ax.set_xticks(table.index, [str(m) for m in table.index])
     ax.minorticks_off()
-    ax.ticklabel_format(axis="y", useOffset=False)
-    side_legend(ax, handles, titles)
+    ax.set_ylim(_COSINES)
+    side_legend(ax, list(zip(handles, titles, strict=True)))
     return figure
 
 

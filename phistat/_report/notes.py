@@ -10,7 +10,7 @@ from phistat._inference import precision as why
 from phistat._inference.precision import Precision
 from phistat._kernels.mean.spectrum import DRIFT_LIMIT
 from phistat._tally import MANY_SET_ASIDE
-from phistat._text import counted, listing, shorten
+from phistat._text import counted, listing, shorten_all
 from phistat.errors import RobustnessWarning
 
 _FEW_ROWS = 20
@@ -53,7 +53,7 @@ def _row_notes(fit: Fit) -> Iterator[str]:
     tally, recipe = fit.tally, fit.recipe
     exposed = recipe.screen == "variances" and not recipe.reweight
     if tally.set_aside and fit.blocking != "sites":
-        labels = ", ".join(shorten(label, 30) for label in tally.first_set_aside)
+        labels = ", ".join(shorten_all(tally.first_set_aside, 30))
         more = tally.set_aside - len(tally.first_set_aside)
         scope = "centre, scale and eigenvalues" if exposed else "fit"
         yield (

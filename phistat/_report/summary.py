@@ -9,6 +9,8 @@ import pandas as pd
 
 from phistat._analysis.ordering import Ordering
 from phistat._analysis.refits import has_random_partitions
+from phistat._analysis.rotation import Rotation, communalities, simple_order
+from phistat._analysis.selection import select_ncomp
 from phistat._analysis.stability import Stability
 from phistat._fit import Fit
 from phistat._inference.crowding import fade
@@ -17,11 +19,14 @@ from phistat._inference.precision import Precision
 from phistat._kernels.arrays.algebra import Floats, Integers
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
-from phistat._text import label_text, shorten
+from phistat._text import counted, label_text, shorten
+from phistat.errors import SizeLimitError
 
 COMPONENTS_SHOWN = 10
 LOADINGS_SHOWN = 4
-_VARIABLES_SHOWN = 20
+_VARIABLES_SHOWN, _ROTATED_SHOWN = 20, 6
+MOST_LOADINGS_PRINTED = 100_000
+_PARTIAL = "summary(full=True) prints every variable and component."
 _METHOD_NAMES = {
     "hm": "harmonic mean",
     "gm": "geometric mean",
@@ -112,37 +117,60 @@ def leading_variables(loadings: Floats, most: int) -> Integers:
     return np.sort(pd.unique(by_size[:most].ravel())[:most])
 
 
-def _loadings(fit: Fit, columns: dict[str, list[Floats]], title: str) -> TextTable:
-    """Tabulate each component's loadings, followed by their standard errors if given."""
-    shown = leading_variables(np.column_stack([c[0] for c in columns.values()]), _VARIABLES_SHOWN)
-    headers = [head for name, c in columns.items() for head in (name, "s.e.")[: len(c)]]
-    vectors = [vector for column in columns.values() for vector in column]
-    spec = ".3f" if np.abs(vectors).max() < 1000 else ".3g"
-    labels = fit.layout.variables
-    rows = [[label_text(labels[i]), *(number(v[i], spec) for v in vectors)] for i in shown]
-    return TextTable(
-        rows, ["", *headers], title + _of(len(rows), len(labels), "largest", "variables")
-    )
-
-
-def fit_summary(precision: Precision, alpha: float) -> Report:
-    """Return a fit's summary."""
-    fit = precision.fit
-    table = variance_table(precision, alpha).iloc[:COMPONENTS_SHOWN]
-    caveats = table["caveat"].tolist()
-    shown = range(min(fit.kept, fit.rank, LOADINGS_SHOWN))
-    columns = {f"PC{j + 1}": [fit.axes[:, j]] for j in shown}
-    if sure := [j for j in shown if not caveats[j]]:
-        for j, errors in zip(sure, precision.loadings_se(sure).T, strict=True):
-            columns[f"PC{j + 1}"].append(errors)
-    tables = [
-        _settings(fit),
-        _variances(precision, table, alpha),
-        _loadings(fit, columns, "Loadings"),
+def _loadings(
+    labels: pd.Index, columns: list[tuple[str, Floats]], shown: Integers, title: str
+) -> TextTable:
+    """Tabulate these variables' entries. NaN is left blank."""
+    values = np.column_stack([column for _, column in columns])[shown]
+    spec = ".3f" if np.abs(np.nan_to_num(values)).max() < 1000 else ".3g"
+    rows = [
+        [label_text(label), *(number(value, spec) for value in line)]
+        for label, line in zip(labels[shown], values, strict=True)
     ]
+    title += _of(len(rows), len(labels), "largest", "variables")
+    return TextTable(rows, ["", *(head for head, _ in columns)], title)
+
+
+def _panels(count: int, each: int, nvar: int, full: bool) -> list[range]:
+    """Return the components of each table of loadings."""
+    if full and count * nvar > MOST_LOADINGS_PRINTED:
+        raise SizeLimitError(
+            f"A full summary would print {count * nvar:,} loadings, and the limit is "
+            f"{MOST_LOADINGS_PRINTED:,}. Lower ncomp, or use loadings_frame()."
+        )
+    return [range(j, min(j + each, count)) for j in range(0, count if full else 1, each)]
+
+
+def _size_note(fit: Fit) -> list[str]:
+    if fit.ncomp is not None or fit.rank < 2:
+        return []
+    chosen = counted(select_ncomp(fit), "component")
+    return [
+        f"With ncomp=None, reconstruct(), rotate() and outliers() use {chosen}, as parallel "
+        "analysis chooses. Pass ncomp to choose for yourself."
+    ]
+
+
+def fit_summary(precision: Precision, alpha: float, full: bool) -> Report:
+    """Return a fit's summary."""
+    fit, labels = precision.fit, precision.fit.layout.variables
+    panels = _panels(
+        fit.kept if full else min(fit.kept, fit.rank), LOADINGS_SHOWN, len(labels), full
+    )
+    table = variance_table(precision, alpha).iloc[: None if full else COMPONENTS_SHOWN]
+    sure = [j for panel in panels for j in panel if not precision.caveats[j]]
+    errors = dict(zip(sure, precision.loadings_se(sure).T, strict=True)) if sure else {}
+    shown = leading_variables(fit.axes[:, panels[0]], len(labels) if full else _VARIABLES_SHOWN)
+    tables = [_settings(fit), _variances(precision, table, alpha)]
+    for panel in panels:
+        pairs = [((f"PC{j + 1}", fit.axes[:, j]), ("s.e.", errors.get(j))) for j in panel]
+        columns = [(head, column) for pair in pairs for head, column in pair if column is not None]
+        tables.append(_loadings(labels, columns, shown, "Loadings"))
     formula = fit.layout.formula
     notes = [] if formula is None else [f"Formula: {shorten(label_text(formula.text), 200)}"]
-    return Report(tables, notes + fit_notes(precision, len(table)))
+    notes += fit_notes(precision, len(table)) + _size_note(fit)
+    partial = len(shown) < len(labels) or panels[-1][-1] + 1 < min(fit.kept, fit.rank)
+    return Report(tables, notes + [_PARTIAL] * partial)
 
 
 def _frame_table(
@@ -157,21 +185,36 @@ def _frame_table(
 
 
 def rotation_summary(
-    fit: Fit, method: str, loadings: Floats, variance: pd.Series, correlations: pd.DataFrame
+    fit: Fit, method: str, found: Rotation, full: bool, sort: bool, cutoff: float
 ) -> Report:
     """Return a rotation's summary."""
-    shown = variance.index[:6]
-    columns = {name: [loadings[:, place]] for place, name in enumerate(shown)}
-    held = pd.DataFrame({"variance": variance, "share": variance / fit.eigenvalues.sum()}).T
-    tables = [
-        _loadings(fit, columns, f"{method.capitalize()} loadings"),
-        _frame_table(
-            held[shown], "Variance" + _of(len(shown), len(variance), "first", "components"), ".4g"
-        ),
+    loadings, names, labels = found.loadings.values, found.variance.index, fit.layout.variables
+    panels = _panels(len(names), _ROTATED_SHOWN, len(labels), full)
+    shown = leading_variables(loadings[:, panels[0]], len(labels) if full else _VARIABLES_SHOWN)
+    shown = shown[simple_order(loadings[shown])] if sort else shown
+    blanked, common = (
+        np.where(np.abs(loadings) < cutoff, np.nan, loadings),
+        communalities(fit, len(names)),
+    )
+    shares = found.variance / fit.eigenvalues.sum()
+    held = pd.DataFrame({"variance": found.variance, "share": shares, "cumul.": shares.cumsum()}).T
+    title, tables = f"{method.capitalize()} loadings of {counted(len(names), 'component')}", []
+    for panel in panels:
+        columns = [*((names[j], blanked[:, j]) for j in panel), ("h2", common), ("u2", 1 - common)]
+        tables.append(_loadings(labels, columns, shown, title))
+    for panel in panels:
+        of = "" if full else _of(len(panel), len(names), "first", "components")
+        tables.append(_frame_table(held[names[panel]], "Variance" + of, "#.4g"))
+    if method != "varimax":
+        correlations = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
+        tables += [_frame_table(correlations[names[p]], "Correlations", ".3f") for p in panels]
+    notes = [
+        "h2, the communality, is the share of a variable's variance that these components hold. "
+        "u2 is the rest."
     ]
-    if method == "promax":
-        tables.append(_frame_table(correlations.loc[shown, shown], "Correlations", ".3f"))
-    return Report(tables)
+    notes += [f"Loadings under {cutoff:g} in size are left blank."] * bool(cutoff)
+    partial = len(shown) < len(labels) or panels[-1][-1] + 1 < len(names)
+    return Report(tables, notes + [_PARTIAL] * partial)
 
 
 def _spread_note(results: Stability) -> str:

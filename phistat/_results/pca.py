@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from statsmodels.stats.contrast import ContrastResults
 
 from phistat._analysis import (
     cells,
@@ -20,15 +19,17 @@ from phistat._analysis import (
     rotation,
     selection,
     stability,
+    supplementary,
 )
 from phistat._checks import Seed, flag
-from phistat._fit import Components, Fit
-from phistat._inference import hypotheses, parameters
+from phistat._fit import Fit, component_names
+from phistat._inference import parameters
 from phistat._inference.precision import Precision
 from phistat._labelled import by_component, by_variable
 from phistat._options import Method
 from phistat._report.summary import fit_summary
 from phistat._report.tables import Report, Reportable
+from phistat._results.inference import InferenceMethods
 from phistat._results.ordering import OrderingRobustness
 from phistat._results.plotting import PlotMethods
 from phistat._results.rotation import RotatedResults
@@ -38,13 +39,14 @@ from phistat.errors import ArgumentError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PhiPCAResults(PlotMethods, Reportable):
+class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
     """A frozen φ-PCA fit, as `phipca` returns it. It prints as its summary.
 
     Every attribute is a copy, and standard errors are computed on first use. Tables of rows
     are on the caller's whole index, with NaN for rows that were dropped; they are lazy if the data
     is on Dask. Where a method takes ``ncomp=None``, it uses the fit's ``ncomp`` or, if that
-    was None, `select_ncomp`.
+    was None, `select_ncomp`. The summary says how many that is, and so does each result: in its
+    ``ncomp``, or ``attrs["ncomp"]``.
 
     Examples
     --------
@@ -151,6 +153,13 @@ class PhiPCAResults(PlotMethods, Reportable):
         partition can flip a sign.
         """
         return by_variable(self._fit, self._fit.axes[:, : self.ncomp], "loadings")
+
+    def loadings_frame(self) -> pd.DataFrame:
+        """Return `loadings` as a DataFrame, with a row for each variable."""
+        names = component_names(self.ncomp).rename(None)
+        return pd.DataFrame(
+            self._fit.axes[:, : self.ncomp], self._fit.layout.variables.copy(), names, copy=True
+        )
 
     @property
     def center(self) -> xr.DataArray:
@@ -265,110 +274,6 @@ class PhiPCAResults(PlotMethods, Reportable):
         True
         """
         return cells.cell_outliers(self._fit, new)
-
-    # Inference
-
-    @property
-    def params(self) -> pd.Series:
-        """The eigenvalues ("PC1", ...), then each component's loadings ("PC1.name", ...)."""
-        return parameters.params(self._fit)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`.
-
-        Where p is not small, they are those of the debiased values: see `variance_table`. They are
-        NaN for zero or pooled eigenvalues and, if p > n/4, inside the noise.
-        """
-        return parameters.bse(self._precision)
-
-    @property
-    def eigenvalues_se(self) -> xr.DataArray:
-        """The standard errors of the eigenvalues. See `bse`."""
-        return by_component(self._fit, self._precision.spectrum["eigenvalues_se"], "eigenvalues_se")
-
-    @property
-    def loadings_se(self) -> xr.DataArray:
-        """The standard errors of the loadings. Each kept component costs O(n·p²)."""
-        return by_variable(self._fit, self._precision.loadings_se(range(self.ncomp)), "loadings_se")
-
-    @property
-    def V(self) -> pd.DataFrame:
-        """The limiting covariance of √n·(`params` - truth). Refused past 5,000 rows."""
-        return parameters.asymptotic_covariance(self._fit, range(self.ncomp))
-
-    def cov_params(self, components: Components = None) -> pd.DataFrame:
-        """Return the covariance of `params`, with ``bse**2`` on its diagonal.
-
-        Parameters
-        ----------
-        components : name, number or a list of them, optional
-            Such as ``["PC1", "PC2"]`` or ``[1, 2]``. By default, all that are kept.
-        """
-        chosen = self._fit.positions(components)
-        limit = parameters.asymptotic_covariance(self._fit, chosen)
-        return parameters.finite_covariance(self._precision, chosen, limit)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``lower`` and ``upper`` limits for the population's values of `params`.
-
-        Where p is not small, the sample's values are biased, and may lie outside them.
-        """
-        return parameters.conf_int(self._precision, alpha)
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return `params` with ``std_err``, limits, and any ``caveat`` against trusting them."""
-        return parameters.summary_frame(self._precision, alpha)
-
-    def variance_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the eigenvalues and their single and cumulative shares, with intervals.
-
-        ``debiased`` estimates the population's eigenvalue, and ``cosine`` the axis's cosine with
-        the true one. Both are NaN inside the noise. As p goes from 1.25√n to 2√n, the intervals
-        move to the debiased values, and the loadings' to loading / cosine.
-
-        Examples
-        --------
-        >>> from phistat import datasets, phipca
-        >>> images = datasets.load_mnist().head(60)
-        >>> first = phipca(images).variance_table().loc["PC1"]
-        >>> bool(first["debiased"] < first["eigenvalue"] and first["cosine"] < 1)
-        True
-        """
-        return parameters.variance_table(self._precision, alpha)
-
-    def t_test(self, r_matrix: Any) -> ContrastResults:
-        """Test linear hypotheses on `params` one at a time, as in statsmodels.
-
-        Parameters
-        ----------
-        r_matrix : str, list of str, dict, array R, or tuple (R, q)
-            Text uses the names in `params`, in backquotes if you like. ``"A = B = 0"`` is two
-            constraints, and so is ``{"A": 0, "B": 0}``.
-
-        Examples
-        --------
-        >>> from phistat import datasets, phipca
-        >>> res = phipca(datasets.load_wine(), standardize=True)
-        >>> bool(res.t_test("PC1.flavanoids = 0").pvalue < 0.001)
-        True
-        """
-        return hypotheses.t_test(self._precision, r_matrix)
-
-    def wald_test(
-        self, r_matrix: Any, use_f: bool | None = True, *, scalar: bool = True
-    ) -> ContrastResults:
-        """Test linear hypotheses on `params` jointly, by an F or χ² statistic.
-
-        ``r_matrix`` is as in `t_test`. Orthonormal axes make `V` singular, so the degrees of
-        freedom are the rank of RVRᵀ. With ``scalar=False``, the statistic is a 1×1 array.
-        """
-        use_f = use_f is None or flag("use_f", use_f)
-        return hypotheses.wald_test(self._precision, r_matrix, use_f, flag("scalar", scalar))
-
-    def equality_test(self) -> pd.DataFrame:
-        """Test that each eigenvalue equals the next. A large p-value marks a tie."""
-        return hypotheses.equality_test(self._precision)
 
     # Diagnostics
 
@@ -488,23 +393,44 @@ class PhiPCAResults(PlotMethods, Reportable):
         >>> res.supplementary("cultivar").shape
         (3, 2)
         """
-        return interpret.supplementary(self._fit, columns)
+        return supplementary.supplementary(self._fit, columns)
+
+    def supplementary_tests(self, columns: Any = None) -> pd.DataFrame:
+        """Test other variables against each component, as FactoMineR's ``dimdesc`` does.
+
+        A numeric variable gets its ``correlation``. Any other gets the ``R2`` of an analysis of
+        variance, and each level its ``effect``: its mean score less the mean of the levels' means.
+        The p-values are not adjusted for their number. Sampling weights count as their effective
+        number of rows, which is rough. ``columns`` is as in `supplementary`.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_wine(), standardize=True, ncomp=2)
+        >>> res.supplementary_tests("cultivar").loc["PC1", "statistic"].tolist()
+        ['R2', 'effect', 'effect', 'effect']
+        """
+        return supplementary.supplementary_tests(self._fit, columns)
 
     def rotate(
         self,
         method: str = "varimax",
         ncomp: int | None = None,
         *,
-        normalize: bool = True,
+        normalize: bool | None = None,
         power: float = 4,
     ) -> RotatedResults:
         """Rotate the leading loadings, each scaled by the root of its eigenvalue.
 
         Parameters
         ----------
-        method : {"varimax", "promax"}, default "varimax"
-        normalize : bool, default True
-            Give each variable unit length while rotating, as R does.
+        method : {"varimax", "promax", "oblimin"}, default "varimax"
+            The last two let the components correlate.
+        ncomp : int, optional
+            How many to rotate. With only one, there is a `UsageWarning`.
+        normalize : bool, optional
+            Give each variable unit length while rotating. As in R, varimax and promax do by
+            default, and oblimin does not.
         power : float, default 4
             The power of promax's target.
         """
@@ -514,9 +440,13 @@ class PhiPCAResults(PlotMethods, Reportable):
 
     # Output
 
-    def summary(self, alpha: float = 0.05) -> Report:
-        """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``."""
-        return fit_summary(self._precision, alpha)
+    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Report:
+        """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``.
+
+        It shows 10 eigenvalues, and 20 variables' loadings on 4 components. ``full=True`` shows
+        every variable and kept component. Edits to its ``tables`` show in every rendering.
+        """
+        return fit_summary(self._precision, alpha, flag("full", full))
 
     def to_xarray(self) -> xr.Dataset:
         """Return the estimates as one Dataset, with the settings as its attributes."""

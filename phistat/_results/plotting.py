@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from phistat._analysis.selection import subspace_size
+from phistat._analysis.solution import Solution
 from phistat._fit import Components, Fit
 from phistat._inference.precision import Precision
+from phistat._results.solution_plots import SolutionPlots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 _LABELLED = 5
 
 
-class PlotMethods:
+class PlotMethods(SolutionPlots):
     """Each method draws on ``ax``, or on a new figure, and returns the figure.
 
     Components are named as "PC2", or numbered from 1.
@@ -27,10 +29,18 @@ class PlotMethods:
         @property
         def _precision(self) -> Precision: ...
 
+    @property
+    def _solution(self) -> Solution:
+        return Solution.principal(self._fit)
+
     def plot_scree(
         self, ncomp: int | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw the first ``ncomp`` eigenvalues (15 at most by default), with intervals."""
+        """Draw the first ``ncomp`` eigenvalues (15 at most by default), with intervals.
+
+        The cumulative share has the right axis, and the dashed line is what `select_ncomp`
+        expects of noise.
+        """
         from phistat._plots.estimates import scree
 
         return scree(self._precision, ncomp, alpha, ax)
@@ -41,70 +51,40 @@ class PlotMethods:
         *,
         top: int = 20,
         alpha: float = 0.05,
+        kind: str = "auto",
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the ``top`` variables' loadings with intervals, by default on PC1 and PC2."""
-        from phistat._plots.estimates import loadings
-
-        return loadings(self._precision, components, top, alpha, ax)
-
-    def plot_scores(
-        self,
-        components: Components = (1, 2),
-        *,
-        color: Any = None,
-        ellipses: bool = True,
-        label_outliers: int = 5,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
-        """Draw the rows on two components. Rows far off the scale are pinned to its edge.
+        """Draw loadings with their intervals, in the order of the columns.
 
         Parameters
         ----------
-        components : pair, default (1, 2)
-        color : column name or one value for each row, optional
-            Any column of the fitted frame will do, analysed or not.
-        ellipses : bool, default True
-            Draw each colour group's 95% Gaussian ellipse.
-        label_outliers : int, default 5
-            How many of the most outlying rows to label.
-
-        Examples
-        --------
-        >>> from phistat import datasets, phipca
-        >>> res = phipca(datasets.load_wine(), standardize=True)
-        >>> res.plot_scores(color="cultivar").axes[0].get_xlabel()[:5]
-        'PC1 ('
+        components : optional
+            By default the first two as dots, or the first three as curves.
+        top : int, default 20
+            The most variables that are drawn as dots. Those with the largest loadings are chosen.
+        kind : {"auto", "dot", "line"}, default "auto"
+            "auto" draws curves if the names lie along a scale, as dates, wavelengths and maturities
+            such as "3M" and "2Y" do. Columns that are only numbered must also change smoothly.
         """
-        from phistat._plots.rows import scores
+        from phistat._plots.loadings import loadings
 
-        return scores(self._fit, components, color, ellipses, label_outliers, ax)
+        return loadings(self._precision, components, top, alpha, kind, ax)
 
-    def plot_biplot(
+    def plot_contributions(
         self,
-        components: Components = (1, 2),
+        components: Components = 1,
         *,
-        scale: float = 1.0,
-        color: Any = None,
-        top: int = 15,
+        of: str = "variables",
+        top: int = 20,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the rows and the ``top`` variables together, as R's ``biplot.prcomp`` does.
+        """Draw the ``top`` contributions of the "variables" or the "rows", as bars.
 
-        With s = (sdev·√n)^scale, the points are scores / s and the arrows are loadings · s.
-        The arrows are read off the top and right axes.
+        Several components count in proportion to their variances, as in factoextra.
         """
-        from phistat._plots.variables import biplot
+        from phistat._plots.estimates import contributions
 
-        return biplot(self._fit, components, scale, color, top, ax)
-
-    def plot_correlation_circle(
-        self, components: Components = (1, 2), *, top: int = 15, ax: "Axes | None" = None
-    ) -> "Figure":
-        """Draw the variables' correlations with two components, and label the ``top`` ones."""
-        from phistat._plots.variables import correlation_circle
-
-        return correlation_circle(self._fit, components, top, ax)
+        return contributions(self._fit, components, of, top, ax)
 
     def plot_outliers(
         self, ncomp: int | None = None, *, label_outliers: int = 8, ax: "Axes | None" = None

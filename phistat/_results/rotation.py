@@ -1,19 +1,28 @@
 """The results of a rotation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.rotation import rotated_scores
-from phistat._fit import Fit
+from phistat._analysis.rotation import Rotation, communalities, rotated_scores, simple_order
+from phistat._analysis.solution import Solution
+from phistat._checks import flag, real_number
+from phistat._fit import Components, Fit
+from phistat._labelled import by_variable
 from phistat._report.summary import rotation_summary
 from phistat._report.tables import Report, Reportable
+from phistat._results.solution_plots import SolutionPlots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RotatedResults(Reportable):
+class RotatedResults(SolutionPlots, Reportable):
     """Rotated components RC1, RC2, ..., from `PhiPCAResults.rotate`.
 
     Attributes
@@ -44,6 +53,28 @@ class RotatedResults(Reportable):
     _fit: Fit = field(kw_only=True)
 
     @property
+    def _solution(self) -> Solution:
+        return Solution.rotated(self._fit, self.rotation.to_numpy(), self.variance.to_numpy())
+
+    @property
+    def ncomp(self) -> int:
+        """The number of components that were rotated."""
+        return len(self.variance)
+
+    @property
+    def communalities(self) -> xr.DataArray:
+        """The share of each variable's variance that the rotated components hold."""
+        return by_variable(self._fit, communalities(self._fit, self.ncomp), "communalities")
+
+    def loadings_frame(self, *, sort: bool = False, cutoff: float = 0) -> pd.DataFrame:
+        """Return the loadings as a DataFrame. The options are `summary`'s, with NaN for blank."""
+        frame = pd.DataFrame(
+            self.loadings.values, self._fit.layout.variables, self.variance.index
+        ).copy()
+        frame = frame.iloc[simple_order(frame.to_numpy())] if flag("sort", sort) else frame
+        return frame.mask(frame.abs() < real_number("cutoff", cutoff, least=0))
+
+    @property
     def scores(self) -> pd.DataFrame:
         """The fitted rows' rotated scores, scaled to unit variance."""
         return self.predict(None)
@@ -52,8 +83,51 @@ class RotatedResults(Reportable):
         """Return the rotated scores of new rows."""
         return rotated_scores(self._fit, self.rotation, new)
 
-    def summary(self) -> Report:
-        """Return the rotated loadings and variances as a statsmodels Summary."""
-        return rotation_summary(
-            self._fit, self.method, self.loadings.values, self.variance, self.factor_correlations
-        )
+    def summary(self, full: bool = False, *, sort: bool = False, cutoff: float = 0) -> Report:
+        """Return the rotated loadings, communalities and variances as a statsmodels Summary.
+
+        Parameters
+        ----------
+        full : bool, default False
+            Print every variable and component, and not only the leading ones.
+        sort : bool, default False
+            Group the variables by the component on which they load most, as R's psych does.
+        cutoff : float, default 0
+            Leave loadings blank under this size, such as 0.3.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> rotated = phipca(datasets.load_wine(), standardize=True).rotate("oblimin", 3)
+        >>> rotated.summary(sort=True, cutoff=0.3).tables[0][1][0].data
+        'flavanoids'
+        """
+        found = Rotation(self.loadings, self.rotation, self.factor_correlations, self.variance)
+        options = flag("full", full), flag("sort", sort), real_number("cutoff", cutoff, least=0)
+        return rotation_summary(self._fit, self.method, found, *options)
+
+    def plot_loadings(
+        self,
+        components: Components = None,
+        *,
+        top: int = 40,
+        kind: str = "auto",
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the rotated loadings, by default of the first 7. They have no intervals."""
+        from phistat._plots.loadings import rotated_loadings
+
+        return rotated_loadings(self._solution, components, top, kind, ax)
+
+    def plot(self, *, color: Any = None) -> "Figure":
+        """Draw the loadings and, if there are two components, the biplot or the circle."""
+        from phistat._plots.canvas import page
+
+        panels: list[Callable[..., Any]] = [lambda ax: self.plot_loadings(top=25, ax=ax)]
+        # Many rows would bury the arrows.
+        wanted = color is not None or (self._fit.rows is not None and self._fit.tally.nobs <= 500)
+        if self.ncomp > 1 and wanted:
+            panels.append(lambda ax: self.plot_biplot(color=color, labels=False, ax=ax))
+        elif self.ncomp > 1:
+            panels.append(self.plot_correlation_circle)
+        return page(panels, height=6)

@@ -1,5 +1,6 @@
 # Writes the expected values beside this file. From the project's root, with Debian's
-# r-base-core, r-cran-rrcov, r-cran-factominer, r-cran-lavaan and r-cran-survey:
+# r-base-core, r-cran-rrcov, r-cran-factominer, r-cran-lavaan, r-cran-survey,
+# r-cran-psych and r-cran-gparotation:
 #  Rscript tests/reference/make.R
 suppressMessages({library(rrcov); library(FactoMineR)})
 keep <- function(x, name) write.csv(unclass(x), file.path("tests/reference", paste0(name, ".csv")))
@@ -56,3 +57,15 @@ se <- function(data, ...) survey::SE(survey::svymean(~ z.1 + z.2 + z.3, survey::
 keep(rbind(weighted = se(squared(w), ~1), clustered = se(squared(0 * w + 1), ~cluster),
            both = se(squared(w), ~cluster), strata = se(squared(w), ~1, strata = ~stratum),
            nested = se(squared(w), ~cluster, strata = ~stratum, nest = TRUE)), "survey_se")
+
+# Oblimin, communalities and the order of a sorted table
+fit <- psych::principal(wine[1:13], 3, rotate = "oblimin", eps = 1e-7)
+sorted <- rownames(psych::fa.sort(fit)$loadings)
+keep(cbind(unclass(fit$loadings), h2 = fit$communality)[sorted, ], "psych_oblimin")
+keep(rbind(fit$Phi, variance = fit$Vaccounted[1, ]), "psych_oblimin_correlations")
+
+# Tests of supplementary columns on the second component
+fit <- PCA(wine, ncp = 3, quanti.sup = 13, quali.sup = 14, graph = FALSE)
+found <- dimdesc(fit, 2, proba = 1)$Dim.2
+levels <- paste0("cultivar=", c("I", "II", "III"))
+keep(rbind(found$quanti["proline", , drop = FALSE], found$quali, found$category[levels, ]), "dimdesc")

@@ -1,0 +1,84 @@
+"""Components as the plots take them, whether principal or rotated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._analysis.interpret import correlations
+from phistat._analysis.projection import Projector
+from phistat._analysis.rotation import score_weights
+from phistat._fit import Components, Fit
+from phistat._kernels.arrays.algebra import Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    """``turn`` rotates the fit's leading components, or is None. ``shares`` are of the variance."""
+
+    fit: Fit
+    shares: Floats
+    turn: Floats | None = None
+
+    @classmethod
+    def principal(cls, fit: Fit) -> "Solution":
+        """Take the kept components as they are."""
+        return cls(fit, fit.shares[: fit.kept])
+
+    @classmethod
+    def rotated(cls, fit: Fit, turn: Floats, variances: Floats) -> "Solution":
+        """Take a rotation."""
+        return cls(fit, variances / fit.eigenvalues.sum(), turn)
+
+    @property
+    def prefix(self) -> str:
+        """What the components' names start with."""
+        return "PC" if self.turn is None else "RC"
+
+    def title(self, position: int) -> str:
+        """Return "PC1 (36.2%)"."""
+        return f"{self.prefix}{position + 1} ({self.shares[position]:.1%})"
+
+    def positions(self, components: Components) -> list[int]:
+        """Turn names or numbers into positions."""
+        return self.fit.positions(components, self.prefix, len(self.shares))
+
+    def needed(self, positions: list[int]) -> int:
+        """Return how many principal components these are made of."""
+        return max(positions) + 1 if self.turn is None else len(self.turn)
+
+    def deviations(self, positions: list[int]) -> Floats:
+        """Return the scores' standard deviations."""
+        return (
+            np.sqrt(self.fit.eigenvalues[positions])
+            if self.turn is None
+            else np.ones(len(positions))
+        )
+
+    def of_scores(self, scores: Floats, positions: list[int]) -> Floats:
+        """Take points from the principal components to these."""
+        if self.turn is None:
+            return scores[:, positions]
+        return scores[:, : len(self.turn)] @ score_weights(self.fit, self.turn)[:, positions]
+
+    def of_loadings(self, loadings: Floats, positions: list[int]) -> Floats:
+        """Do the same for covariances or correlations with scores of unit variance."""
+        if self.turn is None:
+            return loadings[:, positions]
+        return loadings[:, : len(self.turn)] @ self.turn[:, positions]
+
+    def scores(self, rows: Floats, positions: list[int]) -> Floats:
+        """Return rows' scores."""
+        return self.of_scores(
+            Projector.of(self.fit, self.needed(positions)).scores(rows), positions
+        )
+
+    def loadings(self, positions: list[int]) -> Floats:
+        """Return the variables' coefficients on scores of unit variance."""
+        count = self.needed(positions)
+        return self.of_loadings(
+            self.fit.axes[:, :count] * np.sqrt(self.fit.eigenvalues[:count]), positions
+        )
+
+    def correlations(self, positions: list[int]) -> Floats:
+        """Return those over the variables' deviations. Unless oblique, they are correlations."""
+        return self.of_loadings(np.nan_to_num(correlations(self.fit)), positions)

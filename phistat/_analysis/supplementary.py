@@ -1,0 +1,129 @@
+"""Columns that took no part in the fit: where they lie, and tests as FactoMineR's dimdesc."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from phistat._analysis.interpret import column_of
+from phistat._analysis.projection import Projector
+from phistat._data import misread
+from phistat._data.convert import numeric_mask, to_matrix
+from phistat._fit import Fit, component_names
+from phistat._kernels.arrays.algebra import Floats
+from phistat._kernels.arrays.weights import Weights
+from phistat._text import label_text
+from phistat.errors import ArgumentError
+
+
+class Placed(NamedTuple):
+    """One column against the scores, over the retained rows that have it.
+
+    A numeric column has no ``levels``, and ``values`` is one line of correlations. For any other,
+    it has each level's mean scores, and ``correlations`` those of the level's indicator.
+    """
+
+    name: str
+    levels: list[str] | None
+    values: Floats
+    correlations: Floats
+    explained: Floats
+    nobs: float
+
+
+def _columns(fit: Fit, columns: Any, argument: str) -> list[pd.Series]:
+    rows = fit.require_memory_rows("supplementary()")
+    if columns is None:
+        columns = list(rows.table.side.columns)
+    if isinstance(columns, pd.DataFrame):
+        given = [column for _, column in columns.items()]
+    else:
+        given = columns if isinstance(columns, list) else [columns]
+    if not given:
+        raise ArgumentError(f"{argument}: the fit left no column out. Pass a DataFrame or Series.")
+    return [column_of(rows, key, argument)[rows.spread(rows.retained, False)] for key in given]
+
+
+def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
+    name, frame, each = label_text(column.name), column.to_frame(), weights.values
+    total, nobs = each.sum(), float(weights.sizes(np.ones(len(each), bool))[1].sum())
+    centre = each @ scores / total
+    variances = each @ (scores - centre) ** 2 / total
+    variances = np.where(variances > 0, variances, np.nan)
+    if numeric_mask(frame)[0]:
+        values = to_matrix(frame)[0][:, 0]
+        values -= each @ values / total
+        found = (each * values @ scores / total / np.sqrt(each @ values**2 / total * variances))[
+            None
+        ]
+        return Placed(name, None, found, found, found[0] ** 2, nobs)
+    misread.refuse_numbers_as_text(frame)
+    weighted = pd.DataFrame(np.column_stack([scores * each[:, None], each]))
+    sums = weighted.groupby(column.reset_index(drop=True), observed=True).sum()
+    means, shares = (
+        sums.to_numpy()[:, :-1] / sums.to_numpy()[:, -1:],
+        sums.to_numpy()[:, -1:] / total,
+    )
+    correlations = (means - centre) * np.sqrt(shares / (1 - shares) / variances)
+    explained = (shares * (means - centre) ** 2).sum(axis=0) / variances
+    return Placed(name, list(map(label_text, sums.index)), means, correlations, explained, nobs)
+
+
+def place(fit: Fit, columns: Any, argument: str = "columns") -> Iterator[Placed]:
+    """Yield each column, on the kept components."""
+    given, rows = _columns(fit, columns, argument), fit.require_memory_rows("supplementary()")
+    scores = Projector.of(fit, fit.kept).scores(rows.batch.values[rows.retained])
+    weights = (rows.table.weighing or Weights.of(np.ones(len(rows.retained)), False))[rows.retained]
+    for column in given:
+        present = column.notna().to_numpy()
+        # A constant or empty column has no correlation.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            placed = _place(column[present], scores[present], weights[present])
+        yield placed
+
+
+def supplementary(fit: Fit, columns: Any) -> pd.DataFrame:
+    """Return correlations for numeric columns, and mean scores for the levels of others."""
+    lines = {
+        (found.name, level): line
+        for found in place(fit, columns)
+        for level, line in zip(
+            [""] if found.levels is None else found.levels, found.values, strict=True
+        )
+    }
+    index = pd.MultiIndex.from_tuples(list(lines), names=["variable", "level"])
+    return pd.DataFrame(list(lines.values()), index, component_names(fit.kept).rename(None))
+
+
+def _pvalues(explained: Floats, fitted: int, nobs: float) -> Floats:
+    """Return the F test of a share of the variance, explained with this many parameters."""
+    return special.betainc((nobs - fitted - 1) / 2, fitted / 2, np.clip(1 - explained, 0, 1))
+
+
+def _tests(found: Placed) -> Iterator[tuple[str, str, Floats, Floats]]:
+    if found.levels is None:
+        yield "", "correlation", found.values[0], _pvalues(found.explained, 1, found.nobs)
+        return
+    yield "", "R2", found.explained, _pvalues(found.explained, len(found.levels) - 1, found.nobs)
+    effects = found.values - found.values.sum(axis=0) / max(len(found.levels), 1)
+    for level, effect, correlations in zip(found.levels, effects, found.correlations, strict=True):
+        yield level, "effect", effect, _pvalues(correlations**2, 1, found.nobs)
+
+
+def supplementary_tests(fit: Fit, columns: Any) -> pd.DataFrame:
+    """Test each column, and each of its levels, against each kept component."""
+    if fit.dependence.units:
+        raise ArgumentError(
+            f"These tests assume independent rows, and the fit has cov_type={fit.cov_type!r}. "
+            "Regress the scores on the column with statsmodels, and the same cov_type."
+        )
+    tests = [(found.name, *test) for found in place(fit, columns) for test in _tests(found)]
+    lines = [
+        (component, name, level, kind, estimates[j], pvalues[j])
+        for j, component in enumerate(component_names(fit.kept))
+        for name, level, kind, estimates, pvalues in tests
+    ]
+    heads = ["component", "variable", "level", "statistic", "estimate", "pvalue"]
+    return pd.DataFrame(lines, columns=heads).set_index(heads[:3])

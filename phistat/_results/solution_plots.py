@@ -1,0 +1,110 @@
+"""The plots of a plane of components, principal or rotated."""
+
+from typing import TYPE_CHECKING, Any
+
+from phistat._analysis.solution import Solution
+from phistat._fit import Components
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class SolutionPlots:
+    """Each method draws on ``ax``, or on a new figure, and returns the figure."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _solution(self) -> Solution: ...
+
+    def plot_scores(
+        self,
+        components: Components = (1, 2),
+        *,
+        color: Any = None,
+        ellipses: bool = True,
+        label_outliers: int = 5,
+        labels: Any = None,
+        supplementary: Any = None,
+        new: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the rows on two components. Rows far off the scale are pinned to its edge.
+
+        Parameters
+        ----------
+        components : pair, default (1, 2)
+        color : column name or one value for each row, optional
+            Any column of the fitted frame will do, analysed or not. Up to 20 groups get a colour
+            and a marker each.
+        ellipses : bool, default True
+            Draw the 95% Gaussian ellipse of each colour group with 5 rows or more.
+        label_outliers : int, default 5
+            How many of the most outlying rows to name, unless ``labels`` is given.
+        labels : bool, int or list, optional
+            Name every row (300 at most), this many of those farthest from the origin, or these.
+        supplementary : column names, DataFrame or True, optional
+            Columns whose categories are drawn at their mean scores. True takes all that the fit
+            left out and that this plot can show.
+        new : DataFrame, optional
+            Supplementary rows. By default, any with a weight of zero.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_wine(), standardize=True)
+        >>> res.plot_scores(color="cultivar").axes[0].get_xlabel()[:5]
+        'PC1 ('
+        """
+        from phistat._plots.rows import scores
+
+        extras = labels, supplementary, new
+        return scores(self._solution, components, color, ellipses, label_outliers, *extras, ax)
+
+    def plot_biplot(
+        self,
+        components: Components = (1, 2),
+        *,
+        scale: float = 1.0,
+        color: Any = None,
+        top: int = 15,
+        labels: Any = None,
+        supplementary: Any = None,
+        new: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the rows and the ``top`` variables together, as R's ``biplot.prcomp`` does.
+
+        With s = (sdev·√n)^scale, the points are scores / s and the arrows are loadings · s.
+        The arrows are read off the top and right axes. The other arguments are those of
+        `plot_scores`, but a numeric ``supplementary`` column is a dashed arrow, and up to 60 rows
+        with names are named by default.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_state_crime(), standardize=True)
+        >>> len(res.plot_biplot(labels=["Ohio", "Utah"]).axes[0].texts)
+        9
+        """
+        from phistat._plots.variables import biplot
+
+        return biplot(self._solution, components, scale, color, top, labels, supplementary, new, ax)
+
+    def plot_correlation_circle(
+        self,
+        components: Components = (1, 2),
+        *,
+        top: int = 15,
+        supplementary: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the variables' correlations with two components, and label the ``top`` ones.
+
+        Numeric ``supplementary`` columns are dashed arrows. After an oblique rotation, the arrows
+        are standardised loadings, and can leave the circle.
+        """
+        from phistat._plots.variables import correlation_circle
+
+        return correlation_circle(self._solution, components, top, supplementary, ax)
