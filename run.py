@@ -1,6 +1,6 @@
-"""Set up a virtual environment in .venv, then run the quick start, the tests or the vignettes.
+"""Set up a virtual environment in .venv, then run the quick start, tests, vignettes or docs.
 
-Usage: python3 run.py quickstart | test [pytest options] | vignettes
+Usage: python3 run.py quickstart | test [pytest options] | vignettes | docs
 """
 
 import os
@@ -14,6 +14,7 @@ TASKS = {
     "quickstart": (".", ["vignettes/quickstart.py"]),
     "test": (".[test]", ["-m", "pytest"]),
     "vignettes": (".[dask]", ["vignettes/build.py"]),
+    "docs": (".[docs]", ["docs/build.py"]),
 }
 
 

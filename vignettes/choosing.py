@@ -1,9 +1,14 @@
 # %% [markdown]
 # # Which method, which m, which ridge?
 #
-# We spoil one wine, pushing it ever further along the data's weakest axis, and ask each method to
-# keep the first three components. The default fit would simply set that wine aside. To see what
-# each mean does with it, `screen="variances"` leaves it in the blocks.
+# φ-PCA splits the rows at random into m *blocks*, and takes a mean of the blocks' covariance
+# matrices. The *method* is the kind of mean: arithmetic ("am"), geometric ("gm") or harmonic
+# ("hm"). "pca" is classical PCA, and "ppca" is product PCA, which multiplies two halves. Before
+# that, a *screen* sets aside rows that lie far from all the others.
+#
+# We spoil one wine, pushing it ever further along the direction in which the data varies least, and
+# ask each method to keep the first three components. The screen would simply set that wine aside.
+# To see what each mean does with it, `screen="variances"` leaves it in the blocks.
 
 # %%
 import warnings
@@ -38,9 +43,10 @@ table = {
 print(pd.DataFrame(table).rename_axis("distance").round(2))
 
 # %% [markdown]
-# A similarity of 0.67 means that one of the three axes is lost. Only the harmonic mean holds at
-# every distance. The theory says why. Its gain over classical PCA, τ, is the largest for a distant
-# row off the signal's subspace:
+# The table shows the *similarity* to the unspoiled components: 1 if they span the same space, and
+# 0.67 if one of the three is lost. Only the harmonic mean holds at every distance. The theory says
+# why. Its τ measures how much better than classical PCA a mean keeps the first three components
+# ahead of the rest, against one outlying row:
 
 # %%
 for beta in ("am", "gm", "hm"):
@@ -49,13 +55,18 @@ for beta in ("am", "gm", "hm"):
 # %% [markdown]
 # ## m
 #
-# An outlier spoils one block in m. Under the harmonic mean it cannot close a gap whose ratio is
-# past a threshold, and the threshold falls toward 1 as m grows.
+# An outlier spoils one block in m. It does harm if it lifts a weak component past a stronger one.
+# Under the harmonic mean it never can, if the ratio of their variances is past a *threshold*, and
+# that threshold falls toward 1 as m grows.
 
 # %%
-print({m: round(theory.immunity_threshold(m, 1 / 178), 2) for m in (2, 4, 13, 26)})
+print(
+    "Threshold by m:", {m: round(theory.immunity_threshold(m, 1 / 178), 2) for m in (2, 4, 13, 26)}
+)
 res = phipca(spoiled(1e6), ncomp=3, screen="variances")
+print("\nEach variance over the next, against the threshold:")
 print(res.ordering_robustness().gaps.round(2))
+print("\nSimilarity to this fit at other m:")
 print(res.profile_m()["similarity"].round(2))
 
 # %% [markdown]
@@ -64,8 +75,10 @@ print(res.profile_m()["similarity"].round(2))
 #
 # ## The ridge and the repeats
 #
-# Blocks of 13 or 14 rows in 13 columns are nearly singular. The paper's tiny ridge lets that noise
-# through, even with no outlier at all.
+# A block of 13 or 14 rows in 13 columns shows almost no variance in some directions, by chance, and
+# the harmonic mean believes it. The *ridge* is a little variance that is added to every block to
+# prevent that, and `repeats` is how many random splits are averaged. The tiny ridge of the paper
+# that introduced φ-PCA lets the noise through, even with no outlier at all.
 
 # %%
 for ridge, repeats in [("paper", 1), ("paper", 30), ("auto", 1), ("auto", "auto")]:

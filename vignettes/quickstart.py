@@ -13,18 +13,22 @@ print(res.summary())
 
 # %% [markdown]
 # Three components hold two thirds of the variance, and no wine is a gross outlier. PC1 is led by
-# flavanoids and total phenols, and PC2 by colour intensity and alcohol.
+# flavanoids and total phenols, and PC2 by colour intensity and alcohol. The note on neighbouring
+# rows appears because the table is sorted by cultivar, which does no harm.
 #
-# Estimates are labelled arrays, and scores are a DataFrame on your own index.
+# A *loading* is a variable's weight in a component, and a *score* is a row's value on it.
 
 # %%
-print(res.loadings.sel(variable="alcohol").to_pandas().round(2))
+print("Loadings of alcohol, its weights in the three components:")
+print(res.loadings_frame().loc[["alcohol"]].round(2))
+print("\nScores of the last two wines:")
 print(res.predict(wine.tail(2)).round(2))
 
 # %% [markdown]
 # The fit never saw the cultivars. Do its components find them?
 
 # %%
+print("\nMean scores of each cultivar:")
 print(res.supplementary("cultivar").round(2))
 figure = res.plot(color="cultivar")
 
