@@ -146,7 +146,8 @@ def test_a_doctored_formula_is_not_run(frame, path, term):
 @pytest.mark.parametrize(
     ("term", "inputs", "error", "message"),
     [
-        ("b + 9**9**9**9", ["a", "b"], DataError, "infinite"),
+        ("b + 9**9**9**9", ["a", "b"], FormulaError, "past 1e308"),
+        ("9**(9**(7 + (b > 0)))", ["a", "b"], DataError, "infinite"),
         ("I(a * (1 < 2) + eval)", ["a", "eval"], DataError, "lacks column 'eval'"),
         ("poly(b, 10**8)", ["a", "b"], FormulaError, "does not hold what"),
         ("I(Q('a') * np.where(a > 0, 'x', 'y'))", ["a"], FormulaError, "cannot be used"),
@@ -247,6 +248,30 @@ def test_format_2_still_mends_cells(crime):
     assert res.cell_outliers().loc["Ohio", "poverty"]
     assert_allclose(res.imputed(), res.imputed(typed))
     assert res.imputed().loc["Ohio", "poverty"] == pytest.approx(crime["poverty"]["Ohio"], abs=3)
+
+
+def test_format_2_still_holds_weights_clusters_formulas_and_fields(crime):
+    places = np.arange(51)
+    survey = phipca(
+        crime.assign(w=places % 4, region=places % 12),
+        "pca",
+        formula="~ scale(murder) + bs(poverty, df=3) + 2:single",
+        weights="w",
+        cov_type="cluster",
+        cov_kwds={"groups": "region"},
+        ncomp=2,
+    )
+    saved = load(FORMATS / "survey_fit_v2.nc")
+    assert_allclose(saved.cov_params(), survey.cov_params(), atol=1e-10)
+    assert_allclose(saved.predict(crime), survey.scores)
+    assert_allclose(saved.scores, survey.scores)
+    # phipca(field, "pca", dim="time", ncomp=2, cov_type="HAC")
+    coords, values = {"lat": [10.0, 20.0], "lon": [1, 2, 3]}, crime.to_numpy()[:, :6]
+    field = xr.DataArray(values.reshape(51, 2, 3), coords, ("time", "lat", "lon"))
+    saved = load(FORMATS / "field_fit_v2.nc")
+    xr.testing.assert_allclose(saved.unstack()["center"], field.mean("time"))
+    assert_allclose(saved.predict(field).var(), saved.eigenvalues)
+    assert "serial dependence" in str(saved)
 
 
 def test_tall_blocks_survive_saving(path):

@@ -91,6 +91,8 @@ def is_allowed(code: Code, values: Collection[str], own: Collection[str]) -> boo
         if isinstance(node.func, ast.Attribute):
             return fits(node, _METHODS.get(node.func.attr)) and value(node.func.value)
         name = getattr(node.func, "id", "")
+        if name == "Q" and getattr(next(iter(node.args), None), "value", None) not in values:
+            return False
         if name in ELEMENTWISE or name in ("Q", "lag"):
             return name not in own and fits(node, (2, "offset") if name == "lag" else (1, ""))
         plain = all(k.arg and not k.arg.startswith("_") for k in node.keywords)
@@ -156,7 +158,10 @@ class Walk:
                 return _OPERATORS[type(node.op)](_as_float(self(node.operand)))
             case ast.BinOp():
                 left, right = _as_float(self(node.left)), _as_float(self(node.right))
-                return _OPERATORS[type(node.op)](left, right)
+                found = _OPERATORS[type(node.op)](left, right)
+                if isinstance(node.op, ast.Pow) and np.ndim(found) == 0 and np.isinf(found):
+                    raise OverflowError("a power past 1e308 is not among the safe operations.")
+                return found
             case ast.Compare():
                 return _OPERATORS[type(node.ops[0])](self(node.left), self(node.comparators[0]))
             case ast.Call():
