@@ -1,3 +1,4 @@
+import pickle
 from itertools import pairwise
 
 import dask
@@ -220,7 +221,7 @@ def test_a_term_that_needs_distant_rows_is_refused(frame):
 
 
 def test_lazy_tables_survive_a_selection(frame):
-    res = phipca(dd.from_pandas(frame, 5), formula="~ lag(a) + b + c")
+    res = pickle.loads(pickle.dumps(phipca(dd.from_pandas(frame, 5), formula="~ lag(a) + b + c")))
     for table in (res.blocks, res.retained, res.scores["PC1"]):
         whole = table.compute()
         assert table.tail(20).equals(whole.tail(20))

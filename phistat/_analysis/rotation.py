@@ -60,12 +60,20 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: flo
         )
     loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count])
     unitless = loadings / np.abs(loadings).max()
-    turn = _varimax(unitless, normalize)
-    if method == "oblimin" and count > 1:
-        turn = turn @ _oblimin(unitless @ turn, normalize)
-    if method == "promax":
-        turn = turn @ _promax(unitless @ turn, power)
-    correlations = np.linalg.inv(turn.T @ turn)
+    try:
+        # statsmodels takes the logarithm of a gradient, which may be zero.
+        with np.errstate(divide="ignore"):
+            turn = _varimax(unitless, normalize)
+            if method == "oblimin" and count > 1:
+                turn = turn @ _oblimin(unitless @ turn, normalize)
+        if method == "promax":
+            turn = turn @ _promax(unitless @ turn, power)
+        correlations = np.linalg.inv(turn.T @ turn)
+    except np.linalg.LinAlgError as error:
+        raise ArgumentError(
+            f"{method} merges two of these {count} components, as one is far weaker than the "
+            "others. Rotate fewer, or fit with standardize=True."
+        ) from error
     variance = np.diag(correlations @ (loadings @ turn).T @ (loadings @ turn))
     order = np.argsort(-variance)
     turn = turn[:, order] * orient(loadings @ turn[:, order])

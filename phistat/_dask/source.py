@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any
 
@@ -157,23 +157,22 @@ def _call_within(shared: _Opaque, before: Any, part: pd.DataFrame, after: Any) -
     )
 
 
+def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> pd.DataFrame:
+    layout.match(rows, named)
+    variables = layout.variables
+    values = layout.select(rows, named).to_numpy() if len(rows) else np.empty((0, len(variables)))
+    rest = rows.iloc[own].loc[:, [name not in variables for name in rows.columns]]
+    terms = pd.DataFrame(values[own], columns=variables)
+    return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
+
+
 def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
     """Return the frame with a formula's terms as its columns, and how to read those."""
-    formula, variables = layout.formula, layout.variables
-    if formula is None:
+    if layout.formula is None:
         return frame, layout, named
-
-    def task(rows: pd.DataFrame, own: slice) -> pd.DataFrame:
-        layout.match(rows, named)
-        values = (
-            layout.select(rows, named).to_numpy() if len(rows) else np.empty((0, len(variables)))
-        )
-        rest = rows.iloc[own].loc[:, [name not in variables for name in rows.columns]]
-        terms = pd.DataFrame(values[own], columns=variables)
-        return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
-
+    task = partial(_add_terms, layout, named)
     meta = task(dd.utils.make_meta(frame), slice(0, 0))
-    parts = map_overlapping(frame, formula, task)
+    parts = map_overlapping(frame, layout.formula, task)
     return _from_parts(parts, frame, meta), replace(layout, formula=None, named=True), True
 
 

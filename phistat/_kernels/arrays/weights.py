@@ -9,6 +9,8 @@ from phistat._kernels.arrays.algebra import Floats, Integers, Mask
 
 # Counts become repeated rows while those take this many cells, and multiplications.
 _MOST_CELLS, _MOST_WORK = 4e6, 2e9
+# Past that, this many copies for each row, and a few more, stand for them all.
+_THINNED, _THINNED_LEAST = 20, 1000
 # So that rounding, which a change of scale moves, cannot decide a tie.
 _NUDGE = 1e-9
 
@@ -70,7 +72,9 @@ class Copies(NamedTuple):
 def copy_weight(total: float, nobs: int, nvar: int, frequency: bool) -> float:
     """Return about what one copy weighs: the mean weight, or a count of 1 if there is room."""
     room = min(_MOST_CELLS / nvar, max(_MOST_WORK / nvar**2, np.cbrt(_MOST_WORK)))
-    return max(1.0, total / max(nobs, room)) if frequency else total / nobs
+    if not frequency:
+        return total / nobs
+    return 1.0 if total <= room else total / max(nobs, min(room, _THINNED * nobs + _THINNED_LEAST))
 
 
 def copies_of(weights: Weights | None, unit: float) -> Copies:
