@@ -50,9 +50,13 @@ def shorten_all(texts: Sequence[str], width: int) -> list[str]:
             rests = [rest[:kept] + ".." * (len(rest) > kept) for rest in rests]
         for place, rest in zip(clash, shorten_all(rests, room) if start else rests, strict=True):
             short[place] = shorten(f"{head}..{rest}" if start else rest, width)
-    for clash in _clashes(texts, short):
-        for count, place in enumerate(clash, 1):
-            short[place] = shorten(short[place], max(width - len(f"#{count}"), 3)) + f"#{count}"
+    # Where even that fails, the names are numbered.
+    owners: dict[str, str] = {}
+    for place, text in enumerate(texts):
+        base, count = short[place], 1
+        while owners.setdefault(short[place], text) != text:
+            count += 1
+            short[place] = base[: max(width - len(f"#{count}"), 0)] + f"#{count}"
     return short
 
 
