@@ -19,6 +19,7 @@ fits = {
     "HM, correct": phipca(crime, standardize=True, ncomp=2),
     "HM, slip": phipca(typed, standardize=True, ncomp=2),
 }
+print("Loadings of hs_grad on PC1 and PC2:")
 for name, fit in fits.items():
     print(f"{name:13}", fit.loadings.sel(variable="hs_grad").values.round(2))
 print(compare(fits))
@@ -54,5 +55,6 @@ retained = fits["HM, slip"].retained
 print(retained.index[~retained].tolist())
 
 # %% [markdown]
-# Those rows lie past a gap, and the fit leaves them out. It does the same for a far cluster or a
-# fill value such as -999, and warns if over a tenth of the rows go.
+# An empty stretch, or *gap*, parts those rows from all the others, so the fit leaves them out. It
+# does the same for a far cluster or a fill value such as -999, and warns if over a tenth of the
+# rows go.

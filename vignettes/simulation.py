@@ -37,6 +37,7 @@ def curves(seed):
 
 
 mean = sum(curves(seed) for seed in range(5)) / 5
+print("Mean s_q, for q = 10, 30 and 50:")
 print(mean.loc[[10, 30, 50]].T.round(2))
 
 figure, ax = plt.subplots(layout="constrained")

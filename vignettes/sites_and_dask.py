@@ -53,6 +53,7 @@ with tempfile.TemporaryDirectory() as folder:
     print("on Dask        ", res.eigenvalues.values.round())
     print("standard errors", res.eigenvalues_se.values.round())
     print("similarity     ", round(subspace_similarity(res, in_memory), 4))
+    print("\nThe first scores:")
     print(res.scores.head(3).round())  # lazy: this reads the first file alone
 
 # %% [markdown]

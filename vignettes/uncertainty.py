@@ -7,7 +7,9 @@
 from phistat import datasets, phipca
 
 res = phipca(datasets.load_wine(), standardize=True, ncomp=6)
+print("Eigenvalues, with 95% intervals:")
 print(res.variance_table()[["eigenvalue", "lower", "upper", "caveat"]].round(2))
+print("\nTests that neighbouring eigenvalues are equal:")
 print(res.equality_test().round(3))
 print("Parallel analysis keeps", res.select_ncomp())
 
@@ -32,6 +34,7 @@ print(res.t_test("PC1.ash = 0, PC1.flavanoids = PC1.total_phenols").summary())
 
 # %%
 stability = res.stability(n_boot=200, resample=True)
+print("Spread over 200 refits:")
 print(stability.components.round(2))
 figure = stability.plot()
 
