@@ -152,6 +152,8 @@ class Scope:
         return {None: self._column(values, text)}
 
     def _column(self, values: Any, text: str) -> Floats:
+        if isinstance(values, pd.Series) and values.dtype == float and values.index.is_(self.index):
+            return values.to_numpy()
         if np.ndim(values) == 0:
             values = np.full(len(self.index), values)
         column = values if isinstance(values, pd.Series) else pd.Series(values)

@@ -67,7 +67,7 @@ class Transform(NamedTuple):
 
 def _bounded(name: str, value: Any, most: int) -> int:
     if not (isinstance(value, int | np.integer) and 0 <= value <= most):
-        raise ValueError(f"{name} must be a whole number from 0 to {most}, not {value!r}.")
+        raise ValueError(f"{name} must be a whole number from 0 to {most}, not {value}.")
     return int(value)
 
 
