@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parent
 # Each task's requirement and its arguments to Python.
 TASKS = {
     "quickstart": (".", ["vignettes/quickstart.py"]),
-    "test": (".[test]", ["-m", "pytest"]),
+    "test": (".[test]", ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"]),
     "vignettes": (".[dask]", ["vignettes/build.py"]),
     "docs": (".[docs]", ["docs/build.py"]),
 }
@@ -42,7 +42,11 @@ def _main(arguments: "list[str]") -> "int | str":
         python = _environment(requirement)
     except subprocess.CalledProcessError:
         return "Set-up failed; the messages above say why."
-    return subprocess.call([python, *command, *arguments[1:]], cwd=ROOT)
+    # The tests run in several processes, which would fight over BLAS's threads.
+    threads = {"OMP_NUM_THREADS": "1"} if arguments[0] == "test" else {}
+    return subprocess.call(
+        [python, *command, *arguments[1:]], cwd=ROOT, env={**threads, **os.environ}
+    )
 
 
 if __name__ == "__main__":
