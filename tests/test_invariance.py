@@ -103,17 +103,22 @@ def test_rerun_is_identical_and_leaves_global_state_alone(frame):
 
 
 def test_threads_change_nothing():
-    rows, pools = spiked(40_000, 20)[0], threadpool_info()
+    rows, found = spiked(40_000, 20)[0], []
     with threadpool_limits(1):
-        alone = phipca(rows).params
-    found = []
-    threads = [threading.Thread(target=lambda: found.append(phipca(rows).params)) for _ in range(3)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    assert [params.equals(alone) for params in found] == [True] * 3
-    assert threadpool_info() == pools
+        alone = phipca(rows).summary_frame()
+    threads = [
+        threading.Thread(target=lambda: found.append(phipca(rows).summary_frame()))
+        for _ in range(3)
+    ]
+    with threadpool_limits(2):
+        pools = threadpool_info()
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        assert threadpool_info() == pools
+    assert [table["estimate"].equals(alone["estimate"]) for table in found] == [True] * 3
+    assert all(np.allclose(table["std_err"], alone["std_err"], equal_nan=True) for table in found)
 
 
 def test_the_fit_and_the_callers_data_are_independent(frame):
