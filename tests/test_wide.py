@@ -48,6 +48,22 @@ def test_strong_components_are_covered(kind, size):
     assert found[-2:] == pytest.approx(1, abs=0.08)
 
 
+def test_an_axis_that_long_rows_rival_is_covered():
+    found = [wide_run("t8", 64, 1000, run, method="pca")[3] for run in range(150)]
+    assert 0.9 < np.mean(found) < 0.98
+
+
+def test_leverage_widens_the_loadings_errors(rng):
+    rows = wide_rows("Gaussian", 40, 80, rng)
+    rows[0] *= 4
+    res = phipca(rows, "pca", ncomp=1)
+    shares = res.scores["PC1"] ** 2 / (res.scores["PC1"] ** 2).sum()
+    table = res.variance_table().loc["PC1"]
+    theorem = np.sqrt(np.diag(res.V)[1:] / 40 * table["debiased"] / table["eigenvalue"])
+    assert (shares**2).sum() > 0.2
+    assert_allclose(res.bse[1:], theorem / (1 - (shares**2).sum() + 3 / 40))
+
+
 def test_the_intervals_change_smoothly_with_p(rng):
     rows = rng.standard_normal((100, 60)) * np.r_[4, np.ones(59)]
     limits = [phipca(rows[:, :p], "pca", ncomp=1).conf_int().loc["PC1"] for p in range(4, 60)]

@@ -29,7 +29,8 @@ class Crowding(NamedTuple):
     ``pushes[j, k]`` is its part in the relative bias of j's eigenvalue, and ``tangents[j, k]`` in
     the squared tangent of j's angle with the truth. ``floor`` is the share of an eigenvalue that
     the later ones' noise makes up. ``likely`` components probably stand past the noise, and
-    ``clear`` ones surely.
+    ``clear`` ones surely. ``leverage`` is the sum of the rows' squared shares in a component's
+    variance, less a Gaussian's. It nears 1 if one row makes the component.
     """
 
     pushes: Floats
@@ -37,6 +38,7 @@ class Crowding(NamedTuple):
     floor: Floats
     likely: Mask
     clear: Mask
+    leverage: Floats
 
     @property
     def push(self) -> Floats:
@@ -97,10 +99,11 @@ def crowding(fit: Fit, inflation: Floats) -> Crowding:
         tangents *= spared[:, None]
     push = _bounded(pushes.sum(axis=1))
     tangents /= 1 + push[:, None]
-    likely, clear = _past_the_edge(fit, np.diag(inflation))
+    leverage = np.clip((np.diag(inflation) - 3) / fit.effective_rows, 0, 1 - _LEAST_SHARE)
+    likely, clear = _past_the_edge(fit, leverage)
     downward = (tangents * later).sum(axis=1)
     clear &= (downward < 1) | (1 + push > _LEAST_SLOPE * (1 + downward))
-    return Crowding(pushes, tangents, floor, _up_to_last(likely), _up_to_last(clear))
+    return Crowding(pushes, tangents, floor, _up_to_last(likely), _up_to_last(clear), leverage)
 
 
 def _up_to_last(found: Mask) -> Mask:
@@ -120,7 +123,7 @@ def _scaling_effects(fit: Fit) -> tuple[Floats, Floats]:
     return np.clip(spared, 0, 1), (1 - own**2) * (1 - 1 / np.maximum(fit.eigenvalues, 1)) / 2
 
 
-def _past_the_edge(fit: Fit, kurtoses: Floats) -> Mask:
+def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:
     """Tell which eigenvalues are past the edge of the noise, probably and surely.
 
     The noise is a Wishart with the mean and spread of the later eigenvalues, so its columns may
@@ -139,7 +142,7 @@ def _past_the_edge(fit: Fit, kurtoses: Floats) -> Mask:
     roots = np.sqrt(dof), np.sqrt(np.maximum(total / np.maximum(variance, 1e-150), 1))
     spread = np.cbrt(1 / roots[0] + 1 / roots[1])
     edge = variance / dof * sum(roots) * (sum(roots) + _EDGE_QUANTILES * spread)
-    one_row = np.sqrt(np.maximum(kurtoses[places] - 3, 0) / fit.effective_rows)
+    one_row = np.sqrt(leverage[places])
     past = np.full((2, len(values)), len(values) == 1)
     past[:, places] = values[places] * (1 - one_row * [[0.5], [1]]) > edge
     return past

@@ -69,8 +69,8 @@ def finite_covariance(precision: Precision, chosen: list[int], limit: pd.DataFra
     shifts = [precision.eigenvalue_shifts[chosen], *map(precision.axis_shift, chosen, by_axis)]
     matrix = limit.to_numpy() / fit.effective_rows
     matrix += linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
-    by = precision.corrections
-    factors = np.r_[by.on_value_errors[chosen], np.repeat(by.on_axis_errors[chosen], len(fit.axes))]
+    on_axes = np.repeat(precision.on_axis_errors[chosen], len(fit.axes))
+    factors = np.r_[precision.corrections.on_value_errors[chosen], on_axes]
     matrix *= np.outer(factors, factors)
     undefined = ~precision.defined[chosen]
     undefined = np.r_[undefined, np.repeat(undefined, len(fit.axes))]

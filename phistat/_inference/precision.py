@@ -25,7 +25,16 @@ ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too larg
 FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
 TIED, TURNED, BIASED = "near tie", "turned", "biased"
 _ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
-_CROWDING = ("push", "far_push", "tangent", "cumulative_bias", "likely", "clear", "fade")
+_CROWDING = (
+    "push",
+    "far_push",
+    "tangent",
+    "cumulative_bias",
+    "likely",
+    "clear",
+    "leverage",
+    "fade",
+)
 
 
 class Corrections(NamedTuple):
@@ -48,11 +57,6 @@ class Corrections(NamedTuple):
     def on_value_errors(self) -> Floats:
         """What takes Theorem 1's standard error to that of a debiased eigenvalue."""
         return self.on_values**1.5 * self.on_axes
-
-    @property
-    def on_axis_errors(self) -> Floats:
-        """The same, for the loadings."""
-        return np.sqrt(self.on_values)
 
 
 class Precision:
@@ -148,6 +152,16 @@ class Precision:
         found = self.spectrum
         return Corrections(found["fade"] * found["push"], found["fade"] * found["tangent"])
 
+    @property
+    def on_axis_errors(self) -> Floats:
+        """What takes Theorem 1's standard errors to those of the loadings.
+
+        With many columns, an axis turns toward a long row and so hides that row's influence.
+        Dividing by one less the leverage restores it, as HC3 does in regression.
+        """
+        found = self.spectrum
+        return np.sqrt(self.corrections.on_values) / (1 - found["fade"] * found["leverage"])
+
     @cached_property
     def _own_pca(self) -> tuple[Floats, Floats]:
         """The retained rows' own eigenvalues, and their axes in the basis of the fit's."""
@@ -192,6 +206,7 @@ class Precision:
             "tangent": crowd.tangents.sum(axis=1),
             "likely": 1.0 * crowd.likely,
             "clear": 1.0 * crowd.clear,
+            "leverage": crowd.leverage,
         }
         outward = Corrections(*crowd.outward())
         found["cumulative_bias"] = (1 - outward.on_values) @ fit.shares
@@ -238,7 +253,7 @@ class Precision:
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
         for j, limits in zip(wanted, axis_variances(fit, wanted), strict=True):
             variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
-            self._loadings_se[j] = np.sqrt(variances) * self.corrections.on_axis_errors[j]
+            self._loadings_se[j] = np.sqrt(variances) * self.on_axis_errors[j]
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
 
