@@ -123,6 +123,12 @@ def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
     )
 
 
+def _named(variables: pd.Index) -> str:
+    """List columns. A bare number would read as a value."""
+    noun = "column " if len(variables) == 1 else "columns "
+    return noun * (not isinstance(variables[0], str)) + listing(variables, _COLUMNS_NAMED)
+
+
 def describe(offsets: Floats, variables: pd.Index, subject: str) -> str:
     """Say in which columns, and which way, the rows of ``offsets`` lie beyond ±1."""
     high, low = (offsets > 1).mean(axis=0), (offsets < -1).mean(axis=0)
@@ -133,7 +139,7 @@ def describe(offsets: Floats, variables: pd.Index, subject: str) -> str:
     both_ways = order[(high + low >= 0.5)[order] & ~np.isin(order, named)]
     if len(named) > len(both_ways) / 2:
         traits = [
-            f"{'high' if high[j] > low[j] else 'low'} in {listing(variables[[j]])} "
+            f"{'high' if high[j] > low[j] else 'low'} in {_named(variables[[j]])} "
             f"({more[j]:.0%} of them)"
             for j in named[:_COLUMNS_NAMED]
         ]
@@ -142,9 +148,9 @@ def describe(offsets: Floats, variables: pd.Index, subject: str) -> str:
             f", and far out in {rest:,} more." if rest else "."
         )
     if len(both_ways):
-        names = listing(variables[both_ways], _COLUMNS_NAMED)
+        names = _named(variables[both_ways])
         return f"{subject} scattered, both high and low, in {names}."
     if not (high + low >= _LEAST_SHARE).any() and (np.abs(offsets) > 1).any(axis=1).mean() > 0.5:
-        names = listing(variables[order[:_COLUMNS_NAMED]])
+        names = _named(variables[order[:_COLUMNS_NAMED]])
         return f"{subject} far out in various columns, most often {names}."
     return f"{subject} odd in how their columns combine, and not in any one column."
