@@ -177,7 +177,8 @@ def test_a_site_is_screened_as_a_row_is(screen):
     values, _ = literal.phi_mean(parts[screen == "full" :], *literal.power_pair(-1), 0.3)
     assert_allclose(res.raw_eigenvalues, values)
     assert_allclose(res.center, np.vstack(parts[screen != "off" :]).mean(axis=0))
-    assert ("variances are high in column 2 (100%" in " ".join(str(res).split())) == (screen != "off")
+    is_named = "variances are high in column 2 (100%" in " ".join(str(res).split())
+    assert is_named == (screen != "off")
 
 
 @pytest.mark.parametrize("design", ["10% moderate, 100×50", "t3 rows, 400×20"])
