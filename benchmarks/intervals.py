@@ -9,6 +9,8 @@ from benchmarks.harness import options, publish, run_all
 from phistat import phipca
 
 SIZES = [(150, 4), (400, 20), (1000, 10), (10_000, 100)]
+# The smallest size covers least, so it is measured more closely.
+MORE_RUNS = {150: 10}
 SCENARIOS = ["Gaussian", "t8", "5% Cauchy", "standardised"]
 FITS = {
     "HM": {},
@@ -60,7 +62,7 @@ def main():
     names = ["λ₁", "λ₂", "λ₃", "PC1", "PC2", "PC3", "shares", "cumulative"]
     rows = [
         {"data": scenario, "size": f"{n:,}×{p}"}
-        | dict(zip(names, coverage("HM", scenario, n, p, runs), strict=True))
+        | dict(zip(names, coverage("HM", scenario, n, p, runs * MORE_RUNS.get(n, 1)), strict=True))
         for scenario, (n, p) in product(SCENARIOS, sizes)
     ]
     publish("coverage", rows, args, ".1f")
