@@ -1,23 +1,15 @@
-"""Subspace recovery beside rrcov's PcaHubert and PcaLocantore and robpy's ROBPCA."""
+"""The paper's simulation, beside rrcov's PcaHubert and PcaLocantore and robpy's ROBPCA."""
 
-import subprocess
-from io import StringIO
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import designs
 from benchmarks.harness import options, publish, run_all
 from benchmarks.rivals import ROBPY_HELP, run_rival
-from phistat import datasets, phipca, simulate, subspace_similarity
+from phistat import phipca, simulate, subspace_similarity
 
 RIVALS = ["PcaHubert", "PcaLocantore", "robpy"]
-# Data set in R, its columns, the outliers that its literature names, and the subspace's size.
-R_DATA = {
-    "octane": ("octane[, -1]", [25, 26, 36, 37, 38, 39], 2),
-    "bushfire": ("bushfire", [*range(7, 12), *range(32, 39)], 2),
-}
 
 
 def scores(rows, clean, truth, robpy, rivals=True):
@@ -42,25 +34,6 @@ def paper_run(p, share, sigma, run, robpy, rivals):
     return scores(sample.data.to_numpy(), ~sample.outliers, sample.axes.to_numpy(), robpy, rivals)
 
 
-def cluster_run(p, distance, share, run, robpy):
-    rows, axes = designs.spiked(400, p, run)
-    rows = designs.with_cluster(rows, share, distance * axes[:, -1], np.random.default_rng(run))
-    return scores(rows, np.arange(400) >= round(400 * share), axes[:, :3], robpy)
-
-
-def real_data():
-    crime = datasets.load_state_crime()
-    yield "state crime", crime / (crime - crime.median()).abs().median(), [9], 2
-    yield "stackloss", datasets.load_stackloss(), [1, 2, 3, 4, 21], 2
-    for name, (expression, known, k) in R_DATA.items():
-        code = f"suppressMessages(library(rrcov)); data({name}); write.csv({expression})"
-        try:
-            text = subprocess.check_output(["Rscript", "-e", code], text=True)
-        except (OSError, subprocess.SubprocessError):
-            continue
-        yield name, pd.read_csv(StringIO(text), index_col=0), known, k
-
-
 def main():
     args = options(__doc__, robpy=ROBPY_HELP)
     runs, rival_runs = (4, 1) if args.quick else (100, 8)
@@ -76,28 +49,6 @@ def main():
             | {"reweight's loss": f"{loss.mean():.4f} ± {loss.sem():.4f}"}
         )
     publish("peers-paper", table, args)
-
-    table = []
-    for (p, distance), share in product([(5, 8), (5, 50), (50, 15)], [0.05, 0.1, 0.2, 0.3]):
-        found = run_all(
-            cluster_run, [(p, distance, share, run, args.robpy) for run in range(rival_runs)]
-        )
-        table.append(
-            {"p": p, "distance": distance, "share": f"{share:.0%}"}
-            | dict(pd.DataFrame(found).mean())
-        )
-    publish("peers-clusters", table, args)
-
-    table = []
-    for name, frame, known, k in real_data():
-        rows = frame.to_numpy(float)
-        clean = ~np.isin(np.arange(1, len(rows) + 1), known)
-        found = scores(rows, clean, phipca(rows[clean], "pca", ncomp=k).loadings.values, args.robpy)
-        del found["clean rows"]
-        table.append(
-            {"data": name, "size": "{}×{}".format(*rows.shape), "outliers": len(known)} | found
-        )
-    publish("peers-real", table, args)
 
 
 if __name__ == "__main__":

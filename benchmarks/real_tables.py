@@ -9,6 +9,7 @@ from io import StringIO
 import numpy as np
 import pandas as pd
 
+from benchmarks.contest import points_to_strict
 from benchmarks.harness import options, publish, run_all
 from benchmarks.rivals import run_hubert_on_each
 from phistat import phipca
@@ -87,6 +88,12 @@ def verdicts(rows, fit_each):
     return found
 
 
+def apart_verdicts(rows):
+    """Return whether the summary points to the strict screen, and the share that sets aside."""
+    noted = [points_to_strict(phipca(rows, ncomp=3, standardize=s)) for s in (True, False)]
+    return *noted, 1 - phipca(rows, standardize=True, screen="strict").retained.mean()
+
+
 def resampled_coverage(rows, runs):
     """Return how often a sample's printed interval for λ₁ holds the whole table's value."""
 
@@ -109,6 +116,10 @@ def main():
         found = pd.DataFrame([each for each in found if each is not None], dtype=float)
         columns[name] = {"tables fitted": len(found)} | dict(found.mean().map("{:.1%}".format))
     publish("real-tables", pd.DataFrame(columns).rename_axis("fault").reset_index(), args)
+
+    standardised, raw, aside = np.transpose(run_all(apart_verdicts, [(rows,) for rows in tables]))
+    apart = {"note, standardised": standardised.mean(), "note, raw units": raw.mean()}
+    publish("real-apart", [apart | {"strict's median share": np.median(aside)}], args, ".0%")
 
     large = [(rows, 20 if args.quick else 100) for rows in tables if len(rows) >= 2000]
     covered = pd.Series(run_all(resampled_coverage, large) if large else [], dtype=float).dropna()

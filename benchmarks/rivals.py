@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _R = """
 suppressMessages(library(rrcov)); given <- commandArgs(TRUE); size <- as.integer(given[3:5])
 x <- matrix(readBin(given[2], "double", size[1] * size[2]), size[1], byrow = TRUE); set.seed(1)
 seconds <- system.time(fit <- get(given[1])(x, k = size[3], kmax = max(10, size[3])))[["elapsed"]]
-writeBin(c(seconds, t(fit@loadings)), given[2])
+writeBin(c(seconds, fit@eigenvalues[1], t(fit@loadings)), given[2])
 """
 _R_EACH = """
 suppressMessages(library(rrcov)); given <- commandArgs(TRUE); p <- as.integer(given[1])
@@ -29,7 +30,7 @@ suppressMessages(library(pcaMethods)); given <- commandArgs(TRUE); size <- as.in
 x <- matrix(readBin(given[2], "double", size[1] * size[2]), size[1], byrow = TRUE)
 x[is.nan(x)] <- NA; x <- x[rowSums(!is.na(x)) > 0, ]
 seconds <- system.time(fit <- pca(x, "ppca", nPcs = size[3], seed = 1))[["elapsed"]]
-writeBin(c(seconds, t(loadings(fit))), given[2])
+writeBin(c(seconds, NaN, t(loadings(fit))), given[2])
 """
 _CELL_MCD = """
 import sys, time, numpy as np
@@ -38,7 +39,7 @@ n, p, k = map(int, sys.argv[3:])
 x = np.fromfile(sys.argv[2]).reshape(n, p)
 start = time.perf_counter()
 axes = np.linalg.eigh(CellMCD().fit(x).covariance)[1][:, : -k - 1 : -1]
-np.r_[time.perf_counter() - start, axes.ravel()].tofile(sys.argv[2])
+np.r_[time.perf_counter() - start, np.nan, axes.ravel()].tofile(sys.argv[2])
 """
 _ROBPY = """
 import sys, time, numpy as np
@@ -47,12 +48,20 @@ n, p, k = map(int, sys.argv[3:])
 x = np.fromfile(sys.argv[2]).reshape(n, p)
 start = time.perf_counter()
 fit = ROBPCA(n_components=k, random_seed=1).fit(x)
-np.r_[time.perf_counter() - start, fit.components_.ravel()].tofile(sys.argv[2])
+np.r_[time.perf_counter() - start, np.nan, fit.components_.ravel()].tofile(sys.argv[2])
 """
 
 
+class RivalFit(NamedTuple):
+    """Only rrcov's fits have a `first_eigenvalue`; the others have NaN."""
+
+    seconds: float
+    axes: np.ndarray
+    first_eigenvalue: float
+
+
 def run_rival(name, rows, k, robpy=None, threads=None, timeout=300):
-    """Return (seconds, axes), or None if the rival is absent, fails or runs out of time."""
+    """Return the fit, or None if the rival is absent, fails or runs out of time."""
     python = {"robpy": _ROBPY, "CellMCD": _CELL_MCD}.get(name)
     program = robpy if python else shutil.which("Rscript")
     if program is None:
@@ -68,7 +77,7 @@ def run_rival(name, rows, k, robpy=None, threads=None, timeout=300):
         except subprocess.SubprocessError:
             return None
         result = np.fromfile(path)
-    return result[0], result[1:].reshape(rows.shape[1], -1)
+    return RivalFit(result[0], result[2:].reshape(rows.shape[1], -1), result[1])
 
 
 def run_hubert_on_each(matrices):

@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from phistat import phipca
 from tests import literal
 
 SIZES = [(400, 200), (400, 1000), (6000, 784), (100_000, 100), (1_000_000, 50)]
+STRICT_SIZES = [(50, 5), (400, 20), (100, 200), (10_000, 5), (10_000, 100), (100_000, 20)]
 
 
 def seconds(func, *args, rounds=5):
@@ -88,6 +90,20 @@ def against_robust(frame, robpy, timeout):
         found = run_rival(name, frame.to_numpy(), 10, robpy, timeout=timeout)
         row[name] = "–" if found is None else f"{found[0] / own:.0f}× ({found[0]:.1f} s)"
     return row
+
+
+def strict_screen(frame, timeout):
+    """Return the strict fit's time over the default's, and PcaHubert's over the strict fit's."""
+    pairs = [
+        [seconds(partial(phipca, frame, screen=screen), rounds=3) for screen in ("auto", "strict")]
+        for _ in range(3)
+    ]
+    default, strict = np.median(pairs, axis=0)
+    found = run_rival("PcaHubert", frame.to_numpy(), min(10, frame.shape[1]), timeout=timeout)
+    return {
+        "strict over default": f"{strict / default:.1f}×",
+        "PcaHubert over strict": "–" if found is None else f"{found.seconds / strict:.1f}×",
+    }
 
 
 def scaling(frames):
@@ -164,6 +180,11 @@ def main():
     rounds, timeout = (1, 5) if args.quick else (7, 180)
     for name, measure in (("speed", against_classical), ("speed-one-thread", on_one_thread)):
         publish(name, [{"size": s} | measure(f, rounds) for s, f in list(sized.items())[1:]], args)
+    strict = [
+        {"size": f"{n:,}×{p:,}"} | strict_screen(pd.DataFrame(spiked(n, p)[0]), timeout)
+        for n, p in STRICT_SIZES
+    ]
+    publish("speed-strict", strict, args)
     publish("scaling", scaling(frames), args)
     publish("speed-cells", with_cells(args.robpy, 5000 if args.quick else 100_000), args)
     publish(

@@ -31,6 +31,7 @@ class Fit:
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
     computed from its rows before leaving them out. ``mender`` fills cells, if any may be.
     An ``uncorrected`` fit comes from a file of format 1, and keeps the intervals that it had.
+    ``apart_note`` is what a saved fit said of rows that lie apart, which may be nothing.
     """
 
     estimate: Estimate
@@ -47,6 +48,7 @@ class Fit:
     mender: Mender | None = None
     dependence: Dependence = field(default_factory=Dependence)
     uncorrected: bool = False
+    apart_note: str | None = None
 
     @property
     def axes(self) -> Floats:
@@ -66,7 +68,7 @@ class Fit:
 
     @property
     def out_of_order(self) -> Mask:
-        """Which eigenvalues stand before a larger one, or after a smaller one."""
+        """Which eigenvalues are out of order, as those in an older file can be."""
         values = self.eigenvalues
         before, after = np.minimum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
         return (values > before) | (values < after)

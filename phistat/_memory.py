@@ -13,7 +13,7 @@ from phistat._kernels.arrays.threads import borrowed_threads
 from phistat._kernels.arrays.weights import Copies
 from phistat._kernels.estimate import Estimate, estimate
 from phistat._kernels.fill.model import holed
-from phistat._kernels.from_rows import Screened, gather_judged, gather_rows
+from phistat._kernels.from_rows import Screened, column_shapes, gather_judged, gather_rows
 from phistat._kernels.mending import Mended, mend_rows
 from phistat._kernels.recipe import Recipe
 from phistat._options import Options, fewer_blocks_note
@@ -36,13 +36,14 @@ def _gather(
             mended = mend_rows(rows, codes, recipe, cellwise, tick)
         given = holed(rows, codes)
         if given.hidden.any() or mended.bad.any():
+            shapes = column_shapes(np.where(mended.bad, np.nan, rows), codes, mended.passed)
             rows = mended.mender.complete(mended.mender.hide(given, mended.bad))
-            verdicts = mended.passed, mended.apart
-            return gather_judged(rows, codes, weights, recipe, seed, *verdicts), recipe, mended
+            screened = gather_judged(rows, codes, weights, recipe, seed, mended.passed, shapes)
+            return screened, recipe, mended
     return gather_rows(rows, codes, weights, recipe, seed), recipe, mended
 
 
-def _tally(rows: MemoryRows, found: Estimate, apart: float, cellwise: bool) -> Tally:
+def _tally(rows: MemoryRows, found: Estimate, cellwise: bool) -> Tally:
     table, aside = rows.table, np.flatnonzero(~rows.retained)
     nobs = len(table.values)
     places = np.flatnonzero(table.used)[aside[:LABELS_LISTED]] if len(aside) else aside
@@ -50,7 +51,6 @@ def _tally(rows: MemoryRows, found: Estimate, apart: float, cellwise: bool) -> T
         nobs=nobs,
         incomplete=len(table.index) - nobs - table.weightless_count,
         set_aside=len(aside),
-        apart=round(apart * nobs),
         first_set_aside=tuple(map(label_text, table.index[places])),
         traits="",
         one_cell=not cellwise and mostly_for_one_cell(rows, found),
@@ -73,9 +73,7 @@ def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
     (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
     dependent = read_units(table, options.cov_type, options.cov_kwds or {})
     with borrowed_threads(min(nobs, nvar)):
-        (gathered, used, kept, apart), asked, mended = _gather(
-            table, copies, options, seed, cellwise
-        )
+        (gathered, used, kept), asked, mended = _gather(table, copies, options, seed, cellwise)
         found = estimate(gathered, used)
     notes, firsts = [*table.notes, *fewer_blocks_note(asked, used)], copies.firsts()
     rows = MemoryRows(table, kept[firsts], used, seed)
@@ -100,7 +98,7 @@ def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
         cov_type=options.cov_type,
         blocking="random" if table.codes is None else "groups",
         layout=table.layout,
-        tally=_tally(rows, found, apart, cellwise),
+        tally=_tally(rows, found, cellwise),
         notes=tuple(notes),
         rows=rows,
         mender=rows.mender,

@@ -194,14 +194,15 @@ def phipca(
     groups : column name or array of labels, optional
         Fixed blocks, such as sites, weighted by size. Differences between the groups'
         means drop out of the axes and eigenvalues.
-    screen : {"auto", "full", "variances", "off"}, default "auto"
-        What becomes of rows that lie past a gap. "full" leaves them out of everything.
-        "variances" leaves them out of the centre, scale and eigenvalues, but the blocks hold
-        them. "off" sets no row aside. "auto" is "full" for "hm" and other negative powers, and
-        "variances" for the other methods and for ``ridge="paper"``.
+    screen : {"auto", "strict", "full", "variances", "off"}, default "auto"
+        Which rows are set aside as outlying. "full" leaves out those that a wide gap separates
+        from the rest. "strict" also leaves out any that do not fit one Gaussian bulk: use it when
+        the other rows are errors, not a long tail or a subgroup. "variances" leaves the rows of
+        "full" out of the centre, scale and eigenvalues, but the blocks hold them. "off" sets no
+        row aside. "auto" is "full" for "hm" and other negative powers, and "variances" for the
+        other means and for ``ridge="paper"``.
     reweight : bool, default False
-        Screen more strictly, so that large nearby groups go too, and take the axes from
-        classical PCA of the retained rows.
+        Use the strict screen, and take the axes from classical PCA of the retained rows.
     missing : {"drop", "impute", "raise"}, default "drop"
         What to do with incomplete rows. "impute" fits every row that has an observed cell,
         assuming that the others are missing at random. The summary counts them either way.

@@ -118,7 +118,7 @@ class Options:
             "method": checked_method(self.method),
             "standardize": flag("standardize", self.standardize),
             "reweight": flag("reweight", self.reweight),
-            "screen": one_of("screen", self.screen, ("auto", "full", "variances", "off")),
+            "screen": one_of("screen", self.screen, ("auto", "strict", "full", "variances", "off")),
             "cov_type": checked_cov_type(self.cov_type),
         }
         checked["cov_kwds"] = _checked_cov_kwds(checked["cov_type"], self.cov_kwds)
@@ -161,9 +161,11 @@ class Options:
 
     def _screen(self, aggregation: Aggregation) -> str:
         if aggregation == "pca":
-            return "off"
+            return "strict" if self.screen == "strict" else "off"
         if self.screen != "auto":
             return self.screen
+        if self.reweight:
+            return "strict"
         # The other means, and the paper's recipe, are there to show what a mean does alone.
         resistant = isinstance(aggregation, PowerMean) and aggregation.beta < 0
         return "full" if resistant and self.ridge != "paper" else "variances"
@@ -222,7 +224,7 @@ class Options:
         if aggregation == "pca" and self.screen in ("full", "variances"):
             raise ArgumentError(
                 f"screen={self.screen!r} contradicts {what}, which keeps every row. For classical "
-                "PCA after the screen, use method='hm' with reweight=True."
+                "PCA after a screen, use screen='strict', or method='hm' with reweight=True."
             )
         if self.reweight and self.screen == "off":
             raise ArgumentError(

@@ -32,7 +32,6 @@ _LEAST_SHARE, _ONE_SIDED = 0.2, 4
 class Tally:
     """Row counts.
 
-    ``apart`` is about how many retained rows form a group that reweighting would set aside.
     ``traits`` is a sentence on what the rows set aside have in common, if they are many.
     ``one_cell`` tells whether most of them would be ordinary but for one cell. ``weighing`` is the
     kind of weights, if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set
@@ -42,7 +41,6 @@ class Tally:
     nobs: int
     incomplete: int
     set_aside: int
-    apart: int
     first_set_aside: tuple[str, ...]
     traits: str
     one_cell: bool = False

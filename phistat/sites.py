@@ -279,6 +279,12 @@ def combine(
     (4, 178)
     """
     options = Options(method, None, ncomp, standardize, ridge, 1, reweight, "normal", screen=screen)
+    if options.screen == "strict":
+        raise ArgumentError(
+            "screen='strict' judges rows, and site summaries hold none. Have each site summarize "
+            "data[phipca(data, screen='strict').retained], and leave screen out here."
+        )
+    options = replace(options, screen="full") if reweight and screen == "auto" else options
     named = _named(summaries)
     variables = _shared_variables(named)
     sizes = np.array([site.nobs for site in named], dtype=float)
@@ -295,7 +301,7 @@ def combine(
     notes = _notes(named, kept, means, found)
     aside = int(sizes[~kept].sum())
     traits = _traits(blocks, kept, variables) if aside > MANY_SET_ASIDE * nobs else ""
-    tally = Tally(nobs, sum(site.incomplete for site in named), aside, 0, (), traits)
+    tally = Tally(nobs, sum(site.incomplete for site in named), aside, (), traits)
     layout = Layout(variables.copy(deep=True))
     fit = Fit(
         found,

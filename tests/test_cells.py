@@ -150,3 +150,20 @@ def test_bad_arguments(frame):
         phipca(frame, cellwise="yes")
     with pytest.raises(DataError, match="Missing values in column 'a'"):
         phipca(frame.assign(a=frame["a"][1:]), cellwise=True, missing="raise")
+
+
+@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+@pytest.mark.parametrize("kind", ["a band of a spectrum", "a shift of every cell"])
+def test_wholly_outlying_rows_are_not_patched_into_the_fit(rng, kind):
+    if kind == "a band of a spectrum":
+        grid = np.linspace(0, 1, 200)
+        rows = rng.standard_normal((40, 2)) * [2, 1] @ np.sin(np.outer([2, 7], grid))
+        rows += 0.05 * rng.standard_normal(rows.shape)
+        rows[:6] += 8 * np.exp(-(((grid - 0.9) / 0.12) ** 2))
+    else:
+        rows, axes = spiked(200, 20)
+        rows[:24] += 18 * axes[:, -1]
+    default, cellwise = phipca(rows, ncomp=2), phipca(rows, ncomp=2, cellwise=True)
+    assert not default.retained[:6].any()
+    assert_array_equal(cellwise.retained, default.retained)
+    assert_allclose(cellwise.loadings, default.loadings, atol=0.02)

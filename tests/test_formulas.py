@@ -38,6 +38,7 @@ def test_dot_takes_the_other_numeric_columns(frame):
     assert_allclose(res.predict(frame), res.scores)
 
 
+@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 def test_stateful_transforms_replay_even_after_pickling(frame):
     scale = 5  # noqa: F841
     frame.loc[4, "a"] = np.nan

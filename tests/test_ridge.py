@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 
 from benchmarks.designs import spiked, with_cluster
 from phistat import phipca, simulate, sites, subspace_similarity
-from phistat.errors import RobustnessWarning
 from tests import literal
 
 
@@ -90,16 +89,16 @@ def test_pooling_is_within_sampling_error_and_always_said():
     assert "were pooled" in " ".join(str(res).split())
 
 
-def test_an_order_against_the_variances_is_no_tie(rng):
+@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+@pytest.mark.parametrize("screen", ["strict", "full", "variances", "off"])
+@pytest.mark.parametrize("method", ["hm", "gm", "am", "ppca"])
+def test_eigenvalues_descend_and_keep_their_total(rng, method, screen):
     rows, axes = spiked(400, 4)
-    with pytest.warns(RobustnessWarning, match="screen='full'"):
-        res = phipca(with_cluster(rows, 0.08, 200 * axes[:, -1], rng), "gm")
-    assert_allclose(res.eigenvalues, res.scores[res.retained].var())
-    assert res.eigenvalues[0] < res.eigenvalues[1]
-    text = " ".join(str(res).split())
-    assert "order is kept against the variances of PC1-PC4" in text
-    assert "tied" not in text
-    assert "pooled" not in text
+    clustered = with_cluster(rows, 0.08, 200 * axes[:, -1], rng)
+    for data in (clustered, rng.standard_t(4, (60, 1)) * rng.standard_normal((60, 90))):
+        res = phipca(data, method, screen=screen)
+        assert (np.diff(res.eigenvalues) <= 0).all()
+        assert res.eigenvalues.sum() == pytest.approx(res.scores[res.retained].var().sum())
 
 
 @given(st.integers(0, 1000), st.sampled_from(["hm", "gm", "ppca"]))

@@ -208,3 +208,18 @@ def test_a_group_that_is_all_but_set_aside_has_no_say(frame):
 def test_the_transformer_takes_a_screen(frame):
     frame.iloc[0] *= 1000
     assert PhiPCATransformer(screen="off").fit(frame).results_.retained.all()
+
+
+@quiet
+@pytest.mark.parametrize("size", [(20, 3), (30, 10), (400, 50), (60, 100)])
+def test_a_few_rows_at_five_times_the_range_are_set_aside(size, rng):
+    rows = rng.standard_normal(size)
+    rows[:3, 0] += 5 * np.ptp(rows[:, 0])
+    assert_array_equal(phipca(rows).retained, np.arange(size[0]) >= 3)
+
+
+@pytest.mark.parametrize("size", [(8, 2), (20, 1), (20, 3), (32, 11)])
+def test_small_skewed_and_discrete_tables_keep_their_rows(size, rng):
+    draws = [lambda: rng.gamma(3, size=size), lambda: rng.integers(1, 4, size)]
+    kept = [phipca(draw(), repeats=1).retained.mean() for draw in draws for _ in range(20)]
+    assert np.mean(kept) > 0.995

@@ -14,9 +14,10 @@ from phistat._analysis.resampling import keeps_its_size, resample_rows
 from phistat._fit import Fit, component_names
 from phistat._kernels.arrays.algebra import Floats, Integers, Mask, principal_cosines
 from phistat._kernels.arrays.weights import Copies
-from phistat._kernels.estimate import aggregate, choose_ridge, put_in_order
-from phistat._kernels.from_rows import RowBlocks, passing_rows
-from phistat._kernels.mean.spectrum import Spectrum
+from phistat._kernels.estimate import aggregate, choose_ridge, ranking
+from phistat._kernels.from_rows import RowBlocks, column_shapes, screen_rows
+from phistat._kernels.mean.spectrum import Spectrum, ranked
+from phistat._kernels.mean.tails import ColumnShapes
 from phistat._kernels.recipe import Recipe
 from phistat._kernels.workspace import Workspace, prepare
 from phistat._labelled import variable_coordinates
@@ -40,8 +41,11 @@ class Refitter:
         self.work = self._prepared(self.values[rows.copies.places], rows.copies)
         self.passed = rows.retained
         if self.recipe.screen == "off":
-            passed = passing_rows(self.work.source, self.work.codes, self.recipe)[0]
+            passed = screen_rows(self.work.source, self.work.codes, self.recipe)[0]
             self.passed = passed[rows.copies.firsts()]
+        visible = np.where(rows.batch.holed.hidden, np.nan, rows.table.values)
+        places = rows.copies.places
+        self.shapes = column_shapes(visible[places], self.work.codes, self.passed[places])
 
     def _prepared(self, values: Floats, copies: Copies) -> Workspace:
         codes, (places, weights) = self.rows.table.codes, copies
@@ -52,20 +56,24 @@ class Refitter:
         self, recipe: Recipe, seed: np.random.SeedSequence, resample: bool
     ) -> dict[str, Floats]:
         """Return one refit's statistics."""
-        work, passed = self.work, self.passed[self.rows.copies.places]
+        work, passed, shapes = self.work, self.passed[self.rows.copies.places], self.shapes
         if resample:
             work, passed = self._resampled(np.random.default_rng(seed.spawn(1)[0]))
+        if shapes.symmetric.all():
+            # The resample may be in the coordinates of the fit's span.
+            shapes = ColumnShapes.all_symmetric(work.source.shape[1])
         if recipe.reweight:
             return self._match(work.classical(), work)
-        blocks = RowBlocks(work, passed, recipe.within(work.kept), seed)
+        blocks = RowBlocks(work, passed, shapes, recipe.within(work.kept), seed)
         spectrum = aggregate(blocks, blocks.recipe, choose_ridge(blocks, recipe))[0]
-        return self._match(put_in_order(spectrum, blocks, recipe), work)
+        return self._match(ranked(spectrum, ranking(spectrum, blocks, recipe)), work)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Workspace, Mask]:
         mender = self.rows.mender
         refills = mender is not None and mender.stretch.any()
         # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
         afresh = self.recipe.standardize or refills or not keeps_its_size(self.rows)
+        afresh = afresh or not self.shapes.symmetric.all()
         rows = self.values if afresh else self.work.rows
         while True:
             copies = resample_rows(self.rows, rng)

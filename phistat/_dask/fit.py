@@ -22,8 +22,9 @@ from phistat._kernels.arrays.threads import borrowed_threads, pieces
 from phistat._kernels.arrays.weights import Weights, copies_of, copy_weight, plain
 from phistat._kernels.estimate import estimate
 from phistat._kernels.from_moments import MomentBlocks, Pooled
+from phistat._kernels.from_rows import column_shapes
 from phistat._kernels.recipe import Recipe
-from phistat._kernels.trust.growth import fit_screen, sample_size
+from phistat._kernels.trust.fit_screen import fit_screen, sample_size
 from phistat._options import Options
 from phistat._rows import MemoryRows
 from phistat._tally import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
@@ -134,6 +135,12 @@ def _gathered(sums: _Sums, origin: Floats, recipe: Recipe) -> MomentBlocks:
     )
 
 
+def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> MomentBlocks:
+    places = rows.copies.places
+    shapes = column_shapes(rows.table.values[places], None, passed[places])
+    return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
+
+
 def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list[str]]:
     recipe, notes = options.recipe(nobs, nvar), []
     each = 8 * nvar**2
@@ -188,7 +195,7 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         head = sample.values[sample.copies().places]
         order = slice(None) if weights is None else np.argsort(priorities(head))
         head = head[order][: sample_size(nvar)]
-        plan = replace(plan, screen=fit_screen(head, dealt, recipe.standardize, recipe.reweight))
+        plan = replace(plan, screen=fit_screen(head, dealt, recipe.standardize, recipe.strict))
     passed = plan.passes(sample.values)
     at_hand = MemoryRows(sample, recipe.retained(passed), recipe, seed, plan.mender, None, passed)
     origin = lower_median(at_hand.batch.values)
@@ -198,13 +205,12 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
     with borrowed_threads(nvar):
-        numbers = estimate(_gathered(sums, origin, recipe), recipe)
+        numbers = estimate(_with_sample(_gathered(sums, origin, recipe), at_hand, passed), recipe)
     aside = nobs - sums.retained.count
     tally = Tally(
         nobs=nobs,
         incomplete=found.census.total - nobs,
         set_aside=aside,
-        apart=0 if plan.screen is None else round(plan.screen.apart * nobs),
         first_set_aside=sums.first_set_aside,
         traits="",
         one_cell=mostly_for_one_cell(at_hand, numbers),

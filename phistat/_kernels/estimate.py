@@ -12,13 +12,13 @@ from phistat._kernels.mean.decompose import decompose, make_aggregator
 from phistat._kernels.mean.ridge import Ridge, auto_ridge, paper_ridge
 from phistat._kernels.mean.spectrum import (
     Spectrum,
-    by_variance,
     captured_shares,
-    in_own_order,
     measure,
     nearest_own_axes,
+    ranked,
     settle_null_axes,
 )
+from phistat._kernels.mean.tails import ranking_variances
 from phistat._kernels.recipe import Recipe
 
 
@@ -55,11 +55,12 @@ def estimate(data: Gathered, recipe: Recipe) -> Estimate:
     spectrum, cosines = aggregate(data, recipe, ridge)
     if recipe.reweight:
         spectrum, cosines = replace(data.classical(), raw=spectrum.raw), None
-    spectrum = _lift_and_sign(spectrum, None if recipe.ridge == "paper" else cosines, data)
-    spectrum = put_in_order(spectrum, data, recipe)
     exposed = recipe.screen == "variances" and data.any_set_aside and not recipe.reweight
-    captured = captured_shares(spectrum, kept.own) if exposed else ()
-    ridges = None if ridge.along is None else ridge.along[: len(spectrum.raw)]
+    captured = captured_shares(spectrum.axes, data.winsorised or kept) if exposed else ()
+    keys = ranking(spectrum, data, recipe)
+    spectrum = _lift_and_sign(spectrum, None if recipe.ridge == "paper" else cosines, data)
+    spectrum = ranked(spectrum, keys)
+    ridges = None if ridge.by_component is None else ridge.by_component[: len(spectrum.raw)]
     return Estimate(
         spectrum, kept.center, kept.scale, kept.variances, ridge.size, kept.dof, captured, ridges
     )
@@ -71,11 +72,22 @@ def choose_ridge(data: Gathered, recipe: Recipe) -> Ridge:
     if isinstance(recipe.aggregation, str):
         return Ridge(0.0)
     if recipe.ridge == "auto":
-        trusted = data.trusted
-        return auto_ridge(trusted.own, recipe.aggregation, trusted.dof, nvar, data.block_size)
+        ridge = auto_ridge(data.trusted, data.winsorised, recipe.aggregation, data.block_size)
+        return _with_room(ridge, data)
     if recipe.ridge == "paper":
         return paper_ridge(data.total_variance(), nvar)
     return Ridge(recipe.ridge)
+
+
+def _with_room(ridge: Ridge, data: Gathered) -> Ridge:
+    """Widen the ridge along each discrete or skewed column, so its rare values look ordinary."""
+    if data.shapes is None or data.shapes.symmetric.all() or ridge.axes is None:
+        return ridge
+    kept = data.retained
+    room = data.shapes.squared_ranges(kept.scale, kept.variances, kept.dof) / data.block_size
+    if not room.any():
+        return ridge
+    return ridge.widened(data.lift(ridge.axes)[room > 0] * np.sqrt(room[room > 0])[:, None])
 
 
 def aggregate(data: Gathered, recipe: Recipe, ridge: Ridge) -> tuple[Spectrum, Floats | None]:
@@ -95,11 +107,15 @@ def aggregate(data: Gathered, recipe: Recipe, ridge: Ridge) -> tuple[Spectrum, F
     return measure(cosines, raw[:count], own), cosines
 
 
-def put_in_order(spectrum: Spectrum, data: Gathered, recipe: Recipe) -> Spectrum:
-    """Order by variance, unless the blocks held rows that the screen distrusts."""
-    if recipe.screen == "full":
-        return by_variance(spectrum)
-    return in_own_order(spectrum, data.retained.dof)
+def ranking(spectrum: Spectrum, data: Gathered, recipe: Recipe) -> Floats:
+    """Return what orders the components: their variances, unless the blocks held outliers."""
+    variances = spectrum.eigenvalues
+    if not recipe.screens_blocks:
+        # A stable sort then keeps the mean's order, but for components with no variance.
+        return 1.0 * (variances > 0)
+    if recipe.classical or data.winsorised is None:
+        return variances
+    return ranking_variances(variances, data.winsorised.along(spectrum.axes), data.winsorised.dof)
 
 
 def _lift_and_sign(spectrum: Spectrum, cosines: Floats | None, data: Gathered) -> Spectrum:

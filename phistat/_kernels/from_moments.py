@@ -1,16 +1,16 @@
 """Gather covariance matrices, as from sites or Dask, for the estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.moments import Moments, PackedStack, column_scale
-from phistat._kernels.gathered import Summary
 from phistat._kernels.mean.aggregate import Aggregator, covariance_root
 from phistat._kernels.mean.ridge import Ridge
-from phistat._kernels.mean.spectrum import Spectrum, require_variation
+from phistat._kernels.mean.spectrum import Spectrum, Summary, require_variation
+from phistat._kernels.mean.tails import ColumnShapes, winsor_weights
 from phistat._kernels.recipe import Recipe
 from phistat._kernels.trust.sites import consistent_blocks
 
@@ -43,7 +43,7 @@ class MomentBlocks:
 
     ``kept`` are the retained rows, and ``passed`` those that pass the screen if they differ.
     ``blocks`` are the block covariances, a partition at a time, and ``variances`` are the
-    columns' over all the rows in them.
+    columns' over all the rows in them. ``sample`` is some of the rows that pass, if any are known.
     """
 
     kept: Pooled
@@ -54,6 +54,8 @@ class MomentBlocks:
     nobs: int
     any_set_aside: bool
     standardize: bool
+    sample: Floats | None = None
+    shapes: ColumnShapes | None = None
 
     @cached_property
     def retained(self) -> Summary:
@@ -67,6 +69,18 @@ class MomentBlocks:
     def trusted(self) -> Summary:
         """See `Gathered`."""
         return self.retained if self.passed is None else self.passed.scaled(self.retained.scale)
+
+    @cached_property
+    def winsorised(self) -> Summary | None:
+        """See `Gathered`. It comes from the sample."""
+        if self.sample is None or self.shapes is None:
+            return None
+        trusted, every = self.trusted, np.ones(len(self.sample), dtype=bool)
+        pulls = winsor_weights(self.sample, every, self.shapes, trusted, self.lift)
+        if pulls is None:
+            return None
+        moments = Moments.of((self.sample - trusted.center) / trusted.scale, pulls)
+        return replace(trusted, covariance=moments.covariance(len(pulls) - 1))
 
     @property
     def block_size(self) -> float:

@@ -13,13 +13,16 @@ from phistat._kernels.arrays.moments import rows_pieces, subtract_group_medians,
 from phistat._kernels.arrays.partition import group_stacks, random_stacks
 from phistat._kernels.arrays.threads import map_pieces, sum_pieces
 from phistat._kernels.arrays.weights import Weights
+from phistat._kernels.fill.fit import group_medians
+from phistat._kernels.fill.model import holed
 from phistat._kernels.from_scan import scan_rows
-from phistat._kernels.gathered import Gathered, Summary
+from phistat._kernels.gathered import Gathered
 from phistat._kernels.mean.aggregate import Aggregator, product_of_halves
 from phistat._kernels.mean.ridge import Ridge
-from phistat._kernels.mean.spectrum import Spectrum
+from phistat._kernels.mean.spectrum import Spectrum, Summary
+from phistat._kernels.mean.tails import ColumnShapes, winsor_weights
 from phistat._kernels.recipe import Recipe
-from phistat._kernels.trust.growth import screen_for
+from phistat._kernels.trust.fit_screen import fit_screen, sample_places
 from phistat._kernels.workspace import Workspace, prepare
 from phistat.errors import DataError
 
@@ -34,6 +37,7 @@ class RowBlocks:
 
     work: Workspace
     passed: Mask
+    shapes: ColumnShapes | None
     recipe: Recipe
     seed: np.random.SeedSequence
 
@@ -48,8 +52,21 @@ class RowBlocks:
         if np.array_equal(self.passed, self.work.kept):
             return self.retained
         covariance, dof = self.work.covariance_of(self.passed)
-        varies = np.trace(covariance) > 0
-        return replace(self.retained, covariance=covariance, dof=dof) if varies else self.retained
+        if not np.trace(covariance) > 0:
+            return self.retained
+        center = self.work.source.mean(axis=0, where=self.passed[:, None])
+        return replace(self.retained, center=center, covariance=covariance, dof=dof)
+
+    @cached_property
+    def winsorised(self) -> Summary | None:
+        """See `Gathered`. Groups go without, so that they give what sites would."""
+        work, trusted = self.work, self.trusted
+        if self.shapes is None or work.codes is not None:
+            return None
+        pulls = winsor_weights(work.source, self.passed, self.shapes, trusted, work.lift)
+        if pulls is None:
+            return None
+        return replace(trusted, covariance=work.covariance_of(self.passed, pulls)[0])
 
     @property
     def any_set_aside(self) -> bool:
@@ -136,21 +153,31 @@ class RowBlocks:
 
 
 class Screened(NamedTuple):
-    """Rows that are ready for the estimator. See `Screen` for ``apart``."""
+    """Rows that are ready for the estimator."""
 
     gathered: Gathered
     recipe: Recipe
     kept: Mask
-    apart: float
 
 
-def passing_rows(rows: Floats, codes: Integers | None, recipe: Recipe) -> tuple[Mask, float]:
-    """Return which rows pass the screen, and `Screen.apart`."""
-    if recipe.needs_screen:
-        judged = rows if codes is None else subtract_group_medians(rows, codes)
-        if (screen := screen_for(judged, recipe.standardize, recipe.reweight)) is not None:
-            return screen.retains(judged), screen.apart
-    return np.ones(len(rows), dtype=bool), 0.0
+def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:
+    """Describe the columns of the rows that pass the screen, in which NaN is a hidden cell."""
+    rows = rows if codes is None else rows - group_medians(holed(rows, codes))[codes]
+    places = sample_places(np.where(np.isnan(rows), 0, rows))
+    return ColumnShapes.of(rows[places[passed[places]]])
+
+
+def screen_rows(
+    rows: Floats, codes: Integers | None, recipe: Recipe
+) -> tuple[Mask, ColumnShapes | None]:
+    """Return which rows pass the screen, and the shapes of their columns."""
+    if not recipe.needs_screen:
+        return np.ones(len(rows), dtype=bool), None
+    judged = rows if codes is None else subtract_group_medians(rows, codes)
+    places = sample_places(judged)
+    screen = fit_screen(judged[places], len(rows), recipe.standardize, recipe.strict)
+    passed = np.ones(len(rows), dtype=bool) if screen is None else screen.retains(judged)
+    return passed, ColumnShapes.of(judged[places[passed[places]]])
 
 
 def gather_rows(
@@ -164,10 +191,13 @@ def gather_rows(
     if codes is None and weights is None:
         recipe = recipe.in_memory(*rows.shape)
     if recipe.one_pass:
-        screen = screen_for(rows, recipe.standardize, recipe.reweight)
+        places = sample_places(rows)
+        screen = fit_screen(rows[places], len(rows), recipe.standardize, recipe.strict)
         scanned, kept = scan_rows(rows, screen, recipe, seed)
-        return Screened(scanned, recipe, kept, 0.0 if screen is None else screen.apart)
-    return gather_judged(rows, codes, weights, recipe, seed, *passing_rows(rows, codes, recipe))
+        sample = rows[places[kept[places]]]
+        scanned = replace(scanned, sample=sample, shapes=ColumnShapes.of(sample))
+        return Screened(scanned, recipe, kept)
+    return gather_judged(rows, codes, weights, recipe, seed, *screen_rows(rows, codes, recipe))
 
 
 def gather_judged(
@@ -177,11 +207,11 @@ def gather_judged(
     recipe: Recipe,
     seed: np.random.SeedSequence,
     passed: Mask,
-    apart: float,
+    shapes: ColumnShapes | None,
 ) -> Screened:
     """Cut rows into blocks, given which of them pass the screen."""
     kept = recipe.retained(passed)
     if codes is None:
         recipe = recipe.within(kept)
     work = prepare(rows, kept, codes, recipe.standardize, weights)
-    return Screened(RowBlocks(work, passed, recipe, seed), recipe, kept, apart)
+    return Screened(RowBlocks(work, passed, shapes, recipe, seed), recipe, kept)

@@ -1,33 +1,12 @@
 """What the estimator needs of the data, wherever that is."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 from phistat._kernels.arrays.algebra import Floats
 from phistat._kernels.mean.aggregate import Aggregator
 from phistat._kernels.mean.ridge import Ridge
-from phistat._kernels.mean.spectrum import OwnAxes, Spectrum
-
-
-@dataclass(frozen=True)
-class Summary:
-    """The moments of a set of rows.
-
-    ``covariance`` is in working coordinates: scaled, and within the rows' span if they are
-    wide. ``dof`` is its divisor. ``variances`` are the columns', after scaling.
-    """
-
-    center: Floats
-    scale: Floats
-    variances: Floats
-    covariance: Floats
-    dof: float
-
-    @cached_property
-    def own(self) -> OwnAxes:
-        """Their own decomposition."""
-        return OwnAxes.of(self.covariance)
+from phistat._kernels.mean.spectrum import Spectrum, Summary
+from phistat._kernels.mean.tails import ColumnShapes
 
 
 class Gathered(Protocol):
@@ -40,6 +19,14 @@ class Gathered(Protocol):
     @property
     def trusted(self) -> Summary:
         """The rows that pass the screen. They shape the ridge, even if none is set aside."""
+
+    @property
+    def shapes(self) -> ColumnShapes | None:
+        """Which columns are discrete or skewed, if any rows are at hand to tell."""
+
+    @property
+    def winsorised(self) -> Summary | None:
+        """The trusted rows with the long ones pulled in, if their tails are heavy."""
 
     @property
     def any_set_aside(self) -> bool:

@@ -15,7 +15,7 @@ from phistat._kernels.fill.fit_full import Expected, Tick
 from phistat._kernels.fill.gaps import Gaps
 from phistat._kernels.fill.model import Holed, Model, counted_shares, holed
 from phistat._kernels.recipe import Recipe
-from phistat._kernels.trust.cells import CellRule, bad_as_a_whole
+from phistat._kernels.trust.cells import CellRule
 from phistat._kernels.trust.judge import Judge, Rules, learn_judge
 
 _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
@@ -73,8 +73,8 @@ class Mender:
 
     def hide(self, data: Holed, bad: Mask) -> Holed:
         """Add the bad cells to the missing ones."""
-        if self.spares_rows:
-            bad = bad & ~bad_as_a_whole(bad, data.hidden)[:, None]
+        if self.spares_rows and self.cells is not None:
+            bad = bad & ~self.cells.bad_as_a_whole(bad, data.hidden)[:, None]
         return replace(data, hidden=data.hidden | bad)
 
     def complete(self, data: Holed, times: int = 1) -> Floats:
@@ -108,18 +108,17 @@ class Fitted(NamedTuple):
 
 
 class Mended(NamedTuple):
-    """A mender, and its verdicts on the rows that it was fitted to. See `Screen` for ``apart``."""
+    """A mender, and its verdicts on the rows that it was fitted to."""
 
     mender: Mender
     bad: Mask
     passed: Mask
-    apart: float
     converged: bool
 
 
 def rules_for(recipe: Recipe, nobs: int, full: bool, cellwise: bool) -> Rules:
     """Return what the judge must look for."""
-    return Rules(nobs, full, cellwise, recipe.needs_screen, recipe.standardize, recipe.reweight)
+    return Rules(nobs, full, cellwise, recipe.needs_screen, recipe.standardize, recipe.strict)
 
 
 def sample_keys(rows: Floats, salt: int = 0) -> Integers:
@@ -194,5 +193,4 @@ def mend_rows(
             sample, judge.model, lambda model: Expected.of(model, table), nobs, _MOST_PASSES, tick
         )
     mender = Mender.of(fitted, sample, judge.cells, recipe.screen != "off")
-    apart = 0.0 if judge.screen is None else judge.screen.apart
-    return Mended(mender, bad, passed, apart, fitted.converged)
+    return Mended(mender, bad, passed, fitted.converged)

@@ -17,8 +17,8 @@ Aggregation = Mean | Literal["pca", "ppca"]
 class Recipe:
     """The options, with every default filled in.
 
-    ``screen`` is "full", "variances" or "off". With ``one_pass``, the partition is drawn before
-    the screen, and the rows set aside then leave their blocks.
+    ``screen`` is "strict", "full", "variances" or "off". With ``one_pass``, the partition is drawn
+    before the screen, and the rows set aside then leave their blocks.
     """
 
     aggregation: Aggregation
@@ -36,13 +36,28 @@ class Recipe:
         shaped = self.ridge == "auto" and not isinstance(self.aggregation, str)
         return self.screen != "off" or shaped
 
+    @property
+    def strict(self) -> bool:
+        """Whether the rows must pass the strict screen."""
+        return self.screen == "strict" or self.reweight
+
+    @property
+    def classical(self) -> bool:
+        """Whether the axes are those of the retained rows' covariance."""
+        return self.aggregation == "pca" or self.reweight
+
+    @property
+    def screens_blocks(self) -> bool:
+        """Whether the rows that are set aside leave the blocks too."""
+        return self.screen in ("strict", "full")
+
     def retained(self, passed: Mask) -> Mask:
         """Tell which rows are retained, given which pass the screen."""
         return np.ones_like(passed) if self.screen == "off" else passed
 
     def blocked(self, retained: Mask) -> Mask:
         """Tell which rows go into the blocks."""
-        return retained if self.screen == "full" else np.ones_like(retained)
+        return retained if self.screens_blocks else np.ones_like(retained)
 
     def within(self, retained: Mask) -> "Recipe":
         """Return the recipe with no more blocks than the rows in them can fill."""
@@ -50,5 +65,5 @@ class Recipe:
 
     def in_memory(self, nobs: int, nvar: int) -> "Recipe":
         """Return the recipe for random blocks in memory, in one pass where that can be."""
-        simple = self.screen == "full" and self.repeats == 1 and self.aggregation != "ppca"
+        simple = self.screens_blocks and self.repeats == 1 and self.aggregation != "ppca"
         return replace(self, one_pass=simple and is_tall(nobs, nvar, self.m))

@@ -21,8 +21,7 @@ from phistat._kernels.arrays.moments import (
 from phistat._kernels.arrays.span import RowSpan, reduce_to_span
 from phistat._kernels.arrays.threads import pieces, sum_pieces
 from phistat._kernels.arrays.weights import Weights, plain
-from phistat._kernels.gathered import Summary
-from phistat._kernels.mean.spectrum import Spectrum, require_variation
+from phistat._kernels.mean.spectrum import Spectrum, Summary, require_variation
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,17 @@ class Workspace:
         """Express axes over the columns."""
         return axes if self.span is None else self.span.lift(axes)
 
-    def covariance_of(self, chosen: Mask) -> tuple[Floats, float]:
-        """Return other rows' covariance in the same coordinates, and its divisor."""
+    def covariance_of(self, chosen: Mask, pulls: Floats | None = None) -> tuple[Floats, float]:
+        """Return other rows' covariance in the same coordinates, and its divisor.
+
+        ``pulls`` multiply the rows' weights, but not the divisor.
+        """
         rows = self.source if self.span is None else self.rows
         weights = self.row_weights
         if self.codes is not None:
             rows = center_groups(rows, self.codes, chosen if weights is None else chosen * weights)
+        if pulls is not None:
+            weights = pulls if weights is None else pulls * weights
         dof = _dof(chosen, self.codes, self.weights)
         moments = kept_moments(rows, chosen, typical_row(rows, chosen), weights)
         return self.scaled(self.scaled(moments.covariance(dof)).T), dof

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from phistat._analysis.apart import rows_apart
 from phistat._checks import warn
 from phistat._fit import Fit
 from phistat._inference import precision as why
 from phistat._inference.precision import Precision
 from phistat._kernels.mean.spectrum import DRIFT_LIMIT
-from phistat._tally import MANY_SET_ASIDE
 from phistat._text import counted, listing, shorten_all
 from phistat.errors import RobustnessWarning
 
@@ -36,10 +36,37 @@ def _many_note(fit: Fit) -> str | None:
     tally = fit.tally
     if not tally.traits:
         return None
-    mend = "screen='off'" + " without reweight" * fit.recipe.reweight
+    where, mend = "past a gap", "use screen='off'"
+    if fit.recipe.strict and fit.blocking != "sites":
+        where = "outside the bulk"
+        mend = "leave out reweight=True" if fit.recipe.reweight else "use screen='auto'"
+    elif fit.recipe.reweight:
+        mend += " without reweight"
     return (
-        f"{tally.share_aside:.1%} of the rows{', by weight,' * bool(tally.weighing)} lie past a "
-        f"gap and were set aside. {tally.traits} If they are real data, use {mend}."
+        f"{tally.share_aside:.1%} of the rows{', by weight,' * bool(tally.weighing)} lie {where} "
+        f"and were set aside. {tally.traits} If they are real data, {mend}."
+    )
+
+
+def apart_note(fit: Fit) -> str:
+    """Say so if retained rows that lie apart turn the leading axes or inflate the first."""
+    if fit.apart_note is not None:
+        return fit.apart_note
+    if (found := rows_apart(fit)) is None:
+        return ""
+    labels = ", ".join(shorten_all(found.first, 30))
+    if found.nrows > len(found.first):
+        labels += f" and {found.nrows - len(found.first):,} more"
+    effects = []
+    if found.angle is not None:
+        axes = "PC1" if found.ncomp == 1 else f"the span of PC1-PC{found.ncomp}"
+        effects.append(f"turn {axes} by {found.angle:.0f} degrees")
+    if found.inflation is not None:
+        effects.append(f"make PC1's variance {found.inflation:.1f} times as large")
+    share = f"{found.share:.0%}" if found.share >= 0.01 else f"{found.share:.2%}"
+    return (
+        f"About {share} of the rows lie apart from the rest ({counted(found.nrows, 'row')}: "
+        f"{labels}), and they {' and '.join(effects)}; if they are errors, use screen='strict'."
     )
 
 
@@ -64,11 +91,8 @@ def _row_notes(fit: Fit) -> Iterator[str]:
         )
     if many := _many_note(fit):
         yield many
-    if tally.apart > MANY_SET_ASIDE * tally.nobs:
-        yield (
-            f"About {tally.apart / tally.nobs:.0%} of the rows lie apart from the rest, and were "
-            "kept as a group of their own. If they are errors, use reweight=True."
-        )
+    if apart := apart_note(fit):
+        yield apart
     if drift := _drift_note(fit):
         yield drift
     elif exposed and tally.set_aside > recipe.m and fit.blocking != "sites":
@@ -76,7 +100,7 @@ def _row_notes(fit: Fit) -> Iterator[str]:
             f"The {tally.set_aside:,} outliers outnumber the {recipe.m:,} blocks, so most blocks "
             "hold one and the axes lose precision. Use screen='full'."
         )
-    if recipe.m == 1 and fit.method != "pca":
+    if recipe.m == 1 and fit.method != "pca" and not recipe.strict:
         yield "With one block (m=1) this is classical PCA, which is not robust."
     elif tally.observations < _FEW_ROWS and recipe.m > 1:
         yield (
@@ -115,7 +139,11 @@ def _order_notes(fit: Fit) -> Iterator[str]:
     if pooled := np.flatnonzero(fit.pooled[: fit.kept]).tolist():
         yield (
             f"The variances of {_runs(pooled)} were pooled with their neighbours', to keep the "
-            "mean's order."
+            + (
+                "order that long rows do not decide."
+                if fit.recipe.screens_blocks
+                else "mean's order."
+            )
         )
     if against := np.flatnonzero(fit.out_of_order[: fit.kept]).tolist():
         yield (

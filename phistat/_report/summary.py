@@ -316,7 +316,7 @@ def ordering_summary(results: Ordering, fit: Fit) -> Report:
     notes = ["Past the threshold, outliers in one block cannot close a gap, however far they lie."]
     if not np.isfinite(results.threshold):
         notes = ["No immunity is known for this method. The harmonic mean has it."]
-    if fit.tally.set_aside > 1 and fit.recipe.screen != "full":
+    if fit.tally.set_aside > 1 and not fit.recipe.screens_blocks:
         notes.append(
             f"{fit.tally.set_aside:,} rows were set aside. Outliers that share a direction across "
             "blocks need wider gaps than this."

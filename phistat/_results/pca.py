@@ -27,6 +27,7 @@ from phistat._inference import parameters
 from phistat._inference.precision import Precision
 from phistat._labelled import by_component, by_variable
 from phistat._options import Method
+from phistat._report.notes import apart_note
 from phistat._report.summary import fit_summary
 from phistat._report.tables import Report, Reportable
 from phistat._results.inference import InferenceMethods
@@ -98,7 +99,7 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
 
     @property
     def screen(self) -> str:
-        """What became of outlying rows: "full", "variances" or "off". See `phipca`."""
+        """What became of outlying rows: "strict", "full", "variances" or "off". See `phipca`."""
         return self._fit.recipe.screen
 
     @property
@@ -127,8 +128,9 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
     def eigenvalues(self) -> xr.DataArray:
         """The variances of the retained rows' scores, largest first.
 
-        Unless `screen` is "full", the mean's order stands, and variances that go against it
-        are pooled if sampling error explains that. The summary says so.
+        A component that a few long rows make is ranked lower, and with ``screen="variances"`` or
+        "off" the mean's order stands. Variances that go against the order are then pooled, that
+        is replaced by their average, and the summary says so.
         """
         return by_component(self._fit, self._fit.eigenvalues, "eigenvalues")
 
@@ -486,4 +488,4 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
             Include the data. Without it a loaded fit still summarises, predicts and judges new
             rows, but has no scores and cannot refit.
         """
-        save_fit(self._precision, path, flag("rows", rows))
+        save_fit(self._precision, apart_note(self._fit), path, flag("rows", rows))

@@ -130,7 +130,9 @@ def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clus
     return Serial(arrays["unit_codes"], dependence.units, dependence.maxlags)
 
 
-def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -> None:
+def save_fit(
+    precision: Precision, apart_note: str, path: str | PathLike[str], with_rows: bool
+) -> None:
     """Write a fit."""
     fit = precision.fit
     found, recipe, layout = fit.estimate, fit.recipe, fit.layout
@@ -154,6 +156,7 @@ def save_fit(precision: Precision, path: str | PathLike[str], with_rows: bool) -
         "tally": asdict(fit.tally),
         "dependence": asdict(fit.dependence),
         "notes": fit.notes,
+        "apart_note": apart_note,
         "uncorrected": fit.uncorrected,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
@@ -256,4 +259,5 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             mender=mender,
             dependence=dependence,
             uncorrected=header["uncorrected"],
+            apart_note=header["apart_note"],
         )

@@ -46,7 +46,7 @@ def encode(mender: Mender) -> tuple[dict[str, Any], Arrays]:
         }
     return {
         "spares_rows": mender.spares_rows,
-        "cell_limits": rule and [rule.cutoff, rule.leniency],
+        "cell_limits": rule and [rule.cutoff, rule.leniency, rule.bad_rate],
     }, arrays
 
 

@@ -11,6 +11,12 @@ from phistat._data.formula.syntax import Code, code_of, show
 from phistat._data.formula.transforms import LEARNING
 from phistat._storage import labels
 
+# What a file that only counted the rows that lie apart has always printed.
+_APART_NOTE = (
+    "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. "
+    "If they are errors, use reweight=True."
+)
+
 
 def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
     """Return the header as the current format would hold it."""
@@ -23,6 +29,9 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         if header["rows"]:
             header["rows"]["frequency"] = False
         header["tally"] |= {"apart": header["tally"].pop("suspects"), "traits": ""}
+    if kind == "fit" and "apart" in header["tally"]:
+        share = header["tally"].pop("apart") / header["tally"]["nobs"]
+        header["apart_note"] = _APART_NOTE.format(share) if share > 0.1 else ""
     return header
 
 

@@ -1,7 +1,7 @@
 """From axes and the retained rows' covariance to variances, their order and the signs."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -20,8 +20,6 @@ from phistat.errors import DataError
 _DRIFT_COMPONENTS = 5
 # Under this in `captured_shares`, the axes have been turned.
 DRIFT_LIMIT = 0.7
-# Variances are pooled if they lie within this many standard errors of one another.
-_POOLING_ERRORS = 2
 # An axis with this cosine to one of the rows' own is the same axis, up to the blocks' noise.
 _SAME_AXIS = 0.9
 
@@ -77,6 +75,30 @@ class OwnAxes:
         return cls(values[order], axes[:, order], rounding[order])
 
 
+@dataclass(frozen=True)
+class Summary:
+    """The moments of a set of rows.
+
+    ``covariance`` is in working coordinates: scaled, and within the rows' span if they are
+    wide. ``dof`` is its divisor. ``variances`` are the columns', after scaling.
+    """
+
+    center: Floats
+    scale: Floats
+    variances: Floats
+    covariance: Floats
+    dof: float
+
+    @cached_property
+    def own(self) -> OwnAxes:
+        """Their own decomposition."""
+        return OwnAxes.of(self.covariance)
+
+    def along(self, axes: Floats) -> Floats:
+        """Return their variance along each of these axes."""
+        return self.own.values @ product(self.own.axes.T, axes) ** 2
+
+
 def measure(cosines: Floats, raw: Floats, own: OwnAxes) -> Spectrum:
     """Measure a covariance along the axes that have these cosines with its own.
 
@@ -88,22 +110,13 @@ def measure(cosines: Floats, raw: Floats, own: OwnAxes) -> Spectrum:
     return Spectrum(product(own.axes, cosines), raw, along, np.diag(along).copy())
 
 
-def by_variance(spectrum: Spectrum) -> Spectrum:
-    """Put the largest variance first."""
-    return spectrum.select(np.argsort(-spectrum.eigenvalues, kind="stable"))
-
-
-def in_own_order(spectrum: Spectrum, dof: float) -> Spectrum:
-    """Keep the mean's order, and pool variances that go against it by mere sampling error."""
-    spectrum = spectrum.select(np.argsort(spectrum.eigenvalues == 0, kind="stable"))
-    values = spectrum.eigenvalues
-    # The log ratio of two Gaussian variances has the standard error 2/√n.
-    explained = np.exp(_POOLING_ERRORS * 2 / np.sqrt(dof))
-    for start, stop in pairwise(isotonic_regression(values, increasing=False).blocks):
-        run = values[start:stop]
-        if run.max() <= explained * run.min():
-            run[:] = run.mean()
-    return spectrum
+def ranked(spectrum: Spectrum, keys: Floats) -> Spectrum:
+    """Put the largest key first, and pool each run of variances that goes against that order."""
+    spectrum = spectrum.select(np.argsort(-keys, kind="stable"))
+    if (np.diff(spectrum.eigenvalues) <= 0).all():
+        return spectrum
+    pooled = isotonic_regression(spectrum.eigenvalues, increasing=False).x
+    return replace(spectrum, eigenvalues=pooled)
 
 
 def nearest_own_axes(cosines: Floats, own: OwnAxes) -> tuple[Integers, Floats]:
@@ -131,10 +144,11 @@ def require_variation(covariance: Floats) -> None:
         raise DataError("The data varies by under 1e-70, so its powers underflow. Rescale it.")
 
 
-def captured_shares(spectrum: Spectrum, own: OwnAxes) -> tuple[float, ...]:
+def captured_shares(axes: Floats, rows: Summary) -> tuple[float, ...]:
     """Return each leading axis's variance over that of the best axis of its rank.
 
     Unlike an angle, this does not mind axes that turn within a tie.
     """
-    count = min(_DRIFT_COMPONENTS, int((own.values > 1e-5 * own.values[0]).sum()))
-    return tuple((np.diag(spectrum.score_covariance)[:count] / own.values[:count]).tolist())
+    values = rows.own.values
+    count = min(_DRIFT_COMPONENTS, int((values > 1e-5 * values[0]).sum()), axes.shape[1])
+    return tuple((rows.along(axes[:, :count]) / values[:count]).tolist())

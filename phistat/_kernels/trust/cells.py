@@ -1,8 +1,9 @@
 """The frozen rule that tells a row's bad cells from its others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from phistat._kernels.arrays.algebra import Floats, Mask
 from phistat._kernels.arrays.threads import map_pieces
@@ -17,12 +18,9 @@ _NEAR_WORST, _GIVEN_BACK = 0.7, 0.25
 _PRIOR_CELLS = 6
 # A row is bad as a whole if over this share of its observed cells are, and two at least.
 _WHOLE_SHARE = 0.4
-
-
-def bad_as_a_whole(bad: Mask, missing: Mask) -> Mask:
-    """Tell which rows have too many bad cells to be mended."""
-    counts = bad.sum(axis=1)
-    return (counts > 1) & (counts > _WHOLE_SHARE * (~missing).sum(axis=1))
+# So it is if it has more than chance would give it this often, were cells bad independently: at
+# the typical row's rate, or at least at this one. Its other cells are then likely to be off too.
+_WHOLE_LEVEL, _LEAST_BAD_RATE = 1e-4, 0.05
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class CellRule:
     Far is ``cutoff`` standard deviations. It is further for a cell within the fences of a
     long-tailed column, and in a row whose good cells are spread widely too, by a factor of at
     most ``leniency``. The fences lie about ``origins``, which has a line for each group.
+    ``bad_rate`` is the share of its cells that an ordinary row has bad.
     """
 
     model: Model
@@ -39,6 +38,20 @@ class CellRule:
     fences: Fences
     cutoff: float = CUTOFF
     leniency: float = 1.0
+    bad_rate: float = 1.0
+
+    def with_rate_of(self, bad: Mask, missing: Mask) -> "CellRule":
+        """Return the rule for a table with these bad cells."""
+        shares = bad.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
+        return replace(self, bad_rate=max(float(np.median(shares)), _LEAST_BAD_RATE))
+
+    def bad_as_a_whole(self, bad: Mask, missing: Mask) -> Mask:
+        """Tell which rows have too many bad cells to be imputed."""
+        counts, observed = bad.sum(axis=1), (~missing).sum(axis=1)
+        whole = counts > 1
+        unlikely = special.bdtrc(counts[whole] - 1, observed[whole], self.bad_rate) < _WHOLE_LEVEL
+        whole[whole] = unlikely | (counts > _WHOLE_SHARE * observed)[whole]
+        return whole
 
     def outside(self, data: Holed) -> Mask:
         """Tell which cells lie beyond their column's fences."""

@@ -9,9 +9,9 @@ from phistat._kernels.fill.factor import FactorLaw
 from phistat._kernels.fill.fit import fit_model, group_medians
 from phistat._kernels.fill.fit_full import Tick
 from phistat._kernels.fill.model import Holed, Model
-from phistat._kernels.trust.cells import CellRule, bad_as_a_whole
+from phistat._kernels.trust.cells import CellRule
 from phistat._kernels.trust.fences import CUTOFF, fit_fences, robust_spreads
-from phistat._kernels.trust.growth import fit_screen, sample_size
+from phistat._kernels.trust.fit_screen import fit_screen, sample_size
 from phistat._kernels.trust.screen import Screen
 
 # Verdicts need a model only this near its limit.
@@ -40,36 +40,54 @@ class Rules:
 
 @dataclass(frozen=True)
 class Judge:
-    """A rule for the cells, then a screen for the rows, which sees them filled by ``model``."""
+    """A rule for the cells, then a screen for the rows, which sees them filled by ``model``.
+
+    A row that the screen ``as_given`` rejects with its bad cells must pass the ``strict`` one
+    without them.
+    """
 
     model: Model
     origins: Floats
     cells: CellRule | None
     screen: Screen | None
     screens: bool
+    as_given: Screen | None = None
+    strict: Screen | None = None
 
     def __call__(self, data: Holed) -> tuple[Mask, Mask]:
         """Return which cells are bad, and which rows pass."""
         bad = np.zeros_like(data.hidden) if self.cells is None else self.cells.judge(data)[1]
         return bad, self.passes(data, bad)
 
+    def bad_as_a_whole(self, data: Holed, bad: Mask) -> Mask:
+        """Tell which rows are set aside for the number of their bad cells."""
+        if self.cells is None or not self.screens:
+            return np.zeros(len(data), dtype=bool)
+        return self.cells.bad_as_a_whole(bad, data.hidden)
+
     def passes(self, data: Holed, bad: Mask) -> Mask:
         """Tell which rows pass, given their bad cells."""
-        passed = ~(self.screens & bad_as_a_whole(bad, data.hidden))
-        if self.screen is None:
-            return passed
-        hidden = data.hidden | bad
-        filled = self.model.fill(replace(data, hidden=hidden))
+        passed = ~self.bad_as_a_whole(data, bad)
+        passed &= self._within(self.screen, replace(data, hidden=data.hidden | bad))
+        if self.as_given is not None:
+            # Imputing its worst cells can pull a wholly outlying row just inside the screen.
+            doubted = np.flatnonzero(passed & bad.any(axis=1))
+            doubted = doubted[~self._within(self.as_given, data[doubted])]
+            imputed = replace(data, hidden=data.hidden | bad)[doubted]
+            passed[doubted] = self._within(self.strict, imputed)
+        return passed
+
+    def _within(self, screen: Screen | None, data: Holed) -> Mask:
+        """Tell which rows a screen retains, once their hidden cells are imputed."""
+        retained = np.ones(len(data), dtype=bool)
+        if screen is None or not len(data):
+            return retained
+        filled, complete = self.model.fill(data), ~data.hidden.any(axis=1)
         if data.codes is not None:
             filled -= data.each(self.origins)
-        screen = self.screen
-        if screen.shell is None or screen.shell[0] == -np.inf:
-            return passed & screen.retains(filled)
-        # Filled cells have no noise, so their rows cannot be faulted for having too little.
-        lenient = replace(screen, shell=(-np.inf, screen.shell[1]))
-        return passed & np.where(
-            hidden.any(axis=1), lenient.retains(filled), screen.retains(filled)
-        )
+        retained[complete] = screen.retains(filled[complete])
+        retained[~complete] = screen.without_lower_cutoffs().retains(filled[~complete])
+        return retained
 
 
 def learn_judge(data: Holed, rules: Rules, tick: Tick) -> Judge:
@@ -86,7 +104,8 @@ def learn_judge(data: Holed, rules: Rules, tick: Tick) -> Judge:
     passed = judge.passes(data, bad)
     if cells is not None:
         model, bad = _sharpened(cells, data, bad, passed, rules, tick)
-        passed = passed & ~(rules.screens & bad_as_a_whole(bad, data.hidden))
+        judge = replace(judge, cells=cells.with_rate_of(bad, data.hidden))
+        passed = passed & ~judge.bad_as_a_whole(data, bad)
     for _ in range(_ROUNDS):
         trusted = replace(data, hidden=data.hidden | bad)[passed]
         model, former = fit_model(trusted, model, rules.full, _ROUGH, tick)[0], (bad, passed)
@@ -95,6 +114,7 @@ def learn_judge(data: Holed, rules: Rules, tick: Tick) -> Judge:
             cutoff, leniency = CUTOFF * _optimism(model, trusted), float(1 + _FEW_BAD / share)
             cells = replace(cells, model=model, cutoff=cutoff, leniency=leniency)
             bad = cells.judge(data)[1]
+            cells = cells.with_rate_of(bad, data.hidden)
         judge = _with_screen(replace(judge, model=model, cells=cells), data, bad, rules)
         passed = judge.passes(data, bad)
         if all(map(np.array_equal, former, (bad, passed))):
@@ -133,12 +153,21 @@ def _with_screen(judge: Judge, data: Holed, bad: Mask, rules: Rules) -> Judge:
     """Fit the screen to rows whose hidden cells are drawn, since expectations vary too little."""
     if not rules.screens:
         return judge
-    whole = bad_as_a_whole(bad, data.hidden)
-    head = replace(data, hidden=data.hidden | bad)[~whole][: sample_size(data.rows.shape[1])]
-    drawn = _keep_ties(judge.model.drawn(head), head)
-    if data.codes is not None:
-        drawn -= head.each(judge.origins)
-    return replace(judge, screen=fit_screen(drawn, rules.nobs, rules.standardize, rules.strict))
+    whole = judge.bad_as_a_whole(data, bad)
+
+    def fitted(rows: Holed, strict: bool) -> Screen | None:
+        head = rows[: sample_size(data.rows.shape[1])]
+        drawn = _keep_ties(judge.model.drawn(head), head)
+        if data.codes is not None:
+            drawn -= head.each(judge.origins)
+        return fit_screen(drawn, rules.nobs, rules.standardize, strict)
+
+    imputed = replace(data, hidden=data.hidden | bad)[~whole]
+    if not bad.any():
+        return replace(judge, screen=fitted(imputed, rules.strict), as_given=None)
+    strict = fitted(imputed, True)
+    screen = strict if rules.strict or strict is None else strict.default
+    return replace(judge, screen=screen, as_given=fitted(data, False), strict=strict)
 
 
 def _keep_ties(drawn: Floats, data: Holed) -> Floats:

@@ -1,6 +1,6 @@
 """The frozen rule that retains a row or sets it aside."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,29 +11,26 @@ from phistat._kernels.arrays.threads import map_pieces
 
 
 @dataclass(frozen=True)
-class Screen:
-    """An ellipsoid in the span of ``axes``, and a shell around that span.
+class Region:
+    """Cut-offs on the score distance within the span of ``axes``, and on the distance from it.
 
-    Both lie about ``center``, in the units (row - origin)·weights, and the limits are on
-    squared distances. ``common`` is a row that much of the data repeats, and is always
-    retained. ``apart`` is the share of the rows that are retained as a group of their own.
+    Both are on squared distances about ``center``, in the units (row - origin)·weights. There are
+    no ``orthogonal_cutoffs``, lower and upper, if the axes span every column.
     """
 
-    origin: Floats
     weights: Floats
     center: Floats
     axes: Floats
     whitening: Floats
-    limit: float
-    shell: tuple[float, float] | None
-    common: Floats | None
-    apart: float
+    score_cutoff: float
+    orthogonal_cutoffs: tuple[float, float] | None
 
     @cached_property
     def _projection(self) -> tuple[Floats, Floats, Floats]:
-        """Return the lines that give the scores and the centre's pull, their offsets, and forms.
+        """Return one affine map of a row, and the weights that turn its image into both distances.
 
-        Along the ellipsoid's own axes, both squared distances are sums of the squared scores.
+        The image is the scores on the ellipsoid's own axes, and then the cross term of the
+        row's squared distance from the centre.
         """
         turn, scales, _ = np.linalg.svd(self.whitening)
         lines = np.vstack([(self.axes @ turn).T, 2 * self.center])
@@ -41,22 +38,62 @@ class Screen:
         forms = np.array([np.append(scales**2, 0), -np.ones(len(lines))])
         return np.asfortranarray(lines * self.weights), offsets, forms
 
-    def admits(self, deviations: Floats) -> Mask:
-        """Tell which rows, given less ``origin``, are retained."""
+    def _squared_distances(self, deviations: Floats) -> tuple[Floats, Floats]:
+        """Return the squared score distances, and the orthogonal ones if they have cut-offs."""
         lines, offsets, forms = self._projection
         # With one line for each axis, NumPy's inner loops run over the many rows.
         terms = lines @ deviations.T
         terms -= offsets
         with np.errstate(over="ignore", invalid="ignore"):
             np.square(terms[:-1], out=terms[:-1])
-            within, across = forms @ terms
-            kept = within <= self.limit
-            if self.shell is not None:
-                if np.ptp(self.weights):
-                    across += np.square(deviations) @ self.weights**2
-                else:
-                    across += np.vecdot(deviations, deviations) * self.weights[0] ** 2
-                kept &= (self.shell[0] <= across) & (across <= self.shell[1])
+            score, orthogonal = forms @ terms
+            if self.orthogonal_cutoffs is None:
+                return score, orthogonal
+            if np.ptp(self.weights):
+                orthogonal += np.square(deviations) @ self.weights**2
+            else:
+                orthogonal += np.vecdot(deviations, deviations) * self.weights[0] ** 2
+        return score, orthogonal
+
+    def contains(self, deviations: Floats) -> Mask:
+        """Tell which rows, given less the origin, are within the cut-offs."""
+        score, orthogonal = self._squared_distances(deviations)
+        if self.orthogonal_cutoffs is None:
+            return score <= self.score_cutoff
+        lower, upper = self.orthogonal_cutoffs
+        return (score <= self.score_cutoff) & (lower <= orthogonal) & (orthogonal <= upper)
+
+    def excess(self, deviations: Floats) -> Floats:
+        """Return the larger of each row's two distances, as a multiple of its upper cut-off."""
+        score, orthogonal = self._squared_distances(deviations)
+        upper = np.inf if self.orthogonal_cutoffs is None else self.orthogonal_cutoffs[1]
+        return np.sqrt(np.maximum(score / self.score_cutoff, orthogonal / upper))
+
+    def without_lower_cutoff(self) -> "Region":
+        """Return the region with rows near the span allowed."""
+        if self.orthogonal_cutoffs is None:
+            return self
+        return replace(self, orthogonal_cutoffs=(-np.inf, self.orthogonal_cutoffs[1]))
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Retains a row that lies in every region, or is a copy of the ``common`` row."""
+
+    origin: Floats
+    regions: tuple[Region, ...]
+    common: Floats | None
+
+    @property
+    def default(self) -> "Screen":
+        """The default screen, which is the first region of a strict one."""
+        return replace(self, regions=self.regions[:1])
+
+    def admits(self, deviations: Floats) -> Mask:
+        """Tell which rows, given less ``origin``, are retained."""
+        kept = self.regions[0].contains(deviations)
+        for region in self.regions[1:]:
+            kept &= region.contains(deviations)
         if self.common is not None:
             kept |= (deviations == self.common - self.origin).all(axis=1)
         return kept
@@ -65,3 +102,11 @@ class Screen:
         """Tell which rows are retained."""
         parts = map_pieces(lambda piece: self.admits(rows[piece] - self.origin), rows_pieces(rows))
         return np.concatenate(parts)
+
+    def excess(self, rows: Floats) -> Floats:
+        """Return how far out each row lies, as a multiple of the nearest cut-off."""
+        return np.max([region.excess(rows - self.origin) for region in self.regions], axis=0)
+
+    def without_lower_cutoffs(self) -> "Screen":
+        """Return the screen for rows with imputed cells, which lack noise and so hug the span."""
+        return replace(self, regions=tuple(each.without_lower_cutoff() for each in self.regions))

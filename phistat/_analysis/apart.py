@@ -1,0 +1,87 @@
+"""Retained rows that lie apart from the bulk, and what they do to the leading components."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phistat._analysis.selection import subspace_size
+from phistat._fit import Fit
+from phistat._kernels.arrays.algebra import Floats, Integers, Mask, principal_cosines
+from phistat._kernels.arrays.moments import subtract_group_medians
+from phistat._kernels.arrays.threads import borrowed_threads
+from phistat._kernels.trust.fit_screen import fit_screen, sample_places
+from phistat._kernels.workspace import prepare
+from phistat._rows import MemoryRows
+from phistat._tally import LABELS_LISTED
+from phistat._text import label_text
+
+# The rows lie apart if three quarters of them are this many times the strict cut-off away. A long
+# tail starts right at the cut-off.
+_APART = 1.32
+# They matter if they turn the span of the leading axes by this many degrees, or multiply the
+# first variance by this.
+_TURN, _INFLATION = 20, 1.6
+_MOST_AXES = 5
+
+
+class RowsApart(NamedTuple):
+    """How many rows, their share, and the first labels; and their effect on ``ncomp`` axes.
+
+    ``angle`` and ``inflation`` are None where the effect is small.
+    """
+
+    nrows: int
+    share: float
+    first: tuple[str, ...]
+    ncomp: int
+    angle: float | None
+    inflation: float | None
+
+
+def rows_apart(fit: Fit) -> RowsApart | None:
+    """Compare a default fit with classical PCA of the rows that the strict screen would retain."""
+    if fit.rows is None or fit.recipe.screen != "full" or fit.recipe.reweight:
+        return None
+    rows = fit.rows.at_hand()
+    places = rows.copies.places
+    codes = None if rows.table.codes is None else rows.table.codes[places]
+    with borrowed_threads():
+        apart = _far_outside(rows, codes, fit.recipe.standardize)
+        if not apart.any():
+            return None
+        bulk = rows.retained[places] & ~apart
+        values = rows.completed()[places]
+        work = prepare(values, bulk, codes, fit.recipe.standardize, rows.copies.weights)
+        without = work.classical()
+    ncomp = min(subspace_size(fit, None), _MOST_AXES, len(without.eigenvalues))
+    cosines = principal_cosines(fit.axes[:, :ncomp], work.lift(without.axes[:, :ncomp]))
+    angle = float(np.degrees(np.arccos(cosines.min())))
+    inflation = float(fit.eigenvalues[0] / without.eigenvalues[0])
+    if angle < _TURN and inflation < _INFLATION:
+        return None
+    apart, table = apart[rows.copies.firsts()], rows.table
+    labels = table.index[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
+    return RowsApart(
+        round(apart.mean() * fit.tally.nobs),
+        float(apart.mean()),
+        tuple(map(label_text, labels)),
+        ncomp,
+        angle if angle >= _TURN else None,
+        inflation if inflation >= _INFLATION else None,
+    )
+
+
+def _far_outside(rows: MemoryRows, codes: Integers | None, standardize: bool) -> Mask:
+    """Mark the retained rows that the strict screen would set aside, if they lie far out."""
+    batch, places = rows.batch, rows.copies.places
+    values: Floats = batch.raw if batch.mender is None else batch.mender.model.drawn(batch.holed)
+    values = values[places] if codes is None else subtract_group_medians(values[places], codes)
+    sampled, retained = sample_places(values), rows.retained[places]
+    screen = fit_screen(values[sampled], len(values), standardize, True)
+    if screen is None:
+        return np.zeros(len(values), dtype=bool)
+    sample = values[sampled[retained[sampled]]]
+    outside = sample[~screen.retains(sample)]
+    if not len(outside) or np.quantile(screen.excess(outside), 0.25) < _APART:
+        return np.zeros(len(values), dtype=bool)
+    return retained & ~screen.retains(values)

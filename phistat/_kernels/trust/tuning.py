@@ -1,0 +1,41 @@
+"""The screen's tuned numbers. docs/screen.md states the rules, and the benchmarks judge them."""
+
+# The sample: about this many cells, within these numbers of rows.
+SAMPLE_CELLS, SAMPLE_ROWS = 300_000, (1000, 5000)
+# Copies of one row that fill this share of the table have no spread to judge the others by.
+COMMON_SHARE = 0.25
+# Up to this many rows cannot show a column's spread, be a subgroup, or start a search.
+FEW_ROWS = 4
+
+# Units. Every column gets at least this share of its squared spread as jitter.
+LEAST_JITTER = 0.01
+# In a mostly constant column, values this many times the small steps are a code for "missing".
+CODE_RATIO = 50
+# In raw units, a column counts as at most this many times as wide as the median one.
+WIDEST_COLUMN = 3
+
+# Axes. A Mahalanobis distance needs this many rows for each.
+ROWS_PER_AXIS = 4
+# The most that spherical PCA looks for. Up to twice as many columns, it keeps every axis.
+LEADING_AXES = 20
+# An axis with under this many times the noise variance is not worth its cost on tall data.
+LEAST_SIGNAL = 2
+
+# The forward search starts from this share of the rows, so it withstands nearly all the rest.
+START_SHARE = 0.6
+
+# The default cut-off extends the tail: the ratio of this quantile to the median, to this power.
+# For lognormal distances that is 5.2 standard deviations. A higher quantile would let a crowd of
+# moderate outliers vouch for one another.
+TAIL_QUANTILE, TAIL_POWER = 0.85, 5
+# However heavy the tail, this many times this quantile is too far.
+EDGE_RATIO, EDGE_QUANTILE = 2.5, 0.99
+# However few or tied the inliers, the cut-off is at least a Gaussian's at this level.
+LEAST_LEVEL = 0.0005
+# A subgroup with the share s of the rows may lie exp((s / this)²) times as far out as one row.
+SUBGROUP_SHARE = 0.18
+
+# The strict screen searches this many axes, from the directions of this many rows for each.
+STRICT_AXES, DIRECTIONS_PER_AXIS = 10, 10
+# Of the rows that it sets aside, this share may belong to a Gaussian bulk.
+FALSE_DISCOVERY_RATE = 0.05
