@@ -68,7 +68,17 @@ class Fit:
 
     @property
     def out_of_order(self) -> Mask:
-        """Which eigenvalues are out of order, as those in an older file can be."""
+        """Which components are ranked against their variances, by more than sampling error."""
+        variances = np.diag(self.estimate.spectrum.score_covariance)
+        # The log ratio of two Gaussian variances has the standard error 2/√n, and two are allowed.
+        explained = np.exp(4 / np.sqrt(self.estimate.dof))
+        before = np.minimum.accumulate(variances)
+        after = np.maximum.accumulate(variances[::-1])[::-1]
+        return (variances > explained * before) | (explained * variances < after) | self.ascending
+
+    @property
+    def ascending(self) -> Mask:
+        """Which eigenvalues do not descend, as can be so in a file of format 2."""
         values = self.eigenvalues
         before, after = np.minimum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
         return (values > before) | (values < after)

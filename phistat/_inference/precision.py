@@ -267,7 +267,9 @@ def _with_neighbours(pairs: Mask) -> Mask:
 
 
 def _equal(fit: Fit) -> Mask:
-    return _with_neighbours(np.abs(np.diff(fit.eigenvalues)) <= 1e-10 * fit.eigenvalues[:-1])
+    """Tell which eigenvalues equal a neighbour, unless only the order has made them do so."""
+    equal = _with_neighbours(np.abs(np.diff(fit.eigenvalues)) <= 1e-10 * fit.eigenvalues[:-1])
+    return equal if fit.uncorrected else equal & ~fit.out_of_order
 
 
 def _tied(statistics: Floats) -> Mask:

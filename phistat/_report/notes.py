@@ -15,6 +15,8 @@ from phistat.errors import RobustnessWarning
 
 _FEW_ROWS = 20
 _RUNS_LISTED = 6
+# The strict screen seldom takes this share of a Gaussian table.
+_TAIL_SHARE = 0.01
 _SWAMPING_SHARE = 0.9
 
 
@@ -83,12 +85,16 @@ def _row_notes(fit: Fit) -> Iterator[str]:
         labels = ", ".join(shorten_all(tally.first_set_aside, 30))
         more = tally.set_aside - len(tally.first_set_aside)
         scope = "centre, scale and eigenvalues" if exposed else "fit"
-        yield (
+        note = (
             f"Set aside from the {scope} as outlying: {counted(tally.set_aside, 'row')} "
             f"({labels}{f' and {more:,} more' if more else ''}). See retained and outliers()."
-        ) + tally.one_cell * (
-            " It is one cell that makes most of them outlying: cellwise=True would keep the rest."
         )
+        if recipe.strict and tally.share_aside > _TAIL_SHARE:
+            note += " If they are a long tail and not errors, the variances are too low."
+        if tally.one_cell:
+            note += " It is one cell that makes most of them outlying: cellwise=True would keep "
+            note += "the rest."
+        yield note
     if many := _many_note(fit):
         yield many
     if apart := apart_note(fit):
@@ -145,7 +151,7 @@ def _order_notes(fit: Fit) -> Iterator[str]:
                 else "mean's order."
             )
         )
-    if against := np.flatnonzero(fit.out_of_order[: fit.kept]).tolist():
+    if against := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield (
             f"The mean's order is kept against the variances of {_runs(against)}, so the largest "
             "is not always first. screen='full' orders by variance."

@@ -31,7 +31,8 @@ def fit_screen(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Sc
     origin = lower_median(sample)
     deviations = sample - origin
     units = Units.of(deviations, standardize)
-    region, inliers = default_region(spherical_pca(deviations, units, standardize))
+    space = spherical_pca(deviations, units, standardize)
+    region, inliers = default_region(space, nobs, _any_skewed(deviations, units))
     bulk = deviations if inliers.all() else deviations[inliers]
     if (bulk == bulk[0]).all():
         # Unless a common row was left out, the rows outside are the data's only variation.
@@ -40,6 +41,13 @@ def fit_screen(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Sc
         return Screen(origin, (region,), common)
     inner = strict_region(classical_pca(bulk, units, standardize), len(sample), nobs)
     return Screen(origin, (region, inner), common)
+
+
+def _any_skewed(deviations: Floats, units: Units) -> bool:
+    """Tell whether some column's larger deviations fall mostly on one side of its median."""
+    above = np.count_nonzero(deviations > units.spreads, axis=0)
+    below = np.count_nonzero(deviations < -units.spreads, axis=0)
+    return bool((np.abs(above - below) > tuning.SKEW_ERRORS * np.sqrt(above + below)).any())
 
 
 def _common_row(sample: Floats) -> Floats | None:

@@ -85,7 +85,8 @@ def _stahel_donoho_outlyingness(space: Subspace, size: int) -> Floats:
     variances = scores.var(axis=0) + np.diag(space.score_jitter)
     variances += 1e-13 * variances.sum()
     by_length = np.argsort(squared_norms(scores), kind="stable")
-    ranks = np.linspace(0, count - 1, min(count, tuning.DIRECTIONS_PER_AXIS * naxes)).astype(int)
+    wanted = tuning.ROWS_PER_PAIR * naxes * (naxes + 1) // 2
+    ranks = np.linspace(0, count - 1, min(count, wanted)).astype(int)
     chosen = scores[by_length[ranks]]
     directions = np.vstack([np.eye(naxes), chosen - lower_median(scores), chosen / variances])
     # Fewer rows fix each direction's centre and scale well enough, and sorting is the cost.

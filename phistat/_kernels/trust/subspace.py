@@ -83,8 +83,7 @@ def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
         weights = 1 / np.maximum(units.spreads, widest)
     deviations = deviations * weights
     lengths = np.sqrt(squared_norms(deviations))
-    radius = float(lower_median(lengths[lengths > 0]))
-    shrinkage = radius / np.maximum(lengths, radius)
+    shrinkage = _shrinkage(lengths)
     center = shrinkage @ deviations / shrinkage.sum()
     deviations -= center
     shrunk = deviations * shrinkage[:, None]
@@ -110,8 +109,17 @@ def classical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
     if nvar <= 2 * tuning.LEADING_AXES:
         axes = descending_eigh(deviations.T @ deviations)[1]
     else:
-        axes = _leading_axes(deviations, squared_norms(deviations), min(2 * naxes, count))[1]
+        # Among this many columns, one long row would make an axis of its own and hide in it.
+        lengths = np.sqrt(squared_norms(deviations))
+        shrunk = deviations * _shrinkage(lengths)[:, None]
+        axes = _leading_axes(shrunk, lengths, min(2 * naxes, count))[1]
     return Subspace(weights, center, axes[:, :naxes], deviations, units.jitter * weights**2)
+
+
+def _shrinkage(lengths: Floats) -> Floats:
+    """Return the factors that pull each row in to the median length."""
+    radius = float(lower_median(lengths[lengths > 0]))
+    return radius / np.maximum(lengths, radius)
 
 
 def _leading_axes(rows: Floats, lengths: Floats, naxes: int) -> tuple[Floats, Floats]:

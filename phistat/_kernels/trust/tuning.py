@@ -24,18 +24,20 @@ LEAST_SIGNAL = 2
 # The forward search starts from this share of the rows, so it withstands nearly all the rest.
 START_SHARE = 0.6
 
-# The default cut-off extends the tail: the ratio of this quantile to the median, to this power.
-# For lognormal distances that is 5.2 standard deviations. A higher quantile would let a crowd of
-# moderate outliers vouch for one another.
-TAIL_QUANTILE, TAIL_POWER = 0.85, 5
+# The default cut-off starts where a Gaussian table would lose a row with this chance.
+FALSE_ALARM = 0.0005
+# It widens for a long tail: the ratio of this quantile to the median, relative to a Gaussian's, is
+# raised to this power. A higher quantile would let a crowd of outliers vouch for one another.
+TAIL_QUANTILE, TAIL_POWER = 0.85, 6
+# One skewed column of several hardly shows at that quantile. So if a sign test finds one, at this
+# many standard errors, a score distance within this ratio of an inlier's is no gap.
+SKEW_ERRORS, SKEWED_GAP = 4, 1.4
 # However heavy the tail, this many times this quantile is too far.
 EDGE_RATIO, EDGE_QUANTILE = 2.5, 0.99
-# However few or tied the inliers, the cut-off is at least a Gaussian's at this level.
-LEAST_LEVEL = 0.0005
 # A subgroup with the share s of the rows may lie exp((s / this)²) times as far out as one row.
 SUBGROUP_SHARE = 0.18
 
-# The strict screen searches this many axes, from the directions of this many rows for each.
-STRICT_AXES, DIRECTIONS_PER_AXIS = 10, 10
+# The strict screen searches this many axes, from the directions of this many rows for each pair.
+STRICT_AXES, ROWS_PER_PAIR = 10, 4
 # Of the rows that it sets aside, this share may belong to a Gaussian bulk.
 FALSE_DISCOVERY_RATE = 0.05
