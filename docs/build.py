@@ -21,7 +21,7 @@ CONTENTS = {
     ),
     "Manual": (
         "docs",
-        "reference inputs migrating method cells intervals limits saving distributed",
+        "reference inputs migrating screen method cells intervals limits saving distributed",
     ),
     "Measurements": ("docs", "accuracy performance studies"),
     "Docstrings": ("api", "functions results classes " + " ".join(MODULES)),
