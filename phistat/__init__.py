@@ -4,15 +4,15 @@ import importlib
 from types import ModuleType
 
 from phistat import datasets, errors, simulate, sites, theory
-from phistat._load import load
-from phistat._model import PhiPCA, phipca
-from phistat._options import Phi
+from phistat._api.load import load
+from phistat._api.model import PhiPCA, phipca
+from phistat._fit.options import Phi
 from phistat._results.comparison import Comparison, compare, subspace_similarity
 from phistat._results.ordering import OrderingRobustness
 from phistat._results.pca import PhiPCAResults
 from phistat._results.rotation import RotatedResults
 from phistat._results.stability import StabilityResults
-from phistat._version import __version__
+from phistat._utils.version import __version__
 from phistat.errors import PhistatError, PhistatWarning
 
 __all__ = [

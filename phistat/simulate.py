@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from phistat._checks import Seed, real_number, seed_sequence, whole_number
-from phistat._fit import component_names
+from phistat._fit.fit import component_names
+from phistat._utils.checks import Seed, real_number, seed_sequence, whole_number
 
 __all__ = ["Sample", "paper_model"]
 

@@ -11,26 +11,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._data.advice import advice_for
-from phistat._data.convert import is_dask
-from phistat._data.fields import unfold
-from phistat._data.layout import Layout
-from phistat._data.missing import Missing
-from phistat._data.roles import Roles
-from phistat._data.table import Table, read_table
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, Mask
-from phistat._kernels.arrays.moments import Moments, kept_moments, typical_row
-from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.estimate import Estimate, estimate
-from phistat._kernels.from_moments import gather_sites
-from phistat._kernels.recipe import RidgeRule
-from phistat._options import MAX_ORDER, Method, Options
+from phistat._core.config import RidgeRule
+from phistat._core.estimate import Estimate, estimate
+from phistat._core.from_moments import gather_sites
+from phistat._fit.counts import MANY_SET_ASIDE, Tally, describe
+from phistat._fit.fit import Fit
+from phistat._fit.options import MAX_ORDER, Method, Options
+from phistat._io import container, labels
+from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.moments import Moments, kept_moments, typical_row
+from phistat._linalg.threads import borrowed_threads
+from phistat._preprocessing.advice import advice_for
+from phistat._preprocessing.convert import is_dask
+from phistat._preprocessing.fields import unfold
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.missing import Missing
+from phistat._preprocessing.roles import Roles
+from phistat._preprocessing.table import Table, read_table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._storage import container, labels
-from phistat._tally import MANY_SET_ASIDE, Tally, describe
-from phistat._text import counted, label_text, listing
+from phistat._utils.text import counted, label_text, listing
 from phistat.errors import (
     ArgumentError,
     DataError,
@@ -116,7 +116,7 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
     with advice_for(data):
         data = unfold(data, None, lazy=True).table
         if is_dask(data):
-            from phistat._dask.summary import sum_dask_rows
+            from phistat._backends.dask.summary import sum_dask_rows
 
             table, total, origin, moments = sum_dask_rows(data, missing)
         else:

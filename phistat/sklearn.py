@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._checks import fraction, is_number, needs_extra
-from phistat._fit import component_names
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.recipe import RidgeRule
-from phistat._model import PhiPCA
-from phistat._options import Method
+from phistat._api.model import PhiPCA
+from phistat._core.config import RidgeRule
+from phistat._fit.fit import component_names
+from phistat._fit.options import Method
+from phistat._linalg.algebra import Floats
+from phistat._utils.checks import fraction, is_number, needs_extra
 from phistat.errors import DataError
 
 with needs_extra("sklearn"):

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from phistat._analysis.selection import subspace_size
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, Integers, Mask, principal_cosines
-from phistat._kernels.arrays.moments import subtract_group_medians
-from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.trust.fit_screen import fit_screen, sample_places
-from phistat._kernels.workspace import prepare
-from phistat._rows import MemoryRows
-from phistat._tally import LABELS_LISTED
-from phistat._text import label_text
+from phistat._core.workspace import prepare
+from phistat._fit.counts import LABELS_LISTED
+from phistat._fit.fit import Fit
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
+from phistat._linalg.moments import subtract_group_medians
+from phistat._linalg.threads import borrowed_threads
+from phistat._robust.fit_screen import fit_screen, sample_places
+from phistat._utils.text import label_text
 
 # The rows lie apart if three quarters of them are this many times the strict cut-off away. A long
 # tail starts right at the cut-off.

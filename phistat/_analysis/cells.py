@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.projection import tabulate
-from phistat._data.advice import advice_for
-from phistat._data.batch import Batch
-from phistat._data.convert import as_frame, has_column_names, is_dask
-from phistat._data.layout import Layout, as_table
-from phistat._fit import Fit
-from phistat._kernels.mending import Mender
-from phistat._rows import MemoryRows
+from phistat._core.imputer import Mender
+from phistat._fit.fit import Fit
+from phistat._fit.rows import MemoryRows
+from phistat._preprocessing.advice import advice_for
+from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.convert import as_frame, has_column_names, is_dask
+from phistat._preprocessing.layout import Layout, as_table
 from phistat.errors import ArgumentError
 
 
@@ -61,7 +61,7 @@ def imputed(fit: Fit, new: Any) -> Any:
     with advice_for(new):
         new = as_table(new, layout)
         if is_dask(new):
-            from phistat._dask.source import rewrite_lazily
+            from phistat._backends.dask.source import rewrite_lazily
 
             return rewrite_lazily(
                 new, layout, lambda part, plain, named: _fill_new(part, plain, mender, named)

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import linalg
 
 from phistat._analysis.selection import subspace_size
-from phistat._checks import whole_number
-from phistat._fit import Fit, component_names
-from phistat._text import listing
+from phistat._fit.fit import Fit, component_names
+from phistat._utils.checks import whole_number
+from phistat._utils.text import listing
 from phistat.errors import ArgumentError
 
 

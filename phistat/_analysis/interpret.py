@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.projection import Projector, tabulate
-from phistat._data.batch import Batch
-from phistat._data.roles import names_a_column, per_row
-from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats, squared_norms
-from phistat._rows import MemoryRows
-from phistat._text import listing
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, squared_norms
+from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.roles import names_a_column, per_row
+from phistat._utils.text import listing
 from phistat.errors import ArgumentError
 
 

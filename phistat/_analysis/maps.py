@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from phistat._analysis.interpret import correlations
-from phistat._fit import Fit, component_names
+from phistat._fit.fit import Fit, component_names
 from phistat.errors import ArgumentError
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from phistat import theory
 from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.projection import Projector
-from phistat._fit import Fit, component_names
-from phistat._kernels.mean.phi import PowerMean
-from phistat._rows import MemoryRows
+from phistat._core.mean.phi import PowerMean
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.rows import MemoryRows
 
 
 class Ordering(NamedTuple):

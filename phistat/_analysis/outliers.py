@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from phistat._analysis.projection import Projector, tabulate
-from phistat._data.batch import Batch
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, Mask, squared_norms
+from phistat._fit.fit import Fit
+from phistat._linalg.algebra import Floats, Mask, squared_norms
+from phistat._preprocessing.batch import Batch
 
 KINDS = ("regular", "good leverage", "orthogonal", "bad leverage")
 _LEVEL = 0.975

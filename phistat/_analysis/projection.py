@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._data.advice import advice_for
-from phistat._data.batch import Batch
-from phistat._data.convert import as_frame, has_column_names, is_dask
-from phistat._data.layout import as_table
-from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats, squared_norms
-from phistat._kernels.arrays.threads import pieces
-from phistat._rows import RowMap
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.rows import RowMap
+from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.threads import pieces
+from phistat._preprocessing.advice import advice_for
+from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.convert import as_frame, has_column_names, is_dask
+from phistat._preprocessing.layout import as_table
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
     with advice_for(new):
         new = as_table(new, fit.layout)
         if is_dask(new):
-            from phistat._dask.source import tabulate_lazily
+            from phistat._backends.dask.source import tabulate_lazily
 
             return tabulate_lazily(new, fit.layout, fit.mender, func)
         frame = as_frame(new)

@@ -11,17 +11,17 @@ from scipy.optimize import linear_sum_assignment
 from tqdm import tqdm
 
 from phistat._analysis.resampling import keeps_its_size, resample_rows
-from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats, Integers, Mask, principal_cosines
-from phistat._kernels.arrays.weights import Copies
-from phistat._kernels.estimate import aggregate, choose_ridge, ranking
-from phistat._kernels.from_rows import RowBlocks, column_shapes, screen_rows
-from phistat._kernels.mean.spectrum import Spectrum, ranked
-from phistat._kernels.mean.tails import ColumnShapes
-from phistat._kernels.recipe import Recipe
-from phistat._kernels.workspace import Workspace, prepare
-from phistat._labelled import variable_coordinates
-from phistat._rows import MemoryRows
+from phistat._core.config import Recipe
+from phistat._core.estimate import aggregate, choose_ridge, ranking
+from phistat._core.from_rows import RowBlocks, column_shapes, screen_rows
+from phistat._core.mean.spectrum import Spectrum, ranked
+from phistat._core.mean.tails import ColumnShapes
+from phistat._core.workspace import Workspace, prepare
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.labelled import variable_coordinates
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
+from phistat._linalg.weights import Copies
 from phistat.errors import DataError
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from phistat._kernels.arrays.algebra import Integers
-from phistat._kernels.arrays.partition import group_stacks
-from phistat._kernels.arrays.weights import Copies
-from phistat._kernels.sandwich import Clustered
-from phistat._rows import MemoryRows
+from phistat._fit.rows import MemoryRows
+from phistat._fit.sandwich import Clustered
+from phistat._linalg.algebra import Integers
+from phistat._linalg.partition import group_stacks
+from phistat._linalg.weights import Copies
 
 
 def keeps_its_size(rows: MemoryRows) -> bool:

@@ -9,11 +9,11 @@ from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from phistat._analysis.interpret import correlations as with_scores
 from phistat._analysis.projection import Projector, tabulate
-from phistat._checks import flag, one_of, real_number, warn
-from phistat._data.batch import Batch
-from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats, Integers, orient, squared_norms
-from phistat._labelled import by_variable
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.labelled import by_variable
+from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
+from phistat._preprocessing.batch import Batch
+from phistat._utils.checks import flag, one_of, real_number, warn
 from phistat.errors import ArgumentError, UsageWarning
 
 

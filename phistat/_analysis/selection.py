@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from phistat._analysis.signflip import count_by_signflip
-from phistat._checks import Seed, fraction, one_of, seed_sequence, whole_number
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats
+from phistat._fit.fit import Fit
+from phistat._linalg.algebra import Floats
+from phistat._utils.checks import Seed, fraction, one_of, seed_sequence, whole_number
 
 
 def select_ncomp(

@@ -6,13 +6,13 @@ Flipping cells' signs at random destroys the components, and keeps every row's a
 import numpy as np
 from scipy import linalg
 
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, Integers
-from phistat._kernels.arrays.moments import center_groups
-from phistat._kernels.arrays.threads import borrowed_threads, map_pieces
-from phistat._kernels.arrays.weights import plain
-from phistat._kernels.sandwich import Serial
-from phistat._rows import MemoryRows
+from phistat._fit.fit import Fit
+from phistat._fit.rows import MemoryRows
+from phistat._fit.sandwich import Serial
+from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.moments import center_groups
+from phistat._linalg.threads import borrowed_threads, map_pieces
+from phistat._linalg.weights import plain
 
 # Larger data is sampled.
 _MOST_CELLS, _LEAST_ROWS = 1_000_000, 2000

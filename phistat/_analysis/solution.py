@@ -7,8 +7,8 @@ import numpy as np
 from phistat._analysis.interpret import correlations
 from phistat._analysis.projection import Projector
 from phistat._analysis.rotation import score_weights
-from phistat._fit import Components, Fit
-from phistat._kernels.arrays.algebra import Floats
+from phistat._fit.fit import Components, Fit
+from phistat._linalg.algebra import Floats
 
 
 @dataclass(frozen=True)

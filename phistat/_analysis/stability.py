@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from phistat._analysis.refits import Refitter
-from phistat._checks import Seed, flag, seed_sequence, whole_number
-from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.threads import borrowed_threads
+from phistat._fit.fit import Fit, component_names
+from phistat._linalg.threads import borrowed_threads
+from phistat._utils.checks import Seed, flag, seed_sequence, whole_number
 from phistat.errors import ArgumentError, SizeLimitError
 
 MAX_DRAW_CELLS = 100_000_000

@@ -9,12 +9,12 @@ from scipy import special
 
 from phistat._analysis.interpret import column_of
 from phistat._analysis.projection import Projector
-from phistat._data import misread
-from phistat._data.convert import numeric_mask, to_matrix
-from phistat._fit import Fit, component_names
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.arrays.weights import Weights
-from phistat._text import label_text
+from phistat._fit.fit import Fit, component_names
+from phistat._linalg.algebra import Floats
+from phistat._linalg.weights import Weights
+from phistat._preprocessing import misread
+from phistat._preprocessing.convert import numeric_mask, to_matrix
+from phistat._utils.text import label_text
 from phistat.errors import ArgumentError
 
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, Integers
+from phistat._fit.fit import Fit
+from phistat._linalg.algebra import Floats, Integers
 
 Pairs = tuple[Integers, Integers]
 

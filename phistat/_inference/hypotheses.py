@@ -8,11 +8,11 @@ import pandas as pd
 from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
-from phistat._checks import real_number, whole_number
 from phistat._inference import parameters
-from phistat._inference.precision import Precision
-from phistat._kernels.arrays.algebra import Floats
-from phistat._text import listing
+from phistat._inference.standard_errors import Precision
+from phistat._linalg.algebra import Floats
+from phistat._utils.checks import real_number, whole_number
+from phistat._utils.text import listing
 from phistat.errors import ArgumentError
 
 

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.arrays.threads import pieces, sum_pieces
-from phistat._kernels.arrays.weights import Weights
-from phistat._kernels.fill.full import FullLaw
-from phistat._kernels.fill.information import Information, second_moments
-from phistat._kernels.fill.model import Holed, Model
-from phistat._kernels.sandwich import Sandwich
+from phistat._fit.fit import Fit
+from phistat._fit.sandwich import Sandwich
+from phistat._impute.full_gaussian import FullLaw
+from phistat._impute.information import Information, second_moments
+from phistat._impute.model import Holed, Model
+from phistat._linalg.algebra import Floats
+from phistat._linalg.threads import pieces, sum_pieces
+from phistat._linalg.weights import Weights
 
 # J has p⁴/4 entries. Past this many variables, a bound on it takes its place.
 MOST_VARIABLES = 50

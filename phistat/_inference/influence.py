@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from phistat._fit import Fit
+from phistat._fit.fit import Fit
+from phistat._fit.sandwich import Independent, Sandwich
 from phistat._inference import incomplete, normal
 from phistat._inference.basis import Basis, Pairs, pairs_with
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.arrays.threads import borrowed_threads
-from phistat._kernels.arrays.weights import Weights
-from phistat._kernels.sandwich import Independent, Sandwich
+from phistat._linalg.algebra import Floats
+from phistat._linalg.threads import borrowed_threads
+from phistat._linalg.weights import Weights
 
 # One pass over the rows gathers matrices of about this many cells.
 _CELLS_PER_PASS = 4e6

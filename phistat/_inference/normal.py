@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from phistat._fit import Fit
+from phistat._fit.fit import Fit
 from phistat._inference.basis import Basis, Pairs
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.arrays.moments import Moments
-from phistat._kernels.arrays.threads import pieces
-from phistat._kernels.arrays.weights import plain
+from phistat._linalg.algebra import Floats
+from phistat._linalg.moments import Moments
+from phistat._linalg.threads import pieces
+from phistat._linalg.weights import plain
 
 # This many rows give a standard error to about 2%.
 _STAND_INS = 4000

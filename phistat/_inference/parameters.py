@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from phistat._checks import fraction
-from phistat._fit import Fit, component_names
+from phistat._fit.fit import Fit, component_names
 from phistat._inference.influence import limit_covariance
-from phistat._inference.precision import NOISE, TIE_LEVEL, Corrections, Precision
-from phistat._kernels.arrays.algebra import Floats, Mask
-from phistat._text import label_text
+from phistat._inference.standard_errors import NOISE, TIE_LEVEL, Corrections, Precision
+from phistat._linalg.algebra import Floats, Mask
+from phistat._utils.checks import fraction
+from phistat._utils.text import label_text
 from phistat.errors import SizeLimitError
 
 MAX_PARAMETERS = 5000

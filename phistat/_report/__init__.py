@@ -1,1 +1,1 @@
-"""Printed summaries."""
+"""Summaries, their tables and notes, and plots."""

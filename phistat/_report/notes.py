@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from phistat._analysis.apart import rows_apart
-from phistat._checks import warn
-from phistat._fit import Fit
-from phistat._inference import precision as why
-from phistat._inference.precision import Precision
-from phistat._kernels.mean.spectrum import DRIFT_LIMIT
-from phistat._text import counted, listing, shorten_all
+from phistat._core.mean.spectrum import DRIFT_LIMIT
+from phistat._fit.fit import Fit
+from phistat._inference import standard_errors as why
+from phistat._inference.standard_errors import Precision
+from phistat._utils.checks import warn
+from phistat._utils.text import counted, listing, shorten_all
 from phistat.errors import RobustnessWarning
 
 _FEW_ROWS = 20

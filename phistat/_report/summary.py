@@ -12,14 +12,14 @@ from phistat._analysis.refits import has_random_partitions
 from phistat._analysis.rotation import Rotation, communalities, simple_order
 from phistat._analysis.selection import select_ncomp
 from phistat._analysis.stability import Stability
-from phistat._fit import Fit
-from phistat._inference.crowding import fade
+from phistat._fit.fit import Fit
+from phistat._inference.bias import fade
 from phistat._inference.parameters import variance_table
-from phistat._inference.precision import Precision
-from phistat._kernels.arrays.algebra import Floats, Integers
+from phistat._inference.standard_errors import Precision
+from phistat._linalg.algebra import Floats, Integers
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
-from phistat._text import counted, label_text, shorten
+from phistat._utils.text import counted, label_text, shorten
 from phistat.errors import SizeLimitError
 
 COMPONENTS_SHOWN = 10

@@ -16,7 +16,7 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from phistat._text import shorten_all
+from phistat._utils.text import shorten_all
 
 WIDTH = 78
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {

@@ -10,12 +10,12 @@ import xarray as xr
 from scipy import linalg
 
 from phistat._analysis.comparison import alignment, side_by_side
-from phistat._checks import whole_number
-from phistat._fit import Fit
-from phistat._kernels.arrays.algebra import Floats, principal_cosines
+from phistat._fit.fit import Fit
+from phistat._linalg.algebra import Floats, principal_cosines
 from phistat._report.summary import comparison_summary
 from phistat._report.tables import Report, Reportable
 from phistat._results.pca import PhiPCAResults
+from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError
 
 

@@ -6,11 +6,11 @@ import pandas as pd
 import xarray as xr
 from statsmodels.stats.contrast import ContrastResults
 
-from phistat._checks import flag
-from phistat._fit import Components, Fit
+from phistat._fit.fit import Components, Fit
+from phistat._fit.labelled import by_component, by_variable
 from phistat._inference import hypotheses, parameters
-from phistat._inference.precision import Precision
-from phistat._labelled import by_component, by_variable
+from phistat._inference.standard_errors import Precision
+from phistat._utils.checks import flag
 
 
 class ModelNames(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from phistat._analysis.ordering import Ordering
-from phistat._fit import Fit
+from phistat._fit.fit import Fit
 from phistat._report.summary import ordering_summary
 from phistat._report.tables import Report, Reportable
 

@@ -21,12 +21,12 @@ from phistat._analysis import (
     stability,
     supplementary,
 )
-from phistat._checks import Seed, flag
-from phistat._fit import Fit, component_names
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.labelled import by_component, by_variable
+from phistat._fit.options import Method
 from phistat._inference import parameters
-from phistat._inference.precision import Precision
-from phistat._labelled import by_component, by_variable
-from phistat._options import Method
+from phistat._inference.standard_errors import Precision
+from phistat._io.fits import save_fit
 from phistat._report.notes import apart_note
 from phistat._report.summary import fit_summary
 from phistat._report.tables import Report, Reportable
@@ -35,7 +35,7 @@ from phistat._results.ordering import OrderingRobustness
 from phistat._results.plotting import PlotMethods
 from phistat._results.rotation import RotatedResults
 from phistat._results.stability import StabilityResults
-from phistat._storage.fits import save_fit
+from phistat._utils.checks import Seed, flag
 from phistat.errors import ArgumentError
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
-from phistat._fit import Components, Fit
-from phistat._inference.precision import Precision
+from phistat._fit.fit import Components, Fit
+from phistat._inference.standard_errors import Precision
 from phistat._results.solution_plots import SolutionPlots
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class PlotMethods(SolutionPlots):
         The cumulative share has the right axis, and the dashed line is what `select_ncomp`
         expects of noise.
         """
-        from phistat._plots.estimates import scree
+        from phistat._report.plots.estimates import scree
 
         return scree(self._precision, ncomp, alpha, ax)
 
@@ -66,7 +66,7 @@ class PlotMethods(SolutionPlots):
             "auto" draws curves if the names lie along a scale, as dates, wavelengths and maturities
             such as "3M" and "2Y" do. Columns that are only numbered must also change smoothly.
         """
-        from phistat._plots.loadings import loadings
+        from phistat._report.plots.loadings import loadings
 
         return loadings(self._precision, components, top, alpha, kind, ax)
 
@@ -82,7 +82,7 @@ class PlotMethods(SolutionPlots):
 
         Several components count in proportion to their variances, as in factoextra.
         """
-        from phistat._plots.estimates import contributions
+        from phistat._report.plots.estimates import contributions
 
         return contributions(self._fit, components, of, top, ax)
 
@@ -90,7 +90,7 @@ class PlotMethods(SolutionPlots):
         self, ncomp: int | None = None, *, label_outliers: int = 8, ax: "Axes | None" = None
     ) -> "Figure":
         """Draw the outlier map: orthogonal against score distance, with the cut-offs."""
-        from phistat._plots.rows import outlier_map
+        from phistat._report.plots.rows import outlier_map
 
         return outlier_map(self._fit, subspace_size(self._fit, ncomp), label_outliers, ax)
 
@@ -114,7 +114,7 @@ class PlotMethods(SolutionPlots):
         >>> len(res.plot_cells(rows=10).axes[0].get_yticklabels())
         10
         """
-        from phistat._plots.cells import cell_map
+        from phistat._report.plots.cells import cell_map
 
         return cell_map(self._fit, new, rows, top, ax)
 
@@ -123,7 +123,7 @@ class PlotMethods(SolutionPlots):
 
         A fit without rows gets the correlation circle in place of the last two.
         """
-        from phistat._plots.canvas import page
+        from phistat._report.plots.canvas import page
 
         with_rows = self._fit.rows is not None
         plane = self._fit.kept > 1

@@ -9,12 +9,12 @@ import xarray as xr
 
 from phistat._analysis.rotation import Rotation, communalities, rotated_scores, simple_order
 from phistat._analysis.solution import Solution
-from phistat._checks import flag, real_number
-from phistat._fit import Components, Fit
-from phistat._labelled import by_variable
+from phistat._fit.fit import Components, Fit
+from phistat._fit.labelled import by_variable
 from phistat._report.summary import rotation_summary
 from phistat._report.tables import Report, Reportable
 from phistat._results.solution_plots import SolutionPlots
+from phistat._utils.checks import flag, real_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,13 +115,13 @@ class RotatedResults(SolutionPlots, Reportable):
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the rotated loadings, by default of the first 7. They have no intervals."""
-        from phistat._plots.loadings import rotated_loadings
+        from phistat._report.plots.loadings import rotated_loadings
 
         return rotated_loadings(self._solution, components, top, kind, ax)
 
     def plot(self, *, color: Any = None) -> "Figure":
         """Draw the loadings and, if there are two components, the biplot or the circle."""
-        from phistat._plots.canvas import page
+        from phistat._report.plots.canvas import page
 
         panels: list[Callable[..., Any]] = [lambda ax: self.plot_loadings(top=25, ax=ax)]
         # Many rows would bury the arrows.

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from phistat._analysis.solution import Solution
-from phistat._fit import Components
+from phistat._fit.fit import Components
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ class SolutionPlots:
         >>> res.plot_scores(color="cultivar").axes[0].get_xlabel()[:5]
         'PC1 ('
         """
-        from phistat._plots.rows import scores
+        from phistat._report.plots.rows import scores
 
         extras = labels, supplementary, new
         return scores(self._solution, components, color, ellipses, label_outliers, *extras, ax)
@@ -88,7 +88,7 @@ class SolutionPlots:
         >>> len(res.plot_biplot(labels=["Ohio", "Utah"]).axes[0].texts)
         9
         """
-        from phistat._plots.variables import biplot
+        from phistat._report.plots.variables import biplot
 
         return biplot(self._solution, components, scale, color, top, labels, supplementary, new, ax)
 
@@ -105,6 +105,6 @@ class SolutionPlots:
         Numeric ``supplementary`` columns are dashed arrows. After an oblique rotation, the arrows
         are standardised loadings, and can leave the circle.
         """
-        from phistat._plots.variables import correlation_circle
+        from phistat._report.plots.variables import correlation_circle
 
         return correlation_circle(self._solution, components, top, supplementary, ax)

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from phistat._analysis.stability import Stability, require_free_m
-from phistat._checks import fraction
-from phistat._fit import Fit
+from phistat._fit.fit import Fit
 from phistat._report.summary import stability_summary
 from phistat._report.tables import Report, Reportable
+from phistat._utils.checks import fraction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,31 +87,31 @@ class StabilityResults(Reportable):
 
     def plot(self) -> "Figure":
         """Draw the cosines, rank swaps, subspace similarity and profile over m on one page."""
-        from phistat._plots.stability import overview
+        from phistat._report.plots.stability import overview
 
         return overview(self._numbers)
 
     def plot_cosines(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the spread of each component's cosine with the fit's axis."""
-        from phistat._plots.stability import cosines
+        from phistat._report.plots.stability import cosines
 
         return cosines(self._numbers, ax)
 
     def plot_rank_swaps(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the rank-swap table."""
-        from phistat._plots.stability import rank_swaps
+        from phistat._report.plots.stability import rank_swaps
 
         return rank_swaps(self._numbers, ax)
 
     def plot_subspace(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the similarity of the leading subspace against its size."""
-        from phistat._plots.stability import subspace
+        from phistat._report.plots.stability import subspace
 
         return subspace(self._numbers, ax)
 
     def plot_m_profile(self, ax: "Axes | None" = None) -> "Figure":
         """Draw each component's cosine with the fit's axis against m."""
-        from phistat._plots.stability import m_profile
+        from phistat._report.plots.stability import m_profile
 
         require_free_m(self._fit)
         return m_profile(self._numbers, ax)

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, polynomial
 from scipy import special
 
-from phistat._kernels.arrays.algebra import Floats
-from phistat._kernels.mean.phi import CustomMean
-from phistat._options import NAMED_POWERS, Method, Phi, checked_method
+from phistat._core.mean.phi import CustomMean
+from phistat._fit.options import NAMED_POWERS, Method, Phi, checked_method
+from phistat._linalg.algebra import Floats
 from phistat.errors import ArgumentError
 
 # Within this relative gap, a series replaces the difference quotient, which would cancel.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phistat._checks import whole_number
-from phistat._kernels.arrays.algebra import Floats
-from phistat._options import Method
+from phistat._fit.options import Method
+from phistat._linalg.algebra import Floats
+from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError
 from phistat.theory._curvature import curvature, power_of
 

@@ -7,8 +7,8 @@ lies along a noise axis with second moment η. So that block's share is δ = mε
 import numpy as np
 from scipy import optimize, special
 
-from phistat._checks import fraction, real_number, whole_number
-from phistat._kernels.arrays.partition import default_block_count
+from phistat._linalg.partition import default_block_count
+from phistat._utils.checks import fraction, real_number, whole_number
 from phistat.errors import ArgumentError
 from phistat.theory._curvature import power_of
 

@@ -1,0 +1,1 @@
+"""The entry points: the model, `phipca` and `load`."""

@@ -1,0 +1,271 @@
+"""The model class and its one-call door."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from phistat._backends.memory import fit_table
+from phistat._core.config import RidgeRule
+from phistat._fit.options import Method, Options, checked_cov_type
+from phistat._linalg.threads import borrowed_threads
+from phistat._preprocessing.advice import advice_for, advice_of
+from phistat._preprocessing.convert import has_column_names, is_dask
+from phistat._preprocessing.fields import unfold
+from phistat._preprocessing.missing import Missing
+from phistat._preprocessing.roles import Roles
+from phistat._preprocessing.table import Table, read_table
+from phistat._report.notes import warn_of_outliers
+from phistat._results.pca import PhiPCAResults
+from phistat._utils.caller import caller_context
+from phistat._utils.checks import Seed
+from phistat._utils.text import listing
+from phistat.errors import InputTypeError
+
+
+class PhiPCA:
+    """A φ-PCA model: checked data and options, not yet fitted.
+
+    The arguments are those of `phipca`. Data in memory is copied here, so one model can
+    be fitted several ways.
+
+    Parameters
+    ----------
+    context : mapping, optional
+        The functions and values that ``formula`` may use. By default, the caller's.
+
+    Examples
+    --------
+    >>> from phistat import PhiPCA, datasets
+    >>> model = PhiPCA(datasets.load_wine(), standardize=True)
+    >>> model.fit(ncomp=2).loadings.shape
+    (13, 2)
+    >>> model.fit(method="pca").m
+    1
+    """
+
+    _every_column = False
+
+    def __init__(
+        self,
+        data: Any,
+        method: Method = "hm",
+        m: int | None = None,
+        *,
+        formula: str | None = None,
+        ncomp: int | None = None,
+        standardize: bool = False,
+        ridge: RidgeRule = "auto",
+        repeats: int | str = "auto",
+        groups: Any = None,
+        screen: str = "auto",
+        reweight: bool = False,
+        missing: str = "drop",
+        cellwise: bool = False,
+        weights: Any = None,
+        weight_type: str = "sampling",
+        cov_type: str = "empirical",
+        cov_kwds: Mapping[str, Any] | None = None,
+        dim: Hashable | None = None,
+        rng: Seed = 0,
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._options = Options(
+            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen, cov_kwds
+        )
+        self._missing = Missing(missing, cellwise)
+        roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
+        context = caller_context() if context is None else context
+        self._advice = advice_of(data)
+        self._named = has_column_names(data) or dim is not None
+        lazy = groups is None and not cellwise and self._options.cov_type in ("empirical", "normal")
+        with advice_for(self._advice), borrowed_threads():
+            data, self._notes, self._grid = unfold(data, dim, lazy)
+            if is_dask(data):
+                from phistat._backends.dask.source import DaskSource
+
+                self._data: Any = DaskSource.of(data, formula, roles, self._missing, context)
+            else:
+                self._data = read_table(data, formula, roles, self._missing, context)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
+        """Build a model from a formula. Further arguments go to `PhiPCA`.
+
+        Examples
+        --------
+        >>> from phistat import PhiPCA, datasets
+        >>> model = PhiPCA.from_formula("~ ash + np.log(proline)", datasets.load_wine())
+        >>> model.fit().loadings["variable"].values.tolist()
+        ['ash', 'np.log(proline)']
+        """
+        kwargs.setdefault("context", caller_context())
+        return cls(data, *args, formula=formula, **kwargs)
+
+    def fit(self, method: Method | None = None, **options: Any) -> PhiPCAResults:
+        """Fit the model.
+
+        Parameters
+        ----------
+        method, **options
+            Any of ``method``, ``m``, ``ncomp``, ``standardize``, ``ridge``, ``repeats``,
+            ``screen``, ``reweight``, ``cov_type``, ``cov_kwds`` and ``rng``, to override the
+            model's.
+
+        Returns
+        -------
+        PhiPCAResults
+        """
+        known = [field.name for field in fields(Options)]
+        if unknown := [name for name in options if name not in known]:
+            raise InputTypeError(
+                f"fit() does not take {listing(unknown)}. It takes {', '.join(known)}; arguments "
+                "that describe the data go to PhiPCA()."
+            )
+        if (
+            checked_cov_type(options.get("cov_type", self._options.cov_type))
+            != self._options.cov_type
+        ):
+            options.setdefault("cov_kwds", None)
+        chosen = replace(
+            self._options, **options, method=self._options.method if method is None else method
+        )
+        if isinstance(self._data, Table):
+            fit = fit_table(self._data, chosen, self._missing.cellwise)
+        else:
+            from phistat._backends.dask.gather import fit_dask
+
+            with advice_for(self._advice):
+                fit = fit_dask(self._data, chosen)
+        layout = replace(fit.layout, grid=self._grid, named=self._named)
+        fit = replace(fit, layout=layout, notes=(*self._notes, *fit.notes))
+        warn_of_outliers(fit)
+        return PhiPCAResults(fit)
+
+
+def phipca(
+    data: Any,
+    method: Method = "hm",
+    m: int | None = None,
+    *,
+    formula: str | None = None,
+    ncomp: int | None = None,
+    standardize: bool = False,
+    ridge: RidgeRule = "auto",
+    repeats: int | str = "auto",
+    groups: Any = None,
+    screen: str = "auto",
+    reweight: bool = False,
+    missing: str = "drop",
+    cellwise: bool = False,
+    weights: Any = None,
+    weight_type: str = "sampling",
+    cov_type: str = "empirical",
+    cov_kwds: Mapping[str, Any] | None = None,
+    dim: Hashable | None = None,
+    rng: Seed = 0,
+) -> PhiPCAResults:
+    """Fit a robust principal component analysis.
+
+    The rows are split at random into blocks, and the axes are those of a generalised mean
+    of the blocks' covariances. Each partition costs O(n·p·min(n, p)), as classical PCA does.
+
+    Parameters
+    ----------
+    data : DataFrame or 2-D array, shape (n, p)
+        From pandas, NumPy, xarray, polars or Dask. Text, category and date columns are
+        left out, with a note in the summary.
+    method : {"hm", "gm", "am", "pca", "ppca"}, float or Phi, default "hm"
+        The harmonic, geometric or arithmetic mean, classical PCA, product PCA, a power
+        mean (-1 is "hm" and 0 is "gm"), or a mean of your own.
+    m : int, optional
+        The number of blocks, ⌊√n⌋ by default. ``m=1`` is classical PCA.
+    formula : str, optional
+        The variables, such as ``"~ a + np.log(b)"`` or ``"~ . - id"``.
+    ncomp : int, optional
+        How many components to keep. By default all min(n, p).
+    standardize : bool, default False
+        Divide each variable by its standard deviation over the retained rows.
+    ridge : "auto", "paper" or float, default "auto"
+        Added to each block's covariance. "auto" follows the data's own spectrum, so it suits
+        any units. "paper" is 1e-8·tr(S)/p times the identity, and a number likewise, in the
+        variance units of the analysed data.
+    repeats : "auto" or int, default "auto"
+        How many random partitions are averaged. "auto" takes from 1 to 30.
+    groups : column name or array of labels, optional
+        Fixed blocks, such as sites, weighted by size. Differences between the groups'
+        means drop out of the axes and eigenvalues.
+    screen : {"auto", "strict", "full", "variances", "off"}, default "auto"
+        Which rows are set aside as outlying. "full" leaves out those that a wide gap separates
+        from the rest. "strict" also leaves out any that do not fit one Gaussian bulk: use it when
+        the other rows are errors, not a long tail or a subgroup. "variances" leaves the rows of
+        "full" out of the centre, scale and eigenvalues, but the blocks hold them. "off" sets no
+        row aside. "auto" is "full" for "hm" and other negative powers, and "variances" for the
+        other means and for ``ridge="paper"``.
+    reweight : bool, default False
+        Use the strict screen, and take the axes from classical PCA of the retained rows.
+    missing : {"drop", "impute", "raise"}, default "drop"
+        What to do with incomplete rows. "impute" fits every row that has an observed cell,
+        assuming that the others are missing at random. The summary counts them either way.
+    cellwise : bool, default False
+        Find bad cells, and fit as if they were missing. It turns "drop" into "impute".
+    weights : column name or array, optional
+        A weight for each row. One of zero leaves its row out of the fit, but still scores it.
+    weight_type : {"sampling", "frequency"}, default "sampling"
+        Whether a weight says how much of the population a row stands for, in any scale, or how
+        many times the row was observed.
+    cov_type : {"empirical", "normal", "cluster", "HAC"}, default "empirical"
+        What standard errors assume: independent rows, independent Gaussian rows, independent
+        clusters of rows, or a time series. That is in the order of a time index, or else the rows'.
+    cov_kwds : dict, optional
+        For "cluster", ``groups`` and perhaps ``strata``: each a column's name, or one label for
+        each row. For "HAC", ``maxlags``, which is otherwise chosen from the data.
+    dim : name, optional
+        For xarray, the dimension that holds the rows. Every cell of the others is a variable,
+        except those that are always missing. See `PhiPCAResults.unstack`.
+    rng : int, numpy.random.Generator or None, default 0
+        The source of the partitions. With the default, a rerun is identical.
+
+    Returns
+    -------
+    PhiPCAResults
+
+    Warns
+    -----
+    RobustnessWarning
+        If over a tenth of the rows are set aside, or outliers have turned the axes.
+    DataWarning
+        If over half of the rows are dropped as incomplete, or the file looks misread.
+    ConvergenceWarning
+        If the iteration that fills cells does not settle.
+
+    Examples
+    --------
+    >>> from phistat import datasets, phipca
+    >>> res = phipca(datasets.load_state_crime(), standardize=True)
+    >>> res.explained_variance_ratio.values[:2].round(1).tolist()
+    [0.6, 0.2]
+    >>> bool(res.retained["District of Columbia"])
+    False
+    """
+    return PhiPCA(
+        data,
+        method,
+        m,
+        formula=formula,
+        ncomp=ncomp,
+        standardize=standardize,
+        ridge=ridge,
+        repeats=repeats,
+        groups=groups,
+        screen=screen,
+        reweight=reweight,
+        missing=missing,
+        cellwise=cellwise,
+        weights=weights,
+        weight_type=weight_type,
+        cov_type=cov_type,
+        cov_kwds=cov_kwds,
+        dim=dim,
+        rng=rng,
+        context=caller_context(),
+    ).fit()

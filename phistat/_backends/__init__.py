@@ -1,0 +1,1 @@
+"""Each backend gathers block statistics where the rows are. `assemble` makes the fit."""

@@ -1,0 +1,154 @@
+"""The first pass: count the rows, and draw a uniform sample of them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask.dataframe.utils import make_meta
+
+from phistat._backends.dask.formulas import relearn
+from phistat._backends.dask.source import DaskSource, read_partition, sum_partitions, with_terms
+from phistat._backends.dask.weights import DaskWeights
+from phistat._core.imputer import sample_keys
+from phistat._impute.fit import MOST_FULL_VARIABLES
+from phistat._linalg.algebra import Integers
+from phistat._linalg.sampling import lowest, priorities
+from phistat._preprocessing import misread
+from phistat._preprocessing.convert import numeric_mask, to_matrix
+from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
+from phistat._preprocessing.identifiers import identifier_notes, row_counters
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.missing import Census, review, usable_rows
+from phistat._preprocessing.roles import require_weight
+from phistat._preprocessing.table import Table, choose_columns
+from phistat.errors import DataError, SizeLimitError
+
+_SAMPLE_CELLS = 500_000
+_SAMPLE_ROWS = (2000, 10_000)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``.
+
+    ``weight`` and ``heaviest`` are the sum and the largest of the usable rows' weights.
+    """
+
+    census: Census
+    counts: tuple[int, ...]
+    sample: pd.DataFrame
+    keys: Integers
+    capacity: int
+    weight: float
+    heaviest: float
+    weightless: int
+
+    @property
+    def gaps(self) -> Integers:
+        """Each column's missing cells, in the rows that have any other."""
+        return self.census.gaps - self.census.empty
+
+    def __add__(self, other: "Survey") -> "Survey":
+        keys = np.r_[self.keys, other.keys]
+        chosen = lowest(keys, self.capacity)
+        samples = [s for s in (self.sample, other.sample) if len(s)] or [self.sample]
+        return Survey(
+            self.census + other.census,
+            self.counts + other.counts,
+            pd.concat(samples).iloc[chosen],
+            keys[chosen],
+            self.capacity,
+            self.weight + other.weight,
+            max(self.heaviest, other.heaviest),
+            self.weightless + other.weightless,
+        )
+
+
+def _survey(part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeights | None) -> Survey:
+    values, complete = read_partition(part, layout)
+    each = np.ones(len(part)) if weights is None else weights.read(part)
+    if weightless := len(part) - np.count_nonzero(each):
+        part, values, complete, each = (x[each > 0] for x in (part, values, complete, each))
+    capacity = int(np.clip(_SAMPLE_CELLS // max(part.shape[1], 1), *_SAMPLE_ROWS))
+    places = np.flatnonzero(usable_rows(values, complete, layout.fills))
+    keys = (
+        sample_keys(values[places], number) if layout.fills else priorities(values[places], number)
+    )
+    chosen = lowest(keys, capacity)
+    census = Census.of(values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES)
+    sample, each = part.iloc[places[chosen]].copy(), each[places]
+    sums = float(each.sum()), float(each.max(initial=0)), int(weightless)
+    return Survey(census, (len(places),), sample, keys[chosen], capacity, *sums)
+
+
+def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]]:
+    if len(layout.variables) > MOST_LAZY_VARIABLES:
+        raise SizeLimitError(
+            f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "
+            f"{len(layout.variables):,}. Select fewer, or fit it in memory."
+        )
+    found: Survey = sum_partitions(
+        source.frame, partial(_survey, layout=replace(layout, formula=None), weights=source.weights)
+    )
+    if source.weights is not None and (found.weightless or found.weight):
+        require_weight(found.weight, found.heaviest, source.weights.frequency)
+    if found.census.total == 0:
+        raise DataError("The data has no rows. Check the filter or files that it came from.")
+    census = found.census
+    if len(layout.variables) > census.total:
+        census = replace(census, together=None)
+    return found, review(census, layout, source.missing, census.total - sum(found.counts), {})
+
+
+def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
+    """Return the counts, the sample, and the frame with any formula's terms as columns.
+
+    The sample's layout and notes are the fit's.
+    """
+    empty = make_meta(source.frame)
+    misread.refuse_duplicate_names(empty.columns)
+    # The column types predict the layout. A formula, or numbers held as objects, need the
+    # sample first, and then one more pass.
+    reserved = [] if source.weights is None else [source.weights.column]
+    free = np.array([name not in reserved for name in empty.columns], dtype=bool)
+    guess = Layout(
+        empty.columns[numeric_mask(empty) & free & (source.formula is None)],
+        source.named,
+        fills=source.missing.fills,
+    )
+    found, gap_notes = _checked_pass(source, guess)
+    _, layout, notes = choose_columns(
+        found.sample,
+        reserved,
+        row_counters(found.sample, reserved, found.census.total),
+        source.named,
+        source.formula,
+        source.context,
+        source.missing.fills,
+    )
+    reading, frame = layout, source.frame
+    if layout.formula is not None:
+        formula, sampled = relearn(layout.formula, source, found.sample, found.census.total)
+        layout, notes = replace(layout, formula=formula), notes + sampled
+        frame, reading, _ = with_terms(frame, layout, True)
+    if layout.formula is not None or not layout.variables.equals(guess.variables):
+        found, gap_notes = _checked_pass(replace(source, frame=frame), layout)
+    sample = found.sample
+    values, used = to_matrix(reading.select(sample, True))[0], np.ones(len(sample), dtype=bool)
+    analysed = set(layout.variables)
+    side = sample.loc[:, [name not in analysed for name in sample.columns]]
+    table = Table(
+        values,
+        sample.index,
+        used,
+        side,
+        layout,
+        (*notes, *gap_notes, *identifier_notes(layout.variables, values, found.census.total)),
+    )
+    if source.weights is not None:
+        table = replace(
+            table, weights=source.weights.read(sample), frequency=source.weights.frequency
+        )
+    return replace(found, sample=sample.iloc[:0]), table, frame

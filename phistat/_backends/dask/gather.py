@@ -1,0 +1,244 @@
+"""The second pass: add up the blocks' moments, then finish on one machine."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from phistat._backends.cell_notes import missing_notes
+from phistat._backends.dask.first_pass import survey
+from phistat._backends.dask.imputation import with_mender
+from phistat._backends.dask.rows import DaskRows, Plan
+from phistat._backends.dask.source import DaskSource, sum_partitions
+from phistat._core.config import Recipe
+from phistat._core.estimate import estimate
+from phistat._core.from_moments import MomentBlocks, Pooled
+from phistat._core.from_rows import column_shapes
+from phistat._fit.counts import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
+from phistat._fit.dependence import ROWS_IN_ORDER, Dependence, clear_autocorrelation, times_of
+from phistat._fit.fit import Fit
+from phistat._fit.options import Options
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
+from phistat._linalg.moments import Moments, kept_moments
+from phistat._linalg.partition import default_repeats
+from phistat._linalg.sampling import priorities
+from phistat._linalg.threads import borrowed_threads, pieces
+from phistat._linalg.weights import Weights, copies_of, copy_weight, plain
+from phistat._robust.fit_screen import fit_screen, sample_size
+from phistat._utils.checks import seed_sequence
+from phistat._utils.text import label_text
+from phistat.errors import ArgumentError, DataError, SizeLimitError
+
+# Every task returns one p×p matrix for each block, so their number is held to a budget.
+_BLOCK_BYTES = 16 * 2**20
+_MAX_BLOCK_BYTES = 2**30
+_LEAST_BLOCKS = 10
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Some rows' weighted moments, their number, and the sum of weight times grain."""
+
+    moments: Moments
+    count: int
+    squares: float
+
+    def __add__(self, other: "_Rows") -> "_Rows":
+        return _Rows(
+            self.moments + other.moments, self.count + other.count, self.squares + other.squares
+        )
+
+    @classmethod
+    def of(cls, values: Floats, weights: Weights | None, chosen: Mask, origin: Floats) -> "_Rows":
+        count = int(chosen.sum())
+        squares = count if weights is None else float(weights.values * weights.grains @ chosen)
+        return cls(kept_moments(values, chosen, origin, plain(weights)), count, squares)
+
+    def pooled(self, origin: Floats) -> Pooled:
+        return Pooled.of(origin, self.moments, float(self.moments.count**2 / self.squares))
+
+
+@dataclass(frozen=True)
+class _Sums:
+    blocks: Moments
+    sizes: Floats
+    retained: _Rows
+    passed: _Rows
+    nobs: int
+    first_set_aside: tuple[str, ...]
+    neighbours: Floats
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(
+            self.blocks + other.blocks,
+            self.sizes + other.sizes,
+            self.retained + other.retained,
+            self.passed + other.passed,
+            self.nobs + other.nobs,
+            (self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
+            max(self.neighbours, other.neighbours, key=len),
+        )
+
+
+def _block_moments(deviations: Floats, weights: Weights | None, members: Integers) -> Moments:
+    count, nvar = len(members), deviations.shape[1]
+    each = (members >= 0).astype(float)
+    total, products = np.zeros((count, nvar)), np.zeros((count, nvar, nvar))
+    if len(deviations):
+        each *= 1 if weights is None else weights.values[members]
+        for piece in pieces((count, max(members.shape[1], nvar), nvar)):
+            blocks = deviations.take(members[piece], axis=0)
+            blocks[members[piece] < 0] = 0
+            moments = Moments.of(blocks, None if weights is None else each[piece])
+            total[piece], products[piece] = moments.total, moments.products
+    return Moments(each.sum(axis=1), total, products)
+
+
+def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> _Sums:
+    values, weights, used, passed, kept = plan.read(part)
+    values = plan.complete(values)
+    retained = _Rows.of(values, weights, kept, origin)
+    passing = (
+        retained if np.array_equal(kept, passed) else _Rows.of(values, weights, passed, origin)
+    )
+    neighbours = values[np.flatnonzero(kept)[:ROWS_IN_ORDER]]
+    values -= origin
+    places, shared = copies_of(weights, plan.unit)
+    members = np.vstack(
+        [plan.deal(kept[places], number, repeat) for repeat in range(plan.recipe.repeats)]
+    )
+    aside = part.index[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
+    return _Sums(
+        _block_moments(values[places], shared, members),
+        (members >= 0).sum(axis=1, dtype=float),
+        retained,
+        passing,
+        len(values),
+        tuple(map(label_text, aside)),
+        neighbours,
+    )
+
+
+def _gathered(sums: _Sums, origin: Floats, recipe: Recipe) -> MomentBlocks:
+    every, (sizes, blocks) = sums.blocks.pooled(), sums.blocks.block_covariances(sums.sizes)
+    return MomentBlocks(
+        kept=sums.retained.pooled(origin),
+        passed=None if sums.passed.count == sums.retained.count else sums.passed.pooled(origin),
+        blocks=blocks,
+        sizes=sizes,
+        variances=np.diag(every.covariance(every.count - recipe.repeats)),
+        nobs=sums.nobs,
+        any_set_aside=sums.retained.count < sums.nobs,
+        standardize=recipe.standardize,
+    )
+
+
+def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> MomentBlocks:
+    places = rows.copies.places
+    shapes = column_shapes(rows.table.values[places], None, passed[places])
+    return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
+
+
+def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list[str]]:
+    recipe, notes = options.recipe(nobs, nvar), []
+    each = 8 * nvar**2
+    affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
+    if options.m is None and recipe.m > affordable:
+        recipe = replace(recipe, m=affordable)
+        notes.append(f"m is {affordable:,}, not the root of n, to bound each Dask task's memory.")
+    if options.repeats == "auto" and recipe.repeats > 1:
+        wanted = default_repeats(nobs, nvar, recipe.m)
+        recipe = replace(recipe, repeats=max(1, min(wanted, affordable // recipe.m)))
+    if (size := recipe.m * recipe.repeats * each) > _MAX_BLOCK_BYTES:
+        raise SizeLimitError(
+            f"m={recipe.m} and repeats={recipe.repeats} need {size / 2**30:.1f} GB in each Dask "
+            "task, and the limit is 1 GB. Lower them, or leave them at their defaults."
+        )
+    return recipe, notes
+
+
+def fit_dask(source: DaskSource, options: Options) -> Fit:
+    """Fit in two passes over the data, and more for a formula or for missing cells."""
+    if options.cov_type in ("cluster", "HAC"):
+        raise ArgumentError(
+            f"cov_type={options.cov_type!r} needs data in memory. Use data.compute(), on a sample "
+            "of whole clusters or a stretch of time if it is too large."
+        )
+    seed = seed_sequence(options.rng)
+    found, sample, frame = survey(source)
+    given, source = source.frame, replace(source, frame=frame)
+    nobs, nvar = sum(found.counts), sample.values.shape[1]
+    weights, unit, dealt = source.weights, 1.0, nobs
+    if weights is not None and weights.frequency:
+        unit = copy_weight(found.weight, nobs, nvar, True)
+        dealt = round(found.weight / unit)
+    elif weights is not None:
+        weights = replace(weights, scale=found.weight / nobs)
+    recipe, notes = _within_budget(options, dealt, nvar)
+    plan = Plan(
+        replace(sample.layout, formula=None),
+        None,
+        recipe,
+        np.cumsum([0, *found.counts]),
+        seed,
+        weights,
+        unit,
+    )
+    if sample.layout.fills:
+        plan, converged = with_mender(plan, source, found, sample)
+        assert plan.mender is not None
+        notes += missing_notes(found.gaps, nobs, sample.layout, plan.mender, converged)
+    elif recipe.needs_screen:
+        # The sample is in the order of its priorities, so these are the rows taken in memory.
+        head = sample.values[sample.copies().places]
+        order = slice(None) if weights is None else np.argsort(priorities(head))
+        head = head[order][: sample_size(nvar)]
+        plan = replace(plan, screen=fit_screen(head, dealt, recipe.standardize, recipe.strict))
+    passed = plan.passes(sample.values)
+    at_hand = MemoryRows(sample, recipe.retained(passed), recipe, seed, plan.mender, None, passed)
+    origin = lower_median(at_hand.batch.values)
+    sums: _Sums = sum_partitions(source.frame, partial(_accumulate, plan=plan, origin=origin))
+    if sums.nobs != nobs:
+        raise DataError(
+            "The Dask data changed between two passes. Persist it, or write it to files."
+        )
+    with borrowed_threads(nvar):
+        numbers = estimate(_with_sample(_gathered(sums, origin, recipe), at_hand, passed), recipe)
+    aside = nobs - sums.retained.count
+    tally = Tally(
+        nobs=nobs,
+        incomplete=found.census.total - nobs,
+        set_aside=aside,
+        first_set_aside=sums.first_set_aside,
+        traits="",
+        one_cell=mostly_for_one_cell(at_hand, numbers),
+        missing_cells=0 if plan.mender is None else int(found.gaps.sum()),
+    )
+    if weights is not None:
+        total = found.weight / weights.scale
+        tally = replace(
+            tally,
+            weighing="frequency" if weights.frequency else "sampling",
+            total=total,
+            weight_aside=total - float(sums.retained.moments.count) if aside else 0.0,
+        )
+        notes.append(weight_note(weights.name, weights.frequency, found.weightless, numbers))
+    return Fit(
+        estimate=numbers,
+        recipe=recipe,
+        method=options.method,
+        ncomp=options.ncomp,
+        cov_type=options.cov_type,
+        blocking="random",
+        layout=sample.layout,
+        tally=replace(tally, traits=row_traits(at_hand, numbers, tally.share_aside)),
+        notes=(*sample.notes, *notes),
+        rows=DaskRows(given, frame, plan, at_hand),
+        mender=plan.mender,
+        dependence=Dependence(
+            autocorrelation=clear_autocorrelation(sums.neighbours, None, numbers),
+            timed=times_of(sample.index) is not None,
+        ),
+    )

@@ -1,0 +1,173 @@
+"""Fitted rows that stay on Dask."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from phistat._backends.dask.source import (
+    map_partitions,
+    read_partition,
+    sum_partitions,
+    tabulate_lazily,
+)
+from phistat._backends.dask.weights import ADDED, DaskWeights
+from phistat._core.config import Recipe
+from phistat._core.imputer import Mender
+from phistat._fit.rows import HoledTerm, MemoryRows, RowMap, RowTerm, sum_standardised
+from phistat._fit.sandwich import Independent, Sandwich
+from phistat._impute.model import holed
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.weights import Weights, copies_of
+from phistat._preprocessing.convert import keep_rows_in_place
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.missing import usable_rows
+from phistat._robust.detector import Judge
+from phistat._robust.screen import Screen
+
+
+class Piece(NamedTuple):
+    """A partition's usable rows and their weights, which rows those are, and their verdicts."""
+
+    values: Floats
+    weights: Weights | None
+    used: Mask
+    passed: Mask
+    kept: Mask
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a worker needs to screen a partition's rows and deal them to blocks.
+
+    ``starts`` counts the usable rows before each partition. If cells are missing, ``judge``
+    takes the place of ``screen``. ``unit`` is about what one copy of a weighted row weighs.
+    """
+
+    layout: Layout
+    screen: Screen | None
+    recipe: Recipe
+    starts: Integers
+    seed: np.random.SeedSequence
+    weights: DaskWeights | None = None
+    unit: float = 1.0
+    judge: Judge | None = None
+    mender: Mender | None = None
+
+    def passes(self, values: Floats) -> Mask:
+        """Tell which usable rows pass the screen."""
+        if self.judge is not None:
+            return self.judge(holed(values))[1]
+        return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
+
+    def read(self, part: pd.DataFrame) -> Piece:
+        """Read and screen a partition."""
+        values, complete = read_partition(part, self.layout)
+        used = usable_rows(values, complete, self.layout.fills)
+        weights = None
+        if self.weights is not None:
+            each = self.weights.read(part)
+            used = used & (each > 0)
+            weights = Weights.of(each[used], self.weights.frequency)
+        values = keep_rows_in_place(values, used)
+        passed = self.passes(values)
+        return Piece(values, weights, used, passed, self.recipe.retained(passed))
+
+    def complete(self, values: Floats, times: int = 1) -> Floats:
+        """Return usable rows as the estimator takes them."""
+        if self.judge is None or self.mender is None:
+            return values
+        return self.mender.complete(holed(values), times)
+
+    def deal(self, kept: Mask, number: int, repeat: int) -> Integers:
+        """Deal a partition's shuffled rows round the blocks, going on where the last stopped.
+
+        Every block so draws evenly on every partition, however the data is sorted. The result
+        has a row for each block, padded with -1.
+        """
+        m, places = self.recipe.m, np.flatnonzero(self.recipe.blocked(kept))
+        start = int(self.starts[number]) % m
+        slots = np.full(-(-(start + len(places)) // m) * m, -1)
+        # A stream fixed by its key gives the same if a task is run again.
+        stream = np.random.SeedSequence(self.seed.entropy, spawn_key=(1, number, repeat))
+        slots[start : start + len(places)] = np.random.default_rng(stream).permutation(places)
+        return slots.reshape(-1, m).T
+
+
+@dataclass(frozen=True)
+class DaskRows:
+    """See `Rows`. Each use reads the data again.
+
+    ``frame`` has a formula's terms as columns, and ``given`` is without them.
+    """
+
+    given: Any
+    frame: Any
+    plan: Plan
+    sample: MemoryRows
+
+    def tabulate(self, func: RowMap) -> Any:
+        """See `Rows`."""
+        return tabulate_lazily(self.frame, self.plan.layout, self.plan.mender, func)
+
+    def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
+        """See `Rows`."""
+        plan = self.plan
+
+        def task(part: pd.DataFrame, _: int) -> Any:
+            values, weights, _used, _passed, kept = plan.read(part)
+            return sum_standardised(func, plan.complete(values, 2), weights, kept, center, scale)
+
+        return sum_partitions(self.frame, task)
+
+    def sum_holed(self, func: HoledTerm) -> Any:
+        """See `Rows`."""
+        plan = self.plan
+
+        def task(part: pd.DataFrame, _: int) -> Any:
+            values, weights, _used, _passed, kept = plan.read(part)
+            return func(holed(values[kept]), weights and weights[kept])
+
+        return sum_partitions(self.frame, task)
+
+    def sandwich(self) -> Sandwich:
+        """See `Rows`."""
+        return Independent()
+
+    def source(self) -> Any:
+        """See `Rows`."""
+        added = self.plan.weights is not None and self.plan.weights.name is None
+        return self.given.drop(columns=ADDED) if added else self.given
+
+    def retained_labels(self) -> Any:
+        """See `Rows`."""
+        plan = self.plan
+
+        def task(part: pd.DataFrame, _: int) -> pd.Series:
+            piece = plan.read(part)
+            retained = piece.used.copy()
+            retained[piece.used] = piece.kept
+            return pd.Series(retained, part.index, name="retained")
+
+        return map_partitions(self.frame, task, pd.Series(dtype=bool, name="retained"))
+
+    def block_labels(self) -> Any:
+        """See `Rows`."""
+        plan = self.plan
+
+        def task(part: pd.DataFrame, number: int) -> pd.Series:
+            piece = plan.read(part)
+            copies = copies_of(piece.weights, plan.unit)
+            kept = piece.kept[copies.places]
+            members, dealt = plan.deal(kept, number, 0), np.full(len(kept), -1)
+            dealt[members[members >= 0]] = np.nonzero(members >= 0)[0]
+            blocks = np.full(len(part), -1)
+            blocks[piece.used] = dealt[copies.firsts()]
+            return pd.Series(blocks, part.index, name="block")
+
+        return map_partitions(self.frame, task, pd.Series(dtype=int, name="block"))
+
+    def at_hand(self) -> MemoryRows:
+        """See `Rows`."""
+        return self.sample

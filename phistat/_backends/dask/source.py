@@ -1,0 +1,202 @@
+"""Dask data as a frame of partitions, and the two ways to pass over it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+from phistat._backends.dask.weights import DaskWeights, attach_weights
+from phistat._core.imputer import Mender
+from phistat._fit.rows import RowMap
+from phistat._preprocessing.advice import advice, advice_for
+from phistat._preprocessing.convert import to_matrix
+from phistat._preprocessing.formula.spec import FormulaSpec
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.missing import Missing
+from phistat._preprocessing.roles import Roles
+from phistat.errors import ArgumentError, DataError
+
+_FAN_IN = 4
+# A formula sees this many rows of each neighbouring partition.
+OVERLAP = 1000
+
+
+def as_dask_frame(data: Any) -> tuple[Any, bool]:
+    """Return a Dask DataFrame, and whether its columns have names."""
+    if isinstance(data, dd.DataFrame):
+        return data, True
+    if isinstance(data, dd.Series):
+        return data.to_frame(), True
+    if getattr(data, "ndim", None) != 2 or np.isnan(data.shape[1]):
+        raise DataError(
+            "Dask data must be a DataFrame, or a 2-D array with a known number of columns. "
+            "Reshape it, or call compute_chunk_sizes()."
+        )
+    whole_rows = data if len(data.chunks[1]) == 1 else data.rechunk({1: -1})
+    return dd.from_dask_array(whole_rows, columns=list(range(data.shape[1]))), False
+
+
+@dataclass(frozen=True)
+class DaskSource:
+    """Dask data that has not been read yet, with the arguments that describe it."""
+
+    frame: Any
+    named: bool
+    formula: str | None
+    missing: Missing
+    context: Mapping[str, Any]
+    weights: DaskWeights | None
+
+    @classmethod
+    def of(
+        cls,
+        data: Any,
+        formula: str | None,
+        roles: Roles,
+        missing: Missing,
+        context: Mapping[str, Any],
+    ) -> "DaskSource":
+        """Check the arguments."""
+        if roles.groups is not None:
+            raise ArgumentError(
+                "groups needs data in memory. For Dask data, leave it out, or pass each group's "
+                "rows to phistat.sites.summarize and the summaries to sites.combine."
+            )
+        if missing.cellwise:
+            raise ArgumentError(
+                "cellwise=True needs data in memory. Fit a sample, such as "
+                "data.sample(frac=0.01).compute(); its imputed(data) then mends all of the rows."
+            )
+        frame, named = as_dask_frame(data)
+        frame, weights = attach_weights(frame, roles)
+        return cls(frame, named, formula, missing, context, weights)
+
+
+def _add_all(*terms: Any) -> Any:
+    return reduce(add, terms)
+
+
+def sum_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any]) -> Any:
+    """Add up ``func(partition, number)`` in one pass, as a tree that Dask schedules."""
+    # Wrapping func once keeps its arrays from being copied into every task.
+    shared = dask.delayed(_Opaque(func), traverse=False)
+    return sum_delayed(
+        [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
+    )
+
+
+def sum_delayed(terms: list[Any]) -> Any:
+    """Compute a sum as a tree."""
+    while len(terms) > 1:
+        starts = range(0, len(terms), _FAN_IN)
+        terms = [dask.delayed(_add_all)(*terms[start : start + _FAN_IN]) for start in starts]
+    return terms[0].compute()
+
+
+class _Opaque:
+    """Hides a function from Dask, which would take it apart or call it."""
+
+    def __init__(self, func: Callable[..., Any]) -> None:
+        self.func, self.advice = func, advice()
+
+
+def _call(shared: _Opaque, *args: Any) -> Any:
+    with advice_for(shared.advice):
+        return shared.func(*args)
+
+
+def read_partition(
+    part: pd.DataFrame, layout: Layout, named: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a partition's analysed values, and which rows are complete."""
+    if len(part) == 0:
+        return np.empty((0, len(layout.variables))), np.empty(0, dtype=bool)
+    return to_matrix(layout.select(part, named))
+
+
+def map_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any], meta: Any) -> Any:
+    """Return ``func(partition, number)`` lazily. It must keep each partition's index."""
+    # Dask's own would number the partitions afresh, after a later selection of some.
+    shared = dask.delayed(_Opaque(func), traverse=False)
+    parts = [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
+    return _from_parts(parts, frame, meta)
+
+
+def _from_parts(parts: list[Any], frame: Any, meta: Any) -> Any:
+    divisions = frame.divisions if frame.known_divisions else None
+    meta = meta.iloc[:0].set_axis(dd.utils.make_meta(frame).index)
+    return dd.from_delayed(parts, meta, divisions, verify_meta=False)
+
+
+def map_overlapping(frame: Any, formula: FormulaSpec, func: Callable[..., Any]) -> list[Any]:
+    """Return delayed ``func(rows, own)``, where the slice ``own`` of the rows is a partition.
+
+    The others are its neighbours' nearest, if the formula may look at them.
+    """
+    parts, shared = frame.to_delayed(), dask.delayed(_Opaque(func), traverse=False)
+    around = formula.may_look_around
+    tails = [None] + [part.tail(OVERLAP) if around else None for part in parts[:-1]]
+    heads = [part.head(OVERLAP) if around else None for part in parts[1:]] + [None]
+    return [
+        dask.delayed(_call_within)(shared, *each) for each in zip(tails, parts, heads, strict=True)
+    ]
+
+
+def _call_within(shared: _Opaque, before: Any, part: pd.DataFrame, after: Any) -> Any:
+    start = 0 if before is None else len(before)
+    rows = [each for each in (before, part, after) if each is not None and len(each)]
+    return shared.func(
+        pd.concat(rows) if len(rows) > 1 else rows[0] if rows else part,
+        slice(start, start + len(part)),
+    )
+
+
+def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> pd.DataFrame:
+    layout.match(rows, named)
+    variables = layout.variables
+    values = layout.select(rows, named).to_numpy() if len(rows) else np.empty((0, len(variables)))
+    rest = rows.iloc[own].loc[:, [name not in variables for name in rows.columns]]
+    terms = pd.DataFrame(values[own], columns=variables)
+    return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
+
+
+def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
+    """Return the frame with a formula's terms as its columns, and how to read those."""
+    if layout.formula is None:
+        return frame, layout, named
+    task = partial(_add_terms, layout, named)
+    meta = task(dd.utils.make_meta(frame), slice(0, 0))
+    parts = map_overlapping(frame, layout.formula, task)
+    return _from_parts(parts, frame, meta), replace(layout, formula=None, named=True), True
+
+
+def tabulate_lazily(data: Any, layout: Layout, mender: Mender | None, func: RowMap) -> Any:
+    """Return ``func`` of each row as a lazy table."""
+    frame, named = as_dask_frame(data)
+    frame, layout, named = with_terms(frame, layout, named)
+
+    def task(part: pd.DataFrame) -> pd.DataFrame:
+        return func(layout.batch(part, named, mender)).set_axis(part.index)
+
+    # A missing column is reported now, not at compute().
+    return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))
+
+
+def rewrite_lazily(
+    data: Any, layout: Layout, func: Callable[[pd.DataFrame, Layout, bool], pd.DataFrame]
+) -> Any:
+    """Return ``func(partition, layout, named)`` lazily, with floats for its variables."""
+    frame, named = as_dask_frame(data)
+    frame, plain, named = with_terms(frame, layout, named)
+
+    def task(part: pd.DataFrame) -> pd.DataFrame:
+        made = func(part, plain, named).astype(dict.fromkeys(layout.variables, float))
+        return made if layout.formula is None else made[layout.variables]
+
+    return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))

@@ -1,0 +1,25 @@
+"""The moments of all rows on Dask, for a site's summary."""
+
+from typing import Any
+
+import pandas as pd
+
+from phistat._backends.dask.first_pass import survey
+from phistat._backends.dask.source import DaskSource, read_partition, sum_partitions
+from phistat._linalg.algebra import Floats, lower_median
+from phistat._linalg.moments import Moments, kept_moments
+from phistat._preprocessing.missing import Missing
+from phistat._preprocessing.roles import Roles
+from phistat._preprocessing.table import Table
+
+
+def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
+    """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
+    source = DaskSource.of(data, None, Roles(), Missing(missing, can_fill=False), {})
+    found, sample, _ = survey(source)
+    layout, origin = sample.layout, lower_median(sample.values)
+
+    def task(part: pd.DataFrame, _: int) -> Moments:
+        return kept_moments(*read_partition(part, layout), origin)
+
+    return sample, found.census.total, origin, sum_partitions(source.frame, task)

@@ -1,0 +1,1 @@
+"""The estimator, on NumPy arrays: block statistics in, axes and variances out."""

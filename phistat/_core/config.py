@@ -1,0 +1,69 @@
+"""What a fit is asked to compute."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from phistat._core.mean.phi import Mean
+from phistat._linalg.algebra import Mask
+from phistat._linalg.partition import is_tall
+
+RidgeRule = float | Literal["auto", "paper"]
+Aggregation = Mean | Literal["pca", "ppca"]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The options, with every default filled in.
+
+    ``screen`` is "strict", "full", "variances" or "off". With ``one_pass``, the partition is drawn
+    before the screen, and the rows set aside then leave their blocks.
+    """
+
+    aggregation: Aggregation
+    m: int
+    repeats: int
+    ridge: RidgeRule
+    standardize: bool
+    reweight: bool
+    screen: str
+    one_pass: bool = False
+
+    @property
+    def needs_screen(self) -> bool:
+        """Whether the screen runs: to set rows aside, or only to shape the ridge."""
+        shaped = self.ridge == "auto" and not isinstance(self.aggregation, str)
+        return self.screen != "off" or shaped
+
+    @property
+    def strict(self) -> bool:
+        """Whether the rows must pass the strict screen."""
+        return self.screen == "strict" or self.reweight
+
+    @property
+    def classical(self) -> bool:
+        """Whether the axes are those of the retained rows' covariance."""
+        return self.aggregation == "pca" or self.reweight
+
+    @property
+    def screens_blocks(self) -> bool:
+        """Whether the rows that are set aside leave the blocks too."""
+        return self.screen in ("strict", "full")
+
+    def retained(self, passed: Mask) -> Mask:
+        """Tell which rows are retained, given which pass the screen."""
+        return np.ones_like(passed) if self.screen == "off" else passed
+
+    def blocked(self, retained: Mask) -> Mask:
+        """Tell which rows go into the blocks."""
+        return retained if self.screens_blocks else np.ones_like(retained)
+
+    def within(self, retained: Mask) -> "Recipe":
+        """Return the recipe with no more blocks than the rows in them can fill."""
+        return replace(self, m=min(self.m, int(self.blocked(retained).sum()) // 2))
+
+    def in_memory(self, nobs: int, nvar: int) -> "Recipe":
+        """Return the recipe for random blocks in memory, in one pass where that can be."""
+        simple = self.screens_blocks and self.repeats == 1 and self.aggregation != "ppca"
+        return replace(self, one_pass=simple and is_tall(nobs, nvar, self.m))

@@ -1,0 +1,210 @@
+"""The φ-mean of block covariances, and product PCA."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._core.mean.phi import HARMONIC, Mean
+from phistat._core.mean.ridge import Ridge
+from phistat._linalg.algebra import EPS, Floats, Integers, Mask, inverse_cholesky
+from phistat._linalg.blocks import BlockSource, is_long
+from phistat._linalg.moments import PackedStack
+from phistat._linalg.threads import pieces, sum_pieces
+from phistat.errors import ArgumentError
+
+# A Gram matrix squares the condition number. Past this trace / ridge a block gets an SVD.
+_GRAM_LIMIT = 1e10
+
+
+@dataclass(frozen=True)
+class Aggregator:
+    """Sums φ(S + ridge·I) over blocks.
+
+    ``unit`` is the ridge, or a typical variance when the ridge is zero. ``largest`` is the
+    retained rows' first eigenvalue.
+    """
+
+    mean: Mean
+    ridge: float
+    unit: float
+    largest: float
+
+    def over_rows(self, source: BlockSource, partitions: Iterable[list[Integers]]) -> Floats:
+        """Return the size-weighted mean of φ over blocks of rows."""
+        nvar = source.rows.shape[1]
+
+        def term(members: Integers) -> Floats:
+            mass = source.mass(members)
+            if is_long(members.shape[1], nvar):
+                return mass * np.sum([self._long_block(source, one) for one in members], 0)
+            return mass * self._sum_blocks(source.centred(members))
+
+        total, weight = np.zeros((nvar, nvar)), 0.0
+        for stacks in partitions:
+            batches = [
+                stack[piece]
+                for stack in stacks
+                # A batch of 2p rows makes its p×p product worth the writing.
+                for piece in pieces((*stack.shape, nvar), 2 * nvar // stack.shape[1])
+            ]
+            total += sum_pieces(term, batches)
+            weight += sum(len(stack) * source.mass(stack) for stack in stacks)
+        return total / weight
+
+    def over_covariances(
+        self, covariances: Floats | PackedStack, sizes: Floats, scale: Floats, ridge: Ridge
+    ) -> Floats:
+        """Return the size-weighted mean of φ over covariances, once scaled and whitened."""
+        nvar, whitening = len(scale), ridge.whitening
+        mapping = (np.eye(nvar) if whitening is None else whitening) / scale[:, None]
+        root = ridge.root(nvar) * scale[:, None]
+        unscaled_ridge = root @ root.T
+
+        def term(piece: slice) -> Floats:
+            """Return the sum over the blocks, and that of any inverses still to be whitened."""
+            blocks, sums = covariances[piece], np.zeros((2, nvar, nvar))
+            spreads = np.sqrt(np.abs(np.einsum("kii->ki", blocks)))
+            largest = ((spreads @ np.abs(mapping)) ** 2).max(axis=1, keepdims=True)
+            if self.mean == HARMONIC and largest.max() < _GRAM_LIMIT * self.ridge:
+                # The harmonic mean commutes with the map, so one map serves every block.
+                roots = inverse_cholesky(blocks + unscaled_ridge)
+                roots *= np.sqrt(sizes[piece, None, None])
+                sums[1] = roots.reshape(-1, nvar).T @ roots.reshape(-1, nvar)
+                return sums
+            values, vectors = np.linalg.eigh(mapping.T @ blocks @ mapping)
+            noise = EPS * np.maximum(nvar * values[:, -1:], largest)
+            # Where an outlier's rounding error drowns the ridge, a variance below it is
+            # unknown, not zero. Calling it zero would give the block the greatest say.
+            unknown = np.where(noise > 0.01 * self.unit, noise, 0.0)
+            images = self.phi(np.where(values > noise, values, unknown)) * sizes[piece, None]
+            sums[0] = _weighted_outer(vectors.swapaxes(1, 2), images)
+            return sums
+
+        direct, inverses = sum_pieces(term, pieces((len(sizes), nvar, nvar)))
+        return (direct - root.T @ inverses @ root) / sizes.sum()
+
+    def phi(self, variances: Floats) -> Floats:
+        """Return φ(variances + ridge)."""
+        images = self.mean.apply(variances + self.ridge, self.unit)
+        if np.isfinite(images).all():
+            return images
+        if self.ridge == 0:
+            raise ArgumentError(
+                "ridge=0 cannot be used: a block's covariance is singular and φ(0) is not "
+                "finite. Use ridge='auto', or a positive ridge."
+            )
+        raise ArgumentError(
+            f"method: φ is not finite at block variances up to {variances.max():.3g}. "
+            "Use a power nearer to zero, or method='hm'."
+        )
+
+    def _safe(self, grams: Floats) -> Mask:
+        return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
+
+    def _long_block(self, source: BlockSource, members: Integers) -> Floats:
+        covariances = source.covariance(members)[None]
+        if self._safe(covariances).all():
+            return self._sum_dense(covariances)
+        return self._sum_by_svd(source.triangle(members)[None], len(members))
+
+    def _sum_blocks(self, blocks: Floats) -> Floats:
+        size, nvar = blocks.shape[1:]
+        flipped = blocks.swapaxes(1, 2)
+        grams = blocks @ flipped if size <= nvar else flipped @ blocks
+        grams /= size - 1
+        safe = self._safe(grams)
+        if safe.all():
+            return self._sum_by_gram(blocks, grams)
+        total = self._sum_by_svd(blocks[~safe], size)
+        return total + self._sum_by_gram(blocks[safe], grams[safe]) if safe.any() else total
+
+    def _sum_dense(self, covariances: Floats) -> Floats:
+        if self.mean == HARMONIC:
+            roots = inverse_cholesky(_shift_diagonal(covariances, self.ridge))
+            flat = roots.reshape(-1, roots.shape[-1])
+            return -self.unit * (flat.T @ flat)
+        values, vectors = _nonnegative_eigh(covariances)
+        return _weighted_outer(vectors.swapaxes(1, 2), self.phi(values))
+
+    def _sum_by_gram(self, blocks: Floats, grams: Floats) -> Floats:
+        count, size, nvar = blocks.shape
+        if size > nvar:
+            return self._sum_dense(grams)
+        if self.mean == HARMONIC:
+            # Woodbury: -ε(S + εI)⁻¹ is -I plus a term of the block's rank.
+            roots = inverse_cholesky(_shift_diagonal(grams, self.ridge))
+            flat = (roots @ blocks).reshape(-1, nvar)
+            return _shift_diagonal(flat.T @ flat / (size - 1), -count)
+        values, vectors = _nonnegative_eigh(grams)
+        directions = vectors.swapaxes(1, 2) @ blocks
+        directions /= np.sqrt(np.where(values > 0, values, np.inf) * (size - 1))[..., None]
+        return self._sum_low_rank(directions, values)
+
+    def _sum_by_svd(self, blocks: Floats, size: int) -> Floats:
+        """Sum over centred blocks of ``size`` rows, or over their triangular factors."""
+        nvar = blocks.shape[2]
+        _, singular, directions = np.linalg.svd(blocks, full_matrices=False)
+        if self.ridge == 0:
+            singular[singular < EPS * max(size, nvar) * singular[:, :1]] = 0.0
+        values = singular**2 / (size - 1)
+        if size > nvar:
+            return _weighted_outer(directions, self.phi(values))
+        # Centring leaves one direction that holds nothing but rounding error.
+        return self._sum_low_rank(directions[:, :-1], values[:, :-1])
+
+    def _sum_low_rank(self, directions: Floats, values: Floats) -> Floats:
+        base = float(self.phi(np.zeros(1))[0])
+        excess = _weighted_outer(directions, self.phi(values) - base)
+        return _shift_diagonal(excess, len(values) * base)
+
+
+def _nonnegative_eigh(grams: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(grams)
+    return np.where(values > EPS * values.shape[1] * values[:, -1:], values, 0.0), vectors
+
+
+def _weighted_outer(directions: Floats, weights: Floats) -> Floats:
+    """Return Σ weight·vvᵀ, by the cheaper symmetric product where the signs allow."""
+    flat, weights = directions.reshape(-1, directions.shape[-1]), weights.ravel()
+    if weights.min() >= 0:
+        flat = flat * np.sqrt(weights)[:, None]
+        return flat.T @ flat
+    return (flat.T * weights) @ flat
+
+
+def _shift_diagonal(matrix: Floats, shift: float) -> Floats:
+    np.einsum("...ii->...i", matrix)[...] += shift
+    return matrix
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """Return the symmetric square root."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def product_of_halves(source: BlockSource, partitions: Iterable[list[Integers]]) -> Floats:
+    """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
+    nvar = source.rows.shape[1]
+
+    def root(members: Integers) -> Floats:
+        long = len(members) > nvar
+        block = source.triangle(members) if long else source.centred(members[None])[0]
+        _, singular, directions = np.linalg.svd(block, full_matrices=False)
+        return (directions.T * (singular / np.sqrt(len(members) - 1))) @ directions
+
+    total, count = np.zeros((nvar, nvar)), 0
+    for stacks in partitions:
+        halves = (stacks[0][::2], stacks[0][1::2]) if len(stacks) == 1 else stacks
+        for first, second in zip(*halves, strict=True):
+            total += root(first) @ root(second)
+            count += 1
+    return total / count
+
+
+def decompose_product(product: Floats) -> tuple[Floats, Floats]:
+    """Return product PCA's raw eigenvalues and axes."""
+    left, raw, right = np.linalg.svd(product)
+    agreement = np.where(np.einsum("ij,ji->j", left, right) < 0, -1.0, 1.0)
+    return raw, np.linalg.qr(left + agreement * right.T)[0]

@@ -1,0 +1,125 @@
+"""A matrix in memory, in working coordinates: centred on its groups, scaled, and narrowed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._core.mean.spectrum import Spectrum, Summary, require_variation
+from phistat._linalg.algebra import EPS, Floats, Integers, Mask, descending_eigh
+from phistat._linalg.blocks import BlockSource
+from phistat._linalg.moments import center_groups, column_scale, kept_moments, typical_row
+from phistat._linalg.span import RowSpan, reduce_to_span
+from phistat._linalg.threads import pieces, sum_pieces
+from phistat._linalg.weights import Weights, plain
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """All that does not depend on the partition, so refits can share it.
+
+    ``rows / divisor`` are the working coordinates of ``source``, and ``kept`` marks the
+    retained rows. Their ``weights`` add up to their effective number.
+    """
+
+    source: Floats
+    codes: Integers | None
+    rows: Floats
+    divisor: Floats | None
+    span: RowSpan | None
+    kept: Mask
+    retained: Summary
+    weights: Weights | None
+
+    @property
+    def row_weights(self) -> Floats | None:
+        """The rows' weights as plain numbers."""
+        return plain(self.weights)
+
+    def scaled(self, rows: Floats) -> Floats:
+        """Put differences of ``rows`` in working coordinates."""
+        return rows if self.divisor is None else rows / self.divisor
+
+    def lift(self, axes: Floats) -> Floats:
+        """Express axes over the columns."""
+        return axes if self.span is None else self.span.lift(axes)
+
+    def covariance_of(self, chosen: Mask, pulls: Floats | None = None) -> tuple[Floats, float]:
+        """Return other rows' covariance in the same coordinates, and its divisor.
+
+        ``pulls`` multiply the rows' weights, but not the divisor.
+        """
+        rows = self.source if self.span is None else self.rows
+        weights = self.row_weights
+        if self.codes is not None:
+            rows = center_groups(rows, self.codes, chosen if weights is None else chosen * weights)
+        if pulls is not None:
+            weights = pulls if weights is None else pulls * weights
+        dof = _dof(chosen, self.codes, self.weights)
+        moments = kept_moments(rows, chosen, typical_row(rows, chosen), weights)
+        return self.scaled(self.scaled(moments.covariance(dof)).T), dof
+
+    def classical(self) -> Spectrum:
+        """Return classical PCA of the retained rows."""
+        values, axes = descending_eigh(self.retained.covariance)
+        if values[-1] < 1e-7 * values[0]:
+            # The covariance has squared away the small components; the rows still hold them.
+            source = BlockSource(self.rows, self.scaled, self.row_weights)
+            places = np.flatnonzero(self.kept)
+            _, singular, directions = np.linalg.svd(source.triangle(places))
+            singular[singular < 8 * EPS * np.sqrt(len(self.rows)) * singular[0]] = 0.0
+            singular[int(_dof(self.kept, self.codes, None)) :] = 0.0
+            values = singular**2 / self.retained.dof * (source.mass(places[None]) / len(places))
+            axes = directions.T
+        return Spectrum.exact(values, axes)
+
+
+def _dof(kept: Mask, codes: Integers | None, weights: Weights | None) -> float:
+    if weights is not None:
+        return weights.dof(kept, codes)
+    means = 1 if codes is None else len(np.unique(codes[kept]))
+    return max(int(kept.sum()) - means, 1)
+
+
+def prepare(
+    source: Floats,
+    kept: Mask,
+    codes: Integers | None,
+    standardize: bool,
+    weights: Weights | None = None,
+) -> Workspace:
+    """Take the centre, scale and covariance from the retained rows."""
+    weights = None if weights is None else weights.normalised(kept)
+    each = plain(weights)
+    counted: Mask | Floats = kept if each is None else kept * each
+    rows, (nobs, nvar), dof = source, source.shape, _dof(kept, codes, weights)
+    origin = typical_row(rows, kept)
+    center = None
+    if codes is not None:
+        total = sum_pieces(lambda part: counted[part] @ (source[part] - origin), pieces(rows.shape))
+        center = origin + total / counted.sum()
+        rows = center_groups(rows, codes, counted)
+        origin = np.zeros(nvar)
+    scale: Floats = np.ones(nvar)
+    divisor, span = None, None
+    if nvar > nobs:
+        # Left off-centre, the n rows span n dimensions: one for each component.
+        rows = rows - origin
+        shift = counted @ rows / counted.sum()
+        center = origin + shift if center is None else center
+        variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
+        if standardize:
+            scale = column_scale(variances, center)
+            rows /= scale
+        rows, span = reduce_to_span(rows)
+        covariance = kept_moments(rows, kept, typical_row(rows, kept), each).covariance(dof)
+    else:
+        moments = kept_moments(rows, kept, origin, each)
+        center = origin + moments.mean if center is None else center
+        covariance = moments.covariance(dof)
+        variances = np.diag(covariance)
+        if standardize:
+            scale = divisor = column_scale(variances, center)
+            covariance = covariance / scale / scale[:, None]
+    require_variation(covariance)
+    summary = Summary(center, scale, variances / scale**2, covariance, dof)
+    return Workspace(source, codes, rows, divisor, span, kept, summary, weights)

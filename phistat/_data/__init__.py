@@ -1,1 +1,0 @@
-"""From the caller's data to a labelled matrix."""

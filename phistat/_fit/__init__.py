@@ -1,0 +1,1 @@
+"""The frozen fit: its options, counts, rows, and how those rows depend on each other."""

@@ -1,0 +1,165 @@
+"""The frozen fit. Inference, diagnostics, tables and plots are functions of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._core.config import Recipe
+from phistat._core.estimate import Estimate
+from phistat._core.imputer import Mender
+from phistat._fit.counts import Tally
+from phistat._fit.dependence import Dependence
+from phistat._fit.options import Method
+from phistat._fit.rows import MemoryRows, Rows
+from phistat._impute.full_gaussian import FullLaw
+from phistat._linalg.algebra import Floats, Mask
+from phistat._preprocessing.layout import Layout
+from phistat._utils.checks import whole_number
+from phistat._utils.text import listing
+from phistat.errors import ArgumentError, RowsUnavailableError
+
+Components = int | str | Sequence[int | str] | None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What was computed, and from what.
+
+    ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
+    computed from its rows before leaving them out. ``mender`` fills cells, if any may be.
+    An ``uncorrected`` fit comes from a file of format 1, and keeps the intervals that it had.
+    ``apart_note`` is what a saved fit said of rows that lie apart, which may be nothing.
+    """
+
+    estimate: Estimate
+    recipe: Recipe
+    method: Method
+    ncomp: int | None
+    cov_type: str
+    blocking: str
+    layout: Layout
+    tally: Tally
+    notes: tuple[str, ...]
+    rows: Rows | None
+    stored: dict[str, Floats] | None = None
+    mender: Mender | None = None
+    dependence: Dependence = field(default_factory=Dependence)
+    uncorrected: bool = False
+    apart_note: str | None = None
+
+    @property
+    def axes(self) -> Floats:
+        """Every axis, kept or not."""
+        return self.estimate.spectrum.axes
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """Every eigenvalue, kept or not."""
+        return self.estimate.spectrum.eigenvalues
+
+    @property
+    def pooled(self) -> Mask:
+        """Which eigenvalues are a mean of neighbouring variances."""
+        variances = np.diag(self.estimate.spectrum.score_covariance)
+        return ~np.isclose(self.eigenvalues, variances, rtol=1e-10, atol=0)
+
+    @property
+    def out_of_order(self) -> Mask:
+        """Which components are ranked against their variances, by more than sampling error."""
+        variances = np.diag(self.estimate.spectrum.score_covariance)
+        # The log ratio of two Gaussian variances has the standard error 2/√n, and two are allowed.
+        explained = np.exp(4 / np.sqrt(self.estimate.dof))
+        before = np.minimum.accumulate(variances)
+        after = np.maximum.accumulate(variances[::-1])[::-1]
+        return (variances > explained * before) | (explained * variances < after) | self.ascending
+
+    @property
+    def ascending(self) -> Mask:
+        """Which eigenvalues do not descend, as can be so in a file of format 2."""
+        values = self.eigenvalues
+        before, after = np.minimum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
+        return (values > before) | (values < after)
+
+    @property
+    def shares(self) -> Floats:
+        """Each eigenvalue's share of the total variance."""
+        return self.eigenvalues / self.eigenvalues.sum()
+
+    @property
+    def kept(self) -> int:
+        """The number of components that the results show."""
+        return self.ncomp or len(self.eigenvalues)
+
+    @property
+    def rank(self) -> int:
+        """The number of non-zero eigenvalues."""
+        return int(np.count_nonzero(self.eigenvalues))
+
+    @property
+    def effective_rows(self) -> float:
+        """The sample size behind the standard errors."""
+        return self.estimate.dof + 1
+
+    @property
+    def paired_share(self) -> float:
+        """About the share of the rows on which a covariance of two columns rests.
+
+        That sets how widely noise spreads the eigenvalues. A factor law fills no noise in.
+        """
+        if self.mender is None or not isinstance(self.mender.model.law, FullLaw):
+            return 1.0
+        tally = self.tally
+        return (1 - (tally.missing_cells + tally.bad_cells) / (tally.nobs * len(self.axes))) ** 2
+
+    def require_rows(self, purpose: str) -> Rows:
+        """Return the rows, or explain why ``purpose`` cannot be served."""
+        if self.rows is not None:
+            return self.rows
+        if self.blocking == "sites":
+            reason = "site summaries hold none. Each site can pass its own rows to predict()"
+        else:
+            reason = "this fit was saved without them. Save it with save(path, rows=True)"
+        raise RowsUnavailableError(f"{purpose} needs the fitted rows, and {reason}.")
+
+    def require_memory_rows(self, purpose: str) -> MemoryRows:
+        """Return the rows, which must be in memory."""
+        rows = self.require_rows(purpose)
+        if not isinstance(rows, MemoryRows):
+            raise RowsUnavailableError(
+                f"{purpose} needs the fitted rows in memory, and these are on Dask. Fit a sample "
+                "for it, such as data.sample(frac=0.01).compute()."
+            )
+        return rows
+
+    def count(self, ncomp: Any) -> int:
+        """Check a number of leading components."""
+        return whole_number("ncomp", ncomp, 1, self.kept)
+
+    def positions(
+        self, components: Components, prefix: str = "PC", count: int | None = None
+    ) -> list[int]:
+        """Turn names such as "PC2", or numbers from 1, into positions. None means all."""
+        count = count or self.kept
+        if components is None:
+            return list(range(count))
+        known: dict[Any, int] = {f"{prefix}{j + 1}": j for j in range(count)}
+        known |= {j + 1: j for j in range(count)}
+        asked = np.atleast_1d(np.asarray(components, dtype=object)).tolist()
+        wrong = [c for c in asked if isinstance(c, bool | list) or c not in known]
+        if wrong or not asked:
+            raise ArgumentError(
+                f"components: {listing(wrong) or 'an empty list'} is not a component. Use names "
+                f"from '{prefix}1' to '{prefix}{count}', or numbers from 1 to {count}."
+            )
+        positions = [known[component] for component in asked]
+        if len(set(positions)) < len(positions):
+            raise ArgumentError(f"components names one twice: {listing(asked)}. List each once.")
+        return positions
+
+
+def component_names(count: int, prefix: str = "PC") -> pd.Index:
+    """Return PC1, PC2, ..."""
+    return pd.Index([f"{prefix}{j + 1}" for j in range(count)], name="component", dtype=object)

@@ -1,0 +1,217 @@
+"""The fitted rows, behind the few operations that results need of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from phistat._core.config import Recipe
+from phistat._core.imputer import SAMPLE_ROWS, Mender, stands_for_table
+from phistat._fit.sandwich import Clustered, Independent, Sandwich, Serial
+from phistat._impute.information import Information
+from phistat._impute.model import Holed
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.moments import center_groups
+from phistat._linalg.partition import first_partition
+from phistat._linalg.threads import pieces, sum_pieces
+from phistat._linalg.weights import Copies, Weights
+from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.table import Table
+
+# Turns rows into a table with as many.
+RowMap = Callable[[Batch], pd.DataFrame]
+# Turn some rows, with their weights if they have any, into a term of a sum.
+RowTerm = Callable[[Floats, Weights | None], Any]
+HoledTerm = Callable[[Holed, Weights | None], Any]
+
+
+class Rows(Protocol):
+    """Rows in memory or on Dask."""
+
+    def tabulate(self, func: RowMap) -> Any:
+        """Return ``func`` of every row, on the caller's index."""
+
+    def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
+        """Add up ``func`` over pieces of the centred and scaled retained rows.
+
+        Filled rows are stretched twice, which bounds the influence of what they lack.
+        """
+
+    def sum_holed(self, func: HoledTerm) -> Any:
+        """Add up ``func`` over pieces of the retained rows, with their gaps."""
+
+    def sandwich(self) -> Sandwich:
+        """Return what turns the influence of the rows in those sums into a covariance."""
+
+    def source(self) -> Any:
+        """Return the data, if it stays with the caller."""
+
+    def retained_labels(self) -> Any:
+        """Return whether each row was retained."""
+
+    def block_labels(self) -> Any:
+        """Return each row's block in the first partition."""
+
+    def at_hand(self) -> "MemoryRows":
+        """Return all the rows if they are in memory, or else a random sample."""
+
+
+@dataclass(frozen=True)
+class MemoryRows:
+    """Rows that the fit owns. The masks run over the used ones.
+
+    If cells were filled, ``modelled`` marks the rows that the mender was fitted to. ``dependent``
+    holds their clusters or periods.
+    """
+
+    table: Table
+    retained: Mask
+    recipe: Recipe
+    seed: np.random.SeedSequence
+    mender: Mender | None = None
+    bad: Mask | None = None
+    modelled: Mask | None = None
+    dependent: Clustered | Serial | None = None
+
+    @cached_property
+    def batch(self) -> Batch:
+        """The used rows."""
+        return Batch(self.table.values, self.mender, self.table.codes, self.bad)
+
+    @cached_property
+    def copies(self) -> Copies:
+        """The used rows as they were dealt to the blocks."""
+        return self.table.copies()
+
+    def every_row(self, dropped_too: bool = False) -> Batch:
+        """Return all of the caller's rows. Those that were dropped are NaN, unless asked for."""
+        table = self.table
+        if table.used.all():
+            return self.batch
+        raw = self.spread(table.values, np.nan)
+        if table.unused is not None:
+            raw[~table.used] = table.unused
+            scored = table.used if table.weightless is None else table.used | table.weightless
+            if not dropped_too:
+                raw[~scored] = np.nan
+            if self.mender is None:
+                raw[np.isnan(raw).any(axis=1)] = np.nan
+        codes = None if table.codes is None else self.spread(table.codes, -1)
+        if self.bad is None or table.weightless is not None:
+            return Batch(raw, self.mender, codes)
+        return Batch(raw, self.mender, codes, self.spread(self.bad, False))
+
+    def scored(self, places: Integers) -> Floats:
+        """Return some of the used rows, with any gaps filled."""
+        if self.mender is None:
+            return self.table.values[places]
+        return self.mender.fill(self.batch.holed[places])
+
+    def completed(self, times: int = 1) -> Floats:
+        """Return the used rows as the estimator took them."""
+        return (
+            self.table.values
+            if self.mender is None
+            else self.mender.complete(self.batch.holed, times)
+        )
+
+    @cached_property
+    def information(self) -> Information:
+        """The information in the visible cells, as a sample of the rows shows it."""
+        assert self.mender is not None and self.modelled is not None
+        places = np.arange(len(self.modelled))[self.copies.places]
+        places = places[self.modelled[places]]
+        if len(places) > SAMPLE_ROWS:
+            sample = np.random.default_rng(0).choice(places, SAMPLE_ROWS, replace=False)
+            places = sample if stands_for_table(self.batch.holed.hidden[sample]) else places
+        return Information(self.mender.model, self.batch.holed[places])
+
+    def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
+        """Put values of the used rows in their places among all rows."""
+        used = self.table.used
+        if used.all():
+            return values
+        full = np.full((len(used), *values.shape[1:]), fill, dtype=values.dtype)
+        full[used] = values
+        return full
+
+    def tabulate(self, func: RowMap) -> pd.DataFrame:
+        """See `Rows`."""
+        return func(self.every_row()).set_axis(self.table.index.copy())
+
+    @cached_property
+    def _group_sizes(self) -> Floats:
+        """The effective number of retained rows in each row's group."""
+        codes = self.table.codes
+        weights = self.table.weighing or Weights.of(np.ones(len(self.retained)), False)
+        return weights.sizes(self.retained, codes)[1][codes]
+
+    @cached_property
+    def counted(self) -> Mask:
+        """The retained rows, less any that is alone in its group."""
+        return (
+            self.retained if self.table.codes is None else self.retained & (self._group_sizes > 1)
+        )
+
+    def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
+        """See `Rows`. With groups, each row is centred on its own group."""
+        rows, table = self.completed(2), self.table
+        if table.codes is not None:
+            sizes = np.where(self.counted, self._group_sizes, 2)
+            weights = self.retained * (1 if table.weights is None else table.weights)
+            # Restore the variance that centring on a small group takes away.
+            rows = center_groups(rows, table.codes, weights)
+            rows *= np.sqrt(sizes / (sizes - 1))[:, None]
+            center = np.zeros_like(center)
+        return sum_standardised(func, rows, table.weighing, self.counted, center, scale)
+
+    def sum_holed(self, func: HoledTerm) -> Any:
+        """See `Rows`."""
+        holed, weights, counted = self.batch.holed, self.table.weighing, self.counted
+        return func(holed if counted.all() else holed[counted], weights and weights[counted])
+
+    def sandwich(self) -> Sandwich:
+        """See `Rows`."""
+        return Independent() if self.dependent is None else self.dependent.over(self.counted)
+
+    def source(self) -> None:
+        """See `Rows`."""
+
+    def retained_labels(self) -> pd.Series:
+        """See `Rows`."""
+        retained = self.spread(self.retained, False)
+        return pd.Series(retained, self.table.index.copy(), name="retained", copy=True)
+
+    def block_labels(self) -> pd.Series:
+        """See `Rows`. A row in no random block has -1, and a dropped row no group."""
+        table = self.table
+        if table.codes is None:
+            blocked = self.recipe.blocked(self.retained[self.copies.places])
+            dealt = np.ones_like(blocked) if self.recipe.one_pass else blocked
+            blocks = first_partition(dealt, self.recipe.m, self.seed)
+            blocks = self.spread(np.where(blocked, blocks, -1)[self.copies.firsts()], -1)
+        else:
+            blocks = pd.Series(table.group_labels).reindex(self.spread(table.codes, -1)).array
+        return pd.Series(blocks, table.index.copy(), name="block")
+
+    def at_hand(self) -> "MemoryRows":
+        """See `Rows`."""
+        return self
+
+
+def sum_standardised(
+    func: RowTerm, rows: Floats, weights: Weights | None, kept: Mask, center: Floats, scale: Floats
+) -> Any:
+    """Add up ``func`` over pieces of the kept rows, centred and scaled."""
+
+    def term(piece: slice) -> Any:
+        chosen = slice(None) if kept[piece].all() else kept[piece]
+        deviations = rows[piece][chosen] - center
+        if (scale != 1).any():
+            deviations /= scale
+        return func(deviations, weights and weights[piece][chosen])
+
+    return sum_pieces(term, pieces(rows.shape, at_least=1024) or [slice(0, 0)])

@@ -1,0 +1,1 @@
+"""Gaussian models of incomplete rows, fitted by EM."""

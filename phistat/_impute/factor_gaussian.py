@@ -1,0 +1,105 @@
+"""A Gaussian law of a few factors and independent noise, which needs no p×p matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phistat._impute.gaps import Gaps
+from phistat._linalg.algebra import Floats, inverse_cholesky, squared_norms
+from phistat._linalg.threads import pieces
+
+
+@dataclass(frozen=True)
+class FactorLaw:
+    """The law of deviations with the covariance loadings·loadingsᵀ + diag(noise)."""
+
+    loadings: Floats
+    noise: Floats
+
+    @classmethod
+    def independent(cls, variances: Floats) -> "FactorLaw":
+        """Return the law of unrelated columns."""
+        return cls(np.zeros((len(variances), 1)), variances)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The columns' variances."""
+        return squared_norms(self.loadings) + self.noise
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return 1 / np.where(self.noise > 0, self.noise, np.inf)
+
+    @cached_property
+    def _products(self) -> Floats:
+        """Each column's products of two loadings, over the lower triangle."""
+        down, across = np.tril_indices(self.loadings.shape[1])
+        return self.loadings[:, down] * self.loadings[:, across]
+
+    def _posterior(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
+        """Return the factors' part of each row, and their covariances as weights on `_products`."""
+        (count, nvar), order = deviations.shape, self.loadings.shape[1]
+        down, across = np.tril_indices(order)
+        fitted, packed = np.empty((count, nvar)), np.empty((count, len(down)))
+        slopes, products = self.loadings * self._weights[:, None], self._products
+        for piece in pieces((count, nvar + order**2), at_least=64):
+            hidden = gaps.mask[piece]
+            precisions = np.empty((len(hidden), order, order))
+            sums = (~hidden * self._weights) @ products + (down == across)
+            precisions[:, down, across] = precisions[:, across, down] = sums
+            roots = inverse_cholesky(precisions)
+            covariances = roots.swapaxes(1, 2) @ roots
+            pulls = np.where(hidden, 0, deviations[piece]) @ slopes
+            fitted[piece] = np.einsum("rab,rb->ra", covariances, pulls) @ self.loadings.T
+            packed[piece] = covariances[:, down, across] * (2 - (down == across))
+        return fitted, packed
+
+    def fill(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
+        """See `FullLaw`. Of the sum of covariances, only the diagonal is returned."""
+        fitted, covariances = self._posterior(deviations, gaps)
+        shared = np.einsum("ja,ja->j", gaps.mask.T @ covariances, self._products)
+        np.copyto(fitted, deviations, where=~gaps.mask)
+        return fitted, shared + gaps.mask.sum(axis=0) * self.noise
+
+    def shared_unseen(self, gaps: Gaps) -> Floats:
+        """Return rows whose products are about the factors' part of the conditional covariances.
+
+        That takes a row's gaps to fall in each column at the column's own rate.
+        """
+        order, shares = self.loadings.shape[1], gaps.mask.mean(axis=1)
+        packed = shares**2 @ self._posterior(np.zeros(gaps.mask.shape), gaps)[1]
+        total = np.zeros((order, order))
+        total[np.tril_indices(order)] = packed / 2
+        values, axes = np.linalg.eigh(total + total.T)
+        rates = gaps.mask.mean(axis=0) / max(shares.mean(), 1e-100)
+        return (axes * np.sqrt(np.maximum(values, 0))).T @ self.loadings.T * rates
+
+    def departures(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
+        """See `FullLaw`."""
+        fitted, covariances = self._posterior(deviations, gaps)
+        shared = covariances @ self._products.T
+        # A visible cell has had a say in its own fit. Leaving it out undoes that.
+        gains = np.where(gaps.mask, 1, 1 / np.maximum(1 - shared * self._weights, 1e-10))
+        variances = np.where(gaps.mask, self.noise + shared, self.noise * gains)
+        return (deviations - fitted) * gains * (self.noise > 0), variances + (self.noise == 0)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """See `FullLaw`."""
+        shared = rng.standard_normal((count, self.loadings.shape[1])) @ self.loadings.T
+        return shared + rng.standard_normal(shared.shape) * np.sqrt(self.noise)
+
+    def residuals(self, filled: Floats, gaps: Gaps) -> Floats:
+        """Return what the factors leave of filled rows."""
+        return filled - self._posterior(filled, gaps)[0]
+
+    def stretch(self, filled: Floats, gaps: Gaps, unseen: Floats) -> Floats:
+        """Return the share of its residuals that gives each column the scatter it should have."""
+        residuals = self.residuals(filled, gaps)
+        own, shared = squared_norms(residuals.T), np.einsum("ij,ij->j", filled, residuals)
+        below = shared + np.sqrt(shared**2 + own * unseen)
+        return np.divide(unseen, below, out=np.zeros_like(unseen), where=below > 0)
+
+    def restored(self, filled: Floats, gaps: Gaps, stretch: Floats, times: int) -> Floats:
+        """See `FullLaw`."""
+        return self.residuals(filled, gaps) * ((1 + stretch) ** times - 1)

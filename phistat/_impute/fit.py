@@ -1,0 +1,61 @@
+"""Choose the law for some rows, and fit it."""
+
+import numpy as np
+
+from phistat._impute.factor_em import fit_factors
+from phistat._impute.full_em import FullFitter, Tick
+from phistat._impute.model import Holed, Model
+from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.partition import group_stacks
+
+# A full covariance needs this many values in a column for each variable. Past this many
+# variables, its cost for each row is too great.
+_VALUES_PER_VARIABLE, MOST_FULL_VARIABLES = 4, 200
+
+
+def takes_full_law(cells: int, nvar: int, ngroups: int = 1) -> bool:
+    """Tell whether this many observed cells support a full covariance."""
+    return nvar <= MOST_FULL_VARIABLES and cells / nvar - ngroups + 1 >= _VALUES_PER_VARIABLE * nvar
+
+
+def _medians(cells: Floats) -> Floats:
+    """Return lower medians along the last axis, skipping NaN."""
+    ordered = np.sort(cells, axis=-1)
+    places = np.maximum((ordered == ordered).sum(axis=-1, keepdims=True) - 1, 0) // 2
+    return np.take_along_axis(ordered, places, axis=-1)[..., 0]
+
+
+def group_medians(data: Holed, fallback: Floats | None = None) -> Floats:
+    """Return each group's medians of its visible cells, or the table's where it has none."""
+    cells = np.where(data.hidden, np.nan, data.rows)
+    overall = _medians(cells.T)
+    if fallback is None:
+        fallback = np.zeros((1 if data.codes is None else data.codes.max() + 1, len(overall)))
+    medians = np.where(np.isnan(overall), fallback, overall)
+    for stack in [] if data.codes is None else group_stacks(data.codes):
+        assert data.codes is not None
+        groups, own = data.codes[stack[:, 0]], _medians(cells[stack].swapaxes(1, 2))
+        medians[groups] = np.where(np.isnan(own), medians[groups], own)
+    return medians
+
+
+def full_fitter(data: Holed, start: Model, tick: Tick) -> FullFitter:
+    """Return EM on these rows."""
+    origins = group_medians(data, start.centers)
+    deviations = np.where(data.hidden, 0, data.rows - data.each(origins))
+    counts = data.group_sums(1.0 - data.hidden, len(origins))
+    means = data.group_sums(deviations, len(origins)) / np.maximum(counts, 1)
+    squares = squared_norms(((deviations - data.each(means)) * ~data.hidden).T)
+    dof = np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
+    return FullFitter(data, origins, squares / dof, tick)
+
+
+def fit_model(
+    data: Holed, start: Model, full: bool, tolerance: float, tick: Tick
+) -> tuple[Model, bool]:
+    """Fit the visible cells, going on from ``start``. Also tell whether EM converged."""
+    fitter = full_fitter(data, start, tick)
+    if full:
+        return fitter.fit(start, tolerance)
+    centers = np.where(fitter.variances > 0, start.centers, fitter.origins)
+    return fit_factors(data, Model(centers, start.law), fitter.variances, tick)

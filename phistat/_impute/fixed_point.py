@@ -1,0 +1,42 @@
+"""Iterate a slowly contracting map to its fixed point, with Anderson's acceleration."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats
+
+MOST_STEPS = 1000
+_MEMORY = 8
+
+
+def settle(
+    step: Callable[[Floats], Floats],
+    state: Floats,
+    weights: Floats,
+    tolerance: float,
+    is_valid: Callable[[Floats], bool],
+) -> tuple[Floats, bool]:
+    """Return the fixed point, and whether a step's weighted change fell within the tolerance.
+
+    An extrapolated state is used only if it is valid, and while the changes do not grow.
+    """
+    images: list[Floats] = []
+    changes: list[Floats] = []
+    last = np.inf
+    for _ in range(MOST_STEPS):
+        image = step(state)
+        change = (image - state) * weights
+        if np.abs(change).max() <= tolerance:
+            return image, True
+        if (size := float(change @ change)) > 4 * last:
+            images, changes = [], []
+        images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change]
+        state, last = image, size
+        if len(images) > 1:
+            turns = np.diff(changes, axis=0)
+            gram = turns @ turns.T
+            gram += np.diag(1e-10 * np.diag(gram) + 1e-300)
+            leap = image - np.linalg.solve(gram, turns @ change) @ np.diff(images, axis=0)
+            state = leap if is_valid(leap) else image
+    return image, False

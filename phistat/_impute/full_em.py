@@ -1,0 +1,179 @@
+"""Maximum likelihood for a full covariance, by EM."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phistat._impute.fixed_point import settle
+from phistat._impute.full_gaussian import THINNEST, FullLaw
+from phistat._impute.gaps import Gaps
+from phistat._impute.model import Holed, Model, counted_shares
+from phistat._linalg.algebra import Floats
+from phistat._linalg.threads import sum_pieces
+
+Tick = Callable[[], object]
+
+# A column with under this many values for each variable cannot support its regression on the
+# others. Half of the shortfall is made up by rows in which it is unrelated to them.
+VALUES_PER_VARIABLE = 3
+# With no more complete rows than variables, the likelihood is unbounded, and EM drifts toward a
+# singular matrix unless two columns typically share this many rows for each variable. This
+# share of the shortfall is made up likewise, for every column.
+_SHARED_PER_VARIABLE, _MADE_UP = 10, 0.01
+
+
+@dataclass(frozen=True)
+class Expected:
+    """Sums of filled rows' deviations from a model's centres, and their conditional covariances."""
+
+    counts: Floats
+    totals: Floats
+    products: Floats
+    conditionals: Floats
+    visible: Floats
+    complete: int
+
+    def __add__(self, other: "Expected") -> "Expected":
+        return Expected(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    @classmethod
+    def of(cls, model: Model, data: Holed, gaps: list[Gaps] | None = None) -> "Expected":
+        """Take EM's expectation step. ``gaps`` are those of the data's pieces, if at hand."""
+        count, parts = len(model.centers), data.pieces
+
+        def term(place: int) -> Expected:
+            part = data[parts[place]]
+            own = Gaps(part.hidden) if gaps is None else gaps[place]
+            filled, unseen = model.law.fill(part.rows - part.each(model.centers), own)
+            counts = part.group_sums(np.ones((len(part), 1)), count)
+            visible = part.group_sums(1.0 - part.hidden, count)
+            complete = len(part) - int(part.hidden.any(axis=1).sum())
+            return cls(
+                counts, part.group_sums(filled, count), filled.T @ filled, unseen, visible, complete
+            )
+
+        return sum_pieces(term, range(len(parts)))
+
+    @property
+    def shifts(self) -> Floats:
+        """How far the groups' means lie from the centres."""
+        return self.totals / np.maximum(self.counts, 1)
+
+    @property
+    def scatter(self) -> Floats:
+        """The filled rows' scatter about their groups' means."""
+        return self.products - self.totals.T @ self.shifts
+
+    @property
+    def unseen(self) -> Floats:
+        """The scatter that filling takes away."""
+        roots = np.sqrt(counted_shares(self.counts, self.visible))
+        return self.conditionals * np.outer(roots, roots)
+
+    def covariance(self, variances: Floats) -> Floats:
+        """Take the maximisation step. Sparse columns lean toward these variances."""
+        count = self.counts.sum() - np.count_nonzero(self.counts) + 1
+        covariance = (self.scatter + self.unseen) / count
+        nvar, visible = len(variances), self.visible.sum(axis=0)
+        leaning = np.maximum(VALUES_PER_VARIABLE * nvar - visible, 0) / 2
+        if self.complete - (self.counts.sum() - count) <= nvar:
+            shared = count * (visible.mean() / self.counts.sum()) ** 2
+            leaning += _MADE_UP * max(_SHARED_PER_VARIABLE * nvar - shared, 0)
+        if not leaning.any():
+            return covariance
+        own = count / (count + leaning)
+        diagonal = own * np.diag(covariance) + (1 - own) * variances
+        covariance *= np.outer(own, own)
+        np.fill_diagonal(covariance, diagonal)
+        return covariance
+
+
+@dataclass(frozen=True)
+class FullFitter:
+    """EM on some rows. Its state is a vector: the centres less ``origins``, then the covariance.
+
+    ``variances`` are those of the columns' visible cells.
+    """
+
+    data: Holed
+    origins: Floats
+    variances: Floats
+    tick: Tick
+
+    @cached_property
+    def _gaps(self) -> list[Gaps]:
+        return [Gaps(self.data.hidden[piece]) for piece in self.data.pieces]
+
+    @cached_property
+    def _weights(self) -> Floats:
+        scales = 1 / np.sqrt(np.where(self.variances > 0, self.variances, np.inf))
+        return np.r_[np.tile(scales, len(self.origins)), np.outer(scales, scales).ravel()]
+
+    def _model(self, state: Floats) -> Model:
+        shifts, covariance = np.split(state, [self.origins.size])
+        law = FullLaw(covariance.reshape(len(self.variances), -1))
+        return Model(self.origins + shifts.reshape(self.origins.shape), law)
+
+    def _state(self, model: Model) -> Floats:
+        law = model.law
+        covariance = law.covariance if isinstance(law, FullLaw) else np.diag(self.variances)
+        state = np.concatenate([model.centers - self.origins, covariance], axis=None)
+        return state * (self._weights > 0)
+
+    def _maximised(self, state: Floats, sums: Expected) -> Floats:
+        shifts = state[: self.origins.size] + sums.shifts.ravel()
+        return np.concatenate([shifts, sums.covariance(self.variances)], axis=None)
+
+    def _step(self, state: Floats) -> Floats:
+        self.tick()
+        return self._maximised(state, Expected.of(self._model(state), self.data, self._gaps))
+
+    def _is_valid(self, state: Floats) -> bool:
+        nvar = len(self.variances)
+        scaled = (state * self._weights)[self.origins.size :].reshape(nvar, nvar)
+        try:
+            np.linalg.cholesky(scaled + THINNEST * np.eye(nvar))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def fit(self, start: Model, tolerance: float) -> tuple[Model, bool]:
+        """Return the model, and whether EM converged."""
+        state, done = settle(
+            self._step, self._state(start), self._weights, tolerance, self._is_valid
+        )
+        return self._model(state), done
+
+    def refine(
+        self, model: Model, expect: Callable[[Model], Expected], tolerance: float, passes: int
+    ) -> tuple[Model, Expected, bool]:
+        """Fit a table of which these rows are a sample, in few calls of ``expect`` on it.
+
+        After each pass, EM runs on the sample with its steps corrected by how the table's
+        differed. Return the last model that was passed, its sums, and whether it converged.
+        """
+        state = self._state(model)
+        for _ in range(passes):
+            self.tick()
+            model = self._model(state)
+            sums = expect(model)
+            image = self._maximised(state, sums)
+            change = float(np.abs((image - state) * self._weights).max())
+            if change <= tolerance:
+                return model, sums, True
+            leap, done = self._corrected(image, image - self._step(state), change / 100)
+            state = leap if done and self._is_valid(leap) else image
+        return model, sums, False
+
+    def _corrected(self, state: Floats, offset: Floats, tolerance: float) -> tuple[Floats, bool]:
+        return settle(
+            lambda state: self._step(state) + offset,
+            state,
+            self._weights,
+            tolerance,
+            self._is_valid,
+        )

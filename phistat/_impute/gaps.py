@@ -1,0 +1,65 @@
+"""Which cells are hidden, arranged so that rows with about as many are solved together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats, Integers, Mask, inverse_cholesky
+from phistat._linalg.threads import pieces
+
+# Padding this many entries costs about as much as the calls for one more batch.
+_FREE_PADDING = 6000
+# Up to this order, sweeping a whole stack at once beats a factorisation for each matrix.
+_SWEPT_ORDER = 14
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """A mask of hidden cells."""
+
+    mask: Mask
+
+    @cached_property
+    def batches(self) -> list[tuple[Integers, Integers]]:
+        """Rows, and their hidden columns with one line for each. Columns from p on are padding."""
+        counts = np.count_nonzero(self.mask, axis=1)
+        order = np.argsort(counts, kind="stable")
+        sizes = np.bincount(counts)
+        ends = np.cumsum(sizes)
+        present = (np.flatnonzero(sizes[1:]) + 1).tolist()
+        found: list[tuple[Integers, Integers]] = []
+        start = int(ends[0]) if len(ends) else 0
+        for width, following in zip(present, [*present[1:], 0], strict=False):
+            if following and (ends[width] - start) * (following**2 - width**2) < _FREE_PADDING:
+                continue
+            members, start = order[start : ends[width]], ends[width]
+            for piece in pieces((len(members), 2 * width**2)):
+                found.append((members[piece], self._columns(members[piece], counts, width)))
+        return found
+
+    def _columns(self, rows: Integers, counts: Integers, width: int) -> Integers:
+        nvar = self.mask.shape[1]
+        columns = np.tile(nvar + np.arange(width), (len(rows), 1))
+        columns[np.arange(width) < counts[rows, None]] = np.flatnonzero(self.mask[rows]) % nvar
+        return np.ascontiguousarray(columns.T)
+
+    @property
+    def widest(self) -> int:
+        """The most hidden cells in one row."""
+        return len(self.batches[-1][1]) if self.batches else 0
+
+
+def invert_stack(matrices: Floats) -> Floats:
+    """Invert positive definite matrices whose stack runs along the last axis. They are spent."""
+    if len(matrices) > _SWEPT_ORDER:
+        roots = inverse_cholesky(matrices.transpose(2, 0, 1))
+        return np.ascontiguousarray((roots.swapaxes(1, 2) @ roots).transpose(1, 2, 0))
+    update = np.empty_like(matrices)
+    for place, line in enumerate(matrices):
+        pivot = 1 / line[place]
+        scaled = line * pivot
+        matrices -= np.multiply(line[:, None], scaled, out=update)
+        matrices[place] = matrices[:, place] = scaled
+        matrices[place, place] = -pivot
+    return np.negative(matrices, out=matrices)

@@ -1,0 +1,148 @@
+"""What the other components do to each one, when p is not small against n.
+
+Sampling error couples two components by the variance ω of their sample covariance. It pushes
+their eigenvalues apart by ω/gap, and turns each axis by a squared angle of ω/gap². For Gaussian
+rows, the sums over the noise are the formulas of Dey and Lee (2019).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phistat._fit.fit import Fit
+from phistat._linalg.algebra import Floats, Mask
+
+# Theorem 1 holds while p is small against √n. The corrections fade in between these ratios.
+_FADE = (1.25, 2.0)
+# The 95th and 99.5th percentiles of the Tracy-Widom law.
+_EDGE_QUANTILES = np.array([[0.98], [2.42]])
+# A component that is more noise than signal is clear only if its eigenvalue follows the
+# population's with this slope. At the noise's edge, the slope falls to zero.
+_LEAST_SLOPE = 0.75
+# Bounds for where the formulas break down, deep in the noise.
+_LEAST_SHARE = 0.1
+
+
+class Crowding(NamedTuple):
+    """What each component k does to each component j.
+
+    ``pushes[j, k]`` is its part in the relative bias of j's eigenvalue, and ``tangents[j, k]`` in
+    the squared tangent of j's angle with the truth. ``floor`` is the share of an eigenvalue that
+    the later ones' noise makes up. ``likely`` components probably stand past the noise, and
+    ``clear`` ones surely. ``leverage`` is the sum of the rows' squared shares in a component's
+    variance, less a Gaussian's. It nears 1 if one row makes the component.
+    """
+
+    pushes: Floats
+    tangents: Floats
+    floor: Floats
+    likely: Mask
+    clear: Mask
+    leverage: Floats
+
+    @property
+    def push(self) -> Floats:
+        """The relative bias of each eigenvalue."""
+        return _bounded(self.pushes.sum(axis=1))
+
+    @property
+    def far_push(self) -> Floats:
+        """The part of `push` that comes from clear components past the two neighbours."""
+        return _bounded((np.triu(self.pushes, 2) + np.tril(self.pushes, -2)) @ self.clear)
+
+    def outward(self) -> tuple[Floats, Floats]:
+        """Return, at [i, j], the push and tangent that j owes to the components after i.
+
+        Those within a subspace cancel in its variance.
+        """
+        pushes, tangents = (
+            np.tril(each.sum(axis=1) - np.cumsum(each, axis=1).T)
+            for each in (self.pushes, self.tangents)
+        )
+        return _bounded(pushes), np.maximum(tangents, 0)
+
+
+def _bounded(push: Floats) -> Floats:
+    return np.maximum(push, _LEAST_SHARE - 1)
+
+
+def fade(fit: Fit) -> float:
+    """Return how fully the corrections apply, from 0 to 1."""
+    if fit.uncorrected:
+        return 0.0
+    nvar = int(np.count_nonzero(fit.estimate.variances > 0))
+    # Dependent columns add no noise, unless the rows are too few to show their rank.
+    nvar = fit.rank if fit.rank < min(nvar, fit.estimate.dof / 2) else nvar
+    return float(np.interp(nvar / np.sqrt(fit.effective_rows), _FADE, (0, 1)))
+
+
+def crowding(fit: Fit, inflation: Floats) -> Crowding:
+    """Measure it, given how much more the scores' products vary than Gaussian ones would."""
+    real = fit.eigenvalues > 0
+    values, count = np.where(real, fit.eigenvalues, 1), len(real)
+    dof, later = fit.estimate.dof * fit.paired_share, np.triu(np.ones((count, count), bool), 1)
+    # Each component takes a degree of freedom from those after it.
+    left = np.maximum(dof - 1 - np.arange(count), dof / 2)[:, None]
+    ratios = fit.eigenvalues / values[:, None]
+    couplings = inflation * ratios / np.where(later, left, dof) * real[:, None]
+    np.fill_diagonal(couplings, 0)
+    floor = np.minimum((couplings * later).sum(axis=1), 1 - _LEAST_SHARE)
+    # A gap narrower than its own sampling error would make the terms explode.
+    gaps = np.maximum(np.abs(1 - ratios), np.sqrt(couplings) * (1 - floor[:, None]) + 1e-150)
+    pushes, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
+    if fit.recipe.standardize:
+        spared, leaning = _scaling_effects(fit)
+        # What an eigenvalue loses by leaning goes to the later ones.
+        takers = later * fit.eigenvalues
+        takers /= np.maximum(takers.sum(axis=1, keepdims=True), 1e-150)
+        pushes = spared[:, None] * pushes - (leaning / dof)[:, None] * takers
+        tangents *= spared[:, None]
+    push = _bounded(pushes.sum(axis=1))
+    tangents /= 1 + push[:, None]
+    leverage = np.clip((np.diag(inflation) - 3) / fit.effective_rows, 0, 1 - _LEAST_SHARE)
+    likely, clear = _past_the_edge(fit, leverage)
+    downward = (tangents * later).sum(axis=1)
+    clear &= (downward < 1) | (1 + push > _LEAST_SLOPE * (1 + downward))
+    return Crowding(pushes, tangents, floor, _up_to_last(likely), _up_to_last(clear), leverage)
+
+
+def _up_to_last(found: Mask) -> Mask:
+    return np.logical_or.accumulate(found[::-1])[::-1]
+
+
+def _scaling_effects(fit: Fit) -> tuple[Floats, Floats]:
+    """Return the share of the coupling that standardising leaves, and n times its own bias.
+
+    Scaling takes up noise in the variables that a component holds much of, and a sample
+    correlation leans toward zero. Both formulas are exact for one factor.
+    """
+    held = fit.axes**2 * fit.eigenvalues
+    rest = np.cumsum(held[:, ::-1], axis=1)[:, ::-1] - held + 1e-150
+    spared = (rest * (1 - held) * (1 - held / 2)).sum(axis=0) / rest.sum(axis=0)
+    own = np.einsum("ij,ij->j", held, fit.axes**2)
+    return np.clip(spared, 0, 1), (1 - own**2) * (1 - 1 / np.maximum(fit.eigenvalues, 1)) / 2
+
+
+def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:
+    """Tell which eigenvalues are past the edge of the noise, probably and surely.
+
+    The noise is a Wishart with the mean and spread of the later eigenvalues, so its columns may
+    be unequal. A component that one row makes does not count.
+    """
+    values, nvar = np.sort(fit.eigenvalues)[::-1], np.count_nonzero(fit.estimate.variances > 0)
+    places = np.arange(min((fit.rank + 1) // 2, len(values) - 1))
+    dof = np.maximum(fit.estimate.dof - places, 1)
+    # The next eigenvalue stands in for the one on trial.
+    total, squares = (
+        np.cumsum(values[::-1] ** power)[::-1][places + 1] + values[places + 1] ** power
+        for power in (1, 2)
+    )
+    squares = np.maximum(squares - total**2 / dof, total**2 / np.maximum(nvar - places, 1))
+    variance = squares / np.maximum(total, 1e-150)
+    roots = np.sqrt(dof), np.sqrt(np.maximum(total / np.maximum(variance, 1e-150), 1))
+    spread = np.cbrt(1 / roots[0] + 1 / roots[1])
+    edge = variance / dof * sum(roots) * (sum(roots) + _EDGE_QUANTILES * spread)
+    one_row = np.sqrt(leverage[places])
+    past = np.full((2, len(values)), len(values) == 1)
+    past[:, places] = values[places] * (1 - one_row * [[0.5], [1]]) > edge
+    return past

@@ -1,0 +1,296 @@
+"""Standard errors, computed on first use, and where the theorem behind them holds."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from phistat._fit.fit import Fit
+from phistat._inference.basis import Basis
+from phistat._inference.bias import crowding, fade
+from phistat._inference.influence import SpectrumMoments, axis_variances, spectrum_moments
+from phistat._linalg.algebra import Floats, Mask, descending_eigh
+
+MIN_ROWS, MIN_CLUSTERS = 20, 10
+# Past this many variables for each row, a component in the noise has no standard error at all.
+_MANY_VARIABLES_PER_ROW = 0.25
+TIE_LEVEL = 0.05
+_LEAST_COSINE = 0.9
+_SPARED_DOF = 2
+_MAX_BIAS_IN_SE = 0.6
+
+ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too large"
+FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
+TIED, TURNED, BIASED = "near tie", "turned", "biased"
+_ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
+_CROWDING = (
+    "push",
+    "far_push",
+    "tangent",
+    "cumulative_bias",
+    "likely",
+    "clear",
+    "leverage",
+    "fade",
+)
+
+
+class Corrections(NamedTuple):
+    """Each eigenvalue's relative bias, and the squared tangent of each axis's error."""
+
+    push: Floats
+    tangent: Floats
+
+    @property
+    def on_values(self) -> Floats:
+        """What takes an eigenvalue to the population's."""
+        return 1 / (1 + self.push)
+
+    @property
+    def on_axes(self) -> Floats:
+        """What takes an axis to the middle of its intervals: one over the cosine."""
+        return np.sqrt(1 + self.tangent)
+
+    @property
+    def on_value_errors(self) -> Floats:
+        """What takes Theorem 1's standard error to that of a debiased eigenvalue."""
+        return self.on_values**1.5 * self.on_axes
+
+
+class Precision:
+    """The standard errors of a fit, each computed once."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        stored = (fit.stored or {}).get("loadings_se", np.zeros((0, 0)))
+        self._loadings_se = dict(enumerate(stored.T))
+
+    @property
+    def dof(self) -> float:
+        """The degrees of freedom of intervals and tests.
+
+        An empirical variance of squares is itself noisy: for Gaussian scores, Satterthwaite's
+        rule gives it n/7 degrees of freedom. The corrections for p widen small samples' intervals
+        in their own way, so they bring a few more.
+        """
+        rows = self.fit.effective_rows
+        if self.fit.dependence.dof is not None:
+            return self.fit.dependence.dof
+        if self.fit.cov_type == "normal":
+            return rows - 1
+        return max(rows / 7, 1.0) + _SPARED_DOF * fade(self.fit)
+
+    @property
+    def tied(self) -> Mask:
+        """Which components cannot be told apart from a neighbour."""
+        return _tied(self.spectrum["tie_statistic"])
+
+    def in_noise(self, unless: str) -> Mask:
+        """Tell which components noise could have made, unless they are "likely" or "clear"."""
+        return _in_noise(self.fit, self.spectrum[unless] > 0, self.tied)
+
+    @cached_property
+    def undefined(self) -> list[str]:
+        """For each component, why it has no standard error, or ""."""
+        fit = self.fit
+        unsaved = np.full(len(fit.eigenvalues), fit.uncorrected and _is_crowded(fit))
+        noise = self.in_noise("likely") & _is_crowded(fit)
+        conditions = [fit.eigenvalues == 0, unsaved, noise, _equal(fit)]
+        return np.select(conditions, [ZERO, UNSAVED, NOISE, POOLED], "").tolist()
+
+    @property
+    def defined(self) -> Mask:
+        """Which components have standard errors."""
+        return np.array(self.undefined) == ""
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """For each component, why its intervals should not be trusted, or ""."""
+        if not self.defined.any():
+            return self.undefined
+        fit, values, found = self.fit, self.fit.eigenvalues, self.fit.dependence
+        # Lawley's bias: every smaller eigenvalue pushes this one up.
+        gaps = values[:, None] - values
+        pushes = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
+        bias = (1 - self.spectrum["fade"]) * pushes
+        reasons: list[tuple[Any, Any]] = [
+            (~self.defined, np.array(self.undefined)),
+            (fit.effective_rows < MIN_ROWS, FEW_ROWS),
+            (0 < found.units < MIN_CLUSTERS, FEW_CLUSTERS),
+            (found.timed and found.autocorrelation != 0, SERIAL),
+            (self.in_noise("clear"), NOISE),
+            (fit.out_of_order, TURNED),
+            (self.tied, TIED),
+            (np.diag(self._own_pca[1]) < _LEAST_COSINE, TURNED),
+            (bias > _MAX_BIAS_IN_SE * np.sqrt(2 * fit.effective_rows * fit.paired_share), BIASED),
+        ]
+        conditions = [np.broadcast_to(condition, len(values)) for condition, _ in reasons]
+        return np.select(conditions, [reason for _, reason in reasons], "").tolist()
+
+    @property
+    def _clear(self) -> Mask:
+        return (self.spectrum["clear"] > 0) & (not self.fit.uncorrected)
+
+    @property
+    def sure_values(self) -> Mask:
+        """Which eigenvalues' intervals hold. Clear of the noise, a tie spoils only the axes."""
+        caveats = np.array(self.caveats)
+        return (caveats == "") | (caveats == TIED) & self._clear
+
+    @property
+    def sure_subspaces(self) -> Mask:
+        """Which cumulative shares' intervals hold: those that end a chain of near ties, too."""
+        caveats, clear = np.array(self.caveats), self._clear
+        ends = ~(self.tie_pvalues > TIE_LEVEL) | clear & ~np.r_[clear[1:], False]
+        return (caveats == "") | (caveats == TIED) & ends
+
+    @property
+    def corrections(self) -> Corrections:
+        """The corrections for p, as far as they have faded in."""
+        found = self.spectrum
+        return Corrections(found["fade"] * found["push"], found["fade"] * found["tangent"])
+
+    @property
+    def on_axis_errors(self) -> Floats:
+        """What takes Theorem 1's standard errors to those of the loadings.
+
+        With many columns, an axis turns toward a long row and so hides that row's influence.
+        Dividing by one less the leverage restores it, as HC3 does in regression.
+        """
+        found = self.spectrum
+        return np.sqrt(self.corrections.on_values) / (1 - found["fade"] * found["leverage"])
+
+    @cached_property
+    def _own_pca(self) -> tuple[Floats, Floats]:
+        """The retained rows' own eigenvalues, and their axes in the basis of the fit's."""
+        covariance = self.fit.estimate.spectrum.score_covariance
+        if np.array_equal(covariance, np.diag(self.fit.eigenvalues)):
+            return self.fit.eigenvalues, np.eye(len(covariance))
+        values, turn = descending_eigh(covariance)
+        return values, turn * np.where(np.diag(turn) < 0, -1, 1)
+
+    @property
+    def eigenvalue_shifts(self) -> Floats:
+        """How far the eigenvalues are from the retained rows' own."""
+        return self.fit.eigenvalues - self._own_pca[0]
+
+    def axis_shift(self, component: int, limit_variances: Floats) -> Floats:
+        """Return the finite-sample term: how far an axis is from the retained rows' own.
+
+        ``limit_variances`` are the axis's entries on V's diagonal. Under heavy tails the fit
+        beats classical PCA, so part of the shift is noise that V counts already. V's excess
+        over a Gaussian's is therefore taken off the shift's squared length.
+        """
+        fit = self.fit
+        shift = fit.axes[:, component] - fit.axes @ self._own_pca[1][:, component]
+        products = fit.eigenvalues[component] * fit.eigenvalues
+        gaussian = (Basis.of(fit).loading_map(component) ** 2 @ products).sum()
+        counted = max(limit_variances.sum() - gaussian, 0) / fit.effective_rows
+        length = shift @ shift
+        return shift * np.sqrt(1 - counted / length) if length > counted else 0 * shift
+
+    @cached_property
+    def spectrum(self) -> dict[str, Floats]:
+        """For each component: standard errors, the tie statistic, and the effects of p."""
+        fit, stored = self.fit, self.fit.stored
+        count = len(fit.eigenvalues)
+        if stored is not None and "push" in stored:
+            return {name: stored[name] for name in (*_ERRORS, *_CROWDING)}
+        moments = None if stored is not None else spectrum_moments(fit)
+        crowd = crowding(fit, np.ones((count, count)) if moments is None else moments.inflation)
+        found = {
+            "push": crowd.push,
+            "far_push": crowd.far_push,
+            "tangent": crowd.tangents.sum(axis=1),
+            "likely": 1.0 * crowd.likely,
+            "clear": 1.0 * crowd.clear,
+            "leverage": crowd.leverage,
+        }
+        outward = Corrections(*crowd.outward())
+        found["cumulative_bias"] = (1 - outward.on_values) @ fit.shares
+        if moments is None:
+            assert stored is not None
+            return found | {name: stored[name] for name in _ERRORS} | {"fade": np.zeros(count)}
+        found["tie_statistic"] = _tie_statistics(fit, moments, fade(fit) * crowd.clear, crowd.floor)
+        noise = _in_noise(fit, crowd.likely, _tied(found["tie_statistic"]))
+        found["fade"] = fade(fit) * ~noise
+        errors = self._errors(moments.eigenvalues, found, outward)
+        values, usable = (
+            fit.eigenvalues,
+            (fit.eigenvalues > 0) & ~((noise | fit.uncorrected) & _is_crowded(fit)),
+        )
+        # A cumulative share needs only the gap after it to be real.
+        split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
+        known = usable & ~_equal(fit), usable & ~_equal(fit), usable & split
+        return found | dict(zip(_ERRORS, np.where(known, errors, np.nan), strict=False))
+
+    def _errors(self, covariance: Floats, found: dict[str, Floats], outward: Corrections) -> Floats:
+        """Return the standard errors of the eigenvalues, their shares and cumulative shares."""
+        fit, shifts, fades = self.fit, self.eigenvalue_shifts, found["fade"]
+        own = Corrections(fades * found["push"], fades * found["tangent"])
+        slopes, shares = np.diag(own.on_value_errors), fit.shares * own.on_values
+        summed = np.tril(Corrections(*(fades[:, None] * each for each in outward)).on_value_errors)
+        cumulative = np.cumsum(fit.shares) - fades * found["cumulative_bias"]
+
+        def errors(gradients: Floats) -> Floats:
+            variances = ((gradients @ covariance) * gradients).sum(axis=1) / fit.effective_rows
+            return np.sqrt(np.maximum(variances, 0) + (gradients @ shifts) ** 2)
+
+        total = fit.eigenvalues.sum()
+        of_shares = errors(slopes - shares[:, None]), errors(summed - cumulative[:, None])
+        return np.array([errors(slopes), *(each / total for each in of_shares)])
+
+    @property
+    def tie_pvalues(self) -> Floats:
+        """For each component, the p-value of its being equal to the next."""
+        return special.chdtrc(2, self.spectrum["tie_statistic"])
+
+    def loadings_se(self, components: Sequence[int]) -> Floats:
+        """Return the standard errors of these components' loadings, as columns."""
+        fit, defined = self.fit, self.defined
+        wanted = [j for j in components if defined[j] and j not in self._loadings_se]
+        for j, limits in zip(wanted, axis_variances(fit, wanted), strict=True):
+            variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
+            self._loadings_se[j] = np.sqrt(variances) * self.on_axis_errors[j]
+        missing = np.full(len(fit.axes), np.nan)
+        return np.column_stack([self._loadings_se.get(j, missing) for j in components])
+
+
+def _is_crowded(fit: Fit) -> bool:
+    return fit.rank > _MANY_VARIABLES_PER_ROW * fit.effective_rows
+
+
+def _with_neighbours(pairs: Mask) -> Mask:
+    return np.r_[pairs, False] | np.r_[False, pairs]
+
+
+def _equal(fit: Fit) -> Mask:
+    """Tell which eigenvalues equal a neighbour, unless only the order has made them do so."""
+    equal = _with_neighbours(np.abs(np.diff(fit.eigenvalues)) <= 1e-10 * fit.eigenvalues[:-1])
+    return equal if fit.uncorrected else equal & ~fit.out_of_order
+
+
+def _tied(statistics: Floats) -> Mask:
+    return _with_neighbours(special.chdtrc(2, statistics[:-1]) > TIE_LEVEL)
+
+
+def _in_noise(fit: Fit, clear: Mask, tied: Mask) -> Mask:
+    """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
+    return ~clear & (_is_crowded(fit) | tied & (fade(fit) > 0))
+
+
+def _tie_statistics(fit: Fit, moments: SpectrumMoments, fades: Floats, floor: Floats) -> Floats:
+    """Return Anderson's likelihood ratio for each adjacent pair, corrected for kurtosis.
+
+    The noise's part of both eigenvalues hardly varies, so it is taken off first.
+    """
+    values = np.where(fit.eigenvalues > 0, fit.eigenvalues, np.nan)
+    upper, lower, covariance = values[:-1], values[1:], moments.eigenvalues
+    relative = np.diag(covariance) / values**2
+    contrast = relative[:-1] + relative[1:] - 2 * np.diag(covariance, 1) / (upper * lower)
+    kurtosis = (contrast + 4 * moments.adjacent / (upper * lower)) / 8
+    noise = fades[:-1] * floor[1:] * np.minimum(upper, lower)
+    ratio = np.log1p((upper - lower) ** 2 / (4 * (upper - noise) * (lower - noise)))
+    return np.r_[fit.estimate.dof * ratio / np.maximum(kurtosis, 1e-12), np.nan]

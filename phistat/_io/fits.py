@@ -1,0 +1,263 @@
+"""A fit to and from a file."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.outliers import every_cutoff
+from phistat._core.config import Aggregation, Recipe
+from phistat._core.estimate import Estimate
+from phistat._core.imputer import Mender
+from phistat._core.mean.phi import CustomMean, PowerMean
+from phistat._core.mean.spectrum import Spectrum
+from phistat._fit.counts import Tally
+from phistat._fit.dependence import Dependence
+from phistat._fit.fit import Fit, component_names
+from phistat._fit.options import Phi
+from phistat._fit.rows import MemoryRows
+from phistat._fit.sandwich import Clustered, Serial
+from phistat._inference.standard_errors import Precision
+from phistat._io import container, formulas, grids, imputers, labels
+from phistat._linalg.algebra import Floats
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.table import Table
+from phistat.errors import ArgumentError
+
+# Loadings' standard errors cost n·p² a component. Past this many operations, only the
+# leading components' are computed for the file.
+_SE_BUDGET = 1e11
+_SE_AT_LEAST = 10
+_STORED = "stored_"
+_STORED_DIMS = {
+    "loadings_se": ("variable", "se_component"),
+    "orthogonal_cutoffs": ("ncomp",),
+    "score_cutoffs": ("ncomp",),
+}
+
+
+def _from_rows(precision: Precision) -> dict[str, Floats]:
+    """Compute what a summary and `outliers` will need once the rows are gone."""
+    fit = precision.fit
+    if fit.rows is None:
+        return fit.stored or {}
+    cost = fit.tally.nobs * len(fit.axes) * len(fit.eigenvalues)
+    count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
+    return precision.spectrum | {
+        "loadings_se": precision.loadings_se(range(count)),
+        **every_cutoff(fit),
+    }
+
+
+def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
+    table = rows.table
+    header = {
+        "index": labels.encode_index(table.index),
+        "side_columns": labels.encode_index(table.side.columns),
+        "side": [labels.encode_column(column) for _, column in table.side.items()],
+        "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
+        "frequency": table.frequency,
+        "seed": labels.encode(rows.seed.entropy),
+        "columns": None if table.dtypes is None else labels.encode_index(table.dtypes.index),
+        "dtypes": None if table.dtypes is None else [str(dtype) for dtype in table.dtypes],
+    }
+    arrays = {
+        "rows": (("complete_row", "variable"), table.values),
+        "complete": (("row",), table.used.astype(np.int8)),
+        "retained": (("complete_row",), rows.retained.astype(np.int8)),
+    }
+    if table.codes is not None:
+        arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
+    if rows.dependent is not None:
+        arrays["unit_codes"] = (("complete_row",), rows.dependent.codes.astype(np.int32))
+    if isinstance(rows.dependent, Clustered):
+        arrays["stratum_codes"] = (("cluster",), rows.dependent.strata.astype(np.int32))
+    if table.weights is not None:
+        arrays["weights"] = (("complete_row",), table.weights)
+    if table.weightless is not None:
+        arrays["weightless"] = (("row",), table.weightless.astype(np.int8))
+    if rows.bad is not None and rows.modelled is not None:
+        arrays["bad_cells"] = (("complete_row", "variable"), rows.bad.astype(np.int8))
+        arrays["modelled"] = (("complete_row",), rows.modelled.astype(np.int8))
+    if table.unused is not None and len(table.unused):
+        arrays["dropped_rows"] = (("dropped_row", "variable"), table.unused)
+    return header, arrays
+
+
+def _dtype(name: str) -> Any:
+    """Return a column's type, or floats if its library is not here."""
+    try:
+        return pd.api.types.pandas_dtype(name)
+    except (TypeError, ImportError, NotImplementedError):
+        return np.dtype(float)
+
+
+def _decode_rows(
+    header: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    layout: Layout,
+    recipe: Recipe,
+    mender: Mender | None,
+) -> MemoryRows:
+    index = labels.decode_index(header["index"])
+    columns = {place: labels.decode_column(data) for place, data in enumerate(header["side"])}
+    side = pd.DataFrame(columns, index=range(len(index))).set_axis(index)
+    side.columns = labels.decode_index(header["side_columns"])
+    groups = None if header["groups"] is None else labels.decode_index(header["groups"])
+    complete, codes = arrays["complete"].astype(bool), arrays.get("group_codes")
+    table = replace(
+        Table(arrays["rows"], index, complete, side, layout, (), codes, groups),
+        unused=arrays.get("dropped_rows"),
+        weights=arrays.get("weights"),
+        frequency=header["frequency"],
+        weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
+    )
+    retained, seed = arrays["retained"].astype(bool), np.random.SeedSequence(header["seed"])
+    if mender is None:
+        return MemoryRows(table, retained, recipe, seed)
+    dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
+    table = replace(table, dtypes=dtypes)
+    bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
+    return MemoryRows(table, retained, recipe, seed, mender, bad, modelled)
+
+
+def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clustered | Serial:
+    if "stratum_codes" in arrays:
+        return Clustered(arrays["unit_codes"], dependence.units, arrays["stratum_codes"])
+    return Serial(arrays["unit_codes"], dependence.units, dependence.maxlags)
+
+
+def save_fit(
+    precision: Precision, apart_note: str, path: str | PathLike[str], with_rows: bool
+) -> None:
+    """Write a fit."""
+    fit = precision.fit
+    found, recipe, layout = fit.estimate, fit.recipe, fit.layout
+    mean = recipe.aggregation
+    header = {
+        "method": "custom" if isinstance(fit.method, Phi) else fit.method,
+        "aggregation": mean if isinstance(mean, str) else getattr(mean, "beta", "custom"),
+        "m": recipe.m,
+        "repeats": recipe.repeats,
+        "ridge_rule": recipe.ridge,
+        "standardize": recipe.standardize,
+        "reweight": recipe.reweight,
+        "screen": recipe.screen,
+        "one_pass": recipe.one_pass,
+        "ridge": found.ridge,
+        "dof": found.dof,
+        "captured": found.captured,
+        "ncomp": fit.ncomp,
+        "cov_type": fit.cov_type,
+        "blocking": fit.blocking,
+        "tally": asdict(fit.tally),
+        "dependence": asdict(fit.dependence),
+        "notes": fit.notes,
+        "apart_note": apart_note,
+        "uncorrected": fit.uncorrected,
+        "variables": labels.encode_index(layout.variables),
+        "named": layout.named,
+        "grid": None if layout.grid is None else grids.encode(layout.grid),
+        "formula": None if layout.formula is None else formulas.encode(layout.formula),
+        "rows": None,
+    }
+    arrays: dict[str, Any] = {
+        "eigenvalues": (("component",), fit.eigenvalues),
+        "raw_eigenvalues": (("component",), found.spectrum.raw),
+        "loadings": (("variable", "component"), fit.axes),
+        "score_covariance": (("component", "other_component"), found.spectrum.score_covariance),
+        "center": (("variable",), found.center),
+        "scale": (("variable",), found.scale),
+        "variances": (("variable",), found.variances),
+    }
+    if found.ridges is not None:
+        arrays["ridges"] = (("component",), found.ridges)
+    if fit.mender is not None:
+        header["mender"], mender_arrays = imputers.encode(fit.mender)
+        arrays |= mender_arrays
+    if layout.groups is not None:
+        header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
+    if with_rows:
+        header["rows"], row_arrays = _encode_rows(fit.require_memory_rows("save(rows=True)"))
+        arrays |= row_arrays
+    else:
+        for name, values in _from_rows(precision).items():
+            arrays[_STORED + name] = (_STORED_DIMS.get(name, ("component",)), values)
+    container.write(path, "fit", header, arrays, _dimension_labels(fit, arrays))
+
+
+def _dimension_labels(fit: Fit, arrays: container.Arrays) -> dict[str, Any]:
+    sizes = {d: size for dims, a in arrays.values() for d, size in zip(dims, a.shape, strict=True)}
+    found = {d: component_names(size) for d, size in sizes.items() if d.endswith("component")}
+    return found | {d: fit.layout.variables for d in sizes if d.endswith("variable")}
+
+
+def _unsaved_phi(values: Floats) -> Floats:
+    raise ArgumentError("This fit's Phi was not saved, so it cannot be refitted. Fit it again.")
+
+
+def _aggregation(stored: Any) -> Aggregation:
+    if stored == "custom":
+        return CustomMean(_unsaved_phi, _unsaved_phi)
+    return stored if stored in ("pca", "ppca") else PowerMean(float(stored))
+
+
+def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]) -> Fit:
+    """Read a fit."""
+    with container.opened(path, "fit") as (header, arrays):
+        formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
+        mender = imputers.decode(header["mender"], arrays) if "mender" in header else None
+        groups = header.get("groups") and (
+            labels.decode(header["groups"][0]),
+            labels.decode_index(header["groups"][1]),
+        )
+        variables = labels.decode_index(header["variables"])
+        grid = header["grid"] and grids.decode(header["grid"])
+        layout = Layout(variables, header["named"], formula, mender is not None, groups, grid)
+        spectrum = Spectrum(
+            arrays["loadings"],
+            arrays["raw_eigenvalues"],
+            arrays["score_covariance"],
+            arrays["eigenvalues"],
+        )
+        center, scale, variances = (arrays[name] for name in ("center", "scale", "variances"))
+        numbers = header["ridge"], header["dof"], tuple(header["captured"]), arrays.get("ridges")
+        settings = (
+            header[name]
+            for name in (
+                "m",
+                "repeats",
+                "ridge_rule",
+                "standardize",
+                "reweight",
+                "screen",
+                "one_pass",
+            )
+        )
+        recipe = Recipe(_aggregation(header["aggregation"]), *settings)
+        tally = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
+        stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
+        dependence = Dependence(**header["dependence"])
+        rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe, mender)
+        if rows and dependence.units:
+            rows = replace(rows, dependent=_decode_units(arrays, dependence))
+        return Fit(
+            estimate=Estimate(spectrum, center, scale, variances, *numbers),
+            recipe=recipe,
+            method=header["method"],
+            ncomp=header["ncomp"],
+            cov_type=header["cov_type"],
+            blocking=header["blocking"],
+            layout=layout,
+            tally=Tally(**tally),
+            notes=tuple(header["notes"]),
+            rows=rows,
+            stored=stored or None,
+            mender=mender,
+            dependence=dependence,
+            uncorrected=header["uncorrected"],
+            apart_note=header["apart_note"],
+        )

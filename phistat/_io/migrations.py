@@ -1,0 +1,91 @@
+"""Bring an older file's header up to the current format. No saved number changes."""
+
+import ast
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from phistat._io import labels
+from phistat._preprocessing.formula.syntax import Code, code_of, show
+from phistat._preprocessing.formula.transforms import LEARNING
+
+# What a file that only counted the rows that lie apart has always printed.
+_APART_NOTE = (
+    "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. "
+    "If they are errors, use reweight=True."
+)
+
+
+def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
+    """Return the header as the current format would hold it."""
+    if kind == "fit" and version < 2:
+        # Format 1's blocks held every row, and its ridge had no shape, so it has no "ridges".
+        header["screen"] = "off" if header["aggregation"] == "pca" else "variances"
+        header |= {"one_pass": False, "uncorrected": True, "dependence": {}, "grid": None}
+        if header["formula"]:
+            header["formula"] = _formula_from_1(header["formula"])
+        if header["rows"]:
+            header["rows"]["frequency"] = False
+        header["tally"] |= {"apart": header["tally"].pop("suspects"), "traits": ""}
+    if kind == "fit" and "apart" in header["tally"]:
+        share = header["tally"].pop("apart") / header["tally"]["nobs"]
+        header["apart_note"] = _APART_NOTE.format(share) if share > 0.1 else ""
+    return header
+
+
+def _formula_from_1(formula: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 held formulaic's own state, and ignored a term's numbers."""
+    terms = [[factor for factor in term if factor[1] != "literal"] for term in formula["terms"]]
+    states, inputs, learnt = labels.decode(formula["state"]), labels.decode(formula["inputs"]), {}
+    for text in {text for term in terms for text, kind in term if kind == "python"}:
+        with suppress(SyntaxError):
+            code = code_of(text)
+            for call in (node for node in ast.walk(code.tree) if isinstance(node, ast.Call)):
+                state, name = _state_of(code, call, states, inputs), getattr(call.func, "id", "")
+                if state is not None and name != "Q":
+                    own = name not in LEARNING or name in formula["unsaved"]
+                    learnt[code.text(call)] = state if own else _learnt(name, state, call)
+    return formula | {"terms": terms, "learnt": labels.encode(learnt), "per_row": []}
+
+
+def _state_of(code: Code, call: ast.Call, states: dict[str, Any], inputs: list[Any]) -> Any:
+    """Find a call's state. Its key had "_" for odd characters, and ten letters after a clash."""
+    patterns = []
+    for place, part in enumerate(show(ast.unparse(call), code.quoted).split("`")):
+        if place % 2 == 0 or part.isidentifier():
+            patterns.append(re.escape(part))
+            continue
+        plain = "_" * part[:1].isdigit() + re.sub(r"\W", "_", part)
+        patterns.append(re.escape(plain) + "(_[a-z]{10})" + "?" * (plain not in inputs))
+    return next(
+        (state for key, state in states.items() if re.fullmatch("".join(patterns), key)), None
+    )
+
+
+def _learnt(name: str, state: dict[Any, Any], call: ast.Call) -> list[dict[str, Any]]:
+    """Return what a transform learnt of each column that it was given."""
+    if state and not {"ddof", "alpha", "knots"} & set(state):
+        return [each for inner in state.values() for each in _learnt(name, inner, call)]
+    if name == "poly":
+        centres, squares = (state.get(key, {}) for key in ("alpha", "norms2"))
+        return [
+            {
+                "centres": [v for _, v in sorted(centres.items())],
+                "squares": [v for _, v in sorted(squares.items())],
+            }
+        ]
+    if "knots" not in state:
+        minus, over = state["center"], state["scale"]
+        pairs = np.broadcast(0.0 if minus is None else minus, 1.0 if over is None else over)
+        return [{"minus": float(a), "over": float(b)} for a, b in pairs]
+    ends, null = [state["lower_bound"], state["upper_bound"]], state.get("constraints")
+    if name != "bs":
+        null = None if null is None else np.atleast_2d(null).tolist()
+        return [{"inner": state["knots"][1:-1], "ends": ends, "null": null}]
+    given = [*call.args[3:4], *(k.value for k in call.keywords if k.arg == "degree")]
+    repeats = min(state["knots"].count(end) for end in ends)
+    # The ends are repeated once more than the degree.
+    cut = getattr(given[0], "value", repeats - 1) + 1 if given else 4
+    return [{"inner": state["knots"][cut:-cut], "ends": ends}]

@@ -1,1 +1,0 @@
-"""NumPy kernels. Nothing here knows of pandas, xarray or Matplotlib."""

@@ -1,1 +1,0 @@
-"""Array plumbing: algebra, moments, blocks and threads. It knows no statistics."""

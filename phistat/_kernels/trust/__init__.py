@@ -1,1 +1,0 @@
-"""Deciding which rows and sites to trust."""

@@ -1,0 +1,1 @@
+"""Algebra, moments, blocks, weights, samples and threads. No statistics."""

@@ -1,0 +1,91 @@
+"""Rows' weights, and the copies by which a heavy row is shared among blocks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats, Integers, Mask
+
+# Counts become repeated rows while those take this many cells, and multiplications.
+_MOST_CELLS, _MOST_WORK = 4e6, 2e9
+# Past that, this many copies for each row, and a few more, stand for them all.
+_THINNED, _THINNED_LEAST = 20, 1000
+# So that rounding, which a change of scale moves, cannot decide a tie.
+_NUDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Positive weights, and the ``grains``: what one independent observation weighs.
+
+    A sampled row is one observation, so its grain is its weight. A row with a count is that many.
+    """
+
+    values: Floats
+    grains: Floats
+
+    @classmethod
+    def of(cls, values: Floats, frequency: bool) -> "Weights":
+        """Take the weights of whole rows."""
+        return cls(values, np.ones_like(values) if frequency else values)
+
+    def __getitem__(self, chosen: slice | Mask | Integers) -> "Weights":
+        return Weights(self.values[chosen], self.grains[chosen])
+
+    def sizes(self, kept: Mask, codes: Integers | None = None) -> tuple[Floats, Floats]:
+        """Return each group's weight, and its effective number of rows (Kish, 1965)."""
+        codes = np.zeros(len(kept), int) if codes is None else codes
+        totals = np.bincount(codes, self.values * kept).astype(float)
+        squares = np.bincount(codes, self.values * self.grains * kept)
+        return totals, totals**2 / np.where(squares > 0, squares, 1)
+
+    def normalised(self, kept: Mask) -> "Weights":
+        """Scale them so that the kept ones add up to their effective number of rows."""
+        (total,), (size,) = self.sizes(kept)
+        return Weights(self.values * (size / total), self.grains * (size / total))
+
+    def dof(self, kept: Mask, codes: Integers | None) -> float:
+        """Return what the weighted scatter within groups is divided by."""
+        totals, sizes = self.sizes(kept, codes)
+        return max(float(totals @ (1 - 1 / np.maximum(sizes, 1))), 1e-12)
+
+
+def plain(weights: Weights | None) -> Floats | None:
+    """Return the weights as bare numbers, if there are any."""
+    return None if weights is None else weights.values
+
+
+class Copies(NamedTuple):
+    """The row that each copy is of, and the copies' weights unless they count alike."""
+
+    places: Integers | slice
+    weights: Weights | None
+
+    def firsts(self) -> Integers | slice:
+        """Return the place of each row's first copy."""
+        if isinstance(self.places, slice):
+            return self.places
+        return np.flatnonzero(np.diff(self.places, prepend=-1))
+
+
+def copy_weight(total: float, nobs: int, nvar: int, frequency: bool) -> float:
+    """Return about what one copy weighs: the mean weight, or a count of 1 if there is room."""
+    room = min(_MOST_CELLS / nvar, max(_MOST_WORK / nvar**2, np.cbrt(_MOST_WORK)))
+    if not frequency:
+        return total / nobs
+    return 1.0 if total <= room else total / max(nobs, min(room, _THINNED * nobs + _THINNED_LEAST))
+
+
+def copies_of(weights: Weights | None, unit: float) -> Copies:
+    """Cut each row into copies of about the weight ``unit``.
+
+    In one block, a heavy row would look like an outlier and be played down.
+    """
+    if weights is None:
+        return Copies(slice(None), None)
+    counts = np.maximum(np.floor(weights.values / unit + 0.5 + _NUDGE), 1).astype(int)
+    places = np.repeat(np.arange(len(counts)), counts)
+    shared = Weights(weights.values / counts / unit, weights.grains / unit)[places]
+    alike = np.allclose([shared.values, shared.grains], 1, rtol=0, atol=1e-12)
+    return Copies(places, None if alike else shared)

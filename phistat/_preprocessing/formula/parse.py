@@ -1,0 +1,105 @@
+"""From a formula's text to its terms."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, SimpleFormula
+
+from phistat._preprocessing.convert import numeric_mask
+from phistat._preprocessing.formula.spec import Factor, FormulaSpec, borrow, by_name, formula_name
+from phistat._preprocessing.formula.syntax import Quoting, code_of, explained, show
+from phistat._utils.text import listing
+from phistat.errors import FormulaError, InputTypeError
+
+_DOT = "_the_other_columns_"
+
+
+def _sum_of(names: list[str]) -> str:
+    """Write a sum in halves, so that thousands of columns parse without deep recursion."""
+    if len(names) < 2:
+        return names[0] if names else "(1)"
+    return f"({_sum_of(names[: len(names) // 2])} + {_sum_of(names[len(names) // 2 :])})"
+
+
+def _terms(text: str, hidden: str, quoting: Quoting) -> list[tuple[Factor, ...]]:
+    with explained(text, quoting):
+        parsed = Formula.from_spec(hidden, ordering="none")
+    if not isinstance(parsed, SimpleFormula):
+        raise FormulaError(
+            f"formula {text!r} has a response or several parts, and PCA takes neither. Write one "
+            "right-hand side, such as '~ a + b'."
+        )
+    names = quoting.names()
+
+    def factor(code: str, kind: str) -> Factor:
+        return names.get(code, code) if kind == "lookup" else show(code, names), kind
+
+    return [tuple(factor(f.expr, f.eval_method.value) for f in term.factors) for term in parsed]
+
+
+def _covers(labels: pd.Index, index: pd.Index) -> bool:
+    return len(labels) == len(index) or (len(labels) > len(index) and index.isin(labels).all())
+
+
+def _is_bare(value: Any, index: pd.Index) -> bool:
+    """Tell values that can only be meant by position."""
+    if isinstance(value, pd.Series) and isinstance(value.index, pd.RangeIndex):
+        return len(value) == len(index) and not index.isin(value.index).any()
+    return isinstance(value, np.ndarray) and value.shape == (len(index),)
+
+
+def _with_rows(context: dict[str, Any], index: pd.Index) -> tuple[str, ...]:
+    """Return which of the caller's variables have a value for each row, and label bare ones."""
+    for name, value in context.items():
+        if _is_bare(value, index):
+            context[name] = pd.Series(value).set_axis(index)
+    labelled = {name: v for name, v in context.items() if isinstance(v, pd.Series | pd.DataFrame)}
+    return tuple(name for name, value in labelled.items() if _covers(value.index, index))
+
+
+def parse(
+    text: Any, frame: pd.DataFrame, reserved: Sequence[Any], context: Mapping[str, Any]
+) -> tuple[FormulaSpec, list[Any]]:
+    """Parse a formula whose "." omits ``reserved``. Also return the non-numbers it passed over."""
+    if not isinstance(text, str):
+        raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
+    quoting, labels = Quoting(), by_name(frame.columns)
+    hidden = quoting.hide(text, _DOT)
+    free = [formula_name(label) for label in frame.columns if label not in reserved]
+    every = _sum_of([quoting.identifier(name) for name in free]) if _DOT in hidden else ""
+    terms = _terms(text, hidden.replace(_DOT, every), quoting)
+    # With nothing taken away, the terms show every name that was written.
+    written = _terms(text, hidden.replace("-", "+"), quoting)
+    named = {name: None for term in written for name, kind in term if kind == "lookup"}
+    if unknown := [name for name in named if name not in labels and name != _DOT]:
+        raise FormulaError(
+            f"formula names {listing(unknown)}, but the data has no such column. Its columns are "
+            f"{listing(frame.columns, 8)}. Put backquotes around a name with spaces."
+        )
+    numeric = dict(zip(frame.columns, numeric_mask(frame), strict=True))
+    lone = {term[0][0]: term for term in terms if len(term) == 1 and term[0][1] == "lookup"}
+    passed_over = {
+        term: labels[n] for n, term in lone.items() if not numeric[labels[n]] and n not in named
+    }
+    terms = [t for t in terms if t not in passed_over and any(kind != "literal" for _, kind in t)]
+    if not terms:
+        raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
+    values, functions = set[str](), set[str]()
+    for code, kind in {factor for term in terms for factor in term}:
+        used = ({code}, set()) if kind == "lookup" else code_of(code).names()
+        values.update(used[0])
+        functions.update(used[1])
+    counts = Counter(map(formula_name, frame.columns))
+    if twins := [name for name in values if counts[name] > 1]:
+        raise FormulaError(
+            f"formula cannot tell apart the columns called {listing(twins)}. Rename one."
+        )
+    read = {labels[name] for name in values if name in labels}
+    borrowed = borrow(functions | values - set(labels), context)
+    per_row = _with_rows(borrowed, frame.index)
+    inputs = tuple(label for label in frame.columns if label in read)
+    spec = FormulaSpec(text, tuple(terms), inputs, context=borrowed, per_row=per_row)
+    return spec, list(passed_over.values())

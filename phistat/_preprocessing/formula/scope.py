@@ -1,0 +1,184 @@
+"""What the names in a factor mean, and what its calls remember."""
+
+import builtins
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._linalg.algebra import Floats
+from phistat._preprocessing.convert import numeric_mask
+from phistat._preprocessing.formula.transforms import LEARNING, Learnt, Seen, Transform
+from phistat._utils.checks import is_number
+from phistat._utils.text import listing
+from phistat.errors import FormulaError
+
+ELEMENTWISE: dict[str, Any] = {
+    name: getattr(np, name) for name in ("abs", "exp", "exp2", "log", "log10", "log2")
+} | {"I": lambda values: values, "exp10": lambda values: np.power(10.0, values)}
+_CATEGORICAL = ("C", "hashed")
+
+
+class UnlearntError(Exception):
+    """A call cannot be made until all of the rows have been seen."""
+
+
+def refuse_labels(name: str) -> None:
+    """Refuse a factor that is not numbers."""
+    raise FormulaError(
+        f"formula: {listing([name])} is not numeric. Leave it out, or make indicator columns first."
+    )
+
+
+def takes_state(func: Any) -> bool:
+    """Tell a function that was made with formulaic's ``stateful_transform``."""
+    try:
+        return "_state" in inspect.signature(func, follow_wrapped=False).parameters
+    except (TypeError, ValueError):
+        return False
+
+
+@dataclass
+class Scope:
+    """Some rows, and the caller's variables.
+
+    ``learnt`` is keyed by each call's text. ``mode`` says what a call does if it is not there:
+    "learn" from these rows, "survey" them into ``seen``, or "replay", which fails. A call that was
+    ``surveyed`` learns from that, and only the rows ``own`` are looked at.
+    """
+
+    columns: Mapping[str, pd.Series]
+    index: pd.Index
+    context: Mapping[str, Any]
+    learnt: dict[str, Any]
+    mode: str
+    seen: dict[str, list[Seen]] = field(default_factory=dict)
+    surveyed: Mapping[str, list[Seen]] = field(default_factory=dict)
+    own: slice = field(default_factory=lambda: slice(None))
+    _degrees: tuple[Any, list[Any]] = (None, [])
+
+    def value(self, name: str) -> Any:
+        """Return a column, or else what the name means as a function."""
+        return self.columns[name] if name in self.columns else self.function(name)
+
+    def function(self, name: str) -> Any:
+        """Return the caller's own, or else a transform or a builtin."""
+        own = {"np": np, "Q": self.columns.__getitem__, "lag": self._lag}
+        for source in (self.context, own, LEARNING, ELEMENTWISE, vars(builtins)):
+            if name in source:
+                return source[name]
+        if name in _CATEGORICAL:
+            refuse_labels(f"{name}(...)")
+        raise NameError(f"{name!r} is neither a column nor one of your variables or functions.")
+
+    def _lag(self, values: Any, offset: int = 1) -> Any:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            return values.shift(offset)
+        return self._joined(self.split(values, "lag(...)")).shift(offset)
+
+    def call(self, text: str, reads_rows: bool, func: Any, /, *args: Any, **kwargs: Any) -> Any:
+        """Make a call as it was made on the fitted rows."""
+        if isinstance(func, Transform):
+            return self._transform(text, func, *args, **kwargs)
+        if takes_state(func):
+            return func(*args, **kwargs, _state=self.learnt.setdefault(text, {}))
+        if is_number(self.learnt.get(text)):
+            return (
+                np.float64(self.learnt[text])
+                if isinstance(self.learnt[text], float)
+                else self.learnt[text]
+            )
+        result = func(*args, **kwargs)
+        # A summary such as a.mean() belongs to the fitted rows, not to whichever are at hand.
+        if self.mode == "learn" and reads_rows and is_number(result):
+            self.learnt[text] = result.item() if isinstance(result, np.generic) else result
+        return result
+
+    def _transform(
+        self, text: str, func: Transform, values: Any, /, *args: Any, **kwargs: Any
+    ) -> Any:
+        columns = self.split(values, text)
+        if text not in self.learnt:
+            self.learnt[text] = [func.learn(s, *args, **kwargs) for s in self._look(text, columns)]
+        made: dict[Any, Floats] = {}
+        for (outer, column), learnt in zip(columns.items(), self.learnt[text], strict=True):
+            for inner, part in _applied(func, column, learnt, args, kwargs).items():
+                made[
+                    inner if outer is None else outer if inner is None else f"{outer}][{inner}"
+                ] = part
+        if func is not LEARNING["poly"]:
+            return self._joined(made)
+        # As in formulaic, this is a bare matrix, and only a whole factor shows its degrees.
+        matrix = np.column_stack(list(made.values()))
+        self._degrees = matrix, list(made)
+        return matrix
+
+    def _look(self, text: str, columns: dict[Any, Floats]) -> list[Seen]:
+        if self.mode == "replay":
+            raise FormulaError(f"The fit does not hold what {text} learnt. Fit it again.")
+        seen = self.surveyed.get(text) or [Seen.of(column[self.own]) for column in columns.values()]
+        if self.mode == "survey":
+            self.seen[text] = seen
+            raise UnlearntError(text)
+        if not all(each.count for each in seen):
+            raise FormulaError(
+                f"formula: {text} has no finite value to learn from. Check its input."
+            )
+        return seen
+
+    def _joined(self, columns: dict[Any, Floats]) -> pd.Series | pd.DataFrame:
+        if None in columns:
+            return pd.Series(columns[None], self.index)
+        return pd.DataFrame(columns, self.index)
+
+    def factor(self, values: Any, text: str) -> dict[Any, Floats]:
+        """Return a whole factor's columns, by the keys that their names take."""
+        columns, (matrix, degrees) = self.split(values, text), self._degrees
+        return (
+            dict(zip(degrees, columns.values(), strict=True))
+            if degrees and values is matrix
+            else columns
+        )
+
+    def split(self, values: Any, text: str) -> dict[Any, Floats]:
+        """Return columns as floats. A lone one has the key None."""
+        if isinstance(values, dict | pd.DataFrame):
+            return {key: self._column(column, text) for key, column in values.items()}
+        if np.ndim(values) == 2:
+            return {j: self._column(line, text) for j, line in enumerate(np.asarray(values).T)}
+        return {None: self._column(values, text)}
+
+    def _column(self, values: Any, text: str) -> Floats:
+        if isinstance(values, pd.Series) and values.dtype == float and values.index.is_(self.index):
+            return values.to_numpy()
+        if np.ndim(values) == 0:
+            values = np.full(len(self.index), values)
+        column = values if isinstance(values, pd.Series) else pd.Series(values)
+        if isinstance(values, pd.Series) and not column.index.equals(self.index):
+            # A function that builds a new Series numbers it from 0, and means it by position.
+            by_position = isinstance(column.index, pd.RangeIndex) and len(column) == len(self.index)
+            if not by_position and column.index.is_unique and self.index.isin(column.index).all():
+                column = column.reindex(self.index)
+        if len(column) != len(self.index):
+            raise ValueError(f"{text} gives {len(column):,} values for {len(self.index):,} rows.")
+        if column.notna().any() and not numeric_mask(column.to_frame(text))[0]:
+            refuse_labels(text)
+        return (
+            column.to_numpy(dtype=float, na_value=np.nan)
+            if column.notna().any()
+            else np.full(len(column), np.nan)
+        )
+
+
+def _applied(
+    func: Transform, column: Floats, learnt: Learnt, args: Any, kwargs: Any
+) -> dict[Any, Floats]:
+    """Apply a transform to the finite values. The others stay as they are."""
+    finite = np.isfinite(column)
+    stand_in = learnt.get("ends", [0.0])[0]
+    made = func.apply(np.where(finite, column, stand_in), learnt, *args, **kwargs)
+    parts = made if isinstance(made, dict) else {None: made}
+    return {key: np.where(finite, part, column) for key, part in parts.items()}

@@ -1,0 +1,202 @@
+"""A parsed formula, with what it learnt from the fitted rows."""
+
+import copy
+import importlib
+import math
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+from pandas.api.types import is_object_dtype
+
+from phistat._linalg.algebra import Floats
+from phistat._preprocessing.convert import numeric_mask, to_matrix
+from phistat._preprocessing.formula.evaluate import Walk, is_allowed
+from phistat._preprocessing.formula.run import run
+from phistat._preprocessing.formula.scope import Scope, UnlearntError
+from phistat._preprocessing.formula.syntax import code_of, explained
+from phistat._preprocessing.formula.transforms import Seen
+from phistat._utils.checks import is_number
+from phistat._utils.text import label_text, listing
+from phistat.errors import FormulaError
+
+# A factor is its text and its kind: "lookup" for a column, "literal" for a number, or "python".
+Factor = tuple[str, str]
+Terms = tuple[tuple[Factor, ...], ...]
+_WIDEST_TERM = 100_000
+
+
+def formula_name(label: Any) -> str:
+    """Return what a formula calls a column."""
+    return label if isinstance(label, str) else label_text(label)
+
+
+def by_name(labels: Iterable[Any]) -> dict[str, Any]:
+    """Map each name that a formula can use to its column."""
+    names = {formula_name(label): label for label in labels}
+    # Python reads the micro sign as a Greek mu, and so on.
+    return {unicodedata.normalize("NFKC", name): label for name, label in names.items()} | names
+
+
+@dataclass(frozen=True)
+class _ModuleName:
+    """Stands for a module in the context, since modules do not pickle."""
+
+    name: str
+
+
+def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
+    """Take from the caller's variables those that a formula needs."""
+    borrowed = {}
+    for name in filter(context.__contains__, names):
+        value = context[name]
+        if value is TRANSFORMS.get(name):
+            continue
+        if isinstance(value, ModuleType):
+            borrowed[name] = _ModuleName(value.__name__)
+        elif callable(value):
+            borrowed[name] = value
+        elif name not in TRANSFORMS:  # a variable called "scale" must not hide scale()
+            borrowed[name] = copy.copy(value)
+    return borrowed
+
+
+@dataclass(frozen=True)
+class FormulaSpec:
+    """``inputs`` are the labels of the columns that it reads. See `Scope` for ``learnt``.
+
+    ``per_row`` names the variables of ``context`` that go with the rows by their index.
+    ``blocked`` says why a formula from a file may not be evaluated, and ``unsaved`` names the
+    context that the file lacks.
+    """
+
+    text: str
+    terms: Terms
+    inputs: tuple[Any, ...]
+    learnt: dict[str, Any] = field(default_factory=dict)
+    context: Mapping[str, Any] = field(default_factory=dict)
+    per_row: tuple[str, ...] = ()
+    blocked: str | None = None
+    unsaved: tuple[str, ...] = ()
+
+    @cached_property
+    def risky(self) -> Collection[Factor]:
+        """The factors that need Python, since they leave the allow-list."""
+        columns = by_name(self.inputs)
+        numbers = {name for name, value in self.context.items() if is_number(value)}
+        values, own = {*columns, *numbers}, {*self.context, *self.unsaved}
+
+        def allowed(text: str, kind: str) -> bool:
+            if kind == "lookup":
+                return text in columns
+            try:
+                return is_allowed(code_of(text), values, own)
+            except (SyntaxError, ValueError, RecursionError, MemoryError):
+                return False
+
+        return {factor: None for term in self.terms for factor in term if not allowed(*factor)}
+
+    @property
+    def may_look_around(self) -> bool:
+        """Whether a row's terms may depend on other rows."""
+        coded = {text for term in self.terms for text, kind in term if kind == "python"}
+        return bool(self.risky) or any("lag" in code_of(text).names()[1] for text in coded)
+
+    def learn(
+        self, frame: pd.DataFrame, surveyed: Mapping[str, list[Seen]] | None = None
+    ) -> "FormulaSpec":
+        """Fit the calls that have learnt nothing yet: to a `survey`, or else to these rows."""
+        scope = replace(self._scope(frame, "learn"), surveyed=surveyed or {})
+        self._columns(scope)
+        return replace(self, learnt=scope.learnt)
+
+    def survey(self, frame: pd.DataFrame, own: slice) -> dict[str, list[Seen]]:
+        """Return what the first call in each factor that has learnt nothing would be given.
+
+        Only the rows ``own`` count.
+        """
+        scope = replace(self._scope(frame, "survey"), own=own)
+        with explained(self.text), np.errstate(all="ignore"):
+            for factor in dict.fromkeys(factor for term in self.terms for factor in term):
+                with suppress(UnlearntError):
+                    self._factor(factor, scope)
+        return scope.seen
+
+    def evaluate(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the terms' values."""
+        columns = self._columns(self._scope(frame, "replay"))
+        names = pd.Index([name for name, _ in columns], tupleize_cols=False)
+        values = np.column_stack([values for _, values in columns])
+        return pd.DataFrame(values, frame.index, names, copy=False)
+
+    def _scope(self, frame: pd.DataFrame, mode: str) -> Scope:
+        if self.blocked is not None:
+            raise FormulaError(self.blocked)
+        inputs = frame[list(self.inputs)]
+        # In new rows, a column with no value has no telling type.
+        blank = [is_object_dtype(column) and not column.count() for _, column in inputs.items()]
+        numeric = numeric_mask(inputs) | np.array(blank, dtype=bool)
+        # As floats, small integers cannot wrap.
+        floats = iter(to_matrix(inputs.loc[:, numeric])[0].T)
+        series = {
+            label: pd.Series(next(floats), frame.index, name=label) if is_numeric else column.copy()
+            for (label, column), is_numeric in zip(inputs.items(), numeric, strict=True)
+        }
+        columns = {name: series[label] for name, label in by_name(self.inputs).items()}
+        context = {name: self._variable(name, frame.index) for name in self.context}
+        return Scope(columns, frame.index, context, copy.deepcopy(self.learnt), mode)
+
+    def _variable(self, name: str, index: pd.Index) -> Any:
+        value = self.context[name]
+        if isinstance(value, _ModuleName):
+            return importlib.import_module(value.name)
+        labelled = name in self.per_row and isinstance(value, pd.Series | pd.DataFrame)
+        if not labelled or value.index.equals(index):
+            return value
+        if not (value.index.is_unique and index.isin(value.index).all()):
+            raise FormulaError(
+                f"formula uses your variable {name!r}, whose index does not match these rows one "
+                "to one. Make it a column of the data, and fit again."
+            )
+        return value.reindex(index)
+
+    def _factor(self, factor: Factor, scope: Scope) -> dict[Any, Floats]:
+        text, kind = factor
+        if kind == "lookup":
+            return scope.split(scope.columns[text], text)
+        code = code_of(text)
+        value = run(code, scope) if factor in self.risky else Walk(code, scope)(code.tree)
+        return scope.factor(value, text)
+
+    def _columns(self, scope: Scope) -> list[tuple[Any, Floats]]:
+        """Multiply out each term. Its first factor varies fastest."""
+        columns, labels = [], by_name(self.inputs)
+        with explained(self.text), np.errstate(all="ignore"):
+            distinct = dict.fromkeys(factor for term in self.terms for factor in term)
+            made = {factor: self._factor(factor, scope) for factor in distinct}
+        for term in self.terms:
+            if math.prod(len(made[factor]) for factor in term) > _WIDEST_TERM:
+                raise FormulaError(
+                    f"formula {self.text!r} has a term of over {_WIDEST_TERM:,} columns."
+                )
+            for backwards in product(*(made[factor] for factor in reversed(term))):
+                chosen = list(zip(term, reversed(backwards), strict=True))
+                name = ":".join(text + f"[{key}]" * (key is not None) for (text, _), key in chosen)
+                with np.errstate(all="ignore"):
+                    values = np.prod([made[factor][key] for factor, key in chosen], axis=0)
+                columns.append((labels[name] if term == ((name, "lookup"),) else name, values))
+        names = pd.Index([name for name, _ in columns], tupleize_cols=False)
+        if names.has_duplicates:
+            raise FormulaError(
+                f"formula gives two variables called {listing(names[names.duplicated()])}. Rename "
+                "the column of that name."
+            )
+        return columns

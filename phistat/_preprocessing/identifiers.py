@@ -1,0 +1,101 @@
+"""Numeric columns that are no measurements: row counters, identifiers, years and dates."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._linalg.algebra import Floats
+from phistat._preprocessing.convert import numeric_mask
+from phistat._utils.text import listing
+
+_ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
+# As R, readr, pandas, polars, Arrow and Dask name one, without their punctuation.
+_COUNTER = re.compile(r"row(names?|id|num(ber)?|nr|no|index)|(index)?level0|nulldaskindex")
+# These may also be measurements, so their values must count the rows exactly.
+_MAYBE_COUNTER = re.compile(r"index|idx|rows?|obs|")
+_IDENTIFIER = {
+    "id",
+    "uid",
+    "identifier",
+    "key",
+    "code",
+    "zip",
+    "zipcode",
+    "postcode",
+    "fips",
+    "serial",
+}
+_DATE = {"date", "datetime", "day", "timestamp", "time", "epoch"}
+# Spreadsheets' days from 1954 to 2064, and Unix time from 1985.
+_SERIAL_DAYS, _LEAST_SECONDS = (20_000, 60_000), 4.7e8
+
+
+def row_counters(frame: pd.DataFrame, reserved: Sequence[Any], nrows: int) -> list[Any]:
+    """Return the columns that number the rows, of which the frame may be a sample."""
+    found = []
+    for name in (
+        label for label in frame.columns if isinstance(label, str) and label not in reserved
+    ):
+        bare = re.sub(r"^\.\.\.1$|[\W_]", "", name.lower())
+        sure = _COUNTER.fullmatch(bare)
+        if not (sure or (_MAYBE_COUNTER.fullmatch(bare) and (bare or "1" in name))):
+            continue
+        if not numeric_mask(frame[[name]])[0]:
+            continue
+        values = frame[name].to_numpy(dtype=float, na_value=np.nan)
+        if np.isfinite(values).all() and (values == values.round()).all() and len(values) > 2:
+            counts = np.ptp(values) < nrows and len(np.unique(values)) == len(values)
+            found += [name] * bool(sure or counts)
+    return found
+
+
+def _words(label: Any) -> set[str]:
+    return {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(label))}
+
+
+def _is_calendar(values: Floats) -> bool:
+    """Tell dates that are written as 20261231."""
+    years, months, days = values // 10_000, values // 100 % 100, values % 100
+    valid = (years >= 1900) & (years <= 2100) & (months >= 1) & (months <= 12) & (days >= 1)
+    return bool((valid & (days <= 31)).all())
+
+
+def _kind(label: Any, values: Floats, nobs: int) -> str | None:
+    words, least, greatest = _words(label), values.min(), values.max()
+    distinct = len(np.unique(values))
+    if (least >= 1000 and greatest <= 2200 and words & {"year", "yr"}) or (
+        least >= 1900 and greatest <= 2050 and len(values) >= _LEAST_ROWS
+    ):
+        return "a year"
+    serial = (_SERIAL_DAYS[0] < least and greatest < _SERIAL_DAYS[1]) or least > _LEAST_SECONDS
+    steady = len(values) >= _LEAST_ROWS and np.ptp(np.diff(values)) == 0
+    if (least > 1e7 and _is_calendar(values)) or (serial and (words & _DATE or steady)):
+        return "a date"
+    numbered = distinct == len(values) >= _LEAST_ROWS and (steady or greatest - least < nobs)
+    return "an identifier" if words & _IDENTIFIER or numbered else None
+
+
+def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[str]:
+    """Name the analysed columns that look like labels."""
+    head = values[:_ROWS_INSPECTED]
+    # A look at a few rows spares measurements the rest.
+    whole = np.flatnonzero(~(head[:_LEAST_ROWS] % 1 > 0).any(axis=0))
+    kinds: dict[str, list[Any]] = {}
+    # Among many columns of counts, such as pixels, labels come first or last.
+    for place in dict.fromkeys([*whole[:30], *whole[-10:]]):
+        column = head[~np.isnan(head[:, place]), place]
+        if (
+            len(column)
+            and np.ptp(column)
+            and not (column % 1).any()
+            and (kind := _kind(variables[place], column, nobs))
+        ):
+            kinds.setdefault(kind, []).append(variables[place])
+    return [
+        f"Column {listing(names)} looks like {kind}, and was analysed as a measurement. If it is "
+        "a label, leave it out."
+        for kind, names in kinds.items()
+    ]

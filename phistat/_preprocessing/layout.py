@@ -1,0 +1,110 @@
+"""Which columns a fit reads, and how to find them in new data."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._core.imputer import Mender
+from phistat._preprocessing import misread
+from phistat._preprocessing.advice import advice
+from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.convert import numeric_mask, to_matrix
+from phistat._preprocessing.fields import Grid, unfold_like
+from phistat._preprocessing.formula.spec import FormulaSpec
+from phistat._utils.text import counted, listing
+from phistat.errors import DataError
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The analysed variables. ``named`` is false if they came from a bare array.
+
+    ``fills`` tells whether incomplete rows are used. If so, ``groups`` is the name of the column
+    that held the groups, and their labels. ``grid`` is that of a field.
+    """
+
+    variables: pd.Index
+    named: bool = True
+    formula: FormulaSpec | None = None
+    fills: bool = False
+    groups: tuple[Any, pd.Index] | None = None
+    grid: Grid | None = None
+
+    @property
+    def inputs(self) -> pd.Index:
+        """The columns that new data must have."""
+        if self.formula is None:
+            return self.variables
+        return pd.Index(self.formula.inputs, tupleize_cols=False)
+
+    def by_position(self, frame: pd.DataFrame, named: bool) -> bool:
+        """Tell whether a frame's columns must be matched without their names."""
+        return not named or (not self.named and not self.inputs.isin(frame.columns).all())
+
+    def match(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
+        """Return the `inputs` of a frame, in order."""
+        inputs = self.inputs
+        if self.by_position(frame, named):
+            if frame.shape[1] != len(inputs):
+                raise DataError(
+                    f"The new data has {counted(frame.shape[1], 'column')}, and without names to "
+                    f"match it needs exactly the fit's {len(inputs)}, in order."
+                )
+            return frame.set_axis(inputs, axis=1)
+        return frame if frame.columns.equals(inputs) else _by_name(frame, inputs)
+
+    def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
+        """Return the analysed variables of a frame, in order."""
+        frame = self.match(frame, named)
+        other = frame.loc[:, ~numeric_mask(frame)]
+        other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
+        misread.refuse_numbers_as_text(other)
+        if self.formula is not None:
+            return self.formula.evaluate(frame)
+        if other.shape[1]:
+            raise DataError(
+                f"Column {listing(other.columns)} was numeric in the fit but is not in the new "
+                f"data. Convert it with {advice().to_numbers(other.columns[0], coerce=True)}."
+            )
+        return frame
+
+    def batch(self, frame: pd.DataFrame, named: bool, mender: Mender | None) -> Batch:
+        """Read new rows."""
+        if len(frame) == 0:
+            self.match(frame, named)
+            return Batch(np.empty((0, len(self.variables))), mender)
+        values, complete = to_matrix(self.select(frame, named))
+        if mender is None:
+            values[~complete] = np.nan
+        codes = None
+        if self.groups is not None and list(frame.columns).count(self.groups[0]) == 1:
+            codes = self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
+        return Batch(values, mender, codes)
+
+
+def as_table(new: Any, layout: Layout) -> Any:
+    """Take a Series for one row, unless it is named as one of the fit's columns. Unfold xarray."""
+    new = unfold_like(new, layout.grid)
+    if isinstance(new, pd.Series) and new.name not in list(layout.inputs):
+        return new.to_frame().T.infer_objects()
+    return new
+
+
+def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:
+    present = set(frame.columns)
+    if missing := [name for name in inputs if name not in present]:
+        misread.refuse_misread_header(frame, numeric_mask(frame))
+        spare = [str(name) for name in present - set(inputs)]
+        close = difflib.get_close_matches(str(missing[0]), spare, n=1)
+        raise DataError(
+            f"The new data lacks column {listing(missing, 10)}, which the fit uses. Add or rename "
+            "it." + (f" Is {close[0]!r} meant?" if close else "")
+        )
+    wanted = set(inputs)
+    frame = frame.loc[:, [name in wanted for name in frame.columns]]
+    misread.refuse_duplicate_names(frame.columns)
+    places = {name: place for place, name in enumerate(frame.columns)}
+    return frame.iloc[:, [places[name] for name in inputs]]

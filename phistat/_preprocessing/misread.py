@@ -1,0 +1,240 @@
+"""Recognise the traces of a badly read file, and say how to read it."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from phistat._linalg.algebra import Floats
+from phistat._preprocessing.advice import Advice, advice
+from phistat._utils.text import listing, plain, shorten
+from phistat.errors import DataError
+
+_CELLS_INSPECTED = 2000
+_BLANK = r"\s\u00a0\u202f\u2009\u200b\ufeff"
+_DIGITS = (
+    rf"(?:\d{{1,3}}(?:[,.'’_{_BLANK}]\d{{2,3}})*[,.'’_{_BLANK}]\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
+)
+_MONEY = r"(?:[$€£¥₹]|USD|EUR|GBP|CHF)"
+_NUMBER_LIKE = re.compile(
+    rf"""[{_BLANK}'"=(<>≤≥~]*[-+−–]?{_MONEY}?[{_BLANK}]*[-+−–]?(?:{_DIGITS})(?:[eE][-+]?\d+)?"""
+    rf"""(?:[{_BLANK}]*(?:[%‰*]|{_MONEY}|°[CF]?|[kmcµ]?[gmlL])|[{_BLANK}]+[^\W\d]{{1,4}})?"""
+    rf"""[{_BLANK}'")-]*"""
+)
+# pandas tells repeated names apart by a suffix such as ".1".
+_HEADER_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)(?:\.\d+)?")
+_MISSING_WORDS = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none"}
+_TRUTH_WORDS = {"true", "false"}
+_SEPARATORS = (";", "\t", "|", ",")
+
+
+def _reread(**options: Any) -> str:
+    return f"Read the file with {advice().read(**options) or Advice().read(**options)}."
+
+
+def _or_reread(**options: Any) -> str:
+    code = advice().read(**options)
+    return "" if code is None else f" Or read the file with {code}."
+
+
+def _is_unnamed(label: Any) -> bool:
+    return isinstance(label, str) and re.fullmatch(r"Unnamed: \d+", label) is not None
+
+
+def refuse_duplicate_names(columns: pd.Index) -> None:
+    """Refuse columns that cannot be told apart."""
+    if columns.has_duplicates:
+        raise DataError(
+            f"Duplicate column names: {listing(columns[columns.duplicated()].unique())}. Rename "
+            f"them, or keep the first of each with {advice().drop_repeats()}."
+        )
+
+
+def refuse_misread_header(frame: pd.DataFrame, numeric: Sequence[bool] | np.ndarray) -> None:
+    """Refuse a frame whose header shows the wrong encoding, separator or header row."""
+    names = [label for label in frame.columns if isinstance(label, str)]
+    if garbled := [name for name in names if name.startswith(("ÿþ", "þÿ")) or "\x00" in name]:
+        raise DataError(
+            f"Column name {listing(garbled, 1)} is garbled: the file is in UTF-16. "
+            f"{_reread(encoding='utf-16')}"
+        )
+    if names and (hint := re.fullmatch(r"sep=(.?)", names[0])):
+        raise DataError(
+            f"The header is {names[0]!r}, a spreadsheet's separator line. "
+            f"{_reread(skiprows=1, sep=hint[1] or ',')}"
+        )
+    for name, is_numeric in zip(frame.columns, numeric, strict=True):
+        # A decimal comma can leave the lone column numeric, with the rest in the index.
+        if isinstance(name, str) and (frame.shape[1] == 1 or not is_numeric):
+            _refuse_unsplit(frame, name)
+    unnamed = [name for name in names if _is_unnamed(name)]
+    lone_title = frame.shape[1] == 1 and isinstance(frame.index, pd.MultiIndex)
+    lone_title = lone_title and all(name is None for name in frame.index.names)
+    mostly_unnamed = len(unnamed) >= max(1, frame.shape[1] / 2)
+    if names and (lone_title or mostly_unnamed) and len(frame) and not any(numeric):
+        raise DataError(
+            f"The header ({listing(frame.columns, 3)}) looks like a title row, with the real "
+            f"header below it. {_reread(skiprows=1)} Skip more rows if needed."
+        )
+
+
+def _refuse_unsplit(frame: pd.DataFrame, name: str) -> None:
+    cells = frame[name].iloc[:20].dropna().astype(str)
+    for separator in (*_SEPARATORS, " "):
+        count = name.count(separator)
+        in_cells = len(cells) > 0 and (cells.str.count(re.escape(separator)) >= count).mean() > 0.5
+        alone = frame.shape[1] == 1
+        plain_case = alone and separator in ";\t" and not isinstance(frame.index, pd.RangeIndex)
+        if count and (plain_case or (in_cells and alone)):
+            shown = r"\s+" if separator == " " else separator
+            raise DataError(
+                f"Column {shorten(name, 60)!r} holds several fields: the file was split on the "
+                f"wrong separator. {_reread(sep=shown)}"
+            )
+
+
+def refuse_row_counter(frame: pd.DataFrame) -> None:
+    """Refuse a saved index among the numeric columns."""
+    for name in frame.columns[:3]:
+        if isinstance(name, str) and re.fullmatch(r"Unnamed: 0(\.\d+)?|", name):
+            column = frame[name].dropna()
+            if len(column) and (column.astype(float) % 1 == 0).all():
+                raise DataError(
+                    f"Column {name!r} is a row counter that was saved with the file, not a "
+                    f"variable. Remove it with {advice().drop([name])}.{_or_reread(index_col=0)}"
+                )
+
+
+def refuse_empty(names: Sequence[Any]) -> None:
+    """Refuse columns without a single value."""
+    if len(names):
+        raise DataError(
+            f"Column {listing(names)} is empty. A separator at the "
+            f"end of each line does this. Remove it with {advice().drop_empty(list(names))}."
+        )
+
+
+def refuse_numbers_as_text(frame: pd.DataFrame) -> None:
+    """Refuse text columns that are mostly numbers, since leaving them out would mislead."""
+    faults = {name: fault for name, column in frame.items() if (fault := _text_fault(column))}
+    if faults:
+        name, fault = next(iter(faults.items()))
+        others = f" The same goes for {listing(list(faults)[1:])}." if len(faults) > 1 else ""
+        raise DataError(
+            f"Column {plain(name)!r} holds numbers as text: {fault}{others} If it is a label, "
+            f"use {advice().as_label(name)}."
+        )
+
+
+def _text_fault(column: pd.Series) -> str | None:
+    """Return the cause and the mend if a column is numbers held as text."""
+    if not (types.is_string_dtype(column.dtype) or types.is_object_dtype(column.dtype)):
+        return None
+    present = column.dropna()
+    cells = [str(cell) for cell in present.iloc[:: 1 + len(present) // _CELLS_INSPECTED]]
+    filled = [cell for cell in cells if cell.strip().lower() not in _MISSING_WORDS]
+    name, mend = column.name, advice()
+    if filled and sum(cell.strip().lower() in _TRUTH_WORDS for cell in filled) > len(filled) / 2:
+        return (
+            f"its truth values, such as {filled[0]!r}, are text. Convert them with "
+            f"{mend.to_truths(name)}."
+        )
+    numbers = [cell for cell in filled if _NUMBER_LIKE.fullmatch(cell)]
+    # Many different numbers beside a few words are measurements, however often a word recurs.
+    varied = len(set(numbers)) > 3 * len(set(filled) - set(numbers))
+    if not numbers or (len(numbers) < len(filled) / 2 and not varied):
+        return None
+    text = present.astype(str)
+    odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
+    if odd.empty:
+        return f"for example {cells[0]!r}. Convert them with {mend.to_numbers(name)}."
+    spelled = [cell for cell in odd.iloc[:_CELLS_INSPECTED] if _NUMBER_LIKE.fullmatch(cell)]
+    if spelled:
+        return _spelling_fault(spelled, name)
+    cell, row = odd.iloc[0], listing(odd.index[:1])
+    if cell.strip() == str(column.name).strip():
+        return f"row {row} repeats the header. Drop that row, then use {mend.to_numbers(name)}."
+    return (
+        f"{cell!r} in row {row} is not a number. If it means missing, use "
+        f"{mend.to_numbers(name, coerce=True)}.{_or_reread(na_values=[cell])} If the row is a "
+        "title, units or a footer, drop it."
+    )
+
+
+def _spelling_fault(cells: list[str], name: Any) -> str:
+    def swap(*swaps: tuple[str, str], **options: Any) -> str:
+        return f"Use {advice().to_numbers(name, *swaps)}." + (
+            _or_reread(**options) if options else ""
+        )
+
+    thousands, decimal = swap((",", ""), thousands=","), swap((",", "."), decimal=",")
+    faults = [
+        (r"%", "a percent sign", swap(("%", ""), (",", "."))),
+        (
+            r"\d\.\d{3},\d",
+            "points between thousands",
+            swap((".", ""), (",", "."), thousands=".", decimal=","),
+        ),
+        (r"\d,\d{3}[.,]\d", "commas between thousands", thousands),
+        (r"\d,(\d{1,2}|\d{4,})(\D|$)|\b0,\d|\d{4},\d", "a decimal comma", decimal),
+        (
+            r"\d,\d{3}",
+            "a comma",
+            f"Is it between thousands? {thousands} Is it the decimal mark? {decimal}",
+        ),
+    ]
+    for pattern, cause, mend in faults:
+        if cell := next((cell for cell in cells if re.search(pattern, cell)), None):
+            return f"{cell!r} has {cause}. {mend}"
+    cell = cells[0]
+    if mark := re.search(rf"\d([.'’_{_BLANK}])\d{{3}}(?!\d)(?=.*\d|(?<!\.\d{{3}}))", cell):
+        options = {"thousands": mark[1]} if mark[1].isascii() else {}
+        return f"{cell!r} has a mark between thousands. {swap((mark[1], ''), **options)}"
+    if sign := re.search("[−–]", cell):
+        return f"{cell!r} has a typographic minus. {swap((sign[0], '-'))}"
+    extras = dict.fromkeys(re.findall(r"[^-+.\d]+", cell))
+    return (
+        f"{cell!r} has a symbol, unit or hidden character. Mind any sign that it stands for. "
+        f"{swap(*((extra, '') for extra in extras))}"
+    )
+
+
+def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
+    """Describe what may be a misread file, but could also be meant."""
+    found = []
+    names = [name for name in columns if isinstance(name, str)]
+    known = set(names)
+    if len(names) == len(columns) > 1 and all(map(_HEADER_NUMBER.fullmatch, names)) and len(values):
+        as_numbers = pd.Series([float(_HEADER_NUMBER.sub(r"\1", name)) for name in names])
+        low, high = np.fmin.reduce(values[:1000]), np.fmax.reduce(values[:1000])
+        plausible = (as_numbers >= 2 * low - high) & (as_numbers <= 2 * high - low)
+        if plausible.mean() > 0.7 and not (as_numbers.diff().dropna() == 1).all():
+            found.append(
+                f"The column names ({listing(names, 3)}) look like a row of data. If the file has "
+                f"no header, it lost its first row. {_reread(header=None)}"
+            )
+    elif twins := [name for name in names if name.endswith(".1") and name[:-2] in known]:
+        found.append(
+            f"Column {listing(twins)} looks like a duplicate name that pandas renamed. If it is "
+            f"a copy, remove it with {advice().drop(twins[:20])}; if not, rename it."
+        )
+    if len(values) > 4 and _ends_in_totals(values):
+        found.append(
+            f"The last row ({listing(index[-1:])}) is the total of the rows above it. Remove it "
+            f"with {advice().drop_last_row()}."
+        )
+    return found
+
+
+def _ends_in_totals(values: Floats) -> bool:
+    # A total stands out in size. Testing that first spares ordinary data a full pass.
+    sizes = np.nansum(np.abs(values[-50:]), axis=1)
+    if sizes[-1] <= 1.5 * np.median(sizes) or np.count_nonzero(np.abs(values[-1]) > 0) < 2:
+        return False
+    summed = np.allclose(
+        np.nan_to_num(values[-1]), np.nansum(values[:-1], axis=0), rtol=1e-3, atol=0
+    )
+    return summed and int(values[:-1].any(axis=1).sum()) > 3

@@ -1,0 +1,131 @@
+"""Columns that describe the rows and are not analysed: groups, weights, clusters and strata."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from phistat._linalg.algebra import Floats
+from phistat._preprocessing import misread
+from phistat._preprocessing.convert import LARGEST_VALUE, numeric_mask
+from phistat._utils.checks import one_of
+from phistat._utils.text import counted, listing
+from phistat.errors import ArgumentError, DataError
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The caller's arguments: each a column's name, or one value for each row.
+
+    ``labels`` are those of ``cov_kwds``, by the names that errors call them. With
+    ``every_column``, even a row counter is analysed.
+    """
+
+    groups: Any = None
+    weights: Any = None
+    weight_type: str = "sampling"
+    labels: tuple[tuple[str, Any], ...] = ()
+    every_column: bool = False
+
+    def __post_init__(self) -> None:
+        one_of("weight_type", self.weight_type, ("sampling", "frequency"))
+        if self.frequency and self.weights is None:
+            raise ArgumentError("weight_type='frequency' needs weights. Pass them, or omit it.")
+
+    @property
+    def frequency(self) -> bool:
+        """Whether a weight counts repeats of its row."""
+        return self.weight_type == "frequency"
+
+    def columns(self, frame: pd.DataFrame) -> list[Any]:
+        """Return the labels of the frame's columns that have a role."""
+        given = (("groups", self.groups), ("weights", self.weights), *self.labels)
+        found = [role_values(frame, name, key) for name, key in given if key is not None]
+        return [
+            each.name
+            for each in found
+            if names_a_column(frame.columns, each.name) and each.equals(frame[each.name])
+        ]
+
+
+def names_a_column(columns: pd.Index, key: Any) -> bool:
+    """Tell a column's label from a sequence of values."""
+    return isinstance(key, Hashable) and key in set(columns)
+
+
+def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
+    """Return one value for each row. A Series is matched by its index."""
+    if isinstance(values, xr.DataArray) and values.ndim == 1 and values.dims[0] in values.indexes:
+        values = values.to_series() if values.dims[0] == index.name else values
+    if isinstance(values, pd.Series) and not values.index.equals(index):
+        if not (values.index.is_unique and index.isin(values.index).all()):
+            raise ArgumentError(
+                f"{name} is a Series whose index does not match the data's. Align it, or pass "
+                "its to_numpy() to go by position."
+            )
+        return values.reindex(index)
+    if isinstance(values, pd.Series):
+        return values
+    label = getattr(values, "name", None)
+    values = values.to_numpy() if hasattr(values, "to_numpy") else values
+    if getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):
+        raise ArgumentError(f"{name} must be one column's name, or one value for each row.")
+    if len(values) != len(index):
+        raise ArgumentError(
+            f"{name} has {counted(len(values), 'value')} for {counted(len(index), 'row')}. Pass "
+            "one column's name, or one value for each row."
+        )
+    return pd.Series(values, index=index, name=label or None)
+
+
+def role_values(frame: pd.DataFrame, name: str, key: Any) -> pd.Series:
+    """Return what the argument ``name`` stands for: a column, an index level, or itself."""
+    if names_a_column(frame.columns, key):
+        return frame[key]
+    if not np.isscalar(key):
+        return per_row(name, key, frame.index)
+    if key in frame.index.names:
+        return frame.index.get_level_values(key).to_series(index=frame.index)
+    raise ArgumentError(
+        f"{name}={key!r} is not a column. The columns are {listing(frame.columns, 8)}."
+    )
+
+
+def checked_weights(column: pd.Series, frequency: bool) -> Floats:
+    """Return weights as floats, or name the first that cannot be one."""
+    subject = "weights" + ("" if column.name is None else f": column {listing([column.name])}")
+    if len(column) and column.notna().any() and not numeric_mask(column.to_frame())[0]:
+        misread.refuse_numbers_as_text(column.to_frame(column.name or "weights"))
+        raise DataError(f"{subject} holds {column.dtype}, not numbers. Pass numeric weights.")
+    values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    faults = [
+        (np.isnan(values), "missing", "Fill them in, or use 0 to leave a row out"),
+        (values < 0, "negative", "Correct them, or use 0 to leave a row out"),
+        (values > LARGEST_VALUE, "infinite or vast", "Correct them"),
+        (
+            frequency & (values != np.round(values)),
+            "fractional",
+            "A frequency counts rows: round them, or use weight_type='sampling'",
+        ),
+    ]
+    for wrong, fault, mend in faults:
+        if wrong.any():
+            raise DataError(
+                f"{subject} has {counted(int(wrong.sum()), f'{fault} value')} (first in row "
+                f"{listing(column.index[wrong][:1])}). {mend}."
+            )
+    return values
+
+
+def require_weight(total: float, largest: float, frequency: bool) -> None:
+    """Refuse weights that leave nothing, or next to nothing, to compare a row with."""
+    if total == 0:
+        raise DataError("weights are all zero, so there is no row to fit. Give some rows weight.")
+    if not frequency and largest > 0.999 * total:
+        raise DataError(
+            "weights: one row has over 99.9% of the weight, and a covariance needs 2 rows. Check "
+            "for a fill value among the weights."
+        )

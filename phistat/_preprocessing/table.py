@@ -1,0 +1,244 @@
+"""Read the data to be fitted into a labelled matrix of its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
+from phistat._preprocessing import misread
+from phistat._preprocessing.convert import (
+    as_frame,
+    has_column_names,
+    keep_rows_in_place,
+    numeric_mask,
+    to_matrix,
+)
+from phistat._preprocessing.formula.parse import parse
+from phistat._preprocessing.identifiers import identifier_notes, row_counters
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.missing import Census, Missing, review, usable_rows
+from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
+from phistat._utils.checks import warn
+from phistat._utils.text import listing
+from phistat.errors import DataError, DataWarning
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows that can be fitted, as floats with their labels.
+
+    ``index``, ``used`` and ``side`` cover all of the caller's rows. ``side`` holds the columns
+    that are not analysed. ``codes`` number the used rows' ``group_labels``. ``weights`` are the
+    used rows', and ``weightless`` marks any rows with none. If there are those, or if cells are to
+    be filled, ``unused`` holds the other rows. ``dtypes`` are all columns' types, for filling.
+    """
+
+    values: Floats
+    index: pd.Index
+    used: Mask
+    side: pd.DataFrame
+    layout: Layout
+    notes: tuple[str, ...] = ()
+    codes: Integers | None = None
+    group_labels: pd.Index | None = None
+    unused: Floats | None = None
+    dtypes: pd.Series | None = None
+    weights: Floats | None = None
+    frequency: bool = False
+    weightless: Mask | None = None
+    weights_name: Any = None
+
+    @property
+    def weighing(self) -> Weights | None:
+        """The weights, with what they say of sampling error."""
+        return None if self.weights is None else Weights.of(self.weights, self.frequency)
+
+    @property
+    def weightless_count(self) -> int:
+        """The number of rows with a weight of zero."""
+        return 0 if self.weightless is None else int(self.weightless.sum())
+
+    def copies(
+        self, picks: Integers | slice = slice(None), weights: Floats | None = None
+    ) -> Copies:
+        """Return the copies of the used rows, or of those picked, or with these weights."""
+        if self.weights is None:
+            return Copies(picks, None)
+        nobs, nvar = self.values.shape
+        unit = copy_weight(self.weights.sum(), nobs, nvar, self.frequency)
+        each = self.weights[picks] if weights is None else weights
+        places, shared = copies_of(Weights.of(each, self.frequency), unit)
+        return Copies(np.arange(nobs)[picks][places], shared)
+
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """Rebuild the caller's frame, given the analysed values of all its rows."""
+        analysed = pd.DataFrame(values, columns=self.layout.variables)
+        if self.layout.formula is not None or self.dtypes is None:
+            return analysed.set_axis(self.index)
+        columns = dict(self.side.reset_index(drop=True).items()) | {
+            name: column.astype(self.dtypes[name]) for name, column in analysed.items()
+        }
+        frame = pd.DataFrame({place: columns[name] for place, name in enumerate(self.dtypes.index)})
+        return frame.set_axis(self.index).set_axis(self.dtypes.index, axis=1)
+
+
+def choose_columns(
+    frame: pd.DataFrame,
+    reserved: Sequence[Any],
+    counters: Sequence[Any],
+    named: bool,
+    formula: Any,
+    context: Mapping[str, Any],
+    fills: bool,
+) -> tuple[pd.DataFrame, Layout, list[str]]:
+    """Return the columns to analyse, their layout, and a note on those left out.
+
+    A column that is ``reserved``, or one of the row ``counters``, is analysed only if a formula
+    names it.
+    """
+    misread.refuse_duplicate_names(frame.columns)
+    whole, reserved = frame, [*reserved, *counters]
+    if reserved:
+        frame = frame.loc[:, [name not in reserved for name in frame.columns]]
+    numeric = numeric_mask(frame)
+    misread.refuse_misread_header(frame, numeric)
+    spec = None
+    if formula is None:
+        left_out = frame.loc[:, ~numeric]
+        inputs = frame if numeric.all() else frame.loc[:, numeric]
+    else:
+        spec, passed_over = parse(formula, whole, reserved, context)
+        left_out, inputs = whole[passed_over], whole[list(spec.inputs)]
+        misread.refuse_numbers_as_text(inputs.loc[:, ~numeric_mask(inputs)])
+        misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
+    misread.refuse_numbers_as_text(left_out)
+    misread.refuse_empty(
+        [name for name, column in left_out.items() if column.dtype == object and not column.count()]
+    )
+    misread.refuse_row_counter(inputs.iloc[:, :3].loc[:, numeric_mask(inputs.iloc[:, :3])])
+    if spec is not None:
+        spec, given = spec.learn(inputs), inputs
+        inputs = spec.evaluate(given)
+    if inputs.shape[1] == 0:
+        raise DataError(
+            "The data has no numeric column"
+            + (f": {listing(frame.columns)} hold text, categories or dates" if frame.size else "")
+            + ". Convert the measurements to numbers, or check how the file was read."
+        )
+    notes = [f"Left out as not numeric: {listing(left_out.columns)}."] if left_out.shape[1] else []
+    if counters := [name for name in counters if spec is None or name not in spec.inputs]:
+        notes.append(f"Left out as a row counter: {listing(counters)}.")
+    if spec is not None:
+        notes += _unnoticed_gaps(given, inputs)
+    return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
+
+
+def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
+    """Name the columns whose gaps leave no trace in the terms."""
+    gaps = given.isna().to_numpy() & terms.notna().all(axis=1).to_numpy()[:, None]
+    if not gaps.any():
+        return []
+    return [
+        f"Rows that lack {listing(given.columns[gaps.any(axis=0)])} are kept, as the formula gives "
+        "them numbers. A comparison with a missing value is false."
+    ]
+
+
+def read_table(
+    data: Any, formula: Any, roles: Roles, missing: Missing, context: Mapping[str, Any]
+) -> Table:
+    """Check the data and copy it, so that later edits change no result."""
+    frame = as_frame(data)
+    if len(frame) == 0:
+        raise DataError("The data has no rows. Check the filter or file that it came from.")
+    misread.refuse_duplicate_names(frame.columns)
+    reserved = roles.columns(frame)
+    counters = [] if roles.every_column else row_counters(frame, reserved, len(frame))
+    chosen, layout, notes = choose_columns(
+        frame, reserved, counters, has_column_names(data), formula, context, missing.fills
+    )
+    labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
+    weights, weightless = _read_weights(frame, roles)
+    values, complete = to_matrix(chosen)
+    used, gap_notes = _usable(values, complete, weightless, labels, layout, missing)
+    notes += gap_notes
+    if weights is not None:
+        weights = weights[used]
+        require_weight(weights.sum(), weights.max(initial=0), roles.frequency)
+        weights /= 1 if roles.frequency else weights.mean()
+    unused = values[~used] if missing.fills or weightless is not None else None
+    values = keep_rows_in_place(values, used)
+    values.flags.writeable = False
+    last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
+    for suspicion in misread.suspicions(layout.variables, values, last_row):
+        warn(suspicion, DataWarning)
+        notes.append(suspicion)
+    notes += identifier_notes(layout.variables, values, len(frame))
+    analysed = set(layout.variables)
+    side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
+    codes, group_labels = (None, None) if labels is None else _encode(labels[used])
+    if missing.fills and labels is not None and labels.name is not None:
+        layout = replace(layout, groups=(labels.name, group_labels))
+    index = frame.index.copy(deep=True)
+    return Table(
+        values=values,
+        index=index,
+        used=used,
+        side=side.copy().set_axis(index),
+        layout=layout,
+        notes=tuple(notes),
+        codes=codes,
+        group_labels=group_labels,
+        unused=unused,
+        dtypes=frame.dtypes if missing.fills else None,
+        weights=weights,
+        frequency=roles.frequency,
+        weightless=weightless,
+        weights_name=getattr(
+            roles.weights, "name", roles.weights if np.isscalar(roles.weights) else None
+        ),
+    )
+
+
+def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mask | None]:
+    """Return every row's weight, and which are zero if any is."""
+    if roles.weights is None:
+        return None, None
+    weights = checked_weights(role_values(frame, "weights", roles.weights), roles.frequency)
+    require_weight(weights.sum(), 0, roles.frequency)
+    return weights, None if weights.all() else weights == 0
+
+
+def _usable(
+    values: Floats,
+    complete: Mask,
+    weightless: Mask | None,
+    labels: pd.Series | None,
+    layout: Layout,
+    missing: Missing,
+) -> tuple[Mask, list[str]]:
+    """Return which rows are fitted, and the notes on those that are dropped."""
+    asked = slice(None) if weightless is None else ~weightless
+    # In wide data, the factors link any two columns that no row does.
+    pairs = missing.fills and values.shape[1] <= len(values)
+    census = Census.of(values[asked], complete[asked], pairs)
+    used, unlabelled = usable_rows(values, complete, missing.fills), {}
+    if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
+        used = used & labels.notna().to_numpy()
+        unlabelled["groups" if labels.name is None else labels.name] = count
+    notes = review(census, layout, missing, int((~used[asked]).sum()), unlabelled)
+    return used if weightless is None else used & ~weightless, notes
+
+
+def _encode(labels: pd.Series) -> tuple[Integers, pd.Index]:
+    codes, uniques = pd.factorize(labels)
+    if len(lonely := uniques[np.bincount(codes) < 2]):
+        raise DataError(
+            f"groups: group {listing(lonely)} has only one usable row, and a covariance needs "
+            "2. Merge it with another group, or drop it."
+        )
+    return codes, uniques

@@ -1,0 +1,109 @@
+"""The scree plot, and contribution bars."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.transforms import Affine2D
+
+from phistat._analysis.interpret import row_contributions
+from phistat._analysis.selection import noise_shares
+from phistat._fit.fit import Components, Fit
+from phistat._inference.parameters import variance_table
+from phistat._inference.standard_errors import Precision
+from phistat._report.plots.canvas import BLUE, GREEN, ORANGE, RED, canvas, legend_below, safe
+from phistat._utils.checks import one_of, seed_sequence, whole_number
+
+_SCREE_COMPONENTS, _SHARES_WRITTEN = 15, 10
+
+
+def scree(precision: Precision, ncomp: int | None, alpha: float, ax: Axes | None) -> Figure:
+    """Draw the eigenvalues. Hollow points have no trustworthy interval."""
+    fit = precision.fit
+    count = min(fit.kept, _SCREE_COMPONENTS) if ncomp is None else fit.count(ncomp)
+    table, total = variance_table(precision, alpha).iloc[:count], fit.eigenvalues.sum()
+    figure, ax = canvas(ax, (6.4, 4.8))
+    places, values = np.arange(1, count + 1), table["eigenvalue"].to_numpy()
+    sure, interval = precision.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"
+    ax.plot(places, values, color=BLUE, linewidth=1)
+    if sure.any():
+        middles = (fit.eigenvalues * precision.corrections.on_values)[:count]
+        color, marks, label = BLUE, "o", f"variance, {interval}"
+        if precision.spectrum["fade"].any():
+            ax.plot(places[sure], values[sure], "o", color=BLUE, label="variance")
+            color, marks, label = ORANGE, "s", f"debiased, {interval}"
+        reach = np.abs(table[["lower", "upper"]].to_numpy().T - middles)[:, sure]
+        ax.errorbar(
+            places[sure], middles[sure], reach, fmt=marks, color=color, capsize=3, label=label
+        )
+    if not sure.all():
+        ax.plot(
+            places[~sure],
+            values[~sure],
+            "o",
+            color=BLUE,
+            mfc="white",
+            label="variance, no interval",
+        )
+    # The draws of select_ncomp(), so the curves cross where it cuts.
+    noise = total * noise_shares(fit, 40, np.random.default_rng(seed_sequence(0)))[:count]
+    ax.plot(
+        places[: len(noise)], noise, "--", color=RED, linewidth=1, label="noise (parallel analysis)"
+    )
+    whole = max(values.max(), noise.max(), table["upper"][sure].to_numpy().max(initial=0))
+    ax.plot(
+        places,
+        table["cumulative"].to_numpy(),
+        ".:",
+        color=GREEN,
+        label="cumulative share",
+        transform=Affine2D().scale(1, whole) + ax.transData,
+    )
+    legend_below(ax, list(zip(*ax.get_legend_handles_labels(), strict=True)), 42)
+    if count <= _SHARES_WRITTEN:
+        ax.set_xticks(
+            places, [f"{j}\n{share:.0%}" for j, share in zip(places, table["share"], strict=True)]
+        )
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(15, integer=True))
+    title = "Principal component" + ", and its share" * (count <= _SHARES_WRITTEN)
+    ax.set(xlabel=title, ylabel="Variance", xlim=(0.5, count + 0.5), ylim=(0, 1.04 * whole))
+    maps = partial(np.multiply, 1 / whole), partial(np.multiply, whole)
+    shares = ax.secondary_yaxis("right", functions=maps)
+    shares.yaxis.set_major_formatter(PercentFormatter(1))
+    shares.set_ylabel("Cumulative share of variance", color=GREEN)
+    shares.tick_params(colors=GREEN)
+    return figure
+
+
+def contributions(fit: Fit, components: Components, of: str, top: int, ax: Axes | None) -> Figure:
+    """Draw the largest contributions. Several components count by their variances."""
+    chosen, top = fit.positions(components), whole_number("top", top)
+    if one_of("of", of, ("variables", "rows")) == "rows":
+        table = row_contributions(fit)[
+            fit.require_memory_rows("of='rows'").retained_labels().to_numpy()
+        ]
+        labels, parts = table.index, table.to_numpy()[:, chosen]
+    else:
+        labels, parts = fit.layout.variables, 100 * fit.axes[:, chosen] ** 2
+    variances = np.maximum(fit.eigenvalues[chosen], 1e-300)
+    percent = np.nan_to_num(parts) @ (variances / variances.sum())
+    shown = np.argsort(-percent, kind="stable")[:top]
+    figure, ax = canvas(ax, (6.4, 1.5 + 0.24 * len(shown)))
+    ax.barh(range(len(shown)), percent[shown], color=BLUE, height=0.72)
+    even = ax.axvline(100 / len(labels), color=RED, linestyle="--", linewidth=1)
+    ax.set_yticks(range(len(shown)), safe(labels[shown], 32), fontsize="small")
+    names = [f"PC{j + 1}" for j in chosen]
+    to = " and ".join(names) if len(names) < 4 else f"{len(names)} components"
+    ax.set(xlabel=f"Contribution to {to} (%)", ylim=(len(shown) - 0.4, -0.6))
+    if len(shown) < len(labels):
+        ax.set_title(
+            f"Largest {len(shown)} of {len(labels):,} {of}",
+            loc="left",
+            fontsize="small",
+            color="0.3",
+        )
+    legend_below(ax, [(even, f"if all {of} contributed alike")])
+    return figure

@@ -1,0 +1,159 @@
+"""What a plane of components can show besides its own points: names, and supplementary data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from phistat._analysis.projection import Projector, tabulate
+from phistat._analysis.solution import Solution
+from phistat._analysis.supplementary import place
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Integers, squared_norms
+from phistat._preprocessing.convert import is_dask
+from phistat._report.plots import canvas as style
+from phistat._report.plots.labels import keep_clear, label_points
+from phistat._utils.checks import whole_number
+from phistat._utils.text import listing
+from phistat.errors import ArgumentError, SizeLimitError
+
+MOST_LABELS, _MOST_LEVELS, _MOST_NEW_NAMED = 300, 40, 30
+SUPPLEMENTARY = "#5E3C99"
+
+
+def chosen_rows(rows: MemoryRows, points: Floats, labels: Any) -> Integers:
+    """Return the rows to name: all, the farthest from the origin, or those listed."""
+    index = rows.table.index[rows.table.used]
+    farthest = np.argsort(-squared_norms(points), kind="stable")
+    if isinstance(labels, bool | np.bool_):
+        chosen = farthest[: len(points) * labels]
+    elif isinstance(labels, int | float | np.number):
+        chosen = farthest[: whole_number("labels", labels, 0)]
+    else:
+        listed = [labels] if isinstance(labels, str) else list(labels)
+        if absent := [label for label in listed if label not in index]:
+            raise ArgumentError(
+                f"labels: {listing(absent)} is not among the drawn rows, which are "
+                f"{listing(index, 3)}."
+            )
+        chosen = np.flatnonzero(index.isin(listed))
+    if len(chosen) > MOST_LABELS:
+        raise SizeLimitError(
+            f"labels asks for {len(chosen):,} names, and a plot has room for {MOST_LABELS}. Pass a "
+            "count, such as labels=20, or a list of rows."
+        )
+    return chosen
+
+
+def name_rows(ax: Axes, rows: MemoryRows, drawn: Floats, chosen: Integers) -> None:
+    """Write these rows' names beside them, starting where they are most crowded."""
+    points = drawn[chosen] / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    crowding = (np.abs(points[:, None] - points).max(axis=2) < 0.08).sum(axis=1)
+    chosen = chosen[np.argsort(-crowding, kind="stable")]
+    label_points(ax, drawn[chosen], style.safe(rows.table.index[rows.table.used][chosen]))
+
+
+@dataclass(frozen=True)
+class Extras:
+    """Supplementary numeric columns' correlations, categories' mean scores, and rows' scores."""
+
+    variables: pd.DataFrame
+    categories: pd.DataFrame
+    rows: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, solution: Solution, positions: list[int], columns: Any, new: Any, kinds: str
+    ) -> "Extras":
+        """Place them. ``kinds`` is the columns that a plot shows: "numeric", "other" or "both"."""
+        variables, every = {}, columns is True
+        categories: dict[tuple[str, str], Floats] = {}
+        wanted = columns is not None and columns is not False
+        for found in (
+            place(solution.fit, None if every else columns, "supplementary") if wanted else ()
+        ):
+            if kinds == ("other" if found.levels is None else "numeric"):
+                fault = "is numeric" if found.levels is None else "holds categories"
+            else:
+                fault = f"has over {_MOST_LEVELS} levels" * (len(found.levels or ()) > _MOST_LEVELS)
+            if fault and not every:
+                raise ArgumentError(
+                    f"supplementary: {listing([found.name])} {fault}, so this plot cannot show it. "
+                    "The circle shows numbers, the score plot categories, and the biplot both."
+                )
+            if not fault and found.levels is None:
+                variables[found.name] = solution.of_loadings(found.values, positions)[0]
+            elif not fault and found.levels is not None:
+                means = solution.of_scores(found.values, positions)
+                categories |= dict(
+                    zip([(found.name, level) for level in found.levels], means, strict=True)
+                )
+        levels = [level for _, level in categories]
+        names = (
+            levels if len(set(levels)) == len(levels) else [": ".join(key) for key in categories]
+        )
+        return cls(
+            pd.DataFrame(np.reshape(list(variables.values()), (-1, 2)), list(variables)).dropna(),
+            pd.DataFrame(np.reshape(list(categories.values()), (-1, 2)), names),
+            _new_scores(solution, positions, new)
+            if kinds != "numeric"
+            else pd.DataFrame(np.empty((0, 2))),
+        )
+
+    @property
+    def points(self) -> Floats:
+        """The categories and the rows, which the view should hold."""
+        return np.vstack([self.categories, self.rows])
+
+    def draw_points(self, ax: Axes, divisors: Floats | float = 1.0) -> list[tuple[Any, str]]:
+        """Draw and name the categories and rows. Return their keys."""
+        keys, limits = [], np.transpose([ax.get_xlim(), ax.get_ylim()])
+        for table, marker, face, key, font in (
+            (self.categories, "s", SUPPLEMENTARY, "mean of a category", {"weight": "bold"}),
+            (self.rows, "D", "white", "supplementary row", {"style": "italic"}),
+        ):
+            if len(table):
+                points = table.to_numpy() / divisors
+                ax.scatter(
+                    points[:, 0],
+                    points[:, 1],
+                    marker=marker,
+                    s=34,
+                    color=face,
+                    edgecolors=SUPPLEMENTARY,
+                    zorder=2.6,
+                )
+                keys.append((style.mark(marker, SUPPLEMENTARY, markerfacecolor=face), key))
+                keep_clear(ax, points)
+                if table is self.categories or len(table) <= _MOST_NEW_NAMED:
+                    label_points(
+                        ax, np.clip(points, *limits), style.safe(table.index), SUPPLEMENTARY, **font
+                    )
+        return keys
+
+
+def _new_scores(solution: Solution, positions: list[int], new: Any) -> pd.DataFrame:
+    """Score new rows or, by default, any that have a weight of zero."""
+    fit = solution.fit
+    weightless = fit.rows.table.weightless if isinstance(fit.rows, MemoryRows) else None
+    if new is None and weightless is None:
+        return pd.DataFrame(np.empty((0, 2)))
+    projector = Projector.of(fit, solution.needed(positions))
+    scores = tabulate(
+        fit,
+        new,
+        lambda batch: pd.DataFrame(solution.of_scores(projector.scores(batch.values), positions)),
+        "new",
+    )
+    if is_dask(scores):
+        raise ArgumentError("new must be in memory to be drawn. Pass new.compute(), or a sample.")
+    return (scores[weightless] if new is None else scores).dropna()
+
+
+def holding(limits: Floats, points: Floats) -> Floats:
+    """Widen limits to hold these points too."""
+    margin = 0.04 * np.ptp(limits, axis=0)
+    every = np.vstack([limits, points - margin, points + margin])
+    return np.array([every.min(axis=0), every.max(axis=0)])

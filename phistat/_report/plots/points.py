@@ -1,0 +1,162 @@
+"""Scatter rows in a plane: the view, colours, ellipses and pinned outliers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.patches import Ellipse
+from pandas.api import types
+from scipy import special
+
+from phistat._analysis.interpret import column_of
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Mask
+from phistat._report.plots.canvas import (
+    BLUE,
+    GREY,
+    GROUP_COLORS,
+    GROUP_MARKERS,
+    mark,
+    point_style,
+    safe,
+    side_legend,
+)
+from phistat._report.plots.labels import keep_clear
+
+# Numbers with more levels than this are a scale, and not groups.
+_MOST_NUMBERED_GROUPS = 14
+
+
+def view_limits(points: Floats, retained: Mask) -> Floats:
+    """Return lower and upper limits that hold the bulk, and outliers that are near it."""
+    # Classical PCA retains everything, so its quartiles must bound the view too.
+    low, middle, high = np.quantile(points[retained], [0.02, 0.5, 0.98], axis=0)
+    whole = np.ptp(points[retained], axis=0)
+    reach = np.where(high > low, 2.5 * (high - low), np.where(whole > 0, whole, 1.0))
+    near = np.abs(points - middle) <= reach
+    bounds = np.array(
+        [np.where(near, points, middle).min(0), np.where(near, points, middle).max(0)]
+    )
+    spans = np.ptp(bounds, axis=0)
+    return bounds + np.outer([-1, 1], 0.12 * np.where(spans > 0, spans, reach))
+
+
+def _groups(values: pd.Series) -> list[tuple[str, Mask, str, str]]:
+    """Return each group's name, members, colour and marker. Rare groups share grey."""
+    counts = values.value_counts(sort=False)
+    counts = counts[counts > 0]
+    most = len(GROUP_COLORS)
+    levels = counts.index if len(counts) <= most else counts.nlargest(most).index
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        numeric = types.is_numeric_dtype(levels)
+        levels = levels.sort_values() if numeric else sorted(levels, key=str)
+    groups = [
+        (name, values.isin([level]).to_numpy(dtype=bool), color, marker)
+        for name, level, color, marker in zip(
+            safe(levels), levels, GROUP_COLORS, GROUP_MARKERS, strict=False
+        )
+    ]
+    missing = values.isna().to_numpy()
+    rest = ~values.isin(list(levels)).to_numpy(dtype=bool)
+    if rest.any():
+        groups.append(("other" if (rest & ~missing).any() else "missing", rest, GREY, "o"))
+    return groups
+
+
+def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
+    """Return each row's colour on a continuous scale, and draw its bar."""
+    dates = types.is_datetime64_any_dtype(values)
+    numbers = (
+        date2num(values.dt.tz_localize(None).to_numpy())
+        if dates
+        else values.to_numpy(float, na_value=np.nan)
+    )
+    # Percentiles, so that one wild value cannot flatten the colours.
+    low, high = np.quantile(numbers[np.isfinite(numbers)], [0.02, 0.98], method="nearest")
+    scale = ScalarMappable(Normalize(low, high), "viridis")
+    name = "" if values.name is None else safe([values.name])[0]
+    bar = ax.figure.colorbar(scale, ax=ax, extend="both", label=name, shrink=0.8)
+    if dates:
+        locator = AutoDateLocator()
+        bar.locator, bar.formatter = locator, ConciseDateFormatter(locator)
+    return np.where(np.isnan(numbers)[:, None], to_rgba(GREY), scale.to_rgba(numbers))
+
+
+def _is_continuous(values: pd.Series) -> bool:
+    ordered = types.is_numeric_dtype(values) or types.is_datetime64_any_dtype(values)
+    return ordered and values.nunique() > _MOST_NUMBERED_GROUPS
+
+
+def _ellipse(ax: Axes, points: Floats, color: str) -> Floats:
+    """Draw a group's 95% ellipse under its points. Return the corners of a box around it."""
+    covariance, center = np.cov(points.T) * special.chdtri(2, 0.05), points.mean(axis=0)
+    variances, axes = np.linalg.eigh(covariance)
+    width, height = 2 * np.sqrt(np.maximum(variances, 0))
+    angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+    ellipse = Ellipse(tuple(center), width, height, angle=angle, fill=False, color=color, lw=1)
+    ax.add_patch(ellipse).set(zorder=0.8, alpha=0.8)
+    return center + np.outer([-1.05, 1.05], np.sqrt(np.diag(covariance)))
+
+
+def color_values(rows: MemoryRows, color: Any) -> pd.Series | None:
+    """Return the complete rows' values to colour by."""
+    return None if color is None else column_of(rows, color, "color")[rows.table.used]
+
+
+def scatter_rows(
+    ax: Axes,
+    points: Floats,
+    limits: Floats,
+    retained: Mask,
+    values: pd.Series | None,
+    ellipses: bool = False,
+    legend_gap: float = 0.0,
+) -> tuple[Floats, list[tuple[Any, str]]]:
+    """Draw the points within the limits. Return where each was drawn, and keys to other marks."""
+    continuous = values is not None and _is_continuous(values)
+    groups, keys = [] if values is None or continuous else _groups(values), []
+    inside = ((points >= limits[0]) & (points <= limits[1])).all(axis=1)
+    rings = [(points[members & retained & inside], color) for _, members, color, _ in groups]
+    if corners := [
+        _ellipse(ax, *ring) for ring in rings if ellipses and len(ring[0]) >= 5 and ring[1] != GREY
+    ]:
+        every = np.vstack([limits, *corners])
+        limits = np.array([every.min(axis=0), every.max(axis=0)])
+        keys.append((mark(line="-", linewidth=1), "95% ellipse of a group's rows"))
+    drawn = np.clip(points, *(limits + np.outer([1, -1], 0.015 * np.ptp(limits, axis=0))))
+    pinned, style = (drawn != points).any(axis=1), point_style(len(points))
+    colors = np.tile(to_rgba(BLUE), (len(points), 1))
+    if not groups:
+        colors = colors if values is None else _gradient(ax, values)
+        # In the data's order, the last rows' colours would cover the rest.
+        shown = np.flatnonzero(~pinned)
+        shown = np.random.default_rng(0).permutation(shown) if continuous else shown
+        ax.scatter(
+            points[shown, 0], points[shown, 1], c=colors[shown] if continuous else BLUE, **style
+        )
+    for _, members, color, marker in groups:
+        colors[members] = to_rgba(color)
+        ax.scatter(*points[members & ~pinned].T, color=color, marker=marker, **style)
+    if pinned.any():
+        ax.scatter(
+            drawn[pinned, 0],
+            drawn[pinned, 1],
+            marker="^",
+            s=36,
+            facecolors="white",
+            edgecolors=colors[pinned],
+        )
+        ax.set_title(
+            f"△ {pinned.sum():,} off the scale", loc="right", fontsize="small", color="0.3"
+        )
+        keys.append((mark("^", markerfacecolor="white"), "off the scale, drawn at its edge"))
+    if groups and values is not None:
+        title = None if values.name is None else safe([values.name])[0]
+        side_legend(ax, [(mark(m, color), name) for name, _, color, m in groups], title, legend_gap)
+    ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
+    keep_clear(ax, drawn)
+    return drawn, keys

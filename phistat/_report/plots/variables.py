@@ -1,0 +1,131 @@
+"""Variables as arrows: the biplot and the correlation circle."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+
+from phistat._analysis.solution import Solution
+from phistat._fit.fit import Components, Fit
+from phistat._linalg.algebra import Floats, squared_norms
+from phistat._report.plots import canvas as style
+from phistat._report.plots.extras import SUPPLEMENTARY, Extras, chosen_rows, holding, name_rows
+from phistat._report.plots.labels import keep_clear, label_points
+from phistat._report.plots.points import color_values, scatter_rows, view_limits
+from phistat._report.plots.rows import note_sample
+from phistat._utils.checks import real_number, whole_number
+from phistat.errors import ArgumentError
+
+_ARROW_COLOR = "#8A3B00"
+# Up to this many rows, a biplot names them unless told otherwise.
+_NAMED_BY_DEFAULT = 60
+
+
+def _arrows(ax: Axes, tips: Floats, names: Any, color: str, line: str) -> None:
+    for tip in tips:
+        arrow = FancyArrowPatch(
+            (0, 0), tuple(tip), arrowstyle="-|>", mutation_scale=9, shrinkA=0, shrinkB=0
+        )
+        arrow.set(color=color, linewidth=0.9, linestyle=line, zorder=2.5)
+        ax.add_patch(arrow)
+    keep_clear(ax, np.concatenate([tips * share for share in np.linspace(0.2, 1, 13)]))
+    label_points(ax, tips, style.safe(names), color, fontsize="small")
+
+
+def _variables(
+    ax: Axes, fit: Fit, tips: Floats, top: int, others: pd.DataFrame
+) -> list[tuple[Any, str]]:
+    """Draw and label the longest arrows. With many variables, spread them by direction."""
+    order = np.argsort(-squared_norms(tips), kind="stable")
+    if len(tips) > 3 * top:
+        sectors = (np.arctan2(*tips[order].T) / (2 * np.pi) % 1 * top).astype(int)
+        # Take each sector's longest first, or the labels would all crowd one side.
+        turns = pd.Series(sectors).groupby(sectors).cumcount().to_numpy()
+        order = order[np.argsort(turns, kind="stable")]
+    shown = order[:top]
+    _arrows(ax, tips[shown], fit.layout.variables[shown], _ARROW_COLOR, "-")
+    which = f" ({len(shown)} of {len(tips):,})" * (len(shown) < len(tips))
+    keys = [(style.mark(color=_ARROW_COLOR, line="-", linewidth=0.9), "variable" + which)]
+    if len(others):
+        _arrows(ax, others.to_numpy(), others.index, SUPPLEMENTARY, "--")
+        keys.append(
+            (style.mark(color=SUPPLEMENTARY, line="--", linewidth=0.9), "supplementary variable")
+        )
+    return keys
+
+
+def biplot(
+    solution: Solution,
+    components: Components,
+    scale: float,
+    color: Any,
+    top: int,
+    labels: Any,
+    supplementary: Any,
+    new: Any,
+    ax: Axes | None,
+) -> Figure:
+    """Draw rows and variables together."""
+    fit, positions = solution.fit, style.plane(solution, components)
+    rows = fit.require_rows("plot_biplot()").at_hand()
+    values, top = color_values(rows, color), whole_number("top", top)
+    if max(positions) >= fit.rank:
+        raise ArgumentError(f"components: PC{max(positions) + 1} has no variance. Choose others.")
+    deviations = solution.deviations(positions)
+    stretch = (deviations * np.sqrt(fit.tally.observations)) ** real_number("scale", scale, 0, 1)
+    points = solution.scores(rows.batch.values, positions) / stretch
+    if labels is None:
+        labels = len(points) <= _NAMED_BY_DEFAULT and rows.table.index.inferred_type == "string"
+    named = chosen_rows(rows, points, labels)
+    extras = Extras.of(solution, positions, supplementary, new, "both")
+    tips = solution.loadings(positions) / deviations * stretch
+    # A supplementary variable is drawn as if it had the analysed ones' mean variance.
+    others = extras.variables * (np.sqrt(fit.estimate.variances.mean()) / deviations * stretch)
+    reach = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
+    ratio = np.abs(np.vstack([tips, others])).max() / (0.72 * reach)
+    side, own = 7.6 if len(named) > 20 else 6.4, ax is None
+    figure, ax = style.canvas(ax, (side + 2.2 * (color is not None), side + 0.4))
+    style.title_plane(ax, solution, positions)
+    limits = np.outer([-1, 1], [reach, reach])
+    drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, legend_gap=32)
+    keys += [(style.mark("o", style.BLUE), "row")] * (values is None)
+    keys += _variables(ax, fit, tips / ratio, top, others / ratio) + extras.draw_points(ax, stretch)
+    name_rows(ax, rows, drawn, named)
+    style.legend_below(ax, keys)
+    style.square(ax, own)
+    ax.locator_params(nbins=6)
+    maps = (partial(np.multiply, ratio), partial(np.multiply, 1 / ratio))
+    for second in (
+        ax.secondary_xaxis("top", functions=maps),
+        ax.secondary_yaxis("right", functions=maps),
+    ):
+        second.tick_params(colors=_ARROW_COLOR)
+    note_sample(ax, fit, rows)
+    return figure
+
+
+def correlation_circle(
+    solution: Solution, components: Components, top: int, supplementary: Any, ax: Axes | None
+) -> Figure:
+    """Draw the variables' correlations with two components."""
+    positions, top, own = style.plane(solution, components), whole_number("top", top), ax is None
+    tips = solution.correlations(positions)
+    extras = Extras.of(solution, positions, supplementary, None, "numeric")
+    figure, ax = style.canvas(ax, (6.2, 6.6))
+    style.title_plane(ax, solution, positions)
+    ax.add_patch(Circle((0, 0), 1, fill=False, color="0.5", linewidth=0.9))
+    keys = _variables(ax, solution.fit, tips, top, extras.variables)
+    if len(tips) > top:
+        ax.scatter(tips[:, 0], tips[:, 1], color="0.7", s=6, linewidths=0)
+        keys.append((style.mark(".", "0.7"), "every variable"))
+    style.legend_below(
+        ax, [*keys, (style.mark(color="0.5", line="-", linewidth=0.9), "wholly in this plane")]
+    )
+    ticks, reach = [-1, -0.5, 0, 0.5, 1], max(1.3, 1.1 * np.abs(tips).max())
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=ticks, yticks=ticks)
+    style.square(ax, own)
+    return figure

@@ -1,0 +1,1 @@
+"""Detection of outlying rows, cells and sites."""

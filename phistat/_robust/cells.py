@@ -1,0 +1,111 @@
+"""The frozen rule that tells a row's bad cells from its others."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from phistat._impute.gaps import Gaps
+from phistat._impute.model import Holed, Model
+from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.threads import map_pieces
+from phistat._robust.univariate import CUTOFF, Fences
+
+# A bad cell also makes its neighbours look bad. So each round takes only the cells within
+# this share of the row's worst, and gives back only this share of those that fit.
+_NEAR_WORST, _GIVEN_BACK = 0.7, 0.25
+# A row's own spread is judged as if it had this many more cells, all ordinary.
+_PRIOR_CELLS = 6
+# A row is bad as a whole if over this share of its observed cells are, and two at least.
+_WHOLE_SHARE = 0.4
+# So it is if it has more than chance would give it this often, were cells bad independently: at
+# the typical row's rate, or at least at this one. Its other cells are then likely to be off too.
+_WHOLE_LEVEL, _LEAST_BAD_RATE = 1e-4, 0.05
+
+
+@dataclass(frozen=True)
+class CellRule:
+    """A cell is bad if it is far from what the good cells of its row predict.
+
+    Far is ``cutoff`` standard deviations. It is further for a cell within the fences of a
+    long-tailed column, and in a row whose good cells are spread widely too, by a factor of at
+    most ``leniency``. The fences lie about ``origins``, which has a line for each group.
+    ``bad_rate`` is the share of its cells that an ordinary row has bad.
+    """
+
+    model: Model
+    origins: Floats
+    fences: Fences
+    cutoff: float = CUTOFF
+    leniency: float = 1.0
+    bad_rate: float = 1.0
+
+    def with_rate_of(self, bad: Mask, missing: Mask) -> "CellRule":
+        """Return the rule for a table with these bad cells."""
+        shares = bad.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
+        return replace(self, bad_rate=max(float(np.median(shares)), _LEAST_BAD_RATE))
+
+    def bad_as_a_whole(self, bad: Mask, missing: Mask) -> Mask:
+        """Tell which rows have too many bad cells to be imputed."""
+        counts, observed = bad.sum(axis=1), (~missing).sum(axis=1)
+        whole = counts > 1
+        unlikely = special.bdtrc(counts[whole] - 1, observed[whole], self.bad_rate) < _WHOLE_LEVEL
+        whole[whole] = unlikely | (counts > _WHOLE_SHARE * observed)[whole]
+        return whole
+
+    def outside(self, data: Holed) -> Mask:
+        """Tell which cells lie beyond their column's fences."""
+        deviations = data.rows - data.each(self.origins)
+        return (deviations < self.fences.lower) | (deviations > self.fences.upper)
+
+    def judge(self, data: Holed) -> tuple[Floats, Mask]:
+        """Return the cells' standardised residuals, and which are bad. Hidden ones are missing."""
+        found = map_pieces(lambda piece: self._judge(data[piece]), data.pieces)
+        return np.vstack([part[0] for part in found]), np.vstack([part[1] for part in found])
+
+    def residuals(self, data: Holed, bad: Mask) -> Floats:
+        """Return the cells' standardised residuals, given which are bad."""
+        deviations = data.rows - data.each(self.model.centers)
+        parts = map_pieces(
+            lambda piece: self._residuals(deviations[piece], (bad | data.hidden)[piece]),
+            data.pieces,
+        )
+        return np.vstack(parts)
+
+    def _residuals(self, deviations: Floats, hidden: Mask) -> Floats:
+        departures, variances = self.model.law.departures(deviations, Gaps(hidden))
+        return departures / np.sqrt(variances + self.fences.blur)
+
+    def _judge(self, data: Holed) -> tuple[Floats, Mask]:
+        deviations = np.where(data.hidden, 0, data.rows - data.each(self.model.centers))
+        bad = self.outside(data)
+        weights = ~data.hidden / np.where(bad, 1, self.fences.tails) / self.cutoff
+        residuals = self._residuals(deviations, bad | data.hidden)
+        for change in (self._newly_bad, self._given_back):
+            rows = np.arange(len(data))
+            while len(rows):
+                changed = change(
+                    np.abs(residuals[rows]) * weights[rows], bad[rows], data.hidden[rows]
+                )
+                moving = changed.any(axis=1)
+                rows = rows[moving]
+                bad[rows] ^= changed[moving]
+                if len(rows):
+                    residuals[rows] = self._residuals(
+                        deviations[rows], bad[rows] | data.hidden[rows]
+                    )
+        return np.where(data.hidden, np.nan, residuals), bad
+
+    def _newly_bad(self, excess: Floats, bad: Mask, missing: Mask) -> Mask:
+        excess = np.where(bad, 0, excess)
+        return excess > np.maximum(_NEAR_WORST * excess.max(axis=1, keepdims=True), 1)
+
+    def _given_back(self, excess: Floats, bad: Mask, missing: Mask) -> Mask:
+        squares = (np.where(bad, 0, np.minimum(excess, 1)) ** 2).sum(axis=1) * self.cutoff**2
+        spreads = np.sqrt((_PRIOR_CELLS + squares) / (_PRIOR_CELLS + (~bad & ~missing).sum(axis=1)))
+        fitting = bad & (excess <= np.clip(spreads, 1, self.leniency)[:, None])
+        rows = np.flatnonzero(fitting.any(axis=1))
+        ordered = np.sort(np.where(fitting[rows], excess[rows], np.inf), axis=1)
+        places = (_GIVEN_BACK * (fitting[rows].sum(axis=1) - 1)).astype(int)
+        fitting[rows] &= excess[rows] <= ordered[np.arange(len(rows)), places][:, None]
+        return fitting

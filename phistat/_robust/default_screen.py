@@ -1,0 +1,100 @@
+"""The default screen: a forward search whose cut-off follows the inliers' own tail.
+
+It stops only at a gap, so skew, heavy tails and nearby subgroups stay in the data.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from phistat._linalg.algebra import MAD_TO_SD, Floats, Mask, lower_median
+from phistat._robust import tuning
+from phistat._robust.forward_search import (
+    MARGIN,
+    Ellipsoid,
+    forward_search,
+    least_outlying,
+    prediction_cutoff,
+    start_size,
+)
+from phistat._robust.screen import Region
+from phistat._robust.subspace import Subspace
+
+
+def default_region(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
+    """Return the region that holds every row short of a gap, and which of the sample those are."""
+    size, distances = start_size(*space.scores.shape), space.orthogonal_distances()
+    level = tuning.FALSE_ALARM / nobs
+    eligible, orthogonal_cutoffs = np.ones(len(space.scores), dtype=bool), None
+    if distances is not None:
+        upper = _orthogonal_cutoff(space, np.sort(distances**2), size, level)
+        eligible, orthogonal_cutoffs = distances**2 <= upper, (-np.inf, upper)
+    cutoff_of = partial(_score_cutoff, level, tuning.SKEWED_GAP if skewed else 1)
+    search = partial(forward_search, space, eligible=eligible, cutoff_of=cutoff_of)
+    bulk = search(least_outlying(_largest_robust_scores(space), eligible, size))
+    while (subgroup := _subgroup(space, bulk, eligible, level)).any():
+        bulk = search(bulk.inliers | subgroup)
+    return bulk.region(space, orthogonal_cutoffs), bulk.inliers
+
+
+def _tail_cutoff(ordered: Floats, dof: int, level: float, least_gap: float = 1) -> float:
+    """Return where Gaussian rows' squared distances would end, widened for a long tail."""
+    shares = np.array([0.5, tuning.TAIL_QUANTILE, tuning.EDGE_QUANTILE])
+    middle, upper, edge = ordered[(shares * len(ordered)).astype(int)]
+    gap = float(tuning.EDGE_RATIO**2 * edge)
+    if middle <= 1e-9 * edge:
+        return gap
+    # The F distribution allows for the error in the median, which matters if the rows are few.
+    quantiles = special.fdtri(dof, dof * len(ordered) / 2, [0.5, tuning.TAIL_QUANTILE, 1 - level])
+    usual, gaussian = middle * quantiles[1:] / quantiles[0]
+    widened = max(gaussian * (upper / usual) ** tuning.TAIL_POWER, least_gap**2 * ordered[-1])
+    return float(max(gaussian, min(widened, gap)))
+
+
+def _orthogonal_cutoff(space: Subspace, ordered: Floats, count: int, level: float) -> float:
+    """Run the forward search on sorted squared distances from the span."""
+    # A row may also take a step in half of the tied columns.
+    dof, jitter = len(space.axes) - space.axes.shape[1], space.jitter.sum() / 2
+    while True:
+        cutoff = _tail_cutoff(ordered[:count], dof, level)
+        cutoff = float(MARGIN * max(cutoff, ordered[count - 1]) + jitter)
+        within = int(np.searchsorted(ordered, cutoff, "right"))
+        if within == count:
+            return cutoff
+        count = within
+
+
+def _score_cutoff(level: float, least_gap: float, found: Ellipsoid) -> float:
+    """Judge by the inliers' leave-one-out distances, which are what a further row would get."""
+    squares, naxes = found.squares[found.inliers], len(found.center)
+    leverages = (1 + squares) / len(squares)
+    held_out = squares / np.maximum(1 - leverages, 1 / len(squares))
+    return max(
+        _tail_cutoff(np.sort(held_out), naxes, level, least_gap),
+        # Tied inliers have no distances to judge by.
+        prediction_cutoff(len(squares), naxes, tuning.FALSE_ALARM),
+    )
+
+
+def _largest_robust_scores(space: Subspace) -> Floats:
+    """Return each row's largest distance from the median along an axis, in MADs."""
+    sizes = np.abs(space.scores - lower_median(space.scores))
+    variances = (MAD_TO_SD * lower_median(sizes)) ** 2 + np.diag(space.score_jitter)
+    return (sizes / np.sqrt(variances + 1e-13 * variances.sum())).max(axis=1)
+
+
+def _subgroup(space: Subspace, bulk: Ellipsoid, eligible: Mask, level: float) -> Mask:
+    """Return the rows outside that lie together, and are near enough for their number."""
+    outside = eligible & ~bulk.inliers
+    share = max(int(outside.sum()) - tuning.FEW_ROWS, 0) / len(outside)
+    ratio = np.exp((share / tuning.SUBGROUP_SHARE) ** 2)
+    group = outside & (bulk.squares <= ratio**2 * bulk.cutoff)
+    if not group.any():
+        return group
+    # Once the ellipsoid counts them, rows that lie together are within it. Scattered rows
+    # stay out, since they stretch it every way at once.
+    counted = Ellipsoid.of(space, bulk.inliers | group)
+    ordered = np.sort(counted.squares[bulk.inliers])
+    cutoff = _tail_cutoff(ordered, len(bulk.center), level)
+    return group & (np.median(counted.squares[group]) <= cutoff)

@@ -1,0 +1,112 @@
+"""The frozen rule that retains a row or sets it aside."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.moments import rows_pieces
+from phistat._linalg.threads import map_pieces
+
+
+@dataclass(frozen=True)
+class Region:
+    """Cut-offs on the score distance within the span of ``axes``, and on the distance from it.
+
+    Both are on squared distances about ``center``, in the units (row - origin)·weights. There are
+    no ``orthogonal_cutoffs``, lower and upper, if the axes span every column.
+    """
+
+    weights: Floats
+    center: Floats
+    axes: Floats
+    whitening: Floats
+    score_cutoff: float
+    orthogonal_cutoffs: tuple[float, float] | None
+
+    @cached_property
+    def _projection(self) -> tuple[Floats, Floats, Floats]:
+        """Return one affine map of a row, and the weights that turn its image into both distances.
+
+        The image is the scores on the ellipsoid's own axes, and then the cross term of the
+        row's squared distance from the centre.
+        """
+        turn, scales, _ = np.linalg.svd(self.whitening)
+        lines = np.vstack([(self.axes @ turn).T, 2 * self.center])
+        offsets = np.append(lines[:-1] @ self.center, self.center @ self.center)[:, None]
+        forms = np.array([np.append(scales**2, 0), -np.ones(len(lines))])
+        return np.asfortranarray(lines * self.weights), offsets, forms
+
+    def _squared_distances(self, deviations: Floats) -> tuple[Floats, Floats]:
+        """Return the squared score distances, and the orthogonal ones if they have cut-offs."""
+        lines, offsets, forms = self._projection
+        # With one line for each axis, NumPy's inner loops run over the many rows.
+        terms = lines @ deviations.T
+        terms -= offsets
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.square(terms[:-1], out=terms[:-1])
+            score, orthogonal = forms @ terms
+            if self.orthogonal_cutoffs is None:
+                return score, orthogonal
+            if np.ptp(self.weights):
+                orthogonal += np.square(deviations) @ self.weights**2
+            else:
+                orthogonal += np.vecdot(deviations, deviations) * self.weights[0] ** 2
+        return score, orthogonal
+
+    def contains(self, deviations: Floats) -> Mask:
+        """Tell which rows, given less the origin, are within the cut-offs."""
+        score, orthogonal = self._squared_distances(deviations)
+        if self.orthogonal_cutoffs is None:
+            return score <= self.score_cutoff
+        lower, upper = self.orthogonal_cutoffs
+        return (score <= self.score_cutoff) & (lower <= orthogonal) & (orthogonal <= upper)
+
+    def excess(self, deviations: Floats) -> Floats:
+        """Return the larger of each row's two distances, as a multiple of its upper cut-off."""
+        score, orthogonal = self._squared_distances(deviations)
+        upper = np.inf if self.orthogonal_cutoffs is None else self.orthogonal_cutoffs[1]
+        return np.sqrt(np.maximum(score / self.score_cutoff, orthogonal / upper))
+
+    def without_lower_cutoff(self) -> "Region":
+        """Return the region with rows near the span allowed."""
+        if self.orthogonal_cutoffs is None:
+            return self
+        return replace(self, orthogonal_cutoffs=(-np.inf, self.orthogonal_cutoffs[1]))
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Retains a row that lies in every region, or is a copy of the ``common`` row."""
+
+    origin: Floats
+    regions: tuple[Region, ...]
+    common: Floats | None
+
+    @property
+    def default(self) -> "Screen":
+        """The default screen, which is the first region of a strict one."""
+        return replace(self, regions=self.regions[:1])
+
+    def admits(self, deviations: Floats) -> Mask:
+        """Tell which rows, given less ``origin``, are retained."""
+        kept = self.regions[0].contains(deviations)
+        for region in self.regions[1:]:
+            kept &= region.contains(deviations)
+        if self.common is not None:
+            kept |= (deviations == self.common - self.origin).all(axis=1)
+        return kept
+
+    def retains(self, rows: Floats) -> Mask:
+        """Tell which rows are retained."""
+        parts = map_pieces(lambda piece: self.admits(rows[piece] - self.origin), rows_pieces(rows))
+        return np.concatenate(parts)
+
+    def excess(self, rows: Floats) -> Floats:
+        """Return how far out each row lies, as a multiple of the nearest cut-off."""
+        return np.max([region.excess(rows - self.origin) for region in self.regions], axis=0)
+
+    def without_lower_cutoffs(self) -> "Screen":
+        """Return the screen for rows with imputed cells, which lack noise and so hug the span."""
+        return replace(self, regions=tuple(each.without_lower_cutoff() for each in self.regions))

@@ -1,0 +1,135 @@
+"""The space in which the screen measures distances: robust units, and a few leading axes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats, descending_eigh, lower_median, squared_norms
+from phistat._robust import tuning
+
+
+@dataclass(frozen=True)
+class Units:
+    """Each column's robust ``spread``, and the variance that is added to it as a ``jitter``.
+
+    The jitter grows with the share of ties, so that the step from a tie is never far. It has a
+    floor, so that a relation which is exact in most rows does not condemn the others.
+    """
+
+    spreads: Floats
+    jitter: Floats
+
+    @classmethod
+    def of(cls, deviations: Floats, standardize: bool) -> "Units":
+        """Take the median of the deviations that are not zero, which survives a MAD of zero."""
+        count, nvar = deviations.shape
+        sizes = np.abs(deviations.T, order="C")
+        sizes.sort(axis=1)
+        ties = np.count_nonzero(sizes == 0, axis=1)
+        places = ties + (np.array([[0.1], [0.5]]) * (count - ties - 1)).astype(int)
+        deciles, spreads = sizes[np.arange(nvar), np.minimum(places, count - 1)]
+        is_code = (2 * ties > count) & (spreads > tuning.CODE_RATIO * deciles)
+        spreads = np.where(is_code, deciles, spreads)
+        known = count - ties >= min(tuning.FEW_ROWS + 1, count // 2)
+        if not standardize and known.any():
+            # A few values cannot vouch for their own size, but the other columns share their unit.
+            widest = spreads[known].max()
+            spreads = np.where(known | (spreads < widest) & (spreads > 0), spreads, widest)
+        return cls(spreads, spreads**2 * (((ties - 1) / count) ** 2 + tuning.LEAST_JITTER))
+
+    @property
+    def standardising(self) -> Floats:
+        """The weights that give each column a spread of 1, and a constant one no say."""
+        return 1 / np.where(self.spreads > 0, self.spreads, np.inf)
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """A sample, as ``deviations`` = (rows - origin)·weights - center, and some orthonormal axes."""
+
+    weights: Floats
+    center: Floats
+    axes: Floats
+    deviations: Floats
+    jitter: Floats
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The rows' coordinates on the axes."""
+        return self.deviations @ self.axes
+
+    @cached_property
+    def score_jitter(self) -> Floats:
+        """The jitter's covariance along the axes."""
+        return (self.axes.T * self.jitter) @ self.axes
+
+    def orthogonal_distances(self) -> Floats | None:
+        """Return the rows' distances from the span of the axes, unless that is the whole space."""
+        if self.axes.shape[1] == len(self.axes):
+            return None
+        return np.sqrt(np.maximum(squared_norms(self.deviations) - squared_norms(self.scores), 0))
+
+
+def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspace:
+    """Take the axes of rows that are pulled in to their median length (Locantore et al., 1999)."""
+    count, nvar = deviations.shape
+    most = max(1, count // tuning.ROWS_PER_AXIS)
+    every_axis = nvar <= min(most, 2 * tuning.LEADING_AXES)
+    weights = units.standardising
+    if not (standardize or every_axis):
+        # Scaling up many quiet columns, such as an image's margins, would drown the rest.
+        widest = tuning.WIDEST_COLUMN * np.median(units.spreads[units.spreads > 0])
+        weights = 1 / np.maximum(units.spreads, widest)
+    deviations = deviations * weights
+    lengths = np.sqrt(squared_norms(deviations))
+    shrinkage = _shrinkage(lengths)
+    center = shrinkage @ deviations / shrinkage.sum()
+    deviations -= center
+    shrunk = deviations * shrinkage[:, None]
+    if every_axis:
+        axes = descending_eigh(shrunk.T @ shrunk)[1]
+    else:
+        values, axes = _leading_axes(shrunk, lengths, min(most, tuning.LEADING_AXES))
+        # An axis under the Marchenko-Pastur edge is noise, and would only blur the distances.
+        noise = (squared_norms(shrunk).sum() - values.sum()) / (nvar - len(values))
+        edge = noise * max((1 + np.sqrt(nvar / count)) ** 2, tuning.LEAST_SIGNAL)
+        axes = axes[:, : max(1, np.count_nonzero(values > edge))]
+    return Subspace(weights, center, axes, deviations, units.jitter * weights**2)
+
+
+def classical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspace:
+    """Take the leading axes that outliers may have made, since those are the ones to search."""
+    count, nvar = deviations.shape
+    naxes = max(1, min(nvar, count // tuning.ROWS_PER_AXIS, tuning.STRICT_AXES))
+    weights = units.standardising if standardize or naxes == nvar else np.ones(nvar)
+    deviations = deviations * weights
+    center = deviations.mean(axis=0)
+    deviations -= center
+    if nvar <= 2 * tuning.LEADING_AXES:
+        axes = descending_eigh(deviations.T @ deviations)[1]
+    else:
+        # Among this many columns, one long row would make an axis of its own and hide in it.
+        lengths = np.sqrt(squared_norms(deviations))
+        shrunk = deviations * _shrinkage(lengths)[:, None]
+        axes = _leading_axes(shrunk, lengths, min(2 * naxes, count))[1]
+    return Subspace(weights, center, axes[:, :naxes], deviations, units.jitter * weights**2)
+
+
+def _shrinkage(lengths: Floats) -> Floats:
+    """Return the factors that pull each row in to the median length."""
+    radius = float(lower_median(lengths[lengths > 0]))
+    return radius / np.maximum(lengths, radius)
+
+
+def _leading_axes(rows: Floats, lengths: Floats, naxes: int) -> tuple[Floats, Floats]:
+    """Return sums of squares and axes, by subspace iteration (Halko et al., 2011)."""
+    # Mixing the rows by the rank of their lengths gives the order of rows and columns no say.
+    mixing = np.empty((len(rows), naxes))
+    mixing[np.argsort(lengths, kind="stable")] = np.random.default_rng(0).normal(size=mixing.shape)
+    axes = np.linalg.qr(rows.T @ mixing)[0]
+    for _ in range(2):
+        axes = np.linalg.qr(rows.T @ (rows @ axes))[0]
+    scores = rows @ axes
+    values, turn = descending_eigh(scores.T @ scores)
+    return values, axes @ turn

@@ -1,0 +1,96 @@
+"""Where each column ends, judged by itself: its fences follow its skew, and stop at a gap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from phistat._linalg.algebra import MAD_TO_SD, Floats, Integers
+
+# Three Gaussian cells in 10,000 lie beyond this many standard deviations.
+CUTOFF = 3.6
+# The first members lie within this many robust standard deviations.
+_START = 3
+# A side's length is this quantile of it, and a Gaussian's lies at this deviate.
+_SIDE_QUANTILE = 0.8
+_SIDE_DEVIATE = float(special.ndtri((1 + _SIDE_QUANTILE) / 2))
+# Skew is Tukey's g, which is 1 for a lognormal. Its standard error is this over √n. It counts
+# from two of those on, and in full from three.
+_SKEW_ERROR, _GREATEST_SKEW = 1.62, 1.2
+# However skewed the column, the upper of these ratios to its last member is a gap. A real tail
+# leaves smaller steps the more cells are still to come: the log of a step is about 1 / their
+# number. So the ratio is this many such steps, down to the lower one.
+_GAP_RATIOS, _GAP_STEPS = (1.5, 2.5), 4
+_MOST_ROUNDS = 40
+# No cell is predicted more finely than this share of its column's standard deviation, so a
+# relation that is exact in most rows does not condemn the rest.
+_FINEST = 0.05
+
+
+@dataclass(frozen=True)
+class Fences:
+    """Limits on the columns' deviations from their medians.
+
+    ``tails`` is how many times a Gaussian's reach each column has. ``blur`` is added to the
+    variance of a cell's prediction, so that the step from a tie is never far.
+    """
+
+    lower: Floats
+    upper: Floats
+    tails: Floats
+    blur: Floats
+
+
+def robust_spreads(deviations: Floats) -> Floats:
+    """Return each column's standard deviation, from its median deviation that is not 0 or NaN."""
+    sizes = np.sort(np.abs(deviations.T), axis=1)
+    ties, counts = (sizes == 0).sum(axis=1), (sizes >= 0).sum(axis=1)
+    return MAD_TO_SD * np.nan_to_num(_at(sizes, (ties + counts - 1) // 2))
+
+
+def _at(ordered: Floats, places: Integers) -> Floats:
+    return ordered[np.arange(len(ordered)), np.clip(places, 0, ordered.shape[1] - 1)]
+
+
+def fit_fences(deviations: Floats) -> Fences:
+    """Start from the central cells, and extend their shape until none joins. NaN is skipped."""
+    ordered, spreads = np.sort(deviations.T, axis=1), robust_spreads(deviations)
+    lower, upper = -_START * spreads, _START * spreads
+    members = np.zeros(ordered.shape, dtype=bool)
+    for _ in range(_MOST_ROUNDS):
+        former, members = members, (lower[:, None] <= ordered) & (ordered <= upper[:, None])
+        if np.array_equal(former, members):
+            break
+        first = (ordered < lower[:, None]).sum(axis=1)
+        low, high = _extend(ordered, first, first + members.sum(axis=1) - 1)
+        lower, upper = np.minimum(lower, low), np.maximum(upper, high)
+    counts, cells = np.maximum(members.sum(axis=1), 1), np.where(members, ordered, 0)
+    variances = np.maximum((cells**2).sum(axis=1) / counts - (cells.sum(axis=1) / counts) ** 2, 0)
+    gaussian = CUTOFF * np.sqrt(np.where(variances > 0, variances, np.inf))
+    steps = spreads * np.maximum((ordered == 0).sum(axis=1) - 1, 0) / counts / 3
+    tails = np.maximum(np.maximum(upper, -lower) / gaussian, 1)
+    return Fences(lower, upper, tails, _FINEST**2 * variances + steps**2)
+
+
+def _extend(ordered: Floats, first: Integers, last: Integers) -> tuple[Floats, Floats]:
+    """Return where columns would end that are shaped like their members, ``first`` to ``last``."""
+    middle = _at(ordered, (first + last) // 2)
+    below = (ordered < middle[:, None]).sum(axis=1) - 1
+    above = (ordered <= middle[:, None]).sum(axis=1)
+    down = middle - _at(ordered, below - (_SIDE_QUANTILE * (below - first)).astype(int))
+    up = _at(ordered, above + (_SIDE_QUANTILE * (last - above)).astype(int)) - middle
+    sides = np.array([np.where(below >= first, down, 0), np.where(above <= last, up, 0)])
+    long, short = sides.max(axis=0), np.maximum(sides.min(axis=0), 1e-3 * sides.max(axis=0))
+    ratios = np.divide(long, short, out=np.ones_like(long), where=short > 0)
+    errors = _SKEW_ERROR / np.sqrt(np.maximum(last - first + 1, 1))
+    skews = np.log(ratios) / _SIDE_DEVIATE
+    skews = np.clip(np.minimum(3 * (skews - 2 * errors), skews + errors / 2), 0, _GREATEST_SKEW)
+    growth = special.exprel(skews * CUTOFF) / special.exprel(skews * _SIDE_DEVIATE)
+    lengths = np.where(
+        skews > 0, np.where(sides == long, sides * growth, sides), sides.mean(axis=0)
+    )
+    ends = np.array([middle - _at(ordered, first), _at(ordered, last) - middle])
+    beyond = np.array([first, (ordered == ordered).sum(axis=1) - 1 - last])
+    gaps = np.clip(np.exp(_GAP_STEPS / np.maximum(beyond, 1)), *_GAP_RATIOS)
+    reach = np.nan_to_num(np.minimum(lengths * CUTOFF / _SIDE_DEVIATE, gaps * ends))
+    return np.nan_to_num(middle) - reach[0], np.nan_to_num(middle) + reach[1]

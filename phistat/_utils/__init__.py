@@ -1,0 +1,1 @@
+"""Checks of arguments, warnings, progress bars, text helpers and the version."""
