@@ -14,7 +14,7 @@ import pandas as pd
 from phistat._core.config import RidgeRule
 from phistat._core.estimate import Estimate, estimate
 from phistat._core.from_moments import gather_sites
-from phistat._fit.counts import MANY_SET_ASIDE, Tally, describe
+from phistat._fit.counts import MANY_SET_ASIDE, Counts, describe
 from phistat._fit.fit import Fit
 from phistat._fit.options import MAX_ORDER, Method, Options
 from phistat._io import container, labels
@@ -294,24 +294,24 @@ def combine(
         [s.covariance.to_numpy()[np.ix_(o, o)] for s, o in zip(named, orders, strict=True)]
     )
     nobs, classical = int(sizes.sum()), options.method == "pca"
-    recipe = options.recipe(nobs, len(variables), None if classical else len(named))
+    config = options.config(nobs, len(variables), None if classical else len(named))
     with borrowed_threads(len(variables)):
-        gathered, kept = gather_sites(means, blocks, sizes, recipe, between=classical)
-        found = estimate(gathered, recipe)
+        statistics, kept = gather_sites(means, blocks, sizes, config, between=classical)
+        found = estimate(statistics, config)
     notes = _notes(named, kept, means, found)
     aside = int(sizes[~kept].sum())
     traits = _traits(blocks, kept, variables) if aside > MANY_SET_ASIDE * nobs else ""
-    tally = Tally(nobs, sum(site.incomplete for site in named), aside, (), traits)
+    counts = Counts(nobs, sum(site.incomplete for site in named), aside, (), traits)
     layout = Layout(variables.copy(deep=True))
     fit = Fit(
         found,
-        recipe,
+        config,
         options.method,
         options.ncomp,
         "normal",
         "sites",
         layout,
-        tally,
+        counts,
         tuple(notes),
         None,
     )

@@ -40,18 +40,18 @@ class RowsApart(NamedTuple):
 
 def rows_apart(fit: Fit) -> RowsApart | None:
     """Compare a default fit with classical PCA of the rows that the strict screen would retain."""
-    if fit.rows is None or fit.recipe.screen != "full" or fit.recipe.reweight:
+    if fit.rows is None or fit.config.screen != "full" or fit.config.reweight:
         return None
     rows = fit.rows.at_hand()
     places = rows.copies.places
     codes = None if rows.table.codes is None else rows.table.codes[places]
     with borrowed_threads():
-        apart = _far_outside(rows, codes, fit.recipe.standardize)
+        apart = _far_outside(rows, codes, fit.config.standardize)
         if not apart.any():
             return None
         bulk = rows.retained[places] & ~apart
         values = rows.completed()[places]
-        work = prepare(values, bulk, codes, fit.recipe.standardize, rows.copies.weights)
+        work = prepare(values, bulk, codes, fit.config.standardize, rows.copies.weights)
         without = work.classical()
     ncomp = min(subspace_size(fit, None), _MOST_AXES, len(without.eigenvalues))
     cosines = principal_cosines(fit.axes[:, :ncomp], work.lift(without.axes[:, :ncomp]))
@@ -62,7 +62,7 @@ def rows_apart(fit: Fit) -> RowsApart | None:
     apart, table = apart[rows.copies.firsts()], rows.table
     labels = table.index[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
     return RowsApart(
-        round(apart.mean() * fit.tally.nobs),
+        round(apart.mean() * fit.counts.nobs),
         float(apart.mean()),
         tuple(map(label_text, labels)),
         ncomp,
@@ -74,7 +74,7 @@ def rows_apart(fit: Fit) -> RowsApart | None:
 def _far_outside(rows: MemoryRows, codes: Integers | None, standardize: bool) -> Mask:
     """Mark the retained rows that the strict screen would set aside, if they lie far out."""
     batch, places = rows.batch, rows.copies.places
-    values: Floats = batch.raw if batch.mender is None else batch.mender.model.drawn(batch.holed)
+    values: Floats = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
     values = values[places] if codes is None else subtract_group_medians(values[places], codes)
     sampled, retained = sample_places(values), rows.retained[places]
     screen = fit_screen(values[sampled], len(values), standardize, True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.projection import tabulate
-from phistat._core.imputer import Mender
+from phistat._core.imputer import Imputer
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._preprocessing.advice import advice_for
@@ -18,7 +18,7 @@ from phistat.errors import ArgumentError
 
 def require_cell_rule(fit: Fit, purpose: str) -> None:
     """Refuse a fit that did not look for bad cells."""
-    if fit.mender is None or fit.mender.cells is None:
+    if fit.imputer is None or fit.imputer.cells is None:
         raise ArgumentError(f"{purpose} needs a fit that judged its cells. Fit with cellwise=True.")
 
 
@@ -29,7 +29,7 @@ def cell_residuals(fit: Fit, new: Any) -> Any:
     return tabulate(
         fit,
         new,
-        lambda batch: pd.DataFrame(batch.judged[0], columns=columns, copy=True),
+        lambda batch: pd.DataFrame(batch.detected[0], columns=columns, copy=True),
         "cell_residuals() without new data",
     )
 
@@ -48,8 +48,8 @@ def cell_outliers(fit: Fit, new: Any) -> Any:
 
 def imputed(fit: Fit, new: Any) -> Any:
     """Return the frame with its missing and bad cells filled in."""
-    layout, mender = fit.layout, fit.mender
-    if mender is None:
+    layout, imputer = fit.layout, fit.imputer
+    if imputer is None:
         raise ArgumentError("imputed() needs a fit that filled cells. Fit with missing='impute'.")
     if new is None:
         rows = fit.require_rows("imputed() without new data")
@@ -64,13 +64,13 @@ def imputed(fit: Fit, new: Any) -> Any:
             from phistat._backends.dask.source import rewrite_lazily
 
             return rewrite_lazily(
-                new, layout, lambda part, plain, named: _fill_new(part, plain, mender, named)
+                new, layout, lambda part, plain, named: _fill_new(part, plain, imputer, named)
             )
-        return _fill_new(as_frame(new), layout, mender, has_column_names(new))
+        return _fill_new(as_frame(new), layout, imputer, has_column_names(new))
 
 
-def _fill_new(frame: pd.DataFrame, layout: Layout, mender: Mender, named: bool) -> pd.DataFrame:
-    batch = layout.batch(frame, named, mender)
+def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool) -> pd.DataFrame:
+    batch = layout.batch(frame, named, imputer)
     if layout.by_position(frame, named):
         frame = layout.match(frame, named)
     return _fill_frame(frame, batch, layout, False)

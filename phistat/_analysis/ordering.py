@@ -23,9 +23,9 @@ class Ordering(NamedTuple):
 
 
 def _threshold(fit: Fit) -> float:
-    mean = fit.recipe.aggregation
+    mean = fit.config.aggregation
     if isinstance(mean, PowerMean):
-        return theory.immunity_threshold(fit.recipe.m, 1 / fit.tally.observations, beta=mean.beta)
+        return theory.immunity_threshold(fit.config.m, 1 / fit.counts.observations, beta=mean.beta)
     return np.inf if isinstance(mean, str) else np.nan
 
 
@@ -36,12 +36,12 @@ def _tau(fit: Fit, count: int) -> pd.Series:
     flagged = OutlierRule.of(fit, count)(fit.rows.batch)["outlier"].to_numpy()
     scores = Projector.of(fit, fit.rank).scores(fit.rows.batch.values[flagged])
     variances = fit.eigenvalues[: fit.rank] + fit.estimate.ridge
-    if fit.recipe.m == 1:
+    if fit.config.m == 1:
         gains = np.zeros(len(scores))
     elif fit.method == "ppca":
         gains = theory.tau_ppca(scores, variances, r=count)
     else:
-        gains = theory.tau(scores, variances, r=count, m=fit.recipe.m, beta=fit.method)
+        gains = theory.tau(scores, variances, r=count, m=fit.config.m, beta=fit.method)
     return pd.Series(gains, table.index[table.used][flagged], name="tau")
 
 

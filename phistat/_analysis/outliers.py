@@ -59,11 +59,11 @@ def _gaussian_cutoff(count: int) -> float:
 def _reference(fit: Fit) -> tuple[Batch, Mask]:
     """Return the rows that fix the cut-offs, and which of them were retained.
 
-    Filled cells would narrow the distances' spread, so they are drawn from their law.
+    Filled cells would narrow the distances' spread, so they are drawn from their model.
     """
     rows = fit.require_rows("outliers()").at_hand()
     batch, places = rows.batch, rows.copies.places
-    values = batch.raw if batch.mender is None else batch.mender.model.drawn(batch.holed)
+    values = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
     return Batch(values[places]), rows.retained[places]
 
 

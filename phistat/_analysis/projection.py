@@ -72,9 +72,9 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
         if is_dask(new):
             from phistat._backends.dask.source import tabulate_lazily
 
-            return tabulate_lazily(new, fit.layout, fit.mender, func)
+            return tabulate_lazily(new, fit.layout, fit.imputer, func)
         frame = as_frame(new)
-        batch = fit.layout.batch(frame, has_column_names(new), fit.mender)
+        batch = fit.layout.batch(frame, has_column_names(new), fit.imputer)
     return func(batch).set_axis(frame.index)
 
 

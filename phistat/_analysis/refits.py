@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from tqdm import tqdm
 
 from phistat._analysis.resampling import keeps_its_size, resample_rows
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._core.estimate import aggregate, choose_ridge, ranking
 from phistat._core.from_rows import RowBlocks, column_shapes, screen_rows
 from phistat._core.mean.spectrum import Spectrum, ranked
@@ -27,7 +27,7 @@ from phistat.errors import DataError
 
 def has_random_partitions(fit: Fit) -> bool:
     """Tell whether another partition would give other axes."""
-    return fit.blocking == "random" and fit.recipe.m > 1 and not fit.recipe.reweight
+    return fit.blocking == "random" and fit.config.m > 1 and not fit.config.reweight
 
 
 class Refitter:
@@ -35,25 +35,25 @@ class Refitter:
 
     def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
         self.fit, self.rows, self.count = fit, rows, count
-        self.recipe, self.values = fit.recipe, rows.completed()
+        self.config, self.values = fit.config, rows.completed()
         if fit.estimate.ridges is None:
-            self.recipe = replace(fit.recipe, ridge=fit.estimate.ridge)
+            self.config = replace(fit.config, ridge=fit.estimate.ridge)
         self.work = self._prepared(self.values[rows.copies.places], rows.copies)
         self.passed = rows.retained
-        if self.recipe.screen == "off":
-            passed = screen_rows(self.work.source, self.work.codes, self.recipe)[0]
+        if self.config.screen == "off":
+            passed = screen_rows(self.work.source, self.work.codes, self.config)[0]
             self.passed = passed[rows.copies.firsts()]
-        visible = np.where(rows.batch.holed.hidden, np.nan, rows.table.values)
+        visible = np.where(rows.batch.masked.hidden, np.nan, rows.table.values)
         places = rows.copies.places
         self.shapes = column_shapes(visible[places], self.work.codes, self.passed[places])
 
     def _prepared(self, values: Floats, copies: Copies) -> Workspace:
         codes, (places, weights) = self.rows.table.codes, copies
         codes = None if codes is None else codes[places]
-        return prepare(values, self.rows.retained[places], codes, self.recipe.standardize, weights)
+        return prepare(values, self.rows.retained[places], codes, self.config.standardize, weights)
 
     def refit(
-        self, recipe: Recipe, seed: np.random.SeedSequence, resample: bool
+        self, config: Config, seed: np.random.SeedSequence, resample: bool
     ) -> dict[str, Floats]:
         """Return one refit's statistics."""
         work, passed, shapes = self.work, self.passed[self.rows.copies.places], self.shapes
@@ -62,17 +62,17 @@ class Refitter:
         if shapes.symmetric.all():
             # The resample may be in the coordinates of the fit's span.
             shapes = ColumnShapes.all_symmetric(work.source.shape[1])
-        if recipe.reweight:
+        if config.reweight:
             return self._match(work.classical(), work)
-        blocks = RowBlocks(work, passed, shapes, recipe.within(work.kept), seed)
-        spectrum = aggregate(blocks, blocks.recipe, choose_ridge(blocks, recipe))[0]
-        return self._match(ranked(spectrum, ranking(spectrum, blocks, recipe)), work)
+        blocks = RowBlocks(work, passed, shapes, config.within(work.kept), seed)
+        spectrum = aggregate(blocks, blocks.config, choose_ridge(blocks, config))[0]
+        return self._match(ranked(spectrum, ranking(spectrum, blocks, config)), work)
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Workspace, Mask]:
-        mender = self.rows.mender
-        refills = mender is not None and mender.stretch.any()
+        imputer = self.rows.imputer
+        refills = imputer is not None and imputer.stretch.any()
         # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
-        afresh = self.recipe.standardize or refills or not keeps_its_size(self.rows)
+        afresh = self.config.standardize or refills or not keeps_its_size(self.rows)
         afresh = afresh or not self.shapes.symmetric.all()
         rows = self.values if afresh else self.work.rows
         while True:
@@ -87,10 +87,10 @@ class Refitter:
 
     def _refilled(self, picks: Integers | slice) -> Floats:
         """Run EM on the resample, since the fills owe their values to the sample too."""
-        mender, modelled = self.rows.mender, self.rows.modelled
-        assert mender is not None and modelled is not None
-        drawn = self.rows.batch.holed[picks]
-        return mender.refitted(drawn[modelled[picks]]).complete(drawn)
+        imputer, modelled = self.rows.imputer, self.rows.modelled
+        assert imputer is not None and modelled is not None
+        drawn = self.rows.batch.masked[picks]
+        return imputer.refitted(drawn[modelled[picks]]).complete(drawn)
 
     def _match(self, spectrum: Spectrum, work: Workspace) -> dict[str, Floats]:
         reference = self.fit.axes[:, : self.count]
@@ -116,9 +116,9 @@ class Refitter:
         """Return ``n_boot`` refits."""
         if resample or has_random_partitions(self.fit):
             seeds = tqdm(seed.spawn(n_boot), "refits", delay=2, leave=False, disable=not progress)
-            found = [self.refit(self.recipe, each, resample) for each in seeds]
+            found = [self.refit(self.config, each, resample) for each in seeds]
         else:
-            found = [self.refit(self.recipe, seed, False)] * n_boot
+            found = [self.refit(self.config, seed, False)] * n_boot
         dims = {"loadings": ("variable", "component"), "similarity": ("size",)}
         data = {
             name: (("draw", *dims.get(name, ("component",))), np.stack([f[name] for f in found]))
@@ -132,16 +132,16 @@ class Refitter:
         """Return eigenvalues and cosines with the fit's axes for each number of blocks."""
         names, table = component_names(self.count), {}
         for m in counts:
-            recipe = replace(self.fit.recipe, m=m, reweight=False)
+            config = replace(self.fit.config, m=m, reweight=False)
             if m == 1:
                 # Classical PCA sets nothing aside.
                 values = self.work.source
                 work = prepare(
-                    values, np.ones(len(values), bool), None, recipe.standardize, self.work.weights
+                    values, np.ones(len(values), bool), None, config.standardize, self.work.weights
                 )
                 found = self._match(work.classical(), work)
             else:
-                found = self.refit(recipe, seed, False)
+                found = self.refit(config, seed, False)
             table[m] = np.r_[found["eigenvalues"], found["cosine"], found["similarity"]]
         columns = pd.MultiIndex.from_product([["eigenvalue", "cosine", "similarity"], names])
         return pd.DataFrame(list(table.values()), pd.Index(list(table), name="m"), columns)

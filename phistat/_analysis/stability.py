@@ -66,7 +66,7 @@ def _default_count(fit: Fit, ncomp: int | None) -> int:
 
 
 def _m_is_free(fit: Fit) -> bool:
-    return fit.blocking == "random" and not isinstance(fit.recipe.aggregation, str)
+    return fit.blocking == "random" and not isinstance(fit.config.aggregation, str)
 
 
 def require_free_m(fit: Fit) -> None:
@@ -79,13 +79,13 @@ def require_free_m(fit: Fit) -> None:
 
 def _rows_dealt(fit: Fit) -> int:
     rows = fit.require_memory_rows("stability()")
-    return len(rows.retained[rows.copies.places]) if rows.table.frequency else fit.tally.nobs
+    return len(rows.retained[rows.copies.places]) if rows.table.frequency else fit.counts.nobs
 
 
 def _default_block_counts(fit: Fit) -> list[int]:
     nobs = _rows_dealt(fit)
     around = {round(math.sqrt(nobs) * factor) for factor in (0.25, 0.5, 1, 2)}
-    return sorted(m for m in {1, 2, fit.recipe.m} | around if 1 <= m <= nobs // 2)
+    return sorted(m for m in {1, 2, fit.config.m} | around if 1 <= m <= nobs // 2)
 
 
 def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -> pd.DataFrame:
@@ -114,6 +114,6 @@ def stability(
         refitter = Refitter(fit, rows, count)
         draws = refitter.draws(n_boot, resample, seed, flag("progress", progress))
         # With no ridge, smaller blocks than the fit's could be singular.
-        counts = [m for m in _default_block_counts(fit) if fit.estimate.ridge or m <= fit.recipe.m]
+        counts = [m for m in _default_block_counts(fit) if fit.estimate.ridge or m <= fit.config.m]
         profile = refitter.profile(counts, seed) if _m_is_free(fit) else None
     return Stability(draws, resample, profile, fit)

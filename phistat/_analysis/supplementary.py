@@ -75,7 +75,9 @@ def place(fit: Fit, columns: Any, argument: str = "columns") -> Iterator[Placed]
     """Yield each column, on the kept components."""
     given, rows = _columns(fit, columns, argument), fit.require_memory_rows("supplementary()")
     scores = Projector.of(fit, fit.kept).scores(rows.batch.values[rows.retained])
-    weights = (rows.table.weighing or Weights.of(np.ones(len(rows.retained)), False))[rows.retained]
+    weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[
+        rows.retained
+    ]
     for column in given:
         present = column.notna().to_numpy()
         # A constant or empty column has no correlation.

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from phistat._core.imputer import Mender
-from phistat._impute.factor_gaussian import FactorLaw
+from phistat._core.imputer import Imputer
+from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.full_em import VALUES_PER_VARIABLE
 from phistat._linalg.algebra import Integers, Mask
 from phistat._preprocessing.layout import Layout
@@ -27,12 +27,12 @@ def _worst_columns(counts: Integers, variables: pd.Index) -> str:
 
 
 def missing_notes(
-    gaps: Integers, nobs: int, layout: Layout, mender: Mender, converged: bool
+    gaps: Integers, nobs: int, layout: Layout, imputer: Imputer, converged: bool
 ) -> list[str]:
     """Count the missing cells of the fitted rows, and warn if EM did not converge."""
-    notes, variables, law = [], layout.variables, mender.model.law
+    notes, variables, gaussian = [], layout.variables, imputer.model.gaussian
     if count := int(gaps.sum()):
-        source = ", from a factor model" * isinstance(law, FactorLaw)
+        source = ", from a factor model" * isinstance(gaussian, FactorGaussian)
         notes.append(
             f"Filled {counted(count, 'missing cell')} ({_share(count, nobs * len(gaps))}), "
             f"{_worst_columns(gaps, variables)}{source}. This assumes that they are missing at "
@@ -41,7 +41,7 @@ def missing_notes(
             * (layout.formula is not None)
         )
     sparse = (gaps > nobs / 2) & (nobs - gaps < VALUES_PER_VARIABLE * len(gaps))
-    if sparse.any() and not isinstance(law, FactorLaw):
+    if sparse.any() and not isinstance(gaussian, FactorGaussian):
         notes.append(
             f"Column {listing(variables[sparse])} has few values, so its correlations are drawn "
             "toward zero."

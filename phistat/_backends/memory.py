@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from phistat._backends.cell_notes import bad_cell_note, missing_notes, unobserved_group_notes
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._core.estimate import Estimate, estimate
 from phistat._core.from_rows import Screened, column_shapes, gather_judged, gather_rows
-from phistat._core.imputer import Mended, mend_rows
-from phistat._fit.counts import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
+from phistat._core.imputer import Imputation, impute_rows
+from phistat._fit.counts import LABELS_LISTED, Counts, mostly_for_one_cell, row_traits, weight_note
 from phistat._fit.dependence import assess, read_units
 from phistat._fit.fit import Fit
 from phistat._fit.options import Options, fewer_blocks_note
 from phistat._fit.rows import MemoryRows
-from phistat._impute.model import holed
+from phistat._impute.model import masked
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
 from phistat._preprocessing.table import Table
@@ -25,29 +25,29 @@ from phistat._utils.text import label_text
 
 def _gather(
     table: Table, copies: Copies, options: Options, seed: np.random.SeedSequence, cellwise: bool
-) -> tuple[Screened, Recipe, Mended | None]:
-    """Mend the cells if asked, and screen the rows. Also return the recipe as it was asked for."""
-    rows, weights, mended = table.values[copies.places], copies.weights, None
+) -> tuple[Screened, Config, Imputation | None]:
+    """Impute the cells if asked, and screen the rows. Also return the first configuration."""
+    rows, weights, imputation = table.values[copies.places], copies.weights, None
     codes = None if table.codes is None else table.codes[copies.places]
     groups = None if table.group_labels is None else len(table.group_labels)
-    recipe = options.recipe(len(rows if table.frequency else table.values), rows.shape[1], groups)
+    config = options.config(len(rows if table.frequency else table.values), rows.shape[1], groups)
     if table.layout.fills:
         with counting_steps() as tick:
-            mended = mend_rows(rows, codes, recipe, cellwise, tick)
-        given = holed(rows, codes)
-        if given.hidden.any() or mended.bad.any():
-            shapes = column_shapes(np.where(mended.bad, np.nan, rows), codes, mended.passed)
-            rows = mended.mender.complete(mended.mender.hide(given, mended.bad))
-            screened = gather_judged(rows, codes, weights, recipe, seed, mended.passed, shapes)
-            return screened, recipe, mended
-    return gather_rows(rows, codes, weights, recipe, seed), recipe, mended
+            imputation = impute_rows(rows, codes, config, cellwise, tick)
+        given = masked(rows, codes)
+        if given.hidden.any() or imputation.bad.any():
+            shapes = column_shapes(np.where(imputation.bad, np.nan, rows), codes, imputation.passed)
+            rows = imputation.imputer.complete(imputation.imputer.hide(given, imputation.bad))
+            screened = gather_judged(rows, codes, weights, config, seed, imputation.passed, shapes)
+            return screened, config, imputation
+    return gather_rows(rows, codes, weights, config, seed), config, imputation
 
 
-def _tally(rows: MemoryRows, found: Estimate, cellwise: bool) -> Tally:
+def _counts(rows: MemoryRows, found: Estimate, cellwise: bool) -> Counts:
     table, aside = rows.table, np.flatnonzero(~rows.retained)
     nobs = len(table.values)
     places = np.flatnonzero(table.used)[aside[:LABELS_LISTED]] if len(aside) else aside
-    tally = Tally(
+    counts = Counts(
         nobs=nobs,
         incomplete=len(table.index) - nobs - table.weightless_count,
         set_aside=len(aside),
@@ -57,15 +57,15 @@ def _tally(rows: MemoryRows, found: Estimate, cellwise: bool) -> Tally:
     )
     if rows.bad is not None:
         missing = int(np.isnan(table.values).sum())
-        tally = replace(tally, missing_cells=missing, bad_cells=int(rows.bad.sum()))
+        counts = replace(counts, missing_cells=missing, bad_cells=int(rows.bad.sum()))
     if table.weights is not None:
-        tally = replace(
-            tally,
-            weighing="frequency" if table.frequency else "sampling",
+        counts = replace(
+            counts,
+            weighting="frequency" if table.frequency else "sampling",
             total=float(table.weights.sum()),
             weight_aside=float(table.weights[aside].sum()),
         )
-    return replace(tally, traits=row_traits(rows, found, tally.share_aside))
+    return replace(counts, traits=row_traits(rows, found, counts.share_aside))
 
 
 def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
@@ -73,8 +73,10 @@ def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
     (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
     dependent = read_units(table, options.cov_type, options.cov_kwds or {})
     with borrowed_threads(min(nobs, nvar)):
-        (gathered, used, kept), asked, mended = _gather(table, copies, options, seed, cellwise)
-        found = estimate(gathered, used)
+        (statistics, used, kept), asked, imputation = _gather(
+            table, copies, options, seed, cellwise
+        )
+        found = estimate(statistics, used)
     notes, firsts = [*table.notes, *fewer_blocks_note(asked, used)], copies.firsts()
     rows = MemoryRows(table, kept[firsts], used, seed)
     if table.weights is not None:
@@ -82,25 +84,27 @@ def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
         notes.append(
             weight_note(table.weights_name, table.frequency, table.weightless_count, found)
         )
-    if mended is not None:
-        bad, gaps = mended.bad[firsts], np.isnan(table.values).sum(axis=0)
-        rows = replace(rows, mender=mended.mender, bad=bad, modelled=mended.passed[firsts])
-        notes += missing_notes(gaps, nobs, table.layout, mended.mender, mended.converged)
+    if imputation is not None:
+        bad, gaps = imputation.bad[firsts], np.isnan(table.values).sum(axis=0)
+        rows = replace(
+            rows, imputer=imputation.imputer, bad=bad, modelled=imputation.passed[firsts]
+        )
+        notes += missing_notes(gaps, nobs, table.layout, imputation.imputer, imputation.converged)
         notes += unobserved_group_notes(table)
         notes += [bad_cell_note(bad, table)] if cellwise else []
     dependent, dependence = assess(rows, found, dependent)
     rows = replace(rows, dependent=dependent)
     return Fit(
         estimate=found,
-        recipe=used,
+        config=used,
         method=options.method,
         ncomp=options.ncomp,
         cov_type=options.cov_type,
         blocking="random" if table.codes is None else "groups",
         layout=table.layout,
-        tally=_tally(rows, found, cellwise),
+        counts=_counts(rows, found, cellwise),
         notes=tuple(notes),
         rows=rows,
-        mender=rows.mender,
+        imputer=rows.imputer,
         dependence=dependence,
     )

@@ -4,20 +4,20 @@ from typing import Protocol
 
 from phistat._core.mean.aggregate import Aggregator
 from phistat._core.mean.ridge import Ridge
-from phistat._core.mean.spectrum import Spectrum, Summary
+from phistat._core.mean.spectrum import RowMoments, Spectrum
 from phistat._core.mean.tails import ColumnShapes
 from phistat._linalg.algebra import Floats
 
 
-class Gathered(Protocol):
+class BlockStatistics(Protocol):
     """Data cut into blocks, in working coordinates."""
 
     @property
-    def retained(self) -> Summary:
+    def retained(self) -> RowMoments:
         """The rows that were not set aside."""
 
     @property
-    def trusted(self) -> Summary:
+    def inliers(self) -> RowMoments:
         """The rows that pass the screen. They shape the ridge, even if none is set aside."""
 
     @property
@@ -25,8 +25,8 @@ class Gathered(Protocol):
         """Which columns are discrete or skewed, if any rows are at hand to tell."""
 
     @property
-    def winsorised(self) -> Summary | None:
-        """The trusted rows with the long ones pulled in, if their tails are heavy."""
+    def winsorised(self) -> RowMoments | None:
+        """The inlying rows with the long ones pulled in, if their tails are heavy."""
 
     @property
     def any_set_aside(self) -> bool:

@@ -14,7 +14,7 @@ Aggregation = Mean | Literal["pca", "ppca"]
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Config:
     """The options, with every default filled in.
 
     ``screen`` is "strict", "full", "variances" or "off". With ``one_pass``, the partition is drawn
@@ -59,11 +59,11 @@ class Recipe:
         """Tell which rows go into the blocks."""
         return retained if self.screens_blocks else np.ones_like(retained)
 
-    def within(self, retained: Mask) -> "Recipe":
-        """Return the recipe with no more blocks than the rows in them can fill."""
+    def within(self, retained: Mask) -> "Config":
+        """Return the configuration with no more blocks than the rows in them can fill."""
         return replace(self, m=min(self.m, int(self.blocked(retained).sum()) // 2))
 
-    def in_memory(self, nobs: int, nvar: int) -> "Recipe":
-        """Return the recipe for random blocks in memory, in one pass where that can be."""
+    def in_memory(self, nobs: int, nvar: int) -> "Config":
+        """Return the configuration for random blocks in memory, in one pass where that can be."""
         simple = self.screens_blocks and self.repeats == 1 and self.aggregation != "ppca"
         return replace(self, one_pass=simple and is_tall(nobs, nvar, self.m))

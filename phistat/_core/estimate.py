@@ -1,11 +1,11 @@
-"""The estimator. Memory, Dask and sites differ only in the `Gathered` that they bring to it."""
+"""The estimator. Memory, Dask and sites differ only in the `BlockStatistics` they bring."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phistat._core.block_statistics import Gathered
-from phistat._core.config import Recipe
+from phistat._core.block_statistics import BlockStatistics
+from phistat._core.config import Config
 from phistat._core.mean.aggregate import decompose_product
 from phistat._core.mean.decompose import decompose, make_aggregator
 from phistat._core.mean.ridge import Ridge, auto_ridge, paper_ridge
@@ -48,17 +48,17 @@ class Estimate:
         return replace(self, spectrum=spectrum, ridges=ridges)
 
 
-def estimate(data: Gathered, recipe: Recipe) -> Estimate:
+def estimate(data: BlockStatistics, config: Config) -> Estimate:
     """Fit gathered data."""
     kept = data.retained
-    ridge = choose_ridge(data, recipe)
-    spectrum, cosines = aggregate(data, recipe, ridge)
-    if recipe.reweight:
+    ridge = choose_ridge(data, config)
+    spectrum, cosines = aggregate(data, config, ridge)
+    if config.reweight:
         spectrum, cosines = replace(data.classical(), raw=spectrum.raw), None
-    exposed = recipe.screen == "variances" and data.any_set_aside and not recipe.reweight
+    exposed = config.screen == "variances" and data.any_set_aside and not config.reweight
     captured = captured_shares(spectrum.axes, data.winsorised or kept) if exposed else ()
-    keys = ranking(spectrum, data, recipe)
-    spectrum = _lift_and_sign(spectrum, None if recipe.ridge == "paper" else cosines, data)
+    keys = ranking(spectrum, data, config)
+    spectrum = _lift_and_sign(spectrum, None if config.ridge == "paper" else cosines, data)
     spectrum = ranked(spectrum, keys)
     ridges = None if ridge.by_component is None else ridge.by_component[: len(spectrum.raw)]
     return Estimate(
@@ -66,20 +66,20 @@ def estimate(data: Gathered, recipe: Recipe) -> Estimate:
     )
 
 
-def choose_ridge(data: Gathered, recipe: Recipe) -> Ridge:
-    """Return the ridge that the recipe asks for."""
+def choose_ridge(data: BlockStatistics, config: Config) -> Ridge:
+    """Return the ridge that the configuration asks for."""
     nvar = len(data.retained.center)
-    if isinstance(recipe.aggregation, str):
+    if isinstance(config.aggregation, str):
         return Ridge(0.0)
-    if recipe.ridge == "auto":
-        ridge = auto_ridge(data.trusted, data.winsorised, recipe.aggregation, data.block_size)
+    if config.ridge == "auto":
+        ridge = auto_ridge(data.inliers, data.winsorised, config.aggregation, data.block_size)
         return _with_room(ridge, data)
-    if recipe.ridge == "paper":
+    if config.ridge == "paper":
         return paper_ridge(data.total_variance(), nvar)
-    return Ridge(recipe.ridge)
+    return Ridge(config.ridge)
 
 
-def _with_room(ridge: Ridge, data: Gathered) -> Ridge:
+def _with_room(ridge: Ridge, data: BlockStatistics) -> Ridge:
     """Widen the ridge along each discrete or skewed column, so its rare values look ordinary."""
     if data.shapes is None or data.shapes.symmetric.all() or ridge.axes is None:
         return ridge
@@ -90,35 +90,37 @@ def _with_room(ridge: Ridge, data: Gathered) -> Ridge:
     return ridge.widened(data.lift(ridge.axes)[room > 0] * np.sqrt(room[room > 0])[:, None])
 
 
-def aggregate(data: Gathered, recipe: Recipe, ridge: Ridge) -> tuple[Spectrum, Floats | None]:
+def aggregate(
+    data: BlockStatistics, config: Config, ridge: Ridge
+) -> tuple[Spectrum, Floats | None]:
     """Return the aggregate's axes, and their cosines with the retained rows' own if others."""
-    if recipe.aggregation == "pca":
+    if config.aggregation == "pca":
         return data.classical(), None
     own = data.retained.own
-    if isinstance(recipe.aggregation, str):
+    if isinstance(config.aggregation, str):
         raw, axes = decompose_product(data.product())
     else:
-        aggregator = make_aggregator(recipe.aggregation, ridge, data.trusted.own.values)
+        aggregator = make_aggregator(config.aggregation, ridge, data.inliers.own.values)
         raw, axes = decompose(data.phi_average(aggregator, ridge), aggregator, ridge)
     if ridge.axes is not own.axes:
         axes = product(own.axes.T, axes if ridge.axes is None else product(ridge.axes, axes))
     count = data.most_components
-    cosines = settle_null_axes(axes, data.rank(recipe.aggregation == "ppca"), own)[:, :count]
+    cosines = settle_null_axes(axes, data.rank(config.aggregation == "ppca"), own)[:, :count]
     return measure(cosines, raw[:count], own), cosines
 
 
-def ranking(spectrum: Spectrum, data: Gathered, recipe: Recipe) -> Floats:
+def ranking(spectrum: Spectrum, data: BlockStatistics, config: Config) -> Floats:
     """Return what orders the components: their variances, unless the blocks held outliers."""
     variances = spectrum.eigenvalues
-    if not recipe.screens_blocks:
+    if not config.screens_blocks:
         # A stable sort then keeps the mean's order, but for components with no variance.
         return 1.0 * (variances > 0)
-    if recipe.classical or data.winsorised is None:
+    if config.classical or data.winsorised is None:
         return variances
     return ranking_variances(variances, data.winsorised.along(spectrum.axes), data.winsorised.dof)
 
 
-def _lift_and_sign(spectrum: Spectrum, cosines: Floats | None, data: Gathered) -> Spectrum:
+def _lift_and_sign(spectrum: Spectrum, cosines: Floats | None, data: BlockStatistics) -> Spectrum:
     """Express the axes over the columns, each with its largest entry positive.
 
     The blocks' noise must not choose between two entries of nearly one size. So given

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._core.mean.aggregate import Aggregator, covariance_root
 from phistat._core.mean.ridge import Ridge
-from phistat._core.mean.spectrum import Spectrum, Summary, require_variation
+from phistat._core.mean.spectrum import RowMoments, Spectrum, require_variation
 from phistat._core.mean.tails import ColumnShapes, winsor_weights
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.moments import Moments, PackedStack, column_scale
@@ -30,16 +30,16 @@ class Pooled:
         divisor = moments.count - moments.count / size
         return cls(origin + moments.mean, moments.covariance(divisor), size - 1)
 
-    def scaled(self, scale: Floats) -> Summary:
+    def scaled(self, scale: Floats) -> RowMoments:
         """Return the summary in these units."""
         covariance = self.covariance / np.outer(scale, scale)
         require_variation(covariance)
-        return Summary(self.center, scale, np.diag(covariance).copy(), covariance, self.dof)
+        return RowMoments(self.center, scale, np.diag(covariance).copy(), covariance, self.dof)
 
 
 @dataclass(frozen=True)
 class MomentBlocks:
-    """See `Gathered`. Every field is unscaled.
+    """See `BlockStatistics`. Every field is unscaled.
 
     ``kept`` are the retained rows, and ``passed`` those that pass the screen if they differ.
     ``blocks`` are the block covariances, a partition at a time, and ``variances`` are the
@@ -58,65 +58,65 @@ class MomentBlocks:
     shapes: ColumnShapes | None = None
 
     @cached_property
-    def retained(self) -> Summary:
-        """See `Gathered`."""
+    def retained(self) -> RowMoments:
+        """See `BlockStatistics`."""
         scale: Floats = np.ones(len(self.variances))
         if self.standardize:
             scale = column_scale(np.diag(self.kept.covariance), self.kept.center)
         return self.kept.scaled(scale)
 
     @cached_property
-    def trusted(self) -> Summary:
-        """See `Gathered`."""
+    def inliers(self) -> RowMoments:
+        """See `BlockStatistics`."""
         return self.retained if self.passed is None else self.passed.scaled(self.retained.scale)
 
     @cached_property
-    def winsorised(self) -> Summary | None:
-        """See `Gathered`. It comes from the sample."""
+    def winsorised(self) -> RowMoments | None:
+        """See `BlockStatistics`. It comes from the sample."""
         if self.sample is None or self.shapes is None:
             return None
-        trusted, every = self.trusted, np.ones(len(self.sample), dtype=bool)
-        pulls = winsor_weights(self.sample, every, self.shapes, trusted, self.lift)
+        inliers, every = self.inliers, np.ones(len(self.sample), dtype=bool)
+        pulls = winsor_weights(self.sample, every, self.shapes, inliers, self.lift)
         if pulls is None:
             return None
-        moments = Moments.of((self.sample - trusted.center) / trusted.scale, pulls)
-        return replace(trusted, covariance=moments.covariance(len(pulls) - 1))
+        moments = Moments.of((self.sample - inliers.center) / inliers.scale, pulls)
+        return replace(inliers, covariance=moments.covariance(len(pulls) - 1))
 
     @property
     def block_size(self) -> float:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return float(self.sizes.mean())
 
     @property
     def most_components(self) -> int:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return min(self.nobs, len(self.variances))
 
     def rank(self, product: bool) -> int:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return int(np.maximum(self.sizes - 1, 0).sum()) // (2 if product else 1)
 
     def total_variance(self) -> float:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return float((self.variances / self.retained.scale**2).sum())
 
     def classical(self) -> Spectrum:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         own, count = self.retained.own, self.most_components
         return Spectrum.exact(own.values[:count], own.axes[:, :count])
 
     def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return aggregator.over_covariances(self.blocks, self.sizes, self.retained.scale, ridge)
 
     def product(self) -> Floats:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         squares = np.outer(self.retained.scale, self.retained.scale)
         roots = np.array([covariance_root(block / squares) for block in self.blocks[:]])
         return (roots[::2] @ roots[1::2]).mean(axis=0)
 
     def lift(self, axes: Floats) -> Floats:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return axes
 
 
@@ -132,7 +132,7 @@ def _pool(means: Floats, blocks: Floats, sizes: Floats, between: bool) -> Pooled
 
 
 def gather_sites(
-    means: Floats, blocks: Floats, sizes: Floats, recipe: Recipe, between: bool
+    means: Floats, blocks: Floats, sizes: Floats, config: Config, between: bool
 ) -> tuple[MomentBlocks, Mask]:
     """Screen the sites, each of which is a block. Also return which are retained."""
 
@@ -140,10 +140,10 @@ def gather_sites(
         return _pool(means[chosen], blocks[chosen], sizes[chosen], between)
 
     everyone = np.ones(len(sizes), dtype=bool)
-    passed = consistent_blocks(blocks, sizes) if recipe.needs_screen else everyone
-    kept = recipe.retained(passed)
-    blocked = recipe.blocked(kept)
-    gathered = MomentBlocks(
+    passed = consistent_blocks(blocks, sizes) if config.needs_screen else everyone
+    kept = config.retained(passed)
+    blocked = config.blocked(kept)
+    statistics = MomentBlocks(
         kept=pool(kept, between),
         passed=None if np.array_equal(passed, kept) else pool(passed, between),
         blocks=blocks[blocked],
@@ -151,6 +151,6 @@ def gather_sites(
         variances=np.diag(pool(blocked, True).covariance),
         nobs=int(sizes.sum()),
         any_set_aside=not kept.all(),
-        standardize=recipe.standardize,
+        standardize=config.standardize,
     )
-    return gathered, kept
+    return statistics, kept

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phistat._core.block_statistics import Gathered
-from phistat._core.config import Recipe
+from phistat._core.block_statistics import BlockStatistics
+from phistat._core.config import Config
 from phistat._core.from_scan import scan_rows
 from phistat._core.mean.aggregate import Aggregator, product_of_halves
 from phistat._core.mean.ridge import Ridge
-from phistat._core.mean.spectrum import Spectrum, Summary
+from phistat._core.mean.spectrum import RowMoments, Spectrum
 from phistat._core.mean.tails import ColumnShapes, winsor_weights
 from phistat._core.workspace import Workspace, prepare
 from phistat._impute.fit import group_medians
-from phistat._impute.model import holed
+from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.blocks import BlockSource
 from phistat._linalg.moments import rows_pieces, subtract_group_medians, typical_row
@@ -33,22 +33,22 @@ _SHORT_BLOCK, _COPY_BYTES = 3, 64 * 2**20
 
 @dataclass(frozen=True)
 class RowBlocks:
-    """See `Gathered`. ``passed`` marks the rows that pass the screen."""
+    """See `BlockStatistics`. ``passed`` marks the rows that pass the screen."""
 
     work: Workspace
     passed: Mask
     shapes: ColumnShapes | None
-    recipe: Recipe
+    config: Config
     seed: np.random.SeedSequence
 
     @property
-    def retained(self) -> Summary:
-        """See `Gathered`."""
+    def retained(self) -> RowMoments:
+        """See `BlockStatistics`."""
         return self.work.retained
 
     @cached_property
-    def trusted(self) -> Summary:
-        """See `Gathered`."""
+    def inliers(self) -> RowMoments:
+        """See `BlockStatistics`."""
         if np.array_equal(self.passed, self.work.kept):
             return self.retained
         covariance, dof = self.work.covariance_of(self.passed)
@@ -58,38 +58,38 @@ class RowBlocks:
         return replace(self.retained, center=center, covariance=covariance, dof=dof)
 
     @cached_property
-    def winsorised(self) -> Summary | None:
-        """See `Gathered`. Groups go without, so that they give what sites would."""
-        work, trusted = self.work, self.trusted
+    def winsorised(self) -> RowMoments | None:
+        """See `BlockStatistics`. Groups go without, so that they give what sites would."""
+        work, inliers = self.work, self.inliers
         if self.shapes is None or work.codes is not None:
             return None
-        pulls = winsor_weights(work.source, self.passed, self.shapes, trusted, work.lift)
+        pulls = winsor_weights(work.source, self.passed, self.shapes, inliers, work.lift)
         if pulls is None:
             return None
-        return replace(trusted, covariance=work.covariance_of(self.passed, pulls)[0])
+        return replace(inliers, covariance=work.covariance_of(self.passed, pulls)[0])
 
     @property
     def any_set_aside(self) -> bool:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return not self.work.kept.all()
 
     @cached_property
     def _blocked(self) -> Mask:
-        return self.recipe.blocked(self.work.kept)
+        return self.config.blocked(self.work.kept)
 
     @property
     def block_size(self) -> float:
-        """See `Gathered`."""
-        return np.count_nonzero(self._blocked) / self.recipe.m
+        """See `BlockStatistics`."""
+        return np.count_nonzero(self._blocked) / self.config.m
 
     @property
     def most_components(self) -> int:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return self.work.rows.shape[1]
 
     def _partitions(self) -> Iterator[list[Integers]]:
         if self.work.codes is None:
-            return random_stacks(self._blocked, self.recipe.m, self.recipe.repeats, self.seed)
+            return random_stacks(self._blocked, self.config.m, self.config.repeats, self.seed)
         places = np.flatnonzero(self._blocked)
         stacks = group_stacks(self.work.codes[places])
         if self.work.weights is not None:
@@ -98,15 +98,15 @@ class RowBlocks:
         return iter([[places[stack] for stack in stacks if stack.shape[1] > 1]])
 
     def rank(self, product: bool) -> int:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         count = int(np.count_nonzero(self._blocked))
-        means = self.recipe.m
+        means = self.config.m
         if self.work.codes is not None:
             means = len(np.unique(self.work.codes[self._blocked]))
-        return self.recipe.repeats * (count // 2 - 1 if product else count - means)
+        return self.config.repeats * (count // 2 - 1 if product else count - means)
 
     def total_variance(self) -> float:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         rows, blocked, scale = self.work.source, self._blocked, self.retained.scale
         mean = rows.mean(axis=0, where=True if blocked.all() else blocked[:, None])
 
@@ -116,18 +116,18 @@ class RowBlocks:
         return sum_pieces(term, rows_pieces(rows)) / (np.count_nonzero(blocked) - 1)
 
     def classical(self) -> Spectrum:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return self.work.classical()
 
     def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         work, partitions, whitening = self.work, self._partitions(), ridge.whitening
         source = BlockSource(work.rows, work.scaled, work.row_weights)
         if whitening is None:
             return aggregator.over_rows(source, partitions)
         mapping = work.scaled(whitening.T).T
         short = self.block_size < _SHORT_BLOCK * len(mapping)
-        if not (short and self.recipe.repeats > 1 and work.rows.nbytes <= _COPY_BYTES):
+        if not (short and self.config.repeats > 1 and work.rows.nbytes <= _COPY_BYTES):
             return aggregator.over_rows(replace(source, convert=lambda x: x @ mapping), partitions)
         origin, whitened = typical_row(work.rows, work.kept), np.empty_like(work.rows)
         map_pieces(
@@ -137,7 +137,7 @@ class RowBlocks:
         return aggregator.over_rows(replace(source, rows=whitened, convert=lambda x: x), partitions)
 
     def product(self) -> Floats:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         codes = self.work.codes
         if codes is not None and np.bincount(codes, self._blocked).min() < 2:
             raise DataError(
@@ -148,70 +148,70 @@ class RowBlocks:
         return product_of_halves(source, self._partitions())
 
     def lift(self, axes: Floats) -> Floats:
-        """See `Gathered`."""
+        """See `BlockStatistics`."""
         return self.work.lift(axes)
 
 
 class Screened(NamedTuple):
     """Rows that are ready for the estimator."""
 
-    gathered: Gathered
-    recipe: Recipe
+    statistics: BlockStatistics
+    config: Config
     kept: Mask
 
 
 def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:
     """Describe the columns of the rows that pass the screen, in which NaN is a hidden cell."""
-    rows = rows if codes is None else rows - group_medians(holed(rows, codes))[codes]
+    rows = rows if codes is None else rows - group_medians(masked(rows, codes))[codes]
     places = sample_places(np.where(np.isnan(rows), 0, rows))
     return ColumnShapes.of(rows[places[passed[places]]])
 
 
 def screen_rows(
-    rows: Floats, codes: Integers | None, recipe: Recipe
+    rows: Floats, codes: Integers | None, config: Config
 ) -> tuple[Mask, ColumnShapes | None]:
     """Return which rows pass the screen, and the shapes of their columns."""
-    if not recipe.needs_screen:
+    if not config.needs_screen:
         return np.ones(len(rows), dtype=bool), None
-    judged = rows if codes is None else subtract_group_medians(rows, codes)
-    places = sample_places(judged)
-    screen = fit_screen(judged[places], len(rows), recipe.standardize, recipe.strict)
-    passed = np.ones(len(rows), dtype=bool) if screen is None else screen.retains(judged)
-    return passed, ColumnShapes.of(judged[places[passed[places]]])
+    screened = rows if codes is None else subtract_group_medians(rows, codes)
+    places = sample_places(screened)
+    screen = fit_screen(screened[places], len(rows), config.standardize, config.strict)
+    passed = np.ones(len(rows), dtype=bool) if screen is None else screen.retains(screened)
+    return passed, ColumnShapes.of(screened[places[passed[places]]])
 
 
 def gather_rows(
     rows: Floats,
     codes: Integers | None,
     weights: Weights | None,
-    recipe: Recipe,
+    config: Config,
     seed: np.random.SeedSequence,
 ) -> Screened:
     """Screen the rows and cut them into blocks."""
     if codes is None and weights is None:
-        recipe = recipe.in_memory(*rows.shape)
-    if recipe.one_pass:
+        config = config.in_memory(*rows.shape)
+    if config.one_pass:
         places = sample_places(rows)
-        screen = fit_screen(rows[places], len(rows), recipe.standardize, recipe.strict)
-        scanned, kept = scan_rows(rows, screen, recipe, seed)
+        screen = fit_screen(rows[places], len(rows), config.standardize, config.strict)
+        scanned, kept = scan_rows(rows, screen, config, seed)
         sample = rows[places[kept[places]]]
         scanned = replace(scanned, sample=sample, shapes=ColumnShapes.of(sample))
-        return Screened(scanned, recipe, kept)
-    return gather_judged(rows, codes, weights, recipe, seed, *screen_rows(rows, codes, recipe))
+        return Screened(scanned, config, kept)
+    return gather_judged(rows, codes, weights, config, seed, *screen_rows(rows, codes, config))
 
 
 def gather_judged(
     rows: Floats,
     codes: Integers | None,
     weights: Weights | None,
-    recipe: Recipe,
+    config: Config,
     seed: np.random.SeedSequence,
     passed: Mask,
     shapes: ColumnShapes | None,
 ) -> Screened:
     """Cut rows into blocks, given which of them pass the screen."""
-    kept = recipe.retained(passed)
+    kept = config.retained(passed)
     if codes is None:
-        recipe = recipe.within(kept)
-    work = prepare(rows, kept, codes, recipe.standardize, weights)
-    return Screened(RowBlocks(work, passed, shapes, recipe, seed), recipe, kept)
+        config = config.within(kept)
+    work = prepare(rows, kept, codes, config.standardize, weights)
+    return Screened(RowBlocks(work, passed, shapes, config, seed), config, kept)

@@ -6,7 +6,7 @@ from operator import add
 
 import numpy as np
 
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, Pooled
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.moments import Moments, PackedStack, typical_row
@@ -16,18 +16,18 @@ from phistat._robust.screen import Screen
 
 
 def scan_rows(
-    rows: Floats, screen: Screen | None, recipe: Recipe, seed: np.random.SeedSequence
+    rows: Floats, screen: Screen | None, config: Config, seed: np.random.SeedSequence
 ) -> tuple[MomentBlocks, Mask]:
     """Return the blocks of one partition, less the rows set aside, and which rows are retained."""
     nobs, nvar = rows.shape
     kept = np.ones(nobs, dtype=bool)
     origin = typical_row(rows, kept) if screen is None else screen.origin
-    stacks = next(random_stacks(kept, recipe.m, 1, seed))
+    stacks = next(random_stacks(kept, config.m, 1, seed))
     # A block too long for the cache is summed in stretches.
     stretches = pieces((stacks[0].shape[1], nvar), at_least=2 * nvar)
     # Broadcasting a whole tile is faster than broadcasting one short row.
     origins = np.tile(origin, (stretches[0].stop, 1))
-    covariances, sizes = PackedStack.empty(recipe.m, nvar), np.empty(recipe.m)
+    covariances, sizes = PackedStack.empty(config.m, nvar), np.empty(config.m)
 
     def sum_stretch(members: Integers) -> Moments:
         blocks = rows.take(members, axis=0)
@@ -51,7 +51,7 @@ def scan_rows(
         for piece in pieces((*stack.shape, nvar))
     ]
     retained = Pooled.of(origin, sum_pieces(sum_batch, batches))
-    gathered = MomentBlocks(
+    statistics = MomentBlocks(
         kept=retained,
         passed=None,
         blocks=covariances,
@@ -59,6 +59,6 @@ def scan_rows(
         variances=np.diag(retained.covariance),
         nobs=nobs,
         any_set_aside=not kept.all(),
-        standardize=recipe.standardize,
+        standardize=config.standardize,
     )
-    return gathered, kept
+    return statistics, kept

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._impute.factor_em import MOST_FACTORS
-from phistat._impute.factor_gaussian import FactorLaw
-from phistat._impute.fit import fit_model, full_fitter, takes_full_law
-from phistat._impute.full_em import Expected, Tick
+from phistat._impute.factor_gaussian import FactorGaussian
+from phistat._impute.fit import fit_model, full_fitter, supports_full_covariance
+from phistat._impute.full_em import ExpectedSums, Tick
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import Holed, Model, counted_shares, holed
+from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust.cells import CellRule
-from phistat._robust.detector import Judge, Rules, learn_judge
+from phistat._robust.detector import Detector, DetectorOptions, fit_detector
 
 _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
 # Past this many rows, EM runs on a sample and is corrected by a few passes over the table. They
@@ -24,7 +24,7 @@ _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
 SAMPLE_ROWS, _SAMPLED_TOLERANCE, _MOST_PASSES = 10_000, 0.01, 50
 # A sample will do if every two columns share this many of its rows for each variable.
 _SHARED_PER_VARIABLE = 3
-# An outlying row would be extrapolated wildly. So a fill stays within its column's trusted
+# An outlying row would be extrapolated wildly. So a fill stays within its column's inlying
 # values, or this many standard deviations.
 _FURTHEST_FILL = 5
 # A number that data is unlikely to hold, to hash in place of NaN.
@@ -32,35 +32,35 @@ _STAND_IN = 2.718281828
 
 
 @dataclass(frozen=True)
-class Mender:
+class Imputer:
     """What a fit knows of its cells.
 
     ``model`` fills them, and ``stretch`` gives filled rows their variance back. ``bounds`` are the
-    least and greatest deviations that a reported fill may have. ``cells`` finds the bad cells. If
-    ``spares_rows``, a row that is bad as a whole keeps its cells, so that it stays an outlier.
+    least and greatest deviations that a reported fill may have. ``cells`` finds the bad cells. With
+    ``keeps_outlying_rows``, a row that is bad as a whole keeps its cells, and so stays an outlier.
     """
 
-    model: Model
+    model: ImputationModel
     stretch: Floats
     bounds: Floats
     cells: CellRule | None
-    spares_rows: bool
+    keeps_outlying_rows: bool
 
     @classmethod
     def of(
-        cls, fitted: "Fitted", trusted: Holed, cells: CellRule | None, spares_rows: bool
-    ) -> "Mender":
-        """Bound the fills by the trusted cells."""
+        cls, fitted: "EMFit", inliers: MaskedRows, cells: CellRule | None, keeps_outlying_rows: bool
+    ) -> "Imputer":
+        """Bound the fills by the inlying cells."""
         model = fitted.model
-        deviations = np.where(trusted.hidden, 0, trusted.rows - trusted.each(model.centers))
-        reach = _FURTHEST_FILL * np.sqrt(model.law.variances)
+        deviations = np.where(inliers.hidden, 0, inliers.rows - inliers.each(model.centers))
+        extent = _FURTHEST_FILL * np.sqrt(model.gaussian.variances)
         bounds = [
-            np.minimum(deviations.min(axis=0), -reach),
-            np.maximum(deviations.max(axis=0), reach),
+            np.minimum(deviations.min(axis=0), -extent),
+            np.maximum(deviations.max(axis=0), extent),
         ]
-        return cls(model, fitted.stretch, np.array(bounds), cells, spares_rows)
+        return cls(model, fitted.stretch, np.array(bounds), cells, keeps_outlying_rows)
 
-    def fill(self, data: Holed) -> Floats:
+    def fill(self, data: MaskedRows) -> Floats:
         """Return the rows with hidden cells at their expectations, within bounds."""
         filled, centers = self.model.fill(data), data.each(self.model.centers)
         return np.clip(
@@ -71,25 +71,25 @@ class Mender:
             where=data.hidden,
         )
 
-    def hide(self, data: Holed, bad: Mask) -> Holed:
+    def hide(self, data: MaskedRows, bad: Mask) -> MaskedRows:
         """Add the bad cells to the missing ones."""
-        if self.spares_rows and self.cells is not None:
+        if self.keeps_outlying_rows and self.cells is not None:
             bad = bad & ~self.cells.bad_as_a_whole(bad, data.hidden)[:, None]
         return replace(data, hidden=data.hidden | bad)
 
-    def complete(self, data: Holed, times: int = 1) -> Floats:
+    def complete(self, data: MaskedRows, times: int = 1) -> Floats:
         """Return filled and stretched rows, whose covariance is EM's."""
         return self.model.fill(data, self.stretch if self.stretch.any() else None, times)
 
-    def refitted(self, data: Holed) -> "Mender":
-        """Return the mender of a resample."""
-        full = not isinstance(self.model.law, FactorLaw)
+    def refitted(self, data: MaskedRows) -> "Imputer":
+        """Return the imputer of a resample."""
+        full = not isinstance(self.model.gaussian, FactorGaussian)
         model, stretch, _ = fit_exactly(data, self.model, full, lambda: None, _RESAMPLE_TOLERANCE)
         return replace(self, model=model, stretch=stretch)
 
     def nearest_groups(self, rows: Floats) -> Integers:
         """Return the group whose centre is nearest to each row's observed cells."""
-        variances = self.model.law.variances
+        variances = self.model.gaussian.variances
         weights = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
         least, codes = np.full(len(rows), np.inf), np.zeros(len(rows), dtype=int)
         for code, center in enumerate(self.model.centers):
@@ -99,26 +99,28 @@ class Mender:
         return codes
 
 
-class Fitted(NamedTuple):
+class EMFit(NamedTuple):
     """A model, its stretch, and whether EM converged."""
 
-    model: Model
+    model: ImputationModel
     stretch: Floats
     converged: bool
 
 
-class Mended(NamedTuple):
-    """A mender, and its verdicts on the rows that it was fitted to."""
+class Imputation(NamedTuple):
+    """An imputer, and its verdicts on the rows that it was fitted to."""
 
-    mender: Mender
+    imputer: Imputer
     bad: Mask
     passed: Mask
     converged: bool
 
 
-def rules_for(recipe: Recipe, nobs: int, full: bool, cellwise: bool) -> Rules:
-    """Return what the judge must look for."""
-    return Rules(nobs, full, cellwise, recipe.needs_screen, recipe.standardize, recipe.strict)
+def detector_options(config: Config, nobs: int, full: bool, cellwise: bool) -> DetectorOptions:
+    """Return what the detector must look for."""
+    return DetectorOptions(
+        nobs, full, cellwise, config.needs_screen, config.standardize, config.strict
+    )
 
 
 def sample_keys(rows: Floats, salt: int = 0) -> Integers:
@@ -127,7 +129,7 @@ def sample_keys(rows: Floats, salt: int = 0) -> Integers:
 
 
 def stands_for_table(hidden: Mask, full: bool = True) -> bool:
-    """Tell whether a sample sees enough of every column, or for a full law of every pair."""
+    """Tell whether a sample sees enough of every column, or for a full model of every pair."""
     seen = 1.0 - hidden
     if not full:
         return bool(seen.sum(axis=0).min() >= _SHARED_PER_VARIABLE * MOST_FACTORS)
@@ -135,62 +137,69 @@ def stands_for_table(hidden: Mask, full: bool = True) -> bool:
 
 
 def fit_exactly(
-    data: Holed, start: Model, full: bool, tick: Tick, tolerance: float = _TOLERANCE
-) -> Fitted:
+    data: MaskedRows, start: ImputationModel, full: bool, tick: Tick, tolerance: float = _TOLERANCE
+) -> EMFit:
     """Run EM on all of these rows."""
     model, converged = fit_model(data, start, full, tolerance, tick)
-    law = model.law
-    if isinstance(law, FactorLaw):
+    gaussian = model.gaussian
+    if isinstance(gaussian, FactorGaussian):
         gaps = Gaps(data.hidden)
-        filled, unseen = law.fill(data.rows - data.each(model.centers), gaps)
+        filled, unseen = gaussian.fill(data.rows - data.each(model.centers), gaps)
         cells = np.column_stack([np.ones(len(data)), ~data.hidden])
         counts = data.group_sums(cells, len(model.centers))
         unseen *= counted_shares(counts[:, :1], counts[:, 1:])
-        return Fitted(model, law.stretch(filled, gaps, unseen), converged)
-    sums = Expected.of(model, data)
-    return Fitted(model, law.stretch(sums.scatter, sums.unseen), converged)
+        return EMFit(model, gaussian.stretch(filled, gaps, unseen), converged)
+    sums = ExpectedSums.of(model, data)
+    return EMFit(model, gaussian.stretch(sums.scatter, sums.unseen), converged)
 
 
 def fit_by_passes(
-    sample: Holed,
-    start: Model,
-    expect: Callable[[Model], Expected],
+    sample: MaskedRows,
+    start: ImputationModel,
+    expect: Callable[[ImputationModel], ExpectedSums],
     nobs: int,
     passes: int,
     tick: Tick,
-) -> Fitted:
+) -> EMFit:
     """Run EM on a table through a sample, and at most ``passes`` calls of ``expect``."""
     tolerance = _SAMPLED_TOLERANCE / np.sqrt(nobs)
     model, sums, converged = full_fitter(sample, start, tick).refine(
         start, expect, tolerance, passes
     )
-    assert not isinstance(model.law, FactorLaw)
-    return Fitted(model, model.law.stretch(sums.scatter, sums.unseen), converged)
+    assert not isinstance(model.gaussian, FactorGaussian)
+    return EMFit(model, model.gaussian.stretch(sums.scatter, sums.unseen), converged)
 
 
-def mend_rows(
-    rows: Floats, codes: Integers | None, recipe: Recipe, cellwise: bool, tick: Tick
-) -> Mended:
-    """Judge the cells and rows of a matrix in which NaN is missing, and fit the trusted ones."""
-    data, (nobs, nvar) = holed(rows, codes), rows.shape
+def impute_rows(
+    rows: Floats, codes: Integers | None, config: Config, cellwise: bool, tick: Tick
+) -> Imputation:
+    """Detect the outlying cells and rows of a matrix with NaN for missing, and model the rest."""
+    data, (nobs, nvar) = masked(rows, codes), rows.shape
     ngroups = 1 if codes is None else int(codes.max()) + 1
-    full = takes_full_law(rows.size - int(data.hidden.sum()), nvar, ngroups)
+    full = supports_full_covariance(rows.size - int(data.hidden.sum()), nvar, ngroups)
     keys = sample_keys(rows)
     places = lowest(keys, SAMPLE_ROWS if codes is None else nobs)
     if len(places) < nobs and not stands_for_table(data.hidden[places], full):
         places = lowest(keys, nobs)
-    judge: Judge = learn_judge(data[places], rules_for(recipe, nobs, full, cellwise), tick)
-    bad, passed = judge(data)
-    trusted = replace(data, hidden=data.hidden | bad)
-    sample = trusted[places[passed[places]]]
+    detector: Detector = fit_detector(
+        data[places], detector_options(config, nobs, full, cellwise), tick
+    )
+    bad, passed = detector(data)
+    inliers = replace(data, hidden=data.hidden | bad)
+    sample = inliers[places[passed[places]]]
     if len(places) == nobs:
-        fitted = fit_exactly(sample, judge.model, full, tick)
+        fitted = fit_exactly(sample, detector.model, full, tick)
     elif not full:
-        fitted = fit_exactly(trusted[passed], judge.model, full, tick)
+        fitted = fit_exactly(inliers[passed], detector.model, full, tick)
     else:
-        table = trusted if passed.all() else trusted[passed]
+        table = inliers if passed.all() else inliers[passed]
         fitted = fit_by_passes(
-            sample, judge.model, lambda model: Expected.of(model, table), nobs, _MOST_PASSES, tick
+            sample,
+            detector.model,
+            lambda model: ExpectedSums.of(model, table),
+            nobs,
+            _MOST_PASSES,
+            tick,
         )
-    mender = Mender.of(fitted, sample, judge.cells, recipe.screen != "off")
-    return Mended(mender, bad, passed, fitted.converged)
+    imputer = Imputer.of(fitted, sample, detector.cells, config.screen != "off")
+    return Imputation(imputer, bad, passed, fitted.converged)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._core.mean.spectrum import Spectrum, Summary, require_variation
+from phistat._core.mean.spectrum import RowMoments, Spectrum, require_variation
 from phistat._linalg.algebra import EPS, Floats, Integers, Mask, descending_eigh
 from phistat._linalg.blocks import BlockSource
 from phistat._linalg.moments import center_groups, column_scale, kept_moments, typical_row
@@ -27,7 +27,7 @@ class Workspace:
     divisor: Floats | None
     span: RowSpan | None
     kept: Mask
-    retained: Summary
+    retained: RowMoments
     weights: Weights | None
 
     @property
@@ -121,5 +121,5 @@ def prepare(
             scale = divisor = column_scale(variances, center)
             covariance = covariance / scale / scale[:, None]
     require_variation(covariance)
-    summary = Summary(center, scale, variances / scale**2, covariance, dof)
+    summary = RowMoments(center, scale, variances / scale**2, covariance, dof)
     return Workspace(source, codes, rows, divisor, span, kept, summary, weights)

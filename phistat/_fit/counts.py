@@ -29,11 +29,11 @@ _LEAST_SHARE, _ONE_SIDED = 0.2, 4
 
 
 @dataclass(frozen=True)
-class Tally:
+class Counts:
     """Row counts.
 
     ``traits`` is a sentence on what the rows set aside have in common, if they are many.
-    ``one_cell`` tells whether most of them would be ordinary but for one cell. ``weighing`` is the
+    ``one_cell`` tells whether most of them would be ordinary but for one cell. ``weighting`` is the
     kind of weights, if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set
     aside.
     """
@@ -46,19 +46,19 @@ class Tally:
     one_cell: bool = False
     missing_cells: int = 0
     bad_cells: int = 0
-    weighing: str = ""
+    weighting: str = ""
     total: float = 0
     weight_aside: float = 0
 
     @property
     def observations(self) -> int:
         """The number of rows, counting each as often as its frequency says."""
-        return round(self.total) if self.weighing == "frequency" else self.nobs
+        return round(self.total) if self.weighting == "frequency" else self.nobs
 
     @property
     def share_aside(self) -> float:
         """The share of the rows, or of their weight, that was set aside."""
-        return self.weight_aside / self.total if self.weighing else self.set_aside / self.nobs
+        return self.weight_aside / self.total if self.weighting else self.set_aside / self.nobs
 
 
 def weight_note(name: Any, frequency: bool, weightless: int, found: Estimate) -> str:
@@ -75,7 +75,7 @@ def weight_note(name: Any, frequency: bool, weightless: int, found: Estimate) ->
 
 
 def row_traits(rows: MemoryRows, found: Estimate, share: float) -> str:
-    """Return `Tally.traits` from the rows or a sample, given the share that was set aside."""
+    """Return `Counts.traits` from the rows or a sample, given the share that was set aside."""
     places = np.flatnonzero(~rows.retained)
     if share <= MANY_SET_ASIDE or not len(places):
         return ""
@@ -91,7 +91,7 @@ def row_traits(rows: MemoryRows, found: Estimate, share: float) -> str:
 
 
 def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
-    """Return `Tally.one_cell` from the rows or a sample."""
+    """Return `Counts.one_cell` from the rows or a sample."""
     places = np.flatnonzero(~rows.retained)
     if not len(places) or len(found.center) < 2:
         return False

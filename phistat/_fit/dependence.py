@@ -189,7 +189,7 @@ def _design_effect(scores: Floats, weights: Weights, sandwich: Clustered | Seria
 
 def _cluster_count(weights: Weights, clusters: Clustered, effect: float) -> float:
     """Return how many equal clusters would give a variance as precisely."""
-    apart = np.bincount(clusters.codes, weights.values * weights.grains).astype(float)
+    apart = np.bincount(clusters.codes, weights.values * weights.unit_weights).astype(float)
     together = np.bincount(clusters.codes, weights.values) ** 2
     share = min((effect - 1) / max(together.sum() / apart.sum() - 1, 1e-9), 1)
     free = 1 - (clusters.strata.max() + 1) / clusters.count
@@ -207,7 +207,7 @@ def assess(
     if sandwich is None:
         return None, _unallowed(rows, found)
     table, places = rows.table, np.flatnonzero(rows.counted)
-    weights = (table.weighing or Weights.of(np.ones(len(table.values)), False))[places]
+    weights = (table.weighting or Weights.of(np.ones(len(table.values)), False))[places]
     codes = None if table.codes is None else table.codes[places]
     scores = _leading_scores(rows.scored(places), codes, found)
     if isinstance(sandwich, Serial) and sandwich.maxlags < 0:

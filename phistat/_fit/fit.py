@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._core.estimate import Estimate
-from phistat._core.imputer import Mender
-from phistat._fit.counts import Tally
+from phistat._core.imputer import Imputer
+from phistat._fit.counts import Counts
 from phistat._fit.dependence import Dependence
 from phistat._fit.options import Method
 from phistat._fit.rows import MemoryRows, Rows
-from phistat._impute.full_gaussian import FullLaw
+from phistat._impute.full_gaussian import FullGaussian
 from phistat._linalg.algebra import Floats, Mask
 from phistat._preprocessing.layout import Layout
 from phistat._utils.checks import whole_number
@@ -29,23 +29,23 @@ class Fit:
     """What was computed, and from what.
 
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
-    computed from its rows before leaving them out. ``mender`` fills cells, if any may be.
+    computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
     An ``uncorrected`` fit comes from a file of format 1, and keeps the intervals that it had.
     ``apart_note`` is what a saved fit said of rows that lie apart, which may be nothing.
     """
 
     estimate: Estimate
-    recipe: Recipe
+    config: Config
     method: Method
     ncomp: int | None
     cov_type: str
     blocking: str
     layout: Layout
-    tally: Tally
+    counts: Counts
     notes: tuple[str, ...]
     rows: Rows | None
     stored: dict[str, Floats] | None = None
-    mender: Mender | None = None
+    imputer: Imputer | None = None
     dependence: Dependence = field(default_factory=Dependence)
     uncorrected: bool = False
     apart_note: str | None = None
@@ -107,12 +107,12 @@ class Fit:
     def paired_share(self) -> float:
         """About the share of the rows on which a covariance of two columns rests.
 
-        That sets how widely noise spreads the eigenvalues. A factor law fills no noise in.
+        That sets how widely noise spreads the eigenvalues. A factor model fills no noise in.
         """
-        if self.mender is None or not isinstance(self.mender.model.law, FullLaw):
+        if self.imputer is None or not isinstance(self.imputer.model.gaussian, FullGaussian):
             return 1.0
-        tally = self.tally
-        return (1 - (tally.missing_cells + tally.bad_cells) / (tally.nobs * len(self.axes))) ** 2
+        counts = self.counts
+        return (1 - (counts.missing_cells + counts.bad_cells) / (counts.nobs * len(self.axes))) ** 2
 
     def require_rows(self, purpose: str) -> Rows:
         """Return the rows, or explain why ``purpose`` cannot be served."""

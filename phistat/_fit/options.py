@@ -1,11 +1,11 @@
-"""The caller's options, and the recipe that they make for data of a given size."""
+"""The caller's options, and the configuration that they make for data of a given size."""
 
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from phistat._core.config import Aggregation, Recipe, RidgeRule
+from phistat._core.config import Aggregation, Config, RidgeRule
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._linalg.partition import default_block_count, default_repeats
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
@@ -140,7 +140,7 @@ class Options:
         keywords = self.cov_kwds if self.cov_type == "cluster" else None
         return tuple((f"cov_kwds[{name!r}]", key) for name, key in (keywords or {}).items())
 
-    def recipe(self, nobs: int, nvar: int, ngroups: int | None = None) -> Recipe:
+    def config(self, nobs: int, nvar: int, ngroups: int | None = None) -> Config:
         """Fill in the defaults, and refuse options that contradict the data or each other."""
         self._check_size(nobs, nvar)
         m = self._block_count(nobs, ngroups)
@@ -157,7 +157,7 @@ class Options:
             repeats = 1 if aggregation == "ppca" else default_repeats(nobs, nvar, m)
         reweight = self.reweight and m > 1
         screen = self._screen(aggregation)
-        return Recipe(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
+        return Config(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
 
     def _screen(self, aggregation: Aggregation) -> str:
         if aggregation == "pca":
@@ -237,7 +237,7 @@ class Options:
             )
 
 
-def fewer_blocks_note(asked: Recipe, used: Recipe) -> list[str]:
+def fewer_blocks_note(asked: Config, used: Config) -> list[str]:
     """Say so if the rows that the screen left could not fill the blocks."""
     if used.m == asked.m:
         return []

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from phistat._core.config import Recipe
-from phistat._core.imputer import SAMPLE_ROWS, Mender, stands_for_table
+from phistat._core.config import Config
+from phistat._core.imputer import SAMPLE_ROWS, Imputer, stands_for_table
 from phistat._fit.sandwich import Clustered, Independent, Sandwich, Serial
 from phistat._impute.information import Information
-from phistat._impute.model import Holed
+from phistat._impute.model import MaskedRows
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.moments import center_groups
 from phistat._linalg.partition import first_partition
@@ -25,7 +25,7 @@ from phistat._preprocessing.table import Table
 RowMap = Callable[[Batch], pd.DataFrame]
 # Turn some rows, with their weights if they have any, into a term of a sum.
 RowTerm = Callable[[Floats, Weights | None], Any]
-HoledTerm = Callable[[Holed, Weights | None], Any]
+MaskedTerm = Callable[[MaskedRows, Weights | None], Any]
 
 
 class Rows(Protocol):
@@ -40,7 +40,7 @@ class Rows(Protocol):
         Filled rows are stretched twice, which bounds the influence of what they lack.
         """
 
-    def sum_holed(self, func: HoledTerm) -> Any:
+    def sum_masked(self, func: MaskedTerm) -> Any:
         """Add up ``func`` over pieces of the retained rows, with their gaps."""
 
     def sandwich(self) -> Sandwich:
@@ -63,15 +63,15 @@ class Rows(Protocol):
 class MemoryRows:
     """Rows that the fit owns. The masks run over the used ones.
 
-    If cells were filled, ``modelled`` marks the rows that the mender was fitted to. ``dependent``
+    If cells were filled, ``modelled`` marks the rows that the imputer was fitted to. ``dependent``
     holds their clusters or periods.
     """
 
     table: Table
     retained: Mask
-    recipe: Recipe
+    config: Config
     seed: np.random.SeedSequence
-    mender: Mender | None = None
+    imputer: Imputer | None = None
     bad: Mask | None = None
     modelled: Mask | None = None
     dependent: Clustered | Serial | None = None
@@ -79,7 +79,7 @@ class MemoryRows:
     @cached_property
     def batch(self) -> Batch:
         """The used rows."""
-        return Batch(self.table.values, self.mender, self.table.codes, self.bad)
+        return Batch(self.table.values, self.imputer, self.table.codes, self.bad)
 
     @cached_property
     def copies(self) -> Copies:
@@ -97,37 +97,37 @@ class MemoryRows:
             scored = table.used if table.weightless is None else table.used | table.weightless
             if not dropped_too:
                 raw[~scored] = np.nan
-            if self.mender is None:
+            if self.imputer is None:
                 raw[np.isnan(raw).any(axis=1)] = np.nan
         codes = None if table.codes is None else self.spread(table.codes, -1)
         if self.bad is None or table.weightless is not None:
-            return Batch(raw, self.mender, codes)
-        return Batch(raw, self.mender, codes, self.spread(self.bad, False))
+            return Batch(raw, self.imputer, codes)
+        return Batch(raw, self.imputer, codes, self.spread(self.bad, False))
 
     def scored(self, places: Integers) -> Floats:
         """Return some of the used rows, with any gaps filled."""
-        if self.mender is None:
+        if self.imputer is None:
             return self.table.values[places]
-        return self.mender.fill(self.batch.holed[places])
+        return self.imputer.fill(self.batch.masked[places])
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""
         return (
             self.table.values
-            if self.mender is None
-            else self.mender.complete(self.batch.holed, times)
+            if self.imputer is None
+            else self.imputer.complete(self.batch.masked, times)
         )
 
     @cached_property
     def information(self) -> Information:
         """The information in the visible cells, as a sample of the rows shows it."""
-        assert self.mender is not None and self.modelled is not None
+        assert self.imputer is not None and self.modelled is not None
         places = np.arange(len(self.modelled))[self.copies.places]
         places = places[self.modelled[places]]
         if len(places) > SAMPLE_ROWS:
             sample = np.random.default_rng(0).choice(places, SAMPLE_ROWS, replace=False)
-            places = sample if stands_for_table(self.batch.holed.hidden[sample]) else places
-        return Information(self.mender.model, self.batch.holed[places])
+            places = sample if stands_for_table(self.batch.masked.hidden[sample]) else places
+        return Information(self.imputer.model, self.batch.masked[places])
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Put values of the used rows in their places among all rows."""
@@ -146,7 +146,7 @@ class MemoryRows:
     def _group_sizes(self) -> Floats:
         """The effective number of retained rows in each row's group."""
         codes = self.table.codes
-        weights = self.table.weighing or Weights.of(np.ones(len(self.retained)), False)
+        weights = self.table.weighting or Weights.of(np.ones(len(self.retained)), False)
         return weights.sizes(self.retained, codes)[1][codes]
 
     @cached_property
@@ -166,12 +166,12 @@ class MemoryRows:
             rows = center_groups(rows, table.codes, weights)
             rows *= np.sqrt(sizes / (sizes - 1))[:, None]
             center = np.zeros_like(center)
-        return sum_standardised(func, rows, table.weighing, self.counted, center, scale)
+        return sum_standardised(func, rows, table.weighting, self.counted, center, scale)
 
-    def sum_holed(self, func: HoledTerm) -> Any:
+    def sum_masked(self, func: MaskedTerm) -> Any:
         """See `Rows`."""
-        holed, weights, counted = self.batch.holed, self.table.weighing, self.counted
-        return func(holed if counted.all() else holed[counted], weights and weights[counted])
+        masked, weights, counted = self.batch.masked, self.table.weighting, self.counted
+        return func(masked if counted.all() else masked[counted], weights and weights[counted])
 
     def sandwich(self) -> Sandwich:
         """See `Rows`."""
@@ -189,9 +189,9 @@ class MemoryRows:
         """See `Rows`. A row in no random block has -1, and a dropped row no group."""
         table = self.table
         if table.codes is None:
-            blocked = self.recipe.blocked(self.retained[self.copies.places])
-            dealt = np.ones_like(blocked) if self.recipe.one_pass else blocked
-            blocks = first_partition(dealt, self.recipe.m, self.seed)
+            blocked = self.config.blocked(self.retained[self.copies.places])
+            dealt = np.ones_like(blocked) if self.config.one_pass else blocked
+            blocks = first_partition(dealt, self.config.m, self.seed)
             blocks = self.spread(np.where(blocked, blocks, -1)[self.copies.firsts()], -1)
         else:
             blocks = pd.Series(table.group_labels).reindex(self.spread(table.codes, -1)).array

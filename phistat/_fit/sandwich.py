@@ -30,7 +30,7 @@ def _gram(lines: Floats, diagonal: bool) -> Floats:
 
 @dataclass(frozen=True)
 class _Sums:
-    """Sums by the weights, then by weight times grain, and the number of observations."""
+    """Sums by the weights, then by weight times unit weight, and the number of observations."""
 
     weight: float
     total: Floats
@@ -55,14 +55,14 @@ class Independent:
             count = influence.shape[1]
             total = np.asarray(influence @ np.ones(count, influence.dtype), dtype=float)
             return _Sums(count, total, count, total, _gram(influence, diagonal), count)
-        each, squares = weights.values, weights.values * weights.grains
+        each, squares = weights.values, weights.values * weights.unit_weights
         return _Sums(
             each.sum(),
             influence @ each,
             squares.sum(),
             influence @ squares,
             _gram(influence * np.sqrt(squares), diagonal),
-            (each / weights.grains).sum(),
+            (each / weights.unit_weights).sum(),
         )
 
     def finish(self, total: _Sums, diagonal: bool) -> Floats:
@@ -102,7 +102,7 @@ class _ByUnit:
         weights = [w or Weights.of(np.ones(lines.shape[1]), False) for lines, w in pieces]
         each = np.concatenate([w.values for w in weights])
         influence -= (influence @ each / each.sum())[:, None]
-        each = each / np.sqrt(sum(w.values @ w.grains for w in weights))
+        each = each / np.sqrt(sum(w.values @ w.unit_weights for w in weights))
         adding = sparse.csr_array(
             (each, (np.arange(len(each)), self.codes)), (len(each), self.count)
         )

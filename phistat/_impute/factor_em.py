@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from phistat._impute.factor_gaussian import FactorLaw
+from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fixed_point import MOST_STEPS
 from phistat._impute.full_em import Tick
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import Holed, Model, counted_shares
+from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
 from phistat._linalg.algebra import Floats, descending_eigh, squared_norms
 from phistat._linalg.threads import product
 
@@ -17,45 +17,49 @@ _LEAST_NOISE = 1e-4
 _TOLERANCE = 1e-3
 
 
-def _signals(values: Floats, crowding: float) -> Floats:
+def _signals(values: Floats, high_dimensional_bias: float) -> Floats:
     """Return what to believe of sample eigenvalues, in units of the noise.
 
     This is the best shrinkage in the Frobenius norm (Donoho, Gavish and Johnstone, 2018). It
     falls smoothly to zero at the edge of the noise.
     """
-    excess = np.maximum(values - 1 - crowding, 2 * np.sqrt(crowding))
-    spikes = (excess + np.sqrt(np.maximum(excess**2 - 4 * crowding, 0))) / 2
-    signals = (spikes**2 - crowding) / (spikes + crowding)
+    excess = np.maximum(values - 1 - high_dimensional_bias, 2 * np.sqrt(high_dimensional_bias))
+    spikes = (excess + np.sqrt(np.maximum(excess**2 - 4 * high_dimensional_bias, 0))) / 2
+    signals = (spikes**2 - high_dimensional_bias) / (spikes + high_dimensional_bias)
     return np.where(signals > 1e-6, signals, 0)
 
 
-def fit_factors(data: Holed, start: Model, variances: Floats, tick: Tick) -> tuple[Model, bool]:
+def fit_factors(
+    data: MaskedRows, start: ImputationModel, variances: Floats, tick: Tick
+) -> tuple[ImputationModel, bool]:
     """Return the model, and whether EM converged. ``variances`` are the visible cells'."""
     (count, nvar), ngroups = data.rows.shape, len(start.centers)
     sizes = data.group_sums(np.ones((count, 1)), ngroups)
     dof, varying = max(count - np.count_nonzero(sizes), 1), variances > 0
     order = max(1, min(MOST_FACTORS, dof // 3, int(varying.sum()) // 2))
     basis: Floats = np.random.default_rng(0).standard_normal((nvar, order))
-    law = FactorLaw.independent(variances)
-    if isinstance(start.law, FactorLaw) and start.law.loadings.any():
-        law = FactorLaw(start.law.loadings * varying[:, None], start.law.noise * varying)
-        spreads = np.sqrt(np.where(law.noise > 0, law.noise, np.inf))
-        known = law.loadings[:, :order] / spreads[:, None]
+    gaussian = FactorGaussian.independent(variances)
+    if isinstance(start.gaussian, FactorGaussian) and start.gaussian.loadings.any():
+        gaussian = FactorGaussian(
+            start.gaussian.loadings * varying[:, None], start.gaussian.noise * varying
+        )
+        spreads = np.sqrt(np.where(gaussian.noise > 0, gaussian.noise, np.inf))
+        known = gaussian.loadings[:, :order] / spreads[:, None]
         basis[:, : known.shape[1]] = known + 1e-6 * basis[:, : known.shape[1]]
     centers, gaps = start.centers, Gaps(data.hidden)
     counted = counted_shares(sizes, data.group_sums(1.0 - data.hidden, ngroups))
     seen = max(1 - data.hidden.mean(), 1e-3)
     for _ in range(MOST_STEPS):
         tick()
-        filled, unseen = law.fill(data.rows - data.each(centers), gaps)
+        filled, unseen = gaussian.fill(data.rows - data.each(centers), gaps)
         unseen *= counted
         shifts = data.group_sums(filled, ngroups) / np.maximum(sizes, 1)
         centers = centers + shifts
         filled -= data.each(shifts)
         totals = (squared_norms(filled.T) + unseen) / dof * varying
-        spreads = np.sqrt(np.maximum(law.noise, _LEAST_NOISE * totals))
+        spreads = np.sqrt(np.maximum(gaussian.noise, _LEAST_NOISE * totals))
         scales = 1 / np.where(varying, spreads * np.sqrt(dof), np.inf)
-        shared = law.shared_unseen(gaps)
+        shared = gaussian.shared_unseen(gaps)
         own = np.maximum(unseen - squared_norms(shared.T), 0)
         values, basis = _leading(np.vstack([filled, shared]) * scales, own * scales**2, basis)
         # Filled cells add no noise, so only the visible share of the noise's spread is there.
@@ -63,10 +67,10 @@ def fit_factors(data: Holed, start: Model, variances: Floats, tick: Tick) -> tup
         kept = max(1, np.count_nonzero(signals))
         loadings = (basis * np.sqrt(signals))[:, :kept] * (spreads * varying)[:, None]
         noise = np.maximum(totals - squared_norms(loadings), _LEAST_NOISE * totals)
-        former, law = law, FactorLaw(loadings, noise)
-        if _change(former, law, shifts) <= _TOLERANCE:
-            return Model(centers, law), True
-    return Model(centers, law), False
+        former, gaussian = gaussian, FactorGaussian(loadings, noise)
+        if _change(former, gaussian, shifts) <= _TOLERANCE:
+            return ImputationModel(centers, gaussian), True
+    return ImputationModel(centers, gaussian), False
 
 
 def _leading(rows: Floats, diagonal: Floats, basis: Floats) -> tuple[Floats, Floats]:
@@ -78,8 +82,11 @@ def _leading(rows: Floats, diagonal: Floats, basis: Floats) -> tuple[Floats, Flo
     return values, basis @ turn
 
 
-def _change(former: FactorLaw, law: FactorLaw, shifts: Floats) -> float:
+def _change(former: FactorGaussian, gaussian: FactorGaussian, shifts: Floats) -> float:
     """Return the root mean square change of the centres and of the variances' two parts."""
-    totals = np.where(law.variances > 0, law.variances, np.inf)
-    moves = [(law.noise - former.noise) / totals, (law.variances - former.variances) / totals]
+    totals = np.where(gaussian.variances > 0, gaussian.variances, np.inf)
+    moves = [
+        (gaussian.noise - former.noise) / totals,
+        (gaussian.variances - former.variances) / totals,
+    ]
     return float(np.sqrt(np.mean(np.square(moves)) + np.mean(shifts**2 / totals)))

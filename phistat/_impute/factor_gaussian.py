@@ -1,4 +1,4 @@
-"""A Gaussian law of a few factors and independent noise, which needs no p×p matrix."""
+"""A Gaussian model of a few factors and independent noise, which needs no p×p matrix."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +11,15 @@ from phistat._linalg.threads import pieces
 
 
 @dataclass(frozen=True)
-class FactorLaw:
-    """The law of deviations with the covariance loadings·loadingsᵀ + diag(noise)."""
+class FactorGaussian:
+    """The model of deviations with the covariance loadings·loadingsᵀ + diag(noise)."""
 
     loadings: Floats
     noise: Floats
 
     @classmethod
-    def independent(cls, variances: Floats) -> "FactorLaw":
-        """Return the law of unrelated columns."""
+    def independent(cls, variances: Floats) -> "FactorGaussian":
+        """Return the model of unrelated columns."""
         return cls(np.zeros((len(variances), 1)), variances)
 
     @cached_property
@@ -56,7 +56,7 @@ class FactorLaw:
         return fitted, packed
 
     def fill(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
-        """See `FullLaw`. Of the sum of covariances, only the diagonal is returned."""
+        """See `FullGaussian`. Of the sum of covariances, only the diagonal is returned."""
         fitted, covariances = self._posterior(deviations, gaps)
         shared = np.einsum("ja,ja->j", gaps.mask.T @ covariances, self._products)
         np.copyto(fitted, deviations, where=~gaps.mask)
@@ -76,7 +76,7 @@ class FactorLaw:
         return (axes * np.sqrt(np.maximum(values, 0))).T @ self.loadings.T * rates
 
     def departures(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
-        """See `FullLaw`."""
+        """See `FullGaussian`."""
         fitted, covariances = self._posterior(deviations, gaps)
         shared = covariances @ self._products.T
         # A visible cell has had a say in its own fit. Leaving it out undoes that.
@@ -85,7 +85,7 @@ class FactorLaw:
         return (deviations - fitted) * gains * (self.noise > 0), variances + (self.noise == 0)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """See `FullLaw`."""
+        """See `FullGaussian`."""
         shared = rng.standard_normal((count, self.loadings.shape[1])) @ self.loadings.T
         return shared + rng.standard_normal(shared.shape) * np.sqrt(self.noise)
 
@@ -101,5 +101,5 @@ class FactorLaw:
         return np.divide(unseen, below, out=np.zeros_like(unseen), where=below > 0)
 
     def restored(self, filled: Floats, gaps: Gaps, stretch: Floats, times: int) -> Floats:
-        """See `FullLaw`."""
+        """See `FullGaussian`."""
         return self.residuals(filled, gaps) * ((1 + stretch) ** times - 1)

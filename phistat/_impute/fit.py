@@ -1,10 +1,10 @@
-"""Choose the law for some rows, and fit it."""
+"""Choose the model for some rows, and fit it."""
 
 import numpy as np
 
 from phistat._impute.factor_em import fit_factors
 from phistat._impute.full_em import FullFitter, Tick
-from phistat._impute.model import Holed, Model
+from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, squared_norms
 from phistat._linalg.partition import group_stacks
 
@@ -13,7 +13,7 @@ from phistat._linalg.partition import group_stacks
 _VALUES_PER_VARIABLE, MOST_FULL_VARIABLES = 4, 200
 
 
-def takes_full_law(cells: int, nvar: int, ngroups: int = 1) -> bool:
+def supports_full_covariance(cells: int, nvar: int, ngroups: int = 1) -> bool:
     """Tell whether this many observed cells support a full covariance."""
     return nvar <= MOST_FULL_VARIABLES and cells / nvar - ngroups + 1 >= _VALUES_PER_VARIABLE * nvar
 
@@ -25,7 +25,7 @@ def _medians(cells: Floats) -> Floats:
     return np.take_along_axis(ordered, places, axis=-1)[..., 0]
 
 
-def group_medians(data: Holed, fallback: Floats | None = None) -> Floats:
+def group_medians(data: MaskedRows, fallback: Floats | None = None) -> Floats:
     """Return each group's medians of its visible cells, or the table's where it has none."""
     cells = np.where(data.hidden, np.nan, data.rows)
     overall = _medians(cells.T)
@@ -39,7 +39,7 @@ def group_medians(data: Holed, fallback: Floats | None = None) -> Floats:
     return medians
 
 
-def full_fitter(data: Holed, start: Model, tick: Tick) -> FullFitter:
+def full_fitter(data: MaskedRows, start: ImputationModel, tick: Tick) -> FullFitter:
     """Return EM on these rows."""
     origins = group_medians(data, start.centers)
     deviations = np.where(data.hidden, 0, data.rows - data.each(origins))
@@ -51,11 +51,11 @@ def full_fitter(data: Holed, start: Model, tick: Tick) -> FullFitter:
 
 
 def fit_model(
-    data: Holed, start: Model, full: bool, tolerance: float, tick: Tick
-) -> tuple[Model, bool]:
+    data: MaskedRows, start: ImputationModel, full: bool, tolerance: float, tick: Tick
+) -> tuple[ImputationModel, bool]:
     """Fit the visible cells, going on from ``start``. Also tell whether EM converged."""
     fitter = full_fitter(data, start, tick)
     if full:
         return fitter.fit(start, tolerance)
     centers = np.where(fitter.variances > 0, start.centers, fitter.origins)
-    return fit_factors(data, Model(centers, start.law), fitter.variances, tick)
+    return fit_factors(data, ImputationModel(centers, start.gaussian), fitter.variances, tick)

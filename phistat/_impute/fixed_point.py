@@ -10,7 +10,7 @@ MOST_STEPS = 1000
 _MEMORY = 8
 
 
-def settle(
+def fixed_point(
     step: Callable[[Floats], Floats],
     state: Floats,
     weights: Floats,

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._impute.fixed_point import settle
-from phistat._impute.full_gaussian import THINNEST, FullLaw
+from phistat._impute.fixed_point import fixed_point
+from phistat._impute.full_gaussian import THINNEST, FullGaussian
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import Holed, Model, counted_shares
+from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import sum_pieces
 
@@ -25,7 +25,7 @@ _SHARED_PER_VARIABLE, _MADE_UP = 10, 0.01
 
 
 @dataclass(frozen=True)
-class Expected:
+class ExpectedSums:
     """Sums of filled rows' deviations from a model's centres, and their conditional covariances."""
 
     counts: Floats
@@ -35,20 +35,22 @@ class Expected:
     visible: Floats
     complete: int
 
-    def __add__(self, other: "Expected") -> "Expected":
-        return Expected(
+    def __add__(self, other: "ExpectedSums") -> "ExpectedSums":
+        return ExpectedSums(
             *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
     @classmethod
-    def of(cls, model: Model, data: Holed, gaps: list[Gaps] | None = None) -> "Expected":
+    def of(
+        cls, model: ImputationModel, data: MaskedRows, gaps: list[Gaps] | None = None
+    ) -> "ExpectedSums":
         """Take EM's expectation step. ``gaps`` are those of the data's pieces, if at hand."""
         count, parts = len(model.centers), data.pieces
 
-        def term(place: int) -> Expected:
+        def term(place: int) -> ExpectedSums:
             part = data[parts[place]]
             own = Gaps(part.hidden) if gaps is None else gaps[place]
-            filled, unseen = model.law.fill(part.rows - part.each(model.centers), own)
+            filled, unseen = model.gaussian.fill(part.rows - part.each(model.centers), own)
             counts = part.group_sums(np.ones((len(part), 1)), count)
             visible = part.group_sums(1.0 - part.hidden, count)
             complete = len(part) - int(part.hidden.any(axis=1).sum())
@@ -99,7 +101,7 @@ class FullFitter:
     ``variances`` are those of the columns' visible cells.
     """
 
-    data: Holed
+    data: MaskedRows
     origins: Floats
     variances: Floats
     tick: Tick
@@ -113,24 +115,26 @@ class FullFitter:
         scales = 1 / np.sqrt(np.where(self.variances > 0, self.variances, np.inf))
         return np.r_[np.tile(scales, len(self.origins)), np.outer(scales, scales).ravel()]
 
-    def _model(self, state: Floats) -> Model:
+    def _model(self, state: Floats) -> ImputationModel:
         shifts, covariance = np.split(state, [self.origins.size])
-        law = FullLaw(covariance.reshape(len(self.variances), -1))
-        return Model(self.origins + shifts.reshape(self.origins.shape), law)
+        gaussian = FullGaussian(covariance.reshape(len(self.variances), -1))
+        return ImputationModel(self.origins + shifts.reshape(self.origins.shape), gaussian)
 
-    def _state(self, model: Model) -> Floats:
-        law = model.law
-        covariance = law.covariance if isinstance(law, FullLaw) else np.diag(self.variances)
+    def _state(self, model: ImputationModel) -> Floats:
+        gaussian = model.gaussian
+        covariance = (
+            gaussian.covariance if isinstance(gaussian, FullGaussian) else np.diag(self.variances)
+        )
         state = np.concatenate([model.centers - self.origins, covariance], axis=None)
         return state * (self._weights > 0)
 
-    def _maximised(self, state: Floats, sums: Expected) -> Floats:
+    def _maximised(self, state: Floats, sums: ExpectedSums) -> Floats:
         shifts = state[: self.origins.size] + sums.shifts.ravel()
         return np.concatenate([shifts, sums.covariance(self.variances)], axis=None)
 
     def _step(self, state: Floats) -> Floats:
         self.tick()
-        return self._maximised(state, Expected.of(self._model(state), self.data, self._gaps))
+        return self._maximised(state, ExpectedSums.of(self._model(state), self.data, self._gaps))
 
     def _is_valid(self, state: Floats) -> bool:
         nvar = len(self.variances)
@@ -141,16 +145,20 @@ class FullFitter:
             return False
         return True
 
-    def fit(self, start: Model, tolerance: float) -> tuple[Model, bool]:
+    def fit(self, start: ImputationModel, tolerance: float) -> tuple[ImputationModel, bool]:
         """Return the model, and whether EM converged."""
-        state, done = settle(
+        state, done = fixed_point(
             self._step, self._state(start), self._weights, tolerance, self._is_valid
         )
         return self._model(state), done
 
     def refine(
-        self, model: Model, expect: Callable[[Model], Expected], tolerance: float, passes: int
-    ) -> tuple[Model, Expected, bool]:
+        self,
+        model: ImputationModel,
+        expect: Callable[[ImputationModel], ExpectedSums],
+        tolerance: float,
+        passes: int,
+    ) -> tuple[ImputationModel, ExpectedSums, bool]:
         """Fit a table of which these rows are a sample, in few calls of ``expect`` on it.
 
         After each pass, EM runs on the sample with its steps corrected by how the table's
@@ -170,7 +178,7 @@ class FullFitter:
         return model, sums, False
 
     def _corrected(self, state: Floats, offset: Floats, tolerance: float) -> tuple[Floats, bool]:
-        return settle(
+        return fixed_point(
             lambda state: self._step(state) + offset,
             state,
             self._weights,

@@ -1,4 +1,4 @@
-"""A Gaussian law with a full covariance. A row costs the cube of its number of hidden cells."""
+"""A Gaussian model with a full covariance. A row costs the cube of its number of hidden cells."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ THINNEST = 1e-7
 
 
 @dataclass(frozen=True)
-class FullLaw:
-    """The law of rows' deviations from their centre."""
+class FullGaussian:
+    """The model of rows' deviations from their centre."""
 
     covariance: Floats
 
@@ -114,7 +114,7 @@ class FullLaw:
 
     def stretch(self, scatter: Floats, unseen: Floats) -> Floats:
         """Return the least change A - I that gives filled rows the scatter they should have."""
-        whiten, restore = FullLaw(scatter + unseen).roots
+        whiten, restore = FullGaussian(scatter + unseen).roots
         lost, axes = np.linalg.eigh(whiten.T @ unseen @ whiten)
         gains = 1 / np.sqrt(np.maximum(1 - lost, THINNEST)) - 1
         return (whiten @ axes * gains) @ (axes.T @ restore)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from phistat._impute.full_gaussian import FullLaw
+from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import Holed, Model
+from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.threads import pieces
 
@@ -22,15 +22,15 @@ from phistat._linalg.threads import pieces
 _LEAST_INFORMATION = 1e-9
 
 
-def _filled(model: Model, data: Holed) -> tuple[Floats, Floats]:
+def _filled(model: ImputationModel, data: MaskedRows) -> tuple[Floats, Floats]:
     """Return the filled deviations, and the conditional covariances' triangles."""
-    assert isinstance(model.law, FullLaw)
+    assert isinstance(model.gaussian, FullGaussian)
     gaps = Gaps(data.hidden)
-    filled = model.law.fill(data.rows - data.each(model.centers), gaps)[0]
-    return filled, model.law.conditional_covariances(gaps)
+    filled = model.gaussian.fill(data.rows - data.each(model.centers), gaps)[0]
+    return filled, model.gaussian.conditional_covariances(gaps)
 
 
-def second_moments(model: Model, data: Holed) -> Floats:
+def second_moments(model: ImputationModel, data: MaskedRows) -> Floats:
     """Return the lower triangle of each row's expected products, and then the row, in a column."""
     filled, products = _filled(model, data)
     lines = np.ascontiguousarray(filled.T)
@@ -43,13 +43,13 @@ def second_moments(model: Model, data: Holed) -> Floats:
 class Information:
     """I - J for EM's map on some rows, where J is the share of the information that is hidden."""
 
-    model: Model
-    data: Holed
+    model: ImputationModel
+    data: MaskedRows
 
     @property
     def _roots(self) -> tuple[Floats, Floats]:
-        assert isinstance(self.model.law, FullLaw)
-        return self.model.law.roots
+        assert isinstance(self.model.gaussian, FullGaussian)
+        return self.model.gaussian.roots
 
     @cached_property
     def _triangle(self) -> tuple[Any, Any, Floats]:
@@ -66,10 +66,10 @@ class Information:
     def _products(self) -> Floats:
         """Return the mean products of the entries of C with those of C + 2x̂x̂ᵀ."""
         (down, across, _), whiten = self._triangle, self._roots[0]
-        holed, nvar = self.data[np.flatnonzero(self.data.hidden.any(axis=1))], len(whiten)
+        masked, nvar = self.data[np.flatnonzero(self.data.hidden.any(axis=1))], len(whiten)
         total = np.zeros((len(down),) * 2)
-        for piece in pieces((len(holed), nvar, nvar), at_least=512):
-            filled, triangles = _filled(self.model, holed[piece])
+        for piece in pieces((len(masked), nvar, nvar), at_least=512):
+            filled, triangles = _filled(self.model, masked[piece])
             covariances = np.ascontiguousarray(triangles.T).take(self._places[:nvar, :nvar], axis=1)
             rows = np.column_stack([filled @ whiten, np.ones(len(filled))])
             unseen = np.zeros((len(rows), len(down)))

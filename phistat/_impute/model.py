@@ -1,29 +1,29 @@
-"""A law about a centre for each group: all that filling a row needs."""
+"""A model about a centre for each group: all that filling a row needs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._impute.factor_gaussian import FactorLaw
-from phistat._impute.full_gaussian import FullLaw
+from phistat._impute.factor_gaussian import FactorGaussian
+from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.gaps import Gaps
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
 
-Law = FullLaw | FactorLaw
+Gaussian = FullGaussian | FactorGaussian
 
 
 @dataclass(frozen=True)
-class Holed:
+class MaskedRows:
     """Rows, which of their cells are hidden, and their groups if they have any."""
 
     rows: Floats
     hidden: Mask
     codes: Integers | None
 
-    def __getitem__(self, chosen: slice | Mask | Integers) -> "Holed":
+    def __getitem__(self, chosen: slice | Mask | Integers) -> "MaskedRows":
         codes = None if self.codes is None else self.codes[chosen]
-        return Holed(self.rows[chosen], self.hidden[chosen], codes)
+        return MaskedRows(self.rows[chosen], self.hidden[chosen], codes)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -46,9 +46,9 @@ class Holed:
         return sums
 
 
-def holed(rows: Floats, codes: Integers | None = None) -> Holed:
+def masked(rows: Floats, codes: Integers | None = None) -> MaskedRows:
     """Hide the cells that are NaN."""
-    return Holed(rows, np.isnan(rows), codes)
+    return MaskedRows(rows, np.isnan(rows), codes)
 
 
 def counted_shares(sizes: Floats, visible: Floats) -> Floats:
@@ -61,32 +61,32 @@ def counted_shares(sizes: Floats, visible: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Model:
+class ImputationModel:
     """``centers`` has a line for each group, or one line."""
 
     centers: Floats
-    law: Law
+    gaussian: Gaussian
 
-    def fill(self, data: Holed, stretch: Floats | None = None, times: int = 1) -> Floats:
+    def fill(self, data: MaskedRows, stretch: Floats | None = None, times: int = 1) -> Floats:
         """Return the rows with hidden cells at their expectations.
 
-        Without ``stretch``, no visible cell changes. With it, see `Law.restored`.
+        Without ``stretch``, no visible cell changes. With it, see `Gaussian.restored`.
         """
         filled = np.empty(data.rows.shape)
 
         def fill_piece(piece: slice) -> None:
             part = data[piece]
             centers, gaps = part.each(self.centers), Gaps(part.hidden)
-            deviations = self.law.fill(part.rows - centers, gaps)[0]
+            deviations = self.gaussian.fill(part.rows - centers, gaps)[0]
             filled[piece] = np.where(part.hidden, deviations + centers, part.rows)
             if stretch is not None:
-                filled[piece] += self.law.restored(deviations, gaps, stretch, times)
+                filled[piece] += self.gaussian.restored(deviations, gaps, stretch, times)
 
         map_pieces(fill_piece, data.pieces)
         return filled
 
-    def drawn(self, data: Holed) -> Floats:
-        """Return the rows with hidden cells drawn from their law, by a fixed stream."""
-        noise = self.law.draw(len(data), np.random.default_rng(0))
-        shifted = self.fill(Holed(data.rows - noise, data.hidden, data.codes))
+    def drawn(self, data: MaskedRows) -> Floats:
+        """Return the rows with hidden cells drawn from their model, by a fixed stream."""
+        noise = self.gaussian.draw(len(data), np.random.default_rng(0))
+        shifted = self.fill(MaskedRows(data.rows - noise, data.hidden, data.codes))
         return np.where(data.hidden, shifted + noise, data.rows)

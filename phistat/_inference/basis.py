@@ -47,7 +47,7 @@ class Basis:
     @classmethod
     def of(cls, fit: Fit) -> "Basis":
         """Take it from a fit."""
-        return cls(fit.axes, fit.eigenvalues, fit.recipe.standardize)
+        return cls(fit.axes, fit.eigenvalues, fit.config.standardize)
 
     def scale_terms(self, pairs: Pairs) -> Floats:
         """Return h for each pair, such that estimating the scales subtracts hᵀx²."""

@@ -12,8 +12,9 @@ import numpy as np
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, Mask
 
-# Theorem 1 holds while p is small against √n. The corrections fade in between these ratios.
-_FADE = (1.25, 2.0)
+# Theorem 1 holds while p is small against √n. The corrections are shrunk to nothing at the first
+# of these ratios, and apply in full from the second.
+_SHRINKAGE_RATIOS = (1.25, 2.0)
 # The 95th and 99.5th percentiles of the Tracy-Widom law.
 _EDGE_QUANTILES = np.array([[0.98], [2.42]])
 # A component that is more noise than signal is clear only if its eigenvalue follows the
@@ -23,7 +24,7 @@ _LEAST_SLOPE = 0.75
 _LEAST_SHARE = 0.1
 
 
-class Crowding(NamedTuple):
+class HighDimensionalBias(NamedTuple):
     """What each component k does to each component j.
 
     ``pushes[j, k]`` is its part in the relative bias of j's eigenvalue, and ``tangents[j, k]`` in
@@ -33,7 +34,7 @@ class Crowding(NamedTuple):
     variance, less a Gaussian's. It nears 1 if one row makes the component.
     """
 
-    pushes: Floats
+    bias_terms: Floats
     tangents: Floats
     floor: Floats
     likely: Mask
@@ -41,42 +42,42 @@ class Crowding(NamedTuple):
     leverage: Floats
 
     @property
-    def push(self) -> Floats:
+    def relative_bias(self) -> Floats:
         """The relative bias of each eigenvalue."""
-        return _bounded(self.pushes.sum(axis=1))
+        return _bounded(self.bias_terms.sum(axis=1))
 
     @property
-    def far_push(self) -> Floats:
-        """The part of `push` that comes from clear components past the two neighbours."""
-        return _bounded((np.triu(self.pushes, 2) + np.tril(self.pushes, -2)) @ self.clear)
+    def distant_bias(self) -> Floats:
+        """The part of `relative_bias` that comes from clear components past the two neighbours."""
+        return _bounded((np.triu(self.bias_terms, 2) + np.tril(self.bias_terms, -2)) @ self.clear)
 
     def outward(self) -> tuple[Floats, Floats]:
         """Return, at [i, j], the push and tangent that j owes to the components after i.
 
         Those within a subspace cancel in its variance.
         """
-        pushes, tangents = (
+        bias_terms, tangents = (
             np.tril(each.sum(axis=1) - np.cumsum(each, axis=1).T)
-            for each in (self.pushes, self.tangents)
+            for each in (self.bias_terms, self.tangents)
         )
-        return _bounded(pushes), np.maximum(tangents, 0)
+        return _bounded(bias_terms), np.maximum(tangents, 0)
 
 
-def _bounded(push: Floats) -> Floats:
-    return np.maximum(push, _LEAST_SHARE - 1)
+def _bounded(relative_bias: Floats) -> Floats:
+    return np.maximum(relative_bias, _LEAST_SHARE - 1)
 
 
-def fade(fit: Fit) -> float:
+def shrinkage(fit: Fit) -> float:
     """Return how fully the corrections apply, from 0 to 1."""
     if fit.uncorrected:
         return 0.0
     nvar = int(np.count_nonzero(fit.estimate.variances > 0))
     # Dependent columns add no noise, unless the rows are too few to show their rank.
     nvar = fit.rank if fit.rank < min(nvar, fit.estimate.dof / 2) else nvar
-    return float(np.interp(nvar / np.sqrt(fit.effective_rows), _FADE, (0, 1)))
+    return float(np.interp(nvar / np.sqrt(fit.effective_rows), _SHRINKAGE_RATIOS, (0, 1)))
 
 
-def crowding(fit: Fit, inflation: Floats) -> Crowding:
+def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     """Measure it, given how much more the scores' products vary than Gaussian ones would."""
     real = fit.eigenvalues > 0
     values, count = np.where(real, fit.eigenvalues, 1), len(real)
@@ -89,21 +90,23 @@ def crowding(fit: Fit, inflation: Floats) -> Crowding:
     floor = np.minimum((couplings * later).sum(axis=1), 1 - _LEAST_SHARE)
     # A gap narrower than its own sampling error would make the terms explode.
     gaps = np.maximum(np.abs(1 - ratios), np.sqrt(couplings) * (1 - floor[:, None]) + 1e-150)
-    pushes, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
-    if fit.recipe.standardize:
+    bias_terms, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
+    if fit.config.standardize:
         spared, leaning = _scaling_effects(fit)
         # What an eigenvalue loses by leaning goes to the later ones.
         takers = later * fit.eigenvalues
         takers /= np.maximum(takers.sum(axis=1, keepdims=True), 1e-150)
-        pushes = spared[:, None] * pushes - (leaning / dof)[:, None] * takers
+        bias_terms = spared[:, None] * bias_terms - (leaning / dof)[:, None] * takers
         tangents *= spared[:, None]
-    push = _bounded(pushes.sum(axis=1))
-    tangents /= 1 + push[:, None]
+    relative_bias = _bounded(bias_terms.sum(axis=1))
+    tangents /= 1 + relative_bias[:, None]
     leverage = np.clip((np.diag(inflation) - 3) / fit.effective_rows, 0, 1 - _LEAST_SHARE)
     likely, clear = _past_the_edge(fit, leverage)
     downward = (tangents * later).sum(axis=1)
-    clear &= (downward < 1) | (1 + push > _LEAST_SLOPE * (1 + downward))
-    return Crowding(pushes, tangents, floor, _up_to_last(likely), _up_to_last(clear), leverage)
+    clear &= (downward < 1) | (1 + relative_bias > _LEAST_SLOPE * (1 + downward))
+    return HighDimensionalBias(
+        bias_terms, tangents, floor, _up_to_last(likely), _up_to_last(clear), leverage
+    )
 
 
 def _up_to_last(found: Mask) -> Mask:

@@ -9,7 +9,7 @@ from patsy import DesignInfo, PatsyError
 from statsmodels.stats.contrast import ContrastResults
 
 from phistat._inference import parameters
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._utils.checks import real_number, whole_number
 from phistat._utils.text import listing
@@ -92,11 +92,11 @@ def _require_consistent(matrix: Floats, target: Floats) -> None:
 
 
 def _contrasts(
-    precision: Precision, r_matrix: Any, joint: bool
+    std_errors: StandardErrors, r_matrix: Any, joint: bool
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Return Rξ, q, RVRᵀ and the covariance of Rξ, from only the components involved."""
-    fit = precision.fit
-    params = parameters.centres(precision)
+    fit = std_errors.fit
+    params = parameters.centres(std_errors)
     matrix, target = _constraints(r_matrix, params.index)
     owners = np.r_[np.arange(fit.kept), np.repeat(np.arange(fit.kept), len(fit.axes))]
     involved = np.unique(owners[matrix.any(axis=0)])
@@ -106,29 +106,31 @@ def _contrasts(
         raise ArgumentError("r_matrix must be finite. Check it for NaN, or a division by zero.")
     if joint:
         _require_consistent(matrix, target)
-    if blocked := [f"PC{j + 1} ({why})" for j in involved if (why := precision.undefined[j])]:
+    if blocked := [f"PC{j + 1} ({why})" for j in involved if (why := std_errors.undefined[j])]:
         raise ArgumentError(
             f"r_matrix involves {listing(blocked)}, where there are no standard errors. See the "
             "summary's notes, and test other components."
         )
     reduced = matrix[:, np.isin(owners, involved)]
     limit = parameters.asymptotic_covariance(fit, involved.tolist())
-    covariance = parameters.finite_covariance(precision, involved.tolist(), limit)
+    covariance = parameters.finite_covariance(std_errors, involved.tolist(), limit)
     limit, covariance = (reduced @ c.to_numpy() @ reduced.T for c in (limit, covariance))
     return matrix @ params.to_numpy(), target, limit, covariance
 
 
-def t_test(precision: Precision, r_matrix: Any) -> ContrastResults:
+def t_test(std_errors: StandardErrors, r_matrix: Any) -> ContrastResults:
     """Test each row of Rξ = q."""
-    effect, target, _, covariance = _contrasts(precision, r_matrix, False)
+    effect, target, _, covariance = _contrasts(std_errors, r_matrix, False)
     errors = np.sqrt(np.maximum(np.diag(covariance), 0))
     statistic = (effect - target) / np.where(errors > 0, errors, np.nan)
-    return ContrastResults(effect=effect, t=statistic, sd=errors, df_denom=precision.dof)
+    return ContrastResults(effect=effect, t=statistic, sd=errors, df_denom=std_errors.dof)
 
 
-def wald_test(precision: Precision, r_matrix: Any, use_f: bool, scalar: bool) -> ContrastResults:
+def wald_test(
+    std_errors: StandardErrors, r_matrix: Any, use_f: bool, scalar: bool
+) -> ContrastResults:
     """Test Rξ = q jointly. The degrees of freedom are the rank of its covariance."""
-    effect, target, limit, covariance = _contrasts(precision, r_matrix, True)
+    effect, target, limit, covariance = _contrasts(std_errors, r_matrix, True)
     # Eigenvalues and loadings have different units, so the rank is judged on correlations.
     spreads = np.sqrt(np.maximum(np.diag(limit), 0))
     spreads = np.where(spreads > 0, spreads, np.inf)
@@ -142,18 +144,18 @@ def wald_test(precision: Precision, r_matrix: Any, use_f: bool, scalar: bool) ->
     statistic: Any = float(departure @ np.linalg.solve(free.T @ covariance @ free, departure))
     statistic = statistic if scalar else np.full((1, 1), statistic)
     if use_f:
-        return ContrastResults(F=statistic / rank, df_num=rank, df_denom=precision.dof)
+        return ContrastResults(F=statistic / rank, df_num=rank, df_denom=std_errors.dof)
     return ContrastResults(
         statistic=statistic, distribution="chi2", df_denom=rank, dist_args=(rank,)
     )
 
 
-def equality_test(precision: Precision) -> pd.DataFrame:
+def equality_test(std_errors: StandardErrors) -> pd.DataFrame:
     """Test each kept eigenvalue against the next."""
-    count = min(precision.fit.kept, len(precision.fit.eigenvalues) - 1)
+    count = min(std_errors.fit.kept, len(std_errors.fit.eigenvalues) - 1)
     table = {
-        "statistic": precision.spectrum["tie_statistic"][:count],
+        "statistic": std_errors.spectrum["tie_statistic"][:count],
         "df": 2,
-        "pvalue": precision.tie_pvalues[:count],
+        "pvalue": std_errors.tie_pvalues[:count],
     }
     return pd.DataFrame(table, pd.Index([f"PC{j + 1} = PC{j + 2}" for j in range(count)]))

@@ -12,9 +12,9 @@ import numpy as np
 
 from phistat._fit.fit import Fit
 from phistat._fit.sandwich import Sandwich
-from phistat._impute.full_gaussian import FullLaw
+from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.information import Information, second_moments
-from phistat._impute.model import Holed, Model
+from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Weights
@@ -24,14 +24,18 @@ MOST_VARIABLES = 50
 
 
 def has_jacobian(fit: Fit) -> bool:
-    """Tell whether cells were filled, from a law whose Jacobian can be held."""
-    if fit.mender is None or not fit.mender.stretch.any():
+    """Tell whether cells were filled, from a model whose Jacobian can be held."""
+    if fit.imputer is None or not fit.imputer.stretch.any():
         return False
-    return isinstance(fit.mender.model.law, FullLaw) and len(fit.axes) <= MOST_VARIABLES
+    return isinstance(fit.imputer.model.gaussian, FullGaussian) and len(fit.axes) <= MOST_VARIABLES
 
 
 def _terms(
-    data: Holed, weights: Weights | None, model: Model, maps: Sequence[Floats], sandwich: Sandwich
+    data: MaskedRows,
+    weights: Weights | None,
+    model: ImputationModel,
+    maps: Sequence[Floats],
+    sandwich: Sandwich,
 ) -> np.ndarray:
     def term(piece: slice) -> np.ndarray:
         features, terms = second_moments(model, data[piece]), np.empty(len(maps), object)
@@ -46,14 +50,14 @@ def _terms(
 def covariances(fit: Fit, forms: Sequence[Floats]) -> list[Floats]:
     """Return the covariance of √n·tr(AΣ̂) over each stack of matrices A, in the data's units."""
     rows = fit.require_rows("The covariance of a fit that filled cells")
-    assert fit.mender is not None
+    assert fit.imputer is not None
     information: Information = rows.at_hand().information
     packed = [information.pack(stack) for stack in forms]
     solved = [information.solve(each) for each in packed]
     if fit.cov_type == "normal":
         return [own.T @ each + each.T @ own for own, each in zip(packed, solved, strict=True)]
     maps, sandwich = [information.weights(each) for each in solved], rows.sandwich()
-    sums = rows.sum_holed(partial(_terms, model=fit.mender.model, maps=maps, sandwich=sandwich))
+    sums = rows.sum_masked(partial(_terms, model=fit.imputer.model, maps=maps, sandwich=sandwich))
     # Centring on groups takes variance from the rows.
-    loss = (len(fit.mender.model.centers) - 1) / fit.effective_rows
+    loss = (len(fit.imputer.model.centers) - 1) / fit.effective_rows
     return [sandwich.finish(total, False) * (1 + loss) ** 2 for total in sums]

@@ -31,7 +31,7 @@ _MANY_CELLS, _WIDEST_RATIO = 5e6, 1e6
 
 
 @dataclass(frozen=True)
-class _Ask:
+class _Request:
     """``lines`` turns scores and squared rows, with a column for each row, into influences."""
 
     lines: Callable[[Floats, Floats | None], Floats]
@@ -39,14 +39,18 @@ class _Ask:
     diagonal: bool = False
 
 
-def _terms(rows: Floats, weights: Weights | None, basis: Basis, asks: Sequence[_Ask]) -> np.ndarray:
+def _terms(
+    rows: Floats, weights: Weights | None, basis: Basis, requests: Sequence[_Request]
+) -> np.ndarray:
     rows = rows.astype(basis.axes.dtype, copy=False)
     # With one line for each component, picking pairs copies whole lines.
     scores = basis.axes.T @ rows.T
     squares = (rows**2).T if basis.standardize else None
-    terms = np.empty(len(asks), dtype=object)
-    for place, ask in enumerate(asks):
-        terms[place] = ask.sandwich.gather(ask.lines(scores, squares), weights, ask.diagonal)
+    terms = np.empty(len(requests), dtype=object)
+    for place, request in enumerate(requests):
+        terms[place] = request.sandwich.gather(
+            request.lines(scores, squares), weights, request.diagonal
+        )
     return terms
 
 
@@ -59,16 +63,16 @@ def _sandwich(fit: Fit) -> Sandwich:
 def _bears_single_precision(fit: Fit) -> bool:
     """Tell whether the data is large, and so well scaled that five digits will survive."""
     least, greatest = fit.eigenvalues.min(), fit.eigenvalues.max()
-    large = fit.tally.nobs * len(fit.axes) >= _MANY_CELLS and not fit.uncorrected
+    large = fit.counts.nobs * len(fit.axes) >= _MANY_CELLS and not fit.uncorrected
     return bool(large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1))
 
 
-def _totals(fit: Fit, asks: Sequence[_Ask]) -> list[Any]:
+def _totals(fit: Fit, requests: Sequence[_Request]) -> list[Any]:
     """Gather in one pass over the rows, or for cov_type="normal" over Gaussian stand-ins."""
     basis = Basis.of(fit)
     if _bears_single_precision(fit):
         basis = replace(basis, axes=basis.axes.astype(np.float32))
-    func = partial(_terms, basis=basis, asks=asks)
+    func = partial(_terms, basis=basis, requests=requests)
     if fit.cov_type == "normal":
         return list(reduce(add, (func(rows, None) for rows in normal.stand_ins(fit))))
     rows = fit.require_rows(f"This use of cov_type={fit.cov_type!r}")
@@ -76,9 +80,9 @@ def _totals(fit: Fit, asks: Sequence[_Ask]) -> list[Any]:
         return list(rows.sum_retained(func, fit.estimate.center, fit.estimate.scale))
 
 
-def _answers(fit: Fit, asks: Sequence[_Ask]) -> list[Floats]:
-    totals = _totals(fit, asks)
-    return [a.sandwich.finish(total, a.diagonal) for a, total in zip(asks, totals, strict=True)]
+def _answers(fit: Fit, requests: Sequence[_Request]) -> list[Floats]:
+    totals = _totals(fit, requests)
+    return [a.sandwich.finish(total, a.diagonal) for a, total in zip(requests, totals, strict=True)]
 
 
 def _pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
@@ -89,7 +93,7 @@ def _pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
         return incomplete.covariances(fit, [basis.forms(pairs) / units for pairs in sets])
     if fit.cov_type == "normal" and not _leaves_span(fit):
         return normal.covariances(fit, basis, sets)
-    return _answers(fit, [_Ask(basis.pair_lines(pairs), _sandwich(fit)) for pairs in sets])
+    return _answers(fit, [_Request(basis.pair_lines(pairs), _sandwich(fit)) for pairs in sets])
 
 
 class SpectrumMoments(NamedTuple):
@@ -112,17 +116,19 @@ def spectrum_moments(fit: Fit) -> SpectrumMoments:
         found = _pair_covariances(fit, [own, adjacent])
         return SpectrumMoments(found[0], np.diag(found[1]), np.ones((len(each),) * 2))
     sandwich, unscaled = _sandwich(fit), replace(basis, standardize=False)
-    asks = [_Ask(unscaled.pair_lines(own), Independent())]
+    requests = [_Request(unscaled.pair_lines(own), Independent())]
     if fit.dependence.units:
         pairs = (pairs_with(j, len(each)) for j in range(min(_COMPONENTS_COMPARED, fit.rank)))
-        asks += [_Ask(unscaled.pair_lines(some), sandwich, True) for some in pairs]
-    compared = len(asks) - 1
+        requests += [_Request(unscaled.pair_lines(some), sandwich, True) for some in pairs]
+    compared = len(requests) - 1
     if not incomplete.has_jacobian(fit):
-        asks.append(_Ask(basis.pair_lines(adjacent), sandwich, True))
+        requests.append(_Request(basis.pair_lines(adjacent), sandwich, True))
         if basis.standardize or compared:
-            asks.append(_Ask(basis.pair_lines(own), sandwich))
-    totals = _totals(fit, asks)
-    answers = [a.sandwich.finish(total, a.diagonal) for a, total in zip(asks, totals, strict=True)]
+            requests.append(_Request(basis.pair_lines(own), sandwich))
+    totals = _totals(fit, requests)
+    answers = [
+        a.sandwich.finish(total, a.diagonal) for a, total in zip(requests, totals, strict=True)
+    ]
     if incomplete.has_jacobian(fit):
         covariance, neighbours = _pair_covariances(fit, [own, adjacent])
         neighbours = np.diag(neighbours)
@@ -144,7 +150,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 def _leaves_span(fit: Fit) -> bool:
     """Tell whether estimating the scales moves an axis out of the span of all the axes."""
-    return fit.recipe.standardize and len(fit.axes) > len(fit.eigenvalues)
+    return fit.config.standardize and len(fit.axes) > len(fit.eigenvalues)
 
 
 def axis_variances(fit: Fit, components: Sequence[int]) -> list[Floats]:
@@ -156,8 +162,8 @@ def axis_variances(fit: Fit, components: Sequence[int]) -> list[Floats]:
     for start in range(0, len(components), per_pass):
         batch = components[start : start + per_pass]
         if _leaves_span(fit):
-            asks = [_Ask(partial(basis.axis_lines, j), _sandwich(fit), True) for j in batch]
-            variances += _answers(fit, asks)
+            requests = [_Request(partial(basis.axis_lines, j), _sandwich(fit), True) for j in batch]
+            variances += _answers(fit, requests)
             continue
         covariances = _pair_covariances(fit, [pairs_with(j, count) for j in batch])
         for mapping, covariance in zip(map(basis.loading_map, batch), covariances, strict=True):
@@ -173,8 +179,10 @@ def limit_covariance(fit: Fit, components: Sequence[int]) -> Floats:
             basis.pair_lines((chosen, chosen)),
             *(partial(basis.axis_lines, j) for j in chosen),
         ]
-        ask = _Ask(lambda *given: np.vstack([part(*given) for part in parts]), _sandwich(fit))
-        return _answers(fit, [ask])[0]
+        request = _Request(
+            lambda *given: np.vstack([part(*given) for part in parts]), _sandwich(fit)
+        )
+        return _answers(fit, [request])[0]
     first = np.r_[chosen, np.repeat(chosen, count)]
     second = np.r_[chosen, np.tile(np.arange(count), len(chosen))]
     mapping = linalg.block_diag(np.eye(len(chosen)), *map(basis.loading_map, components))

@@ -25,7 +25,7 @@ def stand_ins(fit: Fit) -> Iterator[Floats]:
 def covariances(fit: Fit, basis: Basis, sets: Sequence[Pairs]) -> list[Floats]:
     """Apply cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
     axes, along = basis.axes, np.diag(basis.eigenvalues)
-    if fit.mender is not None and fit.mender.stretch.any():
+    if fit.imputer is not None and fit.imputer.stretch.any():
         rows = fit.require_rows("The covariance of a fit that filled cells")
         sums = rows.sum_retained(
             lambda x, w: Moments.of(x @ axes, plain(w)), fit.estimate.center, fit.estimate.scale

@@ -9,7 +9,7 @@ from scipy import special
 
 from phistat._fit.fit import Fit
 from phistat._inference.basis import Basis
-from phistat._inference.bias import crowding, fade
+from phistat._inference.bias import high_dimensional_bias, shrinkage
 from phistat._inference.influence import SpectrumMoments, axis_variances, spectrum_moments
 from phistat._linalg.algebra import Floats, Mask, descending_eigh
 
@@ -25,28 +25,28 @@ ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too larg
 FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
 TIED, TURNED, BIASED = "near tie", "turned", "biased"
 _ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
-_CROWDING = (
-    "push",
-    "far_push",
+_BIAS = (
+    "relative_bias",
+    "distant_bias",
     "tangent",
     "cumulative_bias",
     "likely",
     "clear",
     "leverage",
-    "fade",
+    "shrinkage",
 )
 
 
 class Corrections(NamedTuple):
     """Each eigenvalue's relative bias, and the squared tangent of each axis's error."""
 
-    push: Floats
+    relative_bias: Floats
     tangent: Floats
 
     @property
     def on_values(self) -> Floats:
         """What takes an eigenvalue to the population's."""
-        return 1 / (1 + self.push)
+        return 1 / (1 + self.relative_bias)
 
     @property
     def on_axes(self) -> Floats:
@@ -59,7 +59,7 @@ class Corrections(NamedTuple):
         return self.on_values**1.5 * self.on_axes
 
 
-class Precision:
+class StandardErrors:
     """The standard errors of a fit, each computed once."""
 
     def __init__(self, fit: Fit) -> None:
@@ -80,7 +80,7 @@ class Precision:
             return self.fit.dependence.dof
         if self.fit.cov_type == "normal":
             return rows - 1
-        return max(rows / 7, 1.0) + _SPARED_DOF * fade(self.fit)
+        return max(rows / 7, 1.0) + _SPARED_DOF * shrinkage(self.fit)
 
     @property
     def tied(self) -> Mask:
@@ -95,8 +95,8 @@ class Precision:
     def undefined(self) -> list[str]:
         """For each component, why it has no standard error, or ""."""
         fit = self.fit
-        unsaved = np.full(len(fit.eigenvalues), fit.uncorrected and _is_crowded(fit))
-        noise = self.in_noise("likely") & _is_crowded(fit)
+        unsaved = np.full(len(fit.eigenvalues), fit.uncorrected and _is_high_dimensional(fit))
+        noise = self.in_noise("likely") & _is_high_dimensional(fit)
         conditions = [fit.eigenvalues == 0, unsaved, noise, _equal(fit)]
         return np.select(conditions, [ZERO, UNSAVED, NOISE, POOLED], "").tolist()
 
@@ -113,8 +113,8 @@ class Precision:
         fit, values, found = self.fit, self.fit.eigenvalues, self.fit.dependence
         # Lawley's bias: every smaller eigenvalue pushes this one up.
         gaps = values[:, None] - values
-        pushes = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
-        bias = (1 - self.spectrum["fade"]) * pushes
+        bias_terms = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
+        bias = (1 - self.spectrum["shrinkage"]) * bias_terms
         reasons: list[tuple[Any, Any]] = [
             (~self.defined, np.array(self.undefined)),
             (fit.effective_rows < MIN_ROWS, FEW_ROWS),
@@ -148,9 +148,11 @@ class Precision:
 
     @property
     def corrections(self) -> Corrections:
-        """The corrections for p, as far as they have faded in."""
+        """The corrections for p, shrunk toward none where p is small."""
         found = self.spectrum
-        return Corrections(found["fade"] * found["push"], found["fade"] * found["tangent"])
+        return Corrections(
+            found["shrinkage"] * found["relative_bias"], found["shrinkage"] * found["tangent"]
+        )
 
     @property
     def on_axis_errors(self) -> Floats:
@@ -160,7 +162,7 @@ class Precision:
         Dividing by one less the leverage restores it, as HC3 does in regression.
         """
         found = self.spectrum
-        return np.sqrt(self.corrections.on_values) / (1 - found["fade"] * found["leverage"])
+        return np.sqrt(self.corrections.on_values) / (1 - found["shrinkage"] * found["leverage"])
 
     @cached_property
     def _own_pca(self) -> tuple[Floats, Floats]:
@@ -196,30 +198,34 @@ class Precision:
         """For each component: standard errors, the tie statistic, and the effects of p."""
         fit, stored = self.fit, self.fit.stored
         count = len(fit.eigenvalues)
-        if stored is not None and "push" in stored:
-            return {name: stored[name] for name in (*_ERRORS, *_CROWDING)}
+        if stored is not None and "relative_bias" in stored:
+            return {name: stored[name] for name in (*_ERRORS, *_BIAS)}
         moments = None if stored is not None else spectrum_moments(fit)
-        crowd = crowding(fit, np.ones((count, count)) if moments is None else moments.inflation)
+        bias = high_dimensional_bias(
+            fit, np.ones((count, count)) if moments is None else moments.inflation
+        )
         found = {
-            "push": crowd.push,
-            "far_push": crowd.far_push,
-            "tangent": crowd.tangents.sum(axis=1),
-            "likely": 1.0 * crowd.likely,
-            "clear": 1.0 * crowd.clear,
-            "leverage": crowd.leverage,
+            "relative_bias": bias.relative_bias,
+            "distant_bias": bias.distant_bias,
+            "tangent": bias.tangents.sum(axis=1),
+            "likely": 1.0 * bias.likely,
+            "clear": 1.0 * bias.clear,
+            "leverage": bias.leverage,
         }
-        outward = Corrections(*crowd.outward())
+        outward = Corrections(*bias.outward())
         found["cumulative_bias"] = (1 - outward.on_values) @ fit.shares
         if moments is None:
             assert stored is not None
-            return found | {name: stored[name] for name in _ERRORS} | {"fade": np.zeros(count)}
-        found["tie_statistic"] = _tie_statistics(fit, moments, fade(fit) * crowd.clear, crowd.floor)
-        noise = _in_noise(fit, crowd.likely, _tied(found["tie_statistic"]))
-        found["fade"] = fade(fit) * ~noise
+            return found | {name: stored[name] for name in _ERRORS} | {"shrinkage": np.zeros(count)}
+        found["tie_statistic"] = _tie_statistics(
+            fit, moments, shrinkage(fit) * bias.clear, bias.floor
+        )
+        noise = _in_noise(fit, bias.likely, _tied(found["tie_statistic"]))
+        found["shrinkage"] = shrinkage(fit) * ~noise
         errors = self._errors(moments.eigenvalues, found, outward)
         values, usable = (
             fit.eigenvalues,
-            (fit.eigenvalues > 0) & ~((noise | fit.uncorrected) & _is_crowded(fit)),
+            (fit.eigenvalues > 0) & ~((noise | fit.uncorrected) & _is_high_dimensional(fit)),
         )
         # A cumulative share needs only the gap after it to be real.
         split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
@@ -228,11 +234,13 @@ class Precision:
 
     def _errors(self, covariance: Floats, found: dict[str, Floats], outward: Corrections) -> Floats:
         """Return the standard errors of the eigenvalues, their shares and cumulative shares."""
-        fit, shifts, fades = self.fit, self.eigenvalue_shifts, found["fade"]
-        own = Corrections(fades * found["push"], fades * found["tangent"])
+        fit, shifts, shrinkages = self.fit, self.eigenvalue_shifts, found["shrinkage"]
+        own = Corrections(shrinkages * found["relative_bias"], shrinkages * found["tangent"])
         slopes, shares = np.diag(own.on_value_errors), fit.shares * own.on_values
-        summed = np.tril(Corrections(*(fades[:, None] * each for each in outward)).on_value_errors)
-        cumulative = np.cumsum(fit.shares) - fades * found["cumulative_bias"]
+        summed = np.tril(
+            Corrections(*(shrinkages[:, None] * each for each in outward)).on_value_errors
+        )
+        cumulative = np.cumsum(fit.shares) - shrinkages * found["cumulative_bias"]
 
         def errors(gradients: Floats) -> Floats:
             variances = ((gradients @ covariance) * gradients).sum(axis=1) / fit.effective_rows
@@ -258,7 +266,7 @@ class Precision:
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
 
 
-def _is_crowded(fit: Fit) -> bool:
+def _is_high_dimensional(fit: Fit) -> bool:
     return fit.rank > _MANY_VARIABLES_PER_ROW * fit.effective_rows
 
 
@@ -278,10 +286,12 @@ def _tied(statistics: Floats) -> Mask:
 
 def _in_noise(fit: Fit, clear: Mask, tied: Mask) -> Mask:
     """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
-    return ~clear & (_is_crowded(fit) | tied & (fade(fit) > 0))
+    return ~clear & (_is_high_dimensional(fit) | tied & (shrinkage(fit) > 0))
 
 
-def _tie_statistics(fit: Fit, moments: SpectrumMoments, fades: Floats, floor: Floats) -> Floats:
+def _tie_statistics(
+    fit: Fit, moments: SpectrumMoments, shrinkages: Floats, floor: Floats
+) -> Floats:
     """Return Anderson's likelihood ratio for each adjacent pair, corrected for kurtosis.
 
     The noise's part of both eigenvalues hardly varies, so it is taken off first.
@@ -291,6 +301,6 @@ def _tie_statistics(fit: Fit, moments: SpectrumMoments, fades: Floats, floor: Fl
     relative = np.diag(covariance) / values**2
     contrast = relative[:-1] + relative[1:] - 2 * np.diag(covariance, 1) / (upper * lower)
     kurtosis = (contrast + 4 * moments.adjacent / (upper * lower)) / 8
-    noise = fades[:-1] * floor[1:] * np.minimum(upper, lower)
+    noise = shrinkages[:-1] * floor[1:] * np.minimum(upper, lower)
     ratio = np.log1p((upper - lower) ** 2 / (4 * (upper - noise) * (lower - noise)))
     return np.r_[fit.estimate.dof * ratio / np.maximum(kurtosis, 1e-12), np.nan]

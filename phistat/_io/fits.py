@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.outliers import every_cutoff
-from phistat._core.config import Aggregation, Recipe
+from phistat._core.config import Aggregation, Config
 from phistat._core.estimate import Estimate
-from phistat._core.imputer import Mender
+from phistat._core.imputer import Imputer
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._core.mean.spectrum import Spectrum
-from phistat._fit.counts import Tally
+from phistat._fit.counts import Counts
 from phistat._fit.dependence import Dependence
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, formulas, grids, imputers, labels
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.layout import Layout
@@ -32,6 +32,14 @@ from phistat.errors import ArgumentError
 _SE_BUDGET = 1e11
 _SE_AT_LEAST = 10
 _STORED = "stored_"
+# The file's keys, where they differ from the code's names.
+_FILE_KEYS = {
+    "relative_bias": "push",
+    "distant_bias": "far_push",
+    "shrinkage": "fade",
+    "weighting": "weighing",
+}
+_NAMES = {key: name for name, key in _FILE_KEYS.items()}
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
     "orthogonal_cutoffs": ("ncomp",),
@@ -39,15 +47,19 @@ _STORED_DIMS = {
 }
 
 
-def _from_rows(precision: Precision) -> dict[str, Floats]:
+def _renamed(values: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    return {names.get(name, name): value for name, value in values.items()}
+
+
+def _from_rows(std_errors: StandardErrors) -> dict[str, Floats]:
     """Compute what a summary and `outliers` will need once the rows are gone."""
-    fit = precision.fit
+    fit = std_errors.fit
     if fit.rows is None:
         return fit.stored or {}
-    cost = fit.tally.nobs * len(fit.axes) * len(fit.eigenvalues)
+    cost = fit.counts.nobs * len(fit.axes) * len(fit.eigenvalues)
     count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
-    return precision.spectrum | {
-        "loadings_se": precision.loadings_se(range(count)),
+    return std_errors.spectrum | {
+        "loadings_se": std_errors.loadings_se(range(count)),
         **every_cutoff(fit),
     }
 
@@ -99,8 +111,8 @@ def _decode_rows(
     header: dict[str, Any],
     arrays: dict[str, np.ndarray],
     layout: Layout,
-    recipe: Recipe,
-    mender: Mender | None,
+    config: Config,
+    imputer: Imputer | None,
 ) -> MemoryRows:
     index = labels.decode_index(header["index"])
     columns = {place: labels.decode_column(data) for place, data in enumerate(header["side"])}
@@ -116,12 +128,12 @@ def _decode_rows(
         weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
     )
     retained, seed = arrays["retained"].astype(bool), np.random.SeedSequence(header["seed"])
-    if mender is None:
-        return MemoryRows(table, retained, recipe, seed)
+    if imputer is None:
+        return MemoryRows(table, retained, config, seed)
     dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
     table = replace(table, dtypes=dtypes)
     bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
-    return MemoryRows(table, retained, recipe, seed, mender, bad, modelled)
+    return MemoryRows(table, retained, config, seed, imputer, bad, modelled)
 
 
 def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clustered | Serial:
@@ -131,29 +143,29 @@ def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clus
 
 
 def save_fit(
-    precision: Precision, apart_note: str, path: str | PathLike[str], with_rows: bool
+    std_errors: StandardErrors, apart_note: str, path: str | PathLike[str], with_rows: bool
 ) -> None:
     """Write a fit."""
-    fit = precision.fit
-    found, recipe, layout = fit.estimate, fit.recipe, fit.layout
-    mean = recipe.aggregation
+    fit = std_errors.fit
+    found, config, layout = fit.estimate, fit.config, fit.layout
+    mean = config.aggregation
     header = {
         "method": "custom" if isinstance(fit.method, Phi) else fit.method,
         "aggregation": mean if isinstance(mean, str) else getattr(mean, "beta", "custom"),
-        "m": recipe.m,
-        "repeats": recipe.repeats,
-        "ridge_rule": recipe.ridge,
-        "standardize": recipe.standardize,
-        "reweight": recipe.reweight,
-        "screen": recipe.screen,
-        "one_pass": recipe.one_pass,
+        "m": config.m,
+        "repeats": config.repeats,
+        "ridge_rule": config.ridge,
+        "standardize": config.standardize,
+        "reweight": config.reweight,
+        "screen": config.screen,
+        "one_pass": config.one_pass,
         "ridge": found.ridge,
         "dof": found.dof,
         "captured": found.captured,
         "ncomp": fit.ncomp,
         "cov_type": fit.cov_type,
         "blocking": fit.blocking,
-        "tally": asdict(fit.tally),
+        "tally": _renamed(asdict(fit.counts), _FILE_KEYS),
         "dependence": asdict(fit.dependence),
         "notes": fit.notes,
         "apart_note": apart_note,
@@ -175,16 +187,16 @@ def save_fit(
     }
     if found.ridges is not None:
         arrays["ridges"] = (("component",), found.ridges)
-    if fit.mender is not None:
-        header["mender"], mender_arrays = imputers.encode(fit.mender)
-        arrays |= mender_arrays
+    if fit.imputer is not None:
+        header["mender"], imputer_arrays = imputers.encode(fit.imputer)
+        arrays |= imputer_arrays
     if layout.groups is not None:
         header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
     if with_rows:
         header["rows"], row_arrays = _encode_rows(fit.require_memory_rows("save(rows=True)"))
         arrays |= row_arrays
     else:
-        for name, values in _from_rows(precision).items():
+        for name, values in _renamed(_from_rows(std_errors), _FILE_KEYS).items():
             arrays[_STORED + name] = (_STORED_DIMS.get(name, ("component",)), values)
     container.write(path, "fit", header, arrays, _dimension_labels(fit, arrays))
 
@@ -209,14 +221,14 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
     """Read a fit."""
     with container.opened(path, "fit") as (header, arrays):
         formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
-        mender = imputers.decode(header["mender"], arrays) if "mender" in header else None
+        imputer = imputers.decode(header["mender"], arrays) if "mender" in header else None
         groups = header.get("groups") and (
             labels.decode(header["groups"][0]),
             labels.decode_index(header["groups"][1]),
         )
         variables = labels.decode_index(header["variables"])
         grid = header["grid"] and grids.decode(header["grid"])
-        layout = Layout(variables, header["named"], formula, mender is not None, groups, grid)
+        layout = Layout(variables, header["named"], formula, imputer is not None, groups, grid)
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],
@@ -237,26 +249,26 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
                 "one_pass",
             )
         )
-        recipe = Recipe(_aggregation(header["aggregation"]), *settings)
-        tally = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
+        config = Config(_aggregation(header["aggregation"]), *settings)
+        counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
         dependence = Dependence(**header["dependence"])
-        rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, recipe, mender)
+        rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, config, imputer)
         if rows and dependence.units:
             rows = replace(rows, dependent=_decode_units(arrays, dependence))
         return Fit(
             estimate=Estimate(spectrum, center, scale, variances, *numbers),
-            recipe=recipe,
+            config=config,
             method=header["method"],
             ncomp=header["ncomp"],
             cov_type=header["cov_type"],
             blocking=header["blocking"],
             layout=layout,
-            tally=Tally(**tally),
+            counts=Counts(**_renamed(counts, _NAMES)),
             notes=tuple(header["notes"]),
             rows=rows,
-            stored=stored or None,
-            mender=mender,
+            stored=_renamed(stored, _NAMES) or None,
+            imputer=imputer,
             dependence=dependence,
             uncorrected=header["uncorrected"],
             apart_note=header["apart_note"],

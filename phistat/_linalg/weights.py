@@ -17,13 +17,13 @@ _NUDGE = 1e-9
 
 @dataclass(frozen=True)
 class Weights:
-    """Positive weights, and the ``grains``: what one independent observation weighs.
+    """Positive weights, and the ``unit_weights``: what one independent observation weighs.
 
-    A sampled row is one observation, so its grain is its weight. A row with a count is that many.
+    A sampled row is one observation. A row with a frequency weight is that many, each weighing 1.
     """
 
     values: Floats
-    grains: Floats
+    unit_weights: Floats
 
     @classmethod
     def of(cls, values: Floats, frequency: bool) -> "Weights":
@@ -31,19 +31,19 @@ class Weights:
         return cls(values, np.ones_like(values) if frequency else values)
 
     def __getitem__(self, chosen: slice | Mask | Integers) -> "Weights":
-        return Weights(self.values[chosen], self.grains[chosen])
+        return Weights(self.values[chosen], self.unit_weights[chosen])
 
     def sizes(self, kept: Mask, codes: Integers | None = None) -> tuple[Floats, Floats]:
         """Return each group's weight, and its effective number of rows (Kish, 1965)."""
         codes = np.zeros(len(kept), int) if codes is None else codes
         totals = np.bincount(codes, self.values * kept).astype(float)
-        squares = np.bincount(codes, self.values * self.grains * kept)
+        squares = np.bincount(codes, self.values * self.unit_weights * kept)
         return totals, totals**2 / np.where(squares > 0, squares, 1)
 
     def normalised(self, kept: Mask) -> "Weights":
         """Scale them so that the kept ones add up to their effective number of rows."""
         (total,), (size,) = self.sizes(kept)
-        return Weights(self.values * (size / total), self.grains * (size / total))
+        return Weights(self.values * (size / total), self.unit_weights * (size / total))
 
     def dof(self, kept: Mask, codes: Integers | None) -> float:
         """Return what the weighted scatter within groups is divided by."""
@@ -86,6 +86,6 @@ def copies_of(weights: Weights | None, unit: float) -> Copies:
         return Copies(slice(None), None)
     counts = np.maximum(np.floor(weights.values / unit + 0.5 + _NUDGE), 1).astype(int)
     places = np.repeat(np.arange(len(counts)), counts)
-    shared = Weights(weights.values / counts / unit, weights.grains / unit)[places]
-    alike = np.allclose([shared.values, shared.grains], 1, rtol=0, atol=1e-12)
+    shared = Weights(weights.values / counts / unit, weights.unit_weights / unit)[places]
+    alike = np.allclose([shared.values, shared.unit_weights], 1, rtol=0, atol=1e-12)
     return Copies(places, None if alike else shared)

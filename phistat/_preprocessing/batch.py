@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._core.imputer import Mender
-from phistat._impute.model import Holed, holed
+from phistat._core.imputer import Imputer
+from phistat._impute.model import MaskedRows, masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 
 
@@ -19,52 +19,52 @@ class Batch:
     """
 
     raw: Floats
-    mender: Mender | None = None
+    imputer: Imputer | None = None
     codes: Integers | None = None
     known_bad: Mask | None = None
 
     @cached_property
-    def _given(self) -> Holed:
+    def _given(self) -> MaskedRows:
         codes = None
-        if self.mender is not None and len(self.mender.model.centers) > 1:
+        if self.imputer is not None and len(self.imputer.model.centers) > 1:
             codes = np.full(len(self.raw), -1) if self.codes is None else self.codes.copy()
-            codes[codes < 0] = self.mender.nearest_groups(self.raw[codes < 0])
-        return holed(self.raw, codes)
+            codes[codes < 0] = self.imputer.nearest_groups(self.raw[codes < 0])
+        return masked(self.raw, codes)
 
     @cached_property
-    def judged(self) -> tuple[Floats, Mask]:
+    def detected(self) -> tuple[Floats, Mask]:
         """The cells' standardised residuals, and which are bad."""
-        assert self.mender is not None and self.mender.cells is not None
-        return self.mender.cells.judge(self._given)
+        assert self.imputer is not None and self.imputer.cells is not None
+        return self.imputer.cells.detect(self._given)
 
     @property
     def bad(self) -> Mask:
         """Which cells are bad."""
-        if self.mender is None or self.mender.cells is None:
+        if self.imputer is None or self.imputer.cells is None:
             return np.zeros(self.raw.shape, dtype=bool)
-        return self.judged[1] if self.known_bad is None else self.known_bad
+        return self.detected[1] if self.known_bad is None else self.known_bad
 
     @cached_property
-    def holed(self) -> Holed:
+    def masked(self) -> MaskedRows:
         """The rows as the fit sees them, with missing and bad cells hidden."""
-        return self._given if self.mender is None else self.mender.hide(self._given, self.bad)
+        return self._given if self.imputer is None else self.imputer.hide(self._given, self.bad)
 
     @property
     def gaps(self) -> Mask | None:
         """Which of `values` were filled in, if any can be."""
-        return None if self.mender is None else self.holed.hidden
+        return None if self.imputer is None else self.masked.hidden
 
     @cached_property
     def values(self) -> Floats:
         """The rows to be scored."""
-        if self.mender is None:
+        if self.imputer is None:
             return self.raw
-        filled = self.mender.fill(self.holed)
+        filled = self.imputer.fill(self.masked)
         filled[self._given.hidden.all(axis=1)] = np.nan
         return filled
 
     def imputed(self) -> tuple[Floats, Mask]:
         """Return the rows with every missing and bad cell filled, and which cells those are."""
-        assert self.mender is not None
+        assert self.imputer is not None
         hidden = self._given.hidden | self.bad
-        return self.mender.fill(Holed(self.raw, hidden, self._given.codes)), hidden
+        return self.imputer.fill(MaskedRows(self.raw, hidden, self._given.codes)), hidden

@@ -53,10 +53,10 @@ def as_frame(data: Any) -> pd.DataFrame:
     if library_of(data) == "pyarrow" and hasattr(data, "columns"):
         return data.to_pandas()
     if not isinstance(data, xr.DataArray | np.ndarray | list | tuple | dict):
-        mend = next((f for f in ("collect", "toarray", "compute") if hasattr(data, f)), None)
+        remedy = next((f for f in ("collect", "toarray", "compute") if hasattr(data, f)), None)
         raise InputTypeError(
             f"data must be a DataFrame or a 2-D array, not {type(data).__name__}."
-            + (f" Pass data.{mend}()." if mend else "")
+            + (f" Pass data.{remedy}()." if remedy else "")
         )
     try:
         if isinstance(data, dict) or getattr(getattr(data, "dtype", None), "names", None):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._core.imputer import Mender
+from phistat._core.imputer import Imputer
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
@@ -71,18 +71,18 @@ class Layout:
             )
         return frame
 
-    def batch(self, frame: pd.DataFrame, named: bool, mender: Mender | None) -> Batch:
+    def batch(self, frame: pd.DataFrame, named: bool, imputer: Imputer | None) -> Batch:
         """Read new rows."""
         if len(frame) == 0:
             self.match(frame, named)
-            return Batch(np.empty((0, len(self.variables))), mender)
+            return Batch(np.empty((0, len(self.variables))), imputer)
         values, complete = to_matrix(self.select(frame, named))
-        if mender is None:
+        if imputer is None:
             values[~complete] = np.nan
         codes = None
         if self.groups is not None and list(frame.columns).count(self.groups[0]) == 1:
             codes = self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
-        return Batch(values, mender, codes)
+        return Batch(values, imputer, codes)
 
 
 def as_table(new: Any, layout: Layout) -> Any:

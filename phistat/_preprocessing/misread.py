@@ -130,17 +130,17 @@ def refuse_numbers_as_text(frame: pd.DataFrame) -> None:
 
 
 def _text_fault(column: pd.Series) -> str | None:
-    """Return the cause and the mend if a column is numbers held as text."""
+    """Return the cause and the remedy if a column is numbers held as text."""
     if not (types.is_string_dtype(column.dtype) or types.is_object_dtype(column.dtype)):
         return None
     present = column.dropna()
     cells = [str(cell) for cell in present.iloc[:: 1 + len(present) // _CELLS_INSPECTED]]
     filled = [cell for cell in cells if cell.strip().lower() not in _MISSING_WORDS]
-    name, mend = column.name, advice()
+    name, remedy = column.name, advice()
     if filled and sum(cell.strip().lower() in _TRUTH_WORDS for cell in filled) > len(filled) / 2:
         return (
             f"its truth values, such as {filled[0]!r}, are text. Convert them with "
-            f"{mend.to_truths(name)}."
+            f"{remedy.to_truths(name)}."
         )
     numbers = [cell for cell in filled if _NUMBER_LIKE.fullmatch(cell)]
     # Many different numbers beside a few words are measurements, however often a word recurs.
@@ -150,16 +150,16 @@ def _text_fault(column: pd.Series) -> str | None:
     text = present.astype(str)
     odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
     if odd.empty:
-        return f"for example {cells[0]!r}. Convert them with {mend.to_numbers(name)}."
+        return f"for example {cells[0]!r}. Convert them with {remedy.to_numbers(name)}."
     spelled = [cell for cell in odd.iloc[:_CELLS_INSPECTED] if _NUMBER_LIKE.fullmatch(cell)]
     if spelled:
         return _spelling_fault(spelled, name)
     cell, row = odd.iloc[0], listing(odd.index[:1])
     if cell.strip() == str(column.name).strip():
-        return f"row {row} repeats the header. Drop that row, then use {mend.to_numbers(name)}."
+        return f"row {row} repeats the header. Drop that row, then use {remedy.to_numbers(name)}."
     return (
         f"{cell!r} in row {row} is not a number. If it means missing, use "
-        f"{mend.to_numbers(name, coerce=True)}.{_or_reread(na_values=[cell])} If the row is a "
+        f"{remedy.to_numbers(name, coerce=True)}.{_or_reread(na_values=[cell])} If the row is a "
         "title, units or a footer, drop it."
     )
 
@@ -186,9 +186,9 @@ def _spelling_fault(cells: list[str], name: Any) -> str:
             f"Is it between thousands? {thousands} Is it the decimal mark? {decimal}",
         ),
     ]
-    for pattern, cause, mend in faults:
+    for pattern, cause, remedy in faults:
         if cell := next((cell for cell in cells if re.search(pattern, cell)), None):
-            return f"{cell!r} has {cause}. {mend}"
+            return f"{cell!r} has {cause}. {remedy}"
     cell = cells[0]
     if mark := re.search(rf"\d([.'’_{_BLANK}])\d{{3}}(?!\d)(?=.*\d|(?<!\.\d{{3}}))", cell):
         options = {"thousands": mark[1]} if mark[1].isascii() else {}

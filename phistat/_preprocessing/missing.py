@@ -41,7 +41,7 @@ class Missing:
 
 
 @dataclass(frozen=True)
-class Census:
+class MissingCounts:
     """Counts of rows, and of each column's missing cells. They add up over partitions.
 
     ``together`` counts the rows in which two columns are both observed, if that was asked for.
@@ -53,8 +53,8 @@ class Census:
     gaps: Integers
     together: Floats | None
 
-    def __add__(self, other: "Census") -> "Census":
-        return Census(
+    def __add__(self, other: "MissingCounts") -> "MissingCounts":
+        return MissingCounts(
             self.total + other.total,
             self.incomplete + other.incomplete,
             self.empty + other.empty,
@@ -65,7 +65,7 @@ class Census:
         )
 
     @classmethod
-    def of(cls, values: Floats, complete: Mask, pairs: bool) -> "Census":
+    def of(cls, values: Floats, complete: Mask, pairs: bool) -> "MissingCounts":
         """Count in a matrix whose complete rows are known."""
         places, nvar = np.flatnonzero(~complete), values.shape[1]
         gaps, empty = np.zeros(nvar, dtype=int), 0
@@ -86,36 +86,43 @@ def usable_rows(values: Floats, complete: Mask, fills: bool) -> Mask:
 
 
 def review(
-    census: Census, layout: Layout, missing: Missing, lost: int, others: dict[Any, int]
+    missing_counts: MissingCounts,
+    layout: Layout,
+    missing: Missing,
+    lost: int,
+    others: dict[Any, int],
 ) -> list[str]:
     """Return the note on the ``lost`` rows, or raise if the gaps cannot be borne.
 
     ``others`` counts the missing values of columns that are not analysed.
     """
     variables = layout.variables
-    gaps = {variables[j]: int(census.gaps[j]) for j in np.flatnonzero(census.gaps)}
+    gaps = {variables[j]: int(missing_counts.gaps[j]) for j in np.flatnonzero(missing_counts.gaps)}
     if not gaps and not others:
         return []
     if layout.formula is None:
-        misread.refuse_empty(variables[census.gaps == census.total])
+        misread.refuse_empty(variables[missing_counts.gaps == missing_counts.total])
     where = _worst_first(gaps | others, layout)
     if missing.action == "raise":
-        rows, choices = max(lost, census.incomplete), "'drop'" + missing.can_fill * " or 'impute'"
+        rows, choices = (
+            max(lost, missing_counts.incomplete),
+            "'drop'" + missing.can_fill * " or 'impute'",
+        )
         raise DataError(
             f"Missing values in column {where} leave {counted(rows, 'row')} incomplete. Fill them "
             f"in, or pass missing={choices}."
         )
     if not missing.fills:
-        return [_dropped_note(census, lost, where, missing.can_fill)]
-    _refuse_unfillable(census, variables)
+        return [_dropped_note(missing_counts, lost, where, missing.can_fill)]
+    _refuse_unfillable(missing_counts, variables)
     notes = []
-    if census.empty:
+    if missing_counts.empty:
         notes.append(
-            f"Dropped {counted(census.empty, 'row')} with no observed cell. imputed() gives such "
-            "a row the centre."
+            f"Dropped {counted(missing_counts.empty, 'row')} with no observed cell. imputed() "
+            "gives such a row the centre."
         )
-    if lost > census.empty:
-        unlabelled = counted(lost - census.empty, "row")
+    if lost > missing_counts.empty:
+        unlabelled = counted(lost - missing_counts.empty, "row")
         notes.append(f"Dropped {unlabelled}, for missing values in {listing(others)}.")
     return notes
 
@@ -125,8 +132,8 @@ def _worst_first(gaps: dict[Any, int], layout: Layout) -> str:
     return where + " (missing, or outside a transform's domain)" * (layout.formula is not None)
 
 
-def _dropped_note(census: Census, lost: int, where: str, can_fill: bool) -> str:
-    total, savable = census.total, census.incomplete - census.empty
+def _dropped_note(missing_counts: MissingCounts, lost: int, where: str, can_fill: bool) -> str:
+    total, savable = missing_counts.total, missing_counts.incomplete - missing_counts.empty
     if total - lost < 2:
         raise DataError(
             f"Missing values in column {where} leave {counted(total - lost, 'complete row')} of "
@@ -139,19 +146,23 @@ def _dropped_note(census: Census, lost: int, where: str, can_fill: bool) -> str:
         note += (
             f" That is {lost / total:.0%} of the rows." + can_fill * " missing='impute' keeps them."
         )
-    if savable > _WORTH_A_WARNING * (total - census.empty):
+    if savable > _WORTH_A_WARNING * (total - missing_counts.empty):
         warn(note, DataWarning)
     return note
 
 
-def _refuse_unfillable(census: Census, variables: pd.Index) -> None:
-    if len(sparse := variables[(census.gaps > 0) & (census.total - census.gaps < 2)]):
+def _refuse_unfillable(missing_counts: MissingCounts, variables: pd.Index) -> None:
+    if len(
+        sparse := variables[
+            (missing_counts.gaps > 0) & (missing_counts.total - missing_counts.gaps < 2)
+        ]
+    ):
         raise DataError(
             f"Column {listing(sparse)} has under 2 observed values, so its variance is unknown "
             "and its gaps cannot be filled. Drop the column."
         )
-    if census.together is not None and not census.together.all():
-        first, second = np.nonzero(np.triu(census.together == 0))
+    if missing_counts.together is not None and not missing_counts.together.all():
+        first, second = np.nonzero(np.triu(missing_counts.together == 0))
         more = (
             f" The same goes for {counted(len(first) - 1, 'more pair')}." if len(first) > 1 else ""
         )

@@ -111,11 +111,11 @@ def checked_weights(column: pd.Series, frequency: bool) -> Floats:
             "A frequency counts rows: round them, or use weight_type='sampling'",
         ),
     ]
-    for wrong, fault, mend in faults:
+    for wrong, fault, remedy in faults:
         if wrong.any():
             raise DataError(
                 f"{subject} has {counted(int(wrong.sum()), f'{fault} value')} (first in row "
-                f"{listing(column.index[wrong][:1])}). {mend}."
+                f"{listing(column.index[wrong][:1])}). {remedy}."
             )
     return values
 

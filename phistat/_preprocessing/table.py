@@ -20,7 +20,7 @@ from phistat._preprocessing.convert import (
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import identifier_notes, row_counters
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.missing import Census, Missing, review, usable_rows
+from phistat._preprocessing.missing import Missing, MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
 from phistat._utils.checks import warn
 from phistat._utils.text import listing
@@ -53,7 +53,7 @@ class Table:
     weights_name: Any = None
 
     @property
-    def weighing(self) -> Weights | None:
+    def weighting(self) -> Weights | None:
         """The weights, with what they say of sampling error."""
         return None if self.weights is None else Weights.of(self.weights, self.frequency)
 
@@ -225,12 +225,12 @@ def _usable(
     asked = slice(None) if weightless is None else ~weightless
     # In wide data, the factors link any two columns that no row does.
     pairs = missing.fills and values.shape[1] <= len(values)
-    census = Census.of(values[asked], complete[asked], pairs)
+    missing_counts = MissingCounts.of(values[asked], complete[asked], pairs)
     used, unlabelled = usable_rows(values, complete, missing.fills), {}
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()
         unlabelled["groups" if labels.name is None else labels.name] = count
-    notes = review(census, layout, missing, int((~used[asked]).sum()), unlabelled)
+    notes = review(missing_counts, layout, missing, int((~used[asked]).sum()), unlabelled)
     return used if weightless is None else used & ~weightless, notes
 
 

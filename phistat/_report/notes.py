@@ -8,7 +8,7 @@ from phistat._analysis.apart import rows_apart
 from phistat._core.mean.spectrum import DRIFT_LIMIT
 from phistat._fit.fit import Fit
 from phistat._inference import standard_errors as why
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._utils.checks import warn
 from phistat._utils.text import counted, listing, shorten_all
 from phistat.errors import RobustnessWarning
@@ -35,18 +35,18 @@ def _drift_note(fit: Fit) -> str | None:
 
 def _many_note(fit: Fit) -> str | None:
     """Say so if the fit describes markedly fewer rows than it was given."""
-    tally = fit.tally
-    if not tally.traits:
+    counts = fit.counts
+    if not counts.traits:
         return None
-    where, mend = "past a gap", "use screen='off'"
-    if fit.recipe.strict and fit.blocking != "sites":
+    where, remedy = "past a gap", "use screen='off'"
+    if fit.config.strict and fit.blocking != "sites":
         where = "outside the bulk"
-        mend = "leave out reweight=True" if fit.recipe.reweight else "use screen='auto'"
-    elif fit.recipe.reweight:
-        mend += " without reweight"
+        remedy = "leave out reweight=True" if fit.config.reweight else "use screen='auto'"
+    elif fit.config.reweight:
+        remedy += " without reweight"
     return (
-        f"{tally.share_aside:.1%} of the rows{', by weight,' * bool(tally.weighing)} lie {where} "
-        f"and were set aside. {tally.traits} If they are real data, {mend}."
+        f"{counts.share_aside:.1%} of the rows{', by weight,' * bool(counts.weighting)} lie "
+        f"{where} and were set aside. {counts.traits} If they are real data, {remedy}."
     )
 
 
@@ -79,19 +79,19 @@ def warn_of_outliers(fit: Fit) -> None:
 
 
 def _row_notes(fit: Fit) -> Iterator[str]:
-    tally, recipe = fit.tally, fit.recipe
-    exposed = recipe.screen == "variances" and not recipe.reweight
-    if tally.set_aside and fit.blocking != "sites":
-        labels = ", ".join(shorten_all(tally.first_set_aside, 30))
-        more = tally.set_aside - len(tally.first_set_aside)
+    counts, config = fit.counts, fit.config
+    exposed = config.screen == "variances" and not config.reweight
+    if counts.set_aside and fit.blocking != "sites":
+        labels = ", ".join(shorten_all(counts.first_set_aside, 30))
+        more = counts.set_aside - len(counts.first_set_aside)
         scope = "centre, scale and eigenvalues" if exposed else "fit"
         note = (
-            f"Set aside from the {scope} as outlying: {counted(tally.set_aside, 'row')} "
+            f"Set aside from the {scope} as outlying: {counted(counts.set_aside, 'row')} "
             f"({labels}{f' and {more:,} more' if more else ''}). See retained and outliers()."
         )
-        if recipe.strict and tally.share_aside > _TAIL_SHARE:
+        if config.strict and counts.share_aside > _TAIL_SHARE:
             note += " If they are a long tail and not errors, the variances are too low."
-        if tally.one_cell:
+        if counts.one_cell:
             note += " It is one cell that makes most of them outlying: cellwise=True would keep "
             note += "the rest."
         yield note
@@ -101,19 +101,19 @@ def _row_notes(fit: Fit) -> Iterator[str]:
         yield apart
     if drift := _drift_note(fit):
         yield drift
-    elif exposed and tally.set_aside > recipe.m and fit.blocking != "sites":
+    elif exposed and counts.set_aside > config.m and fit.blocking != "sites":
         yield (
-            f"The {tally.set_aside:,} outliers outnumber the {recipe.m:,} blocks, so most blocks "
+            f"The {counts.set_aside:,} outliers outnumber the {config.m:,} blocks, so most blocks "
             "hold one and the axes lose precision. Use screen='full'."
         )
-    if recipe.m == 1 and fit.method != "pca" and not recipe.strict:
+    if config.m == 1 and fit.method != "pca" and not config.strict:
         yield "With one block (m=1) this is classical PCA, which is not robust."
-    elif tally.observations < _FEW_ROWS and recipe.m > 1:
+    elif counts.observations < _FEW_ROWS and config.m > 1:
         yield (
-            f"With {tally.observations} rows there are only {recipe.m} blocks, so expect "
+            f"With {counts.observations} rows there are only {config.m} blocks, so expect "
             "protection from one very distant outlier at most."
         )
-    if fit.blocking != "random" and recipe.m > 1:
+    if fit.blocking != "random" and config.m > 1:
         yield (
             f"The blocks are the {fit.blocking}, weighted by size. Differences between their means "
             "drop out: the eigenvalues are variances within them."
@@ -122,11 +122,11 @@ def _row_notes(fit: Fit) -> Iterator[str]:
 
 def _column_notes(fit: Fit) -> Iterator[str]:
     variances, variables = fit.estimate.variances, fit.layout.variables
-    constant = variances <= (1e-20 if fit.recipe.standardize else 0)
+    constant = variances <= (1e-20 if fit.config.standardize else 0)
     if constant.any():
         yield f"Constant over the retained rows: {listing(variables[constant])}."
     share = variances.max() / variances.sum()
-    if not fit.recipe.standardize and (~constant).sum() > 1 and share > _SWAMPING_SHARE:
+    if not fit.config.standardize and (~constant).sum() > 1 and share > _SWAMPING_SHARE:
         yield (
             f"{listing(variables[[variances.argmax()]])} alone holds {share:.1%} of the "
             "variance. If the columns have different units, use standardize=True."
@@ -147,7 +147,7 @@ def _order_notes(fit: Fit) -> Iterator[str]:
             f"The variances of {_runs(pooled)} were pooled with their neighbours', to keep the "
             + (
                 "order that long rows do not decide."
-                if fit.recipe.screens_blocks
+                if fit.config.screens_blocks
                 else "mean's order."
             )
         )
@@ -179,17 +179,17 @@ def _dependence_notes(fit: Fit) -> Iterator[str]:
         )
 
 
-def _inference_notes(precision: Precision, shown: int) -> Iterator[str]:
-    fit, caveats = precision.fit, np.array(precision.caveats[:shown])
-    rows, sure = f"{fit.effective_rows:,.0f}", precision.sure_values[:shown]
+def _inference_notes(std_errors: StandardErrors, shown: int) -> Iterator[str]:
+    fit, caveats = std_errors.fit, np.array(std_errors.caveats[:shown])
+    rows, sure = f"{fit.effective_rows:,.0f}", std_errors.sure_values[:shown]
     size = f"{len(fit.axes):,} variables and {rows} rows"
-    if (precision.spectrum["fade"][:shown] * sure).any():
+    if (std_errors.spectrum["shrinkage"][:shown] * sure).any():
         yield (
             f"With {size}, noise biases the variances and tilts the axes. Intervals and standard "
             "errors are for the population: they go with the debiased variances, and with the "
             "loadings divided by their axis's estimated cosine with the true one."
         )
-    straighten = "screen='full'" if fit.recipe.screen == "off" else "reweight=True"
+    straighten = "screen='full'" if fit.config.screen == "off" else "reweight=True"
     apart = "cannot be told apart at this sample size (see equality_test)"
     reasons = {
         why.ZERO: "the eigenvalue is zero, as the data has lower rank",
@@ -213,8 +213,8 @@ def _inference_notes(precision: Precision, shown: int) -> Iterator[str]:
             yield f"No intervals for {_runs(affected)}: {reason}."
 
 
-def fit_notes(precision: Precision, shown: int) -> list[str]:
+def fit_notes(std_errors: StandardErrors, shown: int) -> list[str]:
     """Return the notes, given how many components are shown."""
-    fit = precision.fit
+    fit = std_errors.fit
     on_data = [*_row_notes(fit), *fit.notes, *_column_notes(fit), *_order_notes(fit)]
-    return [*on_data, *_dependence_notes(fit), *_inference_notes(precision, shown)]
+    return [*on_data, *_dependence_notes(fit), *_inference_notes(std_errors, shown)]

@@ -13,9 +13,9 @@ from phistat._analysis.rotation import Rotation, communalities, simple_order
 from phistat._analysis.selection import select_ncomp
 from phistat._analysis.stability import Stability
 from phistat._fit.fit import Fit
-from phistat._inference.bias import fade
+from phistat._inference.bias import shrinkage
 from phistat._inference.parameters import variance_table
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
@@ -47,43 +47,47 @@ def _method_name(fit: Fit) -> str:
 
 
 def _settings(fit: Fit) -> TextTable:
-    recipe, tally = fit.recipe, fit.tally
+    config, counts = fit.config, fit.counts
     ridge = number(fit.estimate.ridge) + (
-        f" ({recipe.ridge})" if isinstance(recipe.ridge, str) else ""
+        f" ({config.ridge})" if isinstance(config.ridge, str) else ""
     )
     left = {
         "Method:": _method_name(fit),
-        "Blocks (m):": f"{recipe.m:,}" + f" {fit.blocking}" * (recipe.m > 1),
-        "Partitions:": str(recipe.repeats),
-        "Ridge:": "none" if isinstance(recipe.aggregation, str) else ridge,
-        "Standardized:": "yes" if recipe.standardize else "no",
-        "Reweighted:": "yes" if recipe.reweight else "no",
-        "Screen:": recipe.screen,
+        "Blocks (m):": f"{config.m:,}" + f" {fit.blocking}" * (config.m > 1),
+        "Partitions:": str(config.repeats),
+        "Ridge:": "none" if isinstance(config.aggregation, str) else ridge,
+        "Standardized:": "yes" if config.standardize else "no",
+        "Reweighted:": "yes" if config.reweight else "no",
+        "Screen:": config.screen,
     }
     right = {
-        "No. observations:": f"{tally.observations:,}",
-        "Dropped as incomplete:": f"{tally.incomplete:,}",
-        "Set aside as outlying:": f"{tally.set_aside:,}",
+        "No. observations:": f"{counts.observations:,}",
+        "Dropped as incomplete:": f"{counts.incomplete:,}",
+        "Set aside as outlying:": f"{counts.set_aside:,}",
         "No. variables:": f"{len(fit.axes):,}",
         "No. components:": f"{fit.kept:,}",
         "Covariance type:": fit.cov_type,
     }
-    if tally.weighing:
-        left["Weights:"] = tally.weighing
-    if fit.mender is not None:
-        right["Missing cells:"] = f"{tally.missing_cells:,}"
-        if fit.mender.cells is not None:
-            right["Bad cells:"] = f"{tally.bad_cells:,}"
+    if counts.weighting:
+        left["Weights:"] = counts.weighting
+    if fit.imputer is not None:
+        right["Missing cells:"] = f"{counts.missing_cells:,}"
+        if fit.imputer.cells is not None:
+            right["Bad cells:"] = f"{counts.bad_cells:,}"
     pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
     rows = [[*a, " ", *b] for a, b in pairs]
     return TextTable(rows, title="Principal Component Analysis (phi-PCA)", aligns="lrllr")
 
 
-def _variances(precision: Precision, table: pd.DataFrame, alpha: float) -> TextTable:
+def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) -> TextTable:
     """Tabulate the variances. Where p is not small, the intervals follow debiased ones."""
     low, high = f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.4g}]"
-    always, values, subspaces = np.ones(len(table)), precision.sure_values, precision.sure_subspaces
-    debiased = precision.spectrum["fade"][: len(table)].any()
+    always, values, subspaces = (
+        np.ones(len(table)),
+        std_errors.sure_values,
+        std_errors.sure_subspaces,
+    )
+    debiased = std_errors.spectrum["shrinkage"][: len(table)].any()
     second = ("debiased", "debiased", "#.4g") if debiased else ("std err", "std_err", "#.3g")
     columns = [
         ("variance", "eigenvalue", "#.4g", always),
@@ -101,7 +105,7 @@ def _variances(precision: Precision, table: pd.DataFrame, alpha: float) -> TextT
         + [number(row[key], spec).rstrip(".") * bool(shown[j]) for _, key, spec, shown in columns]
         for j, (name, row) in enumerate(table.iterrows())
     ]
-    title = "Variance explained" + _of(len(rows), precision.fit.kept, "first", "components")
+    title = "Variance explained" + _of(len(rows), std_errors.fit.kept, "first", "components")
     return TextTable(rows, ["", *(column[0] for column in columns)], title)
 
 
@@ -151,24 +155,24 @@ def _size_note(fit: Fit) -> list[str]:
     ]
 
 
-def fit_summary(precision: Precision, alpha: float, full: bool) -> Report:
+def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
     """Return a fit's summary."""
-    fit, labels = precision.fit, precision.fit.layout.variables
+    fit, labels = std_errors.fit, std_errors.fit.layout.variables
     panels = _panels(
         fit.kept if full else min(fit.kept, fit.rank), LOADINGS_SHOWN, len(labels), full
     )
-    table = variance_table(precision, alpha).iloc[: None if full else COMPONENTS_SHOWN]
-    sure = [j for panel in panels for j in panel if not precision.caveats[j]]
-    errors = dict(zip(sure, precision.loadings_se(sure).T, strict=True)) if sure else {}
+    table = variance_table(std_errors, alpha).iloc[: None if full else COMPONENTS_SHOWN]
+    sure = [j for panel in panels for j in panel if not std_errors.caveats[j]]
+    errors = dict(zip(sure, std_errors.loadings_se(sure).T, strict=True)) if sure else {}
     shown = leading_variables(fit.axes[:, panels[0]], len(labels) if full else _VARIABLES_SHOWN)
-    tables = [_settings(fit), _variances(precision, table, alpha)]
+    tables = [_settings(fit), _variances(std_errors, table, alpha)]
     for panel in panels:
         pairs = [((f"PC{j + 1}", fit.axes[:, j]), ("s.e.", errors.get(j))) for j in panel]
         columns = [(head, column) for pair in pairs for head, column in pair if column is not None]
         tables.append(_loadings(labels, columns, shown, "Loadings"))
     formula = fit.layout.formula
     notes = [] if formula is None else [f"Formula: {shorten(label_text(formula.text), 200)}"]
-    notes += fit_notes(precision, len(table)) + _size_note(fit)
+    notes += fit_notes(std_errors, len(table)) + _size_note(fit)
     partial = len(shown) < len(labels) or panels[-1][-1] + 1 < min(fit.kept, fit.rank)
     return Report(tables, notes + [_PARTIAL] * partial)
 
@@ -222,7 +226,7 @@ def _spread_note(results: Stability) -> str:
     fit, reason = results.fit, "Near a tie or the noise, they miss the truth."
     if not results.resample:
         reason = "The rows were held fixed. Use resample=True to see sampling error too."
-    elif fade(fit):
+    elif shrinkage(fit):
         reason = "With this many variables, refits are biased even more than the fit."
     elif fit.dependence.autocorrelation:
         reason = "Neighbouring rows are related, and were resampled as if they were not."
@@ -282,7 +286,7 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
         [
             label_text(name),
             _method_name(fit),
-            *(f"{n:,}" for n in (fit.recipe.m, fit.tally.observations, fit.tally.set_aside)),
+            *(f"{n:,}" for n in (fit.config.m, fit.counts.observations, fit.counts.set_aside)),
         ]
         for name, fit in fits.items()
     ]
@@ -295,7 +299,7 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
         _frame_table(shares, "Shares of variance", ".3f"),
         _frame_table(angles.iloc[:, :8], title, ".1f"),
     ]
-    mixed = len({fit.recipe.standardize for fit in fits.values()}) > 1
+    mixed = len({fit.config.standardize for fit in fits.values()}) > 1
     return Report(tables, ["Only some fits are standardized, so their units differ."] * mixed)
 
 
@@ -311,14 +315,14 @@ def ordering_summary(results: Ordering, fit: Fit) -> Report:
         for name, row in results.gaps.iloc[:COMPONENTS_SHOWN].iterrows()
     ]
     headers = ["", "ratio", "with ridge", "threshold", "immune"]
-    title = f"Ordering robustness ({_method_name(fit)}, m = {fit.recipe.m:,})"
+    title = f"Ordering robustness ({_method_name(fit)}, m = {fit.config.m:,})"
     tables = [TextTable(rows or [["one component", "", "", "", ""]], headers, title)]
     notes = ["Past the threshold, outliers in one block cannot close a gap, however far they lie."]
     if not np.isfinite(results.threshold):
         notes = ["No immunity is known for this method. The harmonic mean has it."]
-    if fit.tally.set_aside > 1 and not fit.recipe.screens_blocks:
+    if fit.counts.set_aside > 1 and not fit.config.screens_blocks:
         notes.append(
-            f"{fit.tally.set_aside:,} rows were set aside. Outliers that share a direction across "
+            f"{fit.counts.set_aside:,} rows were set aside. Outliers that share a direction across "
             "blocks need wider gaps than this."
         )
     if len(results.tau):

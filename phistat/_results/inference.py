@@ -9,7 +9,7 @@ from statsmodels.stats.contrast import ContrastResults
 from phistat._fit.fit import Components, Fit
 from phistat._fit.labelled import by_component, by_variable
 from phistat._inference import hypotheses, parameters
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._utils.checks import flag
 
 
@@ -27,7 +27,7 @@ class InferenceMethods:
         _fit: Fit
 
         @property
-        def _precision(self) -> Precision: ...
+        def _std_errors(self) -> StandardErrors: ...
 
     @property
     def params(self) -> pd.Series:
@@ -41,22 +41,22 @@ class InferenceMethods:
         Where p is not small, they are those of the debiased values: see `variance_table`. They are
         NaN for zero or pooled eigenvalues and, if p > n/4, inside the noise.
         """
-        return parameters.bse(self._precision)
+        return parameters.bse(self._std_errors)
 
     @property
     def tvalues(self) -> pd.Series:
         """Each of `params`, corrected for p, over its standard error."""
-        return parameters.tvalues(self._precision)
+        return parameters.tvalues(self._std_errors)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for `tvalues`. That an eigenvalue is not zero is no news."""
-        return parameters.pvalues(self._precision)
+        return parameters.pvalues(self._std_errors)
 
     @property
     def df_resid(self) -> float:
         """The degrees of freedom of intervals and tests: about n/7, as variances are noisy."""
-        return self._precision.dof
+        return self._std_errors.dof
 
     @property
     def model(self) -> ModelNames:
@@ -77,13 +77,15 @@ class InferenceMethods:
     @property
     def eigenvalues_se(self) -> xr.DataArray:
         """The standard errors of the eigenvalues. See `bse`."""
-        return by_component(self._fit, self._precision.spectrum["eigenvalues_se"], "eigenvalues_se")
+        return by_component(
+            self._fit, self._std_errors.spectrum["eigenvalues_se"], "eigenvalues_se"
+        )
 
     @property
     def loadings_se(self) -> xr.DataArray:
         """The standard errors of the loadings. Each kept component costs O(n·p²)."""
         return by_variable(
-            self._fit, self._precision.loadings_se(range(self._fit.kept)), "loadings_se"
+            self._fit, self._std_errors.loadings_se(range(self._fit.kept)), "loadings_se"
         )
 
     @property
@@ -101,18 +103,18 @@ class InferenceMethods:
         """
         chosen = self._fit.positions(components)
         limit = parameters.asymptotic_covariance(self._fit, chosen)
-        return parameters.finite_covariance(self._precision, chosen, limit)
+        return parameters.finite_covariance(self._std_errors, chosen, limit)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``lower`` and ``upper`` limits for the population's values of `params`.
 
         Where p is not small, the sample's values are biased, and may lie outside them.
         """
-        return parameters.conf_int(self._precision, alpha)
+        return parameters.conf_int(self._std_errors, alpha)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return `params` with ``std_err``, limits, and any ``caveat`` against trusting them."""
-        return parameters.summary_frame(self._precision, alpha)
+        return parameters.summary_frame(self._std_errors, alpha)
 
     def variance_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the eigenvalues and their single and cumulative shares, with intervals.
@@ -129,7 +131,7 @@ class InferenceMethods:
         >>> bool(first["debiased"] < first["eigenvalue"] and first["cosine"] < 1)
         True
         """
-        return parameters.variance_table(self._precision, alpha)
+        return parameters.variance_table(self._std_errors, alpha)
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear hypotheses on `params` one at a time, as in statsmodels.
@@ -147,7 +149,7 @@ class InferenceMethods:
         >>> bool(res.t_test("PC1.flavanoids = 0").pvalue < 0.001)
         True
         """
-        return hypotheses.t_test(self._precision, r_matrix)
+        return hypotheses.t_test(self._std_errors, r_matrix)
 
     def wald_test(
         self, r_matrix: Any, use_f: bool | None = True, *, scalar: bool = True
@@ -158,7 +160,7 @@ class InferenceMethods:
         freedom are the rank of RVRᵀ. With ``scalar=False``, the statistic is a 1×1 array.
         """
         use_f = use_f is None or flag("use_f", use_f)
-        return hypotheses.wald_test(self._precision, r_matrix, use_f, flag("scalar", scalar))
+        return hypotheses.wald_test(self._std_errors, r_matrix, use_f, flag("scalar", scalar))
 
     def f_test(self, r_matrix: Any) -> ContrastResults:
         """Return `wald_test` with an F statistic."""
@@ -166,4 +168,4 @@ class InferenceMethods:
 
     def equality_test(self) -> pd.DataFrame:
         """Test that each eigenvalue equals the next. A large p-value marks a tie."""
-        return hypotheses.equality_test(self._precision)
+        return hypotheses.equality_test(self._std_errors)

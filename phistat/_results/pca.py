@@ -25,7 +25,7 @@ from phistat._fit.fit import Fit, component_names
 from phistat._fit.labelled import by_component, by_variable
 from phistat._fit.options import Method
 from phistat._inference import parameters
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
 from phistat._report.notes import apart_note
 from phistat._report.summary import fit_summary
@@ -63,15 +63,15 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
     _fit: Fit
 
     @cached_property
-    def _precision(self) -> Precision:
-        return Precision(self._fit)
+    def _std_errors(self) -> StandardErrors:
+        return StandardErrors(self._fit)
 
     # What was used
 
     @property
     def nobs(self) -> int:
         """The number of rows, less any dropped or without weight. Frequency weights count."""
-        return self._fit.tally.observations
+        return self._fit.counts.observations
 
     @property
     def method(self) -> Method:
@@ -81,7 +81,7 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
     @property
     def m(self) -> int:
         """The number of blocks."""
-        return self._fit.recipe.m
+        return self._fit.config.m
 
     @property
     def ridge(self) -> float:
@@ -95,12 +95,12 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
     @property
     def repeats(self) -> int:
         """The number of partitions that were averaged."""
-        return self._fit.recipe.repeats
+        return self._fit.config.repeats
 
     @property
     def screen(self) -> str:
         """What became of outlying rows: "strict", "full", "variances" or "off". See `phipca`."""
-        return self._fit.recipe.screen
+        return self._fit.config.screen
 
     @property
     def ncomp(self) -> int:
@@ -195,7 +195,7 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
             return projection.scores(self._fit, new)
         if new is None:
             raise ArgumentError("adjust=True is for new rows, as the fitted ones are not shrunk.")
-        return projection.scores(self._fit, new, parameters.score_adjustments(self._precision))
+        return projection.scores(self._fit, new, parameters.score_adjustments(self._std_errors))
 
     def reconstruct(self, new: Any = None, ncomp: int | None = None) -> pd.DataFrame:
         """Return rows as the leading ``ncomp`` components see them, in the data's units.
@@ -448,18 +448,18 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
         It shows 10 eigenvalues, and 20 variables' loadings on 4 components. ``full=True`` shows
         every variable and kept component. Edits to its ``tables`` show in every rendering.
         """
-        return fit_summary(self._precision, alpha, flag("full", full))
+        return fit_summary(self._std_errors, alpha, flag("full", full))
 
     def to_xarray(self) -> xr.Dataset:
         """Return the estimates as one Dataset, with the settings as its attributes."""
         arrays = [self.eigenvalues, self.raw_eigenvalues, self.explained_variance_ratio]
         arrays += [self.loadings, self.center, self.scale]
-        recipe = self._fit.recipe
+        config = self._fit.config
         attrs = {
             "method": self.method if isinstance(self.method, str | float) else "custom",
             **{name: getattr(self, name) for name in ("nobs", "m", "ridge", "repeats", "screen")},
             # netCDF has no booleans.
-            **{"standardize": int(recipe.standardize), "reweight": int(recipe.reweight)},
+            **{"standardize": int(config.standardize), "reweight": int(config.reweight)},
         }
         return xr.Dataset({array.name: array for array in arrays}, attrs=attrs)
 
@@ -488,4 +488,4 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
             Include the data. Without it a loaded fit still summarises, predicts and judges new
             rows, but has no scores and cannot refit.
         """
-        save_fit(self._precision, apart_note(self._fit), path, flag("rows", rows))
+        save_fit(self._std_errors, apart_note(self._fit), path, flag("rows", rows))

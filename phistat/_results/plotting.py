@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._results.solution_plots import SolutionPlots
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class PlotMethods(SolutionPlots):
         _fit: Fit
 
         @property
-        def _precision(self) -> Precision: ...
+        def _std_errors(self) -> StandardErrors: ...
 
     @property
     def _solution(self) -> Solution:
@@ -43,7 +43,7 @@ class PlotMethods(SolutionPlots):
         """
         from phistat._report.plots.estimates import scree
 
-        return scree(self._precision, ncomp, alpha, ax)
+        return scree(self._std_errors, ncomp, alpha, ax)
 
     def plot_loadings(
         self,
@@ -68,7 +68,7 @@ class PlotMethods(SolutionPlots):
         """
         from phistat._report.plots.loadings import loadings
 
-        return loadings(self._precision, components, top, alpha, kind, ax)
+        return loadings(self._std_errors, components, top, alpha, kind, ax)
 
     def plot_contributions(
         self,

@@ -125,7 +125,7 @@ class RotatedResults(SolutionPlots, Reportable):
 
         panels: list[Callable[..., Any]] = [lambda ax: self.plot_loadings(top=25, ax=ax)]
         # Many rows would bury the arrows.
-        wanted = color is not None or (self._fit.rows is not None and self._fit.tally.nobs <= 500)
+        wanted = color is not None or (self._fit.rows is not None and self._fit.counts.nobs <= 500)
         if self.ncomp > 1 and wanted:
             panels.append(lambda ax: self.plot_biplot(color=color, labels=False, ax=ax))
         elif self.ncomp > 1:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import Holed, Model
+from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.threads import map_pieces
-from phistat._robust.univariate import CUTOFF, Fences
+from phistat._robust.univariate import CUTOFF, UnivariateCutoffs
 
 # A bad cell also makes its neighbours look bad. So each round takes only the cells within
 # this share of the row's worst, and gives back only this share of those that fit.
@@ -27,15 +27,15 @@ _WHOLE_LEVEL, _LEAST_BAD_RATE = 1e-4, 0.05
 class CellRule:
     """A cell is bad if it is far from what the good cells of its row predict.
 
-    Far is ``cutoff`` standard deviations. It is further for a cell within the fences of a
-    long-tailed column, and in a row whose good cells are spread widely too, by a factor of at
-    most ``leniency``. The fences lie about ``origins``, which has a line for each group.
+    Far is ``cutoff`` standard deviations. It is further for a cell within the ``univariate``
+    cut-offs of a long-tailed column, and in a row whose good cells are spread widely too, by a
+    factor of at most ``leniency``. Those cut-offs lie about ``origins``, one row for each group.
     ``bad_rate`` is the share of its cells that an ordinary row has bad.
     """
 
-    model: Model
+    model: ImputationModel
     origins: Floats
-    fences: Fences
+    univariate: UnivariateCutoffs
     cutoff: float = CUTOFF
     leniency: float = 1.0
     bad_rate: float = 1.0
@@ -53,17 +53,17 @@ class CellRule:
         whole[whole] = unlikely | (counts > _WHOLE_SHARE * observed)[whole]
         return whole
 
-    def outside(self, data: Holed) -> Mask:
-        """Tell which cells lie beyond their column's fences."""
+    def outside(self, data: MaskedRows) -> Mask:
+        """Tell which cells lie beyond their column's univariate cut-offs."""
         deviations = data.rows - data.each(self.origins)
-        return (deviations < self.fences.lower) | (deviations > self.fences.upper)
+        return (deviations < self.univariate.lower) | (deviations > self.univariate.upper)
 
-    def judge(self, data: Holed) -> tuple[Floats, Mask]:
+    def detect(self, data: MaskedRows) -> tuple[Floats, Mask]:
         """Return the cells' standardised residuals, and which are bad. Hidden ones are missing."""
-        found = map_pieces(lambda piece: self._judge(data[piece]), data.pieces)
+        found = map_pieces(lambda piece: self._detect(data[piece]), data.pieces)
         return np.vstack([part[0] for part in found]), np.vstack([part[1] for part in found])
 
-    def residuals(self, data: Holed, bad: Mask) -> Floats:
+    def residuals(self, data: MaskedRows, bad: Mask) -> Floats:
         """Return the cells' standardised residuals, given which are bad."""
         deviations = data.rows - data.each(self.model.centers)
         parts = map_pieces(
@@ -73,13 +73,13 @@ class CellRule:
         return np.vstack(parts)
 
     def _residuals(self, deviations: Floats, hidden: Mask) -> Floats:
-        departures, variances = self.model.law.departures(deviations, Gaps(hidden))
-        return departures / np.sqrt(variances + self.fences.blur)
+        departures, variances = self.model.gaussian.departures(deviations, Gaps(hidden))
+        return departures / np.sqrt(variances + self.univariate.jitter)
 
-    def _judge(self, data: Holed) -> tuple[Floats, Mask]:
+    def _detect(self, data: MaskedRows) -> tuple[Floats, Mask]:
         deviations = np.where(data.hidden, 0, data.rows - data.each(self.model.centers))
         bad = self.outside(data)
-        weights = ~data.hidden / np.where(bad, 1, self.fences.tails) / self.cutoff
+        weights = ~data.hidden / np.where(bad, 1, self.univariate.tails) / self.cutoff
         residuals = self._residuals(deviations, bad | data.hidden)
         for change in (self._newly_bad, self._given_back):
             rows = np.arange(len(data))

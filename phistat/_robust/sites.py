@@ -1,4 +1,4 @@
-"""Which sites to trust, when only their covariances are known."""
+"""Detect outlying sites, when only their covariances are known."""
 
 import numpy as np
 from scipy import special

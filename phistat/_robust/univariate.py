@@ -1,4 +1,4 @@
-"""Where each column ends, judged by itself: its fences follow its skew, and stop at a gap."""
+"""Each column's own cut-offs, which follow its skew and stop at a gap."""
 
 from dataclasses import dataclass
 
@@ -28,17 +28,17 @@ _FINEST = 0.05
 
 
 @dataclass(frozen=True)
-class Fences:
+class UnivariateCutoffs:
     """Limits on the columns' deviations from their medians.
 
-    ``tails`` is how many times a Gaussian's reach each column has. ``blur`` is added to the
+    ``tails`` is each column's cut-off as a multiple of a Gaussian's. ``jitter`` is added to the
     variance of a cell's prediction, so that the step from a tie is never far.
     """
 
     lower: Floats
     upper: Floats
     tails: Floats
-    blur: Floats
+    jitter: Floats
 
 
 def robust_spreads(deviations: Floats) -> Floats:
@@ -52,7 +52,7 @@ def _at(ordered: Floats, places: Integers) -> Floats:
     return ordered[np.arange(len(ordered)), np.clip(places, 0, ordered.shape[1] - 1)]
 
 
-def fit_fences(deviations: Floats) -> Fences:
+def univariate_cutoffs(deviations: Floats) -> UnivariateCutoffs:
     """Start from the central cells, and extend their shape until none joins. NaN is skipped."""
     ordered, spreads = np.sort(deviations.T, axis=1), robust_spreads(deviations)
     lower, upper = -_START * spreads, _START * spreads
@@ -69,7 +69,7 @@ def fit_fences(deviations: Floats) -> Fences:
     gaussian = CUTOFF * np.sqrt(np.where(variances > 0, variances, np.inf))
     steps = spreads * np.maximum((ordered == 0).sum(axis=1) - 1, 0) / counts / 3
     tails = np.maximum(np.maximum(upper, -lower) / gaussian, 1)
-    return Fences(lower, upper, tails, _FINEST**2 * variances + steps**2)
+    return UnivariateCutoffs(lower, upper, tails, _FINEST**2 * variances + steps**2)
 
 
 def _extend(ordered: Floats, first: Integers, last: Integers) -> tuple[Floats, Floats]:
@@ -92,5 +92,5 @@ def _extend(ordered: Floats, first: Integers, last: Integers) -> tuple[Floats, F
     ends = np.array([middle - _at(ordered, first), _at(ordered, last) - middle])
     beyond = np.array([first, (ordered == ordered).sum(axis=1) - 1 - last])
     gaps = np.clip(np.exp(_GAP_STEPS / np.maximum(beyond, 1)), *_GAP_RATIOS)
-    reach = np.nan_to_num(np.minimum(lengths * CUTOFF / _SIDE_DEVIATE, gaps * ends))
-    return np.nan_to_num(middle) - reach[0], np.nan_to_num(middle) + reach[1]
+    extent = np.nan_to_num(np.minimum(lengths * CUTOFF / _SIDE_DEVIATE, gaps * ends))
+    return np.nan_to_num(middle) - extent[0], np.nan_to_num(middle) + extent[1]

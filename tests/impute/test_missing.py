@@ -16,6 +16,7 @@ from benchmarks.cell_designs import DESIGNS, Design, against_oracle, covered
 from benchmarks.designs import spiked
 from phistat import Phi, datasets, load, phipca, sites, subspace_similarity
 from phistat._impute import fixed_point
+from phistat._utils import progress
 from phistat.errors import ArgumentError, ConvergenceWarning, DataError, DataWarning
 from tests import literal
 
@@ -365,9 +366,9 @@ def test_an_iteration_that_does_not_settle_warns(holed, monkeypatch):
 
 
 def test_a_long_fit_shows_progress(holed, monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "DELAY", 1e9)
+    monkeypatch.setattr(progress, "DELAY", 1e9)
     phipca(holed, missing="impute")
     assert not capsys.readouterr().err
-    monkeypatch.setattr(_progress, "DELAY", 0)
+    monkeypatch.setattr(progress, "DELAY", 0)
     phipca(holed, missing="impute")
     assert "filling cells" in capsys.readouterr().err

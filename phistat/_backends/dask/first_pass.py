@@ -20,7 +20,7 @@ from phistat._preprocessing.convert import numeric_mask, to_matrix
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
 from phistat._preprocessing.identifiers import identifier_notes, row_counters
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.missing import Census, review, usable_rows
+from phistat._preprocessing.missing import MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import require_weight
 from phistat._preprocessing.table import Table, choose_columns
 from phistat.errors import DataError, SizeLimitError
@@ -30,13 +30,13 @@ _SAMPLE_ROWS = (2000, 10_000)
 
 
 @dataclass(frozen=True)
-class Survey:
+class FirstPass:
     """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``.
 
     ``weight`` and ``heaviest`` are the sum and the largest of the usable rows' weights.
     """
 
-    census: Census
+    missing_counts: MissingCounts
     counts: tuple[int, ...]
     sample: pd.DataFrame
     keys: Integers
@@ -48,14 +48,14 @@ class Survey:
     @property
     def gaps(self) -> Integers:
         """Each column's missing cells, in the rows that have any other."""
-        return self.census.gaps - self.census.empty
+        return self.missing_counts.gaps - self.missing_counts.empty
 
-    def __add__(self, other: "Survey") -> "Survey":
+    def __add__(self, other: "FirstPass") -> "FirstPass":
         keys = np.r_[self.keys, other.keys]
         chosen = lowest(keys, self.capacity)
         samples = [s for s in (self.sample, other.sample) if len(s)] or [self.sample]
-        return Survey(
-            self.census + other.census,
+        return FirstPass(
+            self.missing_counts + other.missing_counts,
             self.counts + other.counts,
             pd.concat(samples).iloc[chosen],
             keys[chosen],
@@ -66,7 +66,9 @@ class Survey:
         )
 
 
-def _survey(part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeights | None) -> Survey:
+def _read_partition(
+    part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeights | None
+) -> FirstPass:
     values, complete = read_partition(part, layout)
     each = np.ones(len(part)) if weights is None else weights.read(part)
     if weightless := len(part) - np.count_nonzero(each):
@@ -77,32 +79,37 @@ def _survey(part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeight
         sample_keys(values[places], number) if layout.fills else priorities(values[places], number)
     )
     chosen = lowest(keys, capacity)
-    census = Census.of(values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES)
+    missing_counts = MissingCounts.of(
+        values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES
+    )
     sample, each = part.iloc[places[chosen]].copy(), each[places]
     sums = float(each.sum()), float(each.max(initial=0)), int(weightless)
-    return Survey(census, (len(places),), sample, keys[chosen], capacity, *sums)
+    return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums)
 
 
-def _checked_pass(source: DaskSource, layout: Layout) -> tuple[Survey, list[str]]:
+def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[str]]:
     if len(layout.variables) > MOST_LAZY_VARIABLES:
         raise SizeLimitError(
             f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "
             f"{len(layout.variables):,}. Select fewer, or fit it in memory."
         )
-    found: Survey = sum_partitions(
-        source.frame, partial(_survey, layout=replace(layout, formula=None), weights=source.weights)
+    found: FirstPass = sum_partitions(
+        source.frame,
+        partial(_read_partition, layout=replace(layout, formula=None), weights=source.weights),
     )
     if source.weights is not None and (found.weightless or found.weight):
         require_weight(found.weight, found.heaviest, source.weights.frequency)
-    if found.census.total == 0:
+    if found.missing_counts.total == 0:
         raise DataError("The data has no rows. Check the filter or files that it came from.")
-    census = found.census
-    if len(layout.variables) > census.total:
-        census = replace(census, together=None)
-    return found, review(census, layout, source.missing, census.total - sum(found.counts), {})
+    missing_counts = found.missing_counts
+    if len(layout.variables) > missing_counts.total:
+        missing_counts = replace(missing_counts, together=None)
+    return found, review(
+        missing_counts, layout, source.missing, missing_counts.total - sum(found.counts), {}
+    )
 
 
-def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
+def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     """Return the counts, the sample, and the frame with any formula's terms as columns.
 
     The sample's layout and notes are the fit's.
@@ -122,7 +129,7 @@ def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
     _, layout, notes = choose_columns(
         found.sample,
         reserved,
-        row_counters(found.sample, reserved, found.census.total),
+        row_counters(found.sample, reserved, found.missing_counts.total),
         source.named,
         source.formula,
         source.context,
@@ -130,7 +137,7 @@ def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
     )
     reading, frame = layout, source.frame
     if layout.formula is not None:
-        formula, sampled = relearn(layout.formula, source, found.sample, found.census.total)
+        formula, sampled = relearn(layout.formula, source, found.sample, found.missing_counts.total)
         layout, notes = replace(layout, formula=formula), notes + sampled
         frame, reading, _ = with_terms(frame, layout, True)
     if layout.formula is not None or not layout.variables.equals(guess.variables):
@@ -145,7 +152,11 @@ def survey(source: DaskSource) -> tuple[Survey, Table, Any]:
         used,
         side,
         layout,
-        (*notes, *gap_notes, *identifier_notes(layout.variables, values, found.census.total)),
+        (
+            *notes,
+            *gap_notes,
+            *identifier_notes(layout.variables, values, found.missing_counts.total),
+        ),
     )
     if source.weights is not None:
         table = replace(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from phistat._backends.dask.source import OVERLAP, DaskSource, map_overlapping, sum_delayed
 from phistat._preprocessing.formula.spec import FormulaSpec
-from phistat._preprocessing.formula.transforms import Seen
+from phistat._preprocessing.formula.transforms import ColumnSummary
 from phistat._utils.text import listing
 from phistat.errors import FormulaError
 
@@ -15,10 +15,10 @@ _SAMPLE_VALUES = 100_000
 
 
 @dataclass(frozen=True)
-class _Seen:
-    calls: dict[str, list[Seen]]
+class _Summaries:
+    calls: dict[str, list[ColumnSummary]]
 
-    def __add__(self, other: "_Seen") -> "_Seen":
+    def __add__(self, other: "_Summaries") -> "_Summaries":
         both = {
             text: [
                 a.joined(b, _SAMPLE_VALUES) for a, b in zip(seen, other.calls[text], strict=True)
@@ -26,7 +26,7 @@ class _Seen:
             for text, seen in self.calls.items()
             if text in other.calls
         }
-        return _Seen(self.calls | other.calls | both)
+        return _Summaries(self.calls | other.calls | both)
 
 
 def _require_local(spec: FormulaSpec, sample: pd.DataFrame) -> None:
@@ -54,8 +54,8 @@ def relearn(
     spec = replace(spec, learnt={k: v for k, v in spec.learnt.items() if k not in wanted})
     while wanted - set(spec.learnt):
 
-        def task(rows: pd.DataFrame, own: slice, spec: FormulaSpec = spec) -> _Seen:
-            return _Seen(spec.survey(rows, own) if len(rows) else {})
+        def task(rows: pd.DataFrame, own: slice, spec: FormulaSpec = spec) -> _Summaries:
+            return _Summaries(spec.survey(rows, own) if len(rows) else {})
 
         seen = sum_delayed(map_overlapping(source.frame, spec, task)).calls
         learnt = spec.learn(sample, seen).learnt

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from phistat._backends.cell_notes import missing_notes
-from phistat._backends.dask.first_pass import survey
-from phistat._backends.dask.imputation import with_mender
+from phistat._backends.dask.first_pass import first_pass
+from phistat._backends.dask.imputation import with_imputer
 from phistat._backends.dask.rows import DaskRows, Plan
 from phistat._backends.dask.source import DaskSource, sum_partitions
-from phistat._core.config import Recipe
+from phistat._core.config import Config
 from phistat._core.estimate import estimate
 from phistat._core.from_moments import MomentBlocks, Pooled
 from phistat._core.from_rows import column_shapes
-from phistat._fit.counts import LABELS_LISTED, Tally, mostly_for_one_cell, row_traits, weight_note
+from phistat._fit.counts import LABELS_LISTED, Counts, mostly_for_one_cell, row_traits, weight_note
 from phistat._fit.dependence import ROWS_IN_ORDER, Dependence, clear_autocorrelation, times_of
 from phistat._fit.fit import Fit
 from phistat._fit.options import Options
@@ -39,7 +39,7 @@ _LEAST_BLOCKS = 10
 
 @dataclass(frozen=True)
 class _Rows:
-    """Some rows' weighted moments, their number, and the sum of weight times grain."""
+    """Some rows' weighted moments, their number, and the sum of weight times unit weight."""
 
     moments: Moments
     count: int
@@ -53,7 +53,9 @@ class _Rows:
     @classmethod
     def of(cls, values: Floats, weights: Weights | None, chosen: Mask, origin: Floats) -> "_Rows":
         count = int(chosen.sum())
-        squares = count if weights is None else float(weights.values * weights.grains @ chosen)
+        squares = (
+            count if weights is None else float(weights.values * weights.unit_weights @ chosen)
+        )
         return cls(kept_moments(values, chosen, origin, plain(weights)), count, squares)
 
     def pooled(self, origin: Floats) -> Pooled:
@@ -107,7 +109,7 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
     values -= origin
     places, shared = copies_of(weights, plan.unit)
     members = np.vstack(
-        [plan.deal(kept[places], number, repeat) for repeat in range(plan.recipe.repeats)]
+        [plan.deal(kept[places], number, repeat) for repeat in range(plan.config.repeats)]
     )
     aside = part.index[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
     return _Sums(
@@ -121,17 +123,17 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
     )
 
 
-def _gathered(sums: _Sums, origin: Floats, recipe: Recipe) -> MomentBlocks:
+def _block_statistics(sums: _Sums, origin: Floats, config: Config) -> MomentBlocks:
     every, (sizes, blocks) = sums.blocks.pooled(), sums.blocks.block_covariances(sums.sizes)
     return MomentBlocks(
         kept=sums.retained.pooled(origin),
         passed=None if sums.passed.count == sums.retained.count else sums.passed.pooled(origin),
         blocks=blocks,
         sizes=sizes,
-        variances=np.diag(every.covariance(every.count - recipe.repeats)),
+        variances=np.diag(every.covariance(every.count - config.repeats)),
         nobs=sums.nobs,
         any_set_aside=sums.retained.count < sums.nobs,
-        standardize=recipe.standardize,
+        standardize=config.standardize,
     )
 
 
@@ -141,22 +143,22 @@ def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> Moment
     return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
 
 
-def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Recipe, list[str]]:
-    recipe, notes = options.recipe(nobs, nvar), []
+def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Config, list[str]]:
+    config, notes = options.config(nobs, nvar), []
     each = 8 * nvar**2
     affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
-    if options.m is None and recipe.m > affordable:
-        recipe = replace(recipe, m=affordable)
+    if options.m is None and config.m > affordable:
+        config = replace(config, m=affordable)
         notes.append(f"m is {affordable:,}, not the root of n, to bound each Dask task's memory.")
-    if options.repeats == "auto" and recipe.repeats > 1:
-        wanted = default_repeats(nobs, nvar, recipe.m)
-        recipe = replace(recipe, repeats=max(1, min(wanted, affordable // recipe.m)))
-    if (size := recipe.m * recipe.repeats * each) > _MAX_BLOCK_BYTES:
+    if options.repeats == "auto" and config.repeats > 1:
+        wanted = default_repeats(nobs, nvar, config.m)
+        config = replace(config, repeats=max(1, min(wanted, affordable // config.m)))
+    if (size := config.m * config.repeats * each) > _MAX_BLOCK_BYTES:
         raise SizeLimitError(
-            f"m={recipe.m} and repeats={recipe.repeats} need {size / 2**30:.1f} GB in each Dask "
+            f"m={config.m} and repeats={config.repeats} need {size / 2**30:.1f} GB in each Dask "
             "task, and the limit is 1 GB. Lower them, or leave them at their defaults."
         )
-    return recipe, notes
+    return config, notes
 
 
 def fit_dask(source: DaskSource, options: Options) -> Fit:
@@ -167,7 +169,7 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
             "of whole clusters or a stretch of time if it is too large."
         )
     seed = seed_sequence(options.rng)
-    found, sample, frame = survey(source)
+    found, sample, frame = first_pass(source)
     given, source = source.frame, replace(source, frame=frame)
     nobs, nvar = sum(found.counts), sample.values.shape[1]
     weights, unit, dealt = source.weights, 1.0, nobs
@@ -176,28 +178,28 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         dealt = round(found.weight / unit)
     elif weights is not None:
         weights = replace(weights, scale=found.weight / nobs)
-    recipe, notes = _within_budget(options, dealt, nvar)
+    config, notes = _within_budget(options, dealt, nvar)
     plan = Plan(
         replace(sample.layout, formula=None),
         None,
-        recipe,
+        config,
         np.cumsum([0, *found.counts]),
         seed,
         weights,
         unit,
     )
     if sample.layout.fills:
-        plan, converged = with_mender(plan, source, found, sample)
-        assert plan.mender is not None
-        notes += missing_notes(found.gaps, nobs, sample.layout, plan.mender, converged)
-    elif recipe.needs_screen:
+        plan, converged = with_imputer(plan, source, found, sample)
+        assert plan.imputer is not None
+        notes += missing_notes(found.gaps, nobs, sample.layout, plan.imputer, converged)
+    elif config.needs_screen:
         # The sample is in the order of its priorities, so these are the rows taken in memory.
         head = sample.values[sample.copies().places]
         order = slice(None) if weights is None else np.argsort(priorities(head))
         head = head[order][: sample_size(nvar)]
-        plan = replace(plan, screen=fit_screen(head, dealt, recipe.standardize, recipe.strict))
+        plan = replace(plan, screen=fit_screen(head, dealt, config.standardize, config.strict))
     passed = plan.passes(sample.values)
-    at_hand = MemoryRows(sample, recipe.retained(passed), recipe, seed, plan.mender, None, passed)
+    at_hand = MemoryRows(sample, config.retained(passed), config, seed, plan.imputer, None, passed)
     origin = lower_median(at_hand.batch.values)
     sums: _Sums = sum_partitions(source.frame, partial(_accumulate, plan=plan, origin=origin))
     if sums.nobs != nobs:
@@ -205,38 +207,40 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
     with borrowed_threads(nvar):
-        numbers = estimate(_with_sample(_gathered(sums, origin, recipe), at_hand, passed), recipe)
+        numbers = estimate(
+            _with_sample(_block_statistics(sums, origin, config), at_hand, passed), config
+        )
     aside = nobs - sums.retained.count
-    tally = Tally(
+    counts = Counts(
         nobs=nobs,
-        incomplete=found.census.total - nobs,
+        incomplete=found.missing_counts.total - nobs,
         set_aside=aside,
         first_set_aside=sums.first_set_aside,
         traits="",
         one_cell=mostly_for_one_cell(at_hand, numbers),
-        missing_cells=0 if plan.mender is None else int(found.gaps.sum()),
+        missing_cells=0 if plan.imputer is None else int(found.gaps.sum()),
     )
     if weights is not None:
         total = found.weight / weights.scale
-        tally = replace(
-            tally,
-            weighing="frequency" if weights.frequency else "sampling",
+        counts = replace(
+            counts,
+            weighting="frequency" if weights.frequency else "sampling",
             total=total,
             weight_aside=total - float(sums.retained.moments.count) if aside else 0.0,
         )
         notes.append(weight_note(weights.name, weights.frequency, found.weightless, numbers))
     return Fit(
         estimate=numbers,
-        recipe=recipe,
+        config=config,
         method=options.method,
         ncomp=options.ncomp,
         cov_type=options.cov_type,
         blocking="random",
         layout=sample.layout,
-        tally=replace(tally, traits=row_traits(at_hand, numbers, tally.share_aside)),
+        counts=replace(counts, traits=row_traits(at_hand, numbers, counts.share_aside)),
         notes=(*sample.notes, *notes),
         rows=DaskRows(given, frame, plan, at_hand),
-        mender=plan.mender,
+        imputer=plan.imputer,
         dependence=Dependence(
             autocorrelation=clear_autocorrelation(sums.neighbours, None, numbers),
             timed=times_of(sample.index) is not None,

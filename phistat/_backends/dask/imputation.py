@@ -5,16 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from phistat._backends.dask.first_pass import Survey
+from phistat._backends.dask.first_pass import FirstPass
 from phistat._backends.dask.rows import Plan
 from phistat._backends.dask.source import DaskSource, sum_partitions
-from phistat._core.imputer import Mender, fit_by_passes, fit_exactly, rules_for, stands_for_table
-from phistat._impute.fit import MOST_FULL_VARIABLES, takes_full_law
-from phistat._impute.full_em import Expected
-from phistat._impute.model import Model, holed
+from phistat._core.imputer import (
+    Imputer,
+    detector_options,
+    fit_by_passes,
+    fit_exactly,
+    stands_for_table,
+)
+from phistat._impute.fit import MOST_FULL_VARIABLES, supports_full_covariance
+from phistat._impute.full_em import ExpectedSums
+from phistat._impute.model import ImputationModel, masked
 from phistat._linalg.weights import copies_of
 from phistat._preprocessing.table import Table
-from phistat._robust.detector import learn_judge
+from phistat._robust.detector import fit_detector
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
 from phistat.errors import SizeLimitError
@@ -38,35 +44,42 @@ def _require_guiding_sample(sample: Table, full: bool) -> None:
         )
 
 
-def with_mender(plan: Plan, source: DaskSource, found: Survey, sample: Table) -> tuple[Plan, bool]:
+def with_imputer(
+    plan: Plan, source: DaskSource, found: FirstPass, sample: Table
+) -> tuple[Plan, bool]:
     """Return the plan with the means to fill cells, and whether EM converged."""
     data, nobs, nvar = (
-        holed(sample.values[sample.copies().places]),
+        masked(sample.values[sample.copies().places]),
         sum(found.counts),
         sample.values.shape[1],
     )
     missing = int(found.gaps.sum())
     full, needs_passes = (
-        takes_full_law(nobs * nvar - missing, nvar),
+        supports_full_covariance(nobs * nvar - missing, nvar),
         missing and len(sample.values) < nobs,
     )
     if needs_passes:
         _require_guiding_sample(sample, full)
     with counting_steps() as tick:
-        judge = learn_judge(data, rules_for(plan.recipe, nobs, full, False), tick)
-        trusted, judged = data[judge(data)[1]], replace(plan, screen=judge.screen, judge=judge)
+        detector = fit_detector(data, detector_options(plan.config, nobs, full, False), tick)
+        inliers, screened = (
+            data[detector(data)[1]],
+            replace(plan, screen=detector.screen, detector=detector),
+        )
 
-        def expect(model: Model) -> Expected:
-            def task(part: pd.DataFrame, _: int) -> Expected:
-                piece = judged.read(part)
+        def expect(model: ImputationModel) -> ExpectedSums:
+            def task(part: pd.DataFrame, _: int) -> ExpectedSums:
+                piece = screened.read(part)
                 places = copies_of(piece.weights, plan.unit).places
-                return Expected.of(model, holed(piece.values[places][piece.passed[places]]))
+                return ExpectedSums.of(model, masked(piece.values[places][piece.passed[places]]))
 
             return sum_partitions(source.frame, task)
 
         if needs_passes:
-            fitted = fit_by_passes(trusted, judge.model, expect, nobs, MOST_PASSES, tick)
+            fitted = fit_by_passes(inliers, detector.model, expect, nobs, MOST_PASSES, tick)
         else:
-            fitted = fit_exactly(trusted, judge.model, full, tick)
-    mender = Mender.of(fitted, trusted, None, False)
-    return replace(judged, judge=judge if missing else None, mender=mender), fitted.converged
+            fitted = fit_exactly(inliers, detector.model, full, tick)
+    imputer = Imputer.of(fitted, inliers, None, False)
+    return replace(
+        screened, detector=detector if missing else None, imputer=imputer
+    ), fitted.converged

@@ -13,17 +13,17 @@ from phistat._backends.dask.source import (
     tabulate_lazily,
 )
 from phistat._backends.dask.weights import ADDED, DaskWeights
-from phistat._core.config import Recipe
-from phistat._core.imputer import Mender
-from phistat._fit.rows import HoledTerm, MemoryRows, RowMap, RowTerm, sum_standardised
+from phistat._core.config import Config
+from phistat._core.imputer import Imputer
+from phistat._fit.rows import MaskedTerm, MemoryRows, RowMap, RowTerm, sum_standardised
 from phistat._fit.sandwich import Independent, Sandwich
-from phistat._impute.model import holed
+from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Weights, copies_of
 from phistat._preprocessing.convert import keep_rows_in_place
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.missing import usable_rows
-from phistat._robust.detector import Judge
+from phistat._robust.detector import Detector
 from phistat._robust.screen import Screen
 
 
@@ -41,24 +41,24 @@ class Piece(NamedTuple):
 class Plan:
     """What a worker needs to screen a partition's rows and deal them to blocks.
 
-    ``starts`` counts the usable rows before each partition. If cells are missing, ``judge``
+    ``starts`` counts the usable rows before each partition. If cells are missing, ``detector``
     takes the place of ``screen``. ``unit`` is about what one copy of a weighted row weighs.
     """
 
     layout: Layout
     screen: Screen | None
-    recipe: Recipe
+    config: Config
     starts: Integers
     seed: np.random.SeedSequence
     weights: DaskWeights | None = None
     unit: float = 1.0
-    judge: Judge | None = None
-    mender: Mender | None = None
+    detector: Detector | None = None
+    imputer: Imputer | None = None
 
     def passes(self, values: Floats) -> Mask:
         """Tell which usable rows pass the screen."""
-        if self.judge is not None:
-            return self.judge(holed(values))[1]
+        if self.detector is not None:
+            return self.detector(masked(values))[1]
         return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
 
     def read(self, part: pd.DataFrame) -> Piece:
@@ -72,13 +72,13 @@ class Plan:
             weights = Weights.of(each[used], self.weights.frequency)
         values = keep_rows_in_place(values, used)
         passed = self.passes(values)
-        return Piece(values, weights, used, passed, self.recipe.retained(passed))
+        return Piece(values, weights, used, passed, self.config.retained(passed))
 
     def complete(self, values: Floats, times: int = 1) -> Floats:
         """Return usable rows as the estimator takes them."""
-        if self.judge is None or self.mender is None:
+        if self.detector is None or self.imputer is None:
             return values
-        return self.mender.complete(holed(values), times)
+        return self.imputer.complete(masked(values), times)
 
     def deal(self, kept: Mask, number: int, repeat: int) -> Integers:
         """Deal a partition's shuffled rows round the blocks, going on where the last stopped.
@@ -86,7 +86,7 @@ class Plan:
         Every block so draws evenly on every partition, however the data is sorted. The result
         has a row for each block, padded with -1.
         """
-        m, places = self.recipe.m, np.flatnonzero(self.recipe.blocked(kept))
+        m, places = self.config.m, np.flatnonzero(self.config.blocked(kept))
         start = int(self.starts[number]) % m
         slots = np.full(-(-(start + len(places)) // m) * m, -1)
         # A stream fixed by its key gives the same if a task is run again.
@@ -109,7 +109,7 @@ class DaskRows:
 
     def tabulate(self, func: RowMap) -> Any:
         """See `Rows`."""
-        return tabulate_lazily(self.frame, self.plan.layout, self.plan.mender, func)
+        return tabulate_lazily(self.frame, self.plan.layout, self.plan.imputer, func)
 
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`."""
@@ -121,13 +121,13 @@ class DaskRows:
 
         return sum_partitions(self.frame, task)
 
-    def sum_holed(self, func: HoledTerm) -> Any:
+    def sum_masked(self, func: MaskedTerm) -> Any:
         """See `Rows`."""
         plan = self.plan
 
         def task(part: pd.DataFrame, _: int) -> Any:
             values, weights, _used, _passed, kept = plan.read(part)
-            return func(holed(values[kept]), weights and weights[kept])
+            return func(masked(values[kept]), weights and weights[kept])
 
         return sum_partitions(self.frame, task)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._backends.dask.weights import DaskWeights, attach_weights
-from phistat._core.imputer import Mender
+from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
 from phistat._preprocessing.advice import advice, advice_for
 from phistat._preprocessing.convert import to_matrix
@@ -176,13 +176,13 @@ def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bo
     return _from_parts(parts, frame, meta), replace(layout, formula=None, named=True), True
 
 
-def tabulate_lazily(data: Any, layout: Layout, mender: Mender | None, func: RowMap) -> Any:
+def tabulate_lazily(data: Any, layout: Layout, imputer: Imputer | None, func: RowMap) -> Any:
     """Return ``func`` of each row as a lazy table."""
     frame, named = as_dask_frame(data)
     frame, layout, named = with_terms(frame, layout, named)
 
     def task(part: pd.DataFrame) -> pd.DataFrame:
-        return func(layout.batch(part, named, mender)).set_axis(part.index)
+        return func(layout.batch(part, named, imputer)).set_axis(part.index)
 
     # A missing column is reported now, not at compute().
     return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))

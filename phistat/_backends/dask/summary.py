@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from phistat._backends.dask.first_pass import survey
+from phistat._backends.dask.first_pass import first_pass
 from phistat._backends.dask.source import DaskSource, read_partition, sum_partitions
 from phistat._linalg.algebra import Floats, lower_median
 from phistat._linalg.moments import Moments, kept_moments
@@ -16,10 +16,10 @@ from phistat._preprocessing.table import Table
 def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
     """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
     source = DaskSource.of(data, None, Roles(), Missing(missing, can_fill=False), {})
-    found, sample, _ = survey(source)
+    found, sample, _ = first_pass(source)
     layout, origin = sample.layout, lower_median(sample.values)
 
     def task(part: pd.DataFrame, _: int) -> Moments:
         return kept_moments(*read_partition(part, layout), origin)
 
-    return sample, found.census.total, origin, sum_partitions(source.frame, task)
+    return sample, found.missing_counts.total, origin, sum_partitions(source.frame, task)

@@ -1,11 +1,11 @@
-"""The ridge: its size, and its shape along the trusted rows' own axes."""
+"""The ridge: its size, and its shape along the inlying rows' own axes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from phistat._core.mean.phi import CustomMean, Mean
-from phistat._core.mean.spectrum import Summary
+from phistat._core.mean.spectrum import RowMoments
 from phistat._linalg.algebra import Floats, graded_eigh
 from phistat._linalg.threads import product
 
@@ -61,19 +61,19 @@ class Ridge:
 
 
 def auto_ridge(
-    trusted: Summary, winsorised: Summary | None, mean: Mean, block_size: float
+    inliers: RowMoments, winsorised: RowMoments | None, mean: Mean, block_size: float
 ) -> Ridge:
     """Return the noise variance, held along each axis within a range of that axis's own.
 
     Under heavy tails the winsorised rows give the axes, so that no long row makes room for itself.
     """
-    own, least = trusted.own, _LEAST_MULTIPLE
+    own, least = inliers.own, _LEAST_MULTIPLE
     if winsorised is not None:
         own, least = winsorised.own, _LEAST_HEAVY_MULTIPLE
     real = own.values[own.values > 0]
     # With p > n, the noise of p directions is packed into n eigenvalues.
     noise = np.exp(np.quantile(np.log(real), _NOISE_QUANTILE))
-    noise *= min(1.0, trusted.dof / len(trusted.center))
+    noise *= min(1.0, inliers.dof / len(inliers.center))
     boost = np.clip((_SMALL_BLOCK / block_size) ** 2, 1, 3)
     steepness = 0.0 if isinstance(mean, CustomMean) else -mean.beta
     least = max(least, steepness / _STEEPNESS_BORNE)

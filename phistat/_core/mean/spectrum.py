@@ -57,7 +57,7 @@ class Spectrum:
 
 
 @dataclass(frozen=True)
-class OwnAxes:
+class Eigendecomposition:
     """A covariance's own decomposition, and each eigenvalue's rounding error."""
 
     values: Floats
@@ -65,7 +65,7 @@ class OwnAxes:
     rounding: Floats
 
     @classmethod
-    def of(cls, covariance: Floats) -> "OwnAxes":
+    def of(cls, covariance: Floats) -> "Eigendecomposition":
         """Decompose it. What is within rounding of zero becomes zero."""
         values, axes = graded_eigh(covariance)
         spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
@@ -76,7 +76,7 @@ class OwnAxes:
 
 
 @dataclass(frozen=True)
-class Summary:
+class RowMoments:
     """The moments of a set of rows.
 
     ``covariance`` is in working coordinates: scaled, and within the rows' span if they are
@@ -90,16 +90,16 @@ class Summary:
     dof: float
 
     @cached_property
-    def own(self) -> OwnAxes:
+    def own(self) -> Eigendecomposition:
         """Their own decomposition."""
-        return OwnAxes.of(self.covariance)
+        return Eigendecomposition.of(self.covariance)
 
     def along(self, axes: Floats) -> Floats:
         """Return their variance along each of these axes."""
         return self.own.values @ product(self.own.axes.T, axes) ** 2
 
 
-def measure(cosines: Floats, raw: Floats, own: OwnAxes) -> Spectrum:
+def measure(cosines: Floats, raw: Floats, own: Eigendecomposition) -> Spectrum:
     """Measure a covariance along the axes that have these cosines with its own.
 
     What is within rounding of zero becomes zero.
@@ -119,13 +119,13 @@ def ranked(spectrum: Spectrum, keys: Floats) -> Spectrum:
     return replace(spectrum, eigenvalues=pooled)
 
 
-def nearest_own_axes(cosines: Floats, own: OwnAxes) -> tuple[Integers, Floats]:
+def nearest_own_axes(cosines: Floats, own: Eigendecomposition) -> tuple[Integers, Floats]:
     """Return which axes are nearly one of the rows' own, and those, turned the same way."""
     matches, places = np.nonzero(np.abs(cosines) > _SAME_AXIS)
     return places, own.axes[:, matches] * np.sign(cosines[matches, places])
 
 
-def settle_null_axes(cosines: Floats, rank: int, own: OwnAxes) -> Floats:
+def settle_null_axes(cosines: Floats, rank: int, own: Eigendecomposition) -> Floats:
     """Replace the axes past an aggregate's rank, which rounding chose, by their span's own PCA."""
     null = cosines[:, rank:]
     if null.shape[1] < 2:
@@ -144,7 +144,7 @@ def require_variation(covariance: Floats) -> None:
         raise DataError("The data varies by under 1e-70, so its powers underflow. Rescale it.")
 
 
-def captured_shares(axes: Floats, rows: Summary) -> tuple[float, ...]:
+def captured_shares(axes: Floats, rows: RowMoments) -> tuple[float, ...]:
     """Return each leading axis's variance over that of the best axis of its rank.
 
     Unlike an angle, this does not mind axes that turn within a tie.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from phistat._core.mean.spectrum import Summary
+from phistat._core.mean.spectrum import RowMoments
 from phistat._linalg.algebra import Floats, Mask, squared_norms
 from phistat._linalg.moments import rows_pieces
 from phistat._linalg.threads import map_pieces, sum_pieces
@@ -72,7 +72,7 @@ class ColumnShapes:
 
 
 def winsor_weights(
-    rows: Floats, chosen: Mask, shapes: ColumnShapes, summary: Summary, lift: Lift
+    rows: Floats, chosen: Mask, shapes: ColumnShapes, summary: RowMoments, lift: Lift
 ) -> Floats | None:
     """Return the weights that pull long rows in, or None unless the chosen rows have heavy tails.
 
@@ -107,7 +107,7 @@ def winsor_weights(
     return limit / np.maximum(squares, limit) if surplus > (fourth - 3 * second**2).sum() else None
 
 
-def _trace_of_square(summary: Summary, columns: Mask, lift: Lift) -> float:
+def _trace_of_square(summary: RowMoments, columns: Mask, lift: Lift) -> float:
     """Return tr(S²) for the covariance S of these columns."""
     own = summary.own
     if columns.all():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.convert import numeric_mask
-from phistat._preprocessing.formula.transforms import LEARNING, Learnt, Seen, Transform
+from phistat._preprocessing.formula.transforms import LEARNING, ColumnSummary, Learnt, Transform
 from phistat._utils.checks import is_number
 from phistat._utils.text import listing
 from phistat.errors import FormulaError
@@ -55,8 +55,8 @@ class Scope:
     context: Mapping[str, Any]
     learnt: dict[str, Any]
     mode: str
-    seen: dict[str, list[Seen]] = field(default_factory=dict)
-    surveyed: Mapping[str, list[Seen]] = field(default_factory=dict)
+    seen: dict[str, list[ColumnSummary]] = field(default_factory=dict)
+    surveyed: Mapping[str, list[ColumnSummary]] = field(default_factory=dict)
     own: slice = field(default_factory=lambda: slice(None))
     _degrees: tuple[Any, list[Any]] = (None, [])
 
@@ -116,10 +116,12 @@ class Scope:
         self._degrees = matrix, list(made)
         return matrix
 
-    def _look(self, text: str, columns: dict[Any, Floats]) -> list[Seen]:
+    def _look(self, text: str, columns: dict[Any, Floats]) -> list[ColumnSummary]:
         if self.mode == "replay":
             raise FormulaError(f"The fit does not hold what {text} learnt. Fit it again.")
-        seen = self.surveyed.get(text) or [Seen.of(column[self.own]) for column in columns.values()]
+        seen = self.surveyed.get(text) or [
+            ColumnSummary.of(column[self.own]) for column in columns.values()
+        ]
         if self.mode == "survey":
             self.seen[text] = seen
             raise UnlearntError(text)

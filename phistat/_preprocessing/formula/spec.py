@@ -23,7 +23,7 @@ from phistat._preprocessing.formula.evaluate import Walk, is_allowed
 from phistat._preprocessing.formula.run import run
 from phistat._preprocessing.formula.scope import Scope, UnlearntError
 from phistat._preprocessing.formula.syntax import code_of, explained
-from phistat._preprocessing.formula.transforms import Seen
+from phistat._preprocessing.formula.transforms import ColumnSummary
 from phistat._utils.checks import is_number
 from phistat._utils.text import label_text, listing
 from phistat.errors import FormulaError
@@ -111,14 +111,14 @@ class FormulaSpec:
         return bool(self.risky) or any("lag" in code_of(text).names()[1] for text in coded)
 
     def learn(
-        self, frame: pd.DataFrame, surveyed: Mapping[str, list[Seen]] | None = None
+        self, frame: pd.DataFrame, surveyed: Mapping[str, list[ColumnSummary]] | None = None
     ) -> "FormulaSpec":
         """Fit the calls that have learnt nothing yet: to a `survey`, or else to these rows."""
         scope = replace(self._scope(frame, "learn"), surveyed=surveyed or {})
         self._columns(scope)
         return replace(self, learnt=scope.learnt)
 
-    def survey(self, frame: pd.DataFrame, own: slice) -> dict[str, list[Seen]]:
+    def survey(self, frame: pd.DataFrame, own: slice) -> dict[str, list[ColumnSummary]]:
         """Return what the first call in each factor that has learnt nothing would be given.
 
         Only the rows ``own`` count.

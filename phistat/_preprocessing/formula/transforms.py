@@ -20,7 +20,7 @@ _MOST_COLUMNS, _HIGHEST_DEGREE = 1000, 50
 
 
 @dataclass(frozen=True)
-class Seen:
+class ColumnSummary:
     """A column's finite values, or a sample of them, and the moments and range of them all."""
 
     values: Floats
@@ -31,7 +31,7 @@ class Seen:
     greatest: float
 
     @classmethod
-    def of(cls, column: Floats) -> "Seen":
+    def of(cls, column: Floats) -> "ColumnSummary":
         """Look at a whole column."""
         values = column[np.isfinite(column)]
         mean = float(values.mean()) if len(values) else 0.0
@@ -39,13 +39,13 @@ class Seen:
         ends = values.min(initial=np.inf), values.max(initial=-np.inf)
         return cls(values, len(values), mean, scatter, *ends)
 
-    def joined(self, other: "Seen", room: int) -> "Seen":
+    def joined(self, other: "ColumnSummary", room: int) -> "ColumnSummary":
         """Add other rows, keeping a sample of about ``room`` values."""
         count, gap = self.count + other.count, other.mean - self.mean
         share, rng = other.count / max(count, 1), np.random.default_rng(count)
         kept = min(1, room / max(count, 1))
         values = [rng.permutation(s.values)[: round(kept * s.count)] for s in (self, other)]
-        return Seen(
+        return ColumnSummary(
             np.concatenate(values),
             count,
             self.mean + share * gap,
@@ -56,7 +56,7 @@ class Seen:
 
 
 class Transform(NamedTuple):
-    """``learn`` takes what was `Seen`; ``apply`` takes finite values and what was learnt.
+    """``learn`` takes what was `ColumnSummary`; ``apply`` takes finite values and what was learnt.
 
     Both then take the call's further arguments.
     """
@@ -71,7 +71,9 @@ def _bounded(name: str, value: Any, most: int) -> int:
     return int(value)
 
 
-def _learn_scale(seen: Seen, center: Any = True, scale: Any = True, ddof: float = 1) -> Learnt:
+def _learn_scale(
+    seen: ColumnSummary, center: Any = True, scale: Any = True, ddof: float = 1
+) -> Learnt:
     middle = seen.mean if center is True else float(center)
     scatter = seen.scatter + seen.count * (seen.mean - middle) ** 2
     spread = np.sqrt(scatter / np.float64(seen.count - ddof)) if scale is True else scale
@@ -79,7 +81,7 @@ def _learn_scale(seen: Seen, center: Any = True, scale: Any = True, ddof: float 
 
 
 def _learn_standardize(
-    seen: Seen, center: Any = True, rescale: Any = True, ddof: int = 0
+    seen: ColumnSummary, center: Any = True, rescale: Any = True, ddof: int = 0
 ) -> Learnt:
     return _learn_scale(seen, center, rescale, ddof)
 
@@ -95,7 +97,7 @@ def _next_polynomial(values: Floats, earlier: Sequence[Floats], learnt: Learnt) 
     return step - squares[order] / squares[order - 1] * earlier[-2] if order else step
 
 
-def _learn_poly(seen: Seen, degree: int = 1, raw: bool = False) -> Learnt:
+def _learn_poly(seen: ColumnSummary, degree: int = 1, raw: bool = False) -> Learnt:
     values = seen.values
     found: list[Floats] = [np.ones(len(values))]
     learnt: Learnt = {"centres": [], "squares": [float(seen.count)]}
@@ -116,7 +118,7 @@ def _poly(values: Floats, learnt: Learnt, degree: int = 1, raw: bool = False) ->
     return {order: found[order] / np.sqrt(learnt["squares"][order]) for order in orders}
 
 
-def _ends(seen: Seen, lower: float | None, upper: float | None) -> list[float]:
+def _ends(seen: ColumnSummary, lower: float | None, upper: float | None) -> list[float]:
     return [
         float(seen.least if lower is None else lower),
         float(seen.greatest if upper is None else upper),
@@ -135,7 +137,7 @@ def _inner_knots(values: Floats, ends: list[float], given: Any, count: int | Non
 
 
 def _learn_bs(
-    seen: Seen,
+    seen: ColumnSummary,
     df: int | None = None,
     knots: Any = None,
     degree: int = 3,
@@ -169,7 +171,7 @@ def _bs(
 
 def _learn_cubic(
     cyclic: bool,
-    seen: Seen,
+    seen: ColumnSummary,
     df: int | None = None,
     knots: Any = None,
     lower_bound: float | None = None,

@@ -26,7 +26,7 @@ _PALEST, _FULL_AT = 0.35, 20
 
 def _judged(batch: Batch) -> pd.DataFrame:
     """Return the residuals, and beside them which cells are bad."""
-    return pd.DataFrame(np.hstack(batch.judged))
+    return pd.DataFrame(np.hstack(batch.detected))
 
 
 def _tint(color: str, strength: Any) -> Floats:

@@ -12,31 +12,31 @@ from phistat._analysis.interpret import row_contributions
 from phistat._analysis.selection import noise_shares
 from phistat._fit.fit import Components, Fit
 from phistat._inference.parameters import variance_table
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._report.plots.canvas import BLUE, GREEN, ORANGE, RED, canvas, legend_below, safe
 from phistat._utils.checks import one_of, seed_sequence, whole_number
 
 _SCREE_COMPONENTS, _SHARES_WRITTEN = 15, 10
 
 
-def scree(precision: Precision, ncomp: int | None, alpha: float, ax: Axes | None) -> Figure:
+def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes | None) -> Figure:
     """Draw the eigenvalues. Hollow points have no trustworthy interval."""
-    fit = precision.fit
+    fit = std_errors.fit
     count = min(fit.kept, _SCREE_COMPONENTS) if ncomp is None else fit.count(ncomp)
-    table, total = variance_table(precision, alpha).iloc[:count], fit.eigenvalues.sum()
+    table, total = variance_table(std_errors, alpha).iloc[:count], fit.eigenvalues.sum()
     figure, ax = canvas(ax, (6.4, 4.8))
     places, values = np.arange(1, count + 1), table["eigenvalue"].to_numpy()
-    sure, interval = precision.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"
+    sure, interval = std_errors.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"
     ax.plot(places, values, color=BLUE, linewidth=1)
     if sure.any():
-        middles = (fit.eigenvalues * precision.corrections.on_values)[:count]
+        middles = (fit.eigenvalues * std_errors.corrections.on_values)[:count]
         color, marks, label = BLUE, "o", f"variance, {interval}"
-        if precision.spectrum["fade"].any():
+        if std_errors.spectrum["shrinkage"].any():
             ax.plot(places[sure], values[sure], "o", color=BLUE, label="variance")
             color, marks, label = ORANGE, "s", f"debiased, {interval}"
-        reach = np.abs(table[["lower", "upper"]].to_numpy().T - middles)[:, sure]
+        extent = np.abs(table[["lower", "upper"]].to_numpy().T - middles)[:, sure]
         ax.errorbar(
-            places[sure], middles[sure], reach, fmt=marks, color=color, capsize=3, label=label
+            places[sure], middles[sure], extent, fmt=marks, color=color, capsize=3, label=label
         )
     if not sure.all():
         ax.plot(

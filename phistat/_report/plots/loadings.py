@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
 from phistat._inference.parameters import loading_interval
-from phistat._inference.standard_errors import Precision
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._report.plots.canvas import MARKERS, PALETTE, canvas, safe, side_legend
 from phistat._report.plots.ordered import is_curve, scale_of
@@ -96,14 +96,23 @@ def _curves(labels: Any, series: _Series, level: str, ax: Axes | None) -> Figure
 
 
 def loadings(
-    precision: Precision, components: Components, top: int, alpha: float, kind: str, ax: Axes | None
+    std_errors: StandardErrors,
+    components: Components,
+    top: int,
+    alpha: float,
+    kind: str,
+    ax: Axes | None,
 ) -> Figure:
     """Draw principal components' loadings. Hollow dots and dashed curves have no interval."""
-    fit, solution, top = precision.fit, Solution.principal(precision.fit), whole_number("top", top)
+    fit, solution, top = (
+        std_errors.fit,
+        Solution.principal(std_errors.fit),
+        whole_number("top", top),
+    )
     line = _as_line(solution, kind)
     chosen = _chosen(solution, components, 3 if line else 2)
-    sure = [j for j in chosen if not precision.caveats[j]]
-    limits: Any = np.moveaxis(loading_interval(precision, sure, alpha), 2, 0) if sure else []
+    sure = [j for j in chosen if not std_errors.caveats[j]]
+    limits: Any = np.moveaxis(loading_interval(std_errors, sure, alpha), 2, 0) if sure else []
     known = dict(zip(sure, limits, strict=True))
     series = [
         (solution.title(j) + "\nno interval" * (j not in sure), fit.axes[:, j], known.get(j))

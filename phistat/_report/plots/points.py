@@ -36,13 +36,13 @@ def view_limits(points: Floats, retained: Mask) -> Floats:
     # Classical PCA retains everything, so its quartiles must bound the view too.
     low, middle, high = np.quantile(points[retained], [0.02, 0.5, 0.98], axis=0)
     whole = np.ptp(points[retained], axis=0)
-    reach = np.where(high > low, 2.5 * (high - low), np.where(whole > 0, whole, 1.0))
-    near = np.abs(points - middle) <= reach
+    extent = np.where(high > low, 2.5 * (high - low), np.where(whole > 0, whole, 1.0))
+    near = np.abs(points - middle) <= extent
     bounds = np.array(
         [np.where(near, points, middle).min(0), np.where(near, points, middle).max(0)]
     )
     spans = np.ptp(bounds, axis=0)
-    return bounds + np.outer([-1, 1], 0.12 * np.where(spans > 0, spans, reach))
+    return bounds + np.outer([-1, 1], 0.12 * np.where(spans > 0, spans, extent))
 
 
 def _groups(values: pd.Series) -> list[tuple[str, Mask, str, str]]:

@@ -46,8 +46,8 @@ def _ring_outliers(ax: Axes, points: Floats) -> list[tuple[Any, str]]:
 
 def note_sample(ax: Axes, fit: Fit, rows: MemoryRows) -> None:
     """Say so if only a sample of the rows is drawn."""
-    if len(rows.retained) < fit.tally.nobs:
-        note = f"Random {len(rows.retained):,} of {fit.tally.nobs:,} rows"
+    if len(rows.retained) < fit.counts.nobs:
+        note = f"Random {len(rows.retained):,} of {fit.counts.nobs:,} rows"
         ax.set_title(note, loc="left", fontsize="small", color="0.3")
 
 

@@ -76,7 +76,7 @@ def biplot(
     if max(positions) >= fit.rank:
         raise ArgumentError(f"components: PC{max(positions) + 1} has no variance. Choose others.")
     deviations = solution.deviations(positions)
-    stretch = (deviations * np.sqrt(fit.tally.observations)) ** real_number("scale", scale, 0, 1)
+    stretch = (deviations * np.sqrt(fit.counts.observations)) ** real_number("scale", scale, 0, 1)
     points = solution.scores(rows.batch.values, positions) / stretch
     if labels is None:
         labels = len(points) <= _NAMED_BY_DEFAULT and rows.table.index.inferred_type == "string"
@@ -85,12 +85,12 @@ def biplot(
     tips = solution.loadings(positions) / deviations * stretch
     # A supplementary variable is drawn as if it had the analysed ones' mean variance.
     others = extras.variables * (np.sqrt(fit.estimate.variances.mean()) / deviations * stretch)
-    reach = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
-    ratio = np.abs(np.vstack([tips, others])).max() / (0.72 * reach)
+    extent = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
+    ratio = np.abs(np.vstack([tips, others])).max() / (0.72 * extent)
     side, own = 7.6 if len(named) > 20 else 6.4, ax is None
     figure, ax = style.canvas(ax, (side + 2.2 * (color is not None), side + 0.4))
     style.title_plane(ax, solution, positions)
-    limits = np.outer([-1, 1], [reach, reach])
+    limits = np.outer([-1, 1], [extent, extent])
     drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, legend_gap=32)
     keys += [(style.mark("o", style.BLUE), "row")] * (values is None)
     keys += _variables(ax, fit, tips / ratio, top, others / ratio) + extras.draw_points(ax, stretch)
@@ -125,7 +125,7 @@ def correlation_circle(
     style.legend_below(
         ax, [*keys, (style.mark(color="0.5", line="-", linewidth=0.9), "wholly in this plane")]
     )
-    ticks, reach = [-1, -0.5, 0, 0.5, 1], max(1.3, 1.1 * np.abs(tips).max())
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=ticks, yticks=ticks)
+    ticks, extent = [-1, -0.5, 0, 0.5, 1], max(1.3, 1.1 * np.abs(tips).max())
+    ax.set(xlim=(-extent, extent), ylim=(-extent, extent), xticks=ticks, yticks=ticks)
     style.square(ax, own)
     return figure
