@@ -11,20 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._backends.assemble import assemble
+from phistat._backends.sites import gather_sites
 from phistat._core.config import RidgeRule
-from phistat._core.estimate import Estimate, estimate
-from phistat._core.from_moments import gather_sites
-from phistat._fit.counts import MANY_SET_ASIDE, Counts, describe
-from phistat._fit.fit import Fit
 from phistat._fit.options import MAX_ORDER, Method, Options
 from phistat._io import container, labels
-from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.algebra import Floats
 from phistat._linalg.moments import Moments, kept_moments, typical_row
-from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.convert import is_dask
 from phistat._preprocessing.fields import unfold
-from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.table import Table, read_table
@@ -39,8 +35,6 @@ from phistat.errors import (
 )
 
 __all__ = ["SiteSummary", "combine", "load", "summarize"]
-
-_FAR_MEAN = 20  # in standard deviations within sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,8 +198,9 @@ def _shared_variables(summaries: list[SiteSummary]) -> pd.Index:
         lacking = [name for name in variables if name not in own]
         extra = [name for name in site.mean.index if name not in variables]
         if lacking or extra:
-            faults = [f"lacks column {listing(lacking)}"] * bool(lacking)
-            faults += [f"has the extra column {listing(extra)}"] * bool(extra)
+            faults = [f"lacks column {listing(lacking)}"] if lacking else []
+            if extra:
+                faults.append(f"has the extra column {listing(extra)}")
             raise DataError(
                 f"Site {site.name!r} {' and '.join(faults)}, compared with site {usual.name!r}. "
                 "Have each site summarize the same numeric columns."
@@ -213,31 +208,6 @@ def _shared_variables(summaries: list[SiteSummary]) -> pd.Index:
         if not (np.isfinite(site.covariance.to_numpy()).all() and np.isfinite(site.mean).all()):
             raise DataError(f"Site {site.name!r} has NaN or infinity. Have it summarize again.")
     return variables
-
-
-def _notes(named: list[SiteSummary], kept: Mask, means: Floats, found: Estimate) -> list[str]:
-    aside = [site.name for site, keep in zip(named, kept, strict=True) if not keep]
-    notes = []
-    if aside:
-        notes.append(f"Set aside as far from the other sites: {listing(aside)}.")
-    # Such a site leaves the axes alone, but would shift every score.
-    offsets = np.abs(means - np.median(means, axis=0))
-    spreads = np.sqrt(found.variances) * found.scale
-    far = kept & ((offsets > _FAR_MEAN * spreads) & (spreads > 0)).any(axis=1)
-    if far.any():
-        names = listing(site.name for site, is_far in zip(named, far, strict=True) if is_far)
-        notes.append(f"The centre includes {names}, whose mean is far from the others'. Check it.")
-    if left_out := list(dict.fromkeys(name for site in named for name in site.left_out)):
-        notes.append(f"Left out as not numeric: {listing(left_out)}.")
-    notes.append("The fit has no rows, so its standard errors assume Gaussian data.")
-    return notes
-
-
-def _traits(blocks: Floats, kept: Mask, variables: pd.Index) -> str:
-    """Say where the sites set aside have over twice, or under half, the usual variance."""
-    variances = np.maximum(np.einsum("kii->ki", blocks), 1e-150)
-    doublings = np.log2(variances[~kept] / np.median(variances[kept], axis=0))
-    return describe(doublings, variables, "Their sites' variances are")
 
 
 def combine(
@@ -286,34 +256,6 @@ def combine(
         )
     options = replace(options, screen="full") if reweight and screen == "auto" else options
     named = _named(summaries)
-    variables = _shared_variables(named)
-    sizes = np.array([site.nobs for site in named], dtype=float)
-    orders = [site.mean.index.get_indexer(variables) for site in named]
-    means = np.array([s.mean.to_numpy()[order] for s, order in zip(named, orders, strict=True)])
-    blocks = np.array(
-        [s.covariance.to_numpy()[np.ix_(o, o)] for s, o in zip(named, orders, strict=True)]
-    )
-    nobs, classical = int(sizes.sum()), options.method == "pca"
-    config = options.config(nobs, len(variables), None if classical else len(named))
-    with borrowed_threads(len(variables)):
-        statistics, kept = gather_sites(means, blocks, sizes, config, between=classical)
-        found = estimate(statistics, config)
-    notes = _notes(named, kept, means, found)
-    aside = int(sizes[~kept].sum())
-    traits = _traits(blocks, kept, variables) if aside > MANY_SET_ASIDE * nobs else ""
-    counts = Counts(nobs, sum(site.incomplete for site in named), aside, (), traits)
-    layout = Layout(variables.copy(deep=True))
-    fit = Fit(
-        found,
-        config,
-        options.method,
-        options.ncomp,
-        "normal",
-        "sites",
-        layout,
-        counts,
-        tuple(notes),
-        None,
-    )
+    fit = assemble(gather_sites(named, _shared_variables(named), options), options)
     warn_of_outliers(fit)
     return PhiPCAResults(fit)

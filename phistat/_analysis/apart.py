@@ -1,7 +1,5 @@
 """Retained rows that lie apart from the bulk, and what they do to the leading components."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from phistat._analysis.selection import subspace_size
@@ -12,6 +10,7 @@ from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
 from phistat._linalg.moments import subtract_group_medians
 from phistat._linalg.threads import borrowed_threads
+from phistat._notes import Note, on_rows
 from phistat._robust.fit_screen import fit_screen, sample_places
 from phistat._utils.text import label_text
 
@@ -24,31 +23,19 @@ _TURN, _INFLATION = 20, 1.6
 _MOST_AXES = 5
 
 
-class RowsApart(NamedTuple):
-    """How many rows, their share, and the first labels; and their effect on ``ncomp`` axes.
-
-    ``angle`` and ``inflation`` are None where the effect is small.
-    """
-
-    nrows: int
-    share: float
-    first: tuple[str, ...]
-    ncomp: int
-    angle: float | None
-    inflation: float | None
-
-
-def rows_apart(fit: Fit) -> RowsApart | None:
+def rows_apart(fit: Fit) -> tuple[Note, ...]:
     """Compare a default fit with classical PCA of the rows that the strict screen would retain."""
+    if fit.apart_notes is not None:
+        return fit.apart_notes
     if fit.rows is None or fit.config.screen != "full" or fit.config.reweight:
-        return None
+        return ()
     rows = fit.rows.at_hand()
     places = rows.copies.places
     codes = None if rows.table.codes is None else rows.table.codes[places]
     with borrowed_threads():
         apart = _far_outside(rows, codes, fit.config.standardize)
         if not apart.any():
-            return None
+            return ()
         bulk = rows.retained[places] & ~apart
         values = rows.completed()[places]
         work = prepare(values, bulk, codes, fit.config.standardize, rows.copies.weights)
@@ -58,10 +45,10 @@ def rows_apart(fit: Fit) -> RowsApart | None:
     angle = float(np.degrees(np.arccos(cosines.min())))
     inflation = float(fit.eigenvalues[0] / without.eigenvalues[0])
     if angle < _TURN and inflation < _INFLATION:
-        return None
+        return ()
     apart, table = apart[rows.copies.firsts()], rows.table
     labels = table.index[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
-    return RowsApart(
+    note = on_rows.rows_apart(
         round(apart.mean() * fit.counts.nobs),
         float(apart.mean()),
         tuple(map(label_text, labels)),
@@ -69,6 +56,7 @@ def rows_apart(fit: Fit) -> RowsApart | None:
         angle if angle >= _TURN else None,
         inflation if inflation >= _INFLATION else None,
     )
+    return (note,)
 
 
 def _far_outside(rows: MemoryRows, codes: Integers | None, standardize: bool) -> Mask:

@@ -4,9 +4,11 @@ from collections.abc import Hashable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from phistat._backends.memory import fit_table
+from phistat._backends.assemble import assemble
+from phistat._backends.memory import gather_table
 from phistat._core.config import RidgeRule
-from phistat._fit.options import Method, Options, checked_cov_type
+from phistat._fit.cov_types import checked_cov_type
+from phistat._fit.options import Method, Options
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
 from phistat._preprocessing.convert import has_column_names, is_dask
@@ -130,14 +132,15 @@ class PhiPCA:
             self._options, **options, method=self._options.method if method is None else method
         )
         if isinstance(self._data, Table):
-            fit = fit_table(self._data, chosen, self._missing.cellwise)
+            gathered = gather_table(self._data, chosen, self._missing.cellwise)
         else:
-            from phistat._backends.dask.gather import fit_dask
+            from phistat._backends.dask.gather import gather_dask
 
             with advice_for(self._advice):
-                fit = fit_dask(self._data, chosen)
-        layout = replace(fit.layout, grid=self._grid, named=self._named)
-        fit = replace(fit, layout=layout, notes=(*self._notes, *fit.notes))
+                gathered = gather_dask(self._data, chosen)
+        layout = replace(gathered.layout, grid=self._grid, named=self._named)
+        notes = (*self._notes, *gathered.notes)
+        fit = assemble(replace(gathered, layout=layout, notes=notes), chosen)
         warn_of_outliers(fit)
         return PhiPCAResults(fit)
 

@@ -1,110 +1,82 @@
-"""Fit a table that is in memory."""
+"""Gather a table that is in memory."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from phistat._backends.cell_notes import bad_cell_note, missing_notes, unobserved_group_notes
+from phistat._backends.gathered import Gathered, Imputed, SetAside, Weighting
 from phistat._core.config import Config
-from phistat._core.estimate import Estimate, estimate
-from phistat._core.from_rows import Screened, column_shapes, gather_judged, gather_rows
+from phistat._core.from_rows import Screened, column_shapes, gather_rows, gather_screened
 from phistat._core.imputer import Imputation, impute_rows
-from phistat._fit.counts import LABELS_LISTED, Counts, mostly_for_one_cell, row_traits, weight_note
-from phistat._fit.dependence import assess, read_units
-from phistat._fit.fit import Fit
-from phistat._fit.options import Options, fewer_blocks_note
+from phistat._fit.counts import LABELS_LISTED
+from phistat._fit.cov_types import read_units
+from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._impute.model import masked
+from phistat._linalg.algebra import Mask
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
+from phistat._notes import on_rows
 from phistat._preprocessing.table import Table
 from phistat._utils.checks import seed_sequence
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import label_text
 
 
-def _gather(
-    table: Table, copies: Copies, options: Options, seed: np.random.SeedSequence, cellwise: bool
-) -> tuple[Screened, Config, Imputation | None]:
-    """Impute the cells if asked, and screen the rows. Also return the first configuration."""
+def gather_table(table: Table, options: Options, cellwise: bool) -> Gathered:
+    """Impute the cells if asked, screen the rows, and cut them into blocks."""
+    (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
+    dependent = read_units(table, options.cov_type, options.cov_kwds or {})
+    groups = None if table.group_labels is None else len(table.group_labels)
+    dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
+    asked = options.config(dealt, nvar, groups)
+    with borrowed_threads(min(nobs, nvar)):
+        (statistics, config, kept), imputation = _screened(table, copies, asked, seed, cellwise)
+    firsts, imputed, weighting = copies.firsts(), None, None
+    rows = MemoryRows(table, kept[firsts], config, seed, dependent=dependent)
+    if imputation is not None:
+        bad, modelled = imputation.bad[firsts], imputation.passed[firsts]
+        rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)
+        imputed = Imputed(np.isnan(table.values).sum(axis=0), imputation.converged)
+    if table.weights is not None:
+        total = float(table.weights.sum())
+        weighting = Weighting(table.weights_name, table.frequency, total, table.weightless_count)
+    notes = [] if config.m == asked.m else [on_rows.fewer_blocks(config.m, asked.m)]
+    return Gathered(
+        statistics=statistics,
+        config=config,
+        blocking="random" if table.codes is None else "groups",
+        layout=table.layout,
+        nobs=nobs,
+        incomplete=len(table.index) - nobs - table.weightless_count,
+        set_aside=_set_aside(table, rows.retained),
+        notes=(*table.notes, *notes),
+        rows=rows,
+        weighting=weighting,
+        imputed=imputed,
+    )
+
+
+def _screened(
+    table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence, cellwise: bool
+) -> tuple[Screened, Imputation | None]:
     rows, weights, imputation = table.values[copies.places], copies.weights, None
     codes = None if table.codes is None else table.codes[copies.places]
-    groups = None if table.group_labels is None else len(table.group_labels)
-    config = options.config(len(rows if table.frequency else table.values), rows.shape[1], groups)
     if table.layout.fills:
         with counting_steps() as tick:
             imputation = impute_rows(rows, codes, config, cellwise, tick)
-        given = masked(rows, codes)
-        if given.hidden.any() or imputation.bad.any():
-            shapes = column_shapes(np.where(imputation.bad, np.nan, rows), codes, imputation.passed)
-            rows = imputation.imputer.complete(imputation.imputer.hide(given, imputation.bad))
-            screened = gather_judged(rows, codes, weights, config, seed, imputation.passed, shapes)
-            return screened, config, imputation
-    return gather_rows(rows, codes, weights, config, seed), config, imputation
+        given, (imputer, bad, passed, _) = masked(rows, codes), imputation
+        if given.hidden.any() or bad.any():
+            shapes = column_shapes(np.where(bad, np.nan, rows), codes, passed)
+            rows = imputer.complete(imputer.hide(given, bad))
+            return gather_screened(rows, codes, weights, config, seed, passed, shapes), imputation
+    return gather_rows(rows, codes, weights, config, seed), imputation
 
 
-def _counts(rows: MemoryRows, found: Estimate, cellwise: bool) -> Counts:
-    table, aside = rows.table, np.flatnonzero(~rows.retained)
-    nobs = len(table.values)
-    places = np.flatnonzero(table.used)[aside[:LABELS_LISTED]] if len(aside) else aside
-    counts = Counts(
-        nobs=nobs,
-        incomplete=len(table.index) - nobs - table.weightless_count,
-        set_aside=len(aside),
-        first_set_aside=tuple(map(label_text, table.index[places])),
-        traits="",
-        one_cell=not cellwise and mostly_for_one_cell(rows, found),
-    )
-    if rows.bad is not None:
-        missing = int(np.isnan(table.values).sum())
-        counts = replace(counts, missing_cells=missing, bad_cells=int(rows.bad.sum()))
-    if table.weights is not None:
-        counts = replace(
-            counts,
-            weighting="frequency" if table.frequency else "sampling",
-            total=float(table.weights.sum()),
-            weight_aside=float(table.weights[aside].sum()),
-        )
-    return replace(counts, traits=row_traits(rows, found, counts.share_aside))
-
-
-def fit_table(table: Table, options: Options, cellwise: bool) -> Fit:
-    """Gather the rows, estimate, and note what was done."""
-    (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
-    dependent = read_units(table, options.cov_type, options.cov_kwds or {})
-    with borrowed_threads(min(nobs, nvar)):
-        (statistics, used, kept), asked, imputation = _gather(
-            table, copies, options, seed, cellwise
-        )
-        found = estimate(statistics, used)
-    notes, firsts = [*table.notes, *fewer_blocks_note(asked, used)], copies.firsts()
-    rows = MemoryRows(table, kept[firsts], used, seed)
-    if table.weights is not None:
-        found = found if table.frequency else found.leading(nobs)
-        notes.append(
-            weight_note(table.weights_name, table.frequency, table.weightless_count, found)
-        )
-    if imputation is not None:
-        bad, gaps = imputation.bad[firsts], np.isnan(table.values).sum(axis=0)
-        rows = replace(
-            rows, imputer=imputation.imputer, bad=bad, modelled=imputation.passed[firsts]
-        )
-        notes += missing_notes(gaps, nobs, table.layout, imputation.imputer, imputation.converged)
-        notes += unobserved_group_notes(table)
-        notes += [bad_cell_note(bad, table)] if cellwise else []
-    dependent, dependence = assess(rows, found, dependent)
-    rows = replace(rows, dependent=dependent)
-    return Fit(
-        estimate=found,
-        config=used,
-        method=options.method,
-        ncomp=options.ncomp,
-        cov_type=options.cov_type,
-        blocking="random" if table.codes is None else "groups",
-        layout=table.layout,
-        counts=_counts(rows, found, cellwise),
-        notes=tuple(notes),
-        rows=rows,
-        imputer=rows.imputer,
-        dependence=dependence,
-    )
+def _set_aside(table: Table, retained: Mask) -> SetAside:
+    places = np.flatnonzero(~retained)
+    if not len(places):
+        return SetAside(0)
+    labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
+    weight = 0.0 if table.weights is None else float(table.weights[places].sum())
+    return SetAside(len(places), tuple(map(label_text, labels)), weight)

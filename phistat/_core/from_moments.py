@@ -131,7 +131,7 @@ def _pool(means: Floats, blocks: Floats, sizes: Floats, between: bool) -> Pooled
     return Pooled(center, scatter / dof, dof)
 
 
-def gather_sites(
+def screen_sites(
     means: Floats, blocks: Floats, sizes: Floats, config: Config, between: bool
 ) -> tuple[MomentBlocks, Mask]:
     """Screen the sites, each of which is a block. Also return which are retained."""

@@ -197,10 +197,10 @@ def gather_rows(
         sample = rows[places[kept[places]]]
         scanned = replace(scanned, sample=sample, shapes=ColumnShapes.of(sample))
         return Screened(scanned, config, kept)
-    return gather_judged(rows, codes, weights, config, seed, *screen_rows(rows, codes, config))
+    return gather_screened(rows, codes, weights, config, seed, *screen_rows(rows, codes, config))
 
 
-def gather_judged(
+def gather_screened(
     rows: Floats,
     codes: Integers | None,
     weights: Weights | None,

@@ -11,11 +11,12 @@ from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
 from phistat._fit.counts import Counts
-from phistat._fit.dependence import Dependence
+from phistat._fit.cov_types import Dependence
 from phistat._fit.options import Method
 from phistat._fit.rows import MemoryRows, Rows
 from phistat._impute.full_gaussian import FullGaussian
 from phistat._linalg.algebra import Floats, Mask
+from phistat._notes import Note
 from phistat._preprocessing.layout import Layout
 from phistat._utils.checks import whole_number
 from phistat._utils.text import listing
@@ -31,7 +32,7 @@ class Fit:
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
     computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
     An ``uncorrected`` fit comes from a file of format 1, and keeps the intervals that it had.
-    ``apart_note`` is what a saved fit said of rows that lie apart, which may be nothing.
+    ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
     """
 
     estimate: Estimate
@@ -42,13 +43,13 @@ class Fit:
     blocking: str
     layout: Layout
     counts: Counts
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     rows: Rows | None
     stored: dict[str, Floats] | None = None
     imputer: Imputer | None = None
     dependence: Dependence = field(default_factory=Dependence)
     uncorrected: bool = False
-    apart_note: str | None = None
+    apart_notes: tuple[Note, ...] | None = None
 
     @property
     def axes(self) -> Floats:

@@ -1,25 +1,19 @@
 """The caller's options, and the configuration that they make for data of a given size."""
 
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from phistat._core.config import Aggregation, Config, RidgeRule
 from phistat._core.mean.phi import CustomMean, PowerMean
+from phistat._fit.cov_types import checked_cov_kwds, checked_cov_type
 from phistat._linalg.partition import default_block_count, default_repeats
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
-from phistat._utils.text import counted, listing
+from phistat._utils.text import counted
 from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
 
 NAMED_POWERS = {"hm": -1.0, "gm": 0.0, "am": 1.0}
 MAX_ORDER = 10_000
-_COV_KEYWORDS = {
-    "empirical": (),
-    "normal": (),
-    "cluster": ("groups", "strata"),
-    "HAC": ("maxlags",),
-}
 
 
 @dataclass(frozen=True)
@@ -69,34 +63,6 @@ def checked_method(method: Any) -> Method:
     )
 
 
-def checked_cov_type(cov_type: Any) -> str:
-    """Return a kind of standard errors, given in any letter case, in its own."""
-    spelt = {name.lower(): name for name in _COV_KEYWORDS}
-    known = spelt.get(cov_type.lower(), cov_type) if isinstance(cov_type, str) else cov_type
-    return one_of("cov_type", known, _COV_KEYWORDS)
-
-
-def _checked_cov_kwds(cov_type: str, given: Any) -> dict[str, Any]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputTypeError(f"cov_kwds must be a dict, not {type(given).__name__}.")
-    keywords = {
-        name: copy.copy(value) for name, value in (given or {}).items() if value is not None
-    }
-    if unknown := [name for name in keywords if name not in _COV_KEYWORDS[cov_type]]:
-        raise ArgumentError(
-            f"cov_kwds has {listing(unknown)}, which cov_type={cov_type!r} does not take. "
-            "'cluster' takes 'groups' and 'strata', and 'HAC' takes 'maxlags'."
-        )
-    if cov_type == "cluster" and not keywords:
-        raise ArgumentError(
-            "cov_type='cluster' needs the clusters. Pass cov_kwds={'groups': ...}, with a column's "
-            "name or one label for each row."
-        )
-    if "maxlags" in keywords:
-        keywords["maxlags"] = whole_number("cov_kwds['maxlags']", keywords["maxlags"], 0)
-    return keywords
-
-
 @dataclass(frozen=True)
 class Options:
     """The arguments of `phipca` that do not describe the data."""
@@ -121,7 +87,7 @@ class Options:
             "screen": one_of("screen", self.screen, ("auto", "strict", "full", "variances", "off")),
             "cov_type": checked_cov_type(self.cov_type),
         }
-        checked["cov_kwds"] = _checked_cov_kwds(checked["cov_type"], self.cov_kwds)
+        checked["cov_kwds"] = checked_cov_kwds(checked["cov_type"], self.cov_kwds)
         for name in ("m", "ncomp"):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name))
@@ -235,10 +201,3 @@ class Options:
                 f"repeats={self.repeats} contradicts {what if ngroups is None else 'groups'}: "
                 "there is only one partition. Omit repeats."
             )
-
-
-def fewer_blocks_note(asked: Config, used: Config) -> list[str]:
-    """Say so if the rows that the screen left could not fill the blocks."""
-    if used.m == asked.m:
-        return []
-    return [f"m is {used.m:,}, not {asked.m:,}, as each block needs 2 retained rows."]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.apart import rows_apart
 from phistat._analysis.outliers import every_cutoff
 from phistat._core.config import Aggregation, Config
 from phistat._core.estimate import Estimate
@@ -15,7 +16,7 @@ from phistat._core.imputer import Imputer
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._core.mean.spectrum import Spectrum
 from phistat._fit.counts import Counts
-from phistat._fit.dependence import Dependence
+from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
@@ -23,6 +24,7 @@ from phistat._fit.sandwich import Clustered, Serial
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, formulas, grids, imputers, labels
 from phistat._linalg.algebra import Floats
+from phistat._notes import saved
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.table import Table
 from phistat.errors import ArgumentError
@@ -142,9 +144,7 @@ def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clus
     return Serial(arrays["unit_codes"], dependence.units, dependence.maxlags)
 
 
-def save_fit(
-    std_errors: StandardErrors, apart_note: str, path: str | PathLike[str], with_rows: bool
-) -> None:
+def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: bool) -> None:
     """Write a fit."""
     fit = std_errors.fit
     found, config, layout = fit.estimate, fit.config, fit.layout
@@ -165,10 +165,10 @@ def save_fit(
         "ncomp": fit.ncomp,
         "cov_type": fit.cov_type,
         "blocking": fit.blocking,
-        "tally": _renamed(asdict(fit.counts), _FILE_KEYS),
+        "tally": _renamed(vars(fit.counts), _FILE_KEYS) | {"traits": str(fit.counts.traits or "")},
         "dependence": asdict(fit.dependence),
-        "notes": fit.notes,
-        "apart_note": apart_note,
+        "notes": [str(note) for note in fit.notes],
+        "apart_note": " ".join(map(str, rows_apart(fit))),
         "uncorrected": fit.uncorrected,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
@@ -251,6 +251,7 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
         )
         config = Config(_aggregation(header["aggregation"]), *settings)
         counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
+        counts["traits"] = saved(counts["traits"]) if counts["traits"] else None
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
         dependence = Dependence(**header["dependence"])
         rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, config, imputer)
@@ -265,11 +266,11 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             blocking=header["blocking"],
             layout=layout,
             counts=Counts(**_renamed(counts, _NAMES)),
-            notes=tuple(header["notes"]),
+            notes=tuple(map(saved, header["notes"])),
             rows=rows,
             stored=_renamed(stored, _NAMES) or None,
             imputer=imputer,
             dependence=dependence,
             uncorrected=header["uncorrected"],
-            apart_note=header["apart_note"],
+            apart_notes=(saved(header["apart_note"]),) if header["apart_note"] else (),
         )

@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 
 from phistat._io import labels
+from phistat._notes import on_rows
 from phistat._preprocessing.formula.syntax import Code, code_of, show
 from phistat._preprocessing.formula.transforms import LEARNING
-
-# What a file that only counted the rows that lie apart has always printed.
-_APART_NOTE = (
-    "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. "
-    "If they are errors, use reweight=True."
-)
 
 
 def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
@@ -31,7 +26,7 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         header["tally"] |= {"apart": header["tally"].pop("suspects"), "traits": ""}
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
-        header["apart_note"] = _APART_NOTE.format(share) if share > 0.1 else ""
+        header["apart_note"] = str(on_rows.group_apart(share)) if share > 0.1 else ""
     return header
 
 

@@ -170,8 +170,8 @@ class _Dataset(_Xarray):
         return "data.map(lambda v: v.where(np.isfinite(v)) if v.dtype.kind == 'f' else v)"
 
 
-_PANDAS = Advice()
-_current: ContextVar[Advice] = ContextVar("advice", default=_PANDAS)
+PANDAS = Advice()
+_current: ContextVar[Advice] = ContextVar("advice", default=PANDAS)
 
 
 def advice() -> Advice:
@@ -192,7 +192,7 @@ def advice_of(data: Any) -> Advice:
         return Advice("pd.DataFrame(data)")
     if library == "numpy" or isinstance(data, list | tuple):
         return _Array()
-    return _Polars() if library == "polars" else _PANDAS
+    return _Polars() if library == "polars" else PANDAS
 
 
 @contextmanager

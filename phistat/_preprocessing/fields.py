@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from phistat._notes import Note, on_data
 from phistat._utils.checks import warn
-from phistat._utils.text import counted, listing
+from phistat._utils.text import listing
 from phistat.errors import ArgumentError, DataError, DataWarning
 
 MOST_LAZY_VARIABLES = 2000
@@ -61,7 +62,7 @@ class Unfolded(NamedTuple):
     """Data as a table, what is to be noted of that, and its grid if it was a field."""
 
     table: Any
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     grid: Grid | None = None
 
 
@@ -154,9 +155,7 @@ def unfold(data: Any, dim: Hashable | None, lazy: bool) -> Unfolded:
         and seen.any()
     ):
         table = table.loc[:, seen]
-        notes.append(
-            f"Left out as always missing: {counted(int((~seen).sum()), 'cell')} of {len(seen):,}."
-        )
+        notes.append(on_data.always_missing(int((~seen).sum()), len(seen)))
     return Unfolded(table, tuple(notes), grid)
 
 

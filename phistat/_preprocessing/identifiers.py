@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats
+from phistat._notes import Note, on_data
 from phistat._preprocessing.convert import numeric_mask
-from phistat._utils.text import listing
 
 _ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
 # As R, readr, pandas, polars, Arrow and Dask name one, without their punctuation.
@@ -48,7 +48,8 @@ def row_counters(frame: pd.DataFrame, reserved: Sequence[Any], nrows: int) -> li
         values = frame[name].to_numpy(dtype=float, na_value=np.nan)
         if np.isfinite(values).all() and (values == values.round()).all() and len(values) > 2:
             counts = np.ptp(values) < nrows and len(np.unique(values)) == len(values)
-            found += [name] * bool(sure or counts)
+            if sure or counts:
+                found.append(name)
     return found
 
 
@@ -69,16 +70,16 @@ def _kind(label: Any, values: Floats, nobs: int) -> str | None:
     if (least >= 1000 and greatest <= 2200 and words & {"year", "yr"}) or (
         least >= 1900 and greatest <= 2050 and len(values) >= _LEAST_ROWS
     ):
-        return "a year"
+        return "year"
     serial = (_SERIAL_DAYS[0] < least and greatest < _SERIAL_DAYS[1]) or least > _LEAST_SECONDS
     steady = len(values) >= _LEAST_ROWS and np.ptp(np.diff(values)) == 0
     if (least > 1e7 and _is_calendar(values)) or (serial and (words & _DATE or steady)):
-        return "a date"
+        return "date"
     numbered = distinct == len(values) >= _LEAST_ROWS and (steady or greatest - least < nobs)
-    return "an identifier" if words & _IDENTIFIER or numbered else None
+    return "identifier" if words & _IDENTIFIER or numbered else None
 
 
-def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[str]:
+def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[Note]:
     """Name the analysed columns that look like labels."""
     head = values[:_ROWS_INSPECTED]
     # A look at a few rows spares measurements the rest.
@@ -94,8 +95,4 @@ def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[str
             and (kind := _kind(variables[place], column, nobs))
         ):
             kinds.setdefault(kind, []).append(variables[place])
-    return [
-        f"Column {listing(names)} looks like {kind}, and was analysed as a measurement. If it is "
-        "a label, leave it out."
-        for kind, names in kinds.items()
-    ]
+    return [on_data.looks_like_label(names, kind) for kind, names in kinds.items()]

@@ -9,7 +9,8 @@ import pandas as pd
 from pandas.api import types
 
 from phistat._linalg.algebra import Floats
-from phistat._preprocessing.advice import Advice, advice
+from phistat._notes import Note, on_data
+from phistat._preprocessing.advice import PANDAS, advice
 from phistat._utils.text import listing, plain, shorten
 from phistat.errors import DataError
 
@@ -31,8 +32,13 @@ _TRUTH_WORDS = {"true", "false"}
 _SEPARATORS = (";", "\t", "|", ",")
 
 
+def _reading(**options: Any) -> str:
+    """Return the code that reads a file so: with the container's own reader, or else pandas'."""
+    return str(advice().read(**options) or PANDAS.read(**options))
+
+
 def _reread(**options: Any) -> str:
-    return f"Read the file with {advice().read(**options) or Advice().read(**options)}."
+    return f"Read the file with {_reading(**options)}."
 
 
 def _or_reread(**options: Any) -> str:
@@ -202,7 +208,7 @@ def _spelling_fault(cells: list[str], name: Any) -> str:
     )
 
 
-def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
+def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[Note]:
     """Describe what may be a misread file, but could also be meant."""
     found = []
     names = [name for name in columns if isinstance(name, str)]
@@ -212,20 +218,11 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[str]:
         low, high = np.fmin.reduce(values[:1000]), np.fmax.reduce(values[:1000])
         plausible = (as_numbers >= 2 * low - high) & (as_numbers <= 2 * high - low)
         if plausible.mean() > 0.7 and not (as_numbers.diff().dropna() == 1).all():
-            found.append(
-                f"The column names ({listing(names, 3)}) look like a row of data. If the file has "
-                f"no header, it lost its first row. {_reread(header=None)}"
-            )
+            found.append(on_data.numeric_header(names, _reading(header=None)))
     elif twins := [name for name in names if name.endswith(".1") and name[:-2] in known]:
-        found.append(
-            f"Column {listing(twins)} looks like a duplicate name that pandas renamed. If it is "
-            f"a copy, remove it with {advice().drop(twins[:20])}; if not, rename it."
-        )
+        found.append(on_data.renamed_duplicates(twins, advice().drop(twins[:20])))
     if len(values) > 4 and _ends_in_totals(values):
-        found.append(
-            f"The last row ({listing(index[-1:])}) is the total of the rows above it. Remove it "
-            f"with {advice().drop_last_row()}."
-        )
+        found.append(on_data.row_of_totals(index[-1], advice().drop_last_row()))
     return found
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import pieces
+from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.layout import Layout
 from phistat._utils.checks import flag, one_of, warn
@@ -86,83 +87,60 @@ def usable_rows(values: Floats, complete: Mask, fills: bool) -> Mask:
 
 
 def review(
-    missing_counts: MissingCounts,
+    found: MissingCounts,
     layout: Layout,
     missing: Missing,
     lost: int,
     others: dict[Any, int],
-) -> list[str]:
+) -> list[Note]:
     """Return the note on the ``lost`` rows, or raise if the gaps cannot be borne.
 
     ``others`` counts the missing values of columns that are not analysed.
     """
     variables = layout.variables
-    gaps = {variables[j]: int(missing_counts.gaps[j]) for j in np.flatnonzero(missing_counts.gaps)}
+    gaps = {variables[j]: int(found.gaps[j]) for j in np.flatnonzero(found.gaps)}
     if not gaps and not others:
         return []
     if layout.formula is None:
-        misread.refuse_empty(variables[missing_counts.gaps == missing_counts.total])
-    where = _worst_first(gaps | others, layout)
+        misread.refuse_empty(variables[found.gaps == found.total])
+    counts = gaps | others
+    columns, in_formula = sorted(counts, key=lambda name: -counts[name]), layout.formula is not None
+    where = on_data.incomplete_columns(columns, in_formula)
     if missing.action == "raise":
-        rows, choices = (
-            max(lost, missing_counts.incomplete),
-            "'drop'" + missing.can_fill * " or 'impute'",
-        )
+        rows = counted(max(lost, found.incomplete), "row")
+        choices = "'drop' or 'impute'" if missing.can_fill else "'drop'"
         raise DataError(
-            f"Missing values in column {where} leave {counted(rows, 'row')} incomplete. Fill them "
-            f"in, or pass missing={choices}."
+            f"Missing values in column {where} leave {rows} incomplete. Fill them in, or pass "
+            f"missing={choices}."
         )
-    if not missing.fills:
-        return [_dropped_note(missing_counts, lost, where, missing.can_fill)]
-    _refuse_unfillable(missing_counts, variables)
-    notes = []
-    if missing_counts.empty:
-        notes.append(
-            f"Dropped {counted(missing_counts.empty, 'row')} with no observed cell. imputed() "
-            "gives such a row the centre."
-        )
-    if lost > missing_counts.empty:
-        unlabelled = counted(lost - missing_counts.empty, "row")
-        notes.append(f"Dropped {unlabelled}, for missing values in {listing(others)}.")
-    return notes
-
-
-def _worst_first(gaps: dict[Any, int], layout: Layout) -> str:
-    where = listing(sorted(gaps, key=lambda name: -gaps[name]))
-    return where + " (missing, or outside a transform's domain)" * (layout.formula is not None)
-
-
-def _dropped_note(missing_counts: MissingCounts, lost: int, where: str, can_fill: bool) -> str:
-    total, savable = missing_counts.total, missing_counts.incomplete - missing_counts.empty
+    if missing.fills:
+        _refuse_unfillable(found, variables)
+        notes = [on_data.dropped_empty(found.empty)] if found.empty else []
+        if lost > found.empty:
+            notes.append(on_data.dropped_unlabelled(lost - found.empty, list(others)))
+        return notes
+    total, savable = found.total, found.incomplete - found.empty
     if total - lost < 2:
+        remedy = "Use missing='impute', or drop" if missing.can_fill and savable else "Drop"
         raise DataError(
             f"Missing values in column {where} leave {counted(total - lost, 'complete row')} of "
-            f"{total:,}, and a fit needs 2. "
-            + ("Use missing='impute', or drop" if can_fill and savable else "Drop")
-            + " the sparsest columns."
+            f"{total:,}, and a fit needs 2. {remedy} the sparsest columns."
         )
-    note = f"Dropped {counted(lost, 'incomplete row')}, for missing values in {where}."
-    if savable > _WORTH_IMPUTING * total:
-        note += (
-            f" That is {lost / total:.0%} of the rows." + can_fill * " missing='impute' keeps them."
-        )
-    if savable > _WORTH_A_WARNING * (total - missing_counts.empty):
-        warn(note, DataWarning)
-    return note
+    large_share = lost / total if savable > _WORTH_IMPUTING * total else None
+    note = on_data.dropped_incomplete(lost, columns, in_formula, large_share, missing.can_fill)
+    if savable > _WORTH_A_WARNING * (total - found.empty):
+        warn(str(note), DataWarning)
+    return [note]
 
 
-def _refuse_unfillable(missing_counts: MissingCounts, variables: pd.Index) -> None:
-    if len(
-        sparse := variables[
-            (missing_counts.gaps > 0) & (missing_counts.total - missing_counts.gaps < 2)
-        ]
-    ):
+def _refuse_unfillable(found: MissingCounts, variables: pd.Index) -> None:
+    if len(sparse := variables[(found.gaps > 0) & (found.total - found.gaps < 2)]):
         raise DataError(
             f"Column {listing(sparse)} has under 2 observed values, so its variance is unknown "
             "and its gaps cannot be filled. Drop the column."
         )
-    if missing_counts.together is not None and not missing_counts.together.all():
-        first, second = np.nonzero(np.triu(missing_counts.together == 0))
+    if found.together is not None and not found.together.all():
+        first, second = np.nonzero(np.triu(found.together == 0))
         more = (
             f" The same goes for {counted(len(first) - 1, 'more pair')}." if len(first) > 1 else ""
         )

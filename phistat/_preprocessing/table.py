@@ -9,6 +9,7 @@ import pandas as pd
 
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
+from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.convert import (
     as_frame,
@@ -42,7 +43,7 @@ class Table:
     used: Mask
     side: pd.DataFrame
     layout: Layout
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     codes: Integers | None = None
     group_labels: pd.Index | None = None
     unused: Floats | None = None
@@ -94,7 +95,7 @@ def choose_columns(
     formula: Any,
     context: Mapping[str, Any],
     fills: bool,
-) -> tuple[pd.DataFrame, Layout, list[str]]:
+) -> tuple[pd.DataFrame, Layout, list[Note]]:
     """Return the columns to analyse, their layout, and a note on those left out.
 
     A column that is ``reserved``, or one of the row ``counters``, is analysed only if a formula
@@ -129,23 +130,20 @@ def choose_columns(
             + (f": {listing(frame.columns)} hold text, categories or dates" if frame.size else "")
             + ". Convert the measurements to numbers, or check how the file was read."
         )
-    notes = [f"Left out as not numeric: {listing(left_out.columns)}."] if left_out.shape[1] else []
+    notes = [on_data.not_numeric(left_out.columns)] if left_out.shape[1] else []
     if counters := [name for name in counters if spec is None or name not in spec.inputs]:
-        notes.append(f"Left out as a row counter: {listing(counters)}.")
+        notes.append(on_data.row_counters(counters))
     if spec is not None:
         notes += _unnoticed_gaps(given, inputs)
     return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
 
 
-def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
+def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[Note]:
     """Name the columns whose gaps leave no trace in the terms."""
     gaps = given.isna().to_numpy() & terms.notna().all(axis=1).to_numpy()[:, None]
     if not gaps.any():
         return []
-    return [
-        f"Rows that lack {listing(given.columns[gaps.any(axis=0)])} are kept, as the formula gives "
-        "them numbers. A comparison with a missing value is false."
-    ]
+    return [on_data.gaps_given_numbers(given.columns[gaps.any(axis=0)])]
 
 
 def read_table(
@@ -175,7 +173,7 @@ def read_table(
     values.flags.writeable = False
     last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
     for suspicion in misread.suspicions(layout.variables, values, last_row):
-        warn(suspicion, DataWarning)
+        warn(str(suspicion), DataWarning)
         notes.append(suspicion)
     notes += identifier_notes(layout.variables, values, len(frame))
     analysed = set(layout.variables)
@@ -220,7 +218,7 @@ def _usable(
     labels: pd.Series | None,
     layout: Layout,
     missing: Missing,
-) -> tuple[Mask, list[str]]:
+) -> tuple[Mask, list[Note]]:
     """Return which rows are fitted, and the notes on those that are dropped."""
     asked = slice(None) if weightless is None else ~weightless
     # In wide data, the factors link any two columns that no row does.

@@ -17,16 +17,16 @@ from phistat._inference.bias import shrinkage
 from phistat._inference.parameters import variance_table
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers
+from phistat._notes import Note, on_data, on_tables
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
-from phistat._utils.text import counted, label_text, shorten
+from phistat._utils.text import counted, label_text
 from phistat.errors import SizeLimitError
 
 COMPONENTS_SHOWN = 10
 LOADINGS_SHOWN = 4
 _VARIABLES_SHOWN, _ROTATED_SHOWN = 20, 6
 MOST_LOADINGS_PRINTED = 100_000
-_PARTIAL = "summary(full=True) prints every variable and component."
 _METHOD_NAMES = {
     "hm": "harmonic mean",
     "gm": "geometric mean",
@@ -53,7 +53,7 @@ def _settings(fit: Fit) -> TextTable:
     )
     left = {
         "Method:": _method_name(fit),
-        "Blocks (m):": f"{config.m:,}" + f" {fit.blocking}" * (config.m > 1),
+        "Blocks (m):": f"{config.m:,} {fit.blocking}" if config.m > 1 else "1",
         "Partitions:": str(config.repeats),
         "Ridge:": "none" if isinstance(config.aggregation, str) else ridge,
         "Standardized:": "yes" if config.standardize else "no",
@@ -94,7 +94,7 @@ def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) ->
         (*second, values),
         (low, "lower", "#.4g", values),
         (high, "upper", "#.4g", values),
-        *[("cosine", "cosine", ".3f", table["caveat"].to_numpy() == "")] * int(debiased),
+        *([("cosine", "cosine", ".3f", table["caveat"].to_numpy() == "")] if debiased else []),
         ("share", "share", ".3f", always),
         ("cumul.", "cumulative", ".3f", always),
         (low, "cumulative_lower", ".3f", subspaces),
@@ -102,7 +102,10 @@ def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) ->
     ]
     rows = [
         [name]
-        + [number(row[key], spec).rstrip(".") * bool(shown[j]) for _, key, spec, shown in columns]
+        + [
+            number(row[key], spec).rstrip(".") if shown[j] else ""
+            for _, key, spec, shown in columns
+        ]
         for j, (name, row) in enumerate(table.iterrows())
     ]
     title = "Variance explained" + _of(len(rows), std_errors.fit.kept, "first", "components")
@@ -145,16 +148,6 @@ def _panels(count: int, each: int, nvar: int, full: bool) -> list[range]:
     return [range(j, min(j + each, count)) for j in range(0, count if full else 1, each)]
 
 
-def _size_note(fit: Fit) -> list[str]:
-    if fit.ncomp is not None or fit.rank < 2:
-        return []
-    chosen = counted(select_ncomp(fit), "component")
-    return [
-        f"With ncomp=None, reconstruct(), rotate() and outliers() use {chosen}, as parallel "
-        "analysis chooses. Pass ncomp to choose for yourself."
-    ]
-
-
 def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
     """Return a fit's summary."""
     fit, labels = std_errors.fit, std_errors.fit.layout.variables
@@ -171,10 +164,12 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
         columns = [(head, column) for pair in pairs for head, column in pair if column is not None]
         tables.append(_loadings(labels, columns, shown, "Loadings"))
     formula = fit.layout.formula
-    notes = [] if formula is None else [f"Formula: {shorten(label_text(formula.text), 200)}"]
-    notes += fit_notes(std_errors, len(table)) + _size_note(fit)
+    notes = [] if formula is None else [on_data.formula(formula.text)]
+    notes += fit_notes(std_errors, len(table))
+    if fit.ncomp is None and fit.rank > 1:
+        notes.append(on_tables.default_ncomp(select_ncomp(fit)))
     partial = len(shown) < len(labels) or panels[-1][-1] + 1 < min(fit.kept, fit.rank)
-    return Report(tables, notes + [_PARTIAL] * partial)
+    return Report(tables, [*notes, on_tables.partial()] if partial else notes)
 
 
 def _frame_table(
@@ -212,35 +207,31 @@ def rotation_summary(
     if method != "varimax":
         correlations = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
         tables += [_frame_table(correlations[names[p]], "Correlations", ".3f") for p in panels]
-    notes = [
-        "h2, the communality, is the share of a variable's variance that these components hold. "
-        "u2 is the rest."
-    ]
-    notes += [f"Loadings under {cutoff:g} in size are left blank."] * bool(cutoff)
+    notes = [on_tables.communalities()]
+    if cutoff:
+        notes.append(on_tables.small_loadings_blank(cutoff))
     partial = len(shown) < len(labels) or panels[-1][-1] + 1 < len(names)
-    return Report(tables, notes + [_PARTIAL] * partial)
+    return Report(tables, [*notes, on_tables.partial()] if partial else notes)
 
 
-def _spread_note(results: Stability) -> str:
+def _spread_note(results: Stability) -> Note:
     """Say why the refits' limits are no confidence limits."""
-    fit, reason = results.fit, "Near a tie or the noise, they miss the truth."
+    reason = "ties"
     if not results.resample:
-        reason = "The rows were held fixed. Use resample=True to see sampling error too."
-    elif shrinkage(fit):
-        reason = "With this many variables, refits are biased even more than the fit."
-    elif fit.dependence.autocorrelation:
-        reason = "Neighbouring rows are related, and were resampled as if they were not."
-    return (
-        f"The limits show the spread of the refits, and are not confidence limits: for those, see "
-        f"the fit's summary. {reason}"
-    )
+        reason = "fixed rows"
+    elif shrinkage(results.fit):
+        reason = "many variables"
+    elif results.fit.dependence.autocorrelation:
+        reason = "related rows"
+    return on_tables.spread_of_refits(reason)
 
 
 def stability_summary(results: Stability) -> Report:
     """Return the summary of a set of refits."""
-    random_partitions = has_random_partitions(results.fit)
     drawn = {"cluster": "clusters", "HAC": "stretches"}.get(results.fit.cov_type, "rows")
-    sources = [f"resampled {drawn}"] * results.resample + ["new partitions"] * random_partitions
+    sources = [f"resampled {drawn}"] if results.resample else []
+    if has_random_partitions(results.fit):
+        sources.append("new partitions")
     title = f"Stability over {results.draws.sizes['draw']:,} refits"
     title += f" ({' and '.join(sources)})" if sources else ""
     components = results.components.iloc[:COMPONENTS_SHOWN]
@@ -268,13 +259,10 @@ def stability_summary(results: Stability) -> Report:
         tables.append(_frame_table(results.m_profile["cosine"].iloc[:, :8], title, ".3f", "m"))
     notes = []
     if not sources:
-        notes.append("This fit does not depend on a random partition, so every refit is the same.")
+        notes.append(on_tables.identical_refits())
     notes.append(_spread_note(results))
     if swapping := components.index[components["same rank"] < 0.9].tolist():
-        notes.append(
-            f"Changing rank in over 10% of refits: {', '.join(swapping)}. Interpret their joint "
-            "subspace, not the single axes."
-        )
+        notes.append(on_tables.changing_rank(swapping))
     return Report(tables, notes)
 
 
@@ -300,7 +288,7 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
         _frame_table(angles.iloc[:, :8], title, ".1f"),
     ]
     mixed = len({fit.config.standardize for fit in fits.values()}) > 1
-    return Report(tables, ["Only some fits are standardized, so their units differ."] * mixed)
+    return Report(tables, [on_tables.mixed_units()] if mixed else [])
 
 
 def ordering_summary(results: Ordering, fit: Fit) -> Report:
@@ -310,33 +298,23 @@ def ordering_summary(results: Ordering, fit: Fit) -> Report:
         [
             f"{name} / next",
             *(number(row[key], ".3f") for key in row.index[:3]),
-            known * ("yes" if row["immune"] else "no"),
+            ("yes" if row["immune"] else "no") if known else "",
         ]
         for name, row in results.gaps.iloc[:COMPONENTS_SHOWN].iterrows()
     ]
     headers = ["", "ratio", "with ridge", "threshold", "immune"]
     title = f"Ordering robustness ({_method_name(fit)}, m = {fit.config.m:,})"
     tables = [TextTable(rows or [["one component", "", "", "", ""]], headers, title)]
-    notes = ["Past the threshold, outliers in one block cannot close a gap, however far they lie."]
-    if not np.isfinite(results.threshold):
-        notes = ["No immunity is known for this method. The harmonic mean has it."]
+    notes = [on_tables.immunity(bool(np.isfinite(results.threshold)))]
     if fit.counts.set_aside > 1 and not fit.config.screens_blocks:
-        notes.append(
-            f"{fit.counts.set_aside:,} rows were set aside. Outliers that share a direction across "
-            "blocks need wider gaps than this."
-        )
+        notes.append(on_tables.outliers_across_blocks(fit.counts.set_aside))
     if len(results.tau):
         largest = results.tau.iloc[np.argsort(-results.tau.abs().to_numpy())[:COMPONENTS_SHOWN]]
         title = "Gain over classical PCA" + _of(
             len(largest), len(results.tau), "largest", "flagged rows"
         )
         tables.append(_frame_table(largest.to_frame(), title, ".4g"))
-        notes.append(
-            f"A positive tau means that this fit keeps the first {results.ncomp} ahead of the rest "
-            "better than classical PCA does, against that row."
-        )
+        notes.append(on_tables.positive_tau(results.ncomp))
     else:
-        notes.append(
-            "No tau: it needs flagged rows in memory, a known mean, and ncomp below the rank."
-        )
+        notes.append(on_tables.no_tau())
     return Report(tables, notes)

@@ -16,6 +16,7 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from phistat._notes import Note
 from phistat._utils.text import shorten_all
 
 WIDTH = 78
@@ -69,7 +70,7 @@ def _csv(rows: Iterable[Sequence[str]]) -> str:
 def _widen(text: str) -> str:
     """Follow each double-width character by a NUL, so that len() is the printed width."""
     text = unicodedata.normalize("NFC", text)
-    return "".join(c + "\0" * (unicodedata.east_asian_width(c) in "WF") for c in text)
+    return "".join(c + "\0" if unicodedata.east_asian_width(c) in "WF" else c for c in text)
 
 
 class TextTable(SimpleTable):
@@ -187,7 +188,7 @@ def _latex_size(lines: list[list[str]], title: str) -> str:
 class Report(Summary):
     """A statsmodels Summary of `TextTable` objects and numbered notes."""
 
-    def __init__(self, tables: Sequence[TextTable], notes: Sequence[str] = ()) -> None:
+    def __init__(self, tables: Sequence[TextTable], notes: Sequence[Note] = ()) -> None:
         super().__init__()
         self.tables = list(tables)
         if notes:
@@ -218,10 +219,9 @@ class Report(Summary):
     def as_latex(self) -> str:
         """Render as LaTeX, which needs the booktabs package."""
         tables = [table.as_latex_tabular() for table in self.tables]
-        notes = "\n\n".join(map(_latex, self._notes))
-        return "\n\n".join(
-            tables + [f"\\begin{{flushleft}}\\small\n{notes}\n\\end{{flushleft}}"] * bool(notes)
-        )
+        if notes := "\n\n".join(map(_latex, self._notes)):
+            tables.append(f"\\begin{{flushleft}}\\small\n{notes}\n\\end{{flushleft}}")
+        return "\n\n".join(tables)
 
     def as_csv(self) -> str:
         """Render as CSV."""

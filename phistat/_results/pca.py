@@ -27,7 +27,6 @@ from phistat._fit.options import Method
 from phistat._inference import parameters
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
-from phistat._report.notes import apart_note
 from phistat._report.summary import fit_summary
 from phistat._report.tables import Report, Reportable
 from phistat._results.inference import InferenceMethods
@@ -488,4 +487,4 @@ class PhiPCAResults(InferenceMethods, PlotMethods, Reportable):
             Include the data. Without it a loaded fit still summarises, predicts and judges new
             rows, but has no scores and cannot refit.
         """
-        save_fit(self._std_errors, apart_note(self._fit), path, flag("rows", rows))
+        save_fit(self._std_errors, path, flag("rows", rows))

@@ -15,6 +15,7 @@ from phistat._core.imputer import sample_keys
 from phistat._impute.fit import MOST_FULL_VARIABLES
 from phistat._linalg.algebra import Integers
 from phistat._linalg.sampling import lowest, priorities
+from phistat._notes import Note
 from phistat._preprocessing import misread
 from phistat._preprocessing.convert import numeric_mask, to_matrix
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
@@ -87,7 +88,7 @@ def _read_partition(
     return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums)
 
 
-def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[str]]:
+def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[Note]]:
     if len(layout.variables) > MOST_LAZY_VARIABLES:
         raise SizeLimitError(
             f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "

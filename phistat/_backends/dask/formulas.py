@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._backends.dask.source import OVERLAP, DaskSource, map_overlapping, sum_delayed
+from phistat._notes import Note, on_data
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.formula.transforms import ColumnSummary
 from phistat._utils.text import listing
@@ -45,7 +46,7 @@ def _require_local(spec: FormulaSpec, sample: pd.DataFrame) -> None:
 
 def relearn(
     spec: FormulaSpec, source: DaskSource, sample: pd.DataFrame, total: int
-) -> tuple[FormulaSpec, list[str]]:
+) -> tuple[FormulaSpec, list[Note]]:
     """Replace what the transforms learnt from the sample, in a pass for each level of nesting."""
     if spec.may_look_around and source.frame.npartitions > 1:
         _require_local(spec, sample)
@@ -64,4 +65,4 @@ def relearn(
         sampled += [
             t for t, s in seen.items() if s[0].count > _SAMPLE_VALUES and not t.startswith(exact)
         ]
-    return spec, [f"{listing(sampled)} was fitted to a sample of the rows."] if sampled else []
+    return spec, [on_data.learnt_from_sample(sampled)] if sampled else []

@@ -1,4 +1,4 @@
-"""The second pass: add up the blocks' moments, then finish on one machine."""
+"""The second pass: add up the blocks' moments."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -6,26 +6,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from phistat._backends.cell_notes import missing_notes
 from phistat._backends.dask.first_pass import first_pass
 from phistat._backends.dask.imputation import with_imputer
 from phistat._backends.dask.rows import DaskRows, Plan
 from phistat._backends.dask.source import DaskSource, sum_partitions
+from phistat._backends.dependence import ROWS_IN_ORDER
+from phistat._backends.gathered import Gathered, Imputed, SetAside, Weighting
 from phistat._core.config import Config
-from phistat._core.estimate import estimate
 from phistat._core.from_moments import MomentBlocks, Pooled
 from phistat._core.from_rows import column_shapes
-from phistat._fit.counts import LABELS_LISTED, Counts, mostly_for_one_cell, row_traits, weight_note
-from phistat._fit.dependence import ROWS_IN_ORDER, Dependence, clear_autocorrelation, times_of
-from phistat._fit.fit import Fit
+from phistat._fit.counts import LABELS_LISTED
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
 from phistat._linalg.moments import Moments, kept_moments
 from phistat._linalg.partition import default_repeats
 from phistat._linalg.sampling import priorities
-from phistat._linalg.threads import borrowed_threads, pieces
+from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights, copies_of, copy_weight, plain
+from phistat._notes import Note, on_rows
 from phistat._robust.fit_screen import fit_screen, sample_size
 from phistat._utils.checks import seed_sequence
 from phistat._utils.text import label_text
@@ -143,13 +142,13 @@ def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> Moment
     return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
 
 
-def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Config, list[str]]:
+def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Config, list[Note]]:
     config, notes = options.config(nobs, nvar), []
     each = 8 * nvar**2
     affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
     if options.m is None and config.m > affordable:
         config = replace(config, m=affordable)
-        notes.append(f"m is {affordable:,}, not the root of n, to bound each Dask task's memory.")
+        notes.append(on_rows.blocks_bounded(affordable))
     if options.repeats == "auto" and config.repeats > 1:
         wanted = default_repeats(nobs, nvar, config.m)
         config = replace(config, repeats=max(1, min(wanted, affordable // config.m)))
@@ -161,8 +160,8 @@ def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Config, list
     return config, notes
 
 
-def fit_dask(source: DaskSource, options: Options) -> Fit:
-    """Fit in two passes over the data, and more for a formula or for missing cells."""
+def gather_dask(source: DaskSource, options: Options) -> Gathered:
+    """Gather in two passes over the data, and more for a formula or for missing cells."""
     if options.cov_type in ("cluster", "HAC"):
         raise ArgumentError(
             f"cov_type={options.cov_type!r} needs data in memory. Use data.compute(), on a sample "
@@ -188,10 +187,10 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         weights,
         unit,
     )
+    imputed, weighting = None, None
     if sample.layout.fills:
         plan, converged = with_imputer(plan, source, found, sample)
-        assert plan.imputer is not None
-        notes += missing_notes(found.gaps, nobs, sample.layout, plan.imputer, converged)
+        imputed = Imputed(found.gaps, converged)
     elif config.needs_screen:
         # The sample is in the order of its priorities, so these are the rows taken in memory.
         head = sample.values[sample.copies().places]
@@ -206,43 +205,23 @@ def fit_dask(source: DaskSource, options: Options) -> Fit:
         raise DataError(
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
-    with borrowed_threads(nvar):
-        numbers = estimate(
-            _with_sample(_block_statistics(sums, origin, config), at_hand, passed), config
-        )
-    aside = nobs - sums.retained.count
-    counts = Counts(
+    aside = SetAside(nobs - sums.retained.count, sums.first_set_aside)
+    if weights is not None:
+        total = found.weight / weights.scale
+        weighting = Weighting(weights.name, weights.frequency, total, found.weightless)
+        if aside.nrows:
+            aside = aside._replace(weight=total - float(sums.retained.moments.count))
+    return Gathered(
+        statistics=_with_sample(_block_statistics(sums, origin, config), at_hand, passed),
+        config=config,
+        blocking="random",
+        layout=sample.layout,
         nobs=nobs,
         incomplete=found.missing_counts.total - nobs,
         set_aside=aside,
-        first_set_aside=sums.first_set_aside,
-        traits="",
-        one_cell=mostly_for_one_cell(at_hand, numbers),
-        missing_cells=0 if plan.imputer is None else int(found.gaps.sum()),
-    )
-    if weights is not None:
-        total = found.weight / weights.scale
-        counts = replace(
-            counts,
-            weighting="frequency" if weights.frequency else "sampling",
-            total=total,
-            weight_aside=total - float(sums.retained.moments.count) if aside else 0.0,
-        )
-        notes.append(weight_note(weights.name, weights.frequency, found.weightless, numbers))
-    return Fit(
-        estimate=numbers,
-        config=config,
-        method=options.method,
-        ncomp=options.ncomp,
-        cov_type=options.cov_type,
-        blocking="random",
-        layout=sample.layout,
-        counts=replace(counts, traits=row_traits(at_hand, numbers, counts.share_aside)),
         notes=(*sample.notes, *notes),
         rows=DaskRows(given, frame, plan, at_hand),
-        imputer=plan.imputer,
-        dependence=Dependence(
-            autocorrelation=clear_autocorrelation(sums.neighbours, None, numbers),
-            timed=times_of(sample.index) is not None,
-        ),
+        weighting=weighting,
+        imputed=imputed,
+        neighbours=sums.neighbours,
     )

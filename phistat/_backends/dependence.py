@@ -1,22 +1,14 @@
-"""How the rows depend on each other: as the caller says, and as their order shows."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+"""How the fitted rows depend on each other, as their scores show."""
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from phistat._core.estimate import Estimate
+from phistat._fit.cov_types import Dependence, times_of
 from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.weights import Weights
-from phistat._preprocessing.roles import names_a_column, role_values
-from phistat._preprocessing.table import Table
-from phistat._utils.text import counted, listing
-from phistat.errors import ArgumentError, DataError
 
 # The leading components stand for all, and this many neighbouring rows for the table.
 _COMPONENTS, ROWS_IN_ORDER = 3, 2000
@@ -27,100 +19,6 @@ _CLEAR, _LEAST_CORRELATIONS = 3.5, np.array([[0.25], [0.1]])
 _LAGS_PER_ROOT, _MOST_LAGS = 1.3, 0.25
 # A variance of squared Gaussian scores has this many times the noise of one of the scores, less 1.
 _SQUARES_NOISE = 6
-
-
-@dataclass(frozen=True)
-class Dependence:
-    """What the intervals allow for, and what they miss.
-
-    ``units`` counts the clusters or periods. ``dof`` replaces the intervals' usual degrees of
-    freedom. ``autocorrelation`` is that of neighbouring rows, if it is clear and was not allowed
-    for, and ``timed`` tells whether the index holds times.
-    """
-
-    units: int = 0
-    strata: int = 1
-    maxlags: int = 0
-    dof: float | None = None
-    autocorrelation: float = 0.0
-    timed: bool = False
-
-
-def times_of(index: pd.Index) -> pd.Index | None:
-    """Return the index, or its level, that holds times."""
-    kinds = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
-    levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
-    for place, level in enumerate(levels):
-        if level.inferred_type in kinds or isinstance(level, xr.CFTimeIndex):
-            return index.get_level_values(place)
-    return None
-
-
-def _label_codes(table: Table, name: str, key: Any) -> tuple[Integers, pd.Index]:
-    argument = f"cov_kwds[{name!r}]"
-    if names_a_column(table.layout.variables, key):
-        raise ArgumentError(
-            f"{argument}={key!r} is one of the analysed variables. Give cov_kwds to PhiPCA(), "
-            "which then leaves that column out."
-        )
-    labels = role_values(table.side, argument, key)[table.used]
-    if labels.hasnans:
-        raise DataError(
-            f"{argument} has {counted(int(labels.isna().sum()), 'missing label')} (first in row "
-            f"{listing(labels.index[labels.isna()][:1])}). Fill them in, or drop those rows."
-        )
-    return pd.factorize(labels)
-
-
-def _read_clusters(table: Table, keywords: Mapping[str, Any]) -> Clustered:
-    """Return the used rows' clusters. A label that recurs in another stratum is another cluster."""
-    nobs = len(table.values)
-    codes: Integers
-    codes, strata, names = np.arange(nobs), np.zeros(nobs, dtype=int), None
-    if "groups" in keywords:
-        codes = _label_codes(table, "groups", keywords["groups"])[0]
-    if "strata" in keywords:
-        strata, names = _label_codes(table, "strata", keywords["strata"])
-    pairs, nested = np.unique(strata * nobs + codes, return_inverse=True)
-    if (lonely := np.bincount(pairs // nobs) < 2).any():
-        raise DataError(
-            "cov_kwds['groups'] has one cluster, and standard errors need several. Check it."
-            if names is None
-            else f"cov_kwds['strata']: stratum {listing(names[lonely])} has one cluster, and its "
-            "variance needs 2. Merge it with a similar stratum."
-        )
-    return Clustered(nested, len(pairs), pairs // nobs)
-
-
-def _read_periods(table: Table, keywords: Mapping[str, Any]) -> Serial:
-    """Return the used rows' periods: by a time index, or else by position.
-
-    Dropped rows keep their places. Without ``maxlags``, the lags are left at -1.
-    """
-    times, codes = times_of(table.index), np.arange(len(table.index))
-    if times is not None:
-        codes = pd.factorize(times, sort=True)[0]
-    if codes[table.used].min() < 0 or codes.max() < 1:
-        raise DataError(
-            "cov_type='HAC' orders the rows by their index, whose times are missing or all the "
-            "same. Mend the index, or use reset_index(drop=True) to go by position."
-        )
-    count, lags = int(codes.max()) + 1, keywords.get("maxlags", -1)
-    if lags >= count:
-        raise ArgumentError(
-            f"cov_kwds['maxlags']={lags} is too large for {counted(count, 'period')}. Lower it, "
-            "or omit it."
-        )
-    return Serial(codes[table.used], count, lags)
-
-
-def read_units(
-    table: Table, cov_type: str, keywords: Mapping[str, Any]
-) -> Clustered | Serial | None:
-    """Return the clusters or periods that ``cov_type`` asks for."""
-    if cov_type == "cluster":
-        return _read_clusters(table, keywords)
-    return _read_periods(table, keywords) if cov_type == "HAC" else None
 
 
 def _leading_scores(values: Floats, codes: Integers | None, found: Estimate) -> Floats:
@@ -196,15 +94,13 @@ def _cluster_count(weights: Weights, clusters: Clustered, effect: float) -> floa
     return _satterthwaite(apart + share * (together - apart)) * free
 
 
-def assess(
-    rows: MemoryRows, found: Estimate, sandwich: Clustered | Serial | None
-) -> tuple[Clustered | Serial | None, Dependence]:
+def assess(rows: MemoryRows, found: Estimate) -> tuple[Clustered | Serial | None, Dependence]:
     """Complete the sandwich from the fit, and describe it.
 
     Its degrees of freedom count two kinds of noise in a variance of squared scores: that of a sum
     over few units, and that of the squares' long tail.
     """
-    if sandwich is None:
+    if (sandwich := rows.dependent) is None:
         return None, _unallowed(rows, found)
     table, places = rows.table, np.flatnonzero(rows.counted)
     weights = (table.weighting or Weights.of(np.ones(len(table.values)), False))[places]

@@ -1,0 +1,173 @@
+"""Notes on the columns and cells that were given."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from phistat._notes.note import note
+from phistat._utils.text import counted, label_text, listing, shorten
+
+_COLUMNS_NAMED = 3
+
+
+@note
+def formula(text: str) -> str:
+    return f"Formula: {shorten(label_text(text), 200)}"
+
+
+@note
+def not_numeric(columns: Sequence[Any]) -> str:
+    return f"Left out as not numeric: {listing(columns)}."
+
+
+@note
+def row_counters(columns: Sequence[Any]) -> str:
+    return f"Left out as a row counter: {listing(columns)}."
+
+
+@note
+def always_missing(count: int, total: int) -> str:
+    return f"Left out as always missing: {counted(count, 'cell')} of {total:,}."
+
+
+@note
+def looks_like_label(columns: Sequence[Any], kind: str) -> str:
+    article = "an" if kind == "identifier" else "a"
+    return (
+        f"Column {listing(columns)} looks like {article} {kind}, and was analysed as a "
+        "measurement. If it is a label, leave it out."
+    )
+
+
+@note
+def numeric_header(columns: Sequence[Any], code: str) -> str:
+    return (
+        f"The column names ({listing(columns, 3)}) look like a row of data. If the file has no "
+        f"header, it lost its first row. Read the file with {code}."
+    )
+
+
+@note
+def renamed_duplicates(columns: Sequence[Any], code: str) -> str:
+    return (
+        f"Column {listing(columns)} looks like a duplicate name that pandas renamed. If it is a "
+        f"copy, remove it with {code}; if not, rename it."
+    )
+
+
+@note
+def row_of_totals(label: Any, code: str) -> str:
+    return (
+        f"The last row ({listing([label])}) is the total of the rows above it. Remove it with "
+        f"{code}."
+    )
+
+
+@note
+def constant(columns: Sequence[Any]) -> str:
+    return f"Constant over the retained rows: {listing(columns)}."
+
+
+@note
+def dominant_column(column: Any, share: float) -> str:
+    return (
+        f"{listing([column])} alone holds {share:.1%} of the variance. If the columns have "
+        "different units, use standardize=True."
+    )
+
+
+@note
+def gaps_given_numbers(columns: Sequence[Any]) -> str:
+    return (
+        f"Rows that lack {listing(columns)} are kept, as the formula gives them numbers. A "
+        "comparison with a missing value is false."
+    )
+
+
+@note
+def learnt_from_sample(calls: Sequence[str]) -> str:
+    return f"{listing(calls)} was fitted to a sample of the rows."
+
+
+def incomplete_columns(columns: Sequence[Any], in_formula: bool) -> str:
+    """List the columns that lack values, for a note or an error."""
+    if in_formula:
+        return f"{listing(columns)} (missing, or outside a transform's domain)"
+    return listing(columns)
+
+
+@note
+def dropped_incomplete(
+    count: int, columns: Sequence[Any], in_formula: bool, large_share: float | None, can_fill: bool
+) -> str:
+    where = incomplete_columns(columns, in_formula)
+    text = f"Dropped {counted(count, 'incomplete row')}, for missing values in {where}."
+    if large_share is None:
+        return text
+    remedy = " missing='impute' keeps them." if can_fill else ""
+    return f"{text} That is {large_share:.0%} of the rows.{remedy}"
+
+
+@note
+def dropped_empty(count: int) -> str:
+    return (
+        f"Dropped {counted(count, 'row')} with no observed cell. imputed() gives such a row the "
+        "centre."
+    )
+
+
+@note
+def dropped_unlabelled(count: int, columns: Sequence[Any]) -> str:
+    return f"Dropped {counted(count, 'row')}, for missing values in {listing(columns)}."
+
+
+def _cell_counts(by_column: Mapping[Any, int], cells: int) -> str:
+    """Give the share of all ``cells`` that these counts are, and the columns with the most."""
+    share = sum(by_column.values()) / cells
+    worst = sorted(by_column, key=lambda name: -by_column[name])[:_COLUMNS_NAMED]
+    named = ", ".join(f"{listing([name])} ({by_column[name]:,})" for name in worst)
+    size = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    return f"({size}), {'most in' if len(by_column) > len(worst) else 'in'} {named}"
+
+
+@note
+def imputed(by_column: Mapping[Any, int], cells: int, by_factors: bool, in_formula: bool) -> str:
+    source = ", from a factor model" if by_factors else ""
+    domain = " A value outside a transform's domain counts as missing." if in_formula else ""
+    return (
+        f"Filled {counted(sum(by_column.values()), 'missing cell')} "
+        f"{_cell_counts(by_column, cells)}{source}. This assumes that they are missing at random: "
+        f"that a gap may depend on the observed cells, but not on its own value.{domain}"
+    )
+
+
+@note
+def few_values(columns: Sequence[Any]) -> str:
+    return f"Column {listing(columns)} has few values, so its correlations are drawn toward zero."
+
+
+@note
+def not_converged(sparsest: Any) -> str:
+    return (
+        "The iteration that fills the cells did not converge, so the estimates may be off. Drop "
+        f"the sparsest columns, such as {listing([sparsest])}, or any that others determine "
+        "exactly."
+    )
+
+
+@note
+def unobserved_in_groups(columns: Sequence[Any], groups: int) -> str:
+    return (
+        f"Column {listing(columns)} has no value in {counted(groups, 'group')}, and is filled "
+        "there about its overall median."
+    )
+
+
+@note
+def bad_cells(by_column: Mapping[Any, int], cells: int, first: Sequence[tuple[Any, Any]]) -> str:
+    if not by_column:
+        return "No cell was found to be bad."
+    places = ", ".join(f"{listing([column])} in row {listing([row])}" for row, column in first)
+    return (
+        f"Found {counted(sum(by_column.values()), 'bad cell')} {_cell_counts(by_column, cells)}, "
+        f"and fitted without them. The first: {places}. See cell_outliers() and plot_cells()."
+    )

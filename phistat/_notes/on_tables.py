@@ -1,0 +1,94 @@
+"""Notes on how to read a summary's tables."""
+
+from collections.abc import Sequence
+
+from phistat._notes.note import note
+from phistat._utils.text import counted
+
+# Why the spread of the refits is no confidence interval.
+_SPREAD_REASONS = {
+    "fixed rows": "The rows were held fixed. Use resample=True to see sampling error too.",
+    "many variables": "With this many variables, refits are biased even more than the fit.",
+    "related rows": "Neighbouring rows are related, and were resampled as if they were not.",
+    "ties": "Near a tie or the noise, they miss the truth.",
+}
+
+
+@note
+def partial() -> str:
+    return "summary(full=True) prints every variable and component."
+
+
+@note
+def default_ncomp(ncomp: int) -> str:
+    return (
+        f"With ncomp=None, reconstruct(), rotate() and outliers() use {counted(ncomp, 'component')}"
+        ", as parallel analysis chooses. Pass ncomp to choose for yourself."
+    )
+
+
+@note
+def communalities() -> str:
+    return (
+        "h2, the communality, is the share of a variable's variance that these components hold. "
+        "u2 is the rest."
+    )
+
+
+@note
+def small_loadings_blank(cutoff: float) -> str:
+    return f"Loadings under {cutoff:g} in size are left blank."
+
+
+@note
+def identical_refits() -> str:
+    return "This fit does not depend on a random partition, so every refit is the same."
+
+
+@note
+def spread_of_refits(reason: str) -> str:
+    return (
+        "The limits show the spread of the refits, and are not confidence limits: for those, see "
+        f"the fit's summary. {_SPREAD_REASONS[reason]}"
+    )
+
+
+@note
+def changing_rank(components: Sequence[str]) -> str:
+    return (
+        f"Changing rank in over 10% of refits: {', '.join(components)}. Interpret their joint "
+        "subspace, not the single axes."
+    )
+
+
+@note
+def mixed_units() -> str:
+    return "Only some fits are standardized, so their units differ."
+
+
+@note
+def immunity(exists: bool) -> str:
+    if exists:
+        return "Past the threshold, outliers in one block cannot close a gap, however far they lie."
+    return "No immunity is known for this method. The harmonic mean has it."
+
+
+@note
+def outliers_across_blocks(count: int) -> str:
+    return (
+        f"{count:,} rows were set aside. Outliers that share a direction across blocks need wider "
+        "gaps than this."
+    )
+
+
+@note
+def positive_tau(ncomp: int) -> str:
+    return (
+        f"A positive tau means that this fit keeps the first {ncomp} ahead of the rest better than "
+        "classical PCA does, against that row."
+    )
+
+
+@note
+def no_tau() -> str:
+    return "No tau: it needs flagged rows in memory, a known mean, and ncomp below the rank."
