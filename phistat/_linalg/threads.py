@@ -41,6 +41,7 @@ class _Lease:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
+        self.owner: threading.Thread | None = None
         self.local = threading.local()
         self.pool: ThreadPoolExecutor | None = None
         self.limits = ExitStack()
@@ -72,7 +73,7 @@ def borrowed_threads(order: int = 0) -> Iterator[None]:
             workers = min((pool["num_threads"] for pool in _blas().info()), default=1)
             if workers > 1:
                 _lease.limits.enter_context(_blas().limit(limits=1))
-                _lease.pool = ThreadPoolExecutor(workers)
+                _lease.owner, _lease.pool = threading.current_thread(), ThreadPoolExecutor(workers)
         _lease.local.depth = getattr(_lease.local, "depth", 0) + 1
         _lease.holders += 1
     try:
@@ -82,8 +83,10 @@ def borrowed_threads(order: int = 0) -> Iterator[None]:
         with _lease.lock:
             _lease.local.depth -= 1
             _lease.holders -= 1
-            if _lease.holders == 0:
+            # threadpoolctl lets only the thread that set a limit lift it.
+            if _lease.local.depth == 0 and _lease.owner is threading.current_thread():
                 _lease.limits.close()
+            if _lease.holders == 0:
                 idle, _lease.pool = _lease.pool, None
         if idle is not None:
             idle.shutdown()

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -110,15 +113,45 @@ def test_threads_change_nothing():
         threading.Thread(target=lambda: found.append(phipca(rows).summary_frame()))
         for _ in range(3)
     ]
-    with threadpool_limits(2):
-        pools = threadpool_info()
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
-        assert threadpool_info() == pools
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
     assert [table["estimate"].equals(alone["estimate"]) for table in found] == [True] * 3
     assert all(np.allclose(table["std_err"], alone["std_err"], equal_nan=True) for table in found)
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+def test_overlapping_fits_give_the_threads_back():
+    # In a process of its own, since a limit that a test sets would keep the fits from setting any.
+    code = """if True:
+        import threading
+        import numpy as np, threadpoolctl
+        from phistat import Phi, phipca
+
+        def threads():
+            return min(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+
+        def fit(arrived, awaited):
+            def log(values):
+                seen.append(threads())
+                arrived.set()
+                awaited.wait(30)
+                return np.log(values)
+
+            phipca(np.random.default_rng(0).normal(size=(500, 4)), Phi(log, np.exp))
+
+        first_in, second_in, first_out = (threading.Event() for _ in range(3))
+        seen = [threads()]
+        second = threading.Thread(target=lambda: first_in.wait() and fit(second_in, first_out))
+        second.start()
+        fit(first_in, second_in)
+        first_out.set()
+        second.join()
+        print(*seen[:2], threads())
+    """
+    env = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True) == "2 1 2\n"
 
 
 def test_the_fit_and_the_callers_data_are_independent(frame):
