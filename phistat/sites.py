@@ -15,11 +15,12 @@ from phistat._backends.assemble import assemble
 from phistat._backends.sites import gather_sites
 from phistat._core.config import RidgeRule
 from phistat._fit.options import MAX_ORDER, Method, Options
+from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
 from phistat._linalg.algebra import Floats
 from phistat._linalg.moments import Moments, kept_moments, typical_row
 from phistat._preprocessing.advice import advice_for
-from phistat._preprocessing.convert import is_dask
+from phistat._preprocessing.containers import is_dask
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
@@ -258,4 +259,4 @@ def combine(
     named = _named(summaries)
     fit = assemble(gather_sites(named, _shared_variables(named), options), options)
     warn_of_outliers(fit)
-    return PhiPCAResults(fit)
+    return PhiPCAResults(StandardErrors(fit))

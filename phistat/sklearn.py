@@ -11,7 +11,9 @@ from phistat._api.model import PhiPCA
 from phistat._core.config import RidgeRule
 from phistat._fit.fit import component_names
 from phistat._fit.options import Method
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
+from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra
 from phistat.errors import DataError
 
@@ -129,7 +131,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
         if share is not None:
             count = results.select_ncomp("variance", share=share)
-            results = replace(results, _fit=replace(results._fit, ncomp=count))
+            results = PhiPCAResults(StandardErrors(replace(results._fit, ncomp=count)))
         self.results_ = results
         self.components_ = results.loadings.values.T
         self.explained_variance_ = results.eigenvalues.values

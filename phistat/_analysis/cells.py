@@ -11,7 +11,7 @@ from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
-from phistat._preprocessing.convert import as_frame, has_column_names, is_dask
+from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.layout import Layout, as_table
 from phistat.errors import ArgumentError
 

@@ -12,7 +12,7 @@ from phistat._linalg.algebra import Floats, squared_norms
 from phistat._linalg.threads import pieces
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
-from phistat._preprocessing.convert import as_frame, has_column_names, is_dask
+from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.layout import as_table
 
 

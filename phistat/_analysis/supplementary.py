@@ -13,7 +13,8 @@ from phistat._fit.fit import Fit, component_names
 from phistat._linalg.algebra import Floats
 from phistat._linalg.weights import Weights
 from phistat._preprocessing import misread
-from phistat._preprocessing.convert import numeric_mask, to_matrix
+from phistat._preprocessing.matrix import to_matrix
+from phistat._preprocessing.schema import Kind, kind_of
 from phistat._utils.text import label_text
 from phistat.errors import ArgumentError
 
@@ -52,14 +53,15 @@ def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
     centre = each @ scores / total
     variances = each @ (scores - centre) ** 2 / total
     variances = np.where(variances > 0, variances, np.nan)
-    if numeric_mask(frame)[0]:
+    if (kind := kind_of(column)) is Kind.NUMBER:
         values = to_matrix(frame)[0][:, 0]
         values -= each @ values / total
         found = (each * values @ scores / total / np.sqrt(each @ values**2 / total * variances))[
             None
         ]
         return Placed(name, None, found, found, found[0] ** 2, nobs)
-    misread.refuse_numbers_as_text(frame)
+    if kind is Kind.TEXT:
+        misread.refuse_numbers_as_text(frame)
     weighted = pd.DataFrame(np.column_stack([scores * each[:, None], each]))
     sums = weighted.groupby(column.reset_index(drop=True), observed=True).sum()
     means, shares = (

@@ -9,9 +9,10 @@ from phistat._backends.memory import gather_table
 from phistat._core.config import RidgeRule
 from phistat._fit.cov_types import checked_cov_type
 from phistat._fit.options import Method, Options
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
-from phistat._preprocessing.convert import has_column_names, is_dask
+from phistat._preprocessing.containers import has_column_names, is_dask
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
@@ -142,7 +143,7 @@ class PhiPCA:
         notes = (*self._notes, *gathered.notes)
         fit = assemble(replace(gathered, layout=layout, notes=notes), chosen)
         warn_of_outliers(fit)
-        return PhiPCAResults(fit)
+        return PhiPCAResults(StandardErrors(fit))
 
 
 def phipca(

@@ -31,7 +31,6 @@ class Fit:
 
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
     computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
-    An ``uncorrected`` fit comes from a file of format 1, and keeps the intervals that it had.
     ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
     """
 
@@ -48,7 +47,6 @@ class Fit:
     stored: dict[str, Floats] | None = None
     imputer: Imputer | None = None
     dependence: Dependence = field(default_factory=Dependence)
-    uncorrected: bool = False
     apart_notes: tuple[Note, ...] | None = None
 
     @property

@@ -69,8 +69,6 @@ def _bounded(relative_bias: Floats) -> Floats:
 
 def shrinkage(fit: Fit) -> float:
     """Return how fully the corrections apply, from 0 to 1."""
-    if fit.uncorrected:
-        return 0.0
     nvar = int(np.count_nonzero(fit.estimate.variances > 0))
     # Dependent columns add no noise, unless the rows are too few to show their rank.
     nvar = fit.rank if fit.rank < min(nvar, fit.estimate.dof / 2) else nvar

@@ -63,7 +63,7 @@ def _sandwich(fit: Fit) -> Sandwich:
 def _bears_single_precision(fit: Fit) -> bool:
     """Tell whether the data is large, and so well scaled that five digits will survive."""
     least, greatest = fit.eigenvalues.min(), fit.eigenvalues.max()
-    large = fit.counts.nobs * len(fit.axes) >= _MANY_CELLS and not fit.uncorrected
+    large = fit.counts.nobs * len(fit.axes) >= _MANY_CELLS
     return bool(large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1))
 
 

@@ -93,7 +93,7 @@ def _tie_allowance(std_errors: StandardErrors) -> Floats:
     left = (1 + (1 - found["shrinkage"]) * found["relative_bias"]) ** 2 * (
         1 + found["shrinkage"] * found["distant_bias"]
     )
-    stretch = np.where(std_errors.tied & (not std_errors.fit.uncorrected), 1 / left, 1)
+    stretch = np.where(std_errors.tied & std_errors.allows_for_ties, 1 / left, 1)
     return np.array([np.minimum(stretch, 1), np.maximum(stretch, 1)])
 
 
@@ -140,7 +140,7 @@ def variance_table(std_errors: StandardErrors, alpha: float) -> pd.DataFrame:
     lower, upper = _share_interval(
         table["cumulative"] - shrinkages * bias, quantile * errors["cumulative_se"]
     )
-    if not fit.uncorrected:
+    if std_errors.allows_for_ties:
         lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * (std_errors.tie_pvalues > TIE_LEVEL)
     table["cumulative_lower"], table["cumulative_upper"] = np.maximum(lower, 0), upper
     frame = pd.DataFrame(table, component_names(len(fit.eigenvalues)))

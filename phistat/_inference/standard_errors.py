@@ -62,10 +62,28 @@ class Corrections(NamedTuple):
 class StandardErrors:
     """The standard errors of a fit, each computed once."""
 
+    # Whether an eigenvalue that nearly ties with another gets an interval, widened for the tie.
+    allows_for_ties = True
+
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         stored = (fit.stored or {}).get("loadings_se", np.zeros((0, 0)))
         self._loadings_se = dict(enumerate(stored.T))
+
+    @property
+    def shrinkage(self) -> float:
+        """How fully the corrections for p apply, from 0 to 1."""
+        return shrinkage(self.fit)
+
+    @property
+    def is_high_dimensional(self) -> bool:
+        """Whether the variables are so many that the noise gets no standard errors."""
+        return self.fit.rank > _MANY_VARIABLES_PER_ROW * self.fit.effective_rows
+
+    @property
+    def withheld(self) -> Mask:
+        """Which components an older file has no standard errors for."""
+        return np.zeros(len(self.fit.eigenvalues), dtype=bool)
 
     @property
     def dof(self) -> float:
@@ -80,7 +98,7 @@ class StandardErrors:
             return self.fit.dependence.dof
         if self.fit.cov_type == "normal":
             return rows - 1
-        return max(rows / 7, 1.0) + _SPARED_DOF * shrinkage(self.fit)
+        return max(rows / 7, 1.0) + _SPARED_DOF * self.shrinkage
 
     @property
     def tied(self) -> Mask:
@@ -89,15 +107,25 @@ class StandardErrors:
 
     def in_noise(self, unless: str) -> Mask:
         """Tell which components noise could have made, unless they are "likely" or "clear"."""
-        return _in_noise(self.fit, self.spectrum[unless] > 0, self.tied)
+        return self._in_noise(self.spectrum[unless] > 0, self.tied)
+
+    def _in_noise(self, clear: Mask, tied: Mask) -> Mask:
+        """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
+        return ~clear & (self.is_high_dimensional | tied & (self.shrinkage > 0))
+
+    @property
+    def _equal(self) -> Mask:
+        """Which eigenvalues equal a neighbour, unless only the order has made them do so."""
+        values = self.fit.eigenvalues
+        equal = _with_neighbours(np.abs(np.diff(values)) <= 1e-10 * values[:-1])
+        return equal & ~self.fit.out_of_order if self.allows_for_ties else equal
 
     @cached_property
     def undefined(self) -> list[str]:
         """For each component, why it has no standard error, or ""."""
         fit = self.fit
-        unsaved = np.full(len(fit.eigenvalues), fit.uncorrected and _is_high_dimensional(fit))
-        noise = self.in_noise("likely") & _is_high_dimensional(fit)
-        conditions = [fit.eigenvalues == 0, unsaved, noise, _equal(fit)]
+        noise = self.in_noise("likely") & self.is_high_dimensional
+        conditions = [fit.eigenvalues == 0, self.withheld, noise, self._equal]
         return np.select(conditions, [ZERO, UNSAVED, NOISE, POOLED], "").tolist()
 
     @property
@@ -131,7 +159,7 @@ class StandardErrors:
 
     @property
     def _clear(self) -> Mask:
-        return (self.spectrum["clear"] > 0) & (not self.fit.uncorrected)
+        return (self.spectrum["clear"] > 0) & self.allows_for_ties
 
     @property
     def sure_values(self) -> Mask:
@@ -218,18 +246,18 @@ class StandardErrors:
             assert stored is not None
             return found | {name: stored[name] for name in _ERRORS} | {"shrinkage": np.zeros(count)}
         found["tie_statistic"] = _tie_statistics(
-            fit, moments, shrinkage(fit) * bias.clear, bias.floor
+            fit, moments, self.shrinkage * bias.clear, bias.floor
         )
-        noise = _in_noise(fit, bias.likely, _tied(found["tie_statistic"]))
-        found["shrinkage"] = shrinkage(fit) * ~noise
+        noise = self._in_noise(bias.likely, _tied(found["tie_statistic"]))
+        found["shrinkage"] = self.shrinkage * ~noise
         errors = self._errors(moments.eigenvalues, found, outward)
         values, usable = (
             fit.eigenvalues,
-            (fit.eigenvalues > 0) & ~((noise | fit.uncorrected) & _is_high_dimensional(fit)),
+            (fit.eigenvalues > 0) & ~self.withheld & ~(noise & self.is_high_dimensional),
         )
         # A cumulative share needs only the gap after it to be real.
         split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
-        known = usable & ~_equal(fit), usable & ~_equal(fit), usable & split
+        known = usable & ~self._equal, usable & ~self._equal, usable & split
         return found | dict(zip(_ERRORS, np.where(known, errors, np.nan), strict=False))
 
     def _errors(self, covariance: Floats, found: dict[str, Floats], outward: Corrections) -> Floats:
@@ -266,27 +294,12 @@ class StandardErrors:
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
 
 
-def _is_high_dimensional(fit: Fit) -> bool:
-    return fit.rank > _MANY_VARIABLES_PER_ROW * fit.effective_rows
-
-
 def _with_neighbours(pairs: Mask) -> Mask:
     return np.r_[pairs, False] | np.r_[False, pairs]
 
 
-def _equal(fit: Fit) -> Mask:
-    """Tell which eigenvalues equal a neighbour, unless only the order has made them do so."""
-    equal = _with_neighbours(np.abs(np.diff(fit.eigenvalues)) <= 1e-10 * fit.eigenvalues[:-1])
-    return equal if fit.uncorrected else equal & ~fit.out_of_order
-
-
 def _tied(statistics: Floats) -> Mask:
     return _with_neighbours(special.chdtrc(2, statistics[:-1]) > TIE_LEVEL)
-
-
-def _in_noise(fit: Fit, clear: Mask, tied: Mask) -> Mask:
-    """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
-    return ~clear & (_is_high_dimensional(fit) | tied & (shrinkage(fit) > 0))
 
 
 def _tie_statistics(

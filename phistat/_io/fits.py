@@ -23,6 +23,7 @@ from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, formulas, grids, imputers, labels
+from phistat._io.format_1 import Format1StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._notes import saved
 from phistat._preprocessing.layout import Layout
@@ -169,7 +170,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "dependence": asdict(fit.dependence),
         "notes": [str(note) for note in fit.notes],
         "apart_note": " ".join(map(str, rows_apart(fit))),
-        "uncorrected": fit.uncorrected,
+        "uncorrected": isinstance(std_errors, Format1StandardErrors),
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
         "grid": None if layout.grid is None else grids.encode(layout.grid),
@@ -217,8 +218,10 @@ def _aggregation(stored: Any) -> Aggregation:
     return stored if stored in ("pca", "ppca") else PowerMean(float(stored))
 
 
-def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]) -> Fit:
-    """Read a fit."""
+def load_fit(
+    path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]
+) -> StandardErrors:
+    """Read a fit, and return it with the rules for its standard errors."""
     with container.opened(path, "fit") as (header, arrays):
         formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
         imputer = imputers.decode(header["mender"], arrays) if "mender" in header else None
@@ -257,7 +260,7 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
         rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, config, imputer)
         if rows and dependence.units:
             rows = replace(rows, dependent=_decode_units(arrays, dependence))
-        return Fit(
+        fit = Fit(
             estimate=Estimate(spectrum, center, scale, variances, *numbers),
             config=config,
             method=header["method"],
@@ -271,6 +274,6 @@ def load_fit(path: str | PathLike[str], trusted: bool, context: Mapping[str, Any
             stored=_renamed(stored, _NAMES) or None,
             imputer=imputer,
             dependence=dependence,
-            uncorrected=header["uncorrected"],
             apart_notes=(saved(header["apart_note"]),) if header["apart_note"] else (),
         )
+        return Format1StandardErrors(fit) if header["uncorrected"] else StandardErrors(fit)

@@ -52,8 +52,8 @@ def _state_of(code: Code, call: ast.Call, states: dict[str, Any], inputs: list[A
         if place % 2 == 0 or part.isidentifier():
             patterns.append(re.escape(part))
             continue
-        plain = "_" * part[:1].isdigit() + re.sub(r"\W", "_", part)
-        patterns.append(re.escape(plain) + "(_[a-z]{10})" + "?" * (plain not in inputs))
+        plain = ("_" if part[:1].isdigit() else "") + re.sub(r"\W", "_", part)
+        patterns.append(re.escape(plain) + "(_[a-z]{10})" + ("" if plain in inputs else "?"))
     return next(
         (state for key, state in states.items() if re.fullmatch("".join(patterns), key)), None
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
-from phistat._preprocessing.convert import numeric_mask
+from phistat._preprocessing.schema import Kind, Schema
 
 _ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
 # As R, readr, pandas, polars, Arrow and Dask name one, without their punctuation.
@@ -33,7 +33,9 @@ _DATE = {"date", "datetime", "day", "timestamp", "time", "epoch"}
 _SERIAL_DAYS, _LEAST_SECONDS = (20_000, 60_000), 4.7e8
 
 
-def row_counters(frame: pd.DataFrame, reserved: Sequence[Any], nrows: int) -> list[Any]:
+def row_counters(
+    frame: pd.DataFrame, schema: Schema, reserved: Sequence[Any], nrows: int
+) -> list[Any]:
     """Return the columns that number the rows, of which the frame may be a sample."""
     found = []
     for name in (
@@ -43,7 +45,7 @@ def row_counters(frame: pd.DataFrame, reserved: Sequence[Any], nrows: int) -> li
         sure = _COUNTER.fullmatch(bare)
         if not (sure or (_MAYBE_COUNTER.fullmatch(bare) and (bare or "1" in name))):
             continue
-        if not numeric_mask(frame[[name]])[0]:
+        if schema[name] is not Kind.NUMBER:
             continue
         values = frame[name].to_numpy(dtype=float, na_value=np.nan)
         if np.isfinite(values).all() and (values == values.round()).all() and len(values) > 2:

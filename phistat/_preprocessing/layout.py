@@ -11,9 +11,10 @@ from phistat._core.imputer import Imputer
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
-from phistat._preprocessing.convert import numeric_mask, to_matrix
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
+from phistat._preprocessing.matrix import to_matrix
+from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.text import counted, listing
 from phistat.errors import DataError
 
@@ -59,11 +60,12 @@ class Layout:
     def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the analysed variables of a frame, in order."""
         frame = self.match(frame, named)
-        other = frame.loc[:, ~numeric_mask(frame)]
-        other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
-        misread.refuse_numbers_as_text(other)
+        schema = Schema.of(frame)
+        misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT)])
         if self.formula is not None:
-            return self.formula.evaluate(frame)
+            return self.formula.evaluate(frame, schema)
+        other = frame.loc[:, ~schema.numeric]
+        other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         if other.shape[1]:
             raise DataError(
                 f"Column {listing(other.columns)} was numeric in the fit but is not in the new "
@@ -96,7 +98,7 @@ def as_table(new: Any, layout: Layout) -> Any:
 def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:
     present = set(frame.columns)
     if missing := [name for name in inputs if name not in present]:
-        misread.refuse_misread_header(frame, numeric_mask(frame))
+        misread.refuse_misread_header(frame, Schema.of(frame).numeric)
         spare = [str(name) for name in present - set(inputs)]
         close = difflib.get_close_matches(str(missing[0]), spare, n=1)
         raise DataError(

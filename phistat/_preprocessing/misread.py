@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
@@ -55,7 +54,7 @@ def refuse_duplicate_names(columns: pd.Index) -> None:
     if columns.has_duplicates:
         raise DataError(
             f"Duplicate column names: {listing(columns[columns.duplicated()].unique())}. Rename "
-            f"them, or keep the first of each with {advice().drop_repeats()}."
+            f"them, or keep the first of each with {advice().code('drop_repeats')}."
         )
 
 
@@ -102,15 +101,16 @@ def _refuse_unsplit(frame: pd.DataFrame, name: str) -> None:
             )
 
 
-def refuse_row_counter(frame: pd.DataFrame) -> None:
-    """Refuse a saved index among the numeric columns."""
-    for name in frame.columns[:3]:
+def refuse_row_counter(frame: pd.DataFrame, names: Sequence[Any]) -> None:
+    """Refuse a saved index among these numeric columns."""
+    for name in names:
         if isinstance(name, str) and re.fullmatch(r"Unnamed: 0(\.\d+)?|", name):
             column = frame[name].dropna()
             if len(column) and (column.astype(float) % 1 == 0).all():
                 raise DataError(
                     f"Column {name!r} is a row counter that was saved with the file, not a "
-                    f"variable. Remove it with {advice().drop([name])}.{_or_reread(index_col=0)}"
+                    f"variable. Remove it with {advice().code('drop', [name])}."
+                    + _or_reread(index_col=0)
                 )
 
 
@@ -119,7 +119,7 @@ def refuse_empty(names: Sequence[Any]) -> None:
     if len(names):
         raise DataError(
             f"Column {listing(names)} is empty. A separator at the "
-            f"end of each line does this. Remove it with {advice().drop_empty(list(names))}."
+            f"end of each line does this. Remove it with {advice().code('drop_empty', names)}."
         )
 
 
@@ -131,14 +131,12 @@ def refuse_numbers_as_text(frame: pd.DataFrame) -> None:
         others = f" The same goes for {listing(list(faults)[1:])}." if len(faults) > 1 else ""
         raise DataError(
             f"Column {plain(name)!r} holds numbers as text: {fault}{others} If it is a label, "
-            f"use {advice().as_label(name)}."
+            f"use {advice().code('label', [name])}."
         )
 
 
 def _text_fault(column: pd.Series) -> str | None:
-    """Return the cause and the remedy if a column is numbers held as text."""
-    if not (types.is_string_dtype(column.dtype) or types.is_object_dtype(column.dtype)):
-        return None
+    """Return the cause and the remedy if a text column is numbers."""
     present = column.dropna()
     cells = [str(cell) for cell in present.iloc[:: 1 + len(present) // _CELLS_INSPECTED]]
     filled = [cell for cell in cells if cell.strip().lower() not in _MISSING_WORDS]
@@ -146,7 +144,7 @@ def _text_fault(column: pd.Series) -> str | None:
     if filled and sum(cell.strip().lower() in _TRUTH_WORDS for cell in filled) > len(filled) / 2:
         return (
             f"its truth values, such as {filled[0]!r}, are text. Convert them with "
-            f"{remedy.to_truths(name)}."
+            f"{remedy.code('truths', [name])}."
         )
     numbers = [cell for cell in filled if _NUMBER_LIKE.fullmatch(cell)]
     # Many different numbers beside a few words are measurements, however often a word recurs.
@@ -220,9 +218,9 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[Note]
         if plausible.mean() > 0.7 and not (as_numbers.diff().dropna() == 1).all():
             found.append(on_data.numeric_header(names, _reading(header=None)))
     elif twins := [name for name in names if name.endswith(".1") and name[:-2] in known]:
-        found.append(on_data.renamed_duplicates(twins, advice().drop(twins[:20])))
+        found.append(on_data.renamed_duplicates(twins, advice().code("drop", twins[:20])))
     if len(values) > 4 and _ends_in_totals(values):
-        found.append(on_data.row_of_totals(index[-1], advice().drop_last_row()))
+        found.append(on_data.row_of_totals(index[-1], advice().code("drop_last_row")))
     return found
 
 

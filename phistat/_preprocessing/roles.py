@@ -10,7 +10,8 @@ import xarray as xr
 
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing import misread
-from phistat._preprocessing.convert import LARGEST_VALUE, numeric_mask
+from phistat._preprocessing.matrix import LARGEST_VALUE
+from phistat._preprocessing.schema import Kind, kind_of
 from phistat._utils.checks import one_of
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError
@@ -97,8 +98,9 @@ def role_values(frame: pd.DataFrame, name: str, key: Any) -> pd.Series:
 def checked_weights(column: pd.Series, frequency: bool) -> Floats:
     """Return weights as floats, or name the first that cannot be one."""
     subject = "weights" + ("" if column.name is None else f": column {listing([column.name])}")
-    if len(column) and column.notna().any() and not numeric_mask(column.to_frame())[0]:
-        misread.refuse_numbers_as_text(column.to_frame(column.name or "weights"))
+    if column.notna().any() and (kind := kind_of(column)) is not Kind.NUMBER:
+        if kind is Kind.TEXT:
+            misread.refuse_numbers_as_text(column.to_frame(column.name or "weights"))
         raise DataError(f"{subject} holds {column.dtype}, not numbers. Pass numeric weights.")
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     faults = [

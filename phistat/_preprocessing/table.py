@@ -11,18 +11,14 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
-from phistat._preprocessing.convert import (
-    as_frame,
-    has_column_names,
-    keep_rows_in_place,
-    numeric_mask,
-    to_matrix,
-)
+from phistat._preprocessing.containers import as_frame, has_column_names
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import identifier_notes, row_counters
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
 from phistat._preprocessing.missing import Missing, MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
+from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.checks import warn
 from phistat._utils.text import listing
 from phistat.errors import DataError, DataWarning
@@ -90,52 +86,53 @@ class Table:
 def choose_columns(
     frame: pd.DataFrame,
     reserved: Sequence[Any],
-    counters: Sequence[Any],
+    nrows: int | None,
     named: bool,
     formula: Any,
     context: Mapping[str, Any],
     fills: bool,
 ) -> tuple[pd.DataFrame, Layout, list[Note]]:
-    """Return the columns to analyse, their layout, and a note on those left out.
+    """Return the columns to analyse, their layout, and notes on those left out.
 
-    A column that is ``reserved``, or one of the row ``counters``, is analysed only if a formula
-    names it.
+    A ``reserved`` column is analysed only if a formula names it. So is one that counts the table's
+    ``nrows`` rows, of which the frame may be a sample, unless that is None.
     """
-    misread.refuse_duplicate_names(frame.columns)
-    whole, reserved = frame, [*reserved, *counters]
-    if reserved:
-        frame = frame.loc[:, [name not in reserved for name in frame.columns]]
-    numeric = numeric_mask(frame)
-    misread.refuse_misread_header(frame, numeric)
-    spec = None
-    if formula is None:
-        left_out = frame.loc[:, ~numeric]
-        inputs = frame if numeric.all() else frame.loc[:, numeric]
-    else:
-        spec, passed_over = parse(formula, whole, reserved, context)
-        left_out, inputs = whole[passed_over], whole[list(spec.inputs)]
-        misread.refuse_numbers_as_text(inputs.loc[:, ~numeric_mask(inputs)])
+    schema = Schema.of(frame)
+    counters = [] if nrows is None else row_counters(frame, schema, reserved, nrows)
+    reserved = [*reserved, *counters]
+    free = np.array([name not in reserved for name in frame.columns], dtype=bool)
+    misread.refuse_misread_header(_columns(frame, free), schema.numeric[free])
+    spec, used = None, free & schema.numeric
+    inputs, left_out = _columns(frame, used), list(frame.columns[free & ~used])
+    if formula is not None:
+        spec, left_out = parse(formula, frame, schema, reserved, context)
+        inputs = frame[list(spec.inputs)]
+        misread.refuse_numbers_as_text(frame[schema.among(spec.inputs, Kind.TEXT)])
         misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
-    misread.refuse_numbers_as_text(left_out)
-    misread.refuse_empty(
-        [name for name, column in left_out.items() if column.dtype == object and not column.count()]
-    )
-    misread.refuse_row_counter(inputs.iloc[:, :3].loc[:, numeric_mask(inputs.iloc[:, :3])])
+    if left_out:
+        misread.refuse_numbers_as_text(frame[schema.among(left_out, Kind.TEXT)])
+        misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
+    misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
     if spec is not None:
-        spec, given = spec.learn(inputs), inputs
-        inputs = spec.evaluate(given)
+        given = inputs
+        spec, inputs = spec.learn(given, schema)
     if inputs.shape[1] == 0:
         raise DataError(
             "The data has no numeric column"
-            + (f": {listing(frame.columns)} hold text, categories or dates" if frame.size else "")
+            + (f": {listing(left_out)} hold text, categories or dates" if left_out else "")
             + ". Convert the measurements to numbers, or check how the file was read."
         )
-    notes = [on_data.not_numeric(left_out.columns)] if left_out.shape[1] else []
+    notes = [on_data.not_numeric(left_out)] if left_out else []
     if counters := [name for name in counters if spec is None or name not in spec.inputs]:
         notes.append(on_data.row_counters(counters))
     if spec is not None:
         notes += _unnoticed_gaps(given, inputs)
     return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
+
+
+def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
+    """Select columns, without a copy if that is all of them."""
+    return frame if chosen.all() else frame.loc[:, chosen]
 
 
 def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[Note]:
@@ -155,9 +152,9 @@ def read_table(
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
     reserved = roles.columns(frame)
-    counters = [] if roles.every_column else row_counters(frame, reserved, len(frame))
+    nrows = None if roles.every_column else len(frame)
     chosen, layout, notes = choose_columns(
-        frame, reserved, counters, has_column_names(data), formula, context, missing.fills
+        frame, reserved, nrows, has_column_names(data), formula, context, missing.fills
     )
     labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)

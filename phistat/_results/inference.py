@@ -1,15 +1,15 @@
 """The standard errors, intervals and tests of the results object."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 from statsmodels.stats.contrast import ContrastResults
 
-from phistat._fit.fit import Components, Fit
+from phistat._fit.fit import Components
 from phistat._fit.labelled import by_component, by_variable
 from phistat._inference import hypotheses, parameters
-from phistat._inference.standard_errors import StandardErrors
+from phistat._results.base import FitMethods
 from phistat._utils.checks import flag
 
 
@@ -20,14 +20,8 @@ class ModelNames(NamedTuple):
     exog_names: list[str]
 
 
-class InferenceMethods:
+class InferenceMethods(FitMethods):
     """Named as in statsmodels, where it has a name."""
-
-    if TYPE_CHECKING:
-        _fit: Fit
-
-        @property
-        def _std_errors(self) -> StandardErrors: ...
 
     @property
     def params(self) -> pd.Series:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
-from phistat._fit.fit import Components, Fit
-from phistat._inference.standard_errors import StandardErrors
+from phistat._fit.fit import Components
+from phistat._results.base import FitMethods
 from phistat._results.solution_plots import SolutionPlots
 
 if TYPE_CHECKING:
@@ -17,17 +17,11 @@ if TYPE_CHECKING:
 _LABELLED = 5
 
 
-class PlotMethods(SolutionPlots):
+class PlotMethods(FitMethods, SolutionPlots):
     """Each method draws on ``ax``, or on a new figure, and returns the figure.
 
     Components are named as "PC2", or numbered from 1.
     """
-
-    if TYPE_CHECKING:
-        _fit: Fit
-
-        @property
-        def _std_errors(self) -> StandardErrors: ...
 
     @property
     def _solution(self) -> Solution:

@@ -47,7 +47,7 @@ def shorten_all(texts: Sequence[str], width: int) -> list[str]:
         rests = [text[start:] for text in own]
         if max(map(len, rests)) > room:
             kept = max(max(map(len, rests)) - end, room - 2)
-            rests = [rest[:kept] + ".." * (len(rest) > kept) for rest in rests]
+            rests = [rest[:kept] + ".." if len(rest) > kept else rest for rest in rests]
         for place, rest in zip(clash, shorten_all(rests, room) if start else rests, strict=True):
             short[place] = shorten(f"{head}..{rest}" if start else rest, width)
     # Where even that fails, the names are numbered.

@@ -17,12 +17,13 @@ from phistat._linalg.algebra import Integers
 from phistat._linalg.sampling import lowest, priorities
 from phistat._notes import Note
 from phistat._preprocessing import misread
-from phistat._preprocessing.convert import numeric_mask, to_matrix
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
-from phistat._preprocessing.identifiers import identifier_notes, row_counters
+from phistat._preprocessing.identifiers import identifier_notes
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.missing import MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import require_weight
+from phistat._preprocessing.schema import Schema
 from phistat._preprocessing.table import Table, choose_columns
 from phistat.errors import DataError, SizeLimitError
 
@@ -122,7 +123,7 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     reserved = [] if source.weights is None else [source.weights.column]
     free = np.array([name not in reserved for name in empty.columns], dtype=bool)
     guess = Layout(
-        empty.columns[numeric_mask(empty) & free & (source.formula is None)],
+        empty.columns[Schema.of(empty).numeric & free & (source.formula is None)],
         source.named,
         fills=source.missing.fills,
     )
@@ -130,7 +131,7 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     _, layout, notes = choose_columns(
         found.sample,
         reserved,
-        row_counters(found.sample, reserved, found.missing_counts.total),
+        found.missing_counts.total,
         source.named,
         source.formula,
         source.context,

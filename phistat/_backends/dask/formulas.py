@@ -9,6 +9,7 @@ from phistat._backends.dask.source import OVERLAP, DaskSource, map_overlapping, 
 from phistat._notes import Note, on_data
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.formula.transforms import ColumnSummary
+from phistat._preprocessing.schema import Schema
 from phistat._utils.text import listing
 from phistat.errors import FormulaError
 
@@ -34,7 +35,8 @@ def _require_local(spec: FormulaSpec, sample: pd.DataFrame) -> None:
     """Refuse a term, such as a running total, that needs rows far from its own."""
     margin = min(OVERLAP, len(sample) // 3)
     cut = margin // 2
-    whole, part = spec.evaluate(sample), spec.evaluate(sample.iloc[cut : len(sample) - cut])
+    schema = Schema.of(sample)
+    whole, part = (spec.evaluate(x, schema) for x in (sample, sample.iloc[cut : len(sample) - cut]))
     inner = whole.iloc[cut + margin : -cut - margin], part.iloc[margin:-margin]
     differing = ~np.isclose(*inner, equal_nan=True).all(axis=0)
     if differing.any():
@@ -59,7 +61,7 @@ def relearn(
             return _Summaries(spec.survey(rows, own) if len(rows) else {})
 
         seen = sum_delayed(map_overlapping(source.frame, spec, task)).calls
-        learnt = spec.learn(sample, seen).learnt
+        learnt = spec.learn(sample, Schema.of(sample), seen)[0].learnt
         spec = replace(spec, learnt=spec.learnt | {text: learnt[text] for text in seen})
         exact = ("center(", "scale(", "standardize(")
         sampled += [

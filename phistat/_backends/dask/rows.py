@@ -20,8 +20,8 @@ from phistat._fit.sandwich import Independent, Sandwich
 from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Weights, copies_of
-from phistat._preprocessing.convert import keep_rows_in_place
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.matrix import keep_rows_in_place
 from phistat._preprocessing.missing import usable_rows
 from phistat._robust.detector import Detector
 from phistat._robust.screen import Screen

@@ -15,9 +15,9 @@ from phistat._backends.dask.weights import DaskWeights, attach_weights
 from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
 from phistat._preprocessing.advice import advice, advice_for
-from phistat._preprocessing.convert import to_matrix
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat.errors import ArgumentError, DataError

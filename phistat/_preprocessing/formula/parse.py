@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 
-from phistat._preprocessing.convert import numeric_mask
 from phistat._preprocessing.formula.spec import Factor, FormulaSpec, borrow, by_name, formula_name
 from phistat._preprocessing.formula.syntax import Quoting, code_of, explained, show
+from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.text import listing
 from phistat.errors import FormulaError, InputTypeError
 
@@ -61,7 +61,11 @@ def _with_rows(context: dict[str, Any], index: pd.Index) -> tuple[str, ...]:
 
 
 def parse(
-    text: Any, frame: pd.DataFrame, reserved: Sequence[Any], context: Mapping[str, Any]
+    text: Any,
+    frame: pd.DataFrame,
+    schema: Schema,
+    reserved: Sequence[Any],
+    context: Mapping[str, Any],
 ) -> tuple[FormulaSpec, list[Any]]:
     """Parse a formula whose "." omits ``reserved``. Also return the non-numbers it passed over."""
     if not isinstance(text, str):
@@ -79,10 +83,11 @@ def parse(
             f"formula names {listing(unknown)}, but the data has no such column. Its columns are "
             f"{listing(frame.columns, 8)}. Put backquotes around a name with spaces."
         )
-    numeric = dict(zip(frame.columns, numeric_mask(frame), strict=True))
     lone = {term[0][0]: term for term in terms if len(term) == 1 and term[0][1] == "lookup"}
     passed_over = {
-        term: labels[n] for n, term in lone.items() if not numeric[labels[n]] and n not in named
+        term: labels[n]
+        for n, term in lone.items()
+        if schema[labels[n]] is not Kind.NUMBER and n not in named
     }
     terms = [t for t in terms if t not in passed_over and any(kind != "literal" for _, kind in t)]
     if not terms:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats
-from phistat._preprocessing.convert import numeric_mask
 from phistat._preprocessing.formula.transforms import LEARNING, ColumnSummary, Learnt, Transform
+from phistat._preprocessing.schema import Kind, kind_of
 from phistat._utils.checks import is_number
 from phistat._utils.text import listing
 from phistat.errors import FormulaError
@@ -166,7 +166,7 @@ class Scope:
                 column = column.reindex(self.index)
         if len(column) != len(self.index):
             raise ValueError(f"{text} gives {len(column):,} values for {len(self.index):,} rows.")
-        if column.notna().any() and not numeric_mask(column.to_frame(text))[0]:
+        if column.notna().any() and kind_of(column.rename(text)) is not Kind.NUMBER:
             refuse_labels(text)
         return (
             column.to_numpy(dtype=float, na_value=np.nan)

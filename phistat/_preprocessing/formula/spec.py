@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
-from pandas.api.types import is_object_dtype
 
 from phistat._linalg.algebra import Floats
-from phistat._preprocessing.convert import numeric_mask, to_matrix
-from phistat._preprocessing.formula.evaluate import Walk, is_allowed
-from phistat._preprocessing.formula.run import run
+from phistat._preprocessing.formula.allow_list import is_allowed
+from phistat._preprocessing.formula.evaluate import Evaluator
 from phistat._preprocessing.formula.scope import Scope, UnlearntError
 from phistat._preprocessing.formula.syntax import code_of, explained
 from phistat._preprocessing.formula.transforms import ColumnSummary
+from phistat._preprocessing.matrix import to_matrix
+from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.checks import is_number
 from phistat._utils.text import label_text, listing
 from phistat.errors import FormulaError
@@ -111,39 +111,42 @@ class FormulaSpec:
         return bool(self.risky) or any("lag" in code_of(text).names()[1] for text in coded)
 
     def learn(
-        self, frame: pd.DataFrame, surveyed: Mapping[str, list[ColumnSummary]] | None = None
-    ) -> "FormulaSpec":
-        """Fit the calls that have learnt nothing yet: to a `survey`, or else to these rows."""
-        scope = replace(self._scope(frame, "learn"), surveyed=surveyed or {})
-        self._columns(scope)
-        return replace(self, learnt=scope.learnt)
+        self,
+        frame: pd.DataFrame,
+        schema: Schema,
+        surveyed: Mapping[str, list[ColumnSummary]] | None = None,
+    ) -> tuple["FormulaSpec", pd.DataFrame]:
+        """Fit the calls that have learnt nothing yet: to a `survey`, or else to these rows.
+
+        Also return the terms' values.
+        """
+        scope = replace(self._scope(frame, schema, "learn"), surveyed=surveyed or {})
+        terms = self._terms(scope)
+        return replace(self, learnt=scope.learnt), terms
 
     def survey(self, frame: pd.DataFrame, own: slice) -> dict[str, list[ColumnSummary]]:
         """Return what the first call in each factor that has learnt nothing would be given.
 
         Only the rows ``own`` count.
         """
-        scope = replace(self._scope(frame, "survey"), own=own)
+        scope = replace(self._scope(frame, Schema.of(frame), "survey"), own=own)
         with explained(self.text), np.errstate(all="ignore"):
             for factor in dict.fromkeys(factor for term in self.terms for factor in term):
                 with suppress(UnlearntError):
                     self._factor(factor, scope)
         return scope.seen
 
-    def evaluate(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def evaluate(self, frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
         """Return the terms' values."""
-        columns = self._columns(self._scope(frame, "replay"))
-        names = pd.Index([name for name, _ in columns], tupleize_cols=False)
-        values = np.column_stack([values for _, values in columns])
-        return pd.DataFrame(values, frame.index, names, copy=False)
+        return self._terms(self._scope(frame, schema, "replay"))
 
-    def _scope(self, frame: pd.DataFrame, mode: str) -> Scope:
+    def _scope(self, frame: pd.DataFrame, schema: Schema, mode: str) -> Scope:
         if self.blocked is not None:
             raise FormulaError(self.blocked)
         inputs = frame[list(self.inputs)]
-        # In new rows, a column with no value has no telling type.
-        blank = [is_object_dtype(column) and not column.count() for _, column in inputs.items()]
-        numeric = numeric_mask(inputs) | np.array(blank, dtype=bool)
+        numeric = np.array(
+            [schema[label] in (Kind.NUMBER, Kind.EMPTY) for label in self.inputs], bool
+        )
         # As floats, small integers cannot wrap.
         floats = iter(to_matrix(inputs.loc[:, numeric])[0].T)
         series = {
@@ -173,10 +176,10 @@ class FormulaSpec:
         if kind == "lookup":
             return scope.split(scope.columns[text], text)
         code = code_of(text)
-        value = run(code, scope) if factor in self.risky else Walk(code, scope)(code.tree)
+        value = Evaluator(code, scope, as_python=factor in self.risky)(code.tree)
         return scope.factor(value, text)
 
-    def _columns(self, scope: Scope) -> list[tuple[Any, Floats]]:
+    def _terms(self, scope: Scope) -> pd.DataFrame:
         """Multiply out each term. Its first factor varies fastest."""
         columns, labels = [], by_name(self.inputs)
         with explained(self.text), np.errstate(all="ignore"):
@@ -189,7 +192,9 @@ class FormulaSpec:
                 )
             for backwards in product(*(made[factor] for factor in reversed(term))):
                 chosen = list(zip(term, reversed(backwards), strict=True))
-                name = ":".join(text + f"[{key}]" * (key is not None) for (text, _), key in chosen)
+                name = ":".join(
+                    text if key is None else f"{text}[{key}]" for (text, _), key in chosen
+                )
                 with np.errstate(all="ignore"):
                     values = np.prod([made[factor][key] for factor, key in chosen], axis=0)
                 columns.append((labels[name] if term == ((name, "lookup"),) else name, values))
@@ -199,4 +204,5 @@ class FormulaSpec:
                 f"formula gives two variables called {listing(names[names.duplicated()])}. Rename "
                 "the column of that name."
             )
-        return columns
+        values = np.column_stack([values for _, values in columns])
+        return pd.DataFrame(values, scope.index, names, copy=False)

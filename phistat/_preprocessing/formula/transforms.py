@@ -1,15 +1,15 @@
 """The transforms that learn from the fitted rows. What they learn is plain data, to be saved.
 
-Each takes one column, and the arguments of formulaic's transform of that name.
+Each takes one column, and the arguments of formulaic's transform of that name, which does the work.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from formulaic.transforms import basis_spline, cyclic_cubic_spline, natural_cubic_spline
+from formulaic.transforms import basis_spline, cyclic_cubic_spline, natural_cubic_spline, poly
 
 from phistat._linalg.algebra import Floats
 
@@ -90,32 +90,21 @@ def _scale(values: Floats, learnt: Learnt, *args: Any, **kwargs: Any) -> Floats:
     return (values - learnt["minus"]) / learnt["over"]
 
 
-def _next_polynomial(values: Floats, earlier: Sequence[Floats], learnt: Learnt) -> Floats:
-    """Take a step of the three-term recurrence of monic orthogonal polynomials."""
-    order, squares = len(earlier) - 1, learnt["squares"]
-    step = (values - learnt["centres"][order]) * earlier[-1]
-    return step - squares[order] / squares[order - 1] * earlier[-2] if order else step
-
-
 def _learn_poly(seen: ColumnSummary, degree: int = 1, raw: bool = False) -> Learnt:
-    values = seen.values
-    found: list[Floats] = [np.ones(len(values))]
-    learnt: Learnt = {"centres": [], "squares": [float(seen.count)]}
-    for _ in range(0 if raw else _bounded("degree", degree, _HIGHEST_DEGREE)):
-        learnt["centres"].append(float(np.average(values, weights=found[-1] ** 2)))
-        found.append(_next_polynomial(values, found, learnt))
-        learnt["squares"].append(float(np.mean(found[-1] ** 2)) * seen.count)
-    return learnt
+    state: dict[str, Any] = {}
+    poly(seen.values, _bounded("degree", degree, _HIGHEST_DEGREE), raw, _state=state)
+    # The values may be a sample, and the sums of squares are over all of the rows.
+    squares, share = state.get("norms2", {0: len(seen.values)}), len(seen.values) / seen.count
+    return {
+        "centres": [float(centre) for _, centre in sorted(state.get("alpha", {}).items())],
+        "squares": [float(square / share) for _, square in sorted(squares.items())],
+    }
 
 
 def _poly(values: Floats, learnt: Learnt, degree: int = 1, raw: bool = False) -> Columns:
-    orders = range(1, _bounded("degree", degree, _HIGHEST_DEGREE) + 1)
-    found: list[Floats] = [np.ones(len(values))]
-    if raw:
-        return {order - 1: values**order for order in orders}
-    for _ in orders:
-        found.append(_next_polynomial(values, found, learnt))
-    return {order: found[order] / np.sqrt(learnt["squares"][order]) for order in orders}
+    state = {"alpha": learnt["centres"], "norms2": learnt["squares"]}
+    columns = poly(values, _bounded("degree", degree, _HIGHEST_DEGREE), raw, _state=state)
+    return dict(enumerate(np.asarray(columns).T, 0 if raw else 1))
 
 
 def _ends(seen: ColumnSummary, lower: float | None, upper: float | None) -> list[float]:
@@ -123,17 +112,6 @@ def _ends(seen: ColumnSummary, lower: float | None, upper: float | None) -> list
         float(seen.least if lower is None else lower),
         float(seen.greatest if upper is None else upper),
     ]
-
-
-def _inner_knots(values: Floats, ends: list[float], given: Any, count: int | None) -> list[float]:
-    if given is not None and count is not None:
-        raise ValueError("a spline takes df or knots, not both.")
-    if count is None:
-        return [float(knot) for knot in ([] if given is None else given)]
-    if count < 0:
-        raise ValueError("df is too small for this spline. Raise it.")
-    inside = values[(ends[0] <= values) & (values <= ends[1])]
-    return np.quantile(inside, np.linspace(0, 1, count + 2)[1:-1]).tolist()
 
 
 def _learn_bs(
@@ -146,10 +124,14 @@ def _learn_bs(
     upper_bound: float | None = None,
     extrapolation: str = "raise",
 ) -> Learnt:
-    ends = _ends(seen, lower_bound, upper_bound)
-    count = _bounded("df", df, _MOST_COLUMNS) - degree - include_intercept if df else None
-    among = [-np.inf, np.inf] if extrapolation == "extend" else ends
-    return {"inner": _inner_knots(seen.values, among, knots, count), "ends": ends}
+    ends, state = _ends(seen, lower_bound, upper_bound), dict[str, Any]()
+    _bounded("df", df or 0, _MOST_COLUMNS)
+    _bounded("degree", degree, _HIGHEST_DEGREE)
+    _bounded("The number of knots", 0 if knots is None else len(knots), _MOST_COLUMNS)
+    given = df, knots, degree, include_intercept, *ends, extrapolation
+    basis_spline(seen.values, *given, _state=state)
+    # Each end is repeated once more than the degree.
+    return {"inner": list(map(float, state["knots"][degree + 1 : -degree - 1])), "ends": ends}
 
 
 def _bs(
@@ -179,18 +161,13 @@ def _learn_cubic(
     constraints: Any = None,
     extrapolation: str = "extend",
 ) -> Learnt:
-    centred, ends = isinstance(constraints, str), _ends(seen, lower_bound, upper_bound)
-    if (centred and constraints != "center") or (df is None and knots is None):
-        raise ValueError("a cubic spline needs df or knots, and constraints='center' or a matrix.")
-    fixed = None if constraints is None or centred else np.atleast_2d(constraints).tolist()
-    count = None if df is None else _bounded("df", df, _MOST_COLUMNS) - 2 + cyclic
-    count = None if count is None else count + centred + len(fixed or [])
-    inner = _inner_knots(np.unique(seen.values), ends, knots, count)
-    learnt = {"inner": inner, "ends": ends, "null": fixed}
-    if centred:
-        free = _cubic(cyclic, seen.values, learnt, extrapolation=extrapolation)
-        learnt["null"] = [[float(np.nanmean(column)) for column in free.values()]]
-    return learnt
+    ends, state = _ends(seen, lower_bound, upper_bound), dict[str, Any]()
+    _bounded("df", df or 0, _MOST_COLUMNS)
+    _bounded("The number of knots", 0 if knots is None else len(knots), _MOST_COLUMNS)
+    spline = cyclic_cubic_spline if cyclic else natural_cubic_spline
+    spline(seen.values, df, knots, *ends, constraints, extrapolation=extrapolation, _state=state)
+    null = None if constraints is None else np.atleast_2d(state["constraints"]).tolist()
+    return {"inner": state["knots"][1:-1], "ends": ends, "null": null}
 
 
 def _cubic(

@@ -68,7 +68,7 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
         )
     else:
         ax.xaxis.set_major_locator(MaxNLocator(15, integer=True))
-    title = "Principal component" + ", and its share" * (count <= _SHARES_WRITTEN)
+    title = "Principal component" + (", and its share" if count <= _SHARES_WRITTEN else "")
     ax.set(xlabel=title, ylabel="Variance", xlim=(0.5, count + 0.5), ylim=(0, 1.04 * whole))
     maps = partial(np.multiply, 1 / whole), partial(np.multiply, whole)
     shares = ax.secondary_yaxis("right", functions=maps)

@@ -12,7 +12,7 @@ from phistat._analysis.solution import Solution
 from phistat._analysis.supplementary import place
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, squared_norms
-from phistat._preprocessing.convert import is_dask
+from phistat._preprocessing.containers import is_dask
 from phistat._report.plots import canvas as style
 from phistat._report.plots.labels import keep_clear, label_points
 from phistat._utils.checks import whole_number
@@ -77,7 +77,8 @@ class Extras:
             if kinds == ("other" if found.levels is None else "numeric"):
                 fault = "is numeric" if found.levels is None else "holds categories"
             else:
-                fault = f"has over {_MOST_LEVELS} levels" * (len(found.levels or ()) > _MOST_LEVELS)
+                too_many = len(found.levels or ()) > _MOST_LEVELS
+                fault = f"has over {_MOST_LEVELS} levels" if too_many else ""
             if fault and not every:
                 raise ArgumentError(
                     f"supplementary: {listing([found.name])} {fault}, so this plot cannot show it. "

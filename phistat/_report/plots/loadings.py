@@ -57,7 +57,8 @@ def _dots(labels: Any, series: _Series, top: int, level: str, ax: Axes | None) -
     ax.set_yticks(range(len(shown)), safe(labels[shown], 32), fontsize="small")
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=6)
-    ax.set_xlabel("Loading" + f", with {level}" * any(limits is not None for *_, limits in series))
+    has_intervals = any(limits is not None for *_, limits in series)
+    ax.set_xlabel(f"Loading, with {level}" if has_intervals else "Loading")
     if len(shown) < len(labels):
         title = f"Largest {len(shown)} of {len(labels):,} variables"
         ax.set_title(title, loc="left", fontsize="small", color="0.3")
@@ -115,7 +116,7 @@ def loadings(
     limits: Any = np.moveaxis(loading_interval(std_errors, sure, alpha), 2, 0) if sure else []
     known = dict(zip(sure, limits, strict=True))
     series = [
-        (solution.title(j) + "\nno interval" * (j not in sure), fit.axes[:, j], known.get(j))
+        (solution.title(j) + ("" if j in sure else "\nno interval"), fit.axes[:, j], known.get(j))
         for j in chosen
     ]
     labels, level = fit.layout.variables, f"{100 * (1 - alpha):g}% interval"

@@ -80,9 +80,9 @@ def scores(
     drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, ellipses)
     keys += extras.draw_points(ax) + _ring_outliers(ax, drawn[outlying])
     name_rows(ax, rows, drawn, named)
-    style.legend_below(
-        ax, [(style.mark("o", style.BLUE), "row")] * (bool(keys) and values is None) + keys
-    )
+    if keys and values is None:
+        keys.insert(0, (style.mark("o", style.BLUE), "row"))
+    style.legend_below(ax, keys)
     note_sample(ax, fit, rows)
     return figure
 

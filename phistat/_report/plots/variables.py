@@ -48,7 +48,7 @@ def _variables(
         order = order[np.argsort(turns, kind="stable")]
     shown = order[:top]
     _arrows(ax, tips[shown], fit.layout.variables[shown], _ARROW_COLOR, "-")
-    which = f" ({len(shown)} of {len(tips):,})" * (len(shown) < len(tips))
+    which = f" ({len(shown)} of {len(tips):,})" if len(shown) < len(tips) else ""
     keys = [(style.mark(color=_ARROW_COLOR, line="-", linewidth=0.9), "variable" + which)]
     if len(others):
         _arrows(ax, others.to_numpy(), others.index, SUPPLEMENTARY, "--")
@@ -92,7 +92,8 @@ def biplot(
     style.title_plane(ax, solution, positions)
     limits = np.outer([-1, 1], [extent, extent])
     drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, legend_gap=32)
-    keys += [(style.mark("o", style.BLUE), "row")] * (values is None)
+    if values is None:
+        keys.append((style.mark("o", style.BLUE), "row"))
     keys += _variables(ax, fit, tips / ratio, top, others / ratio) + extras.draw_points(ax, stretch)
     name_rows(ax, rows, drawn, named)
     style.legend_below(ax, keys)

@@ -1,0 +1,87 @@
+"""Outliers and stability."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from phistat._analysis import (
+    ordering,
+    outliers,
+    selection,
+    stability,
+)
+from phistat._results.base import FitMethods
+from phistat._results.ordering import OrderingRobustness
+from phistat._results.stability import StabilityResults
+from phistat._utils.checks import Seed
+
+
+class DiagnosticMethods(FitMethods):
+    """Outliers and stability."""
+
+    def outliers(self, new: Any = None, ncomp: int | None = None) -> pd.DataFrame:
+        """Return each row's distances within and from the subspace, and its kind.
+
+        The cut-offs are rrcov's, fixed by the fitted rows, and flag about 5% of clean
+        Gaussian rows. In discrete data they are raised, so that rows which tie with many
+        others are not flagged. The table's ``attrs`` hold them.
+
+        Returns
+        -------
+        DataFrame
+            ``score_distance``, ``orthogonal_distance``, ``outlier``, and ``kind``: "regular",
+            "good leverage", "orthogonal" or "bad leverage".
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_state_crime(), standardize=True)
+        >>> res.outliers(ncomp=2).loc["District of Columbia", "kind"]
+        'bad leverage'
+        """
+        return outliers.outliers(self._fit, new, selection.subspace_size(self._fit, ncomp))
+
+    def stability(
+        self,
+        n_boot: int = 200,
+        resample: bool = False,
+        *,
+        ncomp: int | None = None,
+        rng: Seed = 0,
+        progress: bool = True,
+    ) -> StabilityResults:
+        """Refit over new random partitions, and see what changes.
+
+        Parameters
+        ----------
+        n_boot : int, default 200
+        resample : bool, default False
+            Also draw the rows with replacement, which shows sampling error: whole clusters with
+            ``cov_type="cluster"``, and stretches of time with "HAC". Each row keeps its verdict.
+        ncomp : int, optional
+            How many components to follow: by default those kept, or the first 10 if the fit
+            kept all of more than 20.
+        progress : bool, default True
+            Show a progress bar after two seconds.
+        """
+        found = stability.stability(self._fit, n_boot, resample, ncomp, rng, progress)
+        return StabilityResults(found.draws, found.resample, found.m_profile, _fit=self._fit)
+
+    def profile_m(
+        self, m: Iterable[int] | None = None, *, ncomp: int | None = None, rng: Seed = 0
+    ) -> pd.DataFrame:
+        """Refit with other numbers of blocks, by default from 1 to 2√n.
+
+        Returns
+        -------
+        DataFrame
+            For each m and component: its ``eigenvalue``, its ``cosine`` with the fit's axis,
+            and the ``similarity`` of the subspace that ends with it.
+        """
+        return stability.profile_m(self._fit, m, ncomp, rng)
+
+    def ordering_robustness(self, ncomp: int | None = None) -> OrderingRobustness:
+        """Tell how safe the components' order is from outliers, by the theory of φ-PCA."""
+        count = selection.subspace_size(self._fit, ncomp)
+        return OrderingRobustness(*ordering.ordering_robustness(self._fit, count), _fit=self._fit)

@@ -1,0 +1,144 @@
+"""The settings and the estimates."""
+
+import pandas as pd
+import xarray as xr
+
+from phistat._analysis import (
+    selection,
+)
+from phistat._fit.fit import component_names
+from phistat._fit.labelled import by_component, by_variable
+from phistat._fit.options import Method
+from phistat._results.base import FitMethods
+from phistat._utils.checks import Seed
+
+
+class EstimateMethods(FitMethods):
+    """The settings and the estimates."""
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, less any dropped or without weight. Frequency weights count."""
+        return self._fit.counts.observations
+
+    @property
+    def method(self) -> Method:
+        """The method as given. A `Phi` is not saved, and reads "custom" after `load`."""
+        return self._fit.method
+
+    @property
+    def m(self) -> int:
+        """The number of blocks."""
+        return self._fit.config.m
+
+    @property
+    def ridge(self) -> float:
+        """The ridge that was added to each block's covariance.
+
+        The automatic ridge has this size along axes near the noise level, and follows the
+        variance along much stronger or weaker ones.
+        """
+        return self._fit.estimate.ridge
+
+    @property
+    def repeats(self) -> int:
+        """The number of partitions that were averaged."""
+        return self._fit.config.repeats
+
+    @property
+    def screen(self) -> str:
+        """What became of outlying rows: "strict", "full", "variances" or "off". See `phipca`."""
+        return self._fit.config.screen
+
+    @property
+    def ncomp(self) -> int:
+        """The number of components kept."""
+        return self._fit.kept
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "empirical", "normal", "cluster" or "HAC"."""
+        return self._fit.cov_type
+
+    @property
+    def blocks(self) -> pd.Series:
+        """Each row's group, or its block in the first partition (-1 if it is in none)."""
+        return self._fit.require_rows("blocks").block_labels()
+
+    @property
+    def retained(self) -> pd.Series:
+        """Whether each row was neither dropped nor set aside as outlying."""
+        return self._fit.require_rows("retained").retained_labels()
+
+    @property
+    def eigenvalues(self) -> xr.DataArray:
+        """The variances of the retained rows' scores, largest first.
+
+        A component that a few long rows make is ranked lower, and with ``screen="variances"`` or
+        "off" the mean's order stands. Variances that go against the order are then pooled, that
+        is replaced by their average, and the summary says so.
+        """
+        return by_component(self._fit, self._fit.eigenvalues, "eigenvalues")
+
+    @property
+    def raw_eigenvalues(self) -> xr.DataArray:
+        """The aggregate's own eigenvalues, largest first, with `ridge`. They are not variances.
+
+        One is NaN if vast outliers in every block have taken it past what φ can resolve.
+        """
+        return by_component(self._fit, self._fit.estimate.spectrum.raw, "raw_eigenvalues")
+
+    @property
+    def explained_variance_ratio(self) -> xr.DataArray:
+        """Each eigenvalue's share of the total variance, whatever ``ncomp``."""
+        return by_component(self._fit, self._fit.shares, "explained_variance_ratio")
+
+    @property
+    def loadings(self) -> xr.DataArray:
+        """The axes: unit length, with the largest entry positive.
+
+        Between entries of nearly one size, classical PCA of the retained rows decides, so no
+        partition can flip a sign.
+        """
+        return by_variable(self._fit, self._fit.axes[:, : self.ncomp], "loadings")
+
+    def loadings_frame(self) -> pd.DataFrame:
+        """Return `loadings` as a DataFrame, with a row for each variable."""
+        names = component_names(self.ncomp).rename(None)
+        return pd.DataFrame(
+            self._fit.axes[:, : self.ncomp], self._fit.layout.variables.copy(), names, copy=True
+        )
+
+    @property
+    def center(self) -> xr.DataArray:
+        """The mean of the retained rows."""
+        return by_variable(self._fit, self._fit.estimate.center, "center")
+
+    @property
+    def scale(self) -> xr.DataArray:
+        """What each variable was divided by: ones, unless ``standardize=True``."""
+        return by_variable(self._fit, self._fit.estimate.scale, "scale")
+
+    def select_ncomp(
+        self, rule: str = "parallel", *, share: float = 0.9, n_sim: int = 40, rng: Seed = 0
+    ) -> int:
+        """Choose a number of components, from 1 to the number kept.
+
+        Parameters
+        ----------
+        rule : {"parallel", "signflip", "variance", "gap"}, default "parallel"
+            "parallel" keeps components while their share beats the 95th percentile in
+            ``n_sim`` draws of spherical Gaussian noise of the same size (Horn's analysis).
+            "signflip" makes the noise by flipping the signs of the data's own cells, so columns
+            may be unequally noisy. It takes out each component that it keeps, so a strong one
+            hides none. It needs the rows, and samples a million cells of larger data.
+            "variance" keeps enough to hold ``share`` of the variance. "gap" cuts at the largest
+            ratio of adjacent eigenvalues in the spectrum's upper half.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> phipca(datasets.load_wine(), standardize=True).select_ncomp()
+        3
+        """
+        return selection.select_ncomp(self._fit, rule, share, n_sim, rng)

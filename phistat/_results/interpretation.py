@@ -1,0 +1,115 @@
+"""Aids to reading the components."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from phistat._analysis import (
+    interpret,
+    rotation,
+    selection,
+    supplementary,
+)
+from phistat._fit.labelled import by_variable
+from phistat._results.base import FitMethods
+from phistat._results.rotation import RotatedResults
+
+
+class InterpretationMethods(FitMethods):
+    """Aids to reading the components."""
+
+    @property
+    def correlations(self) -> xr.DataArray:
+        """Each variable's correlation with each component, under the fitted covariance.
+
+        That is loading·√eigenvalue, scaled so that a variable's squares add up to 1 over all
+        the components. For classical PCA it is the correlation over the rows.
+        """
+        return by_variable(self._fit, interpret.correlations(self._fit), "correlations")
+
+    @property
+    def cos2(self) -> xr.DataArray:
+        """The squared `correlations`: how well each component represents each variable."""
+        return (self.correlations**2).rename("cos2")
+
+    @property
+    def contributions(self) -> xr.DataArray:
+        """Each variable's part in each component, in percent."""
+        return (100 * by_variable(self._fit, self._fit.axes[:, : self._fit.kept], "") ** 2).rename(
+            "contributions"
+        )
+
+    def row_cos2(self, new: Any = None) -> pd.DataFrame:
+        """Return the share of each row's squared distance from the centre in each component."""
+        return interpret.row_cos2(self._fit, new)
+
+    def row_contributions(self) -> pd.DataFrame:
+        """Return each row's part in each component, in percent. A row set aside has none."""
+        return interpret.row_contributions(self._fit)
+
+    def supplementary(self, columns: Any = None) -> pd.DataFrame:
+        """Relate other variables to the components, over the retained rows.
+
+        Parameters
+        ----------
+        columns : name, list of names, Series or DataFrame, optional
+            By default, the columns that the fit left out.
+
+        Returns
+        -------
+        DataFrame
+            By ``variable`` and ``level``: correlations for a numeric variable (its level is ""),
+            and mean scores for each level of any other.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_wine(), standardize=True, ncomp=2)
+        >>> res.supplementary("cultivar").shape
+        (3, 2)
+        """
+        return supplementary.supplementary(self._fit, columns)
+
+    def supplementary_tests(self, columns: Any = None) -> pd.DataFrame:
+        """Test other variables against each component, as FactoMineR's ``dimdesc`` does.
+
+        A numeric variable gets its ``correlation``. Any other gets the ``R2`` of an analysis of
+        variance, and each level its ``effect``: its mean score less the mean of the levels' means.
+        The p-values are not adjusted for their number. Sampling weights count as their effective
+        number of rows, which is rough. ``columns`` is as in `supplementary`.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_wine(), standardize=True, ncomp=2)
+        >>> res.supplementary_tests("cultivar").loc["PC1", "statistic"].tolist()
+        ['R2', 'effect', 'effect', 'effect']
+        """
+        return supplementary.supplementary_tests(self._fit, columns)
+
+    def rotate(
+        self,
+        method: str = "varimax",
+        ncomp: int | None = None,
+        *,
+        normalize: bool | None = None,
+        power: float = 4,
+    ) -> RotatedResults:
+        """Rotate the leading loadings, each scaled by the root of its eigenvalue.
+
+        Parameters
+        ----------
+        method : {"varimax", "promax", "oblimin"}, default "varimax"
+            The last two let the components correlate.
+        ncomp : int, optional
+            How many to rotate. With only one, there is a `UsageWarning`.
+        normalize : bool, optional
+            Give each variable unit length while rotating. As in R, varimax and promax do by
+            default, and oblimin does not.
+        power : float, default 4
+            The power of promax's target.
+        """
+        count = selection.subspace_size(self._fit, ncomp)
+        found = rotation.rotate(self._fit, method, count, normalize, power)
+        return RotatedResults(method, *found, _fit=self._fit)
