@@ -17,15 +17,15 @@ _LEAST_NOISE = 1e-4
 _TOLERANCE = 1e-3
 
 
-def _signals(values: Floats, high_dimensional_bias: float) -> Floats:
+def _signals(values: Floats, aspect_ratio: float) -> Floats:
     """Return what to believe of sample eigenvalues, in units of the noise.
 
     This is the best shrinkage in the Frobenius norm (Donoho, Gavish and Johnstone, 2018). It
     falls smoothly to zero at the edge of the noise.
     """
-    excess = np.maximum(values - 1 - high_dimensional_bias, 2 * np.sqrt(high_dimensional_bias))
-    spikes = (excess + np.sqrt(np.maximum(excess**2 - 4 * high_dimensional_bias, 0))) / 2
-    signals = (spikes**2 - high_dimensional_bias) / (spikes + high_dimensional_bias)
+    excess = np.maximum(values - 1 - aspect_ratio, 2 * np.sqrt(aspect_ratio))
+    spikes = (excess + np.sqrt(np.maximum(excess**2 - 4 * aspect_ratio, 0))) / 2
+    signals = (spikes**2 - aspect_ratio) / (spikes + aspect_ratio)
     return np.where(signals > 1e-6, signals, 0)
 
 

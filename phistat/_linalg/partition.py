@@ -32,9 +32,9 @@ def default_repeats(nobs: int, nvar: int, m: int) -> int:
     """
     if is_tall(nobs, nvar, m):
         return 1
-    high_dimensional_bias = min(nvar, nobs) * m / nobs
+    aspect_ratio = min(nvar, nobs) * m / nobs
     affordable = int(_REPEATS_BUDGET / (nobs * min(nvar, nobs) ** 2))
-    return min(math.ceil(40 * high_dimensional_bias), _MOST_REPEATS, max(affordable, 2))
+    return min(math.ceil(40 * aspect_ratio), _MOST_REPEATS, max(affordable, 2))
 
 
 def random_stacks(

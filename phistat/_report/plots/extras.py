@@ -50,8 +50,8 @@ def chosen_rows(rows: MemoryRows, points: Floats, labels: Any) -> Integers:
 def name_rows(ax: Axes, rows: MemoryRows, drawn: Floats, chosen: Integers) -> None:
     """Write these rows' names beside them, starting where they are most crowded."""
     points = drawn[chosen] / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
-    high_dimensional_bias = (np.abs(points[:, None] - points).max(axis=2) < 0.08).sum(axis=1)
-    chosen = chosen[np.argsort(-high_dimensional_bias, kind="stable")]
+    neighbours = (np.abs(points[:, None] - points).max(axis=2) < 0.08).sum(axis=1)
+    chosen = chosen[np.argsort(-neighbours, kind="stable")]
     label_points(ax, drawn[chosen], style.safe(rows.table.index[rows.table.used][chosen]))
 
 
