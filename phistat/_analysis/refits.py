@@ -20,7 +20,7 @@ from phistat._core.workspace import Workspace, prepare
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.labelled import variable_coordinates
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
+from phistat._linalg.algebra import Floats, Mask, principal_cosines
 from phistat._linalg.weights import Copies
 from phistat.errors import DataError
 
@@ -81,16 +81,16 @@ class Refitter:
             # In tiny data a resample may have too few rows, or no variation. Draw again.
             if passed.sum() >= min(self.passed.sum(), 4):
                 with suppress(DataError):
-                    drawn = self._refilled(copies.places) if refills else rows[copies.places]
+                    drawn = self._refilled(copies) if refills else rows[copies.places]
                     work = self._prepared(drawn, copies)
                     return work if afresh else replace(work, span=self.work.span), passed
 
-    def _refilled(self, picks: Integers | slice) -> Floats:
+    def _refilled(self, copies: Copies) -> Floats:
         """Run EM on the resample, since the fills owe their values to the sample too."""
         imputer, modelled = self.rows.imputer, self.rows.modelled
         assert imputer is not None and modelled is not None
-        drawn = self.rows.batch.masked[picks]
-        return imputer.refitted(drawn[modelled[picks]]).complete(drawn)
+        drawn = replace(self.rows.batch.masked[copies.places], weights=copies.relative_weights)
+        return imputer.refitted(drawn[modelled[copies.places]]).complete(drawn)
 
     def _match(self, spectrum: Spectrum, work: Workspace) -> dict[str, Floats]:
         reference = self.fit.axes[:, : self.count]

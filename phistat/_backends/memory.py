@@ -63,9 +63,9 @@ def _screened(
     rows, weights, imputation = table.values[copies.places], copies.weights, None
     codes = None if table.codes is None else table.codes[copies.places]
     if table.layout.fills:
+        given = masked(rows, codes, copies.relative_weights)
         with counting_steps() as tick:
-            imputation = impute_rows(rows, codes, config, cellwise, tick)
-        given, (imputer, bad, passed, _) = masked(rows, codes), imputation
+            imputation = imputer, bad, passed, _ = impute_rows(given, config, cellwise, tick)
         if given.hidden.any() or bad.any():
             shapes = column_shapes(np.where(bad, np.nan, rows), codes, passed)
             rows = imputer.complete(imputer.hide(given, bad))

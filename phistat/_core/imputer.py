@@ -11,8 +11,8 @@ from phistat._impute.factor_em import MOST_FACTORS
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, full_fitter, supports_full_covariance
 from phistat._impute.full_em import ExpectedSums, Tick
-from phistat._impute.gaps import Gaps
-from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, masked
+from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
+from phistat._impute.patterns import compressed
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust.cells import CellRule
@@ -21,7 +21,7 @@ from phistat._robust.detector import Detector, DetectorOptions, fit_detector
 _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
 # Past this many rows, EM runs on a sample and is corrected by a few passes over the table. They
 # stop at a step of this share of a standard error.
-SAMPLE_ROWS, _SAMPLED_TOLERANCE, _MOST_PASSES = 10_000, 0.01, 50
+SAMPLE_ROWS, _SAMPLED_TOLERANCE, _MOST_PASSES = 10_000, 0.01, 200
 # A sample will do if every two columns share this many of its rows for each variable.
 _SHARED_PER_VARIABLE = 3
 # An outlying row would be extrapolated wildly. So a fill stays within its column's inlying
@@ -143,12 +143,12 @@ def fit_exactly(
     model, converged = fit_model(data, start, full, tolerance, tick)
     gaussian = model.gaussian
     if isinstance(gaussian, FactorGaussian):
-        gaps = Gaps(data.hidden)
+        gaps = data.gaps
         filled, unseen = gaussian.fill(data.rows - data.each(model.centers), gaps)
         cells = np.column_stack([np.ones(len(data)), ~data.hidden])
         counts = data.group_sums(cells, len(model.centers))
         unseen *= counted_shares(counts[:, :1], counts[:, 1:])
-        return EMFit(model, gaussian.stretch(filled, gaps, unseen), converged)
+        return EMFit(model, gaussian.stretch(data.weighted(filled), gaps, unseen), converged)
     sums = ExpectedSums.of(model, data)
     return EMFit(model, gaussian.stretch(sums.scatter, sums.unseen), converged)
 
@@ -170,11 +170,9 @@ def fit_by_passes(
     return EMFit(model, model.gaussian.stretch(sums.scatter, sums.unseen), converged)
 
 
-def impute_rows(
-    rows: Floats, codes: Integers | None, config: Config, cellwise: bool, tick: Tick
-) -> Imputation:
-    """Detect the outlying cells and rows of a matrix with NaN for missing, and model the rest."""
-    data, (nobs, nvar) = masked(rows, codes), rows.shape
+def impute_rows(data: MaskedRows, config: Config, cellwise: bool, tick: Tick) -> Imputation:
+    """Detect the outlying cells and rows and model the rest."""
+    rows, codes, (nobs, nvar) = data.rows, data.codes, data.rows.shape
     ngroups = 1 if codes is None else int(codes.max()) + 1
     full = supports_full_covariance(rows.size - int(data.hidden.sum()), nvar, ngroups)
     keys = sample_keys(rows)
@@ -191,8 +189,9 @@ def impute_rows(
         fitted = fit_exactly(sample, detector.model, full, tick)
     elif not full:
         fitted = fit_exactly(inliers[passed], detector.model, full, tick)
+    elif len(table := compressed(inliers if passed.all() else inliers[passed])) <= SAMPLE_ROWS:
+        fitted = fit_exactly(table, detector.model, full, tick)
     else:
-        table = inliers if passed.all() else inliers[passed]
         fitted = fit_by_passes(
             sample,
             detector.model,

@@ -1,7 +1,7 @@
 """The fitted rows, behind the few operations that results need of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -122,12 +122,14 @@ class MemoryRows:
     def information(self) -> Information:
         """The information in the visible cells, as a sample of the rows shows it."""
         assert self.imputer is not None and self.modelled is not None
-        places = np.arange(len(self.modelled))[self.copies.places]
-        places = places[self.modelled[places]]
-        if len(places) > SAMPLE_ROWS:
-            sample = np.random.default_rng(0).choice(places, SAMPLE_ROWS, replace=False)
-            places = sample if stands_for_table(self.batch.masked.hidden[sample]) else places
-        return Information(self.imputer.model, self.batch.masked[places])
+        copies, data = self.copies, self.batch.masked
+        chosen = np.flatnonzero(self.modelled[copies.places])
+        places = np.arange(len(data))[copies.places]
+        if len(chosen) > SAMPLE_ROWS:
+            sample = np.random.default_rng(0).choice(chosen, SAMPLE_ROWS, replace=False)
+            chosen = sample if stands_for_table(data.hidden[places[sample]]) else chosen
+        weights = None if copies.weights is None else copies.weights.values[chosen]
+        return Information(self.imputer.model, replace(data[places[chosen]], weights=weights))
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Put values of the used rows in their places among all rows."""

@@ -5,8 +5,7 @@ import numpy as np
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fixed_point import MOST_STEPS
 from phistat._impute.full_em import Tick
-from phistat._impute.gaps import Gaps
-from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
+from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, means
 from phistat._linalg.algebra import Floats, descending_eigh, squared_norms
 from phistat._linalg.threads import product
 
@@ -35,7 +34,7 @@ def fit_factors(
     """Return the model, and whether EM converged. ``variances`` are the visible cells'."""
     (count, nvar), ngroups = data.rows.shape, len(start.centers)
     sizes = data.group_sums(np.ones((count, 1)), ngroups)
-    dof, varying = max(count - np.count_nonzero(sizes), 1), variances > 0
+    dof, varying = max(round(sizes.sum()) - np.count_nonzero(sizes), 1), variances > 0
     order = max(1, min(MOST_FACTORS, dof // 3, int(varying.sum()) // 2))
     basis: Floats = np.random.default_rng(0).standard_normal((nvar, order))
     gaussian = FactorGaussian.independent(variances)
@@ -46,16 +45,16 @@ def fit_factors(
         spreads = np.sqrt(np.where(gaussian.noise > 0, gaussian.noise, np.inf))
         known = gaussian.loadings[:, :order] / spreads[:, None]
         basis[:, : known.shape[1]] = known + 1e-6 * basis[:, : known.shape[1]]
-    centers, gaps = start.centers, Gaps(data.hidden)
+    centers, gaps = start.centers, data.gaps
     counted = counted_shares(sizes, data.group_sums(1.0 - data.hidden, ngroups))
     seen = max(1 - data.hidden.mean(), 1e-3)
     for _ in range(MOST_STEPS):
         tick()
         filled, unseen = gaussian.fill(data.rows - data.each(centers), gaps)
         unseen *= counted
-        shifts = data.group_sums(filled, ngroups) / np.maximum(sizes, 1)
+        shifts = means(data.group_sums(filled, ngroups), sizes)
         centers = centers + shifts
-        filled -= data.each(shifts)
+        filled = data.weighted(filled - data.each(shifts))
         totals = (squared_norms(filled.T) + unseen) / dof * varying
         spreads = np.sqrt(np.maximum(gaussian.noise, _LEAST_NOISE * totals))
         scales = 1 / np.where(varying, spreads * np.sqrt(dof), np.inf)

@@ -58,9 +58,9 @@ class FactorGaussian:
     def fill(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """See `FullGaussian`. Of the sum of covariances, only the diagonal is returned."""
         fitted, covariances = self._posterior(deviations, gaps)
-        shared = np.einsum("ja,ja->j", gaps.mask.T @ covariances, self._products)
+        shared = np.einsum("ja,ja->j", gaps.weighted_mask.T @ covariances, self._products)
         np.copyto(fitted, deviations, where=~gaps.mask)
-        return fitted, shared + gaps.mask.sum(axis=0) * self.noise
+        return fitted, shared + gaps.weighted_mask.sum(axis=0) * self.noise
 
     def shared_unseen(self, gaps: Gaps) -> Floats:
         """Return rows whose products are about the factors' part of the conditional covariances.
@@ -68,7 +68,8 @@ class FactorGaussian:
         That takes a row's gaps to fall in each column at the column's own rate.
         """
         order, shares = self.loadings.shape[1], gaps.mask.mean(axis=1)
-        packed = shares**2 @ self._posterior(np.zeros(gaps.mask.shape), gaps)[1]
+        covariances = self._posterior(np.zeros(gaps.mask.shape), gaps)[1]
+        packed = shares * gaps.weighted_mask.mean(axis=1) @ covariances
         total = np.zeros((order, order))
         total[np.tril_indices(order)] = packed / 2
         values, axes = np.linalg.eigh(total + total.T)

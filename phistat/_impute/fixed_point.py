@@ -16,6 +16,7 @@ def fixed_point(
     weights: Floats,
     tolerance: float,
     is_valid: Callable[[Floats], bool],
+    most_steps: int | None = None,
 ) -> tuple[Floats, bool]:
     """Return the fixed point, and whether a step's weighted change fell within the tolerance.
 
@@ -24,7 +25,7 @@ def fixed_point(
     images: list[Floats] = []
     changes: list[Floats] = []
     last = np.inf
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_STEPS if most_steps is None else most_steps):
         image = step(state)
         change = (image - state) * weights
         if np.abs(change).max() <= tolerance:

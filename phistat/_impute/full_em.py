@@ -9,7 +9,7 @@ import numpy as np
 from phistat._impute.fixed_point import fixed_point
 from phistat._impute.full_gaussian import THINNEST, FullGaussian
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
+from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, means
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import sum_pieces
 
@@ -22,6 +22,8 @@ VALUES_PER_VARIABLE = 3
 # singular matrix unless two columns typically share this many rows for each variable. This
 # share of the shortfall is made up likewise, for every column.
 _SHARED_PER_VARIABLE, _MADE_UP = 10, 0.01
+# A sample that needs more steps than this to follow the table is no guide to it.
+_CORRECTED_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class ExpectedSums:
     products: Floats
     conditionals: Floats
     visible: Floats
-    complete: int
+    complete: float
 
     def __add__(self, other: "ExpectedSums") -> "ExpectedSums":
         return ExpectedSums(
@@ -49,13 +51,18 @@ class ExpectedSums:
 
         def term(place: int) -> ExpectedSums:
             part = data[parts[place]]
-            own = Gaps(part.hidden) if gaps is None else gaps[place]
+            own = part.gaps if gaps is None else gaps[place]
             filled, unseen = model.gaussian.fill(part.rows - part.each(model.centers), own)
             counts = part.group_sums(np.ones((len(part), 1)), count)
             visible = part.group_sums(1.0 - part.hidden, count)
-            complete = len(part) - int(part.hidden.any(axis=1).sum())
+            complete, roots = part.row_weights @ ~part.hidden.any(axis=1), part.weighted(filled)
             return cls(
-                counts, part.group_sums(filled, count), filled.T @ filled, unseen, visible, complete
+                counts,
+                part.group_sums(filled, count),
+                roots.T @ roots,
+                unseen,
+                visible,
+                float(complete),
             )
 
         return sum_pieces(term, range(len(parts)))
@@ -63,7 +70,7 @@ class ExpectedSums:
     @property
     def shifts(self) -> Floats:
         """How far the groups' means lie from the centres."""
-        return self.totals / np.maximum(self.counts, 1)
+        return means(self.totals, self.counts)
 
     @property
     def scatter(self) -> Floats:
@@ -82,7 +89,7 @@ class ExpectedSums:
         covariance = (self.scatter + self.unseen) / count
         nvar, visible = len(variances), self.visible.sum(axis=0)
         leaning = np.maximum(VALUES_PER_VARIABLE * nvar - visible, 0) / 2
-        if self.complete - (self.counts.sum() - count) <= nvar:
+        if round(self.complete - (self.counts.sum() - count)) <= nvar:
             shared = count * (visible.mean() / self.counts.sum()) ** 2
             leaning += _MADE_UP * max(_SHARED_PER_VARIABLE * nvar - shared, 0)
         if not leaning.any():
@@ -108,7 +115,7 @@ class FullFitter:
 
     @cached_property
     def _gaps(self) -> list[Gaps]:
-        return [Gaps(self.data.hidden[piece]) for piece in self.data.pieces]
+        return [self.data[piece].gaps for piece in self.data.pieces]
 
     @cached_property
     def _weights(self) -> Floats:
@@ -162,26 +169,31 @@ class FullFitter:
         """Fit a table of which these rows are a sample, in few calls of ``expect`` on it.
 
         After each pass, EM runs on the sample with its steps corrected by how the table's
-        differed. Return the last model that was passed, its sums, and whether it converged.
+        differed. If that does not settle or gain, the remaining passes are plain steps of EM.
+        Return the last model that was passed, its sums, and whether it converged.
         """
-        state = self._state(model)
-        for _ in range(passes):
+        passed: list[tuple[ImputationModel, ExpectedSums]] = []
+
+        def table_step(state: Floats) -> Floats:
             self.tick()
-            model = self._model(state)
-            sums = expect(model)
-            image = self._maximised(state, sums)
+            passed[:] = [(model := self._model(state), expect(model))]
+            return self._maximised(state, passed[0][1])
+
+        state, change = self._state(model), np.inf
+        for left in reversed(range(passes)):
+            image, former = table_step(state), change
             change = float(np.abs((image - state) * self._weights).max())
-            if change <= tolerance:
-                return model, sums, True
+            if change <= tolerance or not left:
+                return *passed[0], change <= tolerance
             leap, done = self._corrected(image, image - self._step(state), change / 100)
-            state = leap if done and self._is_valid(leap) else image
-        return model, sums, False
+            if not (done and change < former and self._is_valid(leap)):
+                break
+            state = leap
+        done = fixed_point(table_step, image, self._weights, tolerance, self._is_valid, left)[1]
+        return *passed[0], done
 
     def _corrected(self, state: Floats, offset: Floats, tolerance: float) -> tuple[Floats, bool]:
-        return fixed_point(
-            lambda state: self._step(state) + offset,
-            state,
-            self._weights,
-            tolerance,
-            self._is_valid,
-        )
+        def step(state: Floats) -> Floats:
+            return self._step(state) + offset
+
+        return fixed_point(step, state, self._weights, tolerance, self._is_valid, _CORRECTED_STEPS)

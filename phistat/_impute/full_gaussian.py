@@ -58,7 +58,7 @@ class FullGaussian:
     def fill(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """Return the rows with hidden cells at their expectations, and the sum of what varies.
 
-        That is the sum of the hidden cells' conditional covariances.
+        That is the weighted sum of the hidden cells' conditional covariances.
         """
         count, nvar = deviations.shape
         width = nvar + gaps.widest
@@ -69,6 +69,8 @@ class FullGaussian:
         for rows, columns, pairs, covariances in self._conditionals(gaps):
             places = rows * width + columns
             filled.ravel()[places] = -np.einsum("abr,br->ar", covariances, pulls.take(places))
+            if gaps.weights is not None:
+                covariances *= gaps.weights[rows]
             unseen += np.bincount(pairs.ravel(), covariances.ravel(), width**2)
         total = unseen.reshape(width, width)[:nvar, :nvar]
         return filled[:, :nvar], total * np.outer(self._varying, self._varying)

@@ -16,9 +16,15 @@ _SWEPT_ORDER = 14
 
 @dataclass(frozen=True)
 class Gaps:
-    """A mask of hidden cells."""
+    """A mask of hidden cells, and the rows' weights if they have any."""
 
     mask: Mask
+    weights: Floats | None = None
+
+    @property
+    def weighted_mask(self) -> Floats | Mask:
+        """The mask, with each row's weight in place of 1."""
+        return self.mask if self.weights is None else self.mask * self.weights[:, None]
 
     @cached_property
     def batches(self) -> list[tuple[Integers, Integers]]:

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import linalg
 
 from phistat._impute.full_gaussian import FullGaussian
-from phistat._impute.gaps import Gaps
 from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.threads import pieces
@@ -25,7 +24,7 @@ _LEAST_INFORMATION = 1e-9
 def _filled(model: ImputationModel, data: MaskedRows) -> tuple[Floats, Floats]:
     """Return the filled deviations, and the conditional covariances' triangles."""
     assert isinstance(model.gaussian, FullGaussian)
-    gaps = Gaps(data.hidden)
+    gaps = data.gaps
     filled = model.gaussian.fill(data.rows - data.each(model.centers), gaps)[0]
     return filled, model.gaussian.conditional_covariances(gaps)
 
@@ -75,8 +74,10 @@ class Information:
             unseen = np.zeros((len(rows), len(down)))
             inner = down < nvar
             unseen[:, inner] = (whiten.T @ covariances @ whiten)[:, down[inner], across[inner]]
-            total += unseen.T @ (unseen + 2 * rows[:, down] * rows[:, across])
-        return total / len(self.data)
+            total += (unseen.T * masked[piece].row_weights) @ (
+                unseen + 2 * rows[:, down] * rows[:, across]
+            )
+        return total / self.data.row_weights.sum()
 
     @cached_property
     def _factors(self) -> Any:

@@ -1,5 +1,6 @@
 """A model about a centre for each group: all that filling a row needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,18 +16,45 @@ Gaussian = FullGaussian | FactorGaussian
 
 @dataclass(frozen=True)
 class MaskedRows:
-    """Rows, which of their cells are hidden, and their groups if they have any."""
+    """Rows, which of their cells are hidden, and their groups and weights if they have any."""
 
     rows: Floats
     hidden: Mask
     codes: Integers | None
+    weights: Floats | None = None
+
+    @classmethod
+    def stacked(cls, parts: Sequence["MaskedRows"]) -> "MaskedRows":
+        """Put the parts one below another."""
+        codes = [part.codes for part in parts if part.codes is not None]
+        return cls(
+            np.vstack([part.rows for part in parts]),
+            np.vstack([part.hidden for part in parts]),
+            np.concatenate(codes) if codes else None,
+            np.concatenate([part.row_weights for part in parts]),
+        )
 
     def __getitem__(self, chosen: slice | Mask | Integers) -> "MaskedRows":
         codes = None if self.codes is None else self.codes[chosen]
-        return MaskedRows(self.rows[chosen], self.hidden[chosen], codes)
+        weights = None if self.weights is None else self.weights[chosen]
+        return MaskedRows(self.rows[chosen], self.hidden[chosen], codes, weights)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def row_weights(self) -> Floats:
+        """The weights, or ones."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def gaps(self) -> Gaps:
+        """The hidden cells, arranged for solving."""
+        return Gaps(self.hidden, self.weights)
+
+    def weighted(self, values: Floats) -> Floats:
+        """Scale a matrix's rows so that its products are weighted."""
+        return values if self.weights is None else values * np.sqrt(self.weights)[:, None]
 
     @property
     def pieces(self) -> list[slice]:
@@ -38,17 +66,24 @@ class MaskedRows:
         return by_group[0] if self.codes is None else by_group[self.codes]
 
     def group_sums(self, values: Floats, count: int) -> Floats:
-        """Add up a matrix over each of ``count`` groups' rows."""
+        """Add up a matrix over each of ``count`` groups' rows, by their weights."""
         if self.codes is None:
-            return (np.ones(len(values)) @ values)[None]
+            return (self.row_weights @ values)[None]
         sums = np.zeros((count, values.shape[1]))
-        np.add.at(sums, self.codes, values)
+        np.add.at(sums, self.codes, values * self.row_weights[:, None])
         return sums
 
 
-def masked(rows: Floats, codes: Integers | None = None) -> MaskedRows:
+def means(totals: Floats, weights: Floats) -> Floats:
+    """Divide, giving zero where there is no weight."""
+    return totals / np.where(weights > 0, weights, np.inf)
+
+
+def masked(
+    rows: Floats, codes: Integers | None = None, weights: Floats | None = None
+) -> MaskedRows:
     """Hide the cells that are NaN."""
-    return MaskedRows(rows, np.isnan(rows), codes)
+    return MaskedRows(rows, np.isnan(rows), codes, weights)
 
 
 def counted_shares(sizes: Floats, visible: Floats) -> Floats:
@@ -76,7 +111,7 @@ class ImputationModel:
 
         def fill_piece(piece: slice) -> None:
             part = data[piece]
-            centers, gaps = part.each(self.centers), Gaps(part.hidden)
+            centers, gaps = part.each(self.centers), part.gaps
             deviations = self.gaussian.fill(part.rows - centers, gaps)[0]
             filled[piece] = np.where(part.hidden, deviations + centers, part.rows)
             if stretch is not None:

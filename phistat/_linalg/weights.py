@@ -62,6 +62,11 @@ class Copies(NamedTuple):
     places: Integers | slice
     weights: Weights | None
 
+    @property
+    def relative_weights(self) -> Floats | None:
+        """The copies' weights with a mean of 1, unless they count alike."""
+        return None if self.weights is None else self.weights.values / self.weights.values.mean()
+
     def firsts(self) -> Integers | slice:
         """Return the place of each row's first copy."""
         if isinstance(self.places, slice):

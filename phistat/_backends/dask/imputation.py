@@ -1,6 +1,6 @@
 """Fit the model that fills cells: on the sample, and then by a few passes over all rows."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from phistat._core.imputer import (
 )
 from phistat._impute.fit import MOST_FULL_VARIABLES, supports_full_covariance
 from phistat._impute.full_em import ExpectedSums
-from phistat._impute.model import ImputationModel, masked
-from phistat._linalg.weights import copies_of
+from phistat._impute.model import ImputationModel, MaskedRows, masked
+from phistat._impute.patterns import compressed
+from phistat._linalg.weights import copies_of, plain
 from phistat._preprocessing.table import Table
 from phistat._robust.detector import fit_detector
 from phistat._utils.progress import counting_steps
@@ -26,6 +27,8 @@ from phistat._utils.text import listing
 from phistat.errors import SizeLimitError
 
 MOST_PASSES = 6
+# With at most this many patterns of gaps in the sample, one pass gathers all that EM needs.
+_FEW_PATTERNS = 64
 
 
 def _require_guiding_sample(sample: Table, full: bool) -> None:
@@ -44,42 +47,52 @@ def _require_guiding_sample(sample: Table, full: bool) -> None:
         )
 
 
+@dataclass(frozen=True)
+class _Compressed:
+    """Partitions' rows, reduced to a few for each pattern of gaps as they are added up."""
+
+    rows: MaskedRows
+
+    def __add__(self, other: "_Compressed") -> "_Compressed":
+        return _Compressed(compressed(MaskedRows.stacked([self.rows, other.rows])))
+
+
+def _inliers(plan: Plan, part: pd.DataFrame) -> MaskedRows:
+    """Return the copies of a partition's rows that pass the screen."""
+    piece = plan.read(part)
+    places, weights = copies_of(piece.weights, plan.unit)
+    return masked(piece.values[places], None, plain(weights))[piece.passed[places]]
+
+
 def with_imputer(
     plan: Plan, source: DaskSource, found: FirstPass, sample: Table
 ) -> tuple[Plan, bool]:
     """Return the plan with the means to fill cells, and whether EM converged."""
-    data, nobs, nvar = (
-        masked(sample.values[sample.copies().places]),
-        sum(found.counts),
-        sample.values.shape[1],
-    )
+    copies, nobs, nvar = sample.copies(), sum(found.counts), sample.values.shape[1]
+    data = masked(sample.values[copies.places], None, copies.relative_weights)
     missing = int(found.gaps.sum())
-    full, needs_passes = (
-        supports_full_covariance(nobs * nvar - missing, nvar),
-        missing and len(sample.values) < nobs,
-    )
-    if needs_passes:
+    full = supports_full_covariance(nobs * nvar - missing, nvar)
+    if needs_passes := missing and len(sample.values) < nobs:
         _require_guiding_sample(sample, full)
     with counting_steps() as tick:
         detector = fit_detector(data, detector_options(plan.config, nobs, full, False), tick)
-        inliers, screened = (
-            data[detector(data)[1]],
-            replace(plan, screen=detector.screen, detector=detector),
-        )
+        inliers = data[detector(data)[1]]
+        screened = replace(plan, screen=detector.screen, detector=detector)
 
         def expect(model: ImputationModel) -> ExpectedSums:
-            def task(part: pd.DataFrame, _: int) -> ExpectedSums:
-                piece = screened.read(part)
-                places = copies_of(piece.weights, plan.unit).places
-                return ExpectedSums.of(model, masked(piece.values[places][piece.passed[places]]))
+            return sum_partitions(
+                source.frame, lambda part, _: ExpectedSums.of(model, _inliers(screened, part))
+            )
 
-            return sum_partitions(source.frame, task)
-
-        if needs_passes:
-            fitted = fit_by_passes(inliers, detector.model, expect, nobs, MOST_PASSES, tick)
-        else:
+        if not needs_passes:
             fitted = fit_exactly(inliers, detector.model, full, tick)
+        elif len(np.unique(inliers.hidden, axis=0)) <= _FEW_PATTERNS:
+            table: _Compressed = sum_partitions(
+                source.frame, lambda part, _: _Compressed(compressed(_inliers(screened, part)))
+            )
+            fitted = fit_exactly(table.rows, detector.model, full, tick)
+        else:
+            fitted = fit_by_passes(inliers, detector.model, expect, nobs, MOST_PASSES, tick)
     imputer = Imputer.of(fitted, inliers, None, False)
-    return replace(
-        screened, detector=detector if missing else None, imputer=imputer
-    ), fitted.converged
+    plan = replace(screened, detector=detector if missing else None, imputer=imputer)
+    return plan, fitted.converged

@@ -1,0 +1,41 @@
+"""Rows with the same gaps, reduced to a few that give EM the same sums."""
+
+import numpy as np
+
+from phistat._impute.model import MaskedRows
+from phistat._linalg.algebra import Floats
+
+
+def compressed(data: MaskedRows) -> MaskedRows:
+    """Replace each large set of rows that share their gaps and their group by 2p weighted rows.
+
+    Those have the set's weight, mean and scatter. So where whole blocks of cells are missing, a
+    step of EM costs the same however many rows there are.
+    """
+    nvar = data.rows.shape[1]
+    if len(data) <= 4 * nvar:
+        return data
+    keys = np.packbits(data.hidden, axis=1)
+    if data.codes is not None:
+        keys = np.column_stack([keys, data.codes.astype(np.int64)[:, None].view(np.uint8)])
+    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+    _, patterns, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+    large = sizes > 4 * nvar
+    if not large.any():
+        return data
+    order, ends = np.argsort(patterns, kind="stable"), np.cumsum(sizes)
+    parts = [data[order[ends[j] - sizes[j] : ends[j]]] for j in np.flatnonzero(large)]
+    return MaskedRows.stacked([data[~large[patterns]], *map(_stand_ins, parts)])
+
+
+def _stand_ins(part: MaskedRows) -> MaskedRows:
+    """Return the mean plus and minus each row of the scatter's triangular root."""
+    nvar, weights = part.rows.shape[1], part.row_weights
+    values: Floats = np.where(part.hidden, 0, part.rows)
+    # About the first row, a constant column stays exactly constant.
+    mean = values[0] + np.average(values - values[0], axis=0, weights=weights)
+    root = np.linalg.qr((values - mean) * np.sqrt(weights)[:, None], mode="r")
+    steps = root * np.sqrt(nvar / weights.sum())
+    first = part[: 2 * nvar]
+    shares = np.full(2 * nvar, weights.sum() / (2 * nvar))
+    return MaskedRows(mean + np.vstack([steps, -steps]), first.hidden, first.codes, shares)
