@@ -3,7 +3,7 @@
 Each site calls `summarize` and sends the result. One party calls `combine`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 from phistat._backends.assemble import assemble
 from phistat._backends.sites import gather_sites
 from phistat._core.config import RidgeRule
-from phistat._fit.options import MAX_ORDER, Method, Options
+from phistat._fit.options import Method, Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
 from phistat._linalg.algebra import Floats
@@ -22,6 +22,7 @@ from phistat._linalg.moments import Moments, kept_moments, typical_row
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.containers import is_dask
 from phistat._preprocessing.fields import unfold
+from phistat._preprocessing.limits import MAX_ORDER
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.table import Table, read_table
@@ -84,7 +85,9 @@ class SiteSummary:
         )
 
 
-def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> SiteSummary:
+def summarize(
+    data: Any, name: str | None = None, *, missing: str = "drop", dim: Hashable | None = None
+) -> SiteSummary:
     """Reduce a site's rows to their count, mean and covariance.
 
     This is not anonymisation: the summary of a site with few rows, or with one extreme row,
@@ -97,6 +100,8 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
     name : str, optional
         What messages and notes call the site.
     missing : {"drop", "raise"}, default "drop"
+    dim : name, optional
+        For xarray, the dimension that holds the rows.
 
     Returns
     -------
@@ -109,7 +114,7 @@ def summarize(data: Any, name: str | None = None, *, missing: str = "drop") -> S
     <SiteSummary 'plant': 21 rows, 4 variables>
     """
     with advice_for(data):
-        data = unfold(data, None, lazy=True).table
+        data = unfold(data, dim, lazy=True).table
         if is_dask(data):
             from phistat._backends.dask.summary import sum_dask_rows
 

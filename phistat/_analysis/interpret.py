@@ -20,15 +20,20 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def correlations(fit: Fit) -> Floats:
-    """Return each variable's correlation with each kept score, under the fitted covariance.
+    """Return each variable's correlation with each kept score, over the retained rows."""
+    along = fit.estimate.spectrum.score_covariance[:, : fit.kept]
+    variances = np.outer(np.maximum(fit.estimate.variances, 0), np.diag(along))
+    return np.clip(_ratio(fit.axes @ along, np.sqrt(variances)), -1, 1)
 
-    A φ-mean's scores are only nearly uncorrelated, so the rows' own correlations would count
-    some variance twice.
+
+def communalities(fit: Fit, count: int) -> Floats:
+    """Return the share of each variable's variance in the first components, however turned.
+
+    A φ-mean's scores are only nearly uncorrelated, so squared correlations would count some
+    variance twice. These shares are of the fitted covariance.
     """
-    covariances = fit.axes * np.sqrt(fit.eigenvalues)
-    spreads = np.sqrt(squared_norms(covariances))[:, None]
-    varying = np.outer(fit.estimate.variances > 0, fit.eigenvalues[: fit.kept] > 0)
-    return _ratio(covariances[:, : fit.kept], spreads * varying)
+    parts = fit.axes**2 * fit.eigenvalues
+    return _ratio(parts[:, :count].sum(axis=1), parts.sum(axis=1) * (fit.estimate.variances > 0))
 
 
 def row_cos2(fit: Fit, new: Any) -> Any:

@@ -20,20 +20,24 @@ from phistat._preprocessing.layout import as_table
 class Projector:
     """The part of a fit that maps rows. It holds none, so Dask can ship it.
 
-    ``left_over`` is each column's variance off the axes' span.
+    ``left_over`` is each column's variance off the axes' span, and ``spreads`` its standard
+    deviation in the data's units.
     """
 
     center: Floats
     scale: Floats
     axes: Floats
     left_over: Floats
+    spreads: Floats
 
     @classmethod
     def of(cls, fit: Fit, count: int) -> "Projector":
         """Project on the first ``count`` axes."""
         rest = fit.axes[:, count:]
         left_over = np.einsum("ij,ij,j->i", rest, rest, fit.eigenvalues[count:])
-        return cls(fit.estimate.center, fit.estimate.scale, fit.axes[:, :count].copy(), left_over)
+        found = fit.estimate
+        spreads = np.sqrt(np.maximum(found.variances, 0)) * found.scale
+        return cls(found.center, found.scale, fit.axes[:, :count].copy(), left_over, spreads)
 
     def standardise(self, rows: Floats) -> Floats:
         """Centre and scale."""
@@ -46,12 +50,13 @@ class Projector:
             scores[piece] = self.standardise(rows[piece]) @ self.axes
         return scores
 
-    def split(self, batch: Batch) -> tuple[Floats, Floats]:
+    def split(self, batch: Batch, shifts: Floats | None = None) -> tuple[Floats, Floats]:
         """Return the scores and the squared distances from the axes' span.
 
-        A filled cell lies too near the span, so it counts with its column's average.
+        A filled cell lies too near the span, so it counts with its column's average. ``shifts``
+        are taken off the rows first.
         """
-        rows, gaps = batch.values, batch.gaps
+        rows, gaps = batch.values if shifts is None else batch.values - shifts, batch.gaps
         scores, residuals = self.scores(rows), np.empty(len(rows))
         for piece in pieces(rows.shape, at_least=256):
             offsets = self.standardise(rows[piece]) - scores[piece] @ self.axes.T

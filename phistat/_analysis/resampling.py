@@ -17,6 +17,13 @@ def keeps_its_size(rows: MemoryRows) -> bool:
 def resample_rows(rows: MemoryRows, rng: np.random.Generator) -> Copies:
     """Return a resample of the clusters, of stretches of time, or of the rows."""
     table, units = rows.table, rows.dependent
+    if isinstance(units, Clustered) and units.repeats is not None:
+        counts = units.repeats.copy()
+        for members in (m for stack in group_stacks(units.strata) for m in stack):
+            total = counts[members].sum()
+            counts[members] = rng.multinomial(int(total), counts[members] / total)
+        counts = counts[units.codes]
+        return table.copies(np.flatnonzero(counts), counts[counts > 0])
     if units is not None:
         if isinstance(units, Clustered):
             drawn = _within_groups(units.count, units.strata, rng)

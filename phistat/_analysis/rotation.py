@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from statsmodels.multivariate.factor_rotation import rotate_factors
+from scipy import optimize
 
-from phistat._analysis.interpret import correlations as with_scores
 from phistat._analysis.projection import Projector, tabulate
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.labelled import by_variable
 from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
 from phistat._preprocessing.batch import Batch
 from phistat._utils.checks import flag, one_of, real_number, warn
-from phistat.errors import ArgumentError, UsageWarning
+from phistat.errors import ArgumentError, ConvergenceWarning, UsageWarning
+
+_MOST_STEPS, _TOLERANCE = 20_000, 1e-9
 
 
 class Rotation(NamedTuple):
@@ -61,11 +62,9 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: flo
     loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count])
     unitless = loadings / np.abs(loadings).max()
     try:
-        # statsmodels takes the logarithm of a gradient, which may be zero.
-        with np.errstate(divide="ignore"):
-            turn = _varimax(unitless, normalize)
-            if method == "oblimin" and count > 1:
-                turn = turn @ _oblimin(unitless @ turn, normalize)
+        turn = _varimax(unitless, normalize)
+        if method == "oblimin" and count > 1:
+            turn = turn @ _oblimin(unitless @ turn, normalize)
         if method == "promax":
             turn = turn @ _promax(unitless @ turn, power)
         correlations = np.linalg.inv(turn.T @ turn)
@@ -86,11 +85,6 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: flo
     )
 
 
-def communalities(fit: Fit, count: int) -> Floats:
-    """Return the share of each variable's variance in the first components, however turned."""
-    return (with_scores(fit)[:, :count] ** 2).sum(axis=1)
-
-
 def simple_order(loadings: Floats) -> Integers:
     """Order variables by the component on which they load most, then by that loading's size."""
     sizes = np.abs(loadings)
@@ -99,23 +93,60 @@ def simple_order(loadings: Floats) -> Integers:
 
 def _prepared(loadings: Floats, normalize: bool) -> Floats:
     if normalize:
-        # Kaiser's normalisation, which statsmodels leaves to the caller.
+        # Kaiser's normalisation.
         lengths = np.sqrt(squared_norms(loadings))
         loadings = loadings / np.where(lengths > 1e-10, lengths, np.inf)[:, None]
-    # statsmodels' tolerance is absolute, so keep the criterion's size free of p.
+    # The tolerances are absolute, so keep the criterion's size free of p.
     return loadings / len(loadings) ** 0.25
 
 
 def _varimax(loadings: Floats, normalize: bool) -> Floats:
-    if loadings.shape[1] == 1:
-        return np.eye(1)
-    return rotate_factors(_prepared(loadings, normalize), "varimax", tol=1e-7, max_tries=2000)[1]
+    """Iterate as R's varimax does. statsmodels' forms a p×p matrix, and fails in silence."""
+    loadings, turn = _prepared(loadings, normalize), np.eye(loadings.shape[1])
+    for _ in range(_MOST_STEPS):
+        turned = loadings @ turn
+        gradient = loadings.T @ (turned * (turned**2 - (turned**2).mean(axis=0)))
+        along = turn.T @ gradient
+        if np.abs(along - along.T).max() <= _TOLERANCE * np.abs(along).max() + 1e-14:
+            return turn
+        # Leaning toward the last turn keeps the steps from swinging between two.
+        left, _, right = np.linalg.svd(gradient + np.abs(along).max() * turn)
+        turn = left @ right
+    _warn_unsettled("varimax")
+    return turn
 
 
 def _oblimin(varimax: Floats, normalize: bool) -> Floats:
-    """Return direct oblimin with γ = 0. statsmodels gives the transposed inverse of the turn."""
-    found = rotate_factors(_prepared(varimax, normalize), "quartimin", tol=1e-7, max_tries=5000)[1]
-    return np.linalg.inv(found).T
+    """Return direct oblimin with γ = 0, by a quasi-Newton search over the oblique axes."""
+    loadings, count = _prepared(varimax, normalize), varimax.shape[1]
+
+    def turn_of(axes: Floats) -> Floats:
+        return np.linalg.inv(axes / np.sqrt(squared_norms(axes.T))).T
+
+    def log_criterion(flat: Floats) -> tuple[float, Floats]:
+        axes = flat.reshape(count, count)
+        turn, lengths = turn_of(axes), np.sqrt(squared_norms(axes.T))
+        pattern = loadings @ turn
+        others = squared_norms(pattern)[:, None] - pattern**2
+        value = float((pattern**2 * others).sum()) / 4 + 1e-14
+        gradient = -turn @ (pattern * others).T @ pattern
+        gradient -= axes / lengths * (axes / lengths * gradient).sum(axis=0)
+        return np.log(value), (gradient / lengths).ravel() / value
+
+    options = {"maxiter": _MOST_STEPS, "maxfun": 10 * _MOST_STEPS, "ftol": 0, "gtol": _TOLERANCE}
+    start = np.eye(count).ravel()
+    found = optimize.minimize(log_criterion, start, jac=True, method="L-BFGS-B", options=options)
+    if found.nit >= _MOST_STEPS:
+        _warn_unsettled("oblimin")
+    return turn_of(found.x.reshape(count, count))
+
+
+def _warn_unsettled(method: str) -> None:
+    warn(
+        f"The {method} rotation did not converge in {_MOST_STEPS:,} steps, so its loadings may be "
+        "off. Rotate fewer components, or fit with standardize=True.",
+        ConvergenceWarning,
+    )
 
 
 def _promax(varimax: Floats, power: float) -> Floats:

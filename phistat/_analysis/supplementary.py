@@ -15,7 +15,7 @@ from phistat._linalg.weights import Weights
 from phistat._preprocessing import misread
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, kind_of
-from phistat._utils.text import label_text
+from phistat._utils.text import label_text, listing
 from phistat.errors import ArgumentError
 
 
@@ -44,7 +44,16 @@ def _columns(fit: Fit, columns: Any, argument: str) -> list[pd.Series]:
         given = columns if isinstance(columns, list) else [columns]
     if not given:
         raise ArgumentError(f"{argument}: the fit left no column out. Pass a DataFrame or Series.")
-    return [column_of(rows, key, argument)[rows.spread(rows.retained, False)] for key in given]
+    found = [column_of(rows, key, argument)[rows.spread(rows.retained, False)] for key in given]
+    if len(found) > 1:
+        found = [c.rename(f"column {j}") if c.name is None else c for j, c in enumerate(found, 1)]
+    names = pd.Index([label_text(column.name) for column in found])
+    if names.has_duplicates:
+        raise ArgumentError(
+            f"{argument} has several called {listing(names[names.duplicated()].unique())}. Give "
+            "each its own name, as with Series.rename()."
+        )
+    return found
 
 
 def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
@@ -103,6 +112,8 @@ def supplementary(fit: Fit, columns: Any) -> pd.DataFrame:
 
 def _pvalues(explained: Floats, fitted: int, nobs: float) -> Floats:
     """Return the F test of a share of the variance, explained with this many parameters."""
+    if fitted < 1 or nobs - fitted - 1 < 0.5:
+        return np.full(len(explained), np.nan)
     return special.betainc((nobs - fitted - 1) / 2, fitted / 2, np.clip(1 - explained, 0, 1))
 
 
@@ -110,10 +121,12 @@ def _tests(found: Placed) -> Iterator[tuple[str, str, Floats, Floats]]:
     if found.levels is None:
         yield "", "correlation", found.values[0], _pvalues(found.explained, 1, found.nobs)
         return
-    yield "", "R2", found.explained, _pvalues(found.explained, len(found.levels) - 1, found.nobs)
+    overall = _pvalues(found.explained, len(found.levels) - 1, found.nobs)
+    yield "", "R2", found.explained, overall
     effects = found.values - found.values.sum(axis=0) / max(len(found.levels), 1)
     for level, effect, correlations in zip(found.levels, effects, found.correlations, strict=True):
-        yield level, "effect", effect, _pvalues(correlations**2, 1, found.nobs)
+        pvalues = _pvalues(correlations**2, 1, found.nobs)
+        yield level, "effect", effect, np.where(np.isnan(overall), np.nan, pvalues)
 
 
 def supplementary_tests(fit: Fit, columns: Any) -> pd.DataFrame:

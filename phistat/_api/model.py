@@ -12,7 +12,7 @@ from phistat._fit.options import Method, Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
-from phistat._preprocessing.containers import has_column_names, is_dask
+from phistat._preprocessing.containers import container_of, has_column_names, is_dask
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
@@ -79,6 +79,8 @@ class PhiPCA:
         roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
         context = caller_context() if context is None else context
         self._advice = advice_of(data)
+        # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
+        self._from_xarray = container_of(data) in ("DataArray", "Dataset")
         self._named = has_column_names(data) or dim is not None
         lazy = groups is None and not cellwise and self._options.cov_type in ("empirical", "normal")
         with advice_for(self._advice), borrowed_threads():
@@ -138,7 +140,7 @@ class PhiPCA:
             from phistat._backends.dask.gather import gather_dask
 
             with advice_for(self._advice):
-                gathered = gather_dask(self._data, chosen)
+                gathered = gather_dask(self._data, chosen, self._from_xarray)
         layout = replace(gathered.layout, grid=self._grid, named=self._named)
         notes = (*self._notes, *gathered.notes)
         fit = assemble(replace(gathered, layout=layout, notes=notes), chosen)

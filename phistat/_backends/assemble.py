@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._backends.dependence import assess, clear_autocorrelation
+from phistat._backends.dependence import assess, clear_autocorrelation, without_labels
 from phistat._backends.gathered import Gathered, Imputed
+from phistat._backends.grouped_weights import bias_within_groups
 from phistat._backends.traits import MANY_SET_ASIDE, mostly_for_one_cell, row_traits
 from phistat._core.estimate import Estimate, estimate
 from phistat._fit.counts import Counts
@@ -23,8 +24,6 @@ from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_data, on_rows
 from phistat._utils.checks import warn
 from phistat.errors import ConvergenceWarning
-
-_CELLS_NAMED = 3
 
 
 def assemble(gathered: Gathered, options: Options) -> Fit:
@@ -44,11 +43,14 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
         notes += _cell_notes(gathered.imputed, gathered.nobs, at_hand)
     dependence = Dependence()
     if isinstance(rows, MemoryRows):
+        if bias := bias_within_groups(rows, found):
+            notes.append(on_rows.weights_within_groups(bias))
         units, dependence = assess(rows, found)
         rows = replace(rows, dependent=units)
     elif gathered.neighbours is not None and at_hand is not None:
+        neighbours = without_labels(gathered.neighbours, at_hand.table, found)
         dependence = Dependence(
-            autocorrelation=clear_autocorrelation(gathered.neighbours, None, found),
+            autocorrelation=clear_autocorrelation(neighbours, None, found),
             timed=times_of(at_hand.table.index) is not None,
         )
     return Fit(
@@ -64,6 +66,7 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
         rows=rows,
         imputer=None if at_hand is None else at_hand.imputer,
         dependence=dependence,
+        groups=None if at_hand is None else at_hand.group_means(),
     )
 
 
@@ -113,6 +116,4 @@ def _cell_notes(imputed: Imputed, nobs: int, rows: MemoryRows) -> Iterator[Note]
         if groups := int(lacking.any(axis=1).sum()):
             yield on_data.unobserved_in_groups(variables[lacking.any(axis=0)], groups)
     if _is_cellwise(rows) and rows.bad is not None:
-        places, columns = np.divmod(np.flatnonzero(rows.bad)[:_CELLS_NAMED], len(variables))
-        first = list(zip(table.index[table.used][places], variables[columns], strict=True))
-        yield on_data.bad_cells(_by_column(rows.bad.sum(axis=0), variables), cells, first)
+        yield on_data.bad_cells(_by_column(rows.bad.sum(axis=0), variables), cells)

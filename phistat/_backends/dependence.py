@@ -9,6 +9,7 @@ from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.weights import Weights
+from phistat._preprocessing.table import Table
 
 # The leading components stand for all, and this many neighbouring rows for the table.
 _COMPONENTS, ROWS_IN_ORDER = 3, 2000
@@ -52,6 +53,15 @@ def clear_autocorrelation(values: Floats, codes: Integers | None, found: Estimat
     return float(clear[np.abs(clear).argmax()]) if len(clear) else 0.0
 
 
+def without_labels(values: Floats, table: Table, found: Estimate) -> Floats:
+    """Put the columns that look like labels at their centre, since an ID counts up by design."""
+    notes = [note for note in table.notes if note.code == "looks_like_label"]
+    labels = {name for note in notes for name in note.facts["columns"]}
+    if not labels:
+        return values
+    return np.where([name in labels for name in table.layout.variables], found.center, values)
+
+
 def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
     """Look for dependence in the order of the rows, and of their times."""
     table, places = rows.table, np.flatnonzero(rows.retained)
@@ -61,7 +71,9 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
     correlations = [
         clear_autocorrelation(
-            rows.scored(order), None if table.codes is None else table.codes[order], found
+            without_labels(rows.scored(order), table, found),
+            None if table.codes is None else table.codes[order],
+            found,
         )
         for order in orders
     ]
@@ -87,11 +99,21 @@ def _design_effect(scores: Floats, weights: Weights, sandwich: Clustered | Seria
 
 def _cluster_count(weights: Weights, clusters: Clustered, effect: float) -> float:
     """Return how many equal clusters would give a variance as precisely."""
+    if clusters.repeats is not None:
+        return float(clusters.repeats.sum() - clusters.strata.max() - 1)
     apart = np.bincount(clusters.codes, weights.values * weights.unit_weights).astype(float)
     together = np.bincount(clusters.codes, weights.values) ** 2
     share = min((effect - 1) / max(together.sum() / apart.sum() - 1, 1e-9), 1)
     free = 1 - (clusters.strata.max() + 1) / clusters.count
     return _satterthwaite(apart + share * (together - apart)) * free
+
+
+def _unit_count(sandwich: Clustered | Serial) -> int:
+    """Count the periods, or the clusters that hold a row."""
+    if isinstance(sandwich, Serial):
+        return sandwich.count
+    repeats = sandwich.repeats
+    return len(np.unique(sandwich.codes)) if repeats is None else round(repeats.sum())
 
 
 def assess(rows: MemoryRows, found: Estimate) -> tuple[Clustered | Serial | None, Dependence]:
@@ -117,4 +139,4 @@ def assess(rows: MemoryRows, found: Estimate) -> tuple[Clustered | Serial | None
         units, lags = _cluster_count(weights, fitted, effect), 0
         strata = int(fitted.strata.max()) + 1
     dof = 1 / (1 / units + _SQUARES_NOISE * effect / (found.dof + 1))
-    return sandwich, Dependence(sandwich.count, strata, lags, max(dof, 1.0))
+    return sandwich, Dependence(_unit_count(sandwich), strata, lags, max(dof, 1.0))

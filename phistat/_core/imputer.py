@@ -87,16 +87,19 @@ class Imputer:
         model, stretch, _ = fit_exactly(data, self.model, full, lambda: None, _RESAMPLE_TOLERANCE)
         return replace(self, model=model, stretch=stretch)
 
-    def nearest_groups(self, rows: Floats) -> Integers:
-        """Return the group whose centre is nearest to each row's observed cells."""
-        variances = self.model.gaussian.variances
-        weights = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
-        least, codes = np.full(len(rows), np.inf), np.zeros(len(rows), dtype=int)
-        for code, center in enumerate(self.model.centers):
-            distances = np.nan_to_num(np.abs(rows - center)) @ weights
-            codes[distances < least] = code
-            least = np.minimum(least, distances)
-        return codes
+
+def nearest_groups(
+    rows: Floats, codes: Integers | None, centers: Floats, spreads: Floats
+) -> Integers:
+    """Return the rows' groups. Where that is unknown, take the nearest to the observed cells."""
+    codes = np.full(len(rows), -1) if codes is None else codes.copy()
+    unknown, weights = np.flatnonzero(codes < 0), 1 / np.where(spreads > 0, spreads, np.inf)
+    rows, least = rows[unknown], np.full(len(unknown), np.inf)
+    for code, center in enumerate(centers if len(unknown) else []):
+        distances = np.nan_to_num(np.abs(rows - center)) @ weights
+        codes[unknown[distances < least]] = code
+        least = np.minimum(least, distances)
+    return codes
 
 
 class EMFit(NamedTuple):

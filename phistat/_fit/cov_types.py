@@ -81,39 +81,53 @@ def times_of(index: pd.Index) -> pd.Index | None:
 
 
 def _label_codes(table: Table, name: str, key: Any) -> tuple[Integers, pd.Index]:
+    """Return a code for every row's label, with -1 where an unused row has none."""
     argument = f"cov_kwds[{name!r}]"
     if names_a_column(table.layout.variables, key):
         raise ArgumentError(
             f"{argument}={key!r} is one of the analysed variables. Give cov_kwds to PhiPCA(), "
             "which then leaves that column out."
         )
-    labels = role_values(table.side, argument, key)[table.used]
-    if labels.hasnans:
+    every = role_values(table.side, argument, key)
+    if (labels := every[table.used]).hasnans:
         raise DataError(
             f"{argument} has {counted(int(labels.isna().sum()), 'missing label')} (first in row "
             f"{listing(labels.index[labels.isna()][:1])}). Fill them in, or drop those rows."
         )
-    return pd.factorize(labels)
+    return pd.factorize(every)
 
 
 def _read_clusters(table: Table, keywords: Mapping[str, Any]) -> Clustered:
-    """Return the used rows' clusters. A label that recurs in another stratum is another cluster."""
-    nobs = len(table.values)
+    """Return the used rows' clusters. A label that recurs in another stratum is another cluster.
+
+    Rows with a sampling weight of zero stay in the design, as a subpopulation needs.
+    """
+    nrows, used = len(table.used), table.used
     codes: Integers
-    codes, strata, names = np.arange(nobs), np.zeros(nobs, dtype=int), None
+    codes, strata, names = np.arange(nrows), np.zeros(nrows, dtype=int), None
     if "groups" in keywords:
         codes = _label_codes(table, "groups", keywords["groups"])[0]
     if "strata" in keywords:
         strata, names = _label_codes(table, "strata", keywords["strata"])
-    pairs, nested = np.unique(strata * nobs + codes, return_inverse=True)
-    if (lonely := np.bincount(pairs // nobs) < 2).any():
+    sampled = used if table.weightless is None or table.frequency else used | table.weightless
+    sampled = sampled & (codes >= 0) & np.isin(strata, strata[used])
+    pairs, nested = np.unique((strata * nrows + codes)[sampled], return_inverse=True)
+    present, cluster_strata = np.unique(pairs // nrows, return_inverse=True)
+    nested, repeats = nested[used[sampled]], None
+    if table.frequency and "groups" not in keywords:
+        # Each of the observations that a row counts is then a cluster of its own.
+        repeats = np.bincount(nested, table.weights).astype(float)
+    lonely = np.bincount(cluster_strata, repeats) < 2
+    if names is not None and lonely.any():
+        raise DataError(
+            f"cov_kwds['strata']: stratum {listing(names[present[lonely]])} has one cluster, and "
+            "its variance needs 2. Merge it with a similar stratum."
+        )
+    if np.ptp(nested) == 0:
         raise DataError(
             "cov_kwds['groups'] has one cluster, and standard errors need several. Check it."
-            if names is None
-            else f"cov_kwds['strata']: stratum {listing(names[lonely])} has one cluster, and its "
-            "variance needs 2. Merge it with a similar stratum."
         )
-    return Clustered(nested, len(pairs), pairs // nobs)
+    return Clustered(nested, len(pairs), cluster_strata, repeats)
 
 
 def _read_periods(table: Table, keywords: Mapping[str, Any]) -> Serial:

@@ -31,6 +31,7 @@ class Fit:
 
     ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
     computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
+    ``groups`` has the mean of each group's retained rows, if the fit has groups.
     ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
     """
 
@@ -47,6 +48,7 @@ class Fit:
     stored: dict[str, Floats] | None = None
     imputer: Imputer | None = None
     dependence: Dependence = field(default_factory=Dependence)
+    groups: Floats | None = None
     apart_notes: tuple[Note, ...] | None = None
 
     @property
@@ -125,8 +127,8 @@ class Fit:
 
     def require_memory_rows(self, purpose: str) -> MemoryRows:
         """Return the rows, which must be in memory."""
-        rows = self.require_rows(purpose)
-        if not isinstance(rows, MemoryRows):
+        rows = self.require_rows(purpose).in_memory()
+        if rows is None:
             raise RowsUnavailableError(
                 f"{purpose} needs the fitted rows in memory, and these are on Dask. Fit a sample "
                 "for it, such as data.sample(frac=0.01).compute()."

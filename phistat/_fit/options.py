@@ -8,12 +8,12 @@ from phistat._core.config import Aggregation, Config, RidgeRule
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._fit.cov_types import checked_cov_kwds, checked_cov_type
 from phistat._linalg.partition import default_block_count, default_repeats
+from phistat._preprocessing.limits import require_within_limit
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
 from phistat._utils.text import counted
-from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
+from phistat.errors import ArgumentError, DataError, InputTypeError
 
 NAMED_POWERS = {"hm": -1.0, "gm": 0.0, "am": 1.0}
-MAX_ORDER = 10_000
 
 
 @dataclass(frozen=True)
@@ -149,11 +149,7 @@ class Options:
                 f"The data has {counted(nobs, 'complete row')}, and a covariance needs at least 2."
             )
         order = min(nobs, nvar)
-        if order > MAX_ORDER:
-            raise SizeLimitError(
-                f"The data is {nobs:,} x {nvar:,}, and its smaller side may be at most "
-                f"{MAX_ORDER:,}. Select fewer columns, or sample the rows."
-            )
+        require_within_limit(nobs, nvar)
         if self.ncomp is not None and self.ncomp > order:
             raise ArgumentError(
                 f"ncomp={self.ncomp} is too large: {counted(nobs, 'row')} and "

@@ -14,7 +14,7 @@ from phistat._fit.sandwich import Clustered, Independent, Sandwich, Serial
 from phistat._impute.information import Information
 from phistat._impute.model import MaskedRows
 from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.moments import center_groups
+from phistat._linalg.moments import center_groups, group_means
 from phistat._linalg.partition import first_partition
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Copies, Weights
@@ -58,6 +58,9 @@ class Rows(Protocol):
     def at_hand(self) -> "MemoryRows":
         """Return all the rows if they are in memory, or else a random sample."""
 
+    def in_memory(self) -> "MemoryRows | None":
+        """Return all the rows, if they are in memory or may be loaded."""
+
 
 @dataclass(frozen=True)
 class MemoryRows:
@@ -100,6 +103,8 @@ class MemoryRows:
             if self.imputer is None:
                 raw[np.isnan(raw).any(axis=1)] = np.nan
         codes = None if table.codes is None else self.spread(table.codes, -1)
+        if codes is not None and table.unused_codes is not None:
+            codes[~table.used] = table.unused_codes
         if self.bad is None or table.weightless is not None:
             return Batch(raw, self.imputer, codes)
         return Batch(raw, self.imputer, codes, self.spread(self.bad, False))
@@ -158,6 +163,15 @@ class MemoryRows:
             self.retained if self.table.codes is None else self.retained & (self._group_sizes > 1)
         )
 
+    def group_means(self) -> Floats | None:
+        """Return the mean of each group's retained rows, or of all its rows if none is retained."""
+        table = self.table
+        if table.codes is None:
+            return None
+        chosen = self.retained | (np.bincount(table.codes, self.retained) == 0)[table.codes]
+        weights = chosen if table.weights is None else chosen * table.weights
+        return group_means(self.batch.values, table.codes, weights)
+
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`. With groups, each row is centred on its own group."""
         rows, table = self.completed(2), self.table
@@ -200,6 +214,10 @@ class MemoryRows:
         return pd.Series(blocks, table.index.copy(), name="block")
 
     def at_hand(self) -> "MemoryRows":
+        """See `Rows`."""
+        return self
+
+    def in_memory(self) -> "MemoryRows":
         """See `Rows`."""
         return self
 

@@ -111,18 +111,23 @@ class _ByUnit:
 
 @dataclass(frozen=True)
 class Clustered(_ByUnit):
-    """Independent clusters, drawn within ``strata``, which has a code for each cluster."""
+    """Independent clusters, drawn within ``strata``, which has a code for each cluster.
+
+    A cluster may have no row, as in a subpopulation. With ``repeats``, each stands for that many.
+    """
 
     strata: Integers
+    repeats: Floats | None = None
 
     def finish(self, total: _Pieces, diagonal: bool) -> Floats:
         """See `Sandwich`."""
         totals = self._totals(total).T
-        sizes = np.bincount(self.strata)
+        repeats = np.ones(self.count) if self.repeats is None else self.repeats
+        sizes = np.bincount(self.strata, repeats)
         sums = np.zeros((len(sizes), totals.shape[1]))
         np.add.at(sums, self.strata, totals)
-        totals = totals - (sums / sizes[:, None])[self.strata]
-        return _gram(totals.T * np.sqrt(sizes / (sizes - 1))[self.strata], diagonal)
+        deviations = totals / repeats[:, None] - (sums / sizes[:, None])[self.strata]
+        return _gram(deviations.T * np.sqrt(repeats * (sizes / (sizes - 1))[self.strata]), diagonal)
 
 
 @dataclass(frozen=True)

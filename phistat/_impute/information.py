@@ -17,8 +17,9 @@ from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.threads import pieces
 
-# What the data says nothing of gets a vast standard error, and not a singular matrix.
-_LEAST_INFORMATION = 1e-9
+# The data says nothing of a direction with much less than this share of the information, such as
+# a covariance with the rounding error of a redundant column. EM leaves it where it starts.
+_LEAST_INFORMATION = 1e-6
 
 
 def _filled(model: ImputationModel, data: MaskedRows) -> tuple[Floats, Floats]:
@@ -98,7 +99,9 @@ class Information:
 
     def solve(self, packed: Floats) -> Floats:
         """Carry packed functions of the fixed point back to functions of one step."""
-        return linalg.lu_solve(self._factors, packed, trans=1)
+        # With A = I - J, this is A(A + ε)⁻²: the inverse, but zero where A is.
+        once = linalg.lu_solve(self._factors, packed, trans=1)
+        return once - _LEAST_INFORMATION * linalg.lu_solve(self._factors, once, trans=1)
 
     def weights(self, solved: Floats) -> Floats:
         """Return what packed functions multiply `second_moments` by."""

@@ -58,6 +58,8 @@ def covariances(fit: Fit, forms: Sequence[Floats]) -> list[Floats]:
         return [own.T @ each + each.T @ own for own, each in zip(packed, solved, strict=True)]
     maps, sandwich = [information.weights(each) for each in solved], rows.sandwich()
     sums = rows.sum_masked(partial(_terms, model=fit.imputer.model, maps=maps, sandwich=sandwich))
-    # Centring on groups takes variance from the rows.
-    loss = (len(fit.imputer.model.centers) - 1) / fit.effective_rows
+    # Centring on groups takes variance from the rows: one from each group's observed pairs.
+    means = len(fit.imputer.model.centers) - 1
+    observed = (fit.effective_rows + means) * fit.paired_share
+    loss = means / max(observed - means, fit.effective_rows / 2)
     return [sandwich.finish(total, False) * (1 + loss) ** 2 for total in sums]

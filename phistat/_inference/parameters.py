@@ -125,6 +125,13 @@ def _share_interval(shares: Floats, half_width: Floats) -> Floats:
     return np.where((shares >= 1 - 1e-12) & ~np.isnan(half_width), 1.0, limits)
 
 
+def debiased_cumulative(std_errors: StandardErrors) -> Floats:
+    """Return the cumulative shares about which their intervals lie."""
+    found = std_errors.spectrum
+    cumulative = np.minimum(np.cumsum(std_errors.fit.shares), 1)
+    return cumulative - found["shrinkage"] * found["cumulative_bias"]
+
+
 def variance_table(std_errors: StandardErrors, alpha: float) -> pd.DataFrame:
     """Return the kept eigenvalues and shares, with their intervals."""
     fit, errors = std_errors.fit, std_errors.spectrum
@@ -138,7 +145,7 @@ def variance_table(std_errors: StandardErrors, alpha: float) -> pd.DataFrame:
     table["cumulative"] = np.minimum(np.cumsum(fit.shares), 1)
     bias, shrinkages = errors["cumulative_bias"], errors["shrinkage"]
     lower, upper = _share_interval(
-        table["cumulative"] - shrinkages * bias, quantile * errors["cumulative_se"]
+        debiased_cumulative(std_errors), quantile * errors["cumulative_se"]
     )
     if std_errors.allows_for_ties:
         lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * (std_errors.tie_pvalues > TIE_LEVEL)

@@ -215,6 +215,9 @@ class StandardErrors:
         """
         fit = self.fit
         shift = fit.axes[:, component] - fit.axes @ self._own_pca[1][:, component]
+        if fit.groups is not None and fit.paired_share < 1:
+            # That excess is then lost information, and fixed blocks add their noise on top.
+            return shift
         products = fit.eigenvalues[component] * fit.eigenvalues
         gaussian = (Basis.of(fit).loading_map(component) ** 2 @ products).sum()
         counted = max(limit_variances.sum() - gaussian, 0) / fit.effective_rows

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.apart import rows_apart
-from phistat._analysis.outliers import every_cutoff
+from phistat._analysis.outliers import fitted_checksum, fitted_cutoffs, new_row_cutoffs
 from phistat._core.config import Aggregation, Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
@@ -46,7 +46,10 @@ _NAMES = {key: name for name, key in _FILE_KEYS.items()}
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
     "orthogonal_cutoffs": ("ncomp",),
+    "checksum": ("checksum_part",),
     "score_cutoffs": ("ncomp",),
+    "new_orthogonal_cutoffs": ("ncomp",),
+    "new_score_cutoffs": ("ncomp",),
 }
 
 
@@ -61,9 +64,14 @@ def _from_rows(std_errors: StandardErrors) -> dict[str, Floats]:
         return fit.stored or {}
     cost = fit.counts.nobs * len(fit.axes) * len(fit.eigenvalues)
     count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
+    fitted, new = fitted_cutoffs(fit, fit.kept), new_row_cutoffs(fit)
     return std_errors.spectrum | {
         "loadings_se": std_errors.loadings_se(range(count)),
-        **every_cutoff(fit),
+        "checksum": fitted_checksum(fit),
+        "score_cutoffs": fitted.score,
+        "orthogonal_cutoffs": fitted.orthogonal,
+        "new_score_cutoffs": new.score,
+        "new_orthogonal_cutoffs": new.orthogonal,
     }
 
 
@@ -75,6 +83,7 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         "side": [labels.encode_column(column) for _, column in table.side.items()],
         "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
         "frequency": table.frequency,
+        "exact": [[labels.encode(k), labels.encode_column(v)] for k, v in table.exact.items()],
         "seed": labels.encode(rows.seed.entropy),
         "columns": None if table.dtypes is None else labels.encode_index(table.dtypes.index),
         "dtypes": None if table.dtypes is None else [str(dtype) for dtype in table.dtypes],
@@ -86,10 +95,14 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     }
     if table.codes is not None:
         arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
+    if table.unused_codes is not None and len(table.unused_codes):
+        arrays["dropped_group_codes"] = (("dropped_row",), table.unused_codes.astype(np.int32))
     if rows.dependent is not None:
         arrays["unit_codes"] = (("complete_row",), rows.dependent.codes.astype(np.int32))
     if isinstance(rows.dependent, Clustered):
         arrays["stratum_codes"] = (("cluster",), rows.dependent.strata.astype(np.int32))
+        if rows.dependent.repeats is not None:
+            arrays["cluster_repeats"] = (("cluster",), rows.dependent.repeats)
     if table.weights is not None:
         arrays["weights"] = (("complete_row",), table.weights)
     if table.weightless is not None:
@@ -126,6 +139,7 @@ def _decode_rows(
     table = replace(
         Table(arrays["rows"], index, complete, side, layout, (), codes, groups),
         unused=arrays.get("dropped_rows"),
+        unused_codes=arrays.get("dropped_group_codes"),
         weights=arrays.get("weights"),
         frequency=header["frequency"],
         weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
@@ -134,14 +148,20 @@ def _decode_rows(
     if imputer is None:
         return MemoryRows(table, retained, config, seed)
     dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
-    table = replace(table, dtypes=dtypes)
+    exact = {labels.decode(k): labels.decode_column(v) for k, v in header.get("exact", [])}
+    table = replace(table, dtypes=dtypes, exact=exact)
     bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
     return MemoryRows(table, retained, config, seed, imputer, bad, modelled)
 
 
 def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clustered | Serial:
     if "stratum_codes" in arrays:
-        return Clustered(arrays["unit_codes"], dependence.units, arrays["stratum_codes"])
+        return Clustered(
+            arrays["unit_codes"],
+            len(strata := arrays["stratum_codes"]),
+            strata,
+            arrays.get("cluster_repeats"),
+        )
     return Serial(arrays["unit_codes"], dependence.units, dependence.maxlags)
 
 
@@ -168,7 +188,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "blocking": fit.blocking,
         "tally": _renamed(vars(fit.counts), _FILE_KEYS) | {"traits": str(fit.counts.traits or "")},
         "dependence": asdict(fit.dependence),
-        "notes": [str(note) for note in fit.notes],
+        "notes": list(map(str, fit.notes)),
         "apart_note": " ".join(map(str, rows_apart(fit))),
         "uncorrected": isinstance(std_errors, Format1StandardErrors),
         "variables": labels.encode_index(layout.variables),
@@ -186,6 +206,8 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "scale": (("variable",), found.scale),
         "variances": (("variable",), found.variances),
     }
+    if fit.groups is not None:
+        arrays["group_means"] = (("group", "variable"), fit.groups)
     if found.ridges is not None:
         arrays["ridges"] = (("component",), found.ridges)
     if fit.imputer is not None:
@@ -274,6 +296,7 @@ def load_fit(
             stored=_renamed(stored, _NAMES) or None,
             imputer=imputer,
             dependence=dependence,
+            groups=rows.group_means() if rows else arrays.get("group_means"),
             apart_notes=(saved(header["apart_note"]),) if header["apart_note"] else (),
         )
         return Format1StandardErrors(fit) if header["uncorrected"] else StandardErrors(fit)

@@ -134,13 +134,13 @@ def subtract_group_medians(rows: Floats, codes: Integers) -> Floats:
 def center_groups(rows: Floats, codes: Integers, kept: Mask | Floats) -> Floats:
     """Return a copy of the rows, each less its group's mean. ``kept`` picks or weighs rows."""
     centred = subtract_group_medians(rows, codes)
-    means = _group_means(centred, codes, kept)
+    means = group_means(centred, codes, kept)
     for piece in pieces(rows.shape):
         centred[piece] -= means[codes[piece]]
     return centred
 
 
-def _group_means(rows: Floats, codes: Integers, kept: Mask | Floats) -> Floats:
+def group_means(rows: Floats, codes: Integers, kept: Mask | Floats) -> Floats:
     """Return each group's mean over its kept rows, or zero if it has none."""
     means = np.zeros((codes.max() + 1, rows.shape[1]))
     for stack in _group_batches(codes, rows.shape[1]):

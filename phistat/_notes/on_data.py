@@ -63,6 +63,20 @@ def row_of_totals(label: Any, code: str) -> str:
 
 
 @note
+def symmetric_matrix() -> str:
+    return (
+        "The data is a symmetric matrix, such as one of correlations or covariances, but it was "
+        "analysed as rows of observations, so the results mean nothing. Pass the rows that it came "
+        "from, or decompose the matrix itself with numpy.linalg.eigh."
+    )
+
+
+@note
+def dropped_alone(count: int) -> str:
+    return f"Dropped {counted(count, 'row')} with no other usable row in the same group."
+
+
+@note
 def constant(columns: Sequence[Any]) -> str:
     return f"Constant over the retained rows: {listing(columns)}."
 
@@ -77,10 +91,7 @@ def dominant_column(column: Any, share: float) -> str:
 
 @note
 def gaps_given_numbers(columns: Sequence[Any]) -> str:
-    return (
-        f"Rows that lack {listing(columns)} are kept, as the formula gives them numbers. A "
-        "comparison with a missing value is false."
-    )
+    return f"Rows that lack {listing(columns)} are kept, as the formula gives them numbers."
 
 
 @note
@@ -163,11 +174,11 @@ def unobserved_in_groups(columns: Sequence[Any], groups: int) -> str:
 
 
 @note
-def bad_cells(by_column: Mapping[Any, int], cells: int, first: Sequence[tuple[Any, Any]]) -> str:
+def bad_cells(by_column: Mapping[Any, int], cells: int) -> str:
+    # It names no row, since a file that was saved without rows holds its text.
     if not by_column:
         return "No cell was found to be bad."
-    places = ", ".join(f"{listing([column])} in row {listing([row])}" for row, column in first)
     return (
         f"Found {counted(sum(by_column.values()), 'bad cell')} {_cell_counts(by_column, cells)}, "
-        f"and fitted without them. The first: {places}. See cell_outliers() and plot_cells()."
+        "and fitted without them. See cell_outliers() and plot_cells()."
     )

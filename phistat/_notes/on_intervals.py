@@ -98,8 +98,9 @@ def related_neighbours(autocorrelation: float) -> str:
 def debiased(nvar: int, rows: float) -> str:
     return (
         f"With {_size(nvar, rows)}, noise biases the variances and tilts the axes. Intervals and "
-        "standard errors are for the population: they go with the debiased variances, and with "
-        "the loadings divided by their axis's estimated cosine with the true one."
+        "standard errors are for the population: they go with the debiased variances and "
+        "cumulative shares (deb.), and with the loadings divided by their axis's "
+        "estimated cosine with the true one."
     )
 
 

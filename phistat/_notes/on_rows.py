@@ -179,6 +179,15 @@ def weighted(column: Any, frequency: bool, effective_rows: float, zero_rows: int
 
 
 @note
+def weights_within_groups(bias: float) -> str:
+    return (
+        "The sampling weights depend on the values within groups this small, so PC1's variance is "
+        f"about {abs(bias):.0%} too {'high' if bias > 0 else 'low'}, and its interval may miss. "
+        "Merge the groups into larger ones."
+    )
+
+
+@note
 def sites_set_aside(names: Sequence[Any]) -> str:
     return f"Set aside as far from the other sites: {listing(names)}."
 

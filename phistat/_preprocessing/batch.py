@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._core.imputer import Imputer
+from phistat._core.imputer import Imputer, nearest_groups
 from phistat._impute.model import MaskedRows, masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 
@@ -25,11 +25,10 @@ class Batch:
 
     @cached_property
     def _given(self) -> MaskedRows:
-        codes = None
-        if self.imputer is not None and len(self.imputer.model.centers) > 1:
-            codes = np.full(len(self.raw), -1) if self.codes is None else self.codes.copy()
-            codes[codes < 0] = self.imputer.nearest_groups(self.raw[codes < 0])
-        return masked(self.raw, codes)
+        if self.imputer is None or len((model := self.imputer.model).centers) == 1:
+            return masked(self.raw)
+        spreads = np.sqrt(model.gaussian.variances)
+        return masked(self.raw, nearest_groups(self.raw, self.codes, model.centers, spreads))
 
     @cached_property
     def detected(self) -> tuple[Floats, Mask]:

@@ -81,4 +81,6 @@ def _from_polars(column: Any) -> Any:
         return pd.Series(column.to_list(), dtype=object)
     # NumPy has no integers of 128 bits.
     values = (column.cast(float) if kind.endswith("Int128") else column).to_numpy()
-    return pd.Categorical(values) if kind.startswith(("Categ", "Enum")) else values
+    if kind.startswith("Enum"):
+        return pd.Categorical(values, column.dtype.categories.to_list(), ordered=True)
+    return pd.Categorical(values) if kind.startswith("Categ") else values

@@ -1,5 +1,6 @@
 """xarray: a Dataset of columns is a table, and a field is one with a column for each cell."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from phistat._notes import Note, on_data
+from phistat._preprocessing import limits
 from phistat._utils.checks import warn
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, DataError, DataWarning
@@ -23,12 +25,14 @@ class Grid:
     """``dim`` holds the rows, and ``axes`` label the other dimensions, ``dims``.
 
     ``others`` are the further coordinates along those, such as a curved grid's latitudes.
+    ``name`` is the field's.
     """
 
     dim: Hashable
     axes: tuple[pd.Index, ...]
     others: dict[Hashable, tuple[tuple[Hashable, ...], np.ndarray]]
     dims: tuple[Hashable, ...]
+    name: Hashable = None
 
     @classmethod
     def of(cls, field: xr.DataArray, dim: Hashable) -> "Grid":
@@ -43,7 +47,7 @@ class Grid:
             if coord.dims and dim not in coord.dims and name not in field.xindexes
         }
         named = (a if a.nlevels > 1 else a.rename(name) for a, name in zip(axes, dims, strict=True))
-        return cls(dim, tuple(named), others, tuple(dims))
+        return cls(dim, tuple(named), others, tuple(dims), field.name)
 
     @property
     def cells(self) -> pd.Index:
@@ -112,7 +116,9 @@ def _frame(data: xr.DataArray | xr.Dataset, dim: Hashable, cells: pd.Index | Non
         return pd.DataFrame(
             {name: array.data for name, array in data.compute().items() if array.dims}, index
         )
-    return pd.DataFrame(data.values.reshape(len(index), -1), index, cells, copy=False)
+    return pd.DataFrame(
+        data.values.reshape(len(index), math.prod(data.shape[1:])), index, cells, copy=False
+    )
 
 
 def _table(
@@ -140,6 +146,9 @@ def unfold(data: Any, dim: Hashable | None, lazy: bool) -> Unfolded:
     elif isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "value")
     width = len(data) if grid is None else len(grid.cells)
+    if min(data.sizes[dim], width) > limits.MAX_ORDER and isinstance(data, xr.DataArray):
+        # Cells that are always missing do not count, and one row shows enough that are not.
+        limits.require_within_limit(data.sizes[dim], int(data.isel({dim: 0}).count()))
     if _is_lazy(data) and not (lazy and width <= MOST_LAZY_VARIABLES and _can_stay(data, dim)):
         warn(
             f"The data is on Dask, and its {data.nbytes / 1e6:,.0f} MB were loaded into memory. "
@@ -159,12 +168,26 @@ def unfold(data: Any, dim: Hashable | None, lazy: bool) -> Unfolded:
     return Unfolded(table, tuple(notes), grid)
 
 
+def _fitted_field(new: xr.Dataset, grid: Grid) -> xr.DataArray:
+    """Pick, by name, the variables of a Dataset that the fit was given."""
+    if _FIELDS in grid.dims:
+        wanted = list(grid.axes[grid.dims.index(_FIELDS)])
+    else:
+        wanted = list(new.data_vars) if len(new) == 1 else [grid.name]
+    if lacking := [name for name in wanted if name not in new.data_vars]:
+        raise DataError(
+            f"The new Dataset has the variables {listing(new.data_vars)}, but not the fit's "
+            f"{listing(lacking)}. Rename one, or pass the field itself as a DataArray."
+        )
+    return _as_field(new[wanted])
+
+
 def unfold_like(new: Any, grid: Grid | None) -> Any:
     """Turn new xarray data into a frame, by the fit's grid if it has those dimensions."""
     if not isinstance(new, xr.DataArray | xr.Dataset):
         return new
     if grid is not None and isinstance(new, xr.Dataset) and len(_dims(new)) > 1:
-        new = _as_field(new)
+        new = _fitted_field(new, grid)
     if grid is None or isinstance(new, xr.Dataset) or not set(grid.dims) <= set(new.dims):
         unlabelled = (
             isinstance(new, xr.DataArray) and new.ndim == 2 and new.dims[1] not in new.indexes
@@ -188,5 +211,5 @@ def unfold_like(new: Any, grid: Grid | None) -> Any:
         fitted if name not in new.indexes and len(axis) == len(fitted) else axis
         for name, axis, fitted in zip(grid.dims, own, grid.axes, strict=True)
     ]
-    lazy = _is_lazy(new) and _can_stay(new, rest[0])
+    lazy = new.size > 0 and _is_lazy(new) and _can_stay(new, rest[0])
     return _table(new, rest[0], replace(grid, axes=tuple(axes)).cells, lazy)

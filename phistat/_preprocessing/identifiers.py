@@ -13,9 +13,9 @@ from phistat._preprocessing.schema import Kind, Schema
 
 _ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
 # As R, readr, pandas, polars, Arrow and Dask name one, without their punctuation.
-_COUNTER = re.compile(r"row(names?|id|num(ber)?|nr|no|index)|(index)?level0|nulldaskindex")
+_COUNTER = re.compile(r"row(names?|id|num(ber)?|nr|no|index)|indexlevel0|nulldaskindex")
 # These may also be measurements, so their values must count the rows exactly.
-_MAYBE_COUNTER = re.compile(r"index|idx|rows?|obs|")
+_MAYBE_COUNTER = re.compile(r"level0|index|idx|rows?|obs|")
 _IDENTIFIER = {
     "id",
     "uid",
@@ -49,7 +49,9 @@ def row_counters(
             continue
         values = frame[name].to_numpy(dtype=float, na_value=np.nan)
         if np.isfinite(values).all() and (values == values.round()).all() and len(values) > 2:
-            counts = np.ptp(values) < nrows and len(np.unique(values)) == len(values)
+            # reset_index() leaves level_0, which rises with gaps if rows were filtered out.
+            rises = bare == "level0" and (np.diff(values) > 0).all()
+            counts = rises or (np.ptp(values) < nrows and len(np.unique(values)) == len(values))
             if sure or counts:
                 found.append(name)
     return found

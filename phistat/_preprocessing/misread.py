@@ -13,7 +13,7 @@ from phistat._preprocessing.advice import PANDAS, advice
 from phistat._utils.text import listing, plain, shorten
 from phistat.errors import DataError
 
-_CELLS_INSPECTED = 2000
+_CELLS_INSPECTED, _CORNER = 2000, 200
 _BLANK = r"\s\u00a0\u202f\u2009\u200b\ufeff"
 _DIGITS = (
     rf"(?:\d{{1,3}}(?:[,.'’_{_BLANK}]\d{{2,3}})*[,.'’_{_BLANK}]\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
@@ -222,6 +222,17 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[Note]
     if len(values) > 4 and _ends_in_totals(values):
         found.append(on_data.row_of_totals(index[-1], advice().code("drop_last_row")))
     return found
+
+
+def is_symmetric(values: Floats) -> bool:
+    """Tell a symmetric matrix or its triangle, as printed to a few digits, from rows of data."""
+    if not 3 <= len(values) == values.shape[1]:
+        return False
+    corner = values[:_CORNER, :_CORNER]
+    upper, lower = (each[np.triu_indices(len(corner), 1)] for each in (corner, corner.T))
+    if np.isnan(upper).all() or np.isnan(lower).all():
+        return bool(np.isfinite(np.fmax(upper, lower)).all())
+    return bool(upper.any() and np.allclose(upper, lower, rtol=1e-3, atol=0, equal_nan=True))
 
 
 def _ends_in_totals(values: Floats) -> bool:

@@ -60,7 +60,9 @@ def names_a_column(columns: pd.Index, key: Any) -> bool:
 def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
     """Return one value for each row. A Series is matched by its index."""
     if isinstance(values, xr.DataArray) and values.ndim == 1 and values.dims[0] in values.indexes:
-        values = values.to_series() if values.dims[0] == index.name else values
+        # A frame that only numbers its rows has no labels to match.
+        numbered = isinstance(index, pd.RangeIndex) and values.dims[0] != index.name
+        values = values if numbered else values.to_series()
     if isinstance(values, pd.Series) and not values.index.equals(index):
         if not (values.index.is_unique and index.isin(values.index).all()):
             raise ArgumentError(

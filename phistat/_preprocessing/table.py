@@ -1,7 +1,7 @@
 """Read the data to be fitted into a labelled matrix of its own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from phistat._preprocessing.containers import as_frame, has_column_names
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import identifier_notes, row_counters
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.limits import require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
 from phistat._preprocessing.missing import Missing, MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
@@ -31,7 +32,8 @@ class Table:
     ``index``, ``used`` and ``side`` cover all of the caller's rows. ``side`` holds the columns
     that are not analysed. ``codes`` number the used rows' ``group_labels``. ``weights`` are the
     used rows', and ``weightless`` marks any rows with none. If there are those, or if cells are to
-    be filled, ``unused`` holds the other rows. ``dtypes`` are all columns' types, for filling.
+    be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For filling,
+    ``dtypes`` are all columns' types, and ``exact`` the columns whose integers a float would round.
     """
 
     values: Floats
@@ -43,6 +45,8 @@ class Table:
     codes: Integers | None = None
     group_labels: pd.Index | None = None
     unused: Floats | None = None
+    unused_codes: Integers | None = None
+    exact: Mapping[Any, Any] = field(default_factory=dict)
     dtypes: pd.Series | None = None
     weights: Floats | None = None
     frequency: bool = False
@@ -77,8 +81,11 @@ class Table:
         if self.layout.formula is not None or self.dtypes is None:
             return analysed.set_axis(self.index)
         columns = dict(self.side.reset_index(drop=True).items()) | {
-            name: column.astype(self.dtypes[name]) for name, column in analysed.items()
+            name: column.astype(self.dtypes[name])
+            for name, column in analysed.items()
+            if name not in self.exact
         }
+        columns |= self.exact
         frame = pd.DataFrame({place: columns[name] for place, name in enumerate(self.dtypes.index)})
         return frame.set_axis(self.index).set_axis(self.dtypes.index, axis=1)
 
@@ -158,7 +165,13 @@ def read_table(
     )
     labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)
+    fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
+    require_within_limit(fitted_rows, chosen.shape[1])
     values, complete = to_matrix(chosen)
+    if misread.is_symmetric(values):
+        notes.insert(0, on_data.symmetric_matrix())
+        warn(str(notes[0]), DataWarning)
+    exact = _exact_integers(chosen, values) if missing.fills and layout.formula is None else {}
     used, gap_notes = _usable(values, complete, weightless, labels, layout, missing)
     notes += gap_notes
     if weights is not None:
@@ -176,7 +189,10 @@ def read_table(
     analysed = set(layout.variables)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
     codes, group_labels = (None, None) if labels is None else _encode(labels[used])
-    if missing.fills and labels is not None and labels.name is not None:
+    unused_codes = None
+    if group_labels is not None and labels is not None and unused is not None:
+        unused_codes = group_labels.astype(object).get_indexer(labels[~used].astype(object))
+    if labels is not None and labels.name is not None:
         layout = replace(layout, groups=(labels.name, group_labels))
     index = frame.index.copy(deep=True)
     return Table(
@@ -189,6 +205,8 @@ def read_table(
         codes=codes,
         group_labels=group_labels,
         unused=unused,
+        unused_codes=unused_codes,
+        exact=exact,
         dtypes=frame.dtypes if missing.fills else None,
         weights=weights,
         frequency=roles.frequency,
@@ -197,6 +215,16 @@ def read_table(
             roles.weights, "name", roles.weights if np.isscalar(roles.weights) else None
         ),
     )
+
+
+def _exact_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
+    """Copy the columns of integers that are too large for floats to hold."""
+    whole = [j for j, dtype in enumerate(frame.dtypes) if getattr(dtype, "kind", "") in ("i", "u")]
+    return {
+        frame.columns[j]: frame.iloc[:, j].reset_index(drop=True).copy()
+        for j in whole
+        if (np.abs(values[:, j]) >= 2**53).any()
+    }
 
 
 def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mask | None]:
@@ -225,8 +253,31 @@ def _usable(
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()
         unlabelled["groups" if labels.name is None else labels.name] = count
+    if weightless is not None:
+        _refuse_unweighted_columns(values, missing_counts, layout)
     notes = review(missing_counts, layout, missing, int((~used[asked]).sum()), unlabelled)
-    return used if weightless is None else used & ~weightless, notes
+    used = used if weightless is None else used & ~weightless
+    if labels is not None and (alone := _left_alone(labels, used)).any():
+        notes.append(on_data.dropped_alone(int(alone.sum())))
+        used = used & ~alone
+    return used, notes
+
+
+def _refuse_unweighted_columns(values: Floats, weighted: MissingCounts, layout: Layout) -> None:
+    empty = np.flatnonzero(weighted.gaps == weighted.total)
+    if len(names := layout.variables[empty[~np.isnan(values[:, empty]).all(axis=0)]]):
+        raise DataError(
+            f"Column {listing(names)} has values only in rows with a weight of zero. Drop the "
+            "column, or give those rows weight."
+        )
+
+
+def _left_alone(labels: pd.Series, used: Mask) -> Mask:
+    """Mark the rows whose group has lost all its other rows. They show no variation within it."""
+    codes = pd.factorize(labels)[0] + 1
+    left = np.bincount(codes, used)
+    alone = used & ((left == 1) & (np.bincount(codes) > 1))[codes]
+    return alone & (left > 1).any()
 
 
 def _encode(labels: pd.Series) -> tuple[Integers, pd.Index]:

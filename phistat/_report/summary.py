@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.interpret import communalities
 from phistat._analysis.ordering import Ordering
 from phistat._analysis.refits import has_random_partitions
-from phistat._analysis.rotation import Rotation, communalities, simple_order
+from phistat._analysis.rotation import Rotation, simple_order
 from phistat._analysis.selection import select_ncomp
 from phistat._analysis.stability import Stability
 from phistat._fit.fit import Fit
 from phistat._inference.bias import shrinkage
-from phistat._inference.parameters import variance_table
+from phistat._inference.parameters import debiased_cumulative, variance_table
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_data, on_tables
@@ -88,6 +89,7 @@ def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) ->
         std_errors.sure_subspaces,
     )
     debiased = std_errors.spectrum["shrinkage"][: len(table)].any()
+    table = table.assign(debiased_cumulative=debiased_cumulative(std_errors)[: len(table)])
     second = ("debiased", "debiased", "#.4g") if debiased else ("std err", "std_err", "#.3g")
     columns = [
         ("variance", "eigenvalue", "#.4g", always),
@@ -97,6 +99,7 @@ def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) ->
         *([("cosine", "cosine", ".3f", table["caveat"].to_numpy() == "")] if debiased else []),
         ("share", "share", ".3f", always),
         ("cumul.", "cumulative", ".3f", always),
+        *([("deb.", "debiased_cumulative", ".3f", subspaces)] if debiased else []),
         (low, "cumulative_lower", ".3f", subspaces),
         (high, "cumulative_upper", ".3f", subspaces),
     ]

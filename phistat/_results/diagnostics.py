@@ -1,6 +1,7 @@
 """Outliers and stability."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -20,18 +21,27 @@ from phistat._utils.checks import Seed
 class DiagnosticMethods(FitMethods):
     """Outliers and stability."""
 
+    @cached_property
+    def _new_row_cutoffs(self) -> outliers.Cutoffs:
+        return outliers.new_row_cutoffs(self._fit)
+
     def outliers(self, new: Any = None, ncomp: int | None = None) -> pd.DataFrame:
         """Return each row's distances within and from the subspace, and its kind.
 
-        The cut-offs are rrcov's, fixed by the fitted rows, and flag about 5% of clean
-        Gaussian rows. In discrete data they are raised, so that rows which tie with many
-        others are not flagged. The table's ``attrs`` hold them.
+        The cut-offs flag about 5% of clean Gaussian rows, and the table's ``attrs`` hold them.
+        For the fitted table they are rrcov's. For other ``new`` rows they are wider, since the
+        subspace was not fitted to those.
+
+        With ``groups``, a row is measured from its own group's mean: by
+        the groups' column or, where that is lacking or unknown, from the nearest one.
 
         Returns
         -------
         DataFrame
             ``score_distance``, ``orthogonal_distance``, ``outlier``, and ``kind``: "regular",
-            "good leverage", "orthogonal" or "bad leverage".
+            "good leverage", "orthogonal" or "bad leverage". With ``cellwise=True``, the distances
+            are those after filling, ``bad_cells`` counts a row's bad cells, and a row that is
+            otherwise regular has the kind "bad cells".
 
         Examples
         --------
@@ -40,7 +50,8 @@ class DiagnosticMethods(FitMethods):
         >>> res.outliers(ncomp=2).loc["District of Columbia", "kind"]
         'bad leverage'
         """
-        return outliers.outliers(self._fit, new, selection.subspace_size(self._fit, ncomp))
+        count = selection.subspace_size(self._fit, ncomp)
+        return outliers.outliers(self._fit, new, count, lambda: self._new_row_cutoffs)
 
     def stability(
         self,

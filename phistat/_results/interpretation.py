@@ -21,10 +21,9 @@ class InterpretationMethods(FitMethods):
 
     @property
     def correlations(self) -> xr.DataArray:
-        """Each variable's correlation with each component, under the fitted covariance.
+        """Each variable's correlation with each component's scores, over the retained rows.
 
-        That is loading·√eigenvalue, scaled so that a variable's squares add up to 1 over all
-        the components. For classical PCA it is the correlation over the rows.
+        With ``groups`` it is the correlation within them.
         """
         return by_variable(self._fit, interpret.correlations(self._fit), "correlations")
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.rotation import Rotation, communalities, rotated_scores, simple_order
+from phistat._analysis.interpret import communalities
+from phistat._analysis.rotation import Rotation, rotated_scores, simple_order
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
 from phistat._fit.labelled import by_variable

@@ -35,11 +35,12 @@ def test_robust_correlations_are_those_of_the_retained_rows(frame):
 
 
 @given(st.sampled_from(["hm", "gm", "ppca"]), st.booleans(), st.integers(0, 1000))
-def test_correlations_add_up_and_share_the_loadings_signs(method, standardize, seed):
+def test_correlations_are_the_scores_and_communalities_add_up(method, standardize, seed):
     curves = np.random.default_rng(seed).standard_t(5, (120, 12)).cumsum(1).cumsum(1).cumsum(1)
     res = phipca(curves, method, standardize=standardize, screen="off")
-    assert_allclose(res.cos2.sum("component"), 1)
-    assert (np.sign(res.correlations) == np.sign(res.loadings)).all()
+    assert_allclose(res.correlations, np.corrcoef(curves.T, res.scores.T)[:12, 12:], atol=1e-6)
+    assert_allclose(res.cos2, res.correlations**2)
+    assert (res.rotate(ncomp=3).communalities <= 1).all()
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_fit_names_an_unknown_option(frame):
 
 
 def test_size_limit(frame, monkeypatch):
-    monkeypatch.setattr("phistat._fit.options.MAX_ORDER", 4)
+    monkeypatch.setattr("phistat._preprocessing.limits.MAX_ORDER", 4)
     assert_refused(lambda: phipca(frame), "at most 4")
 
 

@@ -253,7 +253,8 @@ def test_format_2_still_mends_cells(crime):
 def test_format_2_still_holds_weights_clusters_formulas_and_fields(crime):
     places = np.arange(51)
     survey = phipca(
-        crime.assign(w=places % 4, region=places % 12),
+        # When the file was saved, clusters with no weight were left out of the design.
+        crime.assign(w=places % 4, region=np.where(places % 4, places % 12, np.nan)),
         "pca",
         formula="~ scale(murder) + bs(poverty, df=3) + 2:single",
         weights="w",

@@ -123,12 +123,12 @@ def test_a_cell_is_judged_within_its_group(frame):
     assert res.cell_outliers().sum().sum() <= 3
 
 
-def test_the_summary_names_the_worst_columns_and_first_cells(frame):
+def test_the_summary_names_the_worst_columns_and_no_row(frame):
     frame = frame.rename("r{}".format)
     frame.loc[["r2", "r9", "r30"], "d"], frame.loc["r5", "b"] = 99, -99
     said = text(phipca(frame, cellwise=True))
     assert "in 'd' (3), " in said
-    assert "'d' in row 'r2', 'b' in row 'r5', 'd' in row 'r9'" in said
+    assert "'r2'" not in said
 
 
 @pytest.mark.parametrize("shape", [(400, 20), (50, 200)])

@@ -75,7 +75,7 @@ def _read_partition(
     each = np.ones(len(part)) if weights is None else weights.read(part)
     if weightless := len(part) - np.count_nonzero(each):
         part, values, complete, each = (x[each > 0] for x in (part, values, complete, each))
-    capacity = int(np.clip(_SAMPLE_CELLS // max(part.shape[1], 1), *_SAMPLE_ROWS))
+    capacity = _capacity(part.shape[1])
     places = np.flatnonzero(usable_rows(values, complete, layout.fills))
     keys = (
         sample_keys(values[places], number) if layout.fills else priorities(values[places], number)
@@ -89,12 +89,34 @@ def _read_partition(
     return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums)
 
 
+def _capacity(ncolumns: int) -> int:
+    return int(np.clip(_SAMPLE_CELLS // max(ncolumns, 1), *_SAMPLE_ROWS))
+
+
+def too_wide_to_impute(nvar: int) -> SizeLimitError:
+    """Return the error for gaps in more columns than a full covariance can have."""
+    return SizeLimitError(
+        f"missing='impute' on Dask may have {MOST_FULL_VARIABLES} variables, not {nvar:,}. Select "
+        "fewer, or fit it in memory."
+    )
+
+
+def _refuse_wide_gaps(frame: Any, layout: Layout) -> None:
+    """Refuse before the pass, if the first partition shows gaps and more rows than a sample."""
+    part = frame.partitions[0].compute()
+    is_large = len(part) * frame.npartitions > _capacity(part.shape[1])
+    if is_large and not read_partition(part, layout)[1].all():
+        raise too_wide_to_impute(len(layout.variables))
+
+
 def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[Note]]:
     if len(layout.variables) > MOST_LAZY_VARIABLES:
         raise SizeLimitError(
             f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "
             f"{len(layout.variables):,}. Select fewer, or fit it in memory."
         )
+    if layout.fills and len(layout.variables) > MOST_FULL_VARIABLES:
+        _refuse_wide_gaps(source.frame, replace(layout, formula=None))
     found: FirstPass = sum_partitions(
         source.frame,
         partial(_read_partition, layout=replace(layout, formula=None), weights=source.weights),

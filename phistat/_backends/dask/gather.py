@@ -160,7 +160,7 @@ def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Config, list
     return config, notes
 
 
-def gather_dask(source: DaskSource, options: Options) -> Gathered:
+def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathered:
     """Gather in two passes over the data, and more for a formula or for missing cells."""
     if options.cov_type in ("cluster", "HAC"):
         raise ArgumentError(
@@ -220,7 +220,7 @@ def gather_dask(source: DaskSource, options: Options) -> Gathered:
         incomplete=found.missing_counts.total - nobs,
         set_aside=aside,
         notes=(*sample.notes, *notes),
-        rows=DaskRows(given, frame, plan, at_hand),
+        rows=DaskRows(given, frame, plan, at_hand, may_load),
         weighting=weighting,
         imputed=imputed,
         neighbours=sums.neighbours,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from phistat._backends.dask.first_pass import FirstPass
+from phistat._backends.dask.first_pass import FirstPass, too_wide_to_impute
 from phistat._backends.dask.rows import Plan
 from phistat._backends.dask.source import DaskSource, sum_partitions
 from phistat._core.imputer import (
@@ -34,10 +34,7 @@ _FEW_PATTERNS = 64
 def _require_guiding_sample(sample: Table, full: bool) -> None:
     missing = np.isnan(sample.values)
     if missing.shape[1] > MOST_FULL_VARIABLES:
-        raise SizeLimitError(
-            f"missing='impute' on Dask may have {MOST_FULL_VARIABLES} variables, not "
-            f"{missing.shape[1]:,}. Select fewer, or fit it in memory."
-        )
+        raise too_wide_to_impute(missing.shape[1])
     if not (full and stands_for_table(missing)):
         sparsest = sample.layout.variables[np.argsort(-missing.sum(axis=0), kind="stable")[:2]]
         raise SizeLimitError(

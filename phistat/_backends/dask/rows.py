@@ -1,6 +1,7 @@
 """Fitted rows that stay on Dask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +20,15 @@ from phistat._fit.rows import MaskedTerm, MemoryRows, RowMap, RowTerm, sum_stand
 from phistat._fit.sandwich import Independent, Sandwich
 from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.weights import Weights, copies_of
+from phistat._linalg.weights import Weights, copies_of, plain
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.matrix import keep_rows_in_place
 from phistat._preprocessing.missing import usable_rows
 from phistat._robust.detector import Detector
 from phistat._robust.screen import Screen
+
+# 2 GB of floats.
+_MOST_LOADED_CELLS = 2**28
 
 
 class Piece(NamedTuple):
@@ -99,13 +103,35 @@ class Plan:
 class DaskRows:
     """See `Rows`. Each use reads the data again.
 
-    ``frame`` has a formula's terms as columns, and ``given`` is without them.
+    ``frame`` has a formula's terms as columns, and ``given`` is without them. With ``may_load``,
+    what needs the rows in memory reads them in.
     """
 
     given: Any
     frame: Any
     plan: Plan
     sample: MemoryRows
+    may_load: bool = False
+
+    def in_memory(self) -> MemoryRows | None:
+        """See `Rows`."""
+        cells = self.plan.starts[-1] * len(self.plan.layout.variables)
+        return self._loaded if self.may_load and cells <= _MOST_LOADED_CELLS else None
+
+    @cached_property
+    def _loaded(self) -> MemoryRows:
+        frame, sample = self.frame.compute(), self.sample
+        values, weights, used, passed, kept = self.plan.read(frame)
+        table = replace(
+            sample.table,
+            values=values,
+            index=frame.index,
+            used=used,
+            side=frame[sample.table.side.columns.drop(ADDED, errors="ignore")],
+            weights=plain(weights),
+        )
+        bad = None if sample.imputer is None else np.zeros(values.shape, dtype=bool)
+        return replace(sample, table=table, retained=kept, modelled=passed, bad=bad)
 
     def tabulate(self, func: RowMap) -> Any:
         """See `Rows`."""

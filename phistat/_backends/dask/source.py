@@ -15,16 +15,17 @@ from phistat._backends.dask.weights import DaskWeights, attach_weights
 from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
 from phistat._preprocessing.advice import advice, advice_for
+from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
-from phistat.errors import ArgumentError, DataError
+from phistat.errors import ArgumentError, DataError, FormulaError
 
 _FAN_IN = 4
-# A formula sees this many rows of each neighbouring partition.
-OVERLAP = 1000
+# A formula's window may stretch over this many partitions on each side.
+_NEIGHBOURS = 4
 
 
 def as_dask_frame(data: Any) -> tuple[Any, bool]:
@@ -134,27 +135,52 @@ def _from_parts(parts: list[Any], frame: Any, meta: Any) -> Any:
     return dd.from_delayed(parts, meta, divisions, verify_meta=False)
 
 
-def map_overlapping(frame: Any, formula: FormulaSpec, func: Callable[..., Any]) -> list[Any]:
+def window_in(frame: Any, formula: FormulaSpec, some_rows: Callable[[], pd.DataFrame]) -> Window:
+    """Return what the formula needs of a partition's neighbours, if there are any."""
+    return Window(0, False) if frame.npartitions == 1 else window_of(formula, some_rows)
+
+
+def map_overlapping(
+    frame: Any, formula: FormulaSpec, window: Window, func: Callable[..., Any]
+) -> list[Any]:
     """Return delayed ``func(rows, own)``, where the slice ``own`` of the rows is a partition.
 
-    The others are its neighbours' nearest, if the formula may look at them.
+    The others are its neighbours' nearest, if the formula looks at them.
     """
-    parts, shared = frame.to_delayed(), dask.delayed(_Opaque(func), traverse=False)
-    around = formula.may_look_around
-    tails = [None] + [part.tail(OVERLAP) if around else None for part in parts[:-1]]
-    heads = [part.head(OVERLAP) if around else None for part in parts[1:]] + [None]
+    parts = frame.to_delayed()
+    within = partial(_call_within, func, formula.inputs, window, len(parts))
+    shared, span = dask.delayed(_Opaque(within), traverse=False), _NEIGHBOURS if window.rows else 0
+    tails = [part.tail(FURTHEST) for part in parts] if span else []
+    heads = [part.head(FURTHEST) for part in parts] if span else []
     return [
-        dask.delayed(_call_within)(shared, *each) for each in zip(tails, parts, heads, strict=True)
+        dask.delayed(_call)(shared, i, tails[max(i - span, 0) : i], part, heads[i + 1 :][:span])
+        for i, part in enumerate(parts)
     ]
 
 
-def _call_within(shared: _Opaque, before: Any, part: pd.DataFrame, after: Any) -> Any:
-    start = 0 if before is None else len(before)
-    rows = [each for each in (before, part, after) if each is not None and len(each)]
-    return shared.func(
-        pd.concat(rows) if len(rows) > 1 else rows[0] if rows else part,
-        slice(start, start + len(part)),
-    )
+def _call_within(
+    func: Callable[..., Any],
+    inputs: tuple[Any, ...],
+    window: Window,
+    count: int,
+    number: int,
+    tails: list[pd.DataFrame],
+    part: pd.DataFrame,
+    heads: list[pd.DataFrame],
+) -> Any:
+    if not (window.rows and len(part)):
+        return func(part, slice(0, len(part)))
+    before = pd.concat([part.iloc[:0], *tails]).tail(FURTHEST)
+    after = pd.concat([part.iloc[:0], *heads]).head(FURTHEST)
+    for rows, partitions in ((before, number), (after, count - 1 - number)):
+        is_all = partitions <= _NEIGHBOURS and len(rows) < FURTHEST
+        unfilled = window.fills and not rows[rows.columns.intersection(inputs)].count().all()
+        if not is_all and (len(rows) < window.rows or unfilled):
+            raise FormulaError(
+                f"formula needs rows that lie beyond the neighbours of partition {number}. Use "
+                "fewer partitions, with repartition(), or compute the term as a column first."
+            )
+    return func(pd.concat([before, part, after]), slice(len(before), len(before) + len(part)))
 
 
 def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> pd.DataFrame:
@@ -166,13 +192,20 @@ def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> p
     return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
 
 
+def _first_rows(frame: Any, layout: Layout, named: bool) -> pd.DataFrame:
+    """Return the formula's inputs in the first partition that has rows."""
+    heads = (part.head(FURTHEST).compute() for part in frame.to_delayed())
+    return layout.match(next(filter(len, heads), dd.utils.make_meta(frame)), named)
+
+
 def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
     """Return the frame with a formula's terms as its columns, and how to read those."""
     if layout.formula is None:
         return frame, layout, named
     task = partial(_add_terms, layout, named)
     meta = task(dd.utils.make_meta(frame), slice(0, 0))
-    parts = map_overlapping(frame, layout.formula, task)
+    window = window_in(frame, layout.formula, partial(_first_rows, frame, layout, named))
+    parts = map_overlapping(frame, layout.formula, window, task)
     return _from_parts(parts, frame, meta), replace(layout, formula=None, named=True), True
 
 

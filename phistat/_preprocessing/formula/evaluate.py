@@ -2,8 +2,9 @@
 
 import ast
 import operator
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,10 @@ _OPERATORS: dict[type, Any] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
+_COMPARISONS = {
+    *("eq", "ne", "lt", "le", "gt", "ge", "between", "isin", "isclose", "digitize", "searchsorted"),
+    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal"),
+}
 # The parts of these are evaluated lazily or many times, so they go to Python whole.
 _WHOLE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.JoinedStr)
 
@@ -59,17 +64,29 @@ def _as_float(value: Any) -> Any:
     return np.asarray(value, dtype=bool if np.asarray(value).dtype == bool else float)[()]
 
 
+def _attribute(owner: Any, name: str) -> Any:
+    """Return an attribute. pandas' code for a missing category, -1, becomes NaN."""
+    value = getattr(owner, name)
+    is_codes = name == "codes" and isinstance(value, pd.Series)
+    return value.mask(value < 0) if is_codes else value
+
+
 @dataclass(frozen=True)
 class Evaluator:
     """Evaluates the nodes of one factor.
 
     On the allow-list, numbers are floats, so that no power can grow without bound. ``as_python``
     lifts that, and allows any expression: it is only for the caller's own or a trusted formula.
+
+    Comparisons that meet a missing value are put in ``undecided``. Those in ``flipped`` give the
+    opposite answer there, which shows whether it matters.
     """
 
     code: Code
     scope: Scope
     as_python: bool
+    undecided: set[ast.expr] = field(default_factory=set)
+    flipped: frozenset[ast.expr] = frozenset()
 
     def __call__(self, node: ast.expr) -> Any:
         """Return the value of part of the tree."""
@@ -82,7 +99,7 @@ class Evaluator:
             case ast.Name():
                 return self._number(self.scope.value(self.code.quoted.get(node.id, node.id)))
             case ast.Attribute():
-                return getattr(self(node.value), node.attr)
+                return _attribute(self(node.value), node.attr)
             case ast.List():
                 return self._each(node.elts)
             case ast.Tuple():
@@ -92,7 +109,8 @@ class Evaluator:
             case ast.BinOp() if type(node.op) in _OPERATORS:
                 return self._arithmetic(node.op, self(node.left), self(node.right))
             case ast.Compare(ops=[op], comparators=[right]) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](self(node.left), self(right))
+                operands = self(node.left), self(right)
+                return self._compared(node, _OPERATORS[type(op)](*operands), operands)
             case ast.Call():
                 return self._call(node)
         return self._by_python(node)
@@ -127,7 +145,27 @@ class Evaluator:
             args[1:] = map(_as_count, args[1:])
             kwargs = {key: _as_count(value) for key, value in kwargs.items()}
         reads_rows = not self.code.names(node)[0].isdisjoint(self.scope.columns)
-        return self.scope.call(self.code.text(node), reads_rows, func, *args, **kwargs)
+        result = self.scope.call(self.code.text(node), reads_rows, func, *args, **kwargs)
+        if name in _COMPARISONS:
+            return self._compared(node, result, [getattr(func, "__self__", None), *args])
+        return result
+
+    def _compared(self, node: ast.expr, result: Any, operands: Sequence[Any]) -> Any:
+        columns = [
+            np.asarray(pd.isna(each))
+            for each in operands
+            if isinstance(each, pd.Series | np.ndarray) and each.shape == np.shape(result)
+        ]
+        if not np.ndim(result) or not np.any(columns):
+            return result
+        self.undecided.add(node)
+        if node not in self.flipped:
+            return result
+        missing = np.any(columns, axis=0)
+        if result.dtype.kind == "b":
+            return result ^ missing
+        # A missing value falls in the last bin, so the first stands for the other answers.
+        return result * ~missing
 
     def _callee(self, node: ast.expr) -> Any:
         if self.as_python or not isinstance(node, ast.Attribute):
@@ -148,15 +186,15 @@ class Evaluator:
                 names[name] = self.scope.value(self.code.quoted.get(name, name))
 
         def deferred(part: Any) -> Any:
-            """Copy a part of the tree, with each call replaced by one back to this evaluator."""
-            if isinstance(part, ast.Call):
+            """Copy a part of the tree, with calls and comparisons sent back to this evaluator."""
+            if isinstance(part, ast.Call | ast.Compare) and part is not node:
                 names[key := f"_call_{len(names)}_"] = lambda: self(part)
                 return ast.Call(ast.Name(key, ast.Load()), [], [])
             if isinstance(part, list):
                 return [deferred(each) for each in part]
             if not isinstance(part, ast.AST) or isinstance(part, _WHOLE):
                 return part
-            return type(part)(**{field: deferred(value) for field, value in ast.iter_fields(part)})
+            return type(part)(**{key: deferred(value) for key, value in ast.iter_fields(part)})
 
         tree = ast.fix_missing_locations(ast.Expression(deferred(node)))
         return eval(compile(tree, "<formula>", "eval"), names)

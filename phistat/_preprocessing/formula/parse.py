@@ -77,6 +77,14 @@ def parse(
     terms = _terms(text, hidden.replace(_DOT, every), quoting)
     # With nothing taken away, the terms show every name that was written.
     written = _terms(text, hidden.replace("-", "+"), quoting)
+    # formulaic reads a.cat.codes as one name.
+    dotted = {
+        (name, "lookup"): (name, "python")
+        for term in written
+        for name, kind in term
+        if kind == "lookup" and name not in labels and name.partition(".")[0] in labels
+    }
+    terms, written = ([tuple(dotted.get(f, f) for f in t) for t in ts] for ts in (terms, written))
     named = {name: None for term in written for name, kind in term if kind == "lookup"}
     if unknown := [name for name in named if name not in labels and name != _DOT]:
         raise FormulaError(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats
+from phistat._preprocessing.formula import summaries
 from phistat._preprocessing.formula.transforms import LEARNING, ColumnSummary, Learnt, Transform
 from phistat._preprocessing.schema import Kind, kind_of
 from phistat._utils.checks import is_number
@@ -47,7 +48,8 @@ class Scope:
 
     ``learnt`` is keyed by each call's text. ``mode`` says what a call does if it is not there:
     "learn" from these rows, "survey" them into ``seen``, or "replay", which fails. A call that was
-    ``surveyed`` learns from that, and only the rows ``own`` are looked at.
+    ``surveyed`` learns from that, and only the rows ``own`` are looked at. ``is_sample`` tells that
+    the surveyed rows are more than these, and ``estimated`` lists what was learnt from a sample.
     """
 
     columns: Mapping[str, pd.Series]
@@ -58,6 +60,8 @@ class Scope:
     seen: dict[str, list[ColumnSummary]] = field(default_factory=dict)
     surveyed: Mapping[str, list[ColumnSummary]] = field(default_factory=dict)
     own: slice = field(default_factory=lambda: slice(None))
+    is_sample: bool = False
+    estimated: list[str] = field(default_factory=list)
     _degrees: tuple[Any, list[Any]] = (None, [])
 
     def value(self, name: str) -> Any:
@@ -91,11 +95,43 @@ class Scope:
                 if isinstance(self.learnt[text], float)
                 else self.learnt[text]
             )
-        result = func(*args, **kwargs)
+        result = summaries.call_past_gaps(func, args, kwargs)
+        if self.mode == "replay" or not (reads_rows and is_number(result)):
+            return result
         # A summary such as a.mean() belongs to the fitted rows, not to whichever are at hand.
-        if self.mode == "learn" and reads_rows and is_number(result):
-            self.learnt[text] = result.item() if isinstance(result, np.generic) else result
+        if self.mode == "survey":
+            self.seen[text] = self._summarised(summaries.operand_of(func, args, kwargs))
+            raise UnlearntError(text)
+        if text in self.surveyed:
+            result = self._of_all_rows(text, func, args, kwargs, result)
+        self.learnt[text] = result.item() if isinstance(result, np.generic) else result
         return result
+
+    def _summarised(self, column: pd.Series | None) -> list[ColumnSummary]:
+        """Return the summary of a column's own rows, or none if it cannot be made."""
+        if column is None or kind_of(column) is not Kind.NUMBER:
+            return []
+        values, every = column.to_numpy(float, na_value=np.nan), range(len(self.index))
+        if len(values) == len(every):
+            return [ColumnSummary.of(values[self.own])]
+        # Some rows were selected, and there is no telling which of them are a neighbour's.
+        return [ColumnSummary.of(values)] if every[self.own] == every else []
+
+    def _of_all_rows(self, text: str, func: Any, args: Any, kwargs: Any, of_sample: Any) -> Any:
+        """Return a summary of all the rows that were surveyed, of which these are a sample."""
+        for seen in self.surveyed[text]:
+            if (exact := summaries.exact_summary(seen, func, args, kwargs)) is not None:
+                return exact
+            is_sampled = len(seen.values) < seen.count
+            if not is_sampled or summaries.name_of(func) in summaries.QUANTILES:
+                self.estimated += [text] if is_sampled else []
+                return summaries.call_on(pd.Series(seen.values), func, args, kwargs)
+        if self.is_sample:
+            raise FormulaError(
+                f"formula: {text} needs all of the rows at once, and Dask reads a partition at a "
+                "time. Compute it first, and write the number or a variable in its place."
+            )
+        return of_sample
 
     def _transform(
         self, text: str, func: Transform, values: Any, /, *args: Any, **kwargs: Any
@@ -125,6 +161,9 @@ class Scope:
         if self.mode == "survey":
             self.seen[text] = seen
             raise UnlearntError(text)
+        exact = text.startswith(("center(", "scale(", "standardize("))
+        if not exact and any(len(each.values) < each.count for each in seen):
+            self.estimated.append(text)
         if not all(each.count for each in seen):
             raise FormulaError(
                 f"formula: {text} has no finite value to learn from. Check its input."

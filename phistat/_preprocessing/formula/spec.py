@@ -32,6 +32,7 @@ from phistat.errors import FormulaError
 Factor = tuple[str, str]
 Terms = tuple[tuple[Factor, ...], ...]
 _WIDEST_TERM = 100_000
+_LENGTHS = ("len(", "np.size(")
 
 
 def formula_name(label: Any) -> str:
@@ -104,25 +105,21 @@ class FormulaSpec:
 
         return {factor: None for term in self.terms for factor in term if not allowed(*factor)}
 
-    @property
-    def may_look_around(self) -> bool:
-        """Whether a row's terms may depend on other rows."""
-        coded = {text for term in self.terms for text, kind in term if kind == "python"}
-        return bool(self.risky) or any("lag" in code_of(text).names()[1] for text in coded)
-
-    def learn(
-        self,
-        frame: pd.DataFrame,
-        schema: Schema,
-        surveyed: Mapping[str, list[ColumnSummary]] | None = None,
-    ) -> tuple["FormulaSpec", pd.DataFrame]:
-        """Fit the calls that have learnt nothing yet: to a `survey`, or else to these rows.
-
-        Also return the terms' values.
-        """
-        scope = replace(self._scope(frame, schema, "learn"), surveyed=surveyed or {})
+    def learn(self, frame: pd.DataFrame, schema: Schema) -> tuple["FormulaSpec", pd.DataFrame]:
+        """Fit the calls to these rows. Also return the terms' values."""
+        scope = self._scope(frame, schema, "learn")
         terms = self._terms(scope)
         return replace(self, learnt=scope.learnt), terms
+
+    def learn_surveyed(
+        self, sample: pd.DataFrame, nrows: int, surveyed: Mapping[str, list[ColumnSummary]]
+    ) -> tuple["FormulaSpec", list[str]]:
+        """Fit the calls of a `survey` of ``nrows`` rows. Also return those that used a sample."""
+        scope = self._scope(sample, Schema.of(sample), "learn")
+        scope = replace(scope, surveyed=surveyed, is_sample=len(sample) < nrows)
+        self._terms(scope)
+        learnt = {text: scope.learnt[text] for text in surveyed}
+        return replace(self, learnt=self.learnt | learnt), scope.estimated
 
     def survey(self, frame: pd.DataFrame, own: slice) -> dict[str, list[ColumnSummary]]:
         """Return what the first call in each factor that has learnt nothing would be given.
@@ -175,9 +172,26 @@ class FormulaSpec:
         text, kind = factor
         if kind == "lookup":
             return scope.split(scope.columns[text], text)
-        code = code_of(text)
-        value = Evaluator(code, scope, as_python=factor in self.risky)(code.tree)
-        return scope.factor(value, text)
+        try:
+            return self._computed(factor, scope)
+        except (ValueError, IndexError):
+            # The fitted rows' number may stand in a ratio, but cannot be other rows' length.
+            learnt = {k: v for k, v in scope.learnt.items() if not k.startswith(_LENGTHS)}
+            if len(learnt) == len(scope.learnt):
+                raise
+            return self._computed(factor, replace(scope, learnt=learnt, mode="replay"))
+
+    def _computed(self, factor: Factor, scope: Scope) -> dict[Any, Floats]:
+        """Evaluate a factor. It is missing where a comparison with a missing value decides it."""
+        text = factor[0]
+        evaluator = Evaluator(code_of(text), scope, as_python=factor in self.risky)
+        columns = scope.factor(evaluator(evaluator.code.tree), text)
+        every = frozenset(evaluator.undecided)
+        for flipped in {every, *(frozenset([node]) for node in every)} - {frozenset()}:
+            other = replace(evaluator, flipped=flipped)(evaluator.code.tree)
+            for key, values in scope.factor(other, text).items():
+                columns[key] = np.where(values == columns[key], values, np.nan)
+        return columns
 
     def _terms(self, scope: Scope) -> pd.DataFrame:
         """Multiply out each term. Its first factor varies fastest."""

@@ -21,7 +21,10 @@ _MOST_COLUMNS, _HIGHEST_DEGREE = 1000, 50
 
 @dataclass(frozen=True)
 class ColumnSummary:
-    """A column's finite values, or a sample of them, and the moments and range of them all."""
+    """A column's finite values, or a sample of them, and the moments and range of them all.
+
+    ``rows`` counts the others too.
+    """
 
     values: Floats
     count: int
@@ -29,6 +32,7 @@ class ColumnSummary:
     scatter: float
     least: float
     greatest: float
+    rows: int
 
     @classmethod
     def of(cls, column: Floats) -> "ColumnSummary":
@@ -36,8 +40,8 @@ class ColumnSummary:
         values = column[np.isfinite(column)]
         mean = float(values.mean()) if len(values) else 0.0
         scatter = float(((values - mean) ** 2).sum())
-        ends = values.min(initial=np.inf), values.max(initial=-np.inf)
-        return cls(values, len(values), mean, scatter, *ends)
+        least, greatest = values.min(initial=np.inf), values.max(initial=-np.inf)
+        return cls(values, len(values), mean, scatter, least, greatest, len(column))
 
     def joined(self, other: "ColumnSummary", room: int) -> "ColumnSummary":
         """Add other rows, keeping a sample of about ``room`` values."""
@@ -52,6 +56,7 @@ class ColumnSummary:
             self.scatter + other.scatter + gap**2 * self.count * share,
             min(self.least, other.least),
             max(self.greatest, other.greatest),
+            self.rows + other.rows,
         )
 
 

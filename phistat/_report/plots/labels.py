@@ -43,6 +43,8 @@ class _Placer(Artist):
         self.set_zorder(2.9)
 
     def draw(self, renderer: Any) -> None:
+        # The caller may have removed some.
+        self.labels = [label for label in self.labels if label.axes is not None]
         if not self.labels:
             return
         frame, unit = self._ax.bbox.get_points(), renderer.points_to_pixels(1.0)

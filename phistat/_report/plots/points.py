@@ -86,6 +86,19 @@ def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
     return np.where(np.isnan(numbers)[:, None], to_rgba(GREY), scale.to_rgba(numbers))
 
 
+def _on_a_scale(values: pd.Series) -> pd.Series:
+    """Turn periods and dates into timestamps, and durations into days."""
+    kind = types.infer_dtype(values)
+    if kind == "period":
+        return values.map(lambda period: period.start_time, na_action="ignore")
+    if kind in ("date", "datetime") and types.is_object_dtype(values):
+        return pd.to_datetime(values, utc=True, errors="coerce")
+    if kind in ("timedelta", "timedelta64"):
+        name = "days" if values.name is None else f"{values.name} (days)"
+        return (pd.to_timedelta(values) / pd.Timedelta(days=1)).rename(name)
+    return values
+
+
 def _is_continuous(values: pd.Series) -> bool:
     ordered = types.is_numeric_dtype(values) or types.is_datetime64_any_dtype(values)
     return ordered and values.nunique() > _MOST_NUMBERED_GROUPS
@@ -117,6 +130,8 @@ def scatter_rows(
     legend_gap: float = 0.0,
 ) -> tuple[Floats, list[tuple[Any, str]]]:
     """Draw the points within the limits. Return where each was drawn, and keys to other marks."""
+    if values is not None and _is_continuous(scaled := _on_a_scale(values)):
+        values = scaled
     continuous = values is not None and _is_continuous(values)
     groups, keys = [] if values is None or continuous else _groups(values), []
     inside = ((points >= limits[0]) & (points <= limits[1])).all(axis=1)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phistat._analysis.outliers import KINDS, OutlierRule
+from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
@@ -126,8 +126,10 @@ def outlier_map(fit: Fit, count: int, most: int, ax: Axes | None) -> Figure:
     cutoff = rule.orthogonal_cutoff if across.any() else rule.score_cutoff
     ax.axhline(cutoff, **dashes)
     _scale_axis(ax, "y", points[:, 1], cutoff)
-    keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED)
-    for kind, color, marker in zip(KINDS, colors, style.MARKERS, strict=False):
+    keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED, "0.1")
+    for kind, color, marker in zip(
+        table["kind"].cat.categories, colors, style.MARKERS, strict=False
+    ):
         if (members := (table["kind"] == kind).to_numpy()).any():
             x, y = points[members].T
             ax.scatter(x, y, color=color, marker=marker, **style.point_style(members.sum()))
