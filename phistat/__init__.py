@@ -4,9 +4,11 @@ import importlib
 from types import ModuleType
 
 from phistat import datasets, errors, simulate, sites, theory
+from phistat._api.covariance import from_covariance
 from phistat._api.load import load
 from phistat._api.model import PhiPCA, phipca
 from phistat._fit.options import Phi
+from phistat._results.adequacy import Adequacy
 from phistat._results.comparison import Comparison, compare, subspace_similarity
 from phistat._results.ordering import OrderingRobustness
 from phistat._results.pca import PhiPCAResults
@@ -16,6 +18,7 @@ from phistat._utils.version import __version__
 from phistat.errors import PhistatError, PhistatWarning
 
 __all__ = [
+    "Adequacy",
     "Comparison",
     "OrderingRobustness",
     "Phi",
@@ -29,6 +32,7 @@ __all__ = [
     "compare",
     "datasets",
     "errors",
+    "from_covariance",
     "load",
     "phipca",
     "simulate",

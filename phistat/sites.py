@@ -20,6 +20,7 @@ from phistat._io import container, labels
 from phistat._linalg.algebra import Floats
 from phistat._linalg.moments import Moments, kept_moments, typical_row
 from phistat._preprocessing.advice import advice_for
+from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import is_dask
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.limits import MAX_ORDER
@@ -135,7 +136,7 @@ def summarize(
 
 
 def _sum_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
-    table = read_table(data, None, Roles(), Missing(missing, can_fill=False), {})
+    table = read_table(data, Choice(), Roles(), Missing(missing, can_fill=False))
     nobs, nvar = table.values.shape
     if nvar > MAX_ORDER:
         raise SizeLimitError(

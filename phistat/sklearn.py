@@ -13,8 +13,11 @@ from phistat._fit.fit import component_names
 from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
+from phistat._preprocessing.containers import as_frame
+from phistat._preprocessing.levels import Discrete
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra
+from phistat._utils.text import listing
 from phistat.errors import DataError
 
 with needs_extra("sklearn"):
@@ -41,13 +44,13 @@ def _unmasked(X: Any) -> Any:
 
 
 class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Robust PCA for pipelines. As elsewhere in scikit-learn, every column must be numeric.
+    """Robust PCA for pipelines. Every column must be numeric, categorical or ordinal.
 
     Parameters
     ----------
     n_components : int or float, optional
         `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
-    method, m, standardize, ridge, repeats, screen, reweight, cellwise
+    method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal
         As in `phipca`.
     missing : {"drop", "impute", "raise"}, default "drop"
         A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
@@ -60,6 +63,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     results_ : PhiPCAResults
         The whole fit, with the training rows.
     components_ : ndarray, shape (n_components, n_features)
+        A categorical column counts as one feature for each level, here and in ``mean_``.
     explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components,)
     mean_, scale_ : ndarray, shape (n_features,)
     n_components_ : int
@@ -86,6 +90,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         reweight: bool = False,
         missing: str = "drop",
         cellwise: bool = False,
+        categorical: Any = None,
+        ordinal: Any = None,
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
@@ -98,11 +104,17 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.reweight = reweight
         self.missing = missing
         self.cellwise = cellwise
+        self.categorical = categorical
+        self.ordinal = ordinal
         self.random_state = random_state
 
     @property
     def _fills(self) -> bool:
         return self.missing == "impute" or (self.cellwise is True and self.missing != "raise")
+
+    @property
+    def _has_levels(self) -> bool:
+        return bool(Discrete(self.categorical, self.ordinal).selection)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -115,20 +127,34 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             self, _unmasked(X), dtype=np.float64, ensure_all_finite=finite, **checks
         )
 
+    def _frame(self, X: Any, **checks: Any) -> pd.DataFrame:
+        """Check X, and return it as a frame. Columns with levels keep their types."""
+        if self._has_levels:
+            validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
+            frame = as_frame(X).infer_objects()
+            if not self._fills and len(gaps := frame.columns[frame.isna().any()]):
+                raise DataError(f"Column {listing(gaps)} contains NaN. Use missing='impute'.")
+            return frame
+        values = self._validate(X, **checks)
+        if isinstance(X, pd.DataFrame):
+            return pd.DataFrame(values, X.index, X.columns, copy=False)
+        return pd.DataFrame(values, None, getattr(self, "feature_names_in_", None), copy=False)
+
     def fit(self, X: Any, y: Any = None) -> "PhiPCATransformer":
         """Fit to X, of shape (n_samples, n_features). ``y`` is ignored."""
-        values = self._validate(X, ensure_min_samples=2)
-        index, columns = None, getattr(self, "feature_names_in_", None)
-        if isinstance(X, pd.DataFrame):
-            index, columns = X.index, X.columns
+        frame = self._frame(X, ensure_min_samples=2)
         options = self.get_params(deep=False)
         rng, count = options.pop("random_state"), options.pop("n_components")
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = int(check_random_state(rng).randint(2**31 - 1))
         by_share = is_number(count) and not isinstance(count, Integral)
         share = fraction("n_components, if it is not a whole number,", count) if by_share else None
-        frame = pd.DataFrame(values, index, columns, copy=False)
         results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
+        if len(left_out := frame.columns.difference(results._fit.layout.columns, sort=False)):
+            raise DataError(
+                f"Column {listing(left_out)} is neither numeric nor among those in categorical or "
+                "ordinal. List it there, or drop it."
+            )
         if share is not None:
             count = results.select_ncomp("variance", share=share)
             results = PhiPCAResults(StandardErrors(replace(results._fit, ncomp=count)))
@@ -143,13 +169,17 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def transform(self, X: Any) -> Floats:
         """Return the scores of X."""
         check_is_fitted(self)
+        if self._has_levels:
+            columns = self.results_._fit.layout.columns
+            frame = self._frame(X, reset=False).set_axis(columns, axis=1)
+            return np.nan_to_num(self.results_.predict(frame).to_numpy())
         values = self._validate(X, reset=False)
         if self._fills or self.cellwise:
             return np.nan_to_num(self.results_.predict(values).to_numpy())
         return (values - self.mean_) / self.scale_ @ self.components_.T
 
-    def inverse_transform(self, X: Any) -> Floats:
-        """Return the rows that these scores stand for."""
+    def inverse_transform(self, X: Any) -> Any:
+        """Return the rows that these scores stand for: a DataFrame if any column has levels."""
         check_is_fitted(self)
         scores = check_array(_unmasked(X), dtype=np.float64)
         if scores.shape[1] != self.n_components_:
@@ -157,7 +187,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                 f"X has {scores.shape[1]} columns. Pass one for each of the {self.n_components_} "
                 "components."
             )
-        return scores @ self.components_ * self.scale_ + self.mean_
+        rows = scores @ self.components_ * self.scale_ + self.mean_
+        return self.results_._fit.layout.decoded(rows) if self._has_levels else rows
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return PC1, PC2, ..."""

@@ -1,8 +1,12 @@
 """Retained rows that lie apart from the bulk, and what they do to the leading components."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from phistat._analysis.refits import latent_spectrum
 from phistat._analysis.selection import subspace_size
+from phistat._core.from_rows import screen_of
 from phistat._core.workspace import prepare
 from phistat._fit.counts import LABELS_LISTED
 from phistat._fit.fit import Fit
@@ -11,7 +15,6 @@ from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
 from phistat._linalg.moments import subtract_group_medians
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_rows
-from phistat._robust.fit_screen import fit_screen, sample_places
 from phistat._utils.text import label_text
 
 # The rows lie apart if three quarters of them are this many times the strict cut-off away. A long
@@ -33,15 +36,18 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
     places = rows.copies.places
     codes = None if rows.table.codes is None else rows.table.codes[places]
     with borrowed_threads():
-        apart = _far_outside(rows, codes, fit.config.standardize)
+        apart = _far_outside(rows, codes)
         if not apart.any():
             return ()
         bulk = rows.retained[places] & ~apart
-        values = rows.completed()[places]
-        work = prepare(values, bulk, codes, fit.config.standardize, rows.copies.weights)
-        without = work.classical()
+        if fit.config.ordinal:
+            without = latent_spectrum(rows, rows.copies, bulk)
+        else:
+            work = prepare(rows.completed()[places], bulk, codes, fit.config, rows.copies.weights)
+            without = work.classical()
+            without = replace(without, axes=work.lift(without.axes[:, :_MOST_AXES]))
     ncomp = min(subspace_size(fit, None), _MOST_AXES, len(without.eigenvalues))
-    cosines = principal_cosines(fit.axes[:, :ncomp], work.lift(without.axes[:, :ncomp]))
+    cosines = principal_cosines(fit.axes[:, :ncomp], without.axes[:, :ncomp])
     angle = float(np.degrees(np.arccos(cosines.min())))
     inflation = float(fit.eigenvalues[0] / without.eigenvalues[0])
     if angle < _TURN and inflation < _INFLATION:
@@ -59,13 +65,13 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
     return (note,)
 
 
-def _far_outside(rows: MemoryRows, codes: Integers | None, standardize: bool) -> Mask:
+def _far_outside(rows: MemoryRows, codes: Integers | None) -> Mask:
     """Mark the retained rows that the strict screen would set aside, if they lie far out."""
     batch, places = rows.batch, rows.copies.places
     values: Floats = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
     values = values[places] if codes is None else subtract_group_medians(values[places], codes)
-    sampled, retained = sample_places(values), rows.retained[places]
-    screen = fit_screen(values[sampled], len(values), standardize, True)
+    screen, sampled = screen_of(values, replace(rows.config, screen="strict"))
+    retained = rows.retained[places]
     if screen is None:
         return np.zeros(len(values), dtype=bool)
     sample = values[sampled[retained[sampled]]]

@@ -9,6 +9,7 @@ from phistat._analysis.projection import tabulate
 from phistat._core.imputer import Imputer
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Mask
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
@@ -79,16 +80,31 @@ def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool
 def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) -> pd.DataFrame:
     """Replace the columns that have a cell to fill. With a formula, return its terms."""
     values, hidden = batch.imputed()
+    made, coding = layout.decoded(values), layout.coding
     if layout.formula is not None:
-        return pd.DataFrame(values, frame.index.copy(), layout.variables.copy())
+        return made.set_axis(frame.index.copy())
+    hidden = hidden if coding is None else hidden[:, coding.starts]
     places = {name: place for place, name in enumerate(frame.columns)}
     columns = [column.array for _, column in frame.items()]
     for place in np.flatnonzero(hidden.any(axis=0)):
-        target = places[layout.variables[place]]
+        target = places[layout.columns[place]]
+        if coding is not None and place in coding.levels:
+            columns[target] = _with_levels(columns[target], made.iloc[:, place], hidden[:, place])
+            continue
         kind = getattr(columns[target].dtype, "kind", "")
         # Whole numbers and truth values cannot hold an expectation.
         columns[target] = pd.array(
-            values[:, place], frame.dtypes.iloc[target] if kind == "f" else float
+            made.iloc[:, place].to_numpy(), frame.dtypes.iloc[target] if kind == "f" else float
         )
     filled = pd.DataFrame(dict(enumerate(columns)), copy=not owned)
     return filled.set_axis(frame.index.copy()).set_axis(frame.columns.copy(), axis=1)
+
+
+def _with_levels(given: Any, levels: pd.Series, hidden: Mask) -> Any:
+    """Fill a column's gaps with these levels, in its own type if that can hold them."""
+    filled = given.copy()
+    try:
+        filled[hidden] = levels[hidden].tolist()
+    except (TypeError, ValueError):
+        return levels.array
+    return filled

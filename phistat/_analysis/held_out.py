@@ -48,7 +48,7 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Floats:
 def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask, Floats]:
     """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
     table, others = rows.table, rows.retained & ~held
-    work = prepare(values, others, table.codes, fit.config.standardize, table.weighting)
+    work = prepare(values, others, table.codes, fit.config, table.weighting)
     centers = work.retained.center
     if table.codes is not None:
         held = held & (np.bincount(table.codes, others) > 0)[table.codes]

@@ -14,6 +14,7 @@ from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.layout import as_table
+from phistat.errors import RowsUnavailableError
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
     """Apply ``func`` to new data, or to the fitted rows. Dask data gives a lazy table."""
     if new is None:
         return fit.require_rows(purpose).tabulate(func)
+    if fit.blocking == "matrix":
+        raise RowsUnavailableError(
+            "New rows cannot be scored, since a covariance matrix does not hold the means of its "
+            "rows. Centre and scale them yourself, and multiply by loadings_frame()."
+        )
     with advice_for(new):
         new = as_table(new, fit.layout)
         if is_dask(new):
@@ -97,13 +103,13 @@ def scores(fit: Fit, new: Any, factors: Floats | float = 1.0) -> Any:
 
 def reconstruct(fit: Fit, new: Any, count: int) -> Any:
     """Return the rows' projections on ``count`` components, in the data's units."""
-    projector, variables = Projector.of(fit, count), fit.layout.variables.copy()
+    projector, layout = Projector.of(fit, count), fit.layout
 
     def func(batch: Batch) -> pd.DataFrame:
         restored = (
             projector.scores(batch.values) @ (projector.axes.T * projector.scale) + projector.center
         )
-        table = pd.DataFrame(restored, columns=variables, copy=False)
+        table = layout.decoded(restored)
         table.attrs["ncomp"] = count
         return table
 

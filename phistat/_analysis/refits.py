@@ -14,13 +14,14 @@ from phistat._analysis.resampling import keeps_its_size, resample_rows
 from phistat._core.config import Config
 from phistat._core.estimate import aggregate, choose_ridge, ranking
 from phistat._core.from_rows import RowBlocks, column_shapes, screen_rows
+from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.mean.spectrum import Spectrum, ranked
 from phistat._core.mean.tails import ColumnShapes
 from phistat._core.workspace import Workspace, prepare
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.labelled import variable_coordinates
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Mask, principal_cosines
+from phistat._linalg.algebra import Floats, Mask, descending_eigh, principal_cosines
 from phistat._linalg.weights import Copies
 from phistat.errors import DataError
 
@@ -28,6 +29,17 @@ from phistat.errors import DataError
 def has_random_partitions(fit: Fit) -> bool:
     """Tell whether another partition would give other axes."""
     return fit.blocking == "random" and fit.config.m > 1 and not fit.config.reweight
+
+
+def latent_spectrum(rows: MemoryRows, copies: Copies, kept: Mask) -> Spectrum:
+    """Decompose the latent correlations of some copies of the rows."""
+    values, weights = (
+        rows.table.values[copies.places][kept],
+        copies.weights and copies.weights[kept],
+    )
+    return Spectrum.exact(
+        *descending_eigh(LatentCorrelations(values, rows.config.ordinal, weights).matrix)
+    )
 
 
 class Refitter:
@@ -50,12 +62,14 @@ class Refitter:
     def _prepared(self, values: Floats, copies: Copies) -> Workspace:
         codes, (places, weights) = self.rows.table.codes, copies
         codes = None if codes is None else codes[places]
-        return prepare(values, self.rows.retained[places], codes, self.config.standardize, weights)
+        return prepare(values, self.rows.retained[places], codes, self.config, weights)
 
     def refit(
         self, config: Config, seed: np.random.SeedSequence, resample: bool
     ) -> dict[str, Floats]:
         """Return one refit's statistics."""
+        if config.ordinal:
+            return self._match(self._latent_spectrum(seed, resample), None)
         work, passed, shapes = self.work, self.passed[self.rows.copies.places], self.shapes
         if resample:
             work, passed = self._resampled(np.random.default_rng(seed.spawn(1)[0]))
@@ -67,6 +81,12 @@ class Refitter:
         blocks = RowBlocks(work, passed, shapes, config.within(work.kept), seed)
         spectrum = aggregate(blocks, blocks.config, choose_ridge(blocks, config))[0]
         return self._match(ranked(spectrum, ranking(spectrum, blocks, config)), work)
+
+    def _latent_spectrum(self, seed: np.random.SeedSequence, resample: bool) -> Spectrum:
+        copies = resample_rows(self.rows, np.random.default_rng(seed)) if resample else None
+        if copies is None:
+            return self.fit.estimate.spectrum
+        return latent_spectrum(self.rows, copies, self.rows.retained[copies.places])
 
     def _resampled(self, rng: np.random.Generator) -> tuple[Workspace, Mask]:
         imputer = self.rows.imputer
@@ -92,11 +112,11 @@ class Refitter:
         drawn = replace(self.rows.batch.masked[copies.places], weights=copies.relative_weights)
         return imputer.refitted(drawn[modelled[copies.places]]).complete(drawn)
 
-    def _match(self, spectrum: Spectrum, work: Workspace) -> dict[str, Floats]:
+    def _match(self, spectrum: Spectrum, work: Workspace | None) -> dict[str, Floats]:
         reference = self.fit.axes[:, : self.count]
         # A component may have dropped past the last one asked for.
         axes = spectrum.axes[:, : 2 * self.count + 10]
-        axes = work.lift(axes)
+        axes = axes if work is None else work.lift(axes)
         cosines = reference.T @ axes
         own, match = linear_sum_assignment(np.abs(cosines), maximize=True)
         signs = np.where(cosines[own, match] < 0, -1, 1)
@@ -136,9 +156,7 @@ class Refitter:
             if m == 1:
                 # Classical PCA sets nothing aside.
                 values = self.work.source
-                work = prepare(
-                    values, np.ones(len(values), bool), None, config.standardize, self.work.weights
-                )
+                work = prepare(values, np.ones(len(values), bool), None, config, self.work.weights)
                 found = self._match(work.classical(), work)
             else:
                 found = self.refit(config, seed, False)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
+from phistat._analysis.adequacy import count_by_map
 from phistat._analysis.signflip import count_by_signflip
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats
@@ -13,7 +14,7 @@ def select_ncomp(
     fit: Fit, rule: str = "parallel", share: float = 0.9, n_sim: int = 40, rng: Seed = 0
 ) -> int:
     """Return a number from 1 to the number of kept components."""
-    one_of("rule", rule, ("parallel", "signflip", "variance", "gap"))
+    one_of("rule", rule, ("parallel", "signflip", "variance", "gap", "kaiser", "map"))
     share, n_sim = fraction("share", share), whole_number("n_sim", n_sim)
     shares = fit.shares[: fit.rank]
     if rule == "variance":
@@ -22,6 +23,10 @@ def select_ncomp(
         # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
         upper = shares[: (len(shares) + 1) // 2 + 1]
         count = int(np.argmax(upper[:-1] / upper[1:])) + 1 if len(upper) > 1 else 1
+    elif rule == "kaiser":
+        count = int(np.count_nonzero(shares * fit.dimension > 1 + 1e-9))
+    elif rule == "map":
+        count = count_by_map(fit)
     elif rule == "signflip":
         count = count_by_signflip(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
     else:
@@ -33,7 +38,9 @@ def select_ncomp(
 
 def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
     """Return the 95th percentile of each share in spherical Gaussian data of this size."""
-    nvar = max(1, int(np.count_nonzero(fit.estimate.variances > 0)))
+    if fit.config.ordinal:
+        return _latent_noise_shares(fit, n_sim, rng)
+    nvar = max(1, fit.dimension)
     small, large = sorted((nvar, max(1, int(fit.estimate.dof * fit.paired_share))))
     draws = np.empty((n_sim, small))
     for draw in draws:
@@ -44,6 +51,21 @@ def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
         squares = diagonal**2 + np.r_[0, below**2]
         draw[:] = eigvalsh_tridiagonal(squares, diagonal[:-1] * below)[::-1] / squares.sum()
     return np.quantile(draws, 0.95, axis=0)
+
+
+def _latent_noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
+    """Do the same for latent correlations, which are Pearson's over the roots of reliabilities."""
+    gains = 1 / np.sqrt(fit.reliabilities[fit.estimate.variances > 0])
+    nvar, dof = len(gains), max(1, int(fit.estimate.dof * fit.paired_share))
+    draws, identity = np.empty((n_sim, nvar)), np.eye(nvar)
+    for draw in draws:
+        # Bartlett's decomposition of a Wishart matrix.
+        root = np.tril(rng.standard_normal((nvar, min(nvar, dof))))
+        np.fill_diagonal(root, np.sqrt(rng.chisquare(dof - np.arange(root.shape[1]))))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        noise = identity + (root @ root.T - identity) * np.outer(gains, gains)
+        draw[:] = np.maximum(np.linalg.eigvalsh(noise)[::-1], 0)
+    return np.quantile(draws / draws.sum(axis=1, keepdims=True), 0.95, axis=0)
 
 
 def subspace_size(fit: Fit, ncomp: int | None) -> int:

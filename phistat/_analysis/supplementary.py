@@ -37,7 +37,7 @@ class Placed(NamedTuple):
 def _columns(fit: Fit, columns: Any, argument: str) -> list[pd.Series]:
     rows = fit.require_memory_rows("supplementary()")
     if columns is None:
-        columns = list(rows.table.side.columns)
+        columns = [name for name in rows.table.side.columns if name not in fit.layout.columns]
     if isinstance(columns, pd.DataFrame):
         given = [column for _, column in columns.items()]
     else:

@@ -12,8 +12,10 @@ from phistat._fit.options import Method, Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
+from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import container_of, has_column_names, is_dask
 from phistat._preprocessing.fields import unfold
+from phistat._preprocessing.levels import Discrete
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.table import Table, read_table
@@ -22,7 +24,20 @@ from phistat._results.pca import PhiPCAResults
 from phistat._utils.caller import caller_context
 from phistat._utils.checks import Seed
 from phistat._utils.text import listing
-from phistat.errors import InputTypeError
+from phistat.errors import ArgumentError, InputTypeError
+
+
+def _refuse_with_levels(argument: str, groups: Any, cellwise: bool) -> None:
+    if groups is not None:
+        raise ArgumentError(
+            f"groups cannot be combined with {argument} columns, since levels have no group mean "
+            "to take off. Leave it out, or fit each group by itself."
+        )
+    if cellwise:
+        raise ArgumentError(
+            f"cellwise=True cannot be combined with {argument} columns, since a level is never a "
+            "bad cell. Fit the numbers with cellwise=True first, and analyse its imputed() frame."
+        )
 
 
 class PhiPCA:
@@ -55,6 +70,8 @@ class PhiPCA:
         m: int | None = None,
         *,
         formula: str | None = None,
+        categorical: Any = None,
+        ordinal: Any = None,
         ncomp: int | None = None,
         standardize: bool = False,
         ridge: RidgeRule = "auto",
@@ -78,6 +95,10 @@ class PhiPCA:
         self._missing = Missing(missing, cellwise)
         roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
         context = caller_context() if context is None else context
+        choice = Choice(formula, context, Discrete(categorical, ordinal))
+        self._implies_standardize = bool(choice.discrete.selection)
+        if choice.discrete.selection:
+            _refuse_with_levels(choice.discrete.argument, groups, cellwise)
         self._advice = advice_of(data)
         # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
         self._from_xarray = container_of(data) in ("DataArray", "Dataset")
@@ -88,9 +109,11 @@ class PhiPCA:
             if is_dask(data):
                 from phistat._backends.dask.source import DaskSource
 
-                self._data: Any = DaskSource.of(data, formula, roles, self._missing, context)
+                self._data: Any = DaskSource.of(data, choice, roles, self._missing)
             else:
-                self._data = read_table(data, formula, roles, self._missing, context)
+                self._data = read_table(data, choice, roles, self._missing)
+                if self._data.layout.coding is not None:
+                    _refuse_with_levels(choice.discrete.argument, groups, cellwise)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -134,6 +157,8 @@ class PhiPCA:
         chosen = replace(
             self._options, **options, method=self._options.method if method is None else method
         )
+        if self._implies_standardize:
+            chosen = replace(chosen, standardize=True)
         if isinstance(self._data, Table):
             gathered = gather_table(self._data, chosen, self._missing.cellwise)
         else:
@@ -154,6 +179,8 @@ def phipca(
     m: int | None = None,
     *,
     formula: str | None = None,
+    categorical: Any = None,
+    ordinal: Any = None,
     ncomp: int | None = None,
     standardize: bool = False,
     ridge: RidgeRule = "auto",
@@ -179,14 +206,23 @@ def phipca(
     ----------
     data : DataFrame or 2-D array, shape (n, p)
         From pandas, NumPy, xarray, polars or Dask. Text, category and date columns are
-        left out, with a note in the summary.
+        left out unless ``categorical`` or ``ordinal`` takes them, and the summary says so.
     method : {"hm", "gm", "am", "pca", "ppca"}, float or Phi, default "hm"
         The harmonic, geometric or arithmetic mean, classical PCA, product PCA, a power
         mean (-1 is "hm" and 0 is "gm"), or a mean of your own.
     m : int, optional
         The number of blocks, ⌊√n⌋ by default. ``m=1`` is classical PCA.
     formula : str, optional
-        The variables, such as ``"~ a + np.log(b)"`` or ``"~ . - id"``.
+        The variables, such as ``"~ a + np.log(b)"`` or ``"~ . - id"``. ``C(x)`` is categorical.
+    categorical : True or list of column names, optional
+        Analyse these columns' levels too, as factor analysis of mixed data (FAMD) and multiple
+        correspondence analysis (MCA) do. True takes every text and category column, and a list may
+        also name integer codes. No row is set aside for its levels. It implies
+        ``standardize=True``.
+    ordinal : True or list of column names, optional
+        Take these columns for ordered answers, and decompose polychoric and polyserial
+        correlations. True takes ordered categories, booleans, and whole numbers with at most 10
+        values. It implies ``standardize=True``.
     ncomp : int, optional
         How many components to keep. By default all min(n, p).
     standardize : bool, default False
@@ -258,6 +294,8 @@ def phipca(
         method,
         m,
         formula=formula,
+        categorical=categorical,
+        ordinal=ordinal,
         ncomp=ncomp,
         standardize=standardize,
         ridge=ridge,

@@ -25,14 +25,16 @@ from phistat._notes import Note, on_data, on_rows
 from phistat._utils.checks import warn
 from phistat.errors import ConvergenceWarning
 
+_ROUNDING = 1e-6
+
 
 def assemble(gathered: Gathered, options: Options) -> Fit:
     """Estimate, count, look for dependence among the rows, and note what was done."""
     weighting, rows, notes = gathered.weighting, gathered.rows, list(gathered.notes)
     with borrowed_threads(gathered.statistics.most_components):
         found = estimate(gathered.statistics, gathered.config)
+    found = _without_idle_components(found, gathered)
     if weighting is not None:
-        found = found if weighting.frequency else found.leading(gathered.nobs)
         notes.append(
             on_rows.weighted(
                 weighting.column, weighting.frequency, found.dof + 1, weighting.zero_rows
@@ -70,6 +72,18 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
     )
 
 
+def _without_idle_components(found: Estimate, gathered: Gathered) -> Estimate:
+    """Drop the components with no variance that copies of rows, or indicators, add."""
+    coding, weighting, config = gathered.layout.coding, gathered.weighting, gathered.config
+    if weighting is not None and not (weighting.frequency or config.ordinal):
+        found = found.leading(gathered.nobs)
+    if coding is None or coding.ordered:
+        return found
+    # A column's indicators add up to 1.
+    values, count = found.spectrum.eigenvalues, len(found.center) - len(coding.levels)
+    return found.leading(count) if values[count:].sum() <= _ROUNDING * values.sum() else found
+
+
 def _counts(gathered: Gathered, rows: MemoryRows | None, found: Estimate) -> Counts:
     aside, weighting = gathered.set_aside, gathered.weighting
     counts = Counts(gathered.nobs, gathered.incomplete, aside.nrows, aside.first, None)
@@ -82,7 +96,8 @@ def _counts(gathered: Gathered, rows: MemoryRows | None, found: Estimate) -> Cou
         return counts
     return replace(
         counts,
-        one_cell=not _is_cellwise(rows) and mostly_for_one_cell(rows, found),
+        one_cell=not (_is_cellwise(rows) or rows.config.unscreened)
+        and mostly_for_one_cell(rows, found),
         missing_cells=0 if gathered.imputed is None else int(gathered.imputed.gaps.sum()),
         bad_cells=0 if rows.bad is None else int(rows.bad.sum()),
     )
@@ -100,7 +115,11 @@ def _cell_notes(imputed: Imputed, nobs: int, rows: MemoryRows) -> Iterator[Note]
     """Describe the missing and bad cells, and warn if EM did not converge."""
     assert rows.imputer is not None
     table, gaps = rows.table, imputed.gaps
-    variables, cells = table.layout.variables, nobs * len(gaps)
+    variables, cells = table.layout.columns, nobs * len(gaps)
+    if rows.config.ordinal:
+        # The model then fills only the rows that are scored.
+        yield from [on_data.pairwise(_by_column(gaps, variables), cells)] if gaps.any() else []
+        return
     by_factors = isinstance(rows.imputer.model.gaussian, FactorGaussian)
     if gaps.any():
         in_formula = table.layout.formula is not None

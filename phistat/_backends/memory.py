@@ -1,13 +1,17 @@
 """Gather a table that is in memory."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from phistat._backends.gathered import Gathered, Imputed, SetAside, Weighting
 from phistat._core.config import Config
+from phistat._core.from_moments import MomentBlocks
 from phistat._core.from_rows import Screened, column_shapes, gather_rows, gather_screened
 from phistat._core.imputer import Imputation, impute_rows
+from phistat._core.latent.correlations import LatentCorrelations
 from phistat._fit.counts import LABELS_LISTED
 from phistat._fit.cov_types import read_units
 from phistat._fit.options import Options
@@ -16,7 +20,7 @@ from phistat._impute.model import masked
 from phistat._linalg.algebra import Mask
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
-from phistat._notes import on_rows
+from phistat._notes import Note, on_data, on_rows
 from phistat._preprocessing.table import Table
 from phistat._utils.checks import seed_sequence
 from phistat._utils.progress import counting_steps
@@ -29,7 +33,7 @@ def gather_table(table: Table, options: Options, cellwise: bool) -> Gathered:
     dependent = read_units(table, options.cov_type, options.cov_kwds or {})
     groups = None if table.group_labels is None else len(table.group_labels)
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
-    asked = options.config(dealt, nvar, groups)
+    asked = options.coded_config(dealt, table.layout, groups)
     with borrowed_threads(min(nobs, nvar)):
         (statistics, config, kept), imputation = _screened(table, copies, asked, seed, cellwise)
     firsts, imputed, weighting = copies.firsts(), None, None
@@ -37,11 +41,16 @@ def gather_table(table: Table, options: Options, cellwise: bool) -> Gathered:
     if imputation is not None:
         bad, modelled = imputation.bad[firsts], imputation.passed[firsts]
         rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)
-        imputed = Imputed(np.isnan(table.values).sum(axis=0), imputation.converged)
+        gaps, coding = np.isnan(table.values).sum(axis=0), table.layout.coding
+        imputed = Imputed(gaps if coding is None else gaps[coding.starts], imputation.converged)
     if table.weights is not None:
         total = float(table.weights.sum())
         weighting = Weighting(table.weights_name, table.frequency, total, table.weightless_count)
     notes = [] if config.m == asked.m else [on_rows.fewer_blocks(config.m, asked.m)]
+    if config.ordinal:
+        with borrowed_threads():
+            statistics = MomentBlocks.of_matrix(rows.latent.pooled(), config, max(nobs, nvar))
+        notes += _latent_notes(rows.latent, table.layout.variables)
     return Gathered(
         statistics=statistics,
         config=config,
@@ -71,6 +80,13 @@ def _screened(
             rows = imputer.complete(imputer.hide(given, bad))
             return gather_screened(rows, codes, weights, config, seed, passed, shapes), imputation
     return gather_rows(rows, codes, weights, config, seed), imputation
+
+
+def _latent_notes(latent: LatentCorrelations, variables: pd.Index) -> Iterator[Note]:
+    if len(pairs := latent.undetermined):
+        yield on_data.undetermined_pairs(list(variables[pairs[0]]), len(pairs))
+    if (change := np.abs(latent.matrix - latent.pairwise).max()) > 1e-8:
+        yield on_data.smoothed(change)
 
 
 def _set_aside(table: Table, retained: Mask) -> SetAside:

@@ -38,7 +38,8 @@ def row_traits(rows: MemoryRows, found: Estimate) -> Note | None:
     else:
         deviations = subtract_group_medians(values, table.codes)[places]
     spreads = np.maximum(np.sqrt(np.maximum(found.variances, 0)) * found.scale, 1e-100)
-    return shared_traits(deviations / spreads / _FAR_OUT, table.layout.variables, sites=False)
+    offsets = np.delete(deviations / spreads / _FAR_OUT, rows.config.unscreened, axis=1)
+    return shared_traits(offsets, table.layout.numbers, sites=False)
 
 
 def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from phistat._core.mean.phi import Mean
-from phistat._linalg.algebra import Mask
+from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.moments import column_scale
 from phistat._linalg.partition import is_tall
 
 RidgeRule = float | Literal["auto", "paper"]
@@ -18,7 +19,8 @@ class Config:
     """The options, with every default filled in.
 
     ``screen`` is "strict", "full", "variances" or "off". With ``one_pass``, the partition is drawn
-    before the screen, and the rows set aside then leave their blocks.
+    before the screen, and the rows set aside then leave their blocks. ``indicators`` and
+    ``ordinal`` are the places of the variables that come from categorical and ordinal columns.
     """
 
     aggregation: Aggregation
@@ -29,6 +31,27 @@ class Config:
     reweight: bool
     screen: str
     one_pass: bool = False
+    indicators: tuple[int, ...] = ()
+    ordinal: tuple[int, ...] = ()
+
+    @property
+    def unscreened(self) -> tuple[int, ...]:
+        """The variables that the screen ignores, since a level is never an outlier."""
+        return self.indicators + self.ordinal
+
+    def scale(self, variances: Floats, center: Floats) -> Floats:
+        """Return what each variable is divided by.
+
+        As in factor analysis of mixed data, that is the root of an indicator's share. Taking it
+        from the variance gives the numbers and the levels one divisor.
+        """
+        if not self.standardize:
+            return np.ones(len(variances))
+        places, variances = list(self.indicators), variances.copy()
+        others = 1 - center[places]
+        variances[places] /= np.where(others > 1e-12, others, np.inf)
+        variances[list(self.ordinal)] = 1
+        return column_scale(variances, center)
 
     @property
     def needs_screen(self) -> bool:

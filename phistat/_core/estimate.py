@@ -42,7 +42,7 @@ class Estimate:
     ridges: Floats | None
 
     def leading(self, count: int) -> "Estimate":
-        """Drop the components past ``count``, which copies of rows add without any variance."""
+        """Drop the components past ``count``."""
         spectrum = self.spectrum.select(np.arange(min(count, len(self.spectrum.raw))))
         ridges = None if self.ridges is None else self.ridges[:count]
         return replace(self, spectrum=spectrum, ridges=ridges)

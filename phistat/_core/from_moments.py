@@ -11,7 +11,7 @@ from phistat._core.mean.ridge import Ridge
 from phistat._core.mean.spectrum import RowMoments, Spectrum, require_variation
 from phistat._core.mean.tails import ColumnShapes, winsor_weights
 from phistat._linalg.algebra import Floats, Mask
-from phistat._linalg.moments import Moments, PackedStack, column_scale
+from phistat._linalg.moments import Moments, PackedStack
 from phistat._robust.sites import consistent_blocks
 
 
@@ -53,17 +53,20 @@ class MomentBlocks:
     variances: Floats
     nobs: int
     any_set_aside: bool
-    standardize: bool
+    config: Config
     sample: Floats | None = None
     shapes: ColumnShapes | None = None
+
+    @classmethod
+    def of_matrix(cls, kept: Pooled, config: Config, nobs: int) -> "MomentBlocks":
+        """Take one covariance matrix, to be decomposed as it is."""
+        sizes, variances = np.array([kept.dof + 1]), np.diag(kept.covariance)
+        return cls(kept, None, kept.covariance[None], sizes, variances, nobs, False, config)
 
     @cached_property
     def retained(self) -> RowMoments:
         """See `BlockStatistics`."""
-        scale: Floats = np.ones(len(self.variances))
-        if self.standardize:
-            scale = column_scale(np.diag(self.kept.covariance), self.kept.center)
-        return self.kept.scaled(scale)
+        return self.kept.scaled(self.config.scale(np.diag(self.kept.covariance), self.kept.center))
 
     @cached_property
     def inliers(self) -> RowMoments:
@@ -151,6 +154,6 @@ def screen_sites(
         variances=np.diag(pool(blocked, True).covariance),
         nobs=int(sizes.sum()),
         any_set_aside=not kept.all(),
-        standardize=config.standardize,
+        config=config,
     )
     return statistics, kept

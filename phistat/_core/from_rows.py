@@ -24,6 +24,7 @@ from phistat._linalg.partition import group_stacks, random_stacks
 from phistat._linalg.threads import map_pieces, sum_pieces
 from phistat._linalg.weights import Weights
 from phistat._robust.fit_screen import fit_screen, sample_places
+from phistat._robust.screen import Screen
 from phistat.errors import DataError
 
 # With under this many rows a column in each block, whitening is most of the work. So up to
@@ -167,6 +168,13 @@ def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnS
     return ColumnShapes.of(rows[places[passed[places]]])
 
 
+def screen_of(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
+    """Return the screen, and the rows that it was fitted to."""
+    places = sample_places(rows, config.unscreened)
+    rules = config.standardize, config.strict, config.unscreened
+    return fit_screen(rows[places], len(rows), *rules), places
+
+
 def screen_rows(
     rows: Floats, codes: Integers | None, config: Config
 ) -> tuple[Mask, ColumnShapes | None]:
@@ -174,8 +182,7 @@ def screen_rows(
     if not config.needs_screen:
         return np.ones(len(rows), dtype=bool), None
     screened = rows if codes is None else subtract_group_medians(rows, codes)
-    places = sample_places(screened)
-    screen = fit_screen(screened[places], len(rows), config.standardize, config.strict)
+    screen, places = screen_of(screened, config)
     passed = np.ones(len(rows), dtype=bool) if screen is None else screen.retains(screened)
     return passed, ColumnShapes.of(screened[places[passed[places]]])
 
@@ -191,8 +198,7 @@ def gather_rows(
     if codes is None and weights is None:
         config = config.in_memory(*rows.shape)
     if config.one_pass:
-        places = sample_places(rows)
-        screen = fit_screen(rows[places], len(rows), config.standardize, config.strict)
+        screen, places = screen_of(rows, config)
         scanned, kept = scan_rows(rows, screen, config, seed)
         sample = rows[places[kept[places]]]
         scanned = replace(scanned, sample=sample, shapes=ColumnShapes.of(sample))
@@ -213,5 +219,5 @@ def gather_screened(
     kept = config.retained(passed)
     if codes is None:
         config = config.within(kept)
-    work = prepare(rows, kept, codes, config.standardize, weights)
+    work = prepare(rows, kept, codes, config, weights)
     return Screened(RowBlocks(work, passed, shapes, config, seed), config, kept)

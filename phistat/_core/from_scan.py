@@ -59,6 +59,6 @@ def scan_rows(
         variances=np.diag(retained.covariance),
         nobs=nobs,
         any_set_aside=not kept.all(),
-        standardize=config.standardize,
+        config=config,
     )
     return statistics, kept

@@ -122,7 +122,13 @@ class Imputation(NamedTuple):
 def detector_options(config: Config, nobs: int, full: bool, cellwise: bool) -> DetectorOptions:
     """Return what the detector must look for."""
     return DetectorOptions(
-        nobs, full, cellwise, config.needs_screen, config.standardize, config.strict
+        nobs,
+        full,
+        cellwise,
+        config.needs_screen,
+        config.standardize,
+        config.strict,
+        config.unscreened,
     )
 
 

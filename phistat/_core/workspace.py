@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phistat._core.config import Config
 from phistat._core.mean.spectrum import RowMoments, Spectrum, require_variation
 from phistat._linalg.algebra import EPS, Floats, Integers, Mask, descending_eigh
 from phistat._linalg.blocks import BlockSource
-from phistat._linalg.moments import center_groups, column_scale, kept_moments, typical_row
+from phistat._linalg.moments import center_groups, kept_moments, typical_row
 from phistat._linalg.span import RowSpan, reduce_to_span
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Weights, plain
@@ -84,7 +85,7 @@ def prepare(
     source: Floats,
     kept: Mask,
     codes: Integers | None,
-    standardize: bool,
+    config: Config,
     weights: Weights | None = None,
 ) -> Workspace:
     """Take the centre, scale and covariance from the retained rows."""
@@ -107,8 +108,8 @@ def prepare(
         shift = counted @ rows / counted.sum()
         center = origin + shift if center is None else center
         variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
-        if standardize:
-            scale = column_scale(variances, center)
+        if config.standardize:
+            scale = config.scale(variances, center)
             rows /= scale
         rows, span = reduce_to_span(rows)
         covariance = kept_moments(rows, kept, typical_row(rows, kept), each).covariance(dof)
@@ -117,8 +118,8 @@ def prepare(
         center = origin + moments.mean if center is None else center
         covariance = moments.covariance(dof)
         variances = np.diag(covariance)
-        if standardize:
-            scale = divisor = column_scale(variances, center)
+        if config.standardize:
+            scale = divisor = config.scale(variances, center)
             covariance = covariance / scale / scale[:, None]
     require_variation(covariance)
     summary = RowMoments(center, scale, variances / scale**2, covariance, dof)

@@ -29,7 +29,7 @@ Components = int | str | Sequence[int | str] | None
 class Fit:
     """What was computed, and from what.
 
-    ``blocking`` is "random", "groups" or "sites". ``stored`` holds what a saved fit
+    ``blocking`` is "random", "groups", "sites" or "matrix". ``stored`` holds what a saved fit
     computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
     ``groups`` has the mean of each group's retained rows, if the fit has groups.
     ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
@@ -100,6 +100,21 @@ class Fit:
         return int(np.count_nonzero(self.eigenvalues))
 
     @property
+    def dimension(self) -> int:
+        """The number of variables that vary, less one for each categorical column that does."""
+        varying, coding = self.estimate.variances > 0, self.layout.coding
+        if coding is None or coding.ordered:
+            return int(np.count_nonzero(varying))
+        counts = np.bincount(coding.sources, varying)
+        return int(np.maximum(counts - ~coding.is_number, 0).sum())
+
+    @property
+    def reliabilities(self) -> Floats:
+        """The share of each variable's variance that is observed: under 1 if it is ordinal."""
+        coding = self.layout.coding
+        return coding.reliabilities if coding and coding.ordered else np.ones(len(self.axes))
+
+    @property
     def effective_rows(self) -> float:
         """The sample size behind the standard errors."""
         return self.estimate.dof + 1
@@ -113,7 +128,8 @@ class Fit:
         if self.imputer is None or not isinstance(self.imputer.model.gaussian, FullGaussian):
             return 1.0
         counts = self.counts
-        return (1 - (counts.missing_cells + counts.bad_cells) / (counts.nobs * len(self.axes))) ** 2
+        cells = counts.nobs * len(self.layout.columns)
+        return (1 - (counts.missing_cells + counts.bad_cells) / cells) ** 2
 
     def require_rows(self, purpose: str) -> Rows:
         """Return the rows, or explain why ``purpose`` cannot be served."""
@@ -121,6 +137,8 @@ class Fit:
             return self.rows
         if self.blocking == "sites":
             reason = "site summaries hold none. Each site can pass its own rows to predict()"
+        elif self.blocking == "matrix":
+            reason = "a covariance matrix holds none. If you have them, pass them to phipca()"
         else:
             reason = "this fit was saved without them. Save it with save(path, rows=True)"
         raise RowsUnavailableError(f"{purpose} needs the fitted rows, and {reason}.")

@@ -1,13 +1,14 @@
 """The caller's options, and the configuration that they make for data of a given size."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from phistat._core.config import Aggregation, Config, RidgeRule
-from phistat._core.mean.phi import CustomMean, PowerMean
+from phistat._core.mean.phi import HARMONIC, CustomMean, PowerMean
 from phistat._fit.cov_types import checked_cov_kwds, checked_cov_type
 from phistat._linalg.partition import default_block_count, default_repeats
+from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.limits import require_within_limit
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
 from phistat._utils.text import counted
@@ -124,6 +125,44 @@ class Options:
         reweight = self.reweight and m > 1
         screen = self._screen(aggregation)
         return Config(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
+
+    def coded_config(self, nobs: int, layout: Layout, ngroups: int | None = None) -> Config:
+        """Return `config`, for data that may have categorical or ordinal columns."""
+        coding, nvar = layout.coding, len(layout.variables)
+        if coding is None:
+            return self.config(nobs, nvar, ngroups)
+        argument = "ordinal" if coding.ordered else "categorical"
+        if self.cov_type == "normal":
+            raise ArgumentError(
+                f"cov_type='normal' contradicts {argument} columns, which are not Gaussian. Leave "
+                "it out."
+            )
+        if coding.ordered:
+            return replace(self._latent_config(nobs, nvar), ordinal=coding.coded)
+        if self.ncomp is not None and self.ncomp > (most := nvar - len(coding.levels)):
+            raise ArgumentError(
+                f"ncomp={self.ncomp} is too large: these columns have at most {most} components, "
+                "as a categorical one gives one fewer than its levels."
+            )
+        return replace(self.config(nobs, nvar), standardize=True, indicators=coding.coded)
+
+    def _latent_config(self, nobs: int, nvar: int) -> Config:
+        """Latent correlations are decomposed as they are, after a screen of any numbers."""
+        self._check_size(nobs, nvar)
+        unused = {
+            f"method={self.method!r}": self.method not in ("hm", "pca"),
+            f"m={self.m}": self.m not in (None, 1),
+            f"ridge={self.ridge!r}": self.ridge != "auto",
+            f"repeats={self.repeats}": self.repeats not in ("auto", 1),
+            "screen='variances'": self.screen == "variances",
+        }
+        if given := [argument for argument, is_given in unused.items() if is_given]:
+            raise ArgumentError(
+                f"{given[0]} contradicts ordinal columns, whose correlations are decomposed with "
+                "no blocks and no mean. Leave it out."
+            )
+        screen = self._screen("pca" if self.method == "pca" or self.m == 1 else HARMONIC)
+        return Config("pca", 1, 1, "auto", True, False, screen)
 
     def _screen(self, aggregation: Aggregation) -> str:
         if aggregation == "pca":

@@ -10,6 +10,7 @@ import pandas as pd
 
 from phistat._core.config import Config
 from phistat._core.imputer import SAMPLE_ROWS, Imputer, stands_for_table
+from phistat._core.latent.correlations import LatentCorrelations
 from phistat._fit.sandwich import Clustered, Independent, Sandwich, Serial
 from phistat._impute.information import Information
 from phistat._impute.model import MaskedRows
@@ -135,6 +136,13 @@ class MemoryRows:
             chosen = sample if stands_for_table(data.hidden[places[sample]]) else chosen
         weights = None if copies.weights is None else copies.weights.values[chosen]
         return Information(self.imputer.model, replace(data[places[chosen]], weights=weights))
+
+    @cached_property
+    def latent(self) -> LatentCorrelations:
+        """The retained rows' correlations, if some columns are ordinal."""
+        table, kept = self.table, self.retained
+        weights = table.weighting and table.weighting[kept]
+        return LatentCorrelations(table.values[kept], self.config.ordinal, weights)
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Put values of the used rows in their places among all rows."""

@@ -38,16 +38,33 @@ def _pair_lines(
 
 @dataclass(frozen=True)
 class Basis:
-    """The part of a fit that influences need. It holds no rows, so Dask can ship it."""
+    """The part of a fit that influences need. It holds no rows, so Dask can ship it.
+
+    ``indicators`` are the places of the levels' variables, and ``steps`` their scales over their
+    shares.
+    """
 
     axes: Floats
     eigenvalues: Floats
     standardize: bool
+    indicators: Integers
+    steps: Floats
 
     @classmethod
     def of(cls, fit: Fit) -> "Basis":
         """Take it from a fit."""
-        return cls(fit.axes, fit.eigenvalues, fit.config.standardize)
+        places, found = np.array(fit.config.indicators, dtype=int), fit.estimate
+        steps = found.scale[places] / np.maximum(found.center[places], 1e-300)
+        return cls(fit.axes, fit.eigenvalues, fit.config.standardize, places, steps)
+
+    def squares(self, rows: Floats) -> Floats:
+        """Return the rows' influences on the squared scales, with a line for each variable.
+
+        That is x² for a number, and for a level its indicator over its share.
+        """
+        squares = (rows**2).T
+        squares[self.indicators] = 1 + (rows[:, self.indicators] * self.steps).T
+        return squares
 
     def scale_terms(self, pairs: Pairs) -> Floats:
         """Return h for each pair, such that estimating the scales subtracts hᵀx²."""

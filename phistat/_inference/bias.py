@@ -69,7 +69,7 @@ def _bounded(relative_bias: Floats) -> Floats:
 
 def shrinkage(fit: Fit) -> float:
     """Return how fully the corrections apply, from 0 to 1."""
-    nvar = int(np.count_nonzero(fit.estimate.variances > 0))
+    nvar = fit.dimension
     # Dependent columns add no noise, unless the rows are too few to show their rank.
     nvar = fit.rank if fit.rank < min(nvar, fit.estimate.dof / 2) else nvar
     return float(np.interp(nvar / np.sqrt(fit.effective_rows), _SHRINKAGE_RATIOS, (0, 1)))
@@ -89,7 +89,8 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     # A gap narrower than its own sampling error would make the terms explode.
     gaps = np.maximum(np.abs(1 - ratios), np.sqrt(couplings) * (1 - floor[:, None]) + 1e-150)
     bias_terms, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
-    if fit.config.standardize:
+    # The inflation of latent correlations is measured after their scaling.
+    if fit.config.standardize and not fit.config.ordinal:
         spared, leaning = _scaling_effects(fit)
         # What an eigenvalue loses by leaning goes to the later ones.
         takers = later * fit.eigenvalues
@@ -130,7 +131,7 @@ def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:
     The noise is a Wishart with the mean and spread of the later eigenvalues, so its columns may
     be unequal. A component that one row makes does not count.
     """
-    values, nvar = np.sort(fit.eigenvalues)[::-1], np.count_nonzero(fit.estimate.variances > 0)
+    values, nvar = np.sort(fit.eigenvalues)[::-1], fit.dimension
     places = np.arange(min((fit.rank + 1) // 2, len(values) - 1))
     dof = np.maximum(fit.estimate.dof - places, 1)
     # The next eigenvalue stands in for the one on trial.

@@ -25,7 +25,8 @@ MOST_VARIABLES = 50
 
 def has_jacobian(fit: Fit) -> bool:
     """Tell whether cells were filled, from a model whose Jacobian can be held."""
-    if fit.imputer is None or not fit.imputer.stretch.any():
+    # A level's scale depends on its mean, and J is of the covariance alone.
+    if fit.imputer is None or not fit.imputer.stretch.any() or fit.config.indicators:
         return False
     return isinstance(fit.imputer.model.gaussian, FullGaussian) and len(fit.axes) <= MOST_VARIABLES
 

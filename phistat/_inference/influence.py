@@ -16,7 +16,7 @@ from scipy import linalg
 
 from phistat._fit.fit import Fit
 from phistat._fit.sandwich import Independent, Sandwich
-from phistat._inference import incomplete, normal
+from phistat._inference import incomplete, latent, normal
 from phistat._inference.basis import Basis, Pairs, pairs_with
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import borrowed_threads
@@ -45,7 +45,7 @@ def _terms(
     rows = rows.astype(basis.axes.dtype, copy=False)
     # With one line for each component, picking pairs copies whole lines.
     scores = basis.axes.T @ rows.T
-    squares = (rows**2).T if basis.standardize else None
+    squares = basis.squares(rows) if basis.standardize else None
     terms = np.empty(len(requests), dtype=object)
     for place, request in enumerate(requests):
         terms[place] = request.sandwich.gather(
@@ -88,6 +88,8 @@ def _answers(fit: Fit, requests: Sequence[_Request]) -> list[Floats]:
 def _pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
     """Return one covariance matrix for each set of pairs, from one pass over the rows."""
     basis = Basis.of(fit)
+    if fit.config.ordinal:
+        return latent.covariances(fit, sets)
     if incomplete.has_jacobian(fit):
         units = np.outer(fit.estimate.scale, fit.estimate.scale)
         return incomplete.covariances(fit, [basis.forms(pairs) / units for pairs in sets])
@@ -115,6 +117,9 @@ def spectrum_moments(fit: Fit) -> SpectrumMoments:
     if fit.cov_type == "normal":
         found = _pair_covariances(fit, [own, adjacent])
         return SpectrumMoments(found[0], np.diag(found[1]), np.ones((len(each),) * 2))
+    if fit.config.ordinal:
+        found = _pair_covariances(fit, [own, adjacent])
+        return SpectrumMoments(found[0], np.diag(found[1]), _latent_inflation(fit, found[0]))
     sandwich, unscaled = _sandwich(fit), replace(basis, standardize=False)
     requests = [_Request(unscaled.pair_lines(own), Independent())]
     if fit.dependence.units:
@@ -142,6 +147,18 @@ def spectrum_moments(fit: Fit) -> SpectrumMoments:
         others = 1 - np.eye(compared, len(each))
         inflation *= np.maximum(_ratio((effects * others).sum(axis=0), others.sum(axis=0)), 1)
     return SpectrumMoments(covariance, neighbours, inflation)
+
+
+def _latent_inflation(fit: Fit, covariance: Floats) -> Floats:
+    """Return `SpectrumMoments.inflation`, given the eigenvalues' covariance."""
+    variances = latent.product_variances(fit)
+    # Gaps are in the influences already, and dependence is taken to widen every pair alike.
+    effect = max(covariance[0, 0] / max(variances[0, 0], 1e-300), 1) if fit.dependence.units else 1
+    products = np.outer(fit.eigenvalues, fit.eigenvalues)
+    inflation = _ratio(variances, products) * effect * fit.paired_share
+    # Bounded answers give no row much leverage.
+    np.fill_diagonal(inflation, 3)
+    return inflation
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

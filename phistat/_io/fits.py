@@ -22,7 +22,7 @@ from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
 from phistat._inference.standard_errors import StandardErrors
-from phistat._io import container, formulas, grids, imputers, labels
+from phistat._io import codings, container, formulas, grids, imputers, labels
 from phistat._io.format_1 import Format1StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._notes import saved
@@ -195,6 +195,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "named": layout.named,
         "grid": None if layout.grid is None else grids.encode(layout.grid),
         "formula": None if layout.formula is None else formulas.encode(layout.formula),
+        "coding": None if layout.coding is None else codings.encode(layout.coding),
         "rows": None,
     }
     arrays: dict[str, Any] = {
@@ -253,7 +254,10 @@ def load_fit(
         )
         variables = labels.decode_index(header["variables"])
         grid = header["grid"] and grids.decode(header["grid"])
-        layout = Layout(variables, header["named"], formula, imputer is not None, groups, grid)
+        coding = header["coding"] and codings.decode(header["coding"])
+        layout = Layout(
+            variables, header["named"], formula, imputer is not None, groups, grid, coding
+        )
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],
@@ -275,6 +279,10 @@ def load_fit(
             )
         )
         config = Config(_aggregation(header["aggregation"]), *settings)
+        if coding is not None and coding.ordered:
+            config = replace(config, ordinal=coding.coded)
+        elif coding is not None:
+            config = replace(config, indicators=coding.coded)
         counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         counts["traits"] = saved(counts["traits"]) if counts["traits"] else None
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}

@@ -20,6 +20,7 @@ def encode(spec: FormulaSpec) -> dict[str, Any]:
         "learnt": labels.encode(spec.learnt),
         "numbers": labels.encode(numbers),
         "per_row": spec.per_row,
+        "labels": spec.labels,
         "unsaved": sorted({*spec.context, *spec.unsaved} - set(numbers)),
     }
 
@@ -36,6 +37,7 @@ def decode(data: dict[str, Any], trusted: bool, context: Mapping[str, Any]) -> F
         context=numbers | (borrow(unsaved, context) if trusted else {}),
         per_row=tuple(map(str, data["per_row"])),
         unsaved=unsaved,
+        labels=tuple(map(str, data.get("labels", ()))),
     )
     if not trusted and spec.risky:
         blocked = (

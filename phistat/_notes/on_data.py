@@ -14,9 +14,70 @@ def formula(text: str) -> str:
     return f"Formula: {shorten(label_text(text), 200)}"
 
 
+def how_to_analyse(argument: str) -> str:
+    """Say how columns that are not numeric can be analysed, for a note or an error."""
+    if argument == "ordinal":
+        return "ordinal= takes text once it has an order, from pd.Categorical(..., ordered=True)."
+    return "categorical=True analyses text and categories too."
+
+
 @note
-def not_numeric(columns: Sequence[Any]) -> str:
-    return f"Left out as not numeric: {listing(columns)}."
+def not_numeric(columns: Sequence[Any], argument: str | None = None) -> str:
+    remedy = "" if argument is None else " " + how_to_analyse(argument)
+    return f"Left out as not numeric: {listing(columns)}.{remedy}"
+
+
+@note
+def levels_alike(column: Any, levels: Sequence[Any]) -> str:
+    return (
+        f"The levels {listing(levels, 6)} of {listing([column])} differ only in capitals or "
+        "spaces, and were kept apart. If they are the same, recode them, as with "
+        ".str.strip().str.lower()."
+    )
+
+
+@note
+def blank_levels(column: Any, levels: Sequence[Any]) -> str:
+    return (
+        f"In {listing([column])}, {listing(levels)} was analysed as a level. If it means missing, "
+        "replace it with NaN."
+    )
+
+
+@note
+def rare_level(column: Any, level: Any, share: float, component: int, held: float) -> str:
+    return (
+        f"The rare level {listing([level])} of {listing([column])} has {share:.1%} of the rows, "
+        f"but makes {held:.0%} of PC{component + 1}'s variance by itself. Unless that is of "
+        "interest, merge it with another level."
+    )
+
+
+@note
+def undetermined_pairs(first: Sequence[Any], count: int) -> str:
+    others = f", and for {counted(count - 1, 'more pair')}" if count > 1 else ""
+    return (
+        f"Empty cells leave the correlation of {listing(first[:1])} and {listing(first[1:])} "
+        f"poorly determined{others}, so the intervals may be too narrow. Merge rare answers, or "
+        "drop an item that repeats another."
+    )
+
+
+@note
+def smoothed(change: float) -> str:
+    return (
+        "The matrix was not positive definite, so its negative eigenvalues were set to zero. That "
+        f"moved no correlation by more than {change:.2g}."
+    )
+
+
+@note
+def pairwise(by_column: Mapping[Any, int], cells: int) -> str:
+    return (
+        f"There are {counted(sum(by_column.values()), 'missing cell')} "
+        f"{_cell_counts(by_column, cells)}. Each correlation uses the rows that have both answers, "
+        "which assumes that whether an answer is missing does not depend on the row's answers."
+    )
 
 
 @note
@@ -67,7 +128,7 @@ def symmetric_matrix() -> str:
     return (
         "The data is a symmetric matrix, such as one of correlations or covariances, but it was "
         "analysed as rows of observations, so the results mean nothing. Pass the rows that it came "
-        "from, or decompose the matrix itself with numpy.linalg.eigh."
+        "from, or use phistat.from_covariance(matrix, nobs)."
     )
 
 

@@ -92,3 +92,12 @@ def positive_tau(ncomp: int) -> str:
 @note
 def no_tau() -> str:
     return "No tau: it needs flagged rows in memory, a known mean, and ncomp below the rank."
+
+
+@note
+def adequacy(independent: bool) -> str:
+    caution = "" if independent else " It takes the rows for independent, so here it is too small."
+    return (
+        "A KMO over 0.8 is good, and a variable under 0.5 shares little with the others. A small "
+        f"p-value says that some variables correlate.{caution}"
+    )

@@ -11,7 +11,7 @@ from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
 from phistat._preprocessing.schema import Kind, Schema
 
-_ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
+ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
 # As R, readr, pandas, polars, Arrow and Dask name one, without their punctuation.
 _COUNTER = re.compile(r"row(names?|id|num(ber)?|nr|no|index)|indexlevel0|nulldaskindex")
 # These may also be measurements, so their values must count the rows exactly.
@@ -85,7 +85,7 @@ def _kind(label: Any, values: Floats, nobs: int) -> str | None:
 
 def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[Note]:
     """Name the analysed columns that look like labels."""
-    head = values[:_ROWS_INSPECTED]
+    head = values[:ROWS_INSPECTED]
     # A look at a few rows spares measurements the rest.
     whole = np.flatnonzero(~(head[:_LEAST_ROWS] % 1 > 0).any(axis=0))
     kinds: dict[str, list[Any]] = {}

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from phistat._core.imputer import Imputer
+from phistat._linalg.algebra import Floats, Mask
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
@@ -24,7 +26,8 @@ class Layout:
     """The analysed variables. ``named`` is false if they came from a bare array.
 
     ``fills`` tells whether incomplete rows are used. If so, ``groups`` is the name of the column
-    that held the groups, and their labels. ``grid`` is that of a field.
+    that held the groups, and their labels. ``grid`` is that of a field. ``coding`` makes the
+    variables from columns with levels.
     """
 
     variables: pd.Index
@@ -33,12 +36,23 @@ class Layout:
     fills: bool = False
     groups: tuple[Any, pd.Index] | None = None
     grid: Grid | None = None
+    coding: Coding | None = None
+
+    @property
+    def columns(self) -> pd.Index:
+        """The analysed columns or terms, before any coding."""
+        return self.variables if self.coding is None else self.coding.columns
+
+    @property
+    def numbers(self) -> pd.Index:
+        """Those of them that have no levels."""
+        return self.columns if self.coding is None else self.columns[self.coding.is_number]
 
     @property
     def inputs(self) -> pd.Index:
         """The columns that new data must have."""
         if self.formula is None:
-            return self.variables
+            return self.columns
         return pd.Index(self.formula.inputs, tupleize_cols=False)
 
     def by_position(self, frame: pd.DataFrame, named: bool) -> bool:
@@ -58,13 +72,14 @@ class Layout:
         return frame if frame.columns.equals(inputs) else _by_name(frame, inputs)
 
     def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
-        """Return the analysed variables of a frame, in order."""
+        """Return the analysed `columns` of a frame, in order."""
         frame = self.match(frame, named)
         schema = Schema.of(frame)
-        misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT)])
+        measured = ~frame.columns.isin([] if self.coding is None else self.coding.names)
+        misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT) & measured])
         if self.formula is not None:
             return self.formula.evaluate(frame, schema)
-        other = frame.loc[:, ~schema.numeric]
+        other = frame.loc[:, ~schema.numeric & measured]
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         if other.shape[1]:
             raise DataError(
@@ -73,18 +88,35 @@ class Layout:
             )
         return frame
 
+    def read(self, frame: pd.DataFrame, named: bool) -> tuple[Floats, Mask]:
+        """Return a frame's `columns` as numbers and codes, and which rows are complete."""
+        if len(frame) == 0:
+            return np.empty((0, len(self.columns))), np.empty(0, dtype=bool)
+        chosen = self.select(frame, named)
+        return to_matrix(chosen if self.coding is None else self.coding.with_codes(chosen))
+
+    def expanded(self, codes: Floats) -> Floats:
+        """Return the variables, given what `read` does."""
+        return codes if self.coding is None else self.coding.expanded(codes)
+
+    def decoded(self, values: Floats) -> pd.DataFrame:
+        """Return the `columns` that these values of the variables stand for."""
+        if self.coding is None:
+            return pd.DataFrame(values, columns=self.variables.copy(), copy=False)
+        return self.coding.decoded(values)
+
     def batch(self, frame: pd.DataFrame, named: bool, imputer: Imputer | None) -> Batch:
         """Read new rows."""
         if len(frame) == 0:
             self.match(frame, named)
             return Batch(np.empty((0, len(self.variables))), imputer)
-        values, complete = to_matrix(self.select(frame, named))
+        values, complete = self.read(frame, named)
         if imputer is None:
             values[~complete] = np.nan
         codes = None
         if self.groups is not None and list(frame.columns).count(self.groups[0]) == 1:
             codes = self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
-        return Batch(values, imputer, codes)
+        return Batch(self.expanded(values), imputer, codes)
 
 
 def as_table(new: Any, layout: Layout) -> Any:

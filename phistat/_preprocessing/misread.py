@@ -13,7 +13,7 @@ from phistat._preprocessing.advice import PANDAS, advice
 from phistat._utils.text import listing, plain, shorten
 from phistat.errors import DataError
 
-_CELLS_INSPECTED, _CORNER = 2000, 200
+_CELLS_INSPECTED, _CORNER, _FEW_LEVELS = 2000, 200, 20
 _BLANK = r"\s\u00a0\u202f\u2009\u200b\ufeff"
 _DIGITS = (
     rf"(?:\d{{1,3}}(?:[,.'’_{_BLANK}]\d{{2,3}})*[,.'’_{_BLANK}]\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
@@ -43,6 +43,11 @@ def _reread(**options: Any) -> str:
 def _or_reread(**options: Any) -> str:
     code = advice().read(**options)
     return "" if code is None else f" Or read the file with {code}."
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    """Write out each cell. astype(str) would fail on bytes that are not UTF-8."""
+    return pd.Series(list(map(str, column)), column.index, object)
 
 
 def _is_unnamed(label: Any) -> bool:
@@ -87,7 +92,7 @@ def refuse_misread_header(frame: pd.DataFrame, numeric: Sequence[bool] | np.ndar
 
 
 def _refuse_unsplit(frame: pd.DataFrame, name: str) -> None:
-    cells = frame[name].iloc[:20].dropna().astype(str)
+    cells = _as_text(frame[name].iloc[:20].dropna())
     for separator in (*_SEPARATORS, " "):
         count = name.count(separator)
         in_cells = len(cells) > 0 and (cells.str.count(re.escape(separator)) >= count).mean() > 0.5
@@ -123,16 +128,30 @@ def refuse_empty(names: Sequence[Any]) -> None:
         )
 
 
-def refuse_numbers_as_text(frame: pd.DataFrame) -> None:
+def refuse_numbers_as_text(frame: pd.DataFrame, levels_expected: bool = False) -> None:
     """Refuse text columns that are mostly numbers, since leaving them out would mislead."""
-    faults = {name: fault for name, column in frame.items() if (fault := _text_fault(column))}
+    faults = {
+        name: fault
+        for name, column in frame.items()
+        if not (levels_expected and _reads_as_levels(column)) and (fault := _text_fault(column))
+    }
     if faults:
         name, fault = next(iter(faults.items()))
         others = f" The same goes for {listing(list(faults)[1:])}." if len(faults) > 1 else ""
         raise DataError(
             f"Column {plain(name)!r} holds numbers as text: {fault}{others} If it is a label, "
-            f"use {advice().code('label', [name])}."
+            f"use {advice().code('label', [name])}, or name it in categorical= to analyse it."
         )
+
+
+def _reads_as_levels(column: pd.Series) -> bool:
+    """Tell a few recurring values, such as "3 beds", from measurements that are held as text."""
+    cells = _as_text(column.iloc[:: 1 + len(column) // _CELLS_INSPECTED].dropna())
+    distinct = [cell.strip() for cell in cells.unique()]
+    filled = [cell for cell in distinct if cell.lower() not in _MISSING_WORDS]
+    numbers = [cell for cell in filled if re.fullmatch(r"[-+−]?[\d.,]+", cell)]
+    fractions = len(numbers) == len(filled) and any(re.search("[.,]", cell) for cell in numbers)
+    return len(distinct) <= min(_FEW_LEVELS, max(len(cells) / 2, 3)) and not fractions
 
 
 def _text_fault(column: pd.Series) -> str | None:
@@ -151,7 +170,7 @@ def _text_fault(column: pd.Series) -> str | None:
     varied = len(set(numbers)) > 3 * len(set(filled) - set(numbers))
     if not numbers or (len(numbers) < len(filled) / 2 and not varied):
         return None
-    text = present.astype(str)
+    text = _as_text(present)
     odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
     if odd.empty:
         return f"for example {cells[0]!r}. Convert them with {remedy.to_numbers(name)}."

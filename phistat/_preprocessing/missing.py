@@ -97,7 +97,7 @@ def review(
 
     ``others`` counts the missing values of columns that are not analysed.
     """
-    variables = layout.variables
+    variables = layout.columns
     gaps = {variables[j]: int(found.gaps[j]) for j in np.flatnonzero(found.gaps)}
     if not gaps and not others:
         return []

@@ -1,6 +1,6 @@
 """Read the data to be fitted into a labelled matrix of its own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,16 +10,15 @@ import pandas as pd
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note, on_data
-from phistat._preprocessing import misread
+from phistat._preprocessing import levels, misread
+from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.containers import as_frame, has_column_names
-from phistat._preprocessing.formula.parse import parse
-from phistat._preprocessing.identifiers import identifier_notes, row_counters
+from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifier_notes
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.limits import require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
 from phistat._preprocessing.missing import Missing, MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
-from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.checks import warn
 from phistat._utils.text import listing
 from phistat.errors import DataError, DataWarning
@@ -30,10 +29,11 @@ class Table:
     """The rows that can be fitted, as floats with their labels.
 
     ``index``, ``used`` and ``side`` cover all of the caller's rows. ``side`` holds the columns
-    that are not analysed. ``codes`` number the used rows' ``group_labels``. ``weights`` are the
-    used rows', and ``weightless`` marks any rows with none. If there are those, or if cells are to
-    be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For filling,
-    ``dtypes`` are all columns' types, and ``exact`` the columns whose integers a float would round.
+    that are not analysed as numbers. ``codes`` number the used rows' ``group_labels``. ``weights``
+    are the used rows', and ``weightless`` marks any rows with none. If there are those, or if cells
+    are to be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For
+    filling, ``dtypes`` are all columns' types, and ``exact`` the columns whose integers a float
+    would round.
     """
 
     values: Floats
@@ -77,82 +77,20 @@ class Table:
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
-        analysed = pd.DataFrame(values, columns=self.layout.variables)
+        analysed = self.layout.decoded(values)
         if self.layout.formula is not None or self.dtypes is None:
             return analysed.set_axis(self.index)
         columns = dict(self.side.reset_index(drop=True).items()) | {
             name: column.astype(self.dtypes[name])
             for name, column in analysed.items()
-            if name not in self.exact
+            if name not in self.exact and name not in self.side.columns
         }
         columns |= self.exact
         frame = pd.DataFrame({place: columns[name] for place, name in enumerate(self.dtypes.index)})
         return frame.set_axis(self.index).set_axis(self.dtypes.index, axis=1)
 
 
-def choose_columns(
-    frame: pd.DataFrame,
-    reserved: Sequence[Any],
-    nrows: int | None,
-    named: bool,
-    formula: Any,
-    context: Mapping[str, Any],
-    fills: bool,
-) -> tuple[pd.DataFrame, Layout, list[Note]]:
-    """Return the columns to analyse, their layout, and notes on those left out.
-
-    A ``reserved`` column is analysed only if a formula names it. So is one that counts the table's
-    ``nrows`` rows, of which the frame may be a sample, unless that is None.
-    """
-    schema = Schema.of(frame)
-    counters = [] if nrows is None else row_counters(frame, schema, reserved, nrows)
-    reserved = [*reserved, *counters]
-    free = np.array([name not in reserved for name in frame.columns], dtype=bool)
-    misread.refuse_misread_header(_columns(frame, free), schema.numeric[free])
-    spec, used = None, free & schema.numeric
-    inputs, left_out = _columns(frame, used), list(frame.columns[free & ~used])
-    if formula is not None:
-        spec, left_out = parse(formula, frame, schema, reserved, context)
-        inputs = frame[list(spec.inputs)]
-        misread.refuse_numbers_as_text(frame[schema.among(spec.inputs, Kind.TEXT)])
-        misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
-    if left_out:
-        misread.refuse_numbers_as_text(frame[schema.among(left_out, Kind.TEXT)])
-        misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
-    misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
-    if spec is not None:
-        given = inputs
-        spec, inputs = spec.learn(given, schema)
-    if inputs.shape[1] == 0:
-        raise DataError(
-            "The data has no numeric column"
-            + (f": {listing(left_out)} hold text, categories or dates" if left_out else "")
-            + ". Convert the measurements to numbers, or check how the file was read."
-        )
-    notes = [on_data.not_numeric(left_out)] if left_out else []
-    if counters := [name for name in counters if spec is None or name not in spec.inputs]:
-        notes.append(on_data.row_counters(counters))
-    if spec is not None:
-        notes += _unnoticed_gaps(given, inputs)
-    return inputs, Layout(inputs.columns.copy(deep=True), named, spec, fills), notes
-
-
-def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
-    """Select columns, without a copy if that is all of them."""
-    return frame if chosen.all() else frame.loc[:, chosen]
-
-
-def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[Note]:
-    """Name the columns whose gaps leave no trace in the terms."""
-    gaps = given.isna().to_numpy() & terms.notna().all(axis=1).to_numpy()[:, None]
-    if not gaps.any():
-        return []
-    return [on_data.gaps_given_numbers(given.columns[gaps.any(axis=0)])]
-
-
-def read_table(
-    data: Any, formula: Any, roles: Roles, missing: Missing, context: Mapping[str, Any]
-) -> Table:
+def read_table(data: Any, choice: Choice, roles: Roles, missing: Missing) -> Table:
     """Check the data and copy it, so that later edits change no result."""
     frame = as_frame(data)
     if len(frame) == 0:
@@ -161,13 +99,14 @@ def read_table(
     reserved = roles.columns(frame)
     nrows = None if roles.every_column else len(frame)
     chosen, layout, notes = choose_columns(
-        frame, reserved, nrows, has_column_names(data), formula, context, missing.fills
+        frame, reserved, nrows, has_column_names(data), choice, missing.fills
     )
     labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)
     fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
-    require_within_limit(fitted_rows, chosen.shape[1])
-    values, complete = to_matrix(chosen)
+    require_within_limit(fitted_rows, len(layout.variables))
+    coding = layout.coding
+    values, complete = to_matrix(chosen if coding is None else coding.with_codes(chosen))
     if misread.is_symmetric(values):
         notes.insert(0, on_data.symmetric_matrix())
         warn(str(notes[0]), DataWarning)
@@ -180,13 +119,19 @@ def read_table(
         weights /= 1 if roles.frequency else weights.mean()
     unused = values[~used] if missing.fills or weightless is not None else None
     values = keep_rows_in_place(values, used)
-    values.flags.writeable = False
     last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
-    for suspicion in misread.suspicions(layout.variables, values, last_row):
+    for suspicion in misread.suspicions(layout.columns, values, last_row):
         warn(str(suspicion), DataWarning)
         notes.append(suspicion)
-    notes += identifier_notes(layout.variables, values, len(frame))
-    analysed = set(layout.variables)
+    notes += column_notes(layout, values, len(frame))
+    if coding is not None:
+        layout = replace(layout, coding=coding.with_shares(values, weights))
+        values, unused = (
+            layout.expanded(values),
+            unused if unused is None else layout.expanded(unused),
+        )
+    values.flags.writeable = False
+    analysed = set(layout.numbers)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
     codes, group_labels = (None, None) if labels is None else _encode(labels[used])
     unused_codes = None
@@ -215,6 +160,19 @@ def read_table(
             roles.weights, "name", roles.weights if np.isscalar(roles.weights) else None
         ),
     )
+
+
+def column_notes(layout: Layout, codes: Floats, nrows: int) -> list[Note]:
+    """Warn of levels that may be mistakes, and name the numbers that look like labels."""
+    coding = layout.coding
+    if coding is None:
+        return identifier_notes(layout.columns, codes, nrows)
+    columns = zip(coding.names, coding.levels.values(), strict=True)
+    notes = [note for name, own in columns for note in levels.suspicions(name, own)]
+    for note in notes:
+        warn(str(note), DataWarning)
+    head = codes[:ROWS_INSPECTED, coding.is_number]
+    return notes + identifier_notes(layout.numbers, head, nrows)
 
 
 def _exact_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
@@ -265,7 +223,7 @@ def _usable(
 
 def _refuse_unweighted_columns(values: Floats, weighted: MissingCounts, layout: Layout) -> None:
     empty = np.flatnonzero(weighted.gaps == weighted.total)
-    if len(names := layout.variables[empty[~np.isnan(values[:, empty]).all(axis=0)]]):
+    if len(names := layout.columns[empty[~np.isnan(values[:, empty]).all(axis=0)]]):
         raise DataError(
             f"Column {listing(names)} has values only in rows with a weight of zero. Drop the "
             "column, or give those rows weight."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phistat._analysis.apart import rows_apart
+from phistat._analysis.levels import rare_levels
 from phistat._core.mean.spectrum import DRIFT_LIMIT
 from phistat._fit.fit import Fit
 from phistat._inference.standard_errors import MIN_ROWS, TIED, StandardErrors
@@ -51,11 +52,12 @@ def _row_notes(fit: Fit) -> Iterator[Note]:
         )
     yield from _many_set_aside(fit)
     yield from rows_apart(fit)
+    yield from rare_levels(fit)
     if turned := list(_axes_turned(fit)):
         yield from turned
     elif in_blocks and rows_aside > config.m:
         yield on_rows.outliers_outnumber_blocks(rows_aside, config.m)
-    if config.m == 1 and fit.method != "pca" and not config.strict:
+    if config.m == 1 and fit.method != "pca" and not (config.strict or config.ordinal):
         yield on_rows.one_block()
     elif counts.observations < MIN_ROWS and config.m > 1:
         yield on_rows.few_blocks(counts.observations, config.m)

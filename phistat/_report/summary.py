@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.adequacy import Bartlett
 from phistat._analysis.interpret import communalities
 from phistat._analysis.ordering import Ordering
 from phistat._analysis.refits import has_random_partitions
@@ -19,6 +20,7 @@ from phistat._inference.parameters import debiased_cumulative, variance_table
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_data, on_tables
+from phistat._preprocessing.layout import Layout
 from phistat._report.notes import fit_notes
 from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import counted, label_text
@@ -38,6 +40,8 @@ _METHOD_NAMES = {
 
 
 def _method_name(fit: Fit) -> str:
+    if fit.config.ordinal:
+        return "polychoric PCA"
     if isinstance(fit.method, float):
         return f"power mean, {fit.method:g}"
     return (
@@ -69,6 +73,10 @@ def _settings(fit: Fit) -> TextTable:
         "No. components:": f"{fit.kept:,}",
         "Covariance type:": fit.cov_type,
     }
+    if (coding := fit.layout.coding) is not None:
+        right["Ordinal columns:" if coding.ordered else "Categorical columns:"] = (
+            f"{len(coding.levels):,}"
+        )
     if counts.weighting:
         left["Weights:"] = counts.weighting
     if fit.imputer is not None:
@@ -127,17 +135,29 @@ def leading_variables(loadings: Floats, most: int) -> Integers:
     return np.sort(pd.unique(by_size[:most].ravel())[:most])
 
 
+def _heading_and_name(layout: Layout, place: int) -> tuple[str | None, str]:
+    """Return a variable's name. A level is indented, under its column's as a heading."""
+    coding = layout.coding
+    if coding is None or coding.ordered or coding.is_number[column := coding.sources[place]]:
+        return None, label_text(layout.variables[place])
+    level = coding.levels[column][place - coding.starts[column]]
+    return label_text(coding.columns[column]), "  " + label_text(level)
+
+
 def _loadings(
-    labels: pd.Index, columns: list[tuple[str, Floats]], shown: Integers, title: str
+    layout: Layout, columns: list[tuple[str, Floats]], shown: Integers, title: str
 ) -> TextTable:
     """Tabulate these variables' entries. NaN is left blank."""
     values = np.column_stack([column for _, column in columns])[shown]
     spec = ".3f" if np.abs(np.nan_to_num(values)).max() < 1000 else ".3g"
-    rows = [
-        [label_text(label), *(number(value, spec) for value in line)]
-        for label, line in zip(labels[shown], values, strict=True)
-    ]
-    title += _of(len(rows), len(labels), "largest", "variables")
+    rows, former = [], None
+    for place, line in zip(shown, values, strict=True):
+        heading, name = _heading_and_name(layout, place)
+        if heading not in (None, former):
+            rows.append([str(heading), *[""] * len(line)])
+        rows.append([name, *(number(value, spec) for value in line)])
+        former = heading
+    title += _of(len(shown), len(layout.variables), "largest", "variables")
     return TextTable(rows, ["", *(head for head, _ in columns)], title)
 
 
@@ -165,7 +185,7 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
     for panel in panels:
         pairs = [((f"PC{j + 1}", fit.axes[:, j]), ("s.e.", errors.get(j))) for j in panel]
         columns = [(head, column) for pair in pairs for head, column in pair if column is not None]
-        tables.append(_loadings(labels, columns, shown, "Loadings"))
+        tables.append(_loadings(fit.layout, columns, shown, "Loadings"))
     formula = fit.layout.formula
     notes = [] if formula is None else [on_data.formula(formula.text)]
     notes += fit_notes(std_errors, len(table))
@@ -203,7 +223,7 @@ def rotation_summary(
     title, tables = f"{method.capitalize()} loadings of {counted(len(names), 'component')}", []
     for panel in panels:
         columns = [*((names[j], blanked[:, j]) for j in panel), ("h2", common), ("u2", 1 - common)]
-        tables.append(_loadings(labels, columns, shown, title))
+        tables.append(_loadings(fit.layout, columns, shown, title))
     for panel in panels:
         of = "" if full else _of(len(panel), len(names), "first", "components")
         tables.append(_frame_table(held[names[panel]], "Variance" + of, "#.4g"))
@@ -292,6 +312,23 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
     ]
     mixed = len({fit.config.standardize for fit in fits.values()}) > 1
     return Report(tables, [on_tables.mixed_units()] if mixed else [])
+
+
+def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bartlett) -> Report:
+    """Return the summary of the sampling adequacy and of Bartlett's test."""
+    overall = [
+        ["Kaiser-Meyer-Olkin measure (KMO):", number(kmo, ".4f")],
+        ["Bartlett's chi-squared:", f"{bartlett.statistic:,.2f}"],
+        ["Degrees of freedom:", f"{bartlett.df:,}"],
+        ["p-value:", number(bartlett.pvalue, ".3g")],
+    ]
+    lowest = by_variable.dropna().sort_values(kind="stable").iloc[:_VARIABLES_SHOWN]
+    title = "KMO by variable" + _of(len(lowest), by_variable.count(), "lowest", "variables")
+    tables = [
+        TextTable(overall, title="Sampling adequacy"),
+        _frame_table(lowest.to_frame("KMO"), title, ".3f"),
+    ]
+    return Report(tables, [on_tables.adequacy(independent=not fit.dependence.units)])
 
 
 def ordering_summary(results: Ordering, fit: Fit) -> Report:

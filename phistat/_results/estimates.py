@@ -126,14 +126,16 @@ class EstimateMethods(FitMethods):
 
         Parameters
         ----------
-        rule : {"parallel", "signflip", "variance", "gap"}, default "parallel"
+        rule : {"parallel", "signflip", "variance", "gap", "kaiser", "map"}, default "parallel"
             "parallel" keeps components while their share beats the 95th percentile in
             ``n_sim`` draws of spherical Gaussian noise of the same size (Horn's analysis).
             "signflip" makes the noise by flipping the signs of the data's own cells, so columns
             may be unequally noisy. It takes out each component that it keeps, so a strong one
             hides none. It needs the rows, and samples a million cells of larger data.
             "variance" keeps enough to hold ``share`` of the variance. "gap" cuts at the largest
-            ratio of adjacent eigenvalues in the spectrum's upper half.
+            ratio of adjacent eigenvalues in the spectrum's upper half. "kaiser" keeps those above
+            the mean eigenvalue, which is 1 for standardised data. "map" keeps as many as leave the
+            least mean squared partial correlation (Velicer's minimum average partial).
 
         Examples
         --------

@@ -6,12 +6,15 @@ import pandas as pd
 import xarray as xr
 
 from phistat._analysis import (
+    adequacy,
     interpret,
+    levels,
     rotation,
     selection,
     supplementary,
 )
 from phistat._fit.labelled import by_variable
+from phistat._results.adequacy import Adequacy
 from phistat._results.base import FitMethods
 from phistat._results.rotation import RotatedResults
 
@@ -23,7 +26,8 @@ class InterpretationMethods(FitMethods):
     def correlations(self) -> xr.DataArray:
         """Each variable's correlation with each component's scores, over the retained rows.
 
-        With ``groups`` it is the correlation within them.
+        With ``groups`` it is the correlation within them. With ``ordinal`` columns, it is that of
+        the latent variables.
         """
         return by_variable(self._fit, interpret.correlations(self._fit), "correlations")
 
@@ -38,6 +42,39 @@ class InterpretationMethods(FitMethods):
         return (100 * by_variable(self._fit, self._fit.axes[:, : self._fit.kept], "") ** 2).rename(
             "contributions"
         )
+
+    @property
+    def level_scores(self) -> pd.DataFrame:
+        """The mean score of each level's retained rows, by ``variable`` and ``level``.
+
+        It has a row for each level of each ``categorical`` column.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_wine(), categorical=True, ncomp=2)
+        >>> res.level_scores.loc["cultivar"].shape
+        (3, 2)
+        """
+        return levels.level_scores(self._fit)
+
+    @property
+    def associations(self) -> pd.DataFrame:
+        """How strongly each column goes with each component, from 0 to 1.
+
+        For a number it is the squared correlation. For a categorical column it is η²: the share
+        of the component's variance that lies between the levels.
+        """
+        return levels.associations(self._fit)
+
+    def adequacy(self) -> Adequacy:
+        """Tell whether the variables correlate enough to be worth reducing.
+
+        It gives the Kaiser-Meyer-Olkin measure and Bartlett's test, from the retained rows'
+        correlations. With ``ordinal`` columns, those are the latent ones, and the test takes them
+        down to the size that the answers show.
+        """
+        return Adequacy(*adequacy.adequacy(self._fit), _fit=self._fit)
 
     def row_cos2(self, new: Any = None) -> pd.DataFrame:
         """Return the share of each row's squared distance from the centre in each component."""

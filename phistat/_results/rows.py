@@ -45,6 +45,8 @@ class RowMethods(FitMethods):
     def reconstruct(self, new: Any = None, ncomp: int | None = None) -> pd.DataFrame:
         """Return rows as the leading ``ncomp`` components see them, in the data's units.
 
+        A categorical or ordinal column gets the level that they point to.
+
         Examples
         --------
         >>> import numpy as np
@@ -60,7 +62,7 @@ class RowMethods(FitMethods):
 
         A cell gets its expectation given the row's other cells, so filled values vary less than
         real ones. It needs ``missing="impute"`` or ``cellwise=True``. With a formula, the
-        columns are its terms.
+        columns are its terms. A categorical or ordinal column gets its likeliest level.
 
         Examples
         --------

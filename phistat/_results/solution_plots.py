@@ -108,3 +108,21 @@ class SolutionPlots:
         from phistat._report.plots.variables import correlation_circle
 
         return correlation_circle(self._solution, components, top, supplementary, ax)
+
+    def plot_levels(
+        self, components: Components = (1, 2), *, top: int = 40, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw each level of the categorical columns at the mean score of its rows.
+
+        The ``top`` levels that contribute most to these components are named.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_penguins().dropna(), categorical=True)
+        >>> len(res.plot_levels().axes[0].texts)
+        8
+        """
+        from phistat._report.plots.levels import level_map
+
+        return level_map(self._solution, components, top, ax)

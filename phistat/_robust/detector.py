@@ -36,6 +36,7 @@ class DetectorOptions:
     screens: bool
     standardize: bool
     strict: bool
+    unscreened: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ def _with_screen(
         drawn = _keep_ties(detector.model.drawn(head), head)
         if data.codes is not None:
             drawn -= head.each(detector.origins)
-        return fit_screen(drawn, rules.nobs, rules.standardize, strict)
+        return fit_screen(drawn, rules.nobs, rules.standardize, strict, rules.unscreened)
 
     imputed = replace(data, hidden=data.hidden | bad)[~whole]
     if not bad.any():

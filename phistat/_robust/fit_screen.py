@@ -1,5 +1,8 @@
 """Fit the screen to a sample of the rows."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from phistat._linalg.algebra import Floats, Integers, lower_median
@@ -16,13 +19,32 @@ def sample_size(nvar: int) -> int:
     return int(np.clip(tuning.SAMPLE_CELLS // nvar, *tuning.SAMPLE_ROWS))
 
 
-def sample_places(rows: Floats) -> Integers:
+def sample_places(rows: Floats, unscreened: Sequence[int] = ()) -> Integers:
     """Return the rows to fit a screen to, which neither a seed nor the order of the rows picks."""
+    if 0 < len(unscreened) < rows.shape[1]:
+        rows = rows.take(np.setdiff1d(np.arange(rows.shape[1]), unscreened), axis=1)
     return lowest(priorities(rows), sample_size(rows.shape[1]))
 
 
-def fit_screen(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Screen | None:
-    """Fit the rule to a sample of ``nobs`` rows. Return None if too few differ to judge by."""
+def fit_screen(
+    sample: Floats, nobs: int, standardize: bool, strict: bool, unscreened: Sequence[int] = ()
+) -> Screen | None:
+    """Fit the rule to a sample of ``nobs`` rows. Return None if too few differ to judge by.
+
+    The rule ignores the columns ``unscreened``.
+    """
+    if not unscreened:
+        return _fit(sample, nobs, standardize, strict)
+    columns = np.setdiff1d(np.arange(sample.shape[1]), unscreened)
+    screen = _fit(sample[:, columns], nobs, standardize, strict) if len(columns) else None
+    if screen is None:
+        return None
+    origin = lower_median(sample)
+    origin[columns] = screen.origin
+    return replace(screen, origin=origin, columns=columns)
+
+
+def _fit(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Screen | None:
     common = _common_row(sample)
     if common is not None:
         sample = sample[(sample != common).any(axis=1)]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.moments import rows_pieces
 from phistat._linalg.threads import map_pieces
 
@@ -78,11 +78,18 @@ class Region:
 
 @dataclass(frozen=True)
 class Screen:
-    """Retains a row that lies in every region, or is a copy of the ``common`` row."""
+    """Retains a row that lies in every region, or is a copy of the ``common`` row.
+
+    Those may be over only some ``columns``.
+    """
 
     origin: Floats
     regions: tuple[Region, ...]
     common: Floats | None
+    columns: Integers | None = None
+
+    def _judged(self, rows: Floats) -> Floats:
+        return rows if self.columns is None else rows.take(self.columns, axis=-1)
 
     @property
     def default(self) -> "Screen":
@@ -91,11 +98,12 @@ class Screen:
 
     def admits(self, deviations: Floats) -> Mask:
         """Tell which rows, given less ``origin``, are retained."""
+        deviations = self._judged(deviations)
         kept = self.regions[0].contains(deviations)
         for region in self.regions[1:]:
             kept &= region.contains(deviations)
         if self.common is not None:
-            kept |= (deviations == self.common - self.origin).all(axis=1)
+            kept |= (deviations == self.common - self._judged(self.origin)).all(axis=1)
         return kept
 
     def retains(self, rows: Floats) -> Mask:
@@ -105,7 +113,8 @@ class Screen:
 
     def excess(self, rows: Floats) -> Floats:
         """Return how far out each row lies, as a multiple of the nearest cut-off."""
-        return np.max([region.excess(rows - self.origin) for region in self.regions], axis=0)
+        deviations = self._judged(rows - self.origin)
+        return np.max([region.excess(deviations) for region in self.regions], axis=0)
 
     def without_lower_cutoffs(self) -> "Screen":
         """Return the screen for rows with imputed cells, which lack noise and so hug the span."""

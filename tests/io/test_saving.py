@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import phistat
 from benchmarks.designs import spiked
-from phistat import Phi, load, phipca, sites
+from phistat import Phi, datasets, load, phipca, sites
 from phistat._io import container
 from phistat.errors import DataError, FileFormatError, FormulaError, RowsUnavailableError
 
@@ -170,7 +170,7 @@ def test_bad_files(frame, path):
     cases = [(good[:cut], "truncated") for cut in (0, 2, 50, len(good) // 2, len(good) - 9)]
     cases += [(flipped, "damaged"), (b"a,b\n1,2\n", "not a phistat file")]
     cases += [(stored.drop_attrs().to_netcdf(engine="scipy"), "not a phistat file")]
-    cases += [(stored.assign_attrs(format_version=3).to_netcdf(engine="scipy"), "Upgrade phistat")]
+    cases += [(stored.assign_attrs(format_version=99).to_netcdf(engine="scipy"), "Upgrade phistat")]
     for content, message in cases:
         path.write_bytes(content)
         with pytest.raises(FileFormatError, match=message):
@@ -248,6 +248,19 @@ def test_format_2_still_mends_cells(crime):
     assert res.cell_outliers().loc["Ohio", "poverty"]
     assert_allclose(res.imputed(), res.imputed(typed))
     assert res.imputed().loc["Ohio", "poverty"] == pytest.approx(crime["poverty"]["Ohio"], abs=3)
+
+
+def test_format_3_still_holds_levels_and_a_matrix(crime):
+    penguins, election = datasets.load_penguins()[::4], datasets.load_election()[:120]
+    for name, data, chosen in (
+        ("mixed", penguins, {"formula": "~ C(species) + body_mass_g + C(sex)"}),
+        ("ordinal", election, {"ordinal": True}),
+    ):
+        saved, res = load(FORMATS / f"{name}_fit_v3.nc"), phipca(data, "pca", ncomp=2, **chosen)
+        assert_allclose(saved.predict(data), res.scores, atol=1e-6)
+        assert_allclose(saved.bse, res.bse, atol=1e-5)
+    expected = np.linalg.eigvalsh(crime.corr())[::-1]
+    assert_allclose(load(FORMATS / "matrix_fit_v3.nc").eigenvalues, expected)
 
 
 def test_format_2_still_holds_weights_clusters_formulas_and_fields(crime):

@@ -78,7 +78,6 @@ def test_values_outside_a_transforms_domain_are_counted(frame):
         ("~ . - idd", "'idd'"),
         ("~ a + note", "'note' is not numeric"),
         ("~ a + when", "'when' is not numeric"),
-        ("~ a + C(note)", "is not numeric"),
         ("~ a +", "cannot be used"),
         ("~ a + nothing(b)", "nothing"),
         ("~ 1", "selects no numeric column"),

@@ -125,3 +125,8 @@ def test_a_file_without_rows_does_not_name_those_with_bad_cells(frame, tmp_path)
     assert res.cell_outliers().loc["patient-7", "c"]
     assert b"patient-" not in (tmp_path / "fit.nc").read_bytes()
     assert "bad cell" in str(load(tmp_path / "fit.nc"))
+
+
+def test_a_column_of_bytes_is_left_out(frame):
+    res = phipca(frame.assign(raw=[b"\x80", b"\xff"] * 200))
+    assert_allclose(res.eigenvalues, phipca(frame).eigenvalues)

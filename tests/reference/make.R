@@ -69,3 +69,17 @@ fit <- PCA(wine, ncp = 3, quanti.sup = 13, quali.sup = 14, graph = FALSE)
 found <- dimdesc(fit, 2, proba = 1)$Dim.2
 levels <- paste0("cultivar=", c("I", "II", "III"))
 keep(rbind(found$quanti["proline", , drop = FALSE], found$quali, found$category[levels, ]), "dimdesc")
+
+# Mixed data and categories alone
+penguins <- na.omit(read.csv("data/penguins.csv", stringsAsFactors = TRUE, na.strings = ""))
+fit <- FAMD(penguins, ncp = 3, graph = FALSE)
+keep(rbind(variance = fit$eig[, 1], fit$var$coord, fit$quali.var$coord), "factominer_famd")
+keep(MCA(penguins[c("species", "island", "sex")], graph = FALSE)$eig, "factominer_mca")
+
+# Latent correlations, with income and age as numbers; adequacy and Velicer's averages
+election <- read.csv("data/election.csv")
+keep(lavaan::lavCor(election, ordered = names(election)[1:7]), "lavaan_latent")
+found <- psych::KMO(wine[1:13])
+keep(cbind(value = c(found$MSAi, overall = found$MSA,
+                     chisq = psych::cortest.bartlett(cor(wine[1:13]), nrow(wine))$chisq,
+                     map = which.min(psych::vss(wine[1:13], fm = "pc", plot = FALSE)$map))), "psych_kmo")

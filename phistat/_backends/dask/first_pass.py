@@ -9,7 +9,8 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from phistat._backends.dask.formulas import relearn
-from phistat._backends.dask.source import DaskSource, read_partition, sum_partitions, with_terms
+from phistat._backends.dask.levels import with_every_level
+from phistat._backends.dask.source import DaskSource, sum_partitions, with_terms
 from phistat._backends.dask.weights import DaskWeights
 from phistat._core.imputer import sample_keys
 from phistat._impute.fit import MOST_FULL_VARIABLES
@@ -17,14 +18,13 @@ from phistat._linalg.algebra import Integers
 from phistat._linalg.sampling import lowest, priorities
 from phistat._notes import Note
 from phistat._preprocessing import misread
+from phistat._preprocessing.columns import choose_columns
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
-from phistat._preprocessing.identifiers import identifier_notes
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.missing import MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import require_weight
 from phistat._preprocessing.schema import Schema
-from phistat._preprocessing.table import Table, choose_columns
+from phistat._preprocessing.table import Table, column_notes
 from phistat.errors import DataError, SizeLimitError
 
 _SAMPLE_CELLS = 500_000
@@ -71,15 +71,19 @@ class FirstPass:
 def _read_partition(
     part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeights | None
 ) -> FirstPass:
-    values, complete = read_partition(part, layout)
+    values, complete = layout.read(part, True)
     each = np.ones(len(part)) if weights is None else weights.read(part)
     if weightless := len(part) - np.count_nonzero(each):
-        part, values, complete, each = (x[each > 0] for x in (part, values, complete, each))
+        weighted = each > 0
+        part, values = part[weighted], values[weighted]
+        complete, each = complete[weighted], each[weighted]
     capacity = _capacity(part.shape[1])
     places = np.flatnonzero(usable_rows(values, complete, layout.fills))
-    keys = (
-        sample_keys(values[places], number) if layout.fills else priorities(values[places], number)
-    )
+    # As in memory, the numbers alone pick the rows that the screen is fitted to.
+    hashed = values[places]
+    if layout.coding is not None and layout.coding.is_number.any():
+        hashed = np.ascontiguousarray(hashed[:, layout.coding.is_number])
+    keys = sample_keys(hashed, number) if layout.fills else priorities(hashed, number)
     chosen = lowest(keys, capacity)
     missing_counts = MissingCounts.of(
         values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES
@@ -105,7 +109,7 @@ def _refuse_wide_gaps(frame: Any, layout: Layout) -> None:
     """Refuse before the pass, if the first partition shows gaps and more rows than a sample."""
     part = frame.partitions[0].compute()
     is_large = len(part) * frame.npartitions > _capacity(part.shape[1])
-    if is_large and not read_partition(part, layout)[1].all():
+    if is_large and not layout.read(part, True)[1].all():
         raise too_wide_to_impute(len(layout.variables))
 
 
@@ -145,7 +149,7 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     reserved = [] if source.weights is None else [source.weights.column]
     free = np.array([name not in reserved for name in empty.columns], dtype=bool)
     guess = Layout(
-        empty.columns[Schema.of(empty).numeric & free & (source.formula is None)],
+        empty.columns[Schema.of(empty).numeric & free & (source.choice.formula is None)],
         source.named,
         fills=source.missing.fills,
     )
@@ -155,8 +159,7 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
         reserved,
         found.missing_counts.total,
         source.named,
-        source.formula,
-        source.context,
+        source.choice,
         source.missing.fills,
     )
     reading, frame = layout, source.frame
@@ -164,14 +167,19 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
         formula, sampled = relearn(layout.formula, source, found.sample, found.missing_counts.total)
         layout, notes = replace(layout, formula=formula), notes + sampled
         frame, reading, _ = with_terms(frame, layout, True)
+    if layout.coding is not None:
+        coding = with_every_level(layout.coding, frame)
+        layout, reading = (
+            replace(x, variables=coding.variables, coding=coding) for x in (layout, reading)
+        )
     if layout.formula is not None or not layout.variables.equals(guess.variables):
         found, gap_notes = _checked_pass(replace(source, frame=frame), layout)
     sample = found.sample
-    values, used = to_matrix(reading.select(sample, True))[0], np.ones(len(sample), dtype=bool)
-    analysed = set(layout.variables)
+    values, used = reading.read(sample, True)[0], np.ones(len(sample), dtype=bool)
+    analysed = set(layout.numbers)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
     table = Table(
-        values,
+        layout.expanded(values),
         sample.index,
         used,
         side,
@@ -179,7 +187,7 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
         (
             *notes,
             *gap_notes,
-            *identifier_notes(layout.variables, values, found.missing_counts.total),
+            *column_notes(layout, values, found.missing_counts.total),
         ),
     )
     if source.weights is not None:

@@ -25,6 +25,7 @@ from phistat._linalg.sampling import priorities
 from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights, copies_of, copy_weight, plain
 from phistat._notes import Note, on_rows
+from phistat._preprocessing.layout import Layout
 from phistat._robust.fit_screen import fit_screen, sample_size
 from phistat._utils.checks import seed_sequence
 from phistat._utils.text import label_text
@@ -132,7 +133,7 @@ def _block_statistics(sums: _Sums, origin: Floats, config: Config) -> MomentBloc
         variances=np.diag(every.covariance(every.count - config.repeats)),
         nobs=sums.nobs,
         any_set_aside=sums.retained.count < sums.nobs,
-        standardize=config.standardize,
+        config=config,
     )
 
 
@@ -142,8 +143,8 @@ def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> Moment
     return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
 
 
-def _within_budget(options: Options, nobs: int, nvar: int) -> tuple[Config, list[Note]]:
-    config, notes = options.config(nobs, nvar), []
+def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config, list[Note]]:
+    config, nvar, notes = options.coded_config(nobs, layout), len(layout.variables), []
     each = 8 * nvar**2
     affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
     if options.m is None and config.m > affordable:
@@ -177,7 +178,7 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
         dealt = round(found.weight / unit)
     elif weights is not None:
         weights = replace(weights, scale=found.weight / nobs)
-    config, notes = _within_budget(options, dealt, nvar)
+    config, notes = _within_budget(options, dealt, sample.layout)
     plan = Plan(
         replace(sample.layout, formula=None),
         None,
@@ -195,8 +196,9 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
         # The sample is in the order of its priorities, so these are the rows taken in memory.
         head = sample.values[sample.copies().places]
         order = slice(None) if weights is None else np.argsort(priorities(head))
-        head = head[order][: sample_size(nvar)]
-        plan = replace(plan, screen=fit_screen(head, dealt, config.standardize, config.strict))
+        head = head[order][: sample_size(max(len(sample.layout.numbers), 1))]
+        rules = config.standardize, config.strict, config.unscreened
+        plan = replace(plan, screen=fit_screen(head, dealt, *rules))
     passed = plan.passes(sample.values)
     at_hand = MemoryRows(sample, config.retained(passed), config, seed, plan.imputer, None, passed)
     origin = lower_median(at_hand.batch.values)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from phistat._backends.dask.source import (
     map_partitions,
-    read_partition,
     sum_partitions,
     tabulate_lazily,
 )
@@ -67,14 +66,14 @@ class Plan:
 
     def read(self, part: pd.DataFrame) -> Piece:
         """Read and screen a partition."""
-        values, complete = read_partition(part, self.layout)
+        values, complete = self.layout.read(part, True)
         used = usable_rows(values, complete, self.layout.fills)
         weights = None
         if self.weights is not None:
             each = self.weights.read(part)
             used = used & (each > 0)
             weights = Weights.of(each[used], self.weights.frequency)
-        values = keep_rows_in_place(values, used)
+        values = self.layout.expanded(keep_rows_in_place(values, used))
         passed = self.passes(values)
         return Piece(values, weights, used, passed, self.config.retained(passed))
 

@@ -1,6 +1,6 @@
 """Dask data as a frame of partitions, and the two ways to pass over it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -15,10 +15,10 @@ from phistat._backends.dask.weights import DaskWeights, attach_weights
 from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
 from phistat._preprocessing.advice import advice, advice_for
+from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat.errors import ArgumentError, DataError, FormulaError
@@ -49,34 +49,31 @@ class DaskSource:
 
     frame: Any
     named: bool
-    formula: str | None
+    choice: Choice
     missing: Missing
-    context: Mapping[str, Any]
     weights: DaskWeights | None
 
     @classmethod
-    def of(
-        cls,
-        data: Any,
-        formula: str | None,
-        roles: Roles,
-        missing: Missing,
-        context: Mapping[str, Any],
-    ) -> "DaskSource":
+    def of(cls, data: Any, choice: Choice, roles: Roles, missing: Missing) -> "DaskSource":
         """Check the arguments."""
         if roles.groups is not None:
             raise ArgumentError(
                 "groups needs data in memory. For Dask data, leave it out, or pass each group's "
                 "rows to phistat.sites.summarize and the summaries to sites.combine."
             )
+        if choice.discrete.ordinal:
+            raise ArgumentError(
+                "ordinal needs data in memory. Fit a sample, such as "
+                "data.sample(frac=0.01).compute(); its predict(data) then scores all of the rows."
+            )
         if missing.cellwise:
             raise ArgumentError(
                 "cellwise=True needs data in memory. Fit a sample, such as "
-                "data.sample(frac=0.01).compute(); its imputed(data) then mends all of the rows."
+                "data.sample(frac=0.01).compute(); its imputed(data) then fills all of the rows."
             )
         frame, named = as_dask_frame(data)
         frame, weights = attach_weights(frame, roles)
-        return cls(frame, named, formula, missing, context, weights)
+        return cls(frame, named, choice, missing, weights)
 
 
 def _add_all(*terms: Any) -> Any:
@@ -110,15 +107,6 @@ class _Opaque:
 def _call(shared: _Opaque, *args: Any) -> Any:
     with advice_for(shared.advice):
         return shared.func(*args)
-
-
-def read_partition(
-    part: pd.DataFrame, layout: Layout, named: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a partition's analysed values, and which rows are complete."""
-    if len(part) == 0:
-        return np.empty((0, len(layout.variables))), np.empty(0, dtype=bool)
-    return to_matrix(layout.select(part, named))
 
 
 def map_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any], meta: Any) -> Any:
@@ -185,10 +173,11 @@ def _call_within(
 
 def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> pd.DataFrame:
     layout.match(rows, named)
-    variables = layout.variables
-    values = layout.select(rows, named).to_numpy() if len(rows) else np.empty((0, len(variables)))
-    rest = rows.iloc[own].loc[:, [name not in variables for name in rows.columns]]
-    terms = pd.DataFrame(values[own], columns=variables)
+    empty = layout.decoded(np.empty((0, len(layout.variables)))) if not len(rows) else None
+    terms = (
+        (layout.select(rows, named) if empty is None else empty).iloc[own].reset_index(drop=True)
+    )
+    rest = rows.iloc[own].loc[:, [name not in layout.columns for name in rows.columns]]
     return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
 
 
@@ -224,12 +213,12 @@ def tabulate_lazily(data: Any, layout: Layout, imputer: Imputer | None, func: Ro
 def rewrite_lazily(
     data: Any, layout: Layout, func: Callable[[pd.DataFrame, Layout, bool], pd.DataFrame]
 ) -> Any:
-    """Return ``func(partition, layout, named)`` lazily, with floats for its variables."""
+    """Return ``func(partition, layout, named)`` lazily, with floats for its numbers."""
     frame, named = as_dask_frame(data)
     frame, plain, named = with_terms(frame, layout, named)
 
     def task(part: pd.DataFrame) -> pd.DataFrame:
-        made = func(part, plain, named).astype(dict.fromkeys(layout.variables, float))
-        return made if layout.formula is None else made[layout.variables]
+        made = func(part, plain, named).astype(dict.fromkeys(layout.numbers, float))
+        return made if layout.formula is None else made[layout.columns]
 
     return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))

@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,6 +87,9 @@ def _observed_rows(spec: FormulaSpec, sample: pd.DataFrame) -> int:
     middle = FURTHEST + _SHIFT + 1
     frame = sample[list(spec.inputs)].iloc[np.arange(2 * middle + 1) % len(sample)]
     schema = Schema.of(frame)
+    spec = replace(
+        spec, terms=tuple(t for t in spec.terms if t[0][0] not in spec.labels), labels=()
+    )
     usual = spec.evaluate(frame, schema)
 
     def differs(terms: pd.DataFrame, start: int = 0) -> Any:

@@ -1,5 +1,6 @@
 """From a formula's text to its terms."""
 
+import ast
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from phistat._utils.text import listing
 from phistat.errors import FormulaError, InputTypeError
 
 _DOT = "_the_other_columns_"
+Term = tuple[Factor, ...]
 
 
 def _sum_of(names: list[str]) -> str:
@@ -24,7 +26,7 @@ def _sum_of(names: list[str]) -> str:
     return f"({_sum_of(names[: len(names) // 2])} + {_sum_of(names[len(names) // 2 :])})"
 
 
-def _terms(text: str, hidden: str, quoting: Quoting) -> list[tuple[Factor, ...]]:
+def _terms(text: str, hidden: str, quoting: Quoting) -> list[Term]:
     with explained(text, quoting):
         parsed = Formula.from_spec(hidden, ordering="none")
     if not isinstance(parsed, SimpleFormula):
@@ -38,6 +40,30 @@ def _terms(text: str, hidden: str, quoting: Quoting) -> list[tuple[Factor, ...]]
         return names.get(code, code) if kind == "lookup" else show(code, names), kind
 
     return [tuple(factor(f.expr, f.eval_method.value) for f in term.factors) for term in parsed]
+
+
+def _is_own(value: Any) -> bool:
+    """Tell the caller's own function from a formula library's."""
+    library = str(getattr(value, "__module__", "")).partition(".")[0]
+    return callable(value) and library not in ("formulaic", "patsy")
+
+
+def _categorical_terms(terms: Sequence[Term]) -> dict[Term, Term]:
+    """Map each term that C() marks to itself or, if it is C(column), to that column."""
+    found = {}
+    for term in terms:
+        for code in (code_of(text) for text, kind in term if kind == "python"):
+            calls = [node for node in ast.walk(code.tree) if isinstance(node, ast.Call)]
+            for call in (call for call in calls if getattr(call.func, "id", "") == "C"):
+                if call is not code.tree or len(term) > 1 or len(call.args) != 1 or call.keywords:
+                    raise FormulaError(
+                        f"formula: {code.text(call)} must be a term by itself, with one argument. "
+                        "PCA takes every level, so there are no contrasts to choose. For an "
+                        "interaction, make a column of the combined levels."
+                    )
+                name = getattr(call.args[0], "id", None)
+                found[term] = term if name is None else ((code.quoted.get(name, name), "lookup"),)
+    return found
 
 
 def _covers(labels: pd.Index, index: pd.Index) -> bool:
@@ -66,8 +92,12 @@ def parse(
     schema: Schema,
     reserved: Sequence[Any],
     context: Mapping[str, Any],
-) -> tuple[FormulaSpec, list[Any]]:
-    """Parse a formula whose "." omits ``reserved``. Also return the non-numbers it passed over."""
+    with_levels: Sequence[Any],
+) -> tuple[FormulaSpec, list[Any], list[Any]]:
+    """Parse a formula whose "." omits ``reserved``, and any non-numbers not ``with_levels``.
+
+    Also return those non-numbers, and the terms that C() marks as categorical.
+    """
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
     quoting, labels = Quoting(), by_name(frame.columns)
@@ -85,6 +115,10 @@ def parse(
         if kind == "lookup" and name not in labels and name.partition(".")[0] in labels
     }
     terms, written = ([tuple(dotted.get(f, f) for f in t) for t in ts] for ts in (terms, written))
+    with explained(text):
+        marks = {} if _is_own(context.get("C")) else _categorical_terms(terms)
+    terms = list(dict.fromkeys(marks.get(term, term) for term in terms))
+    written += marks.values()
     named = {name: None for term in written for name, kind in term if kind == "lookup"}
     if unknown := [name for name in named if name not in labels and name != _DOT]:
         raise FormulaError(
@@ -92,11 +126,10 @@ def parse(
             f"{listing(frame.columns, 8)}. Put backquotes around a name with spaces."
         )
     lone = {term[0][0]: term for term in terms if len(term) == 1 and term[0][1] == "lookup"}
-    passed_over = {
-        term: labels[n]
-        for n, term in lone.items()
-        if schema[labels[n]] is not Kind.NUMBER and n not in named
-    }
+    marked = [labels[name] if kind == "lookup" else name for ((name, kind),) in marks.values()]
+    others = [name for name in lone if schema[labels[name]] is not Kind.NUMBER]
+    as_given = tuple(name for name in others if labels[name] in (*with_levels, *marked))
+    passed_over = {lone[n]: labels[n] for n in others if n not in named and n not in as_given}
     terms = [t for t in terms if t not in passed_over and any(kind != "literal" for _, kind in t)]
     if not terms:
         raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
@@ -114,5 +147,7 @@ def parse(
     borrowed = borrow(functions | values - set(labels), context)
     per_row = _with_rows(borrowed, frame.index)
     inputs = tuple(label for label in frame.columns if label in read)
-    spec = FormulaSpec(text, tuple(terms), inputs, context=borrowed, per_row=per_row)
-    return spec, list(passed_over.values())
+    spec = FormulaSpec(
+        text, tuple(terms), inputs, context=borrowed, per_row=per_row, labels=as_given
+    )
+    return spec, list(passed_over.values()), marked

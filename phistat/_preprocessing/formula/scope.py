@@ -19,8 +19,9 @@ from phistat.errors import FormulaError
 
 ELEMENTWISE: dict[str, Any] = {
     name: getattr(np, name) for name in ("abs", "exp", "exp2", "log", "log10", "log2")
-} | {"I": lambda values: values, "exp10": lambda values: np.power(10.0, values)}
-_CATEGORICAL = ("C", "hashed")
+} | {"exp10": lambda values: np.power(10.0, values)}
+# C() only marks a term, whose levels are coded later.
+ELEMENTWISE |= dict.fromkeys(("I", "C"), lambda values: values)
 
 
 class UnlearntError(Exception):
@@ -30,7 +31,8 @@ class UnlearntError(Exception):
 def refuse_labels(name: str) -> None:
     """Refuse a factor that is not numbers."""
     raise FormulaError(
-        f"formula: {listing([name])} is not numeric. Leave it out, or make indicator columns first."
+        f"formula: {listing([name])} is not numeric. Leave it out. To analyse its levels, it must "
+        "be a column, and a term by itself within C()."
     )
 
 
@@ -74,7 +76,7 @@ class Scope:
         for source in (self.context, own, LEARNING, ELEMENTWISE, vars(builtins)):
             if name in source:
                 return source[name]
-        if name in _CATEGORICAL:
+        if name == "hashed":
             refuse_labels(f"{name}(...)")
         raise NameError(f"{name!r} is neither a column nor one of your variables or functions.")
 

@@ -59,7 +59,7 @@ def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
     borrowed = {}
     for name in filter(context.__contains__, names):
         value = context[name]
-        if value is TRANSFORMS.get(name):
+        if value is TRANSFORMS.get(name) or getattr(value, "__module__", "") == "patsy.categorical":
             continue
         if isinstance(value, ModuleType):
             borrowed[name] = _ModuleName(value.__name__)
@@ -76,7 +76,7 @@ class FormulaSpec:
 
     ``per_row`` names the variables of ``context`` that go with the rows by their index.
     ``blocked`` says why a formula from a file may not be evaluated, and ``unsaved`` names the
-    context that the file lacks.
+    context that the file lacks. ``labels`` names the columns that, as terms, stay as they are.
     """
 
     text: str
@@ -87,6 +87,13 @@ class FormulaSpec:
     per_row: tuple[str, ...] = ()
     blocked: str | None = None
     unsaved: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+
+    @cached_property
+    def _factors(self) -> Collection[Factor]:
+        """The distinct factors that must give numbers."""
+        as_given = {((name, "lookup"),) for name in self.labels}
+        return {factor: None for term in self.terms if term not in as_given for factor in term}
 
     @cached_property
     def risky(self) -> Collection[Factor]:
@@ -128,7 +135,7 @@ class FormulaSpec:
         """
         scope = replace(self._scope(frame, Schema.of(frame), "survey"), own=own)
         with explained(self.text), np.errstate(all="ignore"):
-            for factor in dict.fromkeys(factor for term in self.terms for factor in term):
+            for factor in self._factors:
                 with suppress(UnlearntError):
                     self._factor(factor, scope)
         return scope.seen
@@ -197,8 +204,8 @@ class FormulaSpec:
         """Multiply out each term. Its first factor varies fastest."""
         columns, labels = [], by_name(self.inputs)
         with explained(self.text), np.errstate(all="ignore"):
-            distinct = dict.fromkeys(factor for term in self.terms for factor in term)
-            made = {factor: self._factor(factor, scope) for factor in distinct}
+            made = {factor: self._factor(factor, scope) for factor in self._factors}
+        made |= {(name, "lookup"): {None: np.zeros(len(scope.index))} for name in self.labels}
         for term in self.terms:
             if math.prod(len(made[factor]) for factor in term) > _WIDEST_TERM:
                 raise FormulaError(
@@ -219,4 +226,7 @@ class FormulaSpec:
                 "the column of that name."
             )
         values = np.column_stack([values for _, values in columns])
-        return pd.DataFrame(values, scope.index, names, copy=False)
+        terms = pd.DataFrame(values, scope.index, names, copy=False)
+        for name in self.labels:
+            terms.isetitem(list(names).index(labels[name]), scope.columns[name].array)
+        return terms

@@ -1,5 +1,6 @@
 """Variables as arrows: the biplot and the correlation circle."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from phistat._analysis.solution import Solution
-from phistat._fit.fit import Components, Fit
+from phistat._fit.fit import Components
 from phistat._linalg.algebra import Floats, squared_norms
 from phistat._report.plots import canvas as style
 from phistat._report.plots.extras import SUPPLEMENTARY, Extras, chosen_rows, holding, name_rows
 from phistat._report.plots.labels import keep_clear, label_points
+from phistat._report.plots.levels import level_names, placed_levels
 from phistat._report.plots.points import color_values, scatter_rows, view_limits
 from phistat._report.plots.rows import note_sample
 from phistat._utils.checks import real_number, whole_number
@@ -37,7 +39,7 @@ def _arrows(ax: Axes, tips: Floats, names: Any, color: str, line: str) -> None:
 
 
 def _variables(
-    ax: Axes, fit: Fit, tips: Floats, top: int, others: pd.DataFrame
+    ax: Axes, labels: pd.Index, tips: Floats, top: int, others: pd.DataFrame
 ) -> list[tuple[Any, str]]:
     """Draw and label the longest arrows. With many variables, spread them by direction."""
     order = np.argsort(-squared_norms(tips), kind="stable")
@@ -47,9 +49,10 @@ def _variables(
         turns = pd.Series(sectors).groupby(sectors).cumcount().to_numpy()
         order = order[np.argsort(turns, kind="stable")]
     shown = order[:top]
-    _arrows(ax, tips[shown], fit.layout.variables[shown], _ARROW_COLOR, "-")
+    _arrows(ax, tips[shown], labels[shown], _ARROW_COLOR, "-")
     which = f" ({len(shown)} of {len(tips):,})" if len(shown) < len(tips) else ""
     keys = [(style.mark(color=_ARROW_COLOR, line="-", linewidth=0.9), "variable" + which)]
+    keys = keys if len(tips) else []
     if len(others):
         _arrows(ax, others.to_numpy(), others.index, SUPPLEMENTARY, "--")
         keys.append(
@@ -82,11 +85,17 @@ def biplot(
         labels = len(points) <= _NAMED_BY_DEFAULT and rows.table.index.inferred_type == "string"
     named = chosen_rows(rows, points, labels)
     extras = Extras.of(solution, positions, supplementary, new, "both")
-    tips = solution.loadings(positions) / deviations * stretch
+    # A level is a point among its rows, and not an arrow.
+    arrowed = np.setdiff1d(np.arange(len(fit.axes)), fit.config.indicators)
+    tips = solution.loadings(positions)[arrowed] / deviations * stretch
+    if fit.config.indicators:
+        levels = placed_levels(solution, positions).iloc[:top]
+        levels = levels.set_axis(level_names(levels.index))
+        extras = replace(extras, categories=pd.concat([levels, extras.categories]))
     # A supplementary variable is drawn as if it had the analysed ones' mean variance.
     others = extras.variables * (np.sqrt(fit.estimate.variances.mean()) / deviations * stretch)
     extent = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
-    ratio = np.abs(np.vstack([tips, others])).max() / (0.72 * extent)
+    ratio = np.abs(np.vstack([tips, others])).max(initial=0) / (0.72 * extent) or 1.0
     side, own = 7.6 if len(named) > 20 else 6.4, ax is None
     figure, ax = style.canvas(ax, (side + 2.2 * (color is not None), side + 0.4))
     style.title_plane(ax, solution, positions)
@@ -94,7 +103,8 @@ def biplot(
     drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, legend_gap=32)
     if values is None:
         keys.append((style.mark("o", style.BLUE), "row"))
-    keys += _variables(ax, fit, tips / ratio, top, others / ratio) + extras.draw_points(ax, stretch)
+    keys += _variables(ax, fit.layout.variables[arrowed], tips / ratio, top, others / ratio)
+    keys += extras.draw_points(ax, stretch)
     name_rows(ax, rows, drawn, named)
     style.legend_below(ax, keys)
     style.square(ax, own)
@@ -119,7 +129,7 @@ def correlation_circle(
     figure, ax = style.canvas(ax, (6.2, 6.6))
     style.title_plane(ax, solution, positions)
     ax.add_patch(Circle((0, 0), 1, fill=False, color="0.5", linewidth=0.9))
-    keys = _variables(ax, solution.fit, tips, top, extras.variables)
+    keys = _variables(ax, solution.fit.layout.variables, tips, top, extras.variables)
     if len(tips) > top:
         ax.scatter(tips[:, 0], tips[:, 1], color="0.7", s=6, linewidths=0)
         keys.append((style.mark(".", "0.7"), "every variable"))

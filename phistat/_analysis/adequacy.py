@@ -1,0 +1,104 @@
+"""What the correlations say of factors: sampling adequacy, sphericity, and Velicer's rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from phistat._fit.fit import Fit
+from phistat._linalg.algebra import Floats, descending_eigh
+from phistat._utils.text import listing
+from phistat.errors import ArgumentError, DataError, SizeLimitError
+
+MOST_VARIABLES = 2000
+_SINGULAR = 1e-10
+# Past its minimum the mean square climbs, so the search stops at this multiple of the least.
+_CLEAR_RISE = 3
+
+
+class Bartlett(NamedTuple):
+    """Bartlett's test that no two variables correlate."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+def _correlations(fit: Fit, purpose: str) -> tuple[Floats, pd.Index]:
+    """Return the retained rows' correlations, among the variables that vary, and those."""
+    if fit.config.indicators:
+        raise ArgumentError(
+            f"{purpose} needs correlations between numbers or ordinal answers, and a categorical "
+            "column's levels depend on each other exactly. Fit without those columns."
+        )
+    if len(fit.axes) > MOST_VARIABLES:
+        raise SizeLimitError(
+            f"{purpose} forms the whole correlation matrix, and takes {MOST_VARIABLES:,} "
+            f"variables at most, not {len(fit.axes):,}. Select fewer."
+        )
+    varies = fit.estimate.variances > 0
+    if varies.sum() < 2:
+        raise DataError(f"{purpose} needs two variables that vary. Add another.")
+    axes = fit.axes[varies]
+    covariance = axes @ fit.estimate.spectrum.score_covariance @ axes.T
+    spreads = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    return covariance / spreads / spreads[:, None], fit.layout.variables[varies]
+
+
+def adequacy(fit: Fit) -> tuple[float, pd.Series, Bartlett]:
+    """Return the Kaiser-Meyer-Olkin measure, each variable's own, and Bartlett's test."""
+    correlations, variables = _correlations(fit, "adequacy()")
+    values, axes = descending_eigh(correlations)
+    if values[-1] < _SINGULAR:
+        involved = variables[np.argsort(-np.abs(axes[:, -1]))[:3]]
+        cause = f"some columns, such as {listing(involved)}, determine each other"
+        if len(variables) > fit.estimate.dof:
+            cause = "there are no more rows than variables"
+        elif fit.config.ordinal:
+            cause = "the ordinal correlations were not positive definite"
+        raise DataError(
+            f"adequacy() needs the inverse of the correlation matrix, which has none: {cause}. "
+            "Drop some columns."
+        )
+    roots = axes / np.sqrt(values)
+    roots /= np.linalg.norm(roots, axis=1, keepdims=True)
+    plain, partial = (_off_diagonal_squares(each) for each in (correlations, roots @ roots.T))
+    with np.errstate(invalid="ignore"):
+        overall, each = plain.sum() / (plain + partial).sum(), plain / (plain + partial)
+    by_variable = pd.Series(each, variables, name="kmo").reindex(fit.layout.variables)
+    return float(overall), by_variable, _bartlett(fit, correlations)
+
+
+def _off_diagonal_squares(matrix: Floats) -> Floats:
+    return ((matrix - np.diag(np.diag(matrix))) ** 2).sum(axis=1)
+
+
+def _bartlett(fit: Fit, correlations: Floats) -> Bartlett:
+    """Test the correlations' determinant.
+
+    Latent correlations are noisier than Pearson's. Times the roots of the reliabilities they are
+    not, so the statistic is still χ².
+    """
+    roots = np.sqrt(fit.reliabilities[fit.estimate.variances > 0])
+    observed = correlations * np.outer(roots, roots)
+    np.fill_diagonal(observed, 1)
+    count, nobs = len(roots), fit.effective_rows * fit.paired_share
+    statistic = max(-(nobs - 1 - (2 * count + 5) / 6) * float(np.linalg.slogdet(observed)[1]), 0)
+    dof = count * (count - 1) // 2
+    return Bartlett(statistic, dof, float(special.chdtrc(dof, statistic)))
+
+
+def count_by_map(fit: Fit) -> int:
+    """Return how many components leave the least squared partial correlations (Velicer, 1976)."""
+    left = _correlations(fit, "select_ncomp('map')")[0]
+    (values, axes), squares = descending_eigh(left), []
+    for value, axis in zip(values[:-1], axes.T, strict=False):
+        variances = np.diag(left)
+        if variances.min() < _SINGULAR:
+            break
+        squares.append(float((1 / variances) @ left**2 @ (1 / variances)) - len(left))
+        if squares[-1] > _CLEAR_RISE * min(squares) and np.argmin(squares) > 0:
+            break
+        left = left - value * np.outer(axis, axis)
+    return int(np.argmin(squares))

@@ -1,0 +1,65 @@
+"""How categorical columns and their levels relate to the components."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.interpret import correlations
+from phistat._fit.fit import Fit, component_names
+from phistat._linalg.algebra import Floats, Integers
+from phistat._notes import Note, on_data
+
+# A level with under this share of the rows is rare, and this many components are looked at.
+_RARE_SHARE, _LEADING = 0.05, 5
+
+
+def _covariances(fit: Fit) -> Floats:
+    """Return each scaled variable's covariance with each kept score."""
+    return fit.axes @ fit.estimate.spectrum.score_covariance[:, : fit.kept]
+
+
+def _variance_shares(fit: Fit) -> Floats:
+    """Return the share of each kept score's variance that each level's mean makes up."""
+    variances = np.diag(fit.estimate.spectrum.score_covariance)[: fit.kept]
+    return _covariances(fit) ** 2 / np.where(variances > 0, variances, np.nan)
+
+
+def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
+    """Return the indicators' places among the variables, and their columns and levels."""
+    coding, places = fit.layout.coding, np.array(fit.config.indicators, dtype=int)
+    columns = coding.levels.items() if coding is not None and len(places) else ()
+    pairs = [(fit.layout.columns[place], level) for place, levels in columns for level in levels]
+    parts = [pd.Index([pair[k] for pair in pairs], object, tupleize_cols=False) for k in (0, 1)]
+    # Factorising keeps the columns' own order, and needs no comparison between unlike levels.
+    codes, uniques = zip(*map(pd.factorize, parts), strict=True)
+    return places, pd.MultiIndex(uniques, codes, names=["variable", "level"])
+
+
+def level_scores(fit: Fit) -> pd.DataFrame:
+    """Return the mean score of each level's retained rows. It follows from their covariance."""
+    (places, index), found = _levels(fit), fit.estimate
+    means = _covariances(fit)[places] / found.scale[places, None]
+    means[found.center[places] <= 0] = np.nan
+    return pd.DataFrame(means, index, component_names(fit.kept).rename(None))
+
+
+def associations(fit: Fit) -> pd.DataFrame:
+    """Return r² for each numeric or ordinal column, and η² for each categorical one."""
+    shares, places = correlations(fit) ** 2, list(fit.config.indicators)
+    if fit.layout.coding is not None:
+        shares[places] = _variance_shares(fit)[places]
+        shares = np.minimum(np.add.reduceat(shares, fit.layout.coding.starts), 1)
+    return pd.DataFrame(shares, fit.layout.columns.copy(), component_names(fit.kept).rename(None))
+
+
+def rare_levels(fit: Fit) -> Iterator[Note]:
+    """Name the first rare level whose rows hold most of a leading component's variance."""
+    places, index = _levels(fit)
+    if not len(places):
+        return
+    shares, held = fit.estimate.center[places], _variance_shares(fit)[places, :_LEADING]
+    found = np.argwhere(((held > 0.5) & (shares < _RARE_SHARE)[:, None]).T)
+    for component, place in found[:1]:
+        column, level = index[place]
+        yield on_data.rare_level(column, level, shares[place], component, held[place, component])

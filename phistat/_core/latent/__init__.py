@@ -1,0 +1,1 @@
+"""Correlations of the normal variables that ordinal answers are cut from."""

@@ -1,0 +1,128 @@
+"""The matrix of polychoric, polyserial and Pearson correlations, and the rows' influences on it.
+
+Each pair is estimated from the rows that have both.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phistat._core.from_moments import Pooled
+from phistat._core.latent import equations
+from phistat._core.latent.margins import Answers, Measurements, weighted_means
+from phistat._core.latent.polychoric import Polychoric
+from phistat._core.latent.polyserial import Polyserial
+from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.threads import map_pieces
+from phistat._linalg.weights import Weights
+
+
+@dataclass(frozen=True)
+class LatentCorrelations:
+    """The columns ``ordinal`` of ``values`` are cut normal variables. NaN is a missing cell."""
+
+    values: Floats
+    ordinal: Sequence[int]
+    weighting: Weights | None
+
+    @cached_property
+    def _weights(self) -> Floats:
+        each = np.ones(len(self.values)) if self.weighting is None else self.weighting.values
+        return each / each.sum()
+
+    @cached_property
+    def _nobs(self) -> float:
+        every = np.ones(len(self.values), dtype=bool)
+        return float(len(every) if self.weighting is None else self.weighting.sizes(every)[1][0])
+
+    @cached_property
+    def _continuous(self) -> Integers:
+        return np.setdiff1d(np.arange(self.values.shape[1]), self.ordinal)
+
+    @cached_property
+    def _numbers(self) -> Measurements:
+        return Measurements.of(self.values[:, self._continuous], self._weights)
+
+    @cached_property
+    def _polychoric(self) -> Polychoric:
+        answers = Answers.of(self.values[:, self.ordinal], self._weights)
+        return Polychoric(answers, self._weights, self._nobs)
+
+    @cached_property
+    def _polyserial(self) -> list[Polyserial]:
+        columns = range(len(self.ordinal) if len(self._continuous) else 0)
+        answers = self._polychoric.answers
+        return [Polyserial(answers, column, self._numbers, self._weights) for column in columns]
+
+    @cached_property
+    def _pearson(self) -> tuple[Floats, Floats]:
+        """The continuous columns' correlations, and the share of the rows behind each."""
+        scores, visible = self._numbers.scores, self._numbers.visible
+        squares = (scores.T**2 * self._weights) @ visible
+        products = (scores.T * self._weights) @ scores
+        seen = np.maximum((visible.T * self._weights) @ visible, 1e-300)
+        return products / np.maximum(np.sqrt(squares * squares.T), 1e-300), seen
+
+    def _assembled(
+        self, polychoric: Floats, polyserial: Sequence[Floats], pearson: Floats
+    ) -> Floats:
+        """Put the three kinds in symmetric matrices, along the last two axes."""
+        ordinal, nvar = np.array(self.ordinal), self.values.shape[1]
+        upper = np.zeros((*pearson.shape[:-2], nvar, nvar))
+        first, second = self._polychoric.pairs
+        upper[..., ordinal[first], ordinal[second]] = polychoric
+        for place, line in zip(ordinal, polyserial, strict=False):
+            upper[..., place, self._continuous] = line
+        upper[..., self._continuous[:, None], self._continuous] = np.triu(pearson, 1)
+        return upper + upper.swapaxes(-1, -2)
+
+    @cached_property
+    def _varies(self) -> Floats:
+        varies = np.empty(self.values.shape[1])
+        varies[list(self.ordinal)] = np.count_nonzero(self._polychoric.answers.shares, axis=1) > 1
+        varies[self._continuous] = self._numbers.variances > 0
+        return varies
+
+    @cached_property
+    def pairwise(self) -> Floats:
+        """The correlations as they were estimated. A constant column has zeros."""
+        serial = map_pieces(lambda each: each.correlations, self._polyserial)
+        matrix = self._assembled(self._polychoric.correlations, serial, self._pearson[0])
+        return matrix + np.diag(self._varies)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """Those with any negative eigenvalues set to zero, and the diagonal scaled back to 1."""
+        values, axes = np.linalg.eigh(self.pairwise)
+        if values[0] >= 0:
+            return self.pairwise
+        roots = axes * np.sqrt(np.maximum(values, 0))
+        roots *= (self._varies / np.maximum(np.linalg.norm(roots, axis=1), 1e-300))[:, None]
+        return roots @ roots.T
+
+    @property
+    def undetermined(self) -> Integers:
+        """The pairs of columns whose rows would fit a correlation of ±1, one in each line."""
+        limit = equations.LARGEST - equations.STEP
+        serial = [1.0 * (np.abs(each.correlations) > limit) for each in self._polyserial]
+        marks = self._assembled(1.0 * self._polychoric.one_sided, serial, 0 * self._pearson[0])
+        return np.argwhere(np.triu(marks))
+
+    def pooled(self) -> Pooled:
+        """Return the covariance in the columns' own units, in which a latent variance is 1."""
+        spreads, dof = np.ones(self.values.shape[1]), max(self._nobs - 1, 1e-12)
+        spreads[self._continuous] = np.sqrt(self._numbers.variances * self._nobs / dof)
+        center = weighted_means(self.values, self._weights)
+        return Pooled(center, self.matrix * np.outer(spreads, spreads), dof)
+
+    def influence(self, rows: slice) -> Floats:
+        """Return each of these rows' influence on the matrix."""
+        scores, visible = self._numbers.scores[rows], self._numbers.visible[rows]
+        correlations, seen = self._pearson
+        squares = scores[:, :, None] ** 2 * visible[:, None]
+        pearson = scores[:, :, None] * scores[:, None]
+        pearson -= correlations * (squares + squares.swapaxes(1, 2)) / 2
+        serial = [each.influence(rows) for each in self._polyserial]
+        return self._assembled(self._polychoric.influence(rows), serial, pearson / seen)

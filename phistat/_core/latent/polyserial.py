@@ -1,0 +1,81 @@
+"""Polyserial correlations by two steps (Olsson, Drasgow and Dorans, 1982), and their influences."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from phistat._core.latent import equations
+from phistat._core.latent.margins import Answers, Measurements, density
+from phistat._linalg.algebra import Floats, Integers
+
+
+def _row_scores(rho: Floats, scores: Floats, thresholds: Floats, codes: Integers) -> Floats:
+    """Return the derivative by the correlation of each answer's log probability, given a score."""
+    root, codes = np.sqrt(1 - rho**2), np.minimum(codes, len(thresholds) - 2)
+    ends = np.array([thresholds[codes], thresholds[codes + 1]])[..., None]
+    deviates = (ends - rho * scores) / root
+    (below, above), slopes = special.ndtr(deviates), density(deviates) * (ends * rho - scores)
+    return (slopes[1] - slopes[0]) / root**3 / (above - below + equations.LEAST_PROBABILITY)
+
+
+@dataclass(frozen=True)
+class Polyserial:
+    """One ordinal ``column`` with every continuous one. ``weights`` add up to 1."""
+
+    answers: Answers
+    column: int
+    numbers: Measurements
+    weights: Floats
+
+    @property
+    def _codes(self) -> Integers:
+        return self.answers.codes[:, self.column]
+
+    @property
+    def _thresholds(self) -> Floats:
+        return self.answers.thresholds[self.column]
+
+    def _together(self, rows: slice = slice(None)) -> Floats:
+        return self.numbers.visible[rows] * (self._codes[rows, None] < self.answers.nlevels)
+
+    @cached_property
+    def correlations(self) -> Floats:
+        """The correlation with each continuous column."""
+        scores, shares = self.numbers.scores, self._together() * self.weights[:, None]
+
+        def equation(rho: Floats, places: Integers) -> Floats:
+            each = _row_scores(rho, scores[:, places], self._thresholds, self._codes)
+            return np.vecdot(shares.T[places], each.T)
+
+        latent = np.r_[self.answers.latent_values[self.column], 0][self._codes]
+        start = latent @ (shares * scores) / np.maximum(latent**2 @ shares, 1e-300)
+        bounds = equations.LARGEST * (start != 0)
+        return equations.solve(equation, np.clip(start, -0.9, 0.9), -bounds, bounds)
+
+    @cached_property
+    def _coefficients(self) -> tuple[Floats, ...]:
+        """What a row's own score, z, (z² - 1)/2 and answer each add to its influence."""
+        rho, scores, cuts = self.correlations, self.numbers.scores, self._thresholds
+        shares = self._together() * self.weights[:, None]
+
+        def equation(rho: Floats, scores: Floats, thresholds: Floats) -> Floats:
+            return np.vecdot(shares.T, _row_scores(rho, scores, thresholds, self._codes).T)
+
+        gain = equations.gain(-equations.slope(lambda step: equation(rho + step, scores, cuts)))
+        gain *= np.abs(rho) < equations.LARGEST - equations.STEP
+        by_mean = equations.slope(lambda step: equation(rho, scores - step, cuts))
+        by_scale = equations.slope(lambda step: equation(rho, scores / (1 + step), cuts))
+        by_cuts = equations.threshold_slopes(lambda moved: equation(rho, scores, moved), cuts)
+        seen = np.maximum(self.weights @ self.numbers.visible, 1e-300)
+        by_answer = self.answers.influence[self.column] @ by_cuts.T
+        return gain, gain * by_mean / seen, gain * by_scale / seen, gain * by_answer
+
+    def influence(self, rows: slice) -> Floats:
+        """Return these rows' influences, with a column for each continuous column."""
+        gain, by_mean, by_scale, by_answer = self._coefficients
+        scores, codes = self.numbers.scores[rows], self._codes[rows]
+        own = _row_scores(self.correlations, scores, self._thresholds, codes) * self._together(rows)
+        margins = by_mean * scores + by_scale * (scores**2 - self.numbers.visible[rows]) / 2
+        return gain * own + margins + by_answer[codes]

@@ -1,0 +1,123 @@
+"""Choose the columns to analyse, and say which were left out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._linalg.algebra import Mask
+from phistat._notes import Note, on_data
+from phistat._preprocessing import misread
+from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.formula.parse import parse
+from phistat._preprocessing.identifiers import row_counters
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.levels import Discrete, levels_of, refuse_both, require_within_limits
+from phistat._preprocessing.schema import Kind, Schema
+from phistat._utils.text import listing
+from phistat.errors import DataError
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The arguments that choose the columns. ``context`` has what a formula may use."""
+
+    formula: Any = None
+    context: Mapping[str, Any] = field(default_factory=dict)
+    discrete: Discrete = field(default_factory=Discrete)
+
+
+def choose_columns(
+    frame: pd.DataFrame,
+    reserved: Sequence[Any],
+    nrows: int | None,
+    named: bool,
+    choice: Choice,
+    fills: bool,
+) -> tuple[pd.DataFrame, Layout, list[Note]]:
+    """Return the columns to analyse, their layout, and notes on those left out.
+
+    A ``reserved`` column is analysed only if it is asked for by name. So is one that counts the
+    table's ``nrows`` rows, of which the frame may be a sample, unless that is None.
+    """
+    schema, discrete = Schema.of(frame), choice.discrete
+    counters = [] if nrows is None else row_counters(frame, schema, reserved, nrows)
+    reserved = [name for name in (*reserved, *counters) if name not in discrete.listed]
+    free = np.array([name not in reserved for name in frame.columns], dtype=bool)
+    misread.refuse_misread_header(_columns(frame, free), schema.numeric[free])
+    labels = _label_columns(frame, schema, discrete)
+    spec, marked = None, list[Any]()
+    if choice.formula is None:
+        discrete.require_among(frame.columns, "the data's columns")
+        used = free & (schema.numeric | frame.columns.isin(labels))
+        inputs, left_out = _columns(frame, used), list(frame.columns[free & ~used])
+    else:
+        spec, left_out, marked = parse(
+            choice.formula, frame, schema, reserved, choice.context, labels
+        )
+        inputs = frame[list(spec.inputs)]
+        misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
+    asked = {*discrete.listed, *marked}
+    texts = schema.among([c for c in (*inputs.columns, *left_out) if c not in asked], Kind.TEXT)
+    misread.refuse_numbers_as_text(frame[texts], bool(discrete.selection or marked))
+    misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
+    misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
+    notes = [on_data.not_numeric(left_out, discrete.argument)] if left_out else []
+    if counters := [name for name in counters if name not in set(inputs.columns)]:
+        notes.append(on_data.row_counters(counters))
+    if spec is not None:
+        given = inputs
+        spec, inputs = spec.learn(given, schema)
+        notes += _unnoticed_gaps(given, inputs)
+        discrete.require_among(inputs.columns, "the formula's terms")
+    if inputs.shape[1] == 0:
+        _refuse_no_columns(left_out, discrete)
+    columns, coding = inputs.columns.copy(deep=True), _coding(inputs, discrete, marked)
+    variables = columns if coding is None else coding.variables
+    return inputs, Layout(variables, named, spec, fills, coding=coding), notes
+
+
+def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
+    """Select columns, without a copy if that is all of them."""
+    return frame if chosen.all() else frame.loc[:, chosen]
+
+
+def _label_columns(frame: pd.DataFrame, schema: Schema, discrete: Discrete) -> list[Any]:
+    """Return the columns that are not numeric, but whose levels are analysed."""
+    others = frame.columns[~schema.numeric] if discrete.selection else []
+    return [name for name in others if discrete.takes(frame[name], schema[name])]
+
+
+def _coding(inputs: pd.DataFrame, discrete: Discrete, marked: Sequence[Any]) -> Coding | None:
+    if not (discrete.selection or marked):
+        return None
+    if marked and discrete.ordinal:
+        refuse_both()
+    ordered, kinds = bool(discrete.ordinal), Schema.of(inputs).kinds
+    levels = {
+        place: levels_of(column, ordered)
+        for place, (name, column) in enumerate(inputs.items())
+        if name in marked or discrete.takes(column, kinds[place])
+    }
+    if not levels:
+        return None
+    require_within_limits(list(levels.values()), inputs.shape[1], ordered)
+    return Coding(inputs.columns.copy(deep=True), levels, ordered)
+
+
+def _refuse_no_columns(left_out: Sequence[Any], discrete: Discrete) -> None:
+    cause = f": {listing(left_out)} hold text, categories or dates" if left_out else ""
+    raise DataError(
+        f"The data has no numeric column{cause}. Convert the measurements to numbers, or check "
+        f"how the file was read. {on_data.how_to_analyse(discrete.argument)}"
+    )
+
+
+def _unnoticed_gaps(given: pd.DataFrame, terms: pd.DataFrame) -> list[Note]:
+    """Name the columns whose gaps leave no trace in the terms."""
+    gaps = given.isna().to_numpy() & terms.notna().all(axis=1).to_numpy()[:, None]
+    if not gaps.any():
+        return []
+    return [on_data.gaps_given_numbers(given.columns[gaps.any(axis=0)])]
