@@ -16,12 +16,13 @@ MODULES = ["datasets", "errors", "simulate", "sites", "sklearn", "theory"]
 CONTENTS = {
     "Tutorials": (
         "vignettes/rendered",
-        "quickstart reading outliers missing uncertainty wide_and_dependent choosing "
-        "sites_and_dask simulation mnist",
+        "quickstart reading mixed questionnaire outliers missing uncertainty wide_and_dependent "
+        "choosing sites_and_dask simulation mnist",
     ),
     "Manual": (
         "docs",
-        "reference inputs migrating screen method cells intervals limits saving distributed",
+        "reference inputs categories migrating screen method cells intervals limits saving "
+        "distributed",
     ),
     "Measurements": ("docs", "accuracy performance studies"),
     "Docstrings": ("api", "functions results classes " + " ".join(MODULES)),
