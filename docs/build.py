@@ -22,7 +22,7 @@ CONTENTS = {
     "Manual": (
         "docs",
         "reference inputs categories migrating screen method cells intervals limits saving "
-        "distributed",
+        "large distributed",
     ),
     "Measurements": ("docs", "accuracy performance studies"),
     "Docstrings": ("api", "functions results classes " + " ".join(MODULES)),

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from phistat._fit.fit import component_names
 from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
+from phistat._linalg.sparse_rows import SparseRows
 from phistat._preprocessing.containers import as_frame
 from phistat._preprocessing.levels import Discrete
+from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra
 from phistat._utils.text import listing
@@ -50,7 +52,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     ----------
     n_components : int or float, optional
         `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
-    method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal
+    method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal, solver
         As in `phipca`.
     missing : {"drop", "impute", "raise"}, default "drop"
         A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
@@ -92,6 +94,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         cellwise: bool = False,
         categorical: Any = None,
         ordinal: Any = None,
+        solver: str = "auto",
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
@@ -106,6 +109,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.cellwise = cellwise
         self.categorical = categorical
         self.ordinal = ordinal
+        self.solver = solver
         self.random_state = random_state
 
     @property
@@ -119,16 +123,27 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._fills
+        tags.input_tags.sparse = not (self._fills or self._has_levels)
         return tags
 
     def _validate(self, X: Any, **checks: Any) -> Floats:
         finite = "allow-nan" if self._fills else True
+        if isinstance(X, pd.DataFrame) and is_sparse_frame(X) and not self._fills:
+            # scikit-learn would make it dense if any column is.
+            validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
+            return check_array(cast(SparseRows, to_sparse_rows(X)[0]).matrix, accept_sparse=True)
+        formats = not self._fills and ["csr", "csc", "coo"]
         return validate_data(
-            self, _unmasked(X), dtype=np.float64, ensure_all_finite=finite, **checks
+            self,
+            _unmasked(X),
+            accept_sparse=formats,
+            dtype=np.float64,
+            ensure_all_finite=finite,
+            **checks,
         )
 
-    def _frame(self, X: Any, **checks: Any) -> pd.DataFrame:
-        """Check X, and return it as a frame. Columns with levels keep their types."""
+    def _frame(self, X: Any, **checks: Any) -> Any:
+        """Check X, and return a frame or a sparse matrix. Columns with levels keep their types."""
         if self._has_levels:
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             frame = as_frame(X).infer_objects()
@@ -136,6 +151,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                 raise DataError(f"Column {listing(gaps)} contains NaN. Use missing='impute'.")
             return frame
         values = self._validate(X, **checks)
+        if is_sparse_matrix(values):
+            return X if isinstance(X, pd.DataFrame) else values
         if isinstance(X, pd.DataFrame):
             return pd.DataFrame(values, X.index, X.columns, copy=False)
         return pd.DataFrame(values, None, getattr(self, "feature_names_in_", None), copy=False)
@@ -150,7 +167,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         by_share = is_number(count) and not isinstance(count, Integral)
         share = fraction("n_components, if it is not a whole number,", count) if by_share else None
         results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
-        if len(left_out := frame.columns.difference(results._fit.layout.columns, sort=False)):
+        analysed = results._fit.layout.columns
+        if self._has_levels and len(left_out := frame.columns.difference(analysed, sort=False)):
             raise DataError(
                 f"Column {listing(left_out)} is neither numeric nor among those in categorical or "
                 "ordinal. List it there, or drop it."
@@ -174,7 +192,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             frame = self._frame(X, reset=False).set_axis(columns, axis=1)
             return np.nan_to_num(self.results_.predict(frame).to_numpy())
         values = self._validate(X, reset=False)
-        if self._fills or self.cellwise:
+        if self._fills or self.cellwise or is_sparse_matrix(values):
             return np.nan_to_num(self.results_.predict(values).to_numpy())
         return (values - self.mean_) / self.scale_ @ self.components_.T
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from phistat._analysis.refits import with_every_axis
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, descending_eigh
 from phistat._utils.text import listing
@@ -37,6 +38,7 @@ def _correlations(fit: Fit, purpose: str) -> tuple[Floats, pd.Index]:
             f"{purpose} forms the whole correlation matrix, and takes {MOST_VARIABLES:,} "
             f"variables at most, not {len(fit.axes):,}. Select fewer."
         )
+    fit = with_every_axis(fit, purpose)
     varies = fit.estimate.variances > 0
     if varies.sum() < 2:
         raise DataError(f"{purpose} needs two variables that vary. Add another.")

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from phistat._analysis.refits import latent_spectrum
+from phistat._analysis.classical import Classical, classical_pca, latent_spectrum
 from phistat._analysis.selection import subspace_size
 from phistat._core.from_rows import screen_of
-from phistat._core.workspace import prepare
+from phistat._core.mean.spectrum import Spectrum
 from phistat._fit.counts import LABELS_LISTED
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
 from phistat._linalg.moments import subtract_group_medians
+from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_rows
 from phistat._utils.text import label_text
@@ -40,12 +41,12 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
         if not apart.any():
             return ()
         bulk = rows.retained[places] & ~apart
+        without: Spectrum | Classical
         if fit.config.ordinal:
             without = latent_spectrum(rows, rows.copies, bulk)
         else:
-            work = prepare(rows.completed()[places], bulk, codes, fit.config, rows.copies.weights)
-            without = work.classical()
-            without = replace(without, axes=work.lift(without.axes[:, :_MOST_AXES]))
+            values, weights = subset(rows.completed(), places), rows.copies.weights
+            without = classical_pca(values, bulk, codes, weights, fit.config, _MOST_AXES)
     ncomp = min(subspace_size(fit, None), _MOST_AXES, len(without.eigenvalues))
     cosines = principal_cosines(fit.axes[:, :ncomp], without.axes[:, :ncomp])
     angle = float(np.degrees(np.arccos(cosines.min())))
@@ -69,13 +70,14 @@ def _far_outside(rows: MemoryRows, codes: Integers | None) -> Mask:
     """Mark the retained rows that the strict screen would set aside, if they lie far out."""
     batch, places = rows.batch, rows.copies.places
     values: Floats = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
-    values = values[places] if codes is None else subtract_group_medians(values[places], codes)
+    values = subset(values, places)
+    values = values if codes is None else subtract_group_medians(values, codes)
     screen, sampled = screen_of(values, replace(rows.config, screen="strict"))
     retained = rows.retained[places]
     if screen is None:
         return np.zeros(len(values), dtype=bool)
-    sample = values[sampled[retained[sampled]]]
-    outside = sample[~screen.retains(sample)]
+    sample = subset(values, sampled[retained[sampled]])
+    outside = sample[np.flatnonzero(~screen.retains(sample))]
     if not len(outside) or np.quantile(screen.excess(outside), 0.25) < _APART:
         return np.zeros(len(values), dtype=bool)
     return retained & ~screen.retains(values)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+import scipy
 
 from phistat._analysis.selection import subspace_size
 from phistat._fit.fit import Fit, component_names
@@ -42,7 +42,9 @@ def side_by_side(
     for name, fit in fits.items():
         who = f"Fits {first_name!r} and {name!r}"
         bases.append(fit.axes[alignment(fit.layout.variables, first.layout.variables, who), :count])
-    angles = [[0.0 if a is b else linalg.subspace_angles(a, b)[0] for a in bases] for b in bases]
+    angles = [
+        [0.0 if a is b else scipy.linalg.subspace_angles(a, b)[0] for a in bases] for b in bases
+    ]
     labels, names = pd.Index(list(fits), tupleize_cols=False), component_names(most)
     return (
         pd.DataFrame(np.column_stack([f.eigenvalues[:most] for f in fits.values()]), names, labels),

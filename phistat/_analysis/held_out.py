@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from phistat._core.workspace import prepare
+from phistat._analysis.classical import classical_pca
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Mask, squared_norms
@@ -19,6 +19,7 @@ from phistat.errors import DataError
 
 # Folds are held out in turn, until there are this many distances. Larger folds are cut short.
 _FOLDS, _ENOUGH_ROWS, _LARGEST_FOLD = 15, 400, 2000
+_MOST_CELLS = 4_000_000
 
 
 def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Floats:
@@ -31,10 +32,11 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Floats:
     places = places[np.argsort(priorities(values)[places])]
     copies = np.bincount(np.arange(len(values))[rows.copies.places], minlength=len(values))
     found, count = [np.empty((0, fit.kept))], 0
+    largest = min(_LARGEST_FOLD, max(_MOST_CELLS // values.shape[1], _ENOUGH_ROWS // 2))
     with borrowed_threads(len(fit.eigenvalues)):
         for first in range(min(_FOLDS, len(places))):
             held = np.zeros(len(values), dtype=bool)
-            held[places[first::_FOLDS][:_LARGEST_FOLD]] = True
+            held[places[first::_FOLDS][:largest]] = True
             # In tiny data, the other rows may have no variation.
             with suppress(DataError):
                 scored, squares = _fold(fit, rows, values, held)
@@ -48,15 +50,14 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Floats:
 def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask, Floats]:
     """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
     table, others = rows.table, rows.retained & ~held
-    work = prepare(values, others, table.codes, fit.config, table.weighting)
-    centers = work.retained.center
+    found = classical_pca(values, others, table.codes, table.weighting, fit.config, fit.kept)
+    centers = found.center
     if table.codes is not None:
         held = held & (np.bincount(table.codes, others) > 0)[table.codes]
         weights = others if table.weights is None else others * table.weights
         centers = group_means(values, table.codes, weights)[table.codes[held]]
-    deviations = (values[held] - centers) / work.retained.scale
-    own = work.retained.own
-    axes = work.lift(own.axes[:, : fit.kept] * (own.values[: fit.kept] > 0))
+    deviations = (values[held] - centers) / found.scale
+    axes = found.axes * (found.eigenvalues > 0)
     scores = deviations @ axes
     # Adding up from the last component keeps the digits of small distances.
     beyond = squared_norms(deviations - scores @ axes.T)

@@ -21,9 +21,9 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 def correlations(fit: Fit) -> Floats:
     """Return each variable's correlation with each kept score, over the retained rows."""
-    along = fit.estimate.spectrum.score_covariance[:, : fit.kept]
-    variances = np.outer(np.maximum(fit.estimate.variances, 0), np.diag(along))
-    return np.clip(_ratio(fit.axes @ along, np.sqrt(variances)), -1, 1)
+    along = np.diag(fit.estimate.spectrum.score_covariance)[: fit.kept]
+    variances = np.outer(np.maximum(fit.estimate.variances, 0), along)
+    return np.clip(_ratio(fit.covariances, np.sqrt(variances)), -1, 1)
 
 
 def communalities(fit: Fit, count: int) -> Floats:
@@ -33,7 +33,8 @@ def communalities(fit: Fit, count: int) -> Floats:
     variance twice. These shares are of the fitted covariance.
     """
     parts = fit.axes**2 * fit.eigenvalues
-    return _ratio(parts[:, :count].sum(axis=1), parts.sum(axis=1) * (fit.estimate.variances > 0))
+    totals = parts.sum(axis=1) + fit.unfound_variances
+    return _ratio(parts[:, :count].sum(axis=1), totals * (fit.estimate.variances > 0))
 
 
 def row_cos2(fit: Fit, new: Any) -> Any:

@@ -14,15 +14,10 @@ from phistat._notes import Note, on_data
 _RARE_SHARE, _LEADING = 0.05, 5
 
 
-def _covariances(fit: Fit) -> Floats:
-    """Return each scaled variable's covariance with each kept score."""
-    return fit.axes @ fit.estimate.spectrum.score_covariance[:, : fit.kept]
-
-
 def _variance_shares(fit: Fit) -> Floats:
     """Return the share of each kept score's variance that each level's mean makes up."""
     variances = np.diag(fit.estimate.spectrum.score_covariance)[: fit.kept]
-    return _covariances(fit) ** 2 / np.where(variances > 0, variances, np.nan)
+    return fit.covariances**2 / np.where(variances > 0, variances, np.nan)
 
 
 def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
@@ -39,7 +34,7 @@ def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
 def level_scores(fit: Fit) -> pd.DataFrame:
     """Return the mean score of each level's retained rows. It follows from their covariance."""
     (places, index), found = _levels(fit), fit.estimate
-    means = _covariances(fit)[places] / found.scale[places, None]
+    means = fit.covariances[places] / found.scale[places, None]
     means[found.center[places] <= 0] = np.nan
     return pd.DataFrame(means, index, component_names(fit.kept).rename(None))
 

@@ -8,9 +8,11 @@ import pandas as pd
 from phistat import theory
 from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.projection import Projector
+from phistat._analysis.refits import with_every_axis
 from phistat._core.mean.phi import PowerMean
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.rows import MemoryRows
+from phistat._linalg.sparse_rows import subset
 
 
 class Ordering(NamedTuple):
@@ -32,9 +34,10 @@ def _threshold(fit: Fit) -> float:
 def _tau(fit: Fit, count: int) -> pd.Series:
     if not isinstance(fit.rows, MemoryRows) or count >= fit.rank or fit.method == "custom":
         return pd.Series([], dtype=float, name="tau")
-    table = fit.rows.table
-    flagged = OutlierRule.of(fit, count)(fit.rows.batch)["outlier"].to_numpy()
-    scores = Projector.of(fit, fit.rank).scores(fit.rows.batch.values[flagged])
+    rows, table = fit.rows, fit.rows.table
+    flagged = OutlierRule.of(fit, count)(rows.batch)["outlier"].to_numpy()
+    fit = with_every_axis(fit, "ordering_robustness()")
+    scores = Projector.of(fit, fit.rank).scores(subset(rows.batch.values, flagged))
     variances = fit.eigenvalues[: fit.rank] + fit.estimate.ridge
     if fit.config.m == 1:
         gains = np.zeros(len(scores))

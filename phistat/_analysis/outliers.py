@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from phistat._core.imputer import nearest_groups
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.sparse_rows import densified, subset
+from phistat._linalg.threads import pieces
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import is_dask
 
@@ -80,7 +83,7 @@ def fitted_cutoffs(fit: Fit, largest: int, smallest: int = 1) -> Cutoffs:
         return Cutoffs(fit.stored.get("score_cutoffs", gaussian), fit.stored["orthogonal_cutoffs"])
     rows = fit.require_rows("outliers()").at_hand()
     places, codes = rows.copies.places, rows.table.codes
-    batch = Batch(_complete(rows)[places], None, None if codes is None else codes[places])
+    batch = Batch(subset(_complete(rows), places), None, None if codes is None else codes[places])
     scores, residuals = _Distances.of(fit, largest).split(batch)
     retained, cutoffs = rows.retained[places], np.full((2, largest), np.nan)
     for count in range(largest, smallest - 1, -1):
@@ -130,6 +133,7 @@ class _Distances:
     def split(self, batch: Batch) -> tuple[Floats, Floats]:
         if self.groups is None:
             return self.projector.split(batch)
+        batch = replace(batch, raw=densified(batch.raw)) if batch.imputer is None else batch
         codes = nearest_groups(batch.raw, batch.codes, self.groups, self.projector.spreads)
         return self.projector.split(batch, self.groups[codes] - self.projector.center)
 
@@ -195,7 +199,8 @@ class OutlierRule:
 
 def _checksum(batch: Batch) -> int:
     # Every NaN gets one pattern of bits.
-    return zlib.crc32(np.ascontiguousarray(np.nan_to_num(batch.raw, nan=np.inf)).data)
+    parts = (np.nan_to_num(batch.raw[piece], nan=np.inf) for piece in pieces(batch.raw.shape))
+    return reduce(lambda value, part: zlib.crc32(np.ascontiguousarray(part).data, value), parts, 0)
 
 
 def fitted_checksum(fit: Fit) -> Floats:

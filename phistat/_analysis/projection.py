@@ -9,11 +9,14 @@ import pandas as pd
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.rows import RowMap
 from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.centred import Centred
+from phistat._linalg.sparse_rows import SparseRows
 from phistat._linalg.threads import pieces
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.layout import as_table
+from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat.errors import RowsUnavailableError
 
 
@@ -35,7 +38,9 @@ class Projector:
     def of(cls, fit: Fit, count: int) -> "Projector":
         """Project on the first ``count`` axes."""
         rest = fit.axes[:, count:]
-        left_over = np.einsum("ij,ij,j->i", rest, rest, fit.eigenvalues[count:])
+        left_over = (
+            np.einsum("ij,ij,j->i", rest, rest, fit.eigenvalues[count:]) + fit.unfound_variances
+        )
         found = fit.estimate
         spreads = np.sqrt(np.maximum(found.variances, 0)) * found.scale
         return cls(found.center, found.scale, fit.axes[:, :count].copy(), left_over, spreads)
@@ -44,10 +49,16 @@ class Projector:
         """Centre and scale."""
         return (rows - self.center) / self.scale
 
+    def _pieces(self, rows: Floats) -> list[slice]:
+        """Cut the rows so that each piece is worth reading the axes for."""
+        return pieces(rows.shape, at_least=min(max(self.axes.shape[1], 16), 256))
+
     def scores(self, rows: Floats) -> Floats:
         """Return the rows' coordinates on the axes."""
+        if isinstance(rows, SparseRows):
+            return Centred(rows, self.center, 1 / self.scale).times(self.axes)
         scores = np.empty((len(rows), self.axes.shape[1]))
-        for piece in pieces(rows.shape, at_least=256):
+        for piece in self._pieces(rows):
             scores[piece] = self.standardise(rows[piece]) @ self.axes
         return scores
 
@@ -59,7 +70,7 @@ class Projector:
         """
         rows, gaps = batch.values if shifts is None else batch.values - shifts, batch.gaps
         scores, residuals = self.scores(rows), np.empty(len(rows))
-        for piece in pieces(rows.shape, at_least=256):
+        for piece in self._pieces(rows):
             offsets = self.standardise(rows[piece]) - scores[piece] @ self.axes.T
             if gaps is not None:
                 offsets = np.where(
@@ -84,6 +95,8 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
             from phistat._backends.dask.source import tabulate_lazily
 
             return tabulate_lazily(new, fit.layout, fit.imputer, func)
+        if is_sparse_matrix(new):
+            return func(fit.layout.sparse_batch(new, fit.imputer))
         frame = as_frame(new)
         batch = fit.layout.batch(frame, has_column_names(new), fit.imputer)
     return func(batch).set_axis(frame.index)

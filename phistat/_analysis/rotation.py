@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import optimize
 
 from phistat._analysis.projection import Projector, tabulate
 from phistat._fit.fit import Fit, component_names
@@ -135,7 +135,9 @@ def _oblimin(varimax: Floats, normalize: bool) -> Floats:
 
     options = {"maxiter": _MOST_STEPS, "maxfun": 10 * _MOST_STEPS, "ftol": 0, "gtol": _TOLERANCE}
     start = np.eye(count).ravel()
-    found = optimize.minimize(log_criterion, start, jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(
+        log_criterion, start, jac=True, method="L-BFGS-B", options=options
+    )
     if found.nit >= _MOST_STEPS:
         _warn_unsettled("oblimin")
     return turn_of(found.x.reshape(count, count))

@@ -1,12 +1,14 @@
 """Rules for the number of components."""
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+import scipy
 
 from phistat._analysis.adequacy import count_by_map
+from phistat._analysis.refits import with_every_axis
 from phistat._analysis.signflip import count_by_signflip
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats
+from phistat._preprocessing.limits import MAX_ORDER
 from phistat._utils.checks import Seed, fraction, one_of, seed_sequence, whole_number
 
 
@@ -16,12 +18,14 @@ def select_ncomp(
     """Return a number from 1 to the number of kept components."""
     one_of("rule", rule, ("parallel", "signflip", "variance", "gap", "kaiser", "map"))
     share, n_sim = fraction("share", share), whole_number("n_sim", n_sim)
+    if rule == "gap" and fit.rows is not None and min(fit.counts.nobs, len(fit.axes)) <= MAX_ORDER:
+        fit = with_every_axis(fit, "select_ncomp('gap')")
     shares = fit.shares[: fit.rank]
     if rule == "variance":
         count = int(np.searchsorted(np.cumsum(shares), share - 1e-12)) + 1
     elif rule == "gap":
         # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
-        upper = shares[: (len(shares) + 1) // 2 + 1]
+        upper = shares[: (fit.data_rank + 1) // 2 + 1]
         count = int(np.argmax(upper[:-1] / upper[1:])) + 1 if len(upper) > 1 else 1
     elif rule == "kaiser":
         count = int(np.count_nonzero(shares * fit.dimension > 1 + 1e-9))
@@ -42,14 +46,18 @@ def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
         return _latent_noise_shares(fit, n_sim, rng)
     nvar = max(1, fit.dimension)
     small, large = sorted((nvar, max(1, int(fit.estimate.dof * fit.paired_share))))
-    draws = np.empty((n_sim, small))
+    count = min(small, len(fit.eigenvalues))
+    draws, wanted = np.empty((n_sim, count)), "i" if count < small else "a"
     for draw in draws:
         # A Wishart's eigenvalues are those of a bidiagonal's square (Dumitriu and Edelman,
         # 2002), so the cost does not grow with the larger side.
         diagonal = np.sqrt(rng.chisquare(large - np.arange(small)))
         below = np.sqrt(rng.chisquare(np.arange(small - 1, 0, -1)))
         squares = diagonal**2 + np.r_[0, below**2]
-        draw[:] = eigvalsh_tridiagonal(squares, diagonal[:-1] * below)[::-1] / squares.sum()
+        values = scipy.linalg.eigvalsh_tridiagonal(
+            squares, diagonal[:-1] * below, wanted, (small - count, small - 1)
+        )
+        draw[:] = values[::-1] / squares.sum()
     return np.quantile(draws, 0.95, axis=0)
 
 

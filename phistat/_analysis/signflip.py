@@ -4,7 +4,7 @@ Flipping cells' signs at random destroys the components, and keeps every row's a
 """
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
@@ -40,7 +40,7 @@ def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Float
 
 def _top_value(matrix: Floats) -> float:
     gram = matrix.T @ matrix if len(matrix) > matrix.shape[1] else matrix @ matrix.T
-    return float(linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1] * 2)[0])
+    return float(scipy.linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1] * 2)[0])
 
 
 def _flipped_tops(

@@ -27,7 +27,7 @@ class Solution:
     @classmethod
     def rotated(cls, fit: Fit, turn: Floats, variances: Floats) -> "Solution":
         """Take a rotation."""
-        return cls(fit, variances / fit.eigenvalues.sum(), turn)
+        return cls(fit, variances / fit.total_variance, turn)
 
     @property
     def prefix(self) -> str:

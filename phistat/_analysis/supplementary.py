@@ -85,7 +85,7 @@ def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
 def place(fit: Fit, columns: Any, argument: str = "columns") -> Iterator[Placed]:
     """Yield each column, on the kept components."""
     given, rows = _columns(fit, columns, argument), fit.require_memory_rows("supplementary()")
-    scores = Projector.of(fit, fit.kept).scores(rows.batch.values[rows.retained])
+    scores = Projector.of(fit, fit.kept).scores(rows.batch.values)[rows.retained]
     weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[
         rows.retained
     ]

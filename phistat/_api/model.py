@@ -2,19 +2,24 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from phistat._backends.assemble import assemble
+from phistat._backends.gathered import Gathered
 from phistat._backends.memory import gather_table
 from phistat._core.config import RidgeRule
 from phistat._fit.cov_types import checked_cov_type
 from phistat._fit.options import Method, Options
+from phistat._fit.solver import leading_count
 from phistat._inference.standard_errors import StandardErrors
+from phistat._linalg.sparse_rows import SparseRows
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import container_of, has_column_names, is_dask
 from phistat._preprocessing.fields import unfold
+from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import Discrete
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
@@ -23,6 +28,7 @@ from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.caller import caller_context
 from phistat._utils.checks import Seed
+from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, InputTypeError
 
@@ -38,6 +44,10 @@ def _refuse_with_levels(argument: str, groups: Any, cellwise: bool) -> None:
             f"cellwise=True cannot be combined with {argument} columns, since a level is never a "
             "bad cell. Fit the numbers with cellwise=True first, and analyse its imputed() frame."
         )
+
+
+def _first_given(arguments: Mapping[str, bool]) -> str:
+    return next((name for name, is_given in arguments.items() if is_given), "")
 
 
 class PhiPCA:
@@ -85,12 +95,24 @@ class PhiPCA:
         weight_type: str = "sampling",
         cov_type: str = "empirical",
         cov_kwds: Mapping[str, Any] | None = None,
+        solver: str = "auto",
         dim: Hashable | None = None,
         rng: Seed = 0,
         context: Mapping[str, Any] | None = None,
     ) -> None:
         self._options = Options(
-            method, m, ncomp, standardize, ridge, repeats, reweight, cov_type, rng, screen, cov_kwds
+            method,
+            m,
+            ncomp,
+            standardize,
+            ridge,
+            repeats,
+            reweight,
+            cov_type,
+            rng,
+            screen,
+            cov_kwds,
+            solver,
         )
         self._missing = Missing(missing, cellwise)
         roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
@@ -104,16 +126,45 @@ class PhiPCA:
         self._from_xarray = container_of(data) in ("DataArray", "Dataset")
         self._named = has_column_names(data) or dim is not None
         lazy = groups is None and not cellwise and self._options.cov_type in ("empirical", "normal")
+        self._full_only = _first_given(
+            {
+                "groups": groups is not None,
+                "cellwise=True": self._missing.cellwise,
+                "missing='impute'": self._missing.fills,
+                choice.discrete.argument: bool(choice.discrete.selection),
+            }
+        )
+        needs_dense = self._full_only or _first_given(
+            {
+                "formula": formula is not None,
+                f"cov_type={self._options.cov_type!r}": self._options.cov_type
+                in ("cluster", "HAC"),
+            }
+        )
         with advice_for(self._advice), borrowed_threads():
-            data, self._notes, self._grid = unfold(data, dim, lazy)
+            data, self._notes, self._grid = unfold(
+                data, dim, lazy and solver != "truncated", ncomp is not None
+            )
             if is_dask(data):
                 from phistat._backends.dask.source import DaskSource
 
                 self._data: Any = DaskSource.of(data, choice, roles, self._missing)
             else:
-                self._data = read_table(data, choice, roles, self._missing)
+                self._data = read_table(
+                    data,
+                    choice,
+                    roles,
+                    self._missing,
+                    partial(self._leading, self._options),
+                    needs_dense,
+                )
                 if self._data.layout.coding is not None:
                     _refuse_with_levels(choice.discrete.argument, groups, cellwise)
+
+    def _leading(self, options: Options, nobs: int, layout: Layout, sparse: bool) -> int:
+        """Choose the solver as `leading_count` does, or refuse data that is too large."""
+        full_only = self._full_only or ("" if layout.coding is None else "categorical")
+        return leading_count(options, nobs, len(layout.variables), full_only, sparse)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -136,8 +187,8 @@ class PhiPCA:
         ----------
         method, **options
             Any of ``method``, ``m``, ``ncomp``, ``standardize``, ``ridge``, ``repeats``,
-            ``screen``, ``reweight``, ``cov_type``, ``cov_kwds`` and ``rng``, to override the
-            model's.
+            ``screen``, ``reweight``, ``cov_type``, ``cov_kwds``, ``solver`` and ``rng``, to
+            override the model's.
 
         Returns
         -------
@@ -159,18 +210,29 @@ class PhiPCA:
         )
         if self._implies_standardize:
             chosen = replace(chosen, standardize=True)
-        if isinstance(self._data, Table):
-            gathered = gather_table(self._data, chosen, self._missing.cellwise)
-        else:
-            from phistat._backends.dask.gather import gather_dask
-
-            with advice_for(self._advice):
-                gathered = gather_dask(self._data, chosen, self._from_xarray)
-        layout = replace(gathered.layout, grid=self._grid, named=self._named)
-        notes = (*self._notes, *gathered.notes)
-        fit = assemble(replace(gathered, layout=layout, notes=notes), chosen)
+        with counting_steps("fitting"):
+            gathered = self._gather(chosen)
+            layout = replace(gathered.layout, grid=self._grid, named=self._named)
+            notes = (*self._notes, *gathered.notes)
+            fit = assemble(replace(gathered, layout=layout, notes=notes), chosen)
         warn_of_outliers(fit)
         return PhiPCAResults(StandardErrors(fit))
+
+    def _gather(self, options: Options) -> Gathered:
+        if isinstance(table := self._data, Table):
+            sparse = isinstance(table.values, SparseRows)
+            if sparse and options.cov_type in ("cluster", "HAC"):
+                raise ArgumentError(
+                    f"cov_type={options.cov_type!r} needs dense rows. Pass the data as those."
+                )
+            leading = self._leading(options, len(table.values), table.layout, sparse)
+            return gather_table(table, options, self._missing.cellwise, leading)
+        from phistat._backends.dask.gather import gather_dask
+
+        if options.solver == "truncated":
+            raise ArgumentError("solver='truncated' needs data in memory. Use solver='auto'.")
+        with advice_for(self._advice):
+            return gather_dask(self._data, options, self._from_xarray)
 
 
 def phipca(
@@ -194,6 +256,7 @@ def phipca(
     weight_type: str = "sampling",
     cov_type: str = "empirical",
     cov_kwds: Mapping[str, Any] | None = None,
+    solver: str = "auto",
     dim: Hashable | None = None,
     rng: Seed = 0,
 ) -> PhiPCAResults:
@@ -205,8 +268,8 @@ def phipca(
     Parameters
     ----------
     data : DataFrame or 2-D array, shape (n, p)
-        From pandas, NumPy, xarray, polars or Dask. Text, category and date columns are
-        left out unless ``categorical`` or ``ordinal`` takes them, and the summary says so.
+        From pandas, NumPy, SciPy's sparse matrices, xarray, polars or Dask. Text, category and
+        date columns are left out unless ``categorical`` or ``ordinal`` takes them.
     method : {"hm", "gm", "am", "pca", "ppca"}, float or Phi, default "hm"
         The harmonic, geometric or arithmetic mean, classical PCA, product PCA, a power
         mean (-1 is "hm" and 0 is "gm"), or a mean of your own.
@@ -261,6 +324,9 @@ def phipca(
     cov_kwds : dict, optional
         For "cluster", ``groups`` and perhaps ``strata``: each a column's name, or one label for
         each row. For "HAC", ``maxlags``, which is otherwise chosen from the data.
+    solver : {"auto", "full", "truncated"}, default "auto"
+        "full" finds every axis. "truncated" finds only the first ``ncomp``, for "hm" and "pca",
+        and is much faster on a large matrix. "auto" picks it when ``ncomp`` is small against one.
     dim : name, optional
         For xarray, the dimension that holds the rows. Every cell of the others is a variable,
         except those that are always missing. See `PhiPCAResults.unstack`.
@@ -309,6 +375,7 @@ def phipca(
         weight_type=weight_type,
         cov_type=cov_type,
         cov_kwds=cov_kwds,
+        solver=solver,
         dim=dim,
         rng=rng,
         context=caller_context(),

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._backends.dependence import assess, clear_autocorrelation, without_labels
+from phistat._backends.dependence import (
+    assess,
+    clear_autocorrelation,
+    label_columns,
+    leading_scores,
+)
 from phistat._backends.gathered import Gathered, Imputed
 from phistat._backends.grouped_weights import bias_within_groups
 from phistat._backends.traits import MANY_SET_ASIDE, mostly_for_one_cell, row_traits
 from phistat._core.estimate import Estimate, estimate
+from phistat._core.truncated.solver import TruncatedRows
 from phistat._fit.counts import Counts
 from phistat._fit.cov_types import Dependence, times_of
 from phistat._fit.fit import Fit
@@ -31,8 +37,12 @@ _ROUNDING = 1e-6
 def assemble(gathered: Gathered, options: Options) -> Fit:
     """Estimate, count, look for dependence among the rows, and note what was done."""
     weighting, rows, notes = gathered.weighting, gathered.rows, list(gathered.notes)
-    with borrowed_threads(gathered.statistics.most_components):
-        found = estimate(gathered.statistics, gathered.config)
+    if isinstance(statistics := gathered.statistics, TruncatedRows):
+        with borrowed_threads():
+            found = statistics.estimate()
+    else:
+        with borrowed_threads(statistics.most_components):
+            found = estimate(statistics, gathered.config)
     found = _without_idle_components(found, gathered)
     if weighting is not None:
         notes.append(
@@ -50,9 +60,9 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
         units, dependence = assess(rows, found)
         rows = replace(rows, dependent=units)
     elif gathered.neighbours is not None and at_hand is not None:
-        neighbours = without_labels(gathered.neighbours, at_hand.table, found)
+        neighbours = leading_scores(gathered.neighbours, found, label_columns(at_hand.table))
         dependence = Dependence(
-            autocorrelation=clear_autocorrelation(neighbours, None, found),
+            autocorrelation=clear_autocorrelation(neighbours, None),
             timed=times_of(at_hand.table.index) is not None,
         )
     return Fit(
@@ -75,7 +85,7 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
 def _without_idle_components(found: Estimate, gathered: Gathered) -> Estimate:
     """Drop the components with no variance that copies of rows, or indicators, add."""
     coding, weighting, config = gathered.layout.coding, gathered.weighting, gathered.config
-    if weighting is not None and not (weighting.frequency or config.ordinal):
+    if weighting is not None and not (weighting.frequency or config.ordinal or config.leading):
         found = found.leading(gathered.nobs)
     if coding is None or coding.ordered:
         return found

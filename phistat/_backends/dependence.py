@@ -7,7 +7,9 @@ from phistat._core.estimate import Estimate
 from phistat._fit.cov_types import Dependence, times_of
 from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.centred import Centred
+from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights
 from phistat._preprocessing.table import Table
 
@@ -22,14 +24,27 @@ _LAGS_PER_ROOT, _MOST_LAGS = 1.3, 0.25
 _SQUARES_NOISE = 6
 
 
-def _leading_scores(values: Floats, codes: Integers | None, found: Estimate) -> Floats:
-    """Return standardised scores, with a line for each component."""
+def leading_scores(values: Floats, found: Estimate, skipped: Mask | bool = False) -> Floats:
+    """Return rows' scores on the first components, from the variables that are not skipped."""
     count = min(_COMPONENTS, np.count_nonzero(found.spectrum.eigenvalues))
-    axes = found.spectrum.axes[:, :count] / found.scale[:, None]
-    scores = (values - found.center) @ axes
+    units = np.where(skipped, 0, 1 / found.scale)
+    return Centred(values, found.center, units).times(found.spectrum.axes[:, :count])
+
+
+def _scores_of(
+    rows: MemoryRows, places: Integers, found: Estimate, skipped: Mask | bool = False
+) -> Floats:
+    parts = pieces((len(places), len(found.center)))
+    return np.vstack(
+        [leading_scores(rows.scored(places[piece]), found, skipped) for piece in parts]
+    )
+
+
+def _standardised(scores: Floats, codes: Integers | None) -> Floats:
+    """Return scores with unit variance within their groups, and a line for each component."""
     if codes is not None:
-        scores -= pd.DataFrame(scores).groupby(codes).transform("mean").to_numpy()
-    scores -= scores.mean(axis=0)
+        scores = scores - pd.DataFrame(scores).groupby(codes).transform("mean").to_numpy()
+    scores = scores - scores.mean(axis=0)
     return (scores / np.maximum(scores.std(axis=0), 1e-300)).T
 
 
@@ -38,12 +53,12 @@ def _lag_correlations(lines: Floats) -> Floats:
     return np.vecdot(lines[..., 1:], lines[..., :-1]) / np.maximum(np.vecdot(lines, lines), 1e-300)
 
 
-def clear_autocorrelation(values: Floats, codes: Integers | None, found: Estimate) -> float:
-    """Return neighbouring rows' strongest autocorrelation that chance cannot explain, or 0."""
+def clear_autocorrelation(values: Floats, codes: Integers | None) -> float:
+    """Return neighbouring scores' strongest autocorrelation that chance cannot explain, or 0."""
     if len(values) < _CLEAR**2:
         return 0.0
     # Ranks hold the test's size under any tails. Sizes show spells of high variance.
-    scores = _leading_scores(values, codes, found).round(9)
+    scores = _standardised(values, codes).round(9)
     ranks = pd.DataFrame(np.vstack([scores, np.abs(scores)]).T).rank().to_numpy().T
     lagged = _lag_correlations(ranks).reshape(2, -1)
     # Centring on small groups makes their rows look opposed.
@@ -53,13 +68,11 @@ def clear_autocorrelation(values: Floats, codes: Integers | None, found: Estimat
     return float(clear[np.abs(clear).argmax()]) if len(clear) else 0.0
 
 
-def without_labels(values: Floats, table: Table, found: Estimate) -> Floats:
-    """Put the columns that look like labels at their centre, since an ID counts up by design."""
+def label_columns(table: Table) -> Mask | bool:
+    """Mark the variables that look like labels, since an ID counts up by design."""
     notes = [note for note in table.notes if note.code == "looks_like_label"]
     labels = {name for note in notes for name in note.facts["columns"]}
-    if not labels:
-        return values
-    return np.where([name in labels for name in table.layout.variables], found.center, values)
+    return bool(labels) and np.array([name in labels for name in table.layout.variables])
 
 
 def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
@@ -71,9 +84,8 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
     correlations = [
         clear_autocorrelation(
-            without_labels(rows.scored(order), table, found),
+            _scores_of(rows, order, found, label_columns(table)),
             None if table.codes is None else table.codes[order],
-            found,
         )
         for order in orders
     ]
@@ -127,7 +139,7 @@ def assess(rows: MemoryRows, found: Estimate) -> tuple[Clustered | Serial | None
     table, places = rows.table, np.flatnonzero(rows.counted)
     weights = (table.weighting or Weights.of(np.ones(len(table.values)), False))[places]
     codes = None if table.codes is None else table.codes[places]
-    scores = _leading_scores(rows.scored(places), codes, found)
+    scores = _standardised(_scores_of(rows, places, found), codes)
     if isinstance(sandwich, Serial) and sandwich.maxlags < 0:
         lags = _automatic_lags(scores, sandwich.over(rows.counted))
         sandwich = Serial(sandwich.codes, sandwich.count, lags)

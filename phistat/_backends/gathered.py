@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from phistat._core.block_statistics import BlockStatistics
 from phistat._core.config import Config
+from phistat._core.truncated.solver import TruncatedRows
 from phistat._fit.rows import Rows
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note
@@ -47,7 +48,7 @@ class Gathered:
     rows, from a backend whose rows at hand are only a sample.
     """
 
-    statistics: BlockStatistics
+    statistics: BlockStatistics | TruncatedRows
     config: Config
     blocking: str
     layout: Layout

@@ -18,6 +18,7 @@ from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._impute.model import masked
 from phistat._linalg.algebra import Mask
+from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
 from phistat._notes import Note, on_data, on_rows
@@ -27,14 +28,17 @@ from phistat._utils.progress import counting_steps
 from phistat._utils.text import label_text
 
 
-def gather_table(table: Table, options: Options, cellwise: bool) -> Gathered:
-    """Impute the cells if asked, screen the rows, and cut them into blocks."""
+def gather_table(table: Table, options: Options, cellwise: bool, leading: int) -> Gathered:
+    """Impute the cells if asked, screen the rows, and cut them into blocks.
+
+    ``leading`` is as in `Config`.
+    """
     (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
     dependent = read_units(table, options.cov_type, options.cov_kwds or {})
     groups = None if table.group_labels is None else len(table.group_labels)
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
-    asked = options.coded_config(dealt, table.layout, groups)
-    with borrowed_threads(min(nobs, nvar)):
+    asked = replace(options.coded_config(dealt, table.layout, groups), leading=leading)
+    with borrowed_threads(0 if leading else min(nobs, nvar)):
         (statistics, config, kept), imputation = _screened(table, copies, asked, seed, cellwise)
     firsts, imputed, weighting = copies.firsts(), None, None
     rows = MemoryRows(table, kept[firsts], config, seed, dependent=dependent)
@@ -69,7 +73,7 @@ def gather_table(table: Table, options: Options, cellwise: bool) -> Gathered:
 def _screened(
     table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence, cellwise: bool
 ) -> tuple[Screened, Imputation | None]:
-    rows, weights, imputation = table.values[copies.places], copies.weights, None
+    rows, weights, imputation = subset(table.values, copies.places), copies.weights, None
     codes = None if table.codes is None else table.codes[copies.places]
     if table.layout.fills:
         given = masked(rows, codes, copies.relative_weights)

@@ -15,6 +15,7 @@ from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import on_data, on_intervals, on_rows
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.limits import require_within_limit
 
 if TYPE_CHECKING:
     from phistat.sites import SiteSummary
@@ -25,6 +26,7 @@ _FAR_MEAN = 20
 
 def gather_sites(sites: Sequence["SiteSummary"], variables: pd.Index, options: Options) -> Gathered:
     """Screen the sites, which all have these variables in some order."""
+    require_within_limit(sum(site.nobs for site in sites), len(variables))
     orders = [site.mean.index.get_indexer(variables) for site in sites]
     pairs = list(zip(sites, orders, strict=True))
     means = np.array([site.mean.to_numpy()[order] for site, order in pairs])

@@ -14,6 +14,7 @@ from phistat._notes import Note, on_rows
 MANY_SET_ASIDE = 0.1
 # About this many of the rows are described, and this many tried without their worst cell.
 _ROWS_DESCRIBED, _ROWS_TRIED = 2000, 100
+_MOST_CELLS = 500_000
 # This share of each variance is added to keep the precision matrix finite.
 _FLOOR = 0.01
 # Without its worst cell, a row is ordinary if a Gaussian one is that far this often, or if only
@@ -25,13 +26,18 @@ _FAR_OUT = 2
 _LEAST_SHARE, _ONE_SIDED = 0.2, 4
 
 
+def _affordable(count: int, found: Estimate) -> int:
+    """Lower a number of rows to copy, if the columns are very many."""
+    return min(count, max(_MOST_CELLS // len(found.center), 20))
+
+
 def row_traits(rows: MemoryRows, found: Estimate) -> Note | None:
     """Return `Counts.traits`, from the rows or a sample."""
     places = np.flatnonzero(~rows.retained)
     if not len(places):
         return None
     table, values = rows.table, rows.batch.values
-    places = places[:: 1 + len(places) // _ROWS_DESCRIBED]
+    places = places[:: 1 + len(places) // _affordable(_ROWS_DESCRIBED, found)]
     deviations: Floats
     if table.codes is None:
         deviations = values[places] - found.center
@@ -48,7 +54,7 @@ def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
     if not len(places) or len(found.center) < 2:
         return False
     places, codes, values = (
-        places[:: 1 + len(places) // _ROWS_TRIED],
+        places[:: 1 + len(places) // _affordable(_ROWS_TRIED, found)],
         rows.table.codes,
         rows.batch.values,
     )

@@ -9,12 +9,23 @@ from phistat._core.mean.tails import ColumnShapes
 from phistat._linalg.algebra import Floats
 
 
-class BlockStatistics(Protocol):
-    """Data cut into blocks, in working coordinates."""
+class Coordinates(Protocol):
+    """The rows' moments, in working coordinates."""
 
     @property
     def retained(self) -> RowMoments:
         """The rows that were not set aside."""
+
+    @property
+    def winsorised(self) -> RowMoments | None:
+        """The inlying rows with the long ones pulled in, if their tails are heavy."""
+
+    def lift(self, axes: Floats) -> Floats:
+        """Express axes over the columns."""
+
+
+class BlockStatistics(Coordinates, Protocol):
+    """Data cut into blocks, in those coordinates."""
 
     @property
     def inliers(self) -> RowMoments:
@@ -23,10 +34,6 @@ class BlockStatistics(Protocol):
     @property
     def shapes(self) -> ColumnShapes | None:
         """Which columns are discrete or skewed, if any rows are at hand to tell."""
-
-    @property
-    def winsorised(self) -> RowMoments | None:
-        """The inlying rows with the long ones pulled in, if their tails are heavy."""
 
     @property
     def any_set_aside(self) -> bool:
@@ -54,6 +61,3 @@ class BlockStatistics(Protocol):
 
     def product(self) -> Floats:
         """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
-
-    def lift(self, axes: Floats) -> Floats:
-        """Express axes over the columns."""

@@ -21,6 +21,7 @@ class Config:
     ``screen`` is "strict", "full", "variances" or "off". With ``one_pass``, the partition is drawn
     before the screen, and the rows set aside then leave their blocks. ``indicators`` and
     ``ordinal`` are the places of the variables that come from categorical and ordinal columns.
+    ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
     """
 
     aggregation: Aggregation
@@ -33,6 +34,7 @@ class Config:
     one_pass: bool = False
     indicators: tuple[int, ...] = ()
     ordinal: tuple[int, ...] = ()
+    leading: int = 0
 
     @property
     def unscreened(self) -> tuple[int, ...]:

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phistat._core.block_statistics import BlockStatistics
+from phistat._core.block_statistics import BlockStatistics, Coordinates
 from phistat._core.config import Config
 from phistat._core.mean.aggregate import decompose_product
 from phistat._core.mean.decompose import decompose, make_aggregator
 from phistat._core.mean.ridge import Ridge, auto_ridge, paper_ridge
 from phistat._core.mean.spectrum import (
     Spectrum,
+    Tail,
     captured_shares,
     measure,
     nearest_own_axes,
@@ -29,7 +30,7 @@ class Estimate:
     ``dof`` is the divisor of the retained rows' covariance, and ``variances`` are its
     diagonal after scaling. ``captured`` compares the axes with the retained rows' own, if
     the blocks held others too (see `captured_shares`). ``ridges`` is the ridge along each of
-    the rows' own axes, or None if it is ``ridge`` along all.
+    the rows' own axes, or None if it is ``ridge`` along all. A truncated fit has a ``tail``.
     """
 
     spectrum: Spectrum
@@ -40,6 +41,7 @@ class Estimate:
     dof: float
     captured: tuple[float, ...]
     ridges: Floats | None
+    tail: Tail | None = None
 
     def leading(self, count: int) -> "Estimate":
         """Drop the components past ``count``."""
@@ -57,9 +59,7 @@ def estimate(data: BlockStatistics, config: Config) -> Estimate:
         spectrum, cosines = replace(data.classical(), raw=spectrum.raw), None
     exposed = config.screen == "variances" and data.any_set_aside and not config.reweight
     captured = captured_shares(spectrum.axes, data.winsorised or kept) if exposed else ()
-    keys = ranking(spectrum, data, config)
-    spectrum = _lift_and_sign(spectrum, None if config.ridge == "paper" else cosines, data)
-    spectrum = ranked(spectrum, keys)
+    spectrum = ordered(spectrum, cosines, data, config)
     ridges = None if ridge.by_component is None else ridge.by_component[: len(spectrum.raw)]
     return Estimate(
         spectrum, kept.center, kept.scale, kept.variances, ridge.size, kept.dof, captured, ridges
@@ -109,7 +109,17 @@ def aggregate(
     return measure(cosines, raw[:count], own), cosines
 
 
-def ranking(spectrum: Spectrum, data: BlockStatistics, config: Config) -> Floats:
+def ordered(
+    spectrum: Spectrum, cosines: Floats | None, data: Coordinates, config: Config
+) -> Spectrum:
+    """Return the components over the columns, with their signs and in their order."""
+    keys = ranking(spectrum, data, config)
+    return ranked(
+        _lift_and_sign(spectrum, None if config.ridge == "paper" else cosines, data), keys
+    )
+
+
+def ranking(spectrum: Spectrum, data: Coordinates, config: Config) -> Floats:
     """Return what orders the components: their variances, unless the blocks held outliers."""
     variances = spectrum.eigenvalues
     if not config.screens_blocks:
@@ -120,7 +130,7 @@ def ranking(spectrum: Spectrum, data: BlockStatistics, config: Config) -> Floats
     return ranking_variances(variances, data.winsorised.along(spectrum.axes), data.winsorised.dof)
 
 
-def _lift_and_sign(spectrum: Spectrum, cosines: Floats | None, data: BlockStatistics) -> Spectrum:
+def _lift_and_sign(spectrum: Spectrum, cosines: Floats | None, data: Coordinates) -> Spectrum:
     """Express the axes over the columns, each with its largest entry positive.
 
     The blocks' noise must not choose between two entries of nearly one size. So given

@@ -33,7 +33,7 @@ class Pooled:
     def scaled(self, scale: Floats) -> RowMoments:
         """Return the summary in these units."""
         covariance = self.covariance / np.outer(scale, scale)
-        require_variation(covariance)
+        require_variation(np.trace(covariance))
         return RowMoments(self.center, scale, np.diag(covariance).copy(), covariance, self.dof)
 
 

@@ -14,6 +14,8 @@ from phistat._core.mean.aggregate import Aggregator, product_of_halves
 from phistat._core.mean.ridge import Ridge
 from phistat._core.mean.spectrum import RowMoments, Spectrum
 from phistat._core.mean.tails import ColumnShapes, winsor_weights
+from phistat._core.truncated.screening import lean_screen, screen_large
+from phistat._core.truncated.solver import TruncatedRows
 from phistat._core.workspace import Workspace, prepare
 from phistat._impute.fit import group_medians
 from phistat._impute.model import masked
@@ -128,7 +130,8 @@ class RowBlocks:
             return aggregator.over_rows(source, partitions)
         mapping = work.scaled(whitening.T).T
         short = self.block_size < _SHORT_BLOCK * len(mapping)
-        if not (short and self.config.repeats > 1 and work.rows.nbytes <= _COPY_BYTES):
+        small = isinstance(work.rows, np.ndarray) and work.rows.nbytes <= _COPY_BYTES
+        if not (short and small and self.config.repeats > 1):
             return aggregator.over_rows(replace(source, convert=lambda x: x @ mapping), partitions)
         origin, whitened = typical_row(work.rows, work.kept), np.empty_like(work.rows)
         map_pieces(
@@ -156,7 +159,7 @@ class RowBlocks:
 class Screened(NamedTuple):
     """Rows that are ready for the estimator."""
 
-    statistics: BlockStatistics
+    statistics: BlockStatistics | TruncatedRows
     config: Config
     kept: Mask
 
@@ -164,15 +167,17 @@ class Screened(NamedTuple):
 def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:
     """Describe the columns of the rows that pass the screen, in which NaN is a hidden cell."""
     rows = rows if codes is None else rows - group_medians(masked(rows, codes))[codes]
-    places = sample_places(np.where(np.isnan(rows), 0, rows))
+    places = sample_places(np.nan_to_num(rows) if isinstance(rows, np.ndarray) else rows)
     return ColumnShapes.of(rows[places[passed[places]]])
 
 
 def screen_of(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
     """Return the screen, and the rows that it was fitted to."""
+    if config.leading:
+        return lean_screen(rows, config)
     places = sample_places(rows, config.unscreened)
     rules = config.standardize, config.strict, config.unscreened
-    return fit_screen(rows[places], len(rows), *rules), places
+    return fit_screen(rows[places], len(rows), *rules, overwrite=True), places
 
 
 def screen_rows(
@@ -195,6 +200,10 @@ def gather_rows(
     seed: np.random.SeedSequence,
 ) -> Screened:
     """Screen the rows and cut them into blocks."""
+    if config.leading:
+        passed, shapes = screen_large(rows, config)
+        config = config.within(kept := config.retained(passed))
+        return Screened(TruncatedRows(rows, weights, passed, shapes, config, seed), config, kept)
     if codes is None and weights is None:
         config = config.in_memory(*rows.shape)
     if config.one_pass:

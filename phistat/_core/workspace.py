@@ -10,6 +10,7 @@ from phistat._linalg.algebra import EPS, Floats, Integers, Mask, descending_eigh
 from phistat._linalg.blocks import BlockSource
 from phistat._linalg.moments import center_groups, kept_moments, typical_row
 from phistat._linalg.span import RowSpan, reduce_to_span
+from phistat._linalg.sparse_rows import densified
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Weights, plain
 
@@ -104,7 +105,7 @@ def prepare(
     divisor, span = None, None
     if nvar > nobs:
         # Left off-centre, the n rows span n dimensions: one for each component.
-        rows = rows - origin
+        rows = densified(rows) - origin
         shift = counted @ rows / counted.sum()
         center = origin + shift if center is None else center
         variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
@@ -121,6 +122,6 @@ def prepare(
         if config.standardize:
             scale = divisor = config.scale(variances, center)
             covariance = covariance / scale / scale[:, None]
-    require_variation(covariance)
+    require_variation(np.trace(covariance))
     summary = RowMoments(center, scale, variances / scale**2, covariance, dof)
     return Workspace(source, codes, rows, divisor, span, kept, summary, weights)

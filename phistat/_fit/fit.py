@@ -53,12 +53,12 @@ class Fit:
 
     @property
     def axes(self) -> Floats:
-        """Every axis, kept or not."""
+        """Every axis that was found, kept or not."""
         return self.estimate.spectrum.axes
 
     @property
     def eigenvalues(self) -> Floats:
-        """Every eigenvalue, kept or not."""
+        """Their eigenvalues."""
         return self.estimate.spectrum.eigenvalues
 
     @property
@@ -87,7 +87,32 @@ class Fit:
     @property
     def shares(self) -> Floats:
         """Each eigenvalue's share of the total variance."""
-        return self.eigenvalues / self.eigenvalues.sum()
+        return self.eigenvalues / self.total_variance
+
+    @property
+    def total_variance(self) -> float:
+        """The sum of all the eigenvalues, whether or not they were found."""
+        tail = self.estimate.tail
+        return float(self.eigenvalues.sum()) + (0 if tail is None else tail.total)
+
+    @property
+    def covariances(self) -> Floats:
+        """Each scaled variable's covariance with each kept score."""
+        if self.estimate.tail is not None:
+            return self.estimate.tail.covariances[:, : self.kept]
+        return self.axes @ self.estimate.spectrum.score_covariance[:, : self.kept]
+
+    @property
+    def unfound_variances(self) -> Floats:
+        """Each variable's variance in the components that a truncated fit did not find."""
+        if self.estimate.tail is None:
+            return np.zeros(len(self.axes))
+        found = np.vecdot(
+            self.axes,
+            2 * self.estimate.tail.covariances
+            - self.axes @ self.estimate.spectrum.score_covariance,
+        )
+        return np.maximum(self.estimate.variances - found, 0)
 
     @property
     def kept(self) -> int:
@@ -96,8 +121,16 @@ class Fit:
 
     @property
     def rank(self) -> int:
-        """The number of non-zero eigenvalues."""
+        """The number of non-zero eigenvalues that were found."""
         return int(np.count_nonzero(self.eigenvalues))
+
+    @property
+    def data_rank(self) -> int:
+        """The number of all non-zero eigenvalues, or for a truncated fit the most possible."""
+        tail = self.estimate.tail
+        if tail is None or not tail.total:
+            return self.rank
+        return max(min(self.dimension, round(self.estimate.dof)), self.rank)
 
     @property
     def dimension(self) -> int:

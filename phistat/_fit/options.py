@@ -9,7 +9,6 @@ from phistat._core.mean.phi import HARMONIC, CustomMean, PowerMean
 from phistat._fit.cov_types import checked_cov_kwds, checked_cov_type
 from phistat._linalg.partition import default_block_count, default_repeats
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.limits import require_within_limit
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
 from phistat._utils.text import counted
 from phistat.errors import ArgumentError, DataError, InputTypeError
@@ -79,6 +78,7 @@ class Options:
     rng: Seed = 0
     screen: str = "auto"
     cov_kwds: Mapping[str, Any] | None = None
+    solver: str = "auto"
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -86,6 +86,7 @@ class Options:
             "standardize": flag("standardize", self.standardize),
             "reweight": flag("reweight", self.reweight),
             "screen": one_of("screen", self.screen, ("auto", "strict", "full", "variances", "off")),
+            "solver": one_of("solver", self.solver, ("auto", "full", "truncated")),
             "cov_type": checked_cov_type(self.cov_type),
         }
         checked["cov_kwds"] = checked_cov_kwds(checked["cov_type"], self.cov_kwds)
@@ -188,7 +189,6 @@ class Options:
                 f"The data has {counted(nobs, 'complete row')}, and a covariance needs at least 2."
             )
         order = min(nobs, nvar)
-        require_within_limit(nobs, nvar)
         if self.ncomp is not None and self.ncomp > order:
             raise ArgumentError(
                 f"ncomp={self.ncomp} is too large: {counted(nobs, 'row')} and "

@@ -95,6 +95,8 @@ class MemoryRows:
         table = self.table
         if table.used.all():
             return self.batch
+        if table.whole is not None:
+            return Batch(table.whole)
         raw = self.spread(table.values, np.nan)
         if table.unused is not None:
             raw[~table.used] = table.unused
@@ -242,4 +244,6 @@ def sum_standardised(
             deviations /= scale
         return func(deviations, weights and weights[piece][chosen])
 
-    return sum_pieces(term, pieces(rows.shape, at_least=1024) or [slice(0, 0)])
+    # A piece should be worth a p×p product, unless the columns are too many to form one.
+    least = 1024 if rows.shape[1] <= 1024 else max(2**20 // rows.shape[1], 16)
+    return sum_pieces(term, pieces(rows.shape, at_least=least) or [slice(0, 0)])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.weights import Weights
@@ -103,7 +103,7 @@ class _ByUnit:
         each = np.concatenate([w.values for w in weights])
         influence -= (influence @ each / each.sum())[:, None]
         each = each / np.sqrt(sum(w.values @ w.unit_weights for w in weights))
-        adding = sparse.csr_array(
+        adding = scipy.sparse.csr_array(
             (each, (np.arange(len(each)), self.codes)), (len(each), self.count)
         )
         return influence @ adding

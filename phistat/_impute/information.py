@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.model import ImputationModel, MaskedRows
@@ -89,7 +89,7 @@ class Information:
             for a, b in ((down, across), (across, down))
             for c, d in ((down, across), (across, down))
         ) * np.outer(weights, weights / 4)
-        return linalg.lu_factor((1 + _LEAST_INFORMATION) * np.eye(len(down)) - jacobian)
+        return scipy.linalg.lu_factor((1 + _LEAST_INFORMATION) * np.eye(len(down)) - jacobian)
 
     def pack(self, forms: Floats) -> Floats:
         """Return a column for each symmetric matrix A, whose product with a change is tr(AΔ)."""
@@ -100,8 +100,8 @@ class Information:
     def solve(self, packed: Floats) -> Floats:
         """Carry packed functions of the fixed point back to functions of one step."""
         # With A = I - J, this is A(A + ε)⁻²: the inverse, but zero where A is.
-        once = linalg.lu_solve(self._factors, packed, trans=1)
-        return once - _LEAST_INFORMATION * linalg.lu_solve(self._factors, once, trans=1)
+        once = scipy.linalg.lu_solve(self._factors, packed, trans=1)
+        return once - _LEAST_INFORMATION * scipy.linalg.lu_solve(self._factors, once, trans=1)
 
     def weights(self, solved: Floats) -> Floats:
         """Return what packed functions multiply `second_moments` by."""

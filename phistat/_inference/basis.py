@@ -3,13 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from phistat._core.mean.spectrum import Tail
 from phistat._fit.fit import Fit
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, squared_norms
 
 Pairs = tuple[Integers, Integers]
+# A sketched eigenvalue is known only to about this share.
+_LEAST_GAP = 0.02
+
+
+class Piece(NamedTuple):
+    """Some rows. Their ``scores`` and, if standardised, ``squares`` have a column for each."""
+
+    rows: Floats
+    scores: Floats
+    squares: Floats | None
+
+
+Lines = Callable[[Piece], Floats]
 
 
 def pairs_with(component: int, count: int) -> Pairs:
@@ -17,20 +32,25 @@ def pairs_with(component: int, count: int) -> Pairs:
     return np.full(count, component), np.arange(count)
 
 
-def _lines_of(scores: Floats, places: Integers) -> Floats:
-    """Pick lines, without a copy if they are one line or a run."""
+def _picker(places: Integers) -> slice | Integers:
+    """Return what picks these lines, without a copy if they are one line or a run."""
     if len(places) and (places == places[0]).all():
-        return scores[places[0]][None]
+        return slice(places[0], places[0] + 1)
     if len(places) and (np.diff(places) == 1).all():
-        return scores[places[0] : places[-1] + 1]
-    return scores[places]
+        return slice(places[0], places[-1] + 1)
+    return places
 
 
 def _pair_lines(
-    pairs: Pairs, terms: Floats | None, scores: Floats, squares: Floats | None
+    count: int,
+    first: slice | Integers,
+    second: slice | Integers,
+    terms: Floats | None,
+    piece: Piece,
 ) -> Floats:
-    lines = np.empty((len(pairs[0]), scores.shape[1]), scores.dtype)
-    np.multiply(_lines_of(scores, pairs[0]), _lines_of(scores, pairs[1]), out=lines)
+    _, scores, squares = piece
+    lines = np.empty((count, scores.shape[1]), scores.dtype)
+    np.multiply(scores[first], scores[second], out=lines)
     if terms is not None and squares is not None:
         lines -= terms.T.astype(squares.dtype, copy=False) @ squares
     return lines
@@ -49,13 +69,14 @@ class Basis:
     standardize: bool
     indicators: Integers
     steps: Floats
+    tail: Tail | None
 
     @classmethod
     def of(cls, fit: Fit) -> "Basis":
         """Take it from a fit."""
         places, found = np.array(fit.config.indicators, dtype=int), fit.estimate
         steps = found.scale[places] / np.maximum(found.center[places], 1e-300)
-        return cls(fit.axes, fit.eigenvalues, fit.config.standardize, places, steps)
+        return cls(fit.axes, fit.eigenvalues, fit.config.standardize, places, steps, found.tail)
 
     def squares(self, rows: Floats) -> Floats:
         """Return the rows' influences on the squared scales, with a line for each variable.
@@ -80,20 +101,50 @@ class Basis:
             np.einsum("kii->ki", forms)[...] -= self.scale_terms(pairs).T
         return forms
 
-    def pair_lines(self, pairs: Pairs) -> Callable[[Floats, Floats | None], Floats]:
-        """Return the function that takes scores and squared rows to these pairs' influences."""
-        return partial(_pair_lines, pairs, self.scale_terms(pairs) if self.standardize else None)
+    def pair_lines(self, pairs: Pairs) -> Lines:
+        """Return the function that takes some rows to these pairs' influences."""
+        terms = self.scale_terms(pairs) if self.standardize else None
+        return partial(_pair_lines, len(pairs[0]), _picker(pairs[0]), _picker(pairs[1]), terms)
+
+    def value_lines(self, piece: Piece) -> Floats:
+        """Return the influences on the eigenvalues and then, if there is a tail, on its sum."""
+        each = np.arange(len(self.eigenvalues))
+        lines = self.pair_lines((each, each))(piece)
+        if self.tail is None:
+            return lines
+        # Standardised, the total variance is fixed.
+        total = 0 if self.standardize else squared_norms(piece.rows)
+        return np.vstack([lines, total - lines.sum(axis=0)])
 
     def loading_map(self, component: int) -> Floats:
         """Return the matrix that takes a component's pairs to its axis: (λI - Σ)⁺Γ."""
-        gaps = self.eigenvalues[component] - self.eigenvalues
-        distinct = np.abs(gaps) > 1e-10 * self.eigenvalues[component]
-        return self.axes / np.where(distinct, gaps, np.inf)
+        return self.axes / self._gaps(component)
 
-    def axis_lines(self, component: int, scores: Floats, squares: Floats | None) -> Floats:
-        """Return the influence on a standardised fit's axis, with its part outside their span."""
-        assert squares is not None
-        pairs = self.pair_lines(pairs_with(component, len(scores)))(scores, squares)
-        pulls = squares * self.axes[:, [component]]
-        outside = pulls - self.axes @ (self.axes.T @ pulls)
-        return self.loading_map(component) @ pairs - outside / 2
+    def _gaps(self, component: int) -> Floats:
+        gaps = self.eigenvalues[component] - self.eigenvalues
+        return np.where(np.abs(gaps) > 1e-10 * self.eigenvalues[component], gaps, np.inf)
+
+    def _outside_gain(self, component: int) -> float:
+        """Return one value for 1/(λ - λₖ) over all directions outside the span of the axes."""
+        value, tail = self.eigenvalues[component], self.tail
+        if tail is None or not tail.total:
+            return float(1 / value) if value > 0 else 0.0
+        gaps = np.maximum(np.abs(value - tail.values), _LEAST_GAP * tail.values)
+        return float(np.sqrt(tail.masses @ gaps**-2 / tail.total))
+
+    def axis_lines(self, component: int) -> Lines:
+        """Return what gives the influence on an axis, within and outside the axes' span."""
+        pairs = self.pair_lines(pairs_with(component, len(self.eigenvalues)))
+        gain, gaps = self._outside_gain(component), self._gaps(component)
+        pull = (gain * self.eigenvalues[component] - 0.5) * self.axes[:, [component]]
+        axes, pull = self.axes, pull.astype(self.axes.dtype)
+
+        def lines(piece: Piece) -> Floats:
+            outside = piece.rows * (gain * piece.scores[component, :, None])
+            if piece.squares is not None:
+                outside -= (pull * piece.squares).T
+            inside = (pairs(piece).T / gaps).astype(axes.dtype)
+            outside += (inside - outside @ axes) @ axes.T
+            return outside.T
+
+        return lines

@@ -15,6 +15,9 @@ from phistat._linalg.algebra import Floats, Mask
 # Theorem 1 holds while p is small against √n. The corrections are shrunk to nothing at the first
 # of these ratios, and apply in full from the second.
 _SHRINKAGE_RATIOS = (1.25, 2.0)
+# Levels add many eigenvalues near 1, which bias a weak first component even if they are few. So
+# p then counts as at least this many times Lawley's sum for that bias.
+_VARIABLES_PER_TERM = 4
 # The 95th and 99.5th percentiles of the Tracy-Widom law.
 _EDGE_QUANTILES = np.array([[0.98], [2.42]])
 # A component that is more noise than signal is clear only if its eigenvalue follows the
@@ -31,7 +34,8 @@ class HighDimensionalBias(NamedTuple):
     the squared tangent of j's angle with the truth. ``floor`` is the share of an eigenvalue that
     the later ones' noise makes up. ``likely`` components probably stand past the noise, and
     ``clear`` ones surely. ``leverage`` is the sum of the rows' squared shares in a component's
-    variance, less a Gaussian's. It nears 1 if one row makes the component.
+    variance, less a Gaussian's. It nears 1 if one row makes the component. A truncated fit's
+    tail has the last columns.
     """
 
     bias_terms: Floats
@@ -49,7 +53,8 @@ class HighDimensionalBias(NamedTuple):
     @property
     def distant_bias(self) -> Floats:
         """The part of `relative_bias` that comes from clear components past the two neighbours."""
-        return _bounded((np.triu(self.bias_terms, 2) + np.tril(self.bias_terms, -2)) @ self.clear)
+        terms = self.bias_terms[:, : len(self.clear)]
+        return _bounded((np.triu(terms, 2) + np.tril(terms, -2)) @ self.clear)
 
     def outward(self) -> tuple[Floats, Floats]:
         """Return, at [i, j], the push and tangent that j owes to the components after i.
@@ -57,7 +62,7 @@ class HighDimensionalBias(NamedTuple):
         Those within a subspace cancel in its variance.
         """
         bias_terms, tangents = (
-            np.tril(each.sum(axis=1) - np.cumsum(each, axis=1).T)
+            np.tril(each.sum(axis=1) - np.cumsum(each[:, : len(each)], axis=1).T)
             for each in (self.bias_terms, self.tangents)
         )
         return _bounded(bias_terms), np.maximum(tangents, 0)
@@ -71,7 +76,11 @@ def shrinkage(fit: Fit) -> float:
     """Return how fully the corrections apply, from 0 to 1."""
     nvar = fit.dimension
     # Dependent columns add no noise, unless the rows are too few to show their rank.
-    nvar = fit.rank if fit.rank < min(nvar, fit.estimate.dof / 2) else nvar
+    nvar = fit.data_rank if fit.data_rank < min(nvar, fit.estimate.dof / 2) else nvar
+    if fit.config.indicators:
+        values = fit.eigenvalues
+        terms = values[1:] / np.maximum(values[0] - values[1:], 1e-12)
+        nvar = max(nvar, round(_VARIABLES_PER_TERM * terms.sum()))
     return float(np.interp(nvar / np.sqrt(fit.effective_rows), _SHRINKAGE_RATIOS, (0, 1)))
 
 
@@ -79,21 +88,26 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     """Measure it, given how much more the scores' products vary than Gaussian ones would."""
     real = fit.eigenvalues > 0
     values, count = np.where(real, fit.eigenvalues, 1), len(real)
-    dof, later = fit.estimate.dof * fit.paired_share, np.triu(np.ones((count, count), bool), 1)
+    others, repeats = fit.eigenvalues, np.ones(count)
+    if (tail := fit.estimate.tail) is not None:
+        others, repeats = np.r_[others, tail.values], np.r_[repeats, tail.masses / tail.values]
+        inflation = inflation[:count, np.minimum(np.arange(len(others)), count)]
+    dof, later = fit.estimate.dof * fit.paired_share, ~np.tri(count, len(others), dtype=bool)
     # Each component takes a degree of freedom from those after it.
     left = np.maximum(dof - 1 - np.arange(count), dof / 2)[:, None]
-    ratios = fit.eigenvalues / values[:, None]
+    ratios = others / values[:, None]
     couplings = inflation * ratios / np.where(later, left, dof) * real[:, None]
     np.fill_diagonal(couplings, 0)
-    floor = np.minimum((couplings * later).sum(axis=1), 1 - _LEAST_SHARE)
+    floor = np.minimum((couplings * later) @ repeats, 1 - _LEAST_SHARE)
     # A gap narrower than its own sampling error would make the terms explode.
     gaps = np.maximum(np.abs(1 - ratios), np.sqrt(couplings) * (1 - floor[:, None]) + 1e-150)
+    couplings *= repeats
     bias_terms, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
     # The inflation of latent correlations is measured after their scaling.
     if fit.config.standardize and not fit.config.ordinal:
         spared, leaning = _scaling_effects(fit)
         # What an eigenvalue loses by leaning goes to the later ones.
-        takers = later * fit.eigenvalues
+        takers = later * others * repeats
         takers /= np.maximum(takers.sum(axis=1, keepdims=True), 1e-150)
         bias_terms = spared[:, None] * bias_terms - (leaning / dof)[:, None] * takers
         tangents *= spared[:, None]
@@ -120,6 +134,7 @@ def _scaling_effects(fit: Fit) -> tuple[Floats, Floats]:
     """
     held = fit.axes**2 * fit.eigenvalues
     rest = np.cumsum(held[:, ::-1], axis=1)[:, ::-1] - held + 1e-150
+    rest += fit.unfound_variances[:, None]
     spared = (rest * (1 - held) * (1 - held / 2)).sum(axis=0) / rest.sum(axis=0)
     own = np.einsum("ij,ij->j", held, fit.axes**2)
     return np.clip(spared, 0, 1), (1 - own**2) * (1 - 1 / np.maximum(fit.eigenvalues, 1)) / 2
@@ -132,13 +147,15 @@ def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:
     be unequal. A component that one row makes does not count.
     """
     values, nvar = np.sort(fit.eigenvalues)[::-1], fit.dimension
-    places = np.arange(min((fit.rank + 1) // 2, len(values) - 1))
+    places = np.arange(min((fit.data_rank + 1) // 2, len(values) - 1))
     dof = np.maximum(fit.estimate.dof - places, 1)
     # The next eigenvalue stands in for the one on trial.
     total, squares = (
         np.cumsum(values[::-1] ** power)[::-1][places + 1] + values[places + 1] ** power
         for power in (1, 2)
     )
+    if (tail := fit.estimate.tail) is not None:
+        total, squares = total + tail.total, squares + tail.masses @ tail.values
     squares = np.maximum(squares - total**2 / dof, total**2 / np.maximum(nvar - places, 1))
     variance = squares / np.maximum(total, 1e-150)
     roots = np.sqrt(dof), np.sqrt(np.maximum(total / np.maximum(variance, 1e-150), 1))

@@ -1,12 +1,10 @@
 """Tests of linear hypotheses on ξ, and of tied eigenvalues."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from patsy import DesignInfo, PatsyError
-from statsmodels.stats.contrast import ContrastResults
 
 from phistat._inference import parameters
 from phistat._inference.standard_errors import StandardErrors
@@ -15,9 +13,14 @@ from phistat._utils.checks import real_number, whole_number
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError
 
+if TYPE_CHECKING:
+    from statsmodels.stats.contrast import ContrastResults
+
 
 def _parse(text: str, labels: pd.Index) -> tuple[Floats, Floats]:
     """Read constraints with statsmodels' own parser. A name may also be in backquotes."""
+    from patsy import DesignInfo, PatsyError
+
     # The parser makes a pattern of every name, so it gets only those that can occur.
     used = [place for place, label in enumerate(labels) if label in text]
     names = list(labels[used])
@@ -118,8 +121,10 @@ def _contrasts(
     return matrix @ params.to_numpy(), target, limit, covariance
 
 
-def t_test(std_errors: StandardErrors, r_matrix: Any) -> ContrastResults:
+def t_test(std_errors: StandardErrors, r_matrix: Any) -> "ContrastResults":
     """Test each row of Rξ = q."""
+    from statsmodels.stats.contrast import ContrastResults
+
     effect, target, _, covariance = _contrasts(std_errors, r_matrix, False)
     errors = np.sqrt(np.maximum(np.diag(covariance), 0))
     statistic = (effect - target) / np.where(errors > 0, errors, np.nan)
@@ -128,8 +133,10 @@ def t_test(std_errors: StandardErrors, r_matrix: Any) -> ContrastResults:
 
 def wald_test(
     std_errors: StandardErrors, r_matrix: Any, use_f: bool, scalar: bool
-) -> ContrastResults:
+) -> "ContrastResults":
     """Test Rξ = q jointly. The degrees of freedom are the rank of its covariance."""
+    from statsmodels.stats.contrast import ContrastResults
+
     effect, target, limit, covariance = _contrasts(std_errors, r_matrix, True)
     # Eigenvalues and loadings have different units, so the rank is judged on correlations.
     spreads = np.sqrt(np.maximum(np.diag(limit), 0))

@@ -5,19 +5,19 @@ E is xxᵀ for a covariance matrix. For a correlation matrix R it is xxᵀ - (DR
 with D = diag(x²), which allows for the estimated scales.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from phistat._fit.fit import Fit
 from phistat._fit.sandwich import Independent, Sandwich
 from phistat._inference import incomplete, latent, normal
-from phistat._inference.basis import Basis, Pairs, pairs_with
+from phistat._inference.basis import Basis, Lines, Pairs, Piece, pairs_with
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Weights
@@ -32,9 +32,9 @@ _MANY_CELLS, _WIDEST_RATIO = 5e6, 1e6
 
 @dataclass(frozen=True)
 class _Request:
-    """``lines`` turns scores and squared rows, with a column for each row, into influences."""
+    """``lines`` turns some rows into influences, with a column for each."""
 
-    lines: Callable[[Floats, Floats | None], Floats]
+    lines: Lines
     sandwich: Sandwich
     diagonal: bool = False
 
@@ -44,13 +44,10 @@ def _terms(
 ) -> np.ndarray:
     rows = rows.astype(basis.axes.dtype, copy=False)
     # With one line for each component, picking pairs copies whole lines.
-    scores = basis.axes.T @ rows.T
-    squares = basis.squares(rows) if basis.standardize else None
+    piece = Piece(rows, basis.axes.T @ rows.T, basis.squares(rows) if basis.standardize else None)
     terms = np.empty(len(requests), dtype=object)
     for place, request in enumerate(requests):
-        terms[place] = request.sandwich.gather(
-            request.lines(scores, squares), weights, request.diagonal
-        )
+        terms[place] = request.sandwich.gather(request.lines(piece), weights, request.diagonal)
     return terms
 
 
@@ -67,12 +64,15 @@ def _bears_single_precision(fit: Fit) -> bool:
     return bool(large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1))
 
 
+def _working_basis(fit: Fit) -> Basis:
+    basis = Basis.of(fit)
+    single = _bears_single_precision(fit)
+    return replace(basis, axes=basis.axes.astype(np.float32)) if single else basis
+
+
 def _totals(fit: Fit, requests: Sequence[_Request]) -> list[Any]:
     """Gather in one pass over the rows, or for cov_type="normal" over Gaussian stand-ins."""
-    basis = Basis.of(fit)
-    if _bears_single_precision(fit):
-        basis = replace(basis, axes=basis.axes.astype(np.float32))
-    func = partial(_terms, basis=basis, requests=requests)
+    func = partial(_terms, basis=_working_basis(fit), requests=requests)
     if fit.cov_type == "normal":
         return list(reduce(add, (func(rows, None) for rows in normal.stand_ins(fit))))
     rows = fit.require_rows(f"This use of cov_type={fit.cov_type!r}")
@@ -102,7 +102,7 @@ class SpectrumMoments(NamedTuple):
     """The eigenvalues' limiting covariance, and the variance of each adjacent pair.
 
     ``inflation`` is the variance of each product of two scores, over that for independent
-    Gaussian rows.
+    Gaussian rows. For a truncated fit, both matrices have a last line for the tail as a whole.
     """
 
     eigenvalues: Floats
@@ -114,14 +114,14 @@ def spectrum_moments(fit: Fit) -> SpectrumMoments:
     """Return what the eigenvalues' intervals need, in one pass if the rows are complete."""
     basis, each = Basis.of(fit), np.arange(len(fit.eigenvalues))
     own, adjacent = (each, each), (each[:-1], each[1:])
-    if fit.cov_type == "normal":
+    if fit.cov_type == "normal" and basis.tail is None:
         found = _pair_covariances(fit, [own, adjacent])
         return SpectrumMoments(found[0], np.diag(found[1]), np.ones((len(each),) * 2))
     if fit.config.ordinal:
         found = _pair_covariances(fit, [own, adjacent])
         return SpectrumMoments(found[0], np.diag(found[1]), _latent_inflation(fit, found[0]))
     sandwich, unscaled = _sandwich(fit), replace(basis, standardize=False)
-    requests = [_Request(unscaled.pair_lines(own), Independent())]
+    requests = [_Request(unscaled.value_lines, Independent())]
     if fit.dependence.units:
         pairs = (pairs_with(j, len(each)) for j in range(min(_COMPONENTS_COMPARED, fit.rank)))
         requests += [_Request(unscaled.pair_lines(some), sandwich, True) for some in pairs]
@@ -129,7 +129,7 @@ def spectrum_moments(fit: Fit) -> SpectrumMoments:
     if not incomplete.has_jacobian(fit):
         requests.append(_Request(basis.pair_lines(adjacent), sandwich, True))
         if basis.standardize or compared:
-            requests.append(_Request(basis.pair_lines(own), sandwich))
+            requests.append(_Request(basis.value_lines, sandwich))
     totals = _totals(fit, requests)
     answers = [
         a.sandwich.finish(total, a.diagonal) for a, total in zip(requests, totals, strict=True)
@@ -143,9 +143,10 @@ def spectrum_moments(fit: Fit) -> SpectrumMoments:
     products, means = Independent().mean_products(totals[0]), totals[0].total / totals[0].weight
     inflation = _ratio(products, np.outer(means, means))
     if compared:
-        effects = _ratio(np.array(answers[1 : 1 + compared]), products[:compared])
+        effects = _ratio(np.array(answers[1 : 1 + compared]), products[:compared, : len(each)])
         others = 1 - np.eye(compared, len(each))
-        inflation *= np.maximum(_ratio((effects * others).sum(axis=0), others.sum(axis=0)), 1)
+        factors = np.maximum(_ratio((effects * others).sum(axis=0), others.sum(axis=0)), 1)
+        inflation *= np.pad(factors, (0, len(inflation) - len(each)), "mean")
     return SpectrumMoments(covariance, neighbours, inflation)
 
 
@@ -166,20 +167,22 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _leaves_span(fit: Fit) -> bool:
-    """Tell whether estimating the scales moves an axis out of the span of all the axes."""
-    return fit.config.standardize and len(fit.axes) > len(fit.eigenvalues)
+    """Tell whether an axis can leave the span of all: into a tail, or by estimating the scales."""
+    moves = fit.config.standardize or fit.estimate.tail is not None
+    return moves and len(fit.axes) > len(fit.eigenvalues)
 
 
 def axis_variances(fit: Fit, components: Sequence[int]) -> list[Floats]:
     """Return the limiting variances of each of these components' loadings."""
     basis, count = Basis.of(fit), len(fit.eigenvalues)
+    working = _working_basis(fit)
     # Dependent rows' influences are held whole.
     per_pass = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / count**2))
     variances = []
     for start in range(0, len(components), per_pass):
         batch = components[start : start + per_pass]
         if _leaves_span(fit):
-            requests = [_Request(partial(basis.axis_lines, j), _sandwich(fit), True) for j in batch]
+            requests = [_Request(working.axis_lines(j), _sandwich(fit), True) for j in batch]
             variances += _answers(fit, requests)
             continue
         covariances = _pair_covariances(fit, [pairs_with(j, count) for j in batch])
@@ -192,15 +195,10 @@ def limit_covariance(fit: Fit, components: Sequence[int]) -> Floats:
     """Return the limiting covariance of these eigenvalues, and then of their loadings."""
     basis, count, chosen = Basis.of(fit), len(fit.eigenvalues), np.asarray(components)
     if _leaves_span(fit):
-        parts: list[Callable[..., Floats]] = [
-            basis.pair_lines((chosen, chosen)),
-            *(partial(basis.axis_lines, j) for j in chosen),
-        ]
-        request = _Request(
-            lambda *given: np.vstack([part(*given) for part in parts]), _sandwich(fit)
-        )
+        parts = [basis.pair_lines((chosen, chosen)), *map(basis.axis_lines, components)]
+        request = _Request(lambda piece: np.vstack([part(piece) for part in parts]), _sandwich(fit))
         return _answers(fit, [request])[0]
     first = np.r_[chosen, np.repeat(chosen, count)]
     second = np.r_[chosen, np.tile(np.arange(count), len(chosen))]
-    mapping = linalg.block_diag(np.eye(len(chosen)), *map(basis.loading_map, components))
+    mapping = scipy.linalg.block_diag(np.eye(len(chosen)), *map(basis.loading_map, components))
     return mapping @ _pair_covariances(fit, [(first, second)])[0] @ mapping.T

@@ -18,8 +18,13 @@ _STAND_INS = 4000
 def stand_ins(fit: Fit) -> Iterator[Floats]:
     """Yield Gaussian rows with the fit's covariance, for where a formula would take p×p cells."""
     rng, root = np.random.default_rng(0), (fit.axes * np.sqrt(fit.eigenvalues)).T
+    spreads = np.sqrt(fit.unfound_variances)
     for piece in pieces((_STAND_INS, len(fit.axes)), at_least=50):
-        yield rng.standard_normal((piece.stop - piece.start, len(root))) @ root
+        rows = rng.standard_normal((piece.stop - piece.start, len(root))) @ root
+        if fit.estimate.tail is not None:
+            noise = rng.standard_normal(rows.shape) * spreads
+            rows += noise - noise @ fit.axes @ fit.axes.T
+        yield rows
 
 
 def covariances(fit: Fit, basis: Basis, sets: Sequence[Pairs]) -> list[Floats]:

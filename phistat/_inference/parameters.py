@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from phistat._fit.fit import Fit, component_names
 from phistat._inference.influence import limit_covariance
@@ -70,7 +71,7 @@ def finite_covariance(
     by_axis = np.diag(limit)[len(chosen) :].reshape(len(chosen), -1)
     shifts = [std_errors.eigenvalue_shifts[chosen], *map(std_errors.axis_shift, chosen, by_axis)]
     matrix = limit.to_numpy() / fit.effective_rows
-    matrix += linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
+    matrix += scipy.linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
     on_axes = np.repeat(std_errors.on_axis_errors[chosen], len(fit.axes))
     factors = np.r_[std_errors.corrections.on_value_errors[chosen], on_axes]
     matrix *= np.outer(factors, factors)

@@ -78,7 +78,7 @@ class StandardErrors:
     @property
     def is_high_dimensional(self) -> bool:
         """Whether the variables are so many that the noise gets no standard errors."""
-        return self.fit.rank > _MANY_VARIABLES_PER_ROW * self.fit.effective_rows
+        return self.fit.data_rank > _MANY_VARIABLES_PER_ROW * self.fit.effective_rows
 
     @property
     def withheld(self) -> Mask:
@@ -142,6 +142,9 @@ class StandardErrors:
         # Lawley's bias: every smaller eigenvalue pushes this one up.
         gaps = values[:, None] - values
         bias_terms = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
+        if (tail := fit.estimate.tail) is not None:
+            gaps = values[:, None] - tail.values
+            bias_terms += (1 / np.where(gaps > 0, gaps, np.inf)) @ tail.masses
         bias = (1 - self.spectrum["shrinkage"]) * bias_terms
         reasons: list[tuple[Any, Any]] = [
             (~self.defined, np.array(self.undefined)),
@@ -273,11 +276,16 @@ class StandardErrors:
         )
         cumulative = np.cumsum(fit.shares) - shrinkages * found["cumulative_bias"]
 
+        # A tail counts toward the total alone.
+        with_tail = (0, len(covariance) - len(shifts))
+        slopes, summed = (np.pad(each, ((0, 0), with_tail)) for each in (slopes, summed))
+        shifts = np.pad(shifts, with_tail)
+
         def errors(gradients: Floats) -> Floats:
             variances = ((gradients @ covariance) * gradients).sum(axis=1) / fit.effective_rows
             return np.sqrt(np.maximum(variances, 0) + (gradients @ shifts) ** 2)
 
-        total = fit.eigenvalues.sum()
+        total = fit.total_variance
         of_shares = errors(slopes - shares[:, None]), errors(summed - cumulative[:, None])
         return np.array([errors(slopes), *(each / total for each in of_shares)])
 
@@ -314,6 +322,7 @@ def _tie_statistics(
     """
     values = np.where(fit.eigenvalues > 0, fit.eigenvalues, np.nan)
     upper, lower, covariance = values[:-1], values[1:], moments.eigenvalues
+    covariance = covariance[: len(values), : len(values)]
     relative = np.diag(covariance) / values**2
     contrast = relative[:-1] + relative[1:] - 2 * np.diag(covariance, 1) / (upper * lower)
     kurtosis = (contrast + 4 * moments.adjacent / (upper * lower)) / 8

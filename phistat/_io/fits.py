@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from phistat._analysis.apart import rows_apart
 from phistat._analysis.outliers import fitted_checksum, fitted_cutoffs, new_row_cutoffs
@@ -14,7 +15,7 @@ from phistat._core.config import Aggregation, Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
 from phistat._core.mean.phi import CustomMean, PowerMean
-from phistat._core.mean.spectrum import Spectrum
+from phistat._core.mean.spectrum import Spectrum, Tail
 from phistat._fit.counts import Counts
 from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Fit, component_names
@@ -25,6 +26,7 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._io import codings, container, formulas, grids, imputers, labels
 from phistat._io.format_1 import Format1StandardErrors
 from phistat._linalg.algebra import Floats
+from phistat._linalg.sparse_rows import SparseRows, as_rows
 from phistat._notes import saved
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.table import Table
@@ -75,6 +77,26 @@ def _from_rows(std_errors: StandardErrors) -> dict[str, Floats]:
     }
 
 
+def _encode_matrix(name: str, rows: Floats) -> dict[str, Any]:
+    if not isinstance(rows, SparseRows):
+        return {name: (("complete_row", "variable"), rows)}
+    matrix, stored = rows.matrix, (f"{name}_stored",)
+    return {
+        f"{name}_values": (stored, matrix.data),
+        f"{name}_columns": (stored, matrix.indices.astype(np.int32)),
+        f"{name}_starts": ((f"{name}_start",), matrix.indptr.astype(np.int32)),
+    }
+
+
+def _decode_matrix(name: str, arrays: dict[str, np.ndarray]) -> Any:
+    if f"{name}_starts" not in arrays:
+        return arrays.get(name)
+    parts = tuple(arrays[f"{name}_{part}"] for part in ("values", "columns", "starts"))
+    matrix = scipy.sparse.csr_array(parts, (len(parts[2]) - 1, len(arrays["center"])))
+    matrix.check_format()
+    return as_rows(matrix)
+
+
 def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     table = rows.table
     header = {
@@ -89,7 +111,8 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         "dtypes": None if table.dtypes is None else [str(dtype) for dtype in table.dtypes],
     }
     arrays = {
-        "rows": (("complete_row", "variable"), table.values),
+        **_encode_matrix("rows", table.values),
+        **({} if table.whole is None else _encode_matrix("whole", table.whole)),
         "complete": (("row",), table.used.astype(np.int8)),
         "retained": (("complete_row",), rows.retained.astype(np.int8)),
     }
@@ -137,8 +160,9 @@ def _decode_rows(
     groups = None if header["groups"] is None else labels.decode_index(header["groups"])
     complete, codes = arrays["complete"].astype(bool), arrays.get("group_codes")
     table = replace(
-        Table(arrays["rows"], index, complete, side, layout, (), codes, groups),
+        Table(_decode_matrix("rows", arrays), index, complete, side, layout, (), codes, groups),
         unused=arrays.get("dropped_rows"),
+        whole=_decode_matrix("whole", arrays),
         unused_codes=arrays.get("dropped_group_codes"),
         weights=arrays.get("weights"),
         frequency=header["frequency"],
@@ -180,6 +204,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "reweight": config.reweight,
         "screen": config.screen,
         "one_pass": config.one_pass,
+        "leading": config.leading,
         "ridge": found.ridge,
         "dof": found.dof,
         "captured": found.captured,
@@ -209,6 +234,9 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
     }
     if fit.groups is not None:
         arrays["group_means"] = (("group", "variable"), fit.groups)
+    if found.tail is not None:
+        header["tail"] = [found.tail.values.tolist(), found.tail.masses.tolist()]
+        arrays["covariances"] = (("variable", "component"), found.tail.covariances)
     if found.ridges is not None:
         arrays["ridges"] = (("component",), found.ridges)
     if fit.imputer is not None:
@@ -266,6 +294,10 @@ def load_fit(
         )
         center, scale, variances = (arrays[name] for name in ("center", "scale", "variances"))
         numbers = header["ridge"], header["dof"], tuple(header["captured"]), arrays.get("ridges")
+        tail = None
+        if "tail" in header:
+            values, masses = np.array(header["tail"], dtype=float)
+            tail = Tail(values, masses, arrays["covariances"])
         settings = (
             header[name]
             for name in (
@@ -279,6 +311,7 @@ def load_fit(
             )
         )
         config = Config(_aggregation(header["aggregation"]), *settings)
+        config = replace(config, leading=int(header.get("leading", 0)))
         if coding is not None and coding.ordered:
             config = replace(config, ordinal=coding.coded)
         elif coding is not None:
@@ -291,7 +324,7 @@ def load_fit(
         if rows and dependence.units:
             rows = replace(rows, dependent=_decode_units(arrays, dependence))
         fit = Fit(
-            estimate=Estimate(spectrum, center, scale, variances, *numbers),
+            estimate=Estimate(spectrum, center, scale, variances, *numbers, tail),
             config=config,
             method=header["method"],
             ncomp=header["ncomp"],

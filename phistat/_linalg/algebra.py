@@ -13,6 +13,7 @@ EPS = float(np.finfo(float).eps)
 MAD_TO_SD = 1.482602218505602
 # An eigenvalue this share of the largest still has half its digits.
 _GRADED_STEP = 1e-8
+_CHUNK_CELLS = 2**18
 
 
 def squared_norms(rows: Floats) -> Floats:
@@ -20,8 +21,16 @@ def squared_norms(rows: Floats) -> Floats:
     return np.einsum("...j,...j->...", rows, rows)
 
 
+def column_chunks(values: Floats) -> list[slice]:
+    """Cut a wide matrix's columns into runs that are cheap to copy and sort."""
+    step = max(_CHUNK_CELLS // max(len(values), 1), 64)
+    return [slice(start, start + step) for start in range(0, values.shape[1], step)]
+
+
 def lower_median(values: Floats) -> Floats:
     """Return column medians that are values of the data, so that ties stay exact."""
+    if values.ndim == 2 and len(chunks := column_chunks(values)) > 1:
+        return np.concatenate([lower_median(values[:, chunk]) for chunk in chunks])
     columns = np.array(values.T, order="C")
     middle = (columns.shape[-1] - 1) // 2
     columns.partition(middle, axis=-1)

@@ -57,7 +57,7 @@ def priorities(rows: Floats, salt: int = 0) -> Integers:
     keys = np.empty(len(rows), np.uint64)
 
     def digest(chosen: slice | Integers, width: int | None = None) -> None:
-        keys[chosen] = _digest(rows[chosen, :width])
+        keys[chosen] = _digest(np.ascontiguousarray(rows[chosen, :width]))
 
     map_pieces(partial(digest, width=_FIRST_COLUMNS), pieces((len(rows), 4 * _FIRST_COLUMNS)))
     if not _copies_matter(keys):

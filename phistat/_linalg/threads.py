@@ -20,6 +20,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from phistat._linalg.algebra import Floats
+from phistat._utils.progress import tick
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -106,8 +107,12 @@ def _run_lanes(run: Callable[[Sequence[Item]], Result], items: Sequence[Item]) -
     lanes = [items[start:stop] for start, stop in pairwise(starts) if start < stop]
     # Only a holder may use the pool: for anyone else it could close at any moment.
     if _lease.pool is None or len(lanes) < 2 or not getattr(_lease.local, "depth", 0):
-        return map(run, lanes)
-    return _lease.pool.map(run, lanes)
+        results: Iterator[Result] = map(run, lanes)
+    else:
+        results = _lease.pool.map(run, lanes)
+    for result in results:
+        tick()
+        yield result
 
 
 def map_pieces(func: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

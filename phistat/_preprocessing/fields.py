@@ -131,8 +131,11 @@ def _table(
     return lazy_frame(data, dim, lambda chunk: _frame(chunk, dim, cells))
 
 
-def unfold(data: Any, dim: Hashable | None, lazy: bool) -> Unfolded:
-    """Turn xarray into a frame: a Dask one if its data is on Dask, and ``lazy`` allows."""
+def unfold(data: Any, dim: Hashable | None, lazy: bool, truncates: bool = False) -> Unfolded:
+    """Turn xarray into a frame: a Dask one if its data is on Dask, and ``lazy`` allows.
+
+    Unless the fit ``truncates``, a field that is too large is refused before it is loaded.
+    """
     if not isinstance(data, xr.DataArray | xr.Dataset):
         if dim is not None:
             raise ArgumentError(
@@ -146,7 +149,8 @@ def unfold(data: Any, dim: Hashable | None, lazy: bool) -> Unfolded:
     elif isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "value")
     width = len(data) if grid is None else len(grid.cells)
-    if min(data.sizes[dim], width) > limits.MAX_ORDER and isinstance(data, xr.DataArray):
+    is_large = min(data.sizes[dim], width) > limits.MAX_ORDER
+    if is_large and not truncates and isinstance(data, xr.DataArray):
         # Cells that are always missing do not count, and one row shows enough that are not.
         limits.require_within_limit(data.sizes[dim], int(data.isel({dim: 0}).count()))
     if _is_lazy(data) and not (lazy and width <= MOST_LAZY_VARIABLES and _can_stay(data, dim)):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._core.imputer import Imputer
-from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
@@ -17,6 +17,7 @@ from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
 from phistat._utils.text import counted, listing
 from phistat.errors import DataError
 
@@ -110,13 +111,31 @@ class Layout:
         if len(frame) == 0:
             self.match(frame, named)
             return Batch(np.empty((0, len(self.variables))), imputer)
+        if self._takes_sparse(imputer) and is_sparse_frame(frame):
+            return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
         if imputer is None:
             values[~complete] = np.nan
-        codes = None
-        if self.groups is not None and list(frame.columns).count(self.groups[0]) == 1:
-            codes = self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
-        return Batch(self.expanded(values), imputer, codes)
+        return Batch(self.expanded(values), imputer, self._codes(frame))
+
+    def _codes(self, frame: pd.DataFrame) -> Integers | None:
+        if self.groups is None or list(frame.columns).count(self.groups[0]) != 1:
+            return None
+        return self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
+
+    def _takes_sparse(self, imputer: Imputer | None) -> bool:
+        return imputer is None and self.formula is None and self.coding is None
+
+    def sparse_batch(self, matrix: Any, imputer: Imputer | None) -> Batch:
+        """Read new rows from one of SciPy's sparse matrices."""
+        require_table(matrix)
+        self.match(pd.DataFrame(np.empty((0, matrix.shape[1]))), False)
+        if not self._takes_sparse(imputer):
+            raise DataError(
+                "This fit has a formula, levels or filled cells, which need dense rows. Pass "
+                "new.toarray(), a part at a time if it is large."
+            )
+        return Batch(to_sparse_rows(matrix)[0])
 
 
 def as_table(new: Any, layout: Layout) -> Any:

@@ -1,14 +1,32 @@
-"""The limit on the data's size, which is checked before anything is copied or read."""
+"""The limits on the data's size, which are checked before anything is copied or read."""
 
 from phistat.errors import SizeLimitError
 
-MAX_ORDER = 10_000
+# The full solver's, on the smaller side, and on the cells of a wide sparse matrix, whose axes are
+# as large as a dense copy.
+MAX_ORDER, MOST_WIDE_SPARSE_CELLS = 10_000, 2**28
+# The truncated solver's, on the components, and on the loadings that its search holds.
+MOST_LEADING, MOST_LOADINGS = 500, 10_000_000
+_SEARCHED = 6
 
 
-def require_within_limit(nobs: int, nvar: int) -> None:
-    """Refuse data that is large in both directions."""
-    if min(nobs, nvar) > MAX_ORDER:
+def require_within_limit(nobs: int, nvar: int, leading: int = 0, sparse: bool = False) -> None:
+    """Refuse data that is too large for every axis or, if those are asked for, for ``leading``."""
+    size = f"The data is {nobs:,} x {nvar:,}"
+    most = min(MOST_LEADING, MOST_LOADINGS // max(nvar, 1) - _SEARCHED)
+    if leading and leading > most:
+        remedy = f"Use ncomp={most} or fewer" if most > 0 else "Select fewer columns"
         raise SizeLimitError(
-            f"The data is {nobs:,} x {nvar:,}, and its smaller side may be at most "
-            f"{MAX_ORDER:,}. Select fewer columns, or sample the rows."
+            f"{size}. The truncated solver finds at most {MOST_LEADING} components, and "
+            f"(ncomp + {_SEARCHED}) x columns may be at most {MOST_LOADINGS:,}. {remedy}."
         )
+    remedy = (
+        "For a few components, pass ncomp, with method='hm' or 'pca' and no groups, filled cells "
+        "or levels. Otherwise select fewer columns, or sample the rows."
+    )
+    if not leading and min(nobs, nvar) > MAX_ORDER:
+        raise SizeLimitError(
+            f"{size}, and for every axis its smaller side may be at most {MAX_ORDER:,}. {remedy}"
+        )
+    if not leading and sparse and nvar > nobs and nobs * nvar > MOST_WIDE_SPARSE_CELLS:
+        raise SizeLimitError(f"{size}, so every axis would take as much as a dense copy. {remedy}")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._preprocessing.advice import advice
 from phistat._utils.text import listing
@@ -48,15 +49,16 @@ def to_matrix(frame: pd.DataFrame) -> tuple[Floats, Mask]:
         return not (np.abs(flat) > LARGEST_VALUE).any()
 
     if not all(map_pieces(copy, pieces(frame.shape, at_least=64))):
-        _refuse_huge(frame, values)
+        down, across = np.nonzero(np.abs(values) > LARGEST_VALUE)
+        refuse_huge(
+            values[down[0], across[0]], frame.index[down[:1]], frame.columns[np.unique(across)]
+        )
     return values, complete
 
 
-def _refuse_huge(frame: pd.DataFrame, values: Floats) -> None:
-    rows, columns = np.nonzero(np.abs(values) > LARGEST_VALUE)
-    value = values[rows[0], columns[0]]
-    where = f"Column {listing(frame.columns[np.unique(columns)])}"
-    row = listing(frame.index[rows[:1]])
+def refuse_huge(value: float, rows: pd.Index, columns: pd.Index) -> None:
+    """Refuse columns with infinite or vast values, given the first and its row."""
+    where, row = f"Column {listing(columns)}", listing(rows)
     if np.isinf(value):
         raise DataError(
             f"{where} holds infinite values (first: {value} in row {row}). Correct them, or mark "
@@ -72,6 +74,8 @@ def keep_rows_in_place(values: Floats, keep: Mask) -> Floats:
     """Move the kept rows to the top of the matrix, and return that part."""
     if keep.all():
         return values
+    if isinstance(values, SparseRows):
+        return subset(values, keep)
     filled = 0
     for piece in pieces(values.shape):
         kept = values[piece][keep[piece]]

@@ -71,7 +71,7 @@ class MissingCounts:
         places, nvar = np.flatnonzero(~complete), values.shape[1]
         gaps, empty = np.zeros(nvar, dtype=int), 0
         together = np.full((nvar, nvar), float(complete.sum())) if pairs else None
-        for piece in pieces((len(places), nvar), at_least=nvar):
+        for piece in pieces((len(places), nvar), at_least=nvar if pairs else 1):
             missing = np.isnan(values[places[piece]])
             gaps += missing.sum(axis=0)
             empty += int(missing.all(axis=1).sum())

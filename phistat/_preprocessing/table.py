@@ -1,6 +1,6 @@
 """Read the data to be fitted into a labelled matrix of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.sparse_rows import subset
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
@@ -19,9 +20,18 @@ from phistat._preprocessing.limits import require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
 from phistat._preprocessing.missing import Missing, MissingCounts, review, usable_rows
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
+from phistat._preprocessing.sparse import (
+    is_sparse_frame,
+    is_sparse_matrix,
+    require_table,
+    to_sparse_rows,
+)
 from phistat._utils.checks import warn
 from phistat._utils.text import listing
-from phistat.errors import DataError, DataWarning
+from phistat.errors import ArgumentError, DataError, DataWarning
+
+# Refuses so many rows with this layout, sparse or not, if they are too large.
+SizeCheck = Callable[[int, Layout, bool], object]
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Table:
     are the used rows', and ``weightless`` marks any rows with none. If there are those, or if cells
     are to be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For
     filling, ``dtypes`` are all columns' types, and ``exact`` the columns whose integers a float
-    would round.
+    would round. Sparse ``values`` that lack some rows come with the ``whole`` matrix instead.
     """
 
     values: Floats
@@ -52,6 +62,7 @@ class Table:
     frequency: bool = False
     weightless: Mask | None = None
     weights_name: Any = None
+    whole: Floats | None = None
 
     @property
     def weighting(self) -> Weights | None:
@@ -90,24 +101,55 @@ class Table:
         return frame.set_axis(self.index).set_axis(self.dtypes.index, axis=1)
 
 
-def read_table(data: Any, choice: Choice, roles: Roles, missing: Missing) -> Table:
-    """Check the data and copy it, so that later edits change no result."""
-    frame = as_frame(data)
+def _full_solver_check(nobs: int, layout: Layout, sparse: bool) -> None:
+    require_within_limit(nobs, len(layout.variables), 0, sparse)
+
+
+def _require_sparse_table(matrix: Any, needs_dense: str) -> None:
+    require_table(matrix)
+    if needs_dense:
+        raise ArgumentError(
+            f"A sparse matrix cannot be used with {needs_dense}, which needs dense rows. Leave "
+            "that out, or pass data.toarray()."
+        )
+
+
+def read_table(
+    data: Any,
+    choice: Choice,
+    roles: Roles,
+    missing: Missing,
+    check_size: SizeCheck = _full_solver_check,
+    needs_dense: str = "",
+) -> Table:
+    """Check the data and copy it, so that later edits change no result.
+
+    ``needs_dense`` names an argument that sparse rows cannot serve, if one was given.
+    """
+    sparse = is_sparse_matrix(data)
+    if sparse:
+        _require_sparse_table(data, needs_dense)
+    frame = pd.DataFrame(index=pd.RangeIndex(data.shape[0])) if sparse else as_frame(data)
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
     reserved = roles.columns(frame)
     nrows = None if roles.every_column else len(frame)
-    chosen, layout, notes = choose_columns(
-        frame, reserved, nrows, has_column_names(data), choice, missing.fills
-    )
+    if sparse:
+        chosen, layout, notes = data, Layout(pd.RangeIndex(data.shape[1]), False), list[Note]()
+    else:
+        chosen, layout, notes = choose_columns(
+            frame, reserved, nrows, has_column_names(data), choice, missing.fills
+        )
+        sparse = not needs_dense and is_sparse_frame(chosen)
     labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)
     fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
-    require_within_limit(fitted_rows, len(layout.variables))
+    check_size(fitted_rows, layout, sparse)
     coding = layout.coding
-    values, complete = to_matrix(chosen if coding is None else coding.with_codes(chosen))
-    if misread.is_symmetric(values):
+    copy = to_sparse_rows if sparse else to_matrix
+    values, complete = copy(chosen if coding is None else coding.with_codes(chosen))
+    if not sparse and misread.is_symmetric(values):
         notes.insert(0, on_data.symmetric_matrix())
         warn(str(notes[0]), DataWarning)
     exact = _exact_integers(chosen, values) if missing.fills and layout.formula is None else {}
@@ -117,20 +159,22 @@ def read_table(data: Any, choice: Choice, roles: Roles, missing: Missing) -> Tab
         weights = weights[used]
         require_weight(weights.sum(), weights.max(initial=0), roles.frequency)
         weights /= 1 if roles.frequency else weights.mean()
-    unused = values[~used] if missing.fills or weightless is not None else None
+    unused = values[~used] if (missing.fills or weightless is not None) and not sparse else None
+    whole = values if sparse and not used.all() else None
     values = keep_rows_in_place(values, used)
     last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
-    for suspicion in misread.suspicions(layout.columns, values, last_row):
+    for suspicion in [] if sparse else misread.suspicions(layout.columns, values, last_row):
         warn(str(suspicion), DataWarning)
         notes.append(suspicion)
-    notes += column_notes(layout, values, len(frame))
+    notes += [] if sparse else column_notes(layout, values, len(frame))
     if coding is not None:
         layout = replace(layout, coding=coding.with_shares(values, weights))
         values, unused = (
             layout.expanded(values),
             unused if unused is None else layout.expanded(unused),
         )
-    values.flags.writeable = False
+    if not sparse:
+        values.flags.writeable = False
     analysed = set(layout.numbers)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
     codes, group_labels = (None, None) if labels is None else _encode(labels[used])
@@ -150,6 +194,7 @@ def read_table(data: Any, choice: Choice, roles: Roles, missing: Missing) -> Tab
         codes=codes,
         group_labels=group_labels,
         unused=unused,
+        whole=whole,
         unused_codes=unused_codes,
         exact=exact,
         dtypes=frame.dtypes if missing.fills else None,
@@ -206,7 +251,7 @@ def _usable(
     asked = slice(None) if weightless is None else ~weightless
     # In wide data, the factors link any two columns that no row does.
     pairs = missing.fills and values.shape[1] <= len(values)
-    missing_counts = MissingCounts.of(values[asked], complete[asked], pairs)
+    missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
     used, unlabelled = usable_rows(values, complete, missing.fills), {}
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()

@@ -218,7 +218,7 @@ def rotation_summary(
         np.where(np.abs(loadings) < cutoff, np.nan, loadings),
         communalities(fit, len(names)),
     )
-    shares = found.variance / fit.eigenvalues.sum()
+    shares = found.variance / fit.total_variance
     held = pd.DataFrame({"variance": found.variance, "share": shares, "cumul.": shares.cumsum()}).T
     title, tables = f"{method.capitalize()} loadings of {counted(len(names), 'component')}", []
     for panel in panels:

@@ -226,17 +226,3 @@ class Report(Summary):
     def as_csv(self) -> str:
         """Render as CSV."""
         return "\n".join([*(t.as_csv() for t in self.tables), _csv([note] for note in self._notes)])
-
-
-class Reportable:
-    """A result that prints as its summary."""
-
-    def summary(self) -> Report:
-        """Return the summary."""
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

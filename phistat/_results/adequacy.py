@@ -1,13 +1,16 @@
 """The results of `adequacy`."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from phistat._analysis.adequacy import Bartlett
 from phistat._fit.fit import Fit
-from phistat._report.summary import adequacy_summary
-from phistat._report.tables import Report, Reportable
+from phistat._results.base import Reportable
+
+if TYPE_CHECKING:
+    from phistat._report.tables import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +39,8 @@ class Adequacy(Reportable):
     bartlett: Bartlett
     _fit: Fit = field(kw_only=True)
 
-    def summary(self) -> Report:
+    def summary(self) -> "Report":
         """Return both measures as a statsmodels Summary."""
+        from phistat._report.summary import adequacy_summary
+
         return adequacy_summary(self._fit, self.kmo, self.kmo_by_variable, self.bartlett)

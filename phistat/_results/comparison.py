@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import linalg
 
 from phistat._analysis.comparison import alignment, side_by_side
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, principal_cosines
-from phistat._report.summary import comparison_summary
-from phistat._report.tables import Report, Reportable
+from phistat._results.base import Reportable
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError
+
+if TYPE_CHECKING:
+    from phistat._report.tables import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,8 +41,10 @@ class Comparison(Reportable):
     ncomp: int
     _fits: dict[Any, Fit] = field(kw_only=True)
 
-    def summary(self) -> Report:
+    def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""
+        from phistat._report.summary import comparison_summary
+
         return comparison_summary(self._fits, self.angles, self.ncomp)
 
 
@@ -133,4 +137,4 @@ def subspace_similarity(estimate: Any, truth: Any, q: int | None = None) -> floa
         first = first[:, : whole_number("q", q, 1, first.shape[1])]
     if not (first.any() and second.any()):
         raise ArgumentError("estimate and truth must each have a non-zero axis.")
-    return float(principal_cosines(linalg.orth(first), linalg.orth(second)).mean())
+    return float(principal_cosines(scipy.linalg.orth(first), scipy.linalg.orth(second)).mean())

@@ -51,6 +51,11 @@ class EstimateMethods(FitMethods):
         return self._fit.config.screen
 
     @property
+    def solver(self) -> str:
+        """Whether every axis was found, "full", or only the leading ones, "truncated"."""
+        return "truncated" if self._fit.config.leading else "full"
+
+    @property
     def ncomp(self) -> int:
         """The number of components kept."""
         return self._fit.kept

@@ -1,16 +1,18 @@
 """The standard errors, intervals and tests of the results object."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
-from statsmodels.stats.contrast import ContrastResults
 
 from phistat._fit.fit import Components
 from phistat._fit.labelled import by_component, by_variable
 from phistat._inference import hypotheses, parameters
 from phistat._results.base import FitMethods
 from phistat._utils.checks import flag
+
+if TYPE_CHECKING:
+    from statsmodels.stats.contrast import ContrastResults
 
 
 class ModelNames(NamedTuple):
@@ -127,7 +129,7 @@ class InferenceMethods(FitMethods):
         """
         return parameters.variance_table(self._std_errors, alpha)
 
-    def t_test(self, r_matrix: Any) -> ContrastResults:
+    def t_test(self, r_matrix: Any) -> "ContrastResults":
         """Test linear hypotheses on `params` one at a time, as in statsmodels.
 
         Parameters
@@ -147,7 +149,7 @@ class InferenceMethods(FitMethods):
 
     def wald_test(
         self, r_matrix: Any, use_f: bool | None = True, *, scalar: bool = True
-    ) -> ContrastResults:
+    ) -> "ContrastResults":
         """Test linear hypotheses on `params` jointly, by an F or χ² statistic.
 
         ``r_matrix`` is as in `t_test`. Orthonormal axes make `V` singular, so the degrees of
@@ -156,7 +158,7 @@ class InferenceMethods(FitMethods):
         use_f = use_f is None or flag("use_f", use_f)
         return hypotheses.wald_test(self._std_errors, r_matrix, use_f, flag("scalar", scalar))
 
-    def f_test(self, r_matrix: Any) -> ContrastResults:
+    def f_test(self, r_matrix: Any) -> "ContrastResults":
         """Return `wald_test` with an F statistic."""
         return self.wald_test(r_matrix, use_f=True)
 

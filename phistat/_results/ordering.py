@@ -1,13 +1,16 @@
 """The results of `ordering_robustness`."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from phistat._analysis.ordering import Ordering
 from phistat._fit.fit import Fit
-from phistat._report.summary import ordering_summary
-from phistat._report.tables import Report, Reportable
+from phistat._results.base import Reportable
+
+if TYPE_CHECKING:
+    from phistat._report.tables import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,8 +44,10 @@ class OrderingRobustness(Reportable):
     ncomp: int
     _fit: Fit = field(kw_only=True)
 
-    def summary(self) -> Report:
+    def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""
+        from phistat._report.summary import ordering_summary
+
         return ordering_summary(
             Ordering(self.threshold, self.gaps, self.tau, self.ncomp), self._fit
         )

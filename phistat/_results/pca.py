@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -10,8 +11,7 @@ from phistat._analysis import (
 )
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
-from phistat._report.summary import fit_summary
-from phistat._report.tables import Report, Reportable
+from phistat._results.base import Reportable
 from phistat._results.diagnostics import DiagnosticMethods
 from phistat._results.estimates import EstimateMethods
 from phistat._results.inference import InferenceMethods
@@ -19,6 +19,9 @@ from phistat._results.interpretation import InterpretationMethods
 from phistat._results.plotting import PlotMethods
 from phistat._results.rows import RowMethods
 from phistat._utils.checks import flag
+
+if TYPE_CHECKING:
+    from phistat._report.tables import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +55,14 @@ class PhiPCAResults(
 
     _std_errors: StandardErrors
 
-    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Report:
+    def summary(self, alpha: float = 0.05, *, full: bool = False) -> "Report":
         """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``.
 
         It shows 10 eigenvalues, and 20 variables' loadings on 4 components. ``full=True`` shows
         every variable and kept component. Edits to its ``tables`` show in every rendering.
         """
+        from phistat._report.summary import fit_summary
+
         return fit_summary(self._std_errors, alpha, flag("full", full))
 
     def to_xarray(self) -> xr.Dataset:

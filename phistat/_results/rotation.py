@@ -12,14 +12,15 @@ from phistat._analysis.rotation import Rotation, rotated_scores, simple_order
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
 from phistat._fit.labelled import by_variable
-from phistat._report.summary import rotation_summary
-from phistat._report.tables import Report, Reportable
+from phistat._results.base import Reportable
 from phistat._results.solution_plots import SolutionPlots
 from phistat._utils.checks import flag, real_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from phistat._report.tables import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,7 @@ class RotatedResults(SolutionPlots, Reportable):
         """Return the rotated scores of new rows."""
         return rotated_scores(self._fit, self.rotation, new)
 
-    def summary(self, full: bool = False, *, sort: bool = False, cutoff: float = 0) -> Report:
+    def summary(self, full: bool = False, *, sort: bool = False, cutoff: float = 0) -> "Report":
         """Return the rotated loadings, communalities and variances as a statsmodels Summary.
 
         Parameters
@@ -103,6 +104,8 @@ class RotatedResults(SolutionPlots, Reportable):
         >>> rotated.summary(sort=True, cutoff=0.3).tables[0][1][0].data
         'flavanoids'
         """
+        from phistat._report.summary import rotation_summary
+
         found = Rotation(self.loadings, self.rotation, self.factor_correlations, self.variance)
         options = flag("full", full), flag("sort", sort), real_number("cutoff", cutoff, least=0)
         return rotation_summary(self._fit, self.method, found, *options)

@@ -8,13 +8,14 @@ import xarray as xr
 
 from phistat._analysis.stability import Stability, require_free_m
 from phistat._fit.fit import Fit
-from phistat._report.summary import stability_summary
-from phistat._report.tables import Report, Reportable
+from phistat._results.base import Reportable
 from phistat._utils.checks import fraction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from phistat._report.tables import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,8 +82,10 @@ class StabilityResults(Reportable):
             attrs={"limits": "spread of the refits, not confidence limits"},
         )
 
-    def summary(self) -> Report:
+    def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""
+        from phistat._report.summary import stability_summary
+
         return stability_summary(self._numbers)
 
     def plot(self) -> "Figure":

@@ -27,16 +27,21 @@ def sample_places(rows: Floats, unscreened: Sequence[int] = ()) -> Integers:
 
 
 def fit_screen(
-    sample: Floats, nobs: int, standardize: bool, strict: bool, unscreened: Sequence[int] = ()
+    sample: Floats,
+    nobs: int,
+    standardize: bool,
+    strict: bool,
+    unscreened: Sequence[int] = (),
+    overwrite: bool = False,
 ) -> Screen | None:
     """Fit the rule to a sample of ``nobs`` rows. Return None if too few differ to judge by.
 
-    The rule ignores the columns ``unscreened``.
+    The rule ignores the columns ``unscreened``. With ``overwrite``, the sample is not copied.
     """
     if not unscreened:
-        return _fit(sample, nobs, standardize, strict)
+        return _fit(sample if overwrite else sample.copy(), nobs, standardize, strict)
     columns = np.setdiff1d(np.arange(sample.shape[1]), unscreened)
-    screen = _fit(sample[:, columns], nobs, standardize, strict) if len(columns) else None
+    screen = _fit(sample.take(columns, axis=1), nobs, standardize, strict) if len(columns) else None
     if screen is None:
         return None
     origin = lower_median(sample)
@@ -45,30 +50,35 @@ def fit_screen(
 
 
 def _fit(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Screen | None:
+    """Fit the rule, overwriting the sample."""
     common = _common_row(sample)
     if common is not None:
         sample = sample[(sample != common).any(axis=1)]
     if len(sample) <= tuning.FEW_ROWS or (sample == sample[0]).all():
         return None
     origin = lower_median(sample)
-    deviations = sample - origin
-    units = Units.of(deviations, standardize)
-    space = spherical_pca(deviations, units, standardize)
-    region, inliers = default_region(space, nobs, _any_skewed(deviations, units))
-    bulk = deviations if inliers.all() else deviations[inliers]
-    if (bulk == bulk[0]).all():
+    sample -= origin
+    units = Units.of(sample, standardize)
+    skewed = _any_skewed(sample, units)
+    space = spherical_pca(sample.copy() if strict else sample, units, standardize)
+    region, inliers = default_region(space, nobs, skewed)
+    origin = origin.astype(float)
+    if not (sample != sample[inliers.argmax()]).any(axis=1)[inliers].any():
         # Unless a common row was left out, the rows outside are the data's only variation.
         return None if common is None else Screen(origin, (region,), common)
     if not strict:
         return Screen(origin, (region,), common)
+    del space
+    bulk = sample if inliers.all() else sample[inliers]
     inner = strict_region(classical_pca(bulk, units, standardize), len(sample), nobs)
     return Screen(origin, (region, inner), common)
 
 
 def _any_skewed(deviations: Floats, units: Units) -> bool:
     """Tell whether some column's larger deviations fall mostly on one side of its median."""
-    above = np.count_nonzero(deviations > units.spreads, axis=0)
-    below = np.count_nonzero(deviations < -units.spreads, axis=0)
+    spreads = units.spreads.astype(deviations.dtype)
+    above = (deviations > spreads).sum(axis=0, dtype=np.int32)
+    below = (deviations < -spreads).sum(axis=0, dtype=np.int32)
     return bool((np.abs(above - below) > tuning.SKEW_ERRORS * np.sqrt(above + below)).any())
 
 

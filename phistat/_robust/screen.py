@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.moments import rows_pieces
-from phistat._linalg.threads import map_pieces
+from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
+from phistat._linalg.centred import Centred
+from phistat._linalg.sparse_rows import SparseRows
+from phistat._linalg.threads import map_pieces, pieces
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,17 @@ class Region:
 
     def contains(self, deviations: Floats) -> Mask:
         """Tell which rows, given less the origin, are within the cut-offs."""
-        score, orthogonal = self._squared_distances(deviations)
+        return self._within(*self._squared_distances(deviations))
+
+    def contains_rows(self, rows: Floats, origin: Floats) -> Mask:
+        """Do the same from products alone, which are fast for sparse rows."""
+        matrix = Centred(rows, origin, self.weights)
+        scores = matrix.times(np.column_stack([self.axes, self.center]))
+        lengths = matrix.squared_lengths() - 2 * scores[:, -1] + self.center @ self.center
+        scores = scores[:, :-1] - self.center @ self.axes
+        return self._within(squared_norms(scores @ self.whitening), lengths - squared_norms(scores))
+
+    def _within(self, score: Floats, orthogonal: Floats) -> Mask:
         if self.orthogonal_cutoffs is None:
             return score <= self.score_cutoff
         lower, upper = self.orthogonal_cutoffs
@@ -108,7 +119,13 @@ class Screen:
 
     def retains(self, rows: Floats) -> Mask:
         """Tell which rows are retained."""
-        parts = map_pieces(lambda piece: self.admits(rows[piece] - self.origin), rows_pieces(rows))
+        if isinstance(rows, SparseRows):
+            kept = np.all([each.contains_rows(rows, self.origin) for each in self.regions], axis=0)
+            if self.common is not None:
+                kept |= Centred(rows, self.common, np.ones(rows.shape[1])).squared_lengths() == 0
+            return kept
+        chunks = pieces(rows.shape, at_least=32) or [slice(0, 0)]
+        parts = map_pieces(lambda piece: self.admits(rows[piece] - self.origin), chunks)
         return np.concatenate(parts)
 
     def excess(self, rows: Floats) -> Floats:

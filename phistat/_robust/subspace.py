@@ -5,7 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, descending_eigh, lower_median, squared_norms
+from phistat._linalg.algebra import (
+    Floats,
+    column_chunks,
+    descending_eigh,
+    lower_median,
+    squared_norms,
+)
+from phistat._linalg.threads import map_pieces
 from phistat._robust import tuning
 
 
@@ -23,12 +30,11 @@ class Units:
     @classmethod
     def of(cls, deviations: Floats, standardize: bool) -> "Units":
         """Take the median of the deviations that are not zero, which survives a MAD of zero."""
-        count, nvar = deviations.shape
-        sizes = np.abs(deviations.T, order="C")
-        sizes.sort(axis=1)
-        ties = np.count_nonzero(sizes == 0, axis=1)
-        places = ties + (np.array([[0.1], [0.5]]) * (count - ties - 1)).astype(int)
-        deciles, spreads = sizes[np.arange(nvar), np.minimum(places, count - 1)]
+        count = len(deviations)
+        parts = map_pieces(
+            lambda chunk: _size_quantiles(deviations[:, chunk]), column_chunks(deviations)
+        )
+        ties, deciles, spreads = np.hstack(parts)
         is_code = (2 * ties > count) & (spreads > tuning.CODE_RATIO * deciles)
         spreads = np.where(is_code, deciles, spreads)
         known = count - ties >= min(tuning.FEW_ROWS + 1, count // 2)
@@ -44,6 +50,17 @@ class Units:
         return 1 / np.where(self.spreads > 0, self.spreads, np.inf)
 
 
+def _size_quantiles(deviations: Floats) -> Floats:
+    """Return each column's number of zeros, and the first decile and median size of the others."""
+    sizes, count = np.abs(deviations.T, order="C"), len(deviations)
+    sizes.sort(axis=1)
+    ties = np.count_nonzero(sizes == 0, axis=1)
+    places = ties + (np.array([[0.1], [0.5]]) * (count - ties - 1)).astype(int)
+    return np.vstack(
+        [ties, sizes[np.arange(len(sizes)), np.minimum(places, count - 1)]], dtype=float
+    )
+
+
 @dataclass(frozen=True)
 class Subspace:
     """A sample, as ``deviations`` = (rows - origin)·weights - center, and some orthonormal axes."""
@@ -57,7 +74,7 @@ class Subspace:
     @cached_property
     def scores(self) -> Floats:
         """The rows' coordinates on the axes."""
-        return self.deviations @ self.axes
+        return _times(self.deviations, self.axes)
 
     @cached_property
     def score_jitter(self) -> Floats:
@@ -71,8 +88,24 @@ class Subspace:
         return np.sqrt(np.maximum(squared_norms(self.deviations) - squared_norms(self.scores), 0))
 
 
+def _times(rows: Floats, other: Floats) -> Floats:
+    """Multiply in the rows' own precision, since NumPy would copy them to match the other's."""
+    # BLAS is faster with the narrow matrix on the left.
+    return np.asarray((other.astype(rows.dtype, copy=False).T @ rows.T).T, dtype=float)
+
+
+def _weigh(deviations: Floats, weights: Floats) -> None:
+    """Multiply the columns in place. In single precision, keep the rows' squares finite."""
+    deviations *= weights.astype(deviations.dtype)
+    if deviations.dtype == np.float32:
+        np.clip(deviations, -1e15, 1e15, out=deviations)
+
+
 def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspace:
-    """Take the axes of rows that are pulled in to their median length (Locantore et al., 1999)."""
+    """Take the axes of rows that are pulled in to their median length (Locantore et al., 1999).
+
+    This and `classical_pca` overwrite the deviations.
+    """
     count, nvar = deviations.shape
     most = max(1, count // tuning.ROWS_PER_AXIS)
     every_axis = nvar <= min(most, 2 * tuning.LEADING_AXES)
@@ -81,18 +114,18 @@ def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
         # Scaling up many quiet columns, such as an image's margins, would drown the rest.
         widest = tuning.WIDEST_COLUMN * np.median(units.spreads[units.spreads > 0])
         weights = 1 / np.maximum(units.spreads, widest)
-    deviations = deviations * weights
-    lengths = np.sqrt(squared_norms(deviations))
+    _weigh(deviations, weights)
+    lengths = np.sqrt(squared_norms(deviations), dtype=float)
     shrinkage = _shrinkage(lengths)
-    center = shrinkage @ deviations / shrinkage.sum()
-    deviations -= center
-    shrunk = deviations * shrinkage[:, None]
+    center = _times(deviations.T, shrinkage) / shrinkage.sum()
+    deviations -= center.astype(deviations.dtype)
     if every_axis:
+        shrunk = deviations * shrinkage[:, None]
         axes = descending_eigh(shrunk.T @ shrunk)[1]
     else:
-        values, axes = _leading_axes(shrunk, lengths, min(most, tuning.LEADING_AXES))
+        values, axes = _leading_axes(deviations, lengths, min(most, tuning.LEADING_AXES))
         # An axis under the Marchenko-Pastur edge is noise, and would only blur the distances.
-        noise = (squared_norms(shrunk).sum() - values.sum()) / (nvar - len(values))
+        noise = (squared_norms(deviations) @ shrinkage**2 - values.sum()) / (nvar - len(values))
         edge = noise * max((1 + np.sqrt(nvar / count)) ** 2, tuning.LEAST_SIGNAL)
         axes = axes[:, : max(1, np.count_nonzero(values > edge))]
     return Subspace(weights, center, axes, deviations, units.jitter * weights**2)
@@ -103,16 +136,15 @@ def classical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
     count, nvar = deviations.shape
     naxes = max(1, min(nvar, count // tuning.ROWS_PER_AXIS, tuning.STRICT_AXES))
     weights = units.standardising if standardize or naxes == nvar else np.ones(nvar)
-    deviations = deviations * weights
-    center = deviations.mean(axis=0)
-    deviations -= center
+    _weigh(deviations, weights)
+    center = deviations.mean(axis=0, dtype=float)
+    deviations -= center.astype(deviations.dtype)
     if nvar <= 2 * tuning.LEADING_AXES:
-        axes = descending_eigh(deviations.T @ deviations)[1]
+        axes = descending_eigh(_times(deviations.T, deviations))[1]
     else:
         # Among this many columns, one long row would make an axis of its own and hide in it.
-        lengths = np.sqrt(squared_norms(deviations))
-        shrunk = deviations * _shrinkage(lengths)[:, None]
-        axes = _leading_axes(shrunk, lengths, min(2 * naxes, count))[1]
+        lengths = np.sqrt(squared_norms(deviations), dtype=float)
+        axes = _leading_axes(deviations, lengths, min(2 * naxes, count))[1]
     return Subspace(weights, center, axes[:, :naxes], deviations, units.jitter * weights**2)
 
 
@@ -123,13 +155,14 @@ def _shrinkage(lengths: Floats) -> Floats:
 
 
 def _leading_axes(rows: Floats, lengths: Floats, naxes: int) -> tuple[Floats, Floats]:
-    """Return sums of squares and axes, by subspace iteration (Halko et al., 2011)."""
+    """Return the shrunk rows' sums of squares and axes, by power steps (Halko et al., 2011)."""
     # Mixing the rows by the rank of their lengths gives the order of rows and columns no say.
     mixing = np.empty((len(rows), naxes))
     mixing[np.argsort(lengths, kind="stable")] = np.random.default_rng(0).normal(size=mixing.shape)
-    axes = np.linalg.qr(rows.T @ mixing)[0]
-    for _ in range(2):
-        axes = np.linalg.qr(rows.T @ (rows @ axes))[0]
-    scores = rows @ axes
+    shrinkage = _shrinkage(lengths)[:, None]
+    scores = mixing
+    for _ in range(3):
+        axes = np.linalg.qr(_times(rows.T, scores * shrinkage))[0]
+        scores = _times(rows, axes) * shrinkage
     values, turn = descending_eigh(scores.T @ scores)
     return values, axes @ turn

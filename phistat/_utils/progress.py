@@ -1,15 +1,40 @@
-"""A count of EM's steps, shown once a fit has taken two seconds."""
+"""A count of a fit's steps, shown once it has taken two seconds."""
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from tqdm import tqdm
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 DELAY = 2
 
+_tick: ContextVar[Callable[[], object]] = ContextVar("tick", default=lambda: None)
+
+
+def tick() -> None:
+    """Count a step of the work that this thread is showing, if any."""
+    _tick.get()()
+
 
 @contextmanager
-def counting_steps() -> Iterator[Callable[[], object]]:
+def counting_steps(task: str = "filling cells") -> Iterator[Callable[[], object]]:
     """Yield the function to call at each step."""
-    with tqdm(desc="filling cells", unit=" steps", delay=DELAY, leave=False) as bar:
-        yield bar.update
+    start, bars, steps = time.monotonic(), list[Any](), 0
+
+    def step() -> None:
+        nonlocal steps
+        steps += 1
+        if bars:
+            bars[0].update()
+        elif time.monotonic() - start >= DELAY:
+            from tqdm import tqdm
+
+            bars.append(
+                stack.enter_context(
+                    tqdm(None, task, unit=" steps", initial=steps, leave=False, mininterval=0.5)
+                )
+            )
+
+    with ExitStack() as stack:
+        stack.callback(_tick.reset, _tick.set(step))
+        yield step

@@ -5,7 +5,8 @@ lies along a noise axis with second moment η. So that block's share is δ = mε
 """
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from phistat._linalg.partition import default_block_count
 from phistat._utils.checks import fraction, real_number, whole_number
@@ -118,7 +119,7 @@ def optimal_m(epsilon: float, *, alpha: float = 1.0) -> int:
         )
 
     # The cost is convex, so the best whole number lies next to the best real one.
-    best = int(optimize.minimize_scalar(cost, bounds=(1, 1 / epsilon), method="bounded").x)
+    best = int(scipy.optimize.minimize_scalar(cost, bounds=(1, 1 / epsilon), method="bounded").x)
     return min(range(max(2, best - 2), best + 4), key=cost)
 
 

@@ -67,21 +67,34 @@ def auto_ridge(
 
     Under heavy tails the winsorised rows give the axes, so that no long row makes room for itself.
     """
-    own, least = inliers.own, _LEAST_MULTIPLE
-    if winsorised is not None:
-        own, least = winsorised.own, _LEAST_HEAVY_MULTIPLE
+    own = inliers.own if winsorised is None else winsorised.own
     real = own.values[own.values > 0]
-    # With p > n, the noise of p directions is packed into n eigenvalues.
-    noise = np.exp(np.quantile(np.log(real), _NOISE_QUANTILE))
-    noise *= min(1.0, inliers.dof / len(inliers.center))
-    boost = np.clip((_SMALL_BLOCK / block_size) ** 2, 1, 3)
+    size = noise_level(real, None, inliers, block_size)
     steepness = 0.0 if isinstance(mean, CustomMean) else -mean.beta
-    least = max(least, steepness / _STEEPNESS_BORNE)
     # An axis with no variance takes the weakest real one's ridge.
     values = np.maximum(own.values, real.min())
-    along = np.maximum(np.minimum(boost * noise, _GREATEST_MULTIPLE * values), least * values)
+    along = ridge_along(values, size, winsorised is not None, steepness)
     along = np.maximum(along, _ROUNDING_MARGIN * own.rounding)
-    return Ridge(float(boost * noise), own.axes, along, along)
+    return Ridge(size, own.axes, along, along)
+
+
+def noise_level(
+    values: Floats, counts: Floats | None, rows: RowMoments, block_size: float
+) -> float:
+    """Return the ridge's size, given the non-zero eigenvalues and perhaps how often each occurs."""
+    if counts is None:
+        noise = np.exp(np.quantile(np.log(values), _NOISE_QUANTILE))
+    else:
+        noise = np.quantile(values, _NOISE_QUANTILE, weights=counts, method="inverted_cdf")
+    # With p > n, the noise of p directions is packed into n eigenvalues.
+    noise *= min(1.0, rows.dof / len(rows.center))
+    return float(noise * np.clip((_SMALL_BLOCK / block_size) ** 2, 1, 3))
+
+
+def ridge_along(values: Floats, size: float, heavy: bool, steepness: float = 1) -> Floats:
+    """Return the ridge along axes with these variances."""
+    least = max(_LEAST_HEAVY_MULTIPLE if heavy else _LEAST_MULTIPLE, steepness / _STEEPNESS_BORNE)
+    return np.maximum(np.minimum(size, _GREATEST_MULTIPLE * values), least * values)
 
 
 def paper_ridge(total_variance: float, nvar: int) -> Ridge:

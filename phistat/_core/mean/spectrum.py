@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from phistat._linalg.algebra import (
     EPS,
@@ -54,6 +54,24 @@ class Spectrum:
         """Return the spectrum with these axes, which may be lifted, times these signs."""
         covariance = self.score_covariance * signs * signs[:, None]
         return Spectrum(axes * signs, self.raw, covariance, self.eigenvalues)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """What a truncated fit knows of the components that it did not find.
+
+    Their eigenvalues lie about ``values``, with the variance ``masses`` at each. ``covariances``
+    are the variables' with the scores that were found.
+    """
+
+    values: Floats
+    masses: Floats
+    covariances: Floats
+
+    @property
+    def total(self) -> float:
+        """Their variance in all."""
+        return float(self.masses.sum())
 
 
 @dataclass(frozen=True)
@@ -115,7 +133,7 @@ def ranked(spectrum: Spectrum, keys: Floats) -> Spectrum:
     spectrum = spectrum.select(np.argsort(-keys, kind="stable"))
     if (np.diff(spectrum.eigenvalues) <= 0).all():
         return spectrum
-    pooled = isotonic_regression(spectrum.eigenvalues, increasing=False).x
+    pooled = scipy.optimize.isotonic_regression(spectrum.eigenvalues, increasing=False).x
     return replace(spectrum, eigenvalues=pooled)
 
 
@@ -133,14 +151,14 @@ def settle_null_axes(cosines: Floats, rank: int, own: Eigendecomposition) -> Flo
     return np.hstack([cosines[:, :rank], null @ descending_eigh((null.T * own.values) @ null)[1]])
 
 
-def require_variation(covariance: Floats) -> None:
+def require_variation(total_variance: float) -> None:
     """Refuse data in which nothing varies."""
-    if not np.trace(covariance) > 0:
+    if not total_variance > 0:
         raise DataError(
             "Every column is constant (within groups, and apart from any gross outliers), so "
             "there is no variance to decompose. Check the columns that were passed."
         )
-    if np.trace(covariance) < 1e-140:
+    if total_variance < 1e-140:
         raise DataError("The data varies by under 1e-70, so its powers underflow. Rescale it.")
 
 

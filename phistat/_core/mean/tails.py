@@ -6,14 +6,15 @@ symmetric columns, a long row is a heavy tail, and must not make room for itself
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from phistat._core.mean.spectrum import RowMoments
-from phistat._linalg.algebra import Floats, Mask, squared_norms
-from phistat._linalg.moments import rows_pieces
-from phistat._linalg.threads import map_pieces, sum_pieces
+from phistat._linalg.algebra import Floats, Mask, column_chunks
+from phistat._linalg.centred import Centred
+from phistat._linalg.threads import map_pieces
 
 # A column with at most this many values is discrete.
 _MOST_LEVELS = 7
@@ -43,7 +44,11 @@ class ColumnShapes:
     @classmethod
     def of(cls, sample: Floats) -> "ColumnShapes":
         """Find the discrete and the skewed columns of rows that pass the screen. NaN is skipped."""
-        ordered = np.sort(sample.T, axis=1)
+        if len(chunks := column_chunks(sample)) > 1:
+            parts = map_pieces(lambda chunk: cls.of(sample[:, chunk]), chunks)
+            return cls(*np.hstack([[part.room, part.ranges] for part in parts]))
+        ordered = np.array(sample.T, order="C")
+        ordered.sort(axis=1)
         counts = np.maximum(len(sample) - np.count_nonzero(np.isnan(ordered), axis=1), 1)
         places = np.rint(np.array([[0], [0.1], [0.5], [0.5], [0.9], [1]]) * (counts - 1))
         # Mirrored places, so that a column and its negative get one verdict.
@@ -54,7 +59,7 @@ class ColumnShapes:
         limit = _LEAST_SKEW + _SKEW_ERRORS / np.sqrt(counts)
         skewed = np.abs(high + low - sum(middles)) >= limit * (high - low)
         room = np.select([discrete, skewed], [_DISCRETE_ROOM, _SKEWED_ROOM], 0.0)
-        return cls(room, np.nan_to_num(greatest - least))
+        return cls(room, np.nan_to_num(greatest - least).astype(float))
 
     @classmethod
     def all_symmetric(cls, nvar: int) -> "ColumnShapes":
@@ -74,36 +79,38 @@ class ColumnShapes:
 def winsor_weights(
     rows: Floats, chosen: Mask, shapes: ColumnShapes, summary: RowMoments, lift: Lift
 ) -> Floats | None:
+    """Return `long_row_weights`, for rows with this summary."""
+    matrix, columns = Centred(rows, summary.center, 1 / summary.scale), shapes.symmetric
+    trace = partial(_trace_of_square, summary, columns, lift)
+    return long_row_weights(matrix, chosen, columns, trace, summary.dof)
+
+
+def long_row_weights(
+    matrix: Centred,
+    chosen: Mask,
+    columns: Mask,
+    trace_of_square: Callable[[], float],
+    divisor: float,
+) -> Floats | None:
     """Return the weights that pull long rows in, or None unless the chosen rows have heavy tails.
 
-    Only the symmetric columns count toward a row's length, and they must be the majority.
+    Only the symmetric ``columns`` count toward a row's length, and they must be the majority.
     """
-    if shapes.symmetric.mean() <= 0.5:
+    if columns.mean() <= 0.5:
         return None
-    units, parts = shapes.symmetric / summary.scale**2, rows_pieces(rows)
-
-    def squared_cells(piece: slice) -> Floats:
-        deviations = rows[piece] - summary.center
-        return np.square(deviations, out=deviations)
-
-    squares = np.concatenate(map_pieces(lambda piece: squared_cells(piece) @ units, parts))
+    squares = matrix.squared_lengths(1.0 * columns)
     lengths = squares[chosen]
     # A Gaussian row's squared length has the variance 2·tr(Σ²), and is nearly χ² (Satterthwaite).
-    trace = _trace_of_square(summary, shapes.symmetric, lift) - np.mean(lengths**2) / summary.dof
-    dof = np.clip(lengths.mean() ** 2 / max(trace, 1e-300), 1, np.count_nonzero(units))
+    trace = trace_of_square() - np.mean(lengths**2) / divisor
+    dof = np.clip(lengths.mean() ** 2 / max(trace, 1e-300), 1, np.count_nonzero(columns))
     least_variance = lengths.var() / (1 + _HEAVY_ERRORS * np.sqrt((2 + 12 / dof) / len(lengths)))
     surplus = least_variance - 2 * lengths.mean() ** 2 / dof
     upper, middle = special.chdtri(dof, [_WINSOR_TAIL, 0.5])
     limit = np.median(lengths) * upper / middle
     if not (limit > 0 and surplus > 0):
         return None
-
-    def column_moments(piece: slice) -> Floats:
-        cells = squared_cells(piece)[chosen[piece]] * units
-        return np.array([cells.sum(axis=0), squared_norms(cells.T)]) / len(lengths)
-
     # Columns that each have a long tail of their own do not make long rows.
-    second, fourth = sum_pieces(column_moments, parts)
+    second, fourth = matrix.column_sums(chosen / len(lengths), (2, 4))[:, columns]
     return limit / np.maximum(squares, limit) if surplus > (fourth - 3 * second**2).sum() else None
 
 

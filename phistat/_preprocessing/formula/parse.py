@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, SimpleFormula
 
 from phistat._preprocessing.formula.spec import Factor, FormulaSpec, borrow, by_name, formula_name
 from phistat._preprocessing.formula.syntax import Quoting, code_of, explained, show
@@ -27,6 +26,8 @@ def _sum_of(names: list[str]) -> str:
 
 
 def _terms(text: str, hidden: str, quoting: Quoting) -> list[Term]:
+    from formulaic import Formula, SimpleFormula
+
     with explained(text, quoting):
         parsed = Formula.from_spec(hidden, ordering="none")
     if not isinstance(parsed, SimpleFormula):

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.formula.allow_list import is_allowed
@@ -56,6 +55,8 @@ class _ModuleName:
 
 def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
     """Take from the caller's variables those that a formula needs."""
+    from formulaic.transforms import TRANSFORMS
+
     borrowed = {}
     for name in filter(context.__contains__, names):
         value = context[name]

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from formulaic.transforms import basis_spline, cyclic_cubic_spline, natural_cubic_spline, poly
 
 from phistat._linalg.algebra import Floats
 
@@ -96,6 +95,8 @@ def _scale(values: Floats, learnt: Learnt, *args: Any, **kwargs: Any) -> Floats:
 
 
 def _learn_poly(seen: ColumnSummary, degree: int = 1, raw: bool = False) -> Learnt:
+    from formulaic.transforms import poly
+
     state: dict[str, Any] = {}
     poly(seen.values, _bounded("degree", degree, _HIGHEST_DEGREE), raw, _state=state)
     # The values may be a sample, and the sums of squares are over all of the rows.
@@ -107,6 +108,8 @@ def _learn_poly(seen: ColumnSummary, degree: int = 1, raw: bool = False) -> Lear
 
 
 def _poly(values: Floats, learnt: Learnt, degree: int = 1, raw: bool = False) -> Columns:
+    from formulaic.transforms import poly
+
     state = {"alpha": learnt["centres"], "norms2": learnt["squares"]}
     columns = poly(values, _bounded("degree", degree, _HIGHEST_DEGREE), raw, _state=state)
     return dict(enumerate(np.asarray(columns).T, 0 if raw else 1))
@@ -129,6 +132,8 @@ def _learn_bs(
     upper_bound: float | None = None,
     extrapolation: str = "raise",
 ) -> Learnt:
+    from formulaic.transforms import basis_spline
+
     ends, state = _ends(seen, lower_bound, upper_bound), dict[str, Any]()
     _bounded("df", df or 0, _MOST_COLUMNS)
     _bounded("degree", degree, _HIGHEST_DEGREE)
@@ -150,6 +155,8 @@ def _bs(
     upper_bound: Any = None,
     extrapolation: str = "raise",
 ) -> Columns:
+    from formulaic.transforms import basis_spline
+
     _bounded("degree", degree, _HIGHEST_DEGREE)
     _bounded("The number of knots", len(learnt["inner"]), _MOST_COLUMNS)
     given = learnt["inner"], degree, include_intercept, *learnt["ends"], extrapolation
@@ -166,6 +173,8 @@ def _learn_cubic(
     constraints: Any = None,
     extrapolation: str = "extend",
 ) -> Learnt:
+    from formulaic.transforms import cyclic_cubic_spline, natural_cubic_spline
+
     ends, state = _ends(seen, lower_bound, upper_bound), dict[str, Any]()
     _bounded("df", df or 0, _MOST_COLUMNS)
     _bounded("The number of knots", 0 if knots is None else len(knots), _MOST_COLUMNS)
@@ -183,6 +192,8 @@ def _cubic(
     extrapolation: str = "extend",
     **kwargs: Any,
 ) -> dict[Any, Floats]:
+    from formulaic.transforms import cyclic_cubic_spline, natural_cubic_spline
+
     _bounded("The number of knots", len(learnt["inner"]), _MOST_COLUMNS)
     spline = cyclic_cubic_spline if cyclic else natural_cubic_spline
     null = None if learnt["null"] is None else np.array(learnt["null"])

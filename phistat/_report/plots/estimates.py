@@ -23,7 +23,7 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
     """Draw the eigenvalues. Hollow points have no trustworthy interval."""
     fit = std_errors.fit
     count = min(fit.kept, _SCREE_COMPONENTS) if ncomp is None else fit.count(ncomp)
-    table, total = variance_table(std_errors, alpha).iloc[:count], fit.eigenvalues.sum()
+    table, total = variance_table(std_errors, alpha).iloc[:count], fit.total_variance
     figure, ax = canvas(ax, (6.4, 4.8))
     places, values = np.arange(1, count + 1), table["eigenvalue"].to_numpy()
     sure, interval = std_errors.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"

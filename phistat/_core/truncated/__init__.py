@@ -1,0 +1,1 @@
+"""A few components of a large or sparse matrix, without its other axes."""

@@ -1,0 +1,117 @@
+"""Products with a centred and scaled matrix, dense or sparse, that is never formed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.sparse_rows import SparseRows
+from phistat._linalg.threads import map_pieces, pieces, sum_pieces
+
+# Fewer rows would not be worth a product that has a line for each column.
+_LEAST_ROWS = 128
+
+
+@dataclass(frozen=True)
+class Centred:
+    """The matrix (rows - center)·units."""
+
+    rows: Floats
+    center: Floats
+    units: Floats
+
+    @cached_property
+    def _parts(self) -> list[tuple[slice, Any]]:
+        if isinstance(self.rows, SparseRows):
+            return self.rows.stretches
+        return [(piece, self.rows[piece]) for piece in pieces(self.rows.shape, _LEAST_ROWS)]
+
+    def times(self, axes: Floats) -> Floats:
+        """Return the rows' scores on these axes."""
+        mapping = np.ascontiguousarray(axes * self.units[:, None])
+        scores, offset = np.empty((len(self.rows), axes.shape[1])), self.center @ mapping
+
+        def fill(part: tuple[slice, Any]) -> None:
+            np.subtract(part[1] @ mapping, offset, out=scores[part[0]])
+
+        map_pieces(fill, self._parts)
+        return scores
+
+    def transposed_times(self, scores: Floats) -> Floats:
+        """Return each column's products with these columns of scores."""
+        total = sum_pieces(lambda part: scores[part[0]].T @ part[1], self._parts)
+        return ((total - np.outer(scores.sum(axis=0), self.center)) * self.units).T
+
+    def scatter_times(self, axes: Floats, weights: Floats) -> Floats:
+        """Return Xᵀ·diag(weights)·X·axes, reading each row once."""
+        mapping = np.ascontiguousarray(axes * self.units[:, None])
+        offset, sums = self.center @ mapping, np.empty((len(self._parts), axes.shape[1]))
+
+        def term(place: int) -> Floats:
+            piece, rows = self._parts[place]
+            scores = (rows @ mapping - offset) * weights[piece, None]
+            sums[place] = scores.sum(axis=0)
+            return scores.T @ rows
+
+        total = sum_pieces(term, range(len(self._parts)))
+        return ((total - np.outer(sums.sum(axis=0), self.center)) * self.units).T
+
+    def _raised(self, part: Any, power: int) -> Any:
+        """Return a sparse part's deviations to a power, less what a zero gives."""
+        centers = self.center[part.indices]
+        raised = part.copy()
+        raised.data = _power(part.data - centers, power) - _power(-centers, power)
+        return raised
+
+    def squared_lengths(self, weights: Floats | float = 1.0) -> Floats:
+        """Return each row's sum of squares, with these weights on the columns."""
+        each = weights * self.units**2
+        if isinstance(self.rows, SparseRows):
+            stored = map_pieces(lambda part: self._raised(part[1], 2) @ each, self._parts)
+            return np.maximum(np.concatenate(stored) + self.center**2 @ each, 0)
+        lengths = map_pieces(
+            lambda piece: _power(self.rows[piece] - self.center, 2) @ each, pieces(self.rows.shape)
+        )
+        return np.concatenate(lengths)
+
+    def column_sums(self, weights: Floats, powers: tuple[int, ...]) -> Floats:
+        """Return each column's weighted sums, with a line for each of some powers: 1, 2 or 4."""
+
+        def dense(piece: slice) -> Floats:
+            cells, sums, reached = self.rows[piece] - self.center, [], 1
+            for power in powers:
+                sums.append(weights[piece] @ _power(cells, power // reached))
+                reached = power
+            return np.array(sums)
+
+        def sparse(part: tuple[slice, Any]) -> Floats:
+            each = weights[part[0]]
+            zeros = [each.sum() * _power(-self.center, power) for power in powers]
+            return np.array([each @ self._raised(part[1], power) for power in powers]) + zeros
+
+        if isinstance(self.rows, SparseRows):
+            sums = sum_pieces(sparse, self._parts)
+        else:
+            sums = sum_pieces(dense, pieces(self.rows.shape))
+        return sums * self.units ** np.array(powers)[:, None]
+
+    def gram(self, members: Integers, weights: Floats) -> Floats:
+        """Return some rows' products, with weights on the columns, about an arbitrary origin."""
+        roots = np.sqrt(weights) * self.units
+        if isinstance(self.rows, SparseRows):
+            block = self.rows.matrix[members]
+            block.data *= roots[block.indices]
+            return (block @ block.T).toarray()
+        block = self.rows.take(members, axis=0)
+        block -= self.center
+        block *= roots
+        return block @ block.T
+
+
+def _power(scratch: Floats, power: int) -> Floats:
+    """Raise to the power 1, 2 or 4 in place. Squaring is much faster than NumPy's power."""
+    for _ in range(power.bit_length() - 1):
+        np.square(scratch, out=scratch)
+    return scratch
