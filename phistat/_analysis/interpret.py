@@ -8,7 +8,7 @@ import pandas as pd
 from phistat._analysis.projection import Projector, tabulate
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.roles import names_a_column, per_row
 from phistat._utils.text import listing
@@ -42,7 +42,7 @@ def row_cos2(fit: Fit, new: Any) -> Any:
     projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)
 
     def func(batch: Batch) -> pd.DataFrame:
-        scores, residuals = projector.split(batch)
+        scores, residuals = projector.split(batch.values, batch.gaps)
         lengths = squared_norms(scores) + residuals
         return pd.DataFrame(_ratio(scores**2, lengths[:, None]), columns=names)
 
@@ -75,3 +75,9 @@ def column_of(rows: MemoryRows, key: Any, argument: str) -> pd.Series:
             f"{argument}={key!r} is not a column. The columns are {listing(columns, 8)}."
         )
     return per_row(argument, key, table.index)
+
+
+def leading_variables(loadings: Floats, most: int) -> Integers:
+    """Let each component in turn pick its largest entry, until ``most`` variables are picked."""
+    by_size = np.argsort(-np.abs(np.nan_to_num(loadings)), axis=0, kind="stable")
+    return pd.unique(by_size[:most].ravel())[:most]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.rows import RowMap
-from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.algebra import Floats, Mask, squared_norms
 from phistat._linalg.centred import Centred
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._linalg.threads import pieces
@@ -62,22 +62,23 @@ class Projector:
             scores[piece] = self.standardise(rows[piece]) @ self.axes
         return scores
 
-    def split(self, batch: Batch, shifts: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return the scores and the squared distances from the axes' span.
+    def residuals(self, rows: Floats, scores: Floats, gaps: Mask | None) -> Floats:
+        """Return what is left of the rows off the axes' span.
 
-        A filled cell lies too near the span, so it counts with its column's average. ``shifts``
-        are taken off the rows first.
+        A filled cell, which ``gaps`` mark, lies too near the span. It gets its column's average.
         """
-        rows, gaps = batch.values if shifts is None else batch.values - shifts, batch.gaps
-        scores, residuals = self.scores(rows), np.empty(len(rows))
+        offsets = self.standardise(rows) - scores @ self.axes.T
+        if gaps is None:
+            return offsets
+        return np.where(gaps & ~np.isnan(offsets), np.sqrt(self.left_over), offsets)
+
+    def split(self, rows: Floats, gaps: Mask | None) -> tuple[Floats, Floats]:
+        """Return the scores and the squared distances from the axes' span."""
+        scores, squares = self.scores(rows), np.empty(len(rows))
         for piece in self._pieces(rows):
-            offsets = self.standardise(rows[piece]) - scores[piece] @ self.axes.T
-            if gaps is not None:
-                offsets = np.where(
-                    gaps[piece] & ~np.isnan(offsets), np.sqrt(self.left_over), offsets
-                )
-            residuals[piece] = squared_norms(offsets)
-        return scores, residuals
+            own = None if gaps is None else gaps[piece]
+            squares[piece] = squared_norms(self.residuals(rows[piece], scores[piece], own))
+        return scores, squares
 
 
 def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:

@@ -133,8 +133,10 @@ def debiased_cumulative(std_errors: StandardErrors) -> Floats:
     return cumulative - found["shrinkage"] * found["cumulative_bias"]
 
 
-def variance_table(std_errors: StandardErrors, alpha: float) -> pd.DataFrame:
-    """Return the kept eigenvalues and shares, with their intervals."""
+def variance_table(
+    std_errors: StandardErrors, alpha: float, count: int | None = None
+) -> pd.DataFrame:
+    """Return the kept eigenvalues and shares, or the first ``count``, with their intervals."""
     fit, errors = std_errors.fit, std_errors.spectrum
     quantile = _quantile(std_errors, alpha)
     table = {"eigenvalue": fit.eigenvalues, "std_err": errors["eigenvalues_se"]}
@@ -157,7 +159,7 @@ def variance_table(std_errors: StandardErrors, alpha: float) -> pd.DataFrame:
         caveat=std_errors.caveats,
         debiased=np.where(known, fit.eigenvalues * whole.on_values, np.nan),
         cosine=np.where(known, 1 / whole.on_axes, np.nan),
-    ).iloc[: fit.kept]
+    ).iloc[: count or fit.kept]
 
 
 def population_corrections(std_errors: StandardErrors) -> tuple[Corrections, Mask]:

@@ -10,7 +10,8 @@ import pandas as pd
 import scipy
 
 from phistat._analysis.apart import rows_apart
-from phistat._analysis.outliers import fitted_checksum, fitted_cutoffs, new_row_cutoffs
+from phistat._analysis.cutoffs import new_row_reference
+from phistat._analysis.outliers import fitted_checksum
 from phistat._core.config import Aggregation, Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
@@ -47,11 +48,13 @@ _FILE_KEYS = {
 _NAMES = {key: name for name, key in _FILE_KEYS.items()}
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
-    "orthogonal_cutoffs": ("ncomp",),
     "checksum": ("checksum_part",),
+    "fitted_distances": ("median_and_mad", "ncomp"),
+    "held_out_distances": ("median_mad_and_count", "ncomp"),
+    "tied_distances": ("distance", "alpha", "ncomp"),
+    # Formats 1 and 2 stored these instead.
     "score_cutoffs": ("ncomp",),
-    "new_orthogonal_cutoffs": ("ncomp",),
-    "new_score_cutoffs": ("ncomp",),
+    "orthogonal_cutoffs": ("ncomp",),
 }
 
 
@@ -66,14 +69,11 @@ def _from_rows(std_errors: StandardErrors) -> dict[str, Floats]:
         return fit.stored or {}
     cost = fit.counts.nobs * len(fit.axes) * len(fit.eigenvalues)
     count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
-    fitted, new = fitted_cutoffs(fit, fit.kept), new_row_cutoffs(fit)
-    return std_errors.spectrum | {
+    return {
+        **std_errors.spectrum,
+        **new_row_reference(fit),
         "loadings_se": std_errors.loadings_se(range(count)),
         "checksum": fitted_checksum(fit),
-        "score_cutoffs": fitted.score,
-        "orthogonal_cutoffs": fitted.orthogonal,
-        "new_score_cutoffs": new.score,
-        "new_orthogonal_cutoffs": new.orthogonal,
     }
 
 

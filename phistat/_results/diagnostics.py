@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from phistat._analysis import (
+    cutoffs,
+    distances,
     ordering,
     outliers,
     selection,
@@ -22,18 +24,20 @@ class DiagnosticMethods(FitMethods):
     """Outliers and stability."""
 
     @cached_property
-    def _new_row_cutoffs(self) -> outliers.Cutoffs:
-        return outliers.new_row_cutoffs(self._fit)
+    def _for_new_rows(self) -> cutoffs.Reference:
+        return cutoffs.new_row_reference(self._fit)
 
-    def outliers(self, new: Any = None, ncomp: int | None = None) -> pd.DataFrame:
+    def outliers(
+        self, new: Any = None, ncomp: int | None = None, alpha: float = 0.025
+    ) -> pd.DataFrame:
         """Return each row's distances within and from the subspace, and its kind.
 
-        The cut-offs flag about 5% of clean Gaussian rows, and the table's ``attrs`` hold them.
-        For the fitted table they are rrcov's. For other ``new`` rows they are wider, since the
-        subspace was not fitted to those.
+        Each of the two cut-offs flags about the share ``alpha`` of clean Gaussian rows, and the
+        table's ``attrs`` hold them. For the fitted table they are rrcov's. For other ``new`` rows
+        they are wider, since the subspace was not fitted to those.
 
-        With ``groups``, a row is measured from its own group's mean: by
-        the groups' column or, where that is lacking or unknown, from the nearest one.
+        With ``groups``, a row is measured from its own group's mean: by the groups' column or,
+        where that is lacking or unknown, from the nearest one.
 
         Returns
         -------
@@ -51,7 +55,31 @@ class DiagnosticMethods(FitMethods):
         'bad leverage'
         """
         count = selection.subspace_size(self._fit, ncomp)
-        return outliers.outliers(self._fit, new, count, lambda: self._new_row_cutoffs)
+        return outliers.outliers(self._fit, new, count, alpha, lambda: self._for_new_rows)
+
+    def outlier_contributions(
+        self, new: Any = None, ncomp: int | None = None, distance: str = "orthogonal"
+    ) -> pd.DataFrame:
+        """Return each variable's part in each row's squared distance, to see what is wrong with it.
+
+        Parameters
+        ----------
+        new : DataFrame or array, optional
+            By default, the fitted rows.
+        ncomp : int, optional
+        distance : {"orthogonal", "score"}, default "orthogonal"
+            Which of the distances in `outliers` a row's parts add up to, when that is squared.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> wine = datasets.load_wine()
+        >>> faulty = wine.head(1).assign(magnesium=300)
+        >>> phipca(wine, standardize=True).outlier_contributions(faulty).idxmax(axis=1).item()
+        'magnesium'
+        """
+        count = selection.subspace_size(self._fit, ncomp)
+        return distances.contributions(self._fit, new, count, distance)
 
     def stability(
         self,

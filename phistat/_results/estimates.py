@@ -100,7 +100,7 @@ class EstimateMethods(FitMethods):
 
     @property
     def loadings(self) -> xr.DataArray:
-        """The axes: unit length, with the largest entry positive.
+        """The axes: unit length, with the largest entry positive until `orient` changes that.
 
         Between entries of nearly one size, classical PCA of the retained rows decides, so no
         partition can flip a sign.

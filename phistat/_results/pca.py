@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from phistat._analysis import (
     maps,
+    orient,
 )
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
@@ -28,10 +29,10 @@ if TYPE_CHECKING:
 class PhiPCAResults(
     EstimateMethods,
     RowMethods,
-    DiagnosticMethods,
     InterpretationMethods,
     InferenceMethods,
     PlotMethods,
+    DiagnosticMethods,
     Reportable,
 ):
     """A frozen φ-PCA fit, as `phipca` returns it. It prints as its summary.
@@ -58,12 +59,39 @@ class PhiPCAResults(
     def summary(self, alpha: float = 0.05, *, full: bool = False) -> "Report":
         """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``.
 
-        It shows 10 eigenvalues, and 20 variables' loadings on 4 components. ``full=True`` shows
-        every variable and kept component. Edits to its ``tables`` show in every rendering.
+        It shows 10 eigenvalues, and the loadings of 4 components. Of more than 40 variables it
+        shows the leading 20. ``full=True`` shows every variable and kept component. Edits to its
+        ``tables`` show in every rendering.
         """
         from phistat._report.summary import fit_summary
 
         return fit_summary(self._std_errors, alpha, flag("full", full))
+
+    def orient(self, *, like: Any = None, **signs: Any) -> "PhiPCAResults":
+        """Return new results whose components point the way that you choose.
+
+        A component's sign is arbitrary, so this changes no variance. Loadings, scores, intervals,
+        plots and saved files all follow.
+
+        Parameters
+        ----------
+        like : results, optional
+            Point each component as this other fit's of the same rank, as for a rolling fit.
+        **signs
+            Such as ``PC1="income"``, which makes that variable's loading positive, or ``PC2=-1``,
+            which flips the component. They apply after ``like``.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_state_crime(), standardize=True).orient(PC1="hs_grad")
+        >>> bool(res.loadings.sel(variable="hs_grad", component="PC1") > 0)
+        True
+        """
+        fit = orient.with_signs(
+            self._fit, orient.chosen_signs(self._fit, self.loadings, like, signs)
+        )
+        return PhiPCAResults(type(self._std_errors)(fit))
 
     def to_xarray(self) -> xr.Dataset:
         """Return the estimates as one Dataset, with the settings as its attributes."""

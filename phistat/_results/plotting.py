@@ -3,11 +3,16 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
-from phistat._results.base import FitMethods
+from phistat._preprocessing.containers import is_dask
+from phistat._results.diagnostics import DiagnosticMethods
 from phistat._results.solution_plots import SolutionPlots
+from phistat._utils.checks import fraction
+from phistat.errors import ArgumentError, DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +22,7 @@ if TYPE_CHECKING:
 _LABELLED = 5
 
 
-class PlotMethods(FitMethods, SolutionPlots):
+class PlotMethods(DiagnosticMethods, SolutionPlots):
     """Each method draws on ``ax``, or on a new figure, and returns the figure.
 
     Components are named as "PC2", or numbered from 1.
@@ -30,8 +35,9 @@ class PlotMethods(FitMethods, SolutionPlots):
     def plot_scree(
         self, ncomp: int | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw the first ``ncomp`` eigenvalues (15 at most by default), with intervals.
+        """Draw the first ``ncomp`` eigenvalues, with intervals.
 
+        By default it draws 15, or five more than the fit kept, and shades those.
         The cumulative share has the right axis, and the dashed line is what `select_ncomp`
         expects of noise.
         """
@@ -80,13 +86,58 @@ class PlotMethods(FitMethods, SolutionPlots):
 
         return contributions(self._fit, components, of, top, ax)
 
+    def _judged(self, new: Any, ncomp: int | None, alpha: float) -> pd.DataFrame:
+        table = self.outliers(new, ncomp, alpha)
+        if is_dask(table):
+            raise ArgumentError("The rows must be in memory to be drawn. Pass some as new.")
+        if not table["score_distance"].count():
+            raise DataError("new has no complete row to draw. Check its rows and their gaps.")
+        return table
+
     def plot_outliers(
-        self, ncomp: int | None = None, *, label_outliers: int = 8, ax: "Axes | None" = None
+        self,
+        ncomp: int | None = None,
+        *,
+        new: Any = None,
+        alpha: float = 0.025,
+        label_outliers: int = 8,
+        ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the outlier map: orthogonal against score distance, with the cut-offs."""
+        """Draw the outlier map: orthogonal against score distance, with the cut-offs.
+
+        Given ``new`` rows, it judges those, and draws any fitted rows faintly behind them.
+        ``alpha`` is as in `outliers`.
+        """
         from phistat._report.plots.rows import outlier_map
 
-        return outlier_map(self._fit, subspace_size(self._fit, ncomp), label_outliers, ax)
+        count, alpha = subspace_size(self._fit, ncomp), fraction("alpha", alpha)
+        judged = None if new is None else self._judged(new, count, alpha)
+        return outlier_map(self._fit, count, alpha, label_outliers, judged, ax)
+
+    def plot_monitoring(
+        self, new: Any = None, ncomp: int | None = None, *, alpha: float = 0.025, ax: Any = None
+    ) -> "Figure":
+        """Draw both distances of the ``new`` rows in their order, with their limits.
+
+        These are the control charts of T² and Q, as roots. Each names the variable with the largest
+        part in the rows past its limit. ``ax`` is a pair of axes. For ``alpha``, see `outliers`.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> wine = datasets.load_wine()
+        >>> figure = phipca(wine[::2], standardize=True).plot_monitoring(wine[1::2])
+        >>> [ax.get_ylabel() for ax in figure.axes]
+        ['Score distance', 'Orthogonal distance']
+        """
+        from phistat._report.plots.monitoring import control_charts
+
+        table, blamed = self._judged(new, ncomp, alpha), {}
+        for name in ("score", "orthogonal"):
+            past = (table[f"{name}_distance"] > table.attrs[f"{name}_cutoff"]).to_numpy()
+            if past.any():
+                blamed[name] = self.outlier_contributions(new, ncomp, name)[past].sum().idxmax()
+        return control_charts(table, blamed, alpha, ax)
 
     def plot_cells(
         self, new: Any = None, *, rows: int = 40, top: int = 30, ax: "Axes | None" = None
@@ -118,6 +169,7 @@ class PlotMethods(FitMethods, SolutionPlots):
         A fit without rows gets the correlation circle in place of the last two.
         """
         from phistat._report.plots.canvas import page
+        from phistat._report.plots.rows import scores_beside_map
 
         with_rows = self._fit.rows is not None
         plane = self._fit.kept > 1
@@ -126,7 +178,7 @@ class PlotMethods(FitMethods, SolutionPlots):
             lambda ax: self.plot_loadings(top=14, ax=ax),
         ]
         if plane and with_rows:
-            panels.append(lambda ax: self.plot_scores(color=color, label_outliers=_LABELLED, ax=ax))
+            panels.append(lambda ax: scores_beside_map(self._solution, color, _LABELLED, ax))
         if with_rows:
             panels.append(lambda ax: self.plot_outliers(label_outliers=_LABELLED, ax=ax))
         elif plane:

@@ -1,13 +1,14 @@
 """The results of a rotation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from phistat._analysis.interpret import communalities
+from phistat._analysis.orient import chosen_signs
 from phistat._analysis.rotation import Rotation, rotated_scores, simple_order
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
@@ -84,6 +85,25 @@ class RotatedResults(SolutionPlots, Reportable):
     def predict(self, new: Any) -> pd.DataFrame:
         """Return the rotated scores of new rows."""
         return rotated_scores(self._fit, self.rotation, new)
+
+    def orient(self, *, like: Any = None, **signs: Any) -> "RotatedResults":
+        """Return new results with the signs that you choose, as `PhiPCAResults.orient` does.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> rotated = phipca(datasets.load_wine(), standardize=True).rotate(ncomp=2)
+        >>> bool((rotated.orient(RC2=-1).scores["RC2"] == -rotated.scores["RC2"]).all())
+        True
+        """
+        flips = chosen_signs(self._fit, self.loadings, like, signs)
+        return replace(
+            self,
+            loadings=self.loadings.copy(data=self.loadings.values * flips),
+            rotation=self.rotation * flips,
+            factor_correlations=self.factor_correlations * flips * flips[:, None],
+            variance=self.variance.copy(),
+        )
 
     def summary(self, full: bool = False, *, sort: bool = False, cutoff: float = 0) -> "Report":
         """Return the rotated loadings, communalities and variances as a statsmodels Summary.

@@ -1,5 +1,6 @@
 """The plots of a plane of components, principal or rotated."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from phistat._analysis.solution import Solution
@@ -23,6 +24,7 @@ class SolutionPlots:
         components: Components = (1, 2),
         *,
         color: Any = None,
+        shape: Any = None,
         ellipses: bool = True,
         label_outliers: int = 5,
         labels: Any = None,
@@ -38,10 +40,14 @@ class SolutionPlots:
         color : column name or one value for each row, optional
             Any column of the fitted frame will do, analysed or not. Up to 20 groups get a colour
             and a marker each.
+        shape : column name or one value for each row, optional
+            A second grouping, of up to 8 groups, which sets the markers.
         ellipses : bool, default True
-            Draw the 95% Gaussian ellipse of each colour group with 5 rows or more.
+            Draw the 95% Gaussian ellipse of each group with 5 rows or more. With ``color`` and
+            ``shape``, a group is one of their combinations.
         label_outliers : int, default 5
-            How many of the most outlying rows to name, unless ``labels`` is given.
+            How many of the rows farthest out in this plane to name, unless ``labels`` is given.
+            Those that are outliers in it are ringed.
         labels : bool, int or list, optional
             Name every row (300 at most), this many of those farthest from the origin, or these.
         supplementary : column names, DataFrame or True, optional
@@ -57,10 +63,16 @@ class SolutionPlots:
         >>> res.plot_scores(color="cultivar").axes[0].get_xlabel()[:5]
         'PC1 ('
         """
-        from phistat._report.plots.rows import scores
+        from phistat._report.plots.points import Grouping
+        from phistat._report.plots.rows import rows_to_name, scores
 
-        extras = labels, supplementary, new
-        return scores(self._solution, components, color, ellipses, label_outliers, *extras, ax)
+        grouping, named = (
+            Grouping(color, shape, ellipses),
+            partial(rows_to_name, labels, label_outliers),
+        )
+        return scores(
+            self._solution, components, grouping, named, labels is None, supplementary, new, ax
+        )
 
     def plot_biplot(
         self,
@@ -68,6 +80,8 @@ class SolutionPlots:
         *,
         scale: float = 1.0,
         color: Any = None,
+        shape: Any = None,
+        ellipses: bool = False,
         top: int = 15,
         labels: Any = None,
         supplementary: Any = None,
@@ -88,9 +102,13 @@ class SolutionPlots:
         >>> len(res.plot_biplot(labels=["Ohio", "Utah"]).axes[0].texts)
         9
         """
+        from phistat._report.plots.points import Grouping
         from phistat._report.plots.variables import biplot
 
-        return biplot(self._solution, components, scale, color, top, labels, supplementary, new, ax)
+        grouping = Grouping(color, shape, ellipses)
+        return biplot(
+            self._solution, components, scale, grouping, top, labels, supplementary, new, ax
+        )
 
     def plot_correlation_circle(
         self,
@@ -100,7 +118,9 @@ class SolutionPlots:
         supplementary: Any = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the variables' correlations with two components, and label the ``top`` ones.
+        """Draw the variables' correlations with two components, and label each one's leaders.
+
+        ``top`` variables get an arrow.
 
         Numeric ``supplementary`` columns are dashed arrows. After an oblique rotation, the arrows
         are standardised loadings, and can leave the circle.

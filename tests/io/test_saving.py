@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import phistat
 from benchmarks.designs import spiked
+from benchmarks.large import sparse_rows
 from phistat import Phi, datasets, load, phipca, sites
 from phistat._io import container
 from phistat.errors import DataError, FileFormatError, FormulaError, RowsUnavailableError
@@ -261,6 +262,15 @@ def test_format_3_still_holds_levels_and_a_matrix(crime):
         assert_allclose(saved.bse, res.bse, atol=1e-5)
     expected = np.linalg.eigvalsh(crime.corr())[::-1]
     assert_allclose(load(FORMATS / "matrix_fit_v3.nc").eigenvalues, expected)
+
+
+def test_format_3_still_holds_a_truncated_fit_of_sparse_rows():
+    saved, expected = (
+        load(FORMATS / "sparse_fit_v3.nc"),
+        phipca(sparse_rows(60, 40, 0.2).toarray(), "pca", ncomp=2),
+    )
+    assert_allclose(saved.explained_variance_ratio, expected.explained_variance_ratio)
+    assert_allclose(saved.scores, expected.scores, atol=1e-4)
 
 
 def test_format_2_still_holds_weights_clusters_formulas_and_fields(crime):

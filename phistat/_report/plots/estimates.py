@@ -16,14 +16,19 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._report.plots.canvas import BLUE, GREEN, ORANGE, RED, canvas, legend_below, safe
 from phistat._utils.checks import one_of, seed_sequence, whole_number
 
-_SCREE_COMPONENTS, _SHARES_WRITTEN = 15, 10
+_SCREE_COMPONENTS, _PAST_KEPT, _SHARES_WRITTEN = 15, 5, 10
 
 
 def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes | None) -> Figure:
     """Draw the eigenvalues. Hollow points have no trustworthy interval."""
     fit = std_errors.fit
-    count = min(fit.kept, _SCREE_COMPONENTS) if ncomp is None else fit.count(ncomp)
-    table, total = variance_table(std_errors, alpha).iloc[:count], fit.total_variance
+    found = len(fit.eigenvalues)
+    count = min(found, _SCREE_COMPONENTS)
+    if ncomp is not None:
+        count = whole_number("ncomp", ncomp, 1, found)
+    elif fit.kept < found:
+        count = min(found, fit.kept + _PAST_KEPT)
+    table, total = variance_table(std_errors, alpha, count), fit.total_variance
     figure, ax = canvas(ax, (6.4, 4.8))
     places, values = np.arange(1, count + 1), table["eigenvalue"].to_numpy()
     sure, interval = std_errors.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"
@@ -61,6 +66,8 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
         label="cumulative share",
         transform=Affine2D().scale(1, whole) + ax.transData,
     )
+    if count > fit.kept:
+        ax.axvspan(fit.kept + 0.5, count + 0.5, color="0.94", zorder=0, label="not kept")
     legend_below(ax, list(zip(*ax.get_legend_handles_labels(), strict=True)), 42)
     if count <= _SHARES_WRITTEN:
         ax.set_xticks(

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from phistat._analysis.interpret import leading_variables
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
 from phistat._inference.parameters import loading_interval
@@ -14,7 +15,6 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._report.plots.canvas import MARKERS, PALETTE, canvas, safe, side_legend
 from phistat._report.plots.ordered import is_curve, scale_of
-from phistat._report.summary import leading_variables
 from phistat._utils.checks import one_of, whole_number
 from phistat.errors import ArgumentError
 
@@ -37,7 +37,7 @@ def _chosen(solution: Solution, components: Components, usual: int) -> list[int]
 
 
 def _dots(labels: Any, series: _Series, top: int, level: str, ax: Axes | None) -> Figure:
-    shown = leading_variables(np.column_stack([values for _, values, _ in series]), top)
+    shown = np.sort(leading_variables(np.column_stack([values for _, values, _ in series]), top))
     figure, ax = canvas(ax, (7, 1.4 + len(shown) * (0.16 + 0.03 * len(series))))
     keys = []
     for slot, (title, values, limits) in enumerate(series):
@@ -66,21 +66,31 @@ def _dots(labels: Any, series: _Series, top: int, level: str, ax: Axes | None) -
     return figure
 
 
+def _with_room(places: np.ndarray) -> list[int]:
+    """Return the variables that lie far enough apart on their scale to be named."""
+    named, room = [0], np.ptp(places) / (_EACH_NAMED + 2)
+    for position, place in enumerate(places):
+        if abs(place - places[named[-1]]) > room:
+            named.append(position)
+    return named
+
+
 def _curves(labels: Any, series: _Series, level: str, ax: Axes | None) -> Figure:
     figure, ax = canvas(ax, (7.4, 4.4))
     places, few = scale_of(labels), len(labels) <= _EACH_NAMED
     if places is None or (few and labels.inferred_type == "string"):
-        places = np.arange(len(labels))
-        ticks = places[:: -(-len(labels) // _EACH_NAMED)]
+        places = np.arange(len(labels)) if places is None else places
+        ticks = _with_room(places)
         names = safe(labels[ticks], 16)
         slanted = sum(map(len, names)) > 45
         ax.set_xticks(
-            ticks,
+            places[ticks],
             names,
             rotation=45 * slanted,
             ha="right" if slanted else "center",
             fontsize="small",
         )
+        ax.set_xticks(places if few else [], minor=True)
     keys: list[tuple[Any, str]] = []
     for (title, values, limits), color, marker in zip(series, PALETTE, MARKERS, strict=False):
         dashes = "--" if level and limits is None else "-"

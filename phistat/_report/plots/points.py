@@ -1,6 +1,8 @@
 """Scatter rows in a plane: the view, colours, ellipses and pinned outliers."""
 
-from typing import Any
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,9 +28,12 @@ from phistat._report.plots.canvas import (
     side_legend,
 )
 from phistat._report.plots.labels import keep_clear
+from phistat._utils.checks import flag
+from phistat.errors import ArgumentError
 
 # Numbers with more levels than this are a scale, and not groups.
 _MOST_NUMBERED_GROUPS = 14
+_SHAPES, _LINES = ("o", "v", "s", "P", "D", "X", "*", "p"), ("-", "--", ":", "-.")
 
 
 def view_limits(points: Floats, retained: Mask) -> Floats:
@@ -104,20 +109,89 @@ def _is_continuous(values: pd.Series) -> bool:
     return ordered and values.nunique() > _MOST_NUMBERED_GROUPS
 
 
-def _ellipse(ax: Axes, points: Floats, color: str) -> Floats:
+def _ellipse(ax: Axes, points: Floats, color: str, line: Any) -> Floats:
     """Draw a group's 95% ellipse under its points. Return the corners of a box around it."""
     covariance, center = np.cov(points.T) * special.chdtri(2, 0.05), points.mean(axis=0)
     variances, axes = np.linalg.eigh(covariance)
     width, height = 2 * np.sqrt(np.maximum(variances, 0))
     angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
-    ellipse = Ellipse(tuple(center), width, height, angle=angle, fill=False, color=color, lw=1)
-    ax.add_patch(ellipse).set(zorder=0.8, alpha=0.8)
+    ellipse = Ellipse(tuple(center), width, height, angle=angle, lw=1, ls=line, zorder=0.8)
+    ax.add_patch(ellipse).set(edgecolor=to_rgba(color, 0.8), facecolor=to_rgba(color, 0.06))
     return center + np.outer([-1.05, 1.05], np.sqrt(np.diag(covariance)))
 
 
-def color_values(rows: MemoryRows, color: Any) -> pd.Series | None:
-    """Return the complete rows' values to colour by."""
-    return None if color is None else column_of(rows, color, "color")[rows.table.used]
+class Groups(NamedTuple):
+    """The used rows' values to colour and to shape by, and whether groups get ellipses."""
+
+    color: pd.Series | None
+    shape: pd.Series | None
+    ellipses: bool
+
+    @property
+    def any(self) -> bool:
+        """Whether there is a legend or a colour bar."""
+        return self.color is not None or self.shape is not None
+
+
+class Grouping(NamedTuple):
+    """A plot's arguments ``color``, ``shape`` and ``ellipses``."""
+
+    color: Any
+    shape: Any
+    ellipses: bool
+
+    def of(self, rows: MemoryRows) -> Groups:
+        """Look up the columns, and check them."""
+        color, shape = (
+            None if key is None else column_of(rows, key, name)[rows.table.used]
+            for name, key in (("color", self.color), ("shape", self.shape))
+        )
+        if shape is not None and shape.nunique() > len(_SHAPES):
+            raise ArgumentError(
+                f"shape has {shape.nunique():,} groups, and a plot can tell {len(_SHAPES)} shapes "
+                "apart. Merge some, or pass it as color."
+            )
+        if color is not None and _is_continuous(scaled := _on_a_scale(color)):
+            color = scaled
+        return Groups(color, shape, flag("ellipses", self.ellipses))
+
+
+class _Cell(NamedTuple):
+    """Rows that are drawn alike. Those on a colour scale have no ``color`` of their own."""
+
+    members: Mask
+    color: str | None
+    marker: str
+    line: Any
+    is_group: bool
+
+
+def _cells(groups: Groups, count: int) -> tuple[list[_Cell], list[tuple[Any, str]]]:
+    """Cross the colours with the shapes. Also return the legend's keys."""
+    every, color, shape = np.ones(count, dtype=bool), groups.color, groups.shape
+    colors: Sequence[tuple[str, Mask, str | None, str]] = [("", every, BLUE, "o")]
+    if color is not None:
+        colors = [("", every, None, "o")] if _is_continuous(color) else _groups(color)
+    if shape is None:
+        cells = [_Cell(own, c, m, "-", bool(name) and c != GREY) for name, own, c, m in colors]
+        return cells, [(mark(m, c), name) for name, _, c, m in colors if name]
+    shapes = list(zip(_groups(shape), (*_SHAPES, "."), cycle(_LINES), strict=False))
+    cells = [
+        _Cell(own & alike, c, marker, line, GREY not in (c, grey))
+        for _, own, c, _ in colors
+        for (_, alike, grey, _), marker, line in shapes
+    ]
+    keys = [(mark("s", c, markersize=8), name) for name, _, c, _ in colors if name]
+    keys += [(mark(), ""), (mark(), _title(shape) or "")] if keys else []
+    lines = [line if groups.ellipses else "" for *_, line in shapes]
+    return cells, keys + [
+        (mark(marker, "0.35", line, linewidth=1), group[0])
+        for (group, marker, _), line in zip(shapes, lines, strict=True)
+    ]
+
+
+def _title(values: pd.Series | None) -> str | None:
+    return None if values is None or values.name is None else safe([values.name])[0]
 
 
 def scatter_rows(
@@ -125,53 +199,48 @@ def scatter_rows(
     points: Floats,
     limits: Floats,
     retained: Mask,
-    values: pd.Series | None,
-    ellipses: bool = False,
+    groups: Groups,
     legend_gap: float = 0.0,
 ) -> tuple[Floats, list[tuple[Any, str]]]:
     """Draw the points within the limits. Return where each was drawn, and keys to other marks."""
-    if values is not None and _is_continuous(scaled := _on_a_scale(values)):
-        values = scaled
-    continuous = values is not None and _is_continuous(values)
-    groups, keys = [] if values is None or continuous else _groups(values), []
-    inside = ((points >= limits[0]) & (points <= limits[1])).all(axis=1)
-    rings = [(points[members & retained & inside], color) for _, members, color, _ in groups]
-    if corners := [
-        _ellipse(ax, *ring) for ring in rings if ellipses and len(ring[0]) >= 5 and ring[1] != GREY
-    ]:
+    (cells, legend), keys = _cells(groups, len(points)), []
+    inside = retained & ((points >= limits[0]) & (points <= limits[1])).all(axis=1)
+    corners = [
+        _ellipse(ax, points[cell.members & inside], cell.color or "0.35", cell.line)
+        for cell in cells
+        if groups.ellipses and cell.is_group and np.count_nonzero(cell.members & inside) >= 5
+    ]
+    if corners:
         every = np.vstack([limits, *corners])
         limits = np.array([every.min(axis=0), every.max(axis=0)])
         keys.append((mark(line="-", linewidth=1), "95% ellipse of a group's rows"))
     drawn = np.clip(points, *(limits + np.outer([1, -1], 0.015 * np.ptp(limits, axis=0))))
     pinned, style = (drawn != points).any(axis=1), point_style(len(points))
-    colors = np.tile(to_rgba(BLUE), (len(points), 1))
-    if not groups:
-        colors = colors if values is None else _gradient(ax, values)
-        # In the data's order, the last rows' colours would cover the rest.
-        shown = np.flatnonzero(~pinned)
-        shown = np.random.default_rng(0).permutation(shown) if continuous else shown
-        ax.scatter(
-            points[shown, 0], points[shown, 1], c=colors[shown] if continuous else BLUE, **style
-        )
-    for _, members, color, marker in groups:
-        colors[members] = to_rgba(color)
-        ax.scatter(*points[members & ~pinned].T, color=color, marker=marker, **style)
+    on_scale = groups.color is not None and cells[0].color is None
+    colors = _gradient(ax, groups.color) if on_scale else np.empty((len(points), 4))
+    for cell in cells:
+        shown = np.flatnonzero(cell.members & ~pinned)
+        if cell.color is None:
+            # In the data's order, the last rows' colours would cover the rest.
+            shown = np.random.default_rng(0).permutation(shown)
+        else:
+            colors[cell.members] = to_rgba(cell.color)
+        paint = cell.color or colors[shown]
+        ax.scatter(points[shown, 0], points[shown, 1], c=paint, marker=cell.marker, **style)
     if pinned.any():
-        ax.scatter(
-            drawn[pinned, 0],
-            drawn[pinned, 1],
-            marker="^",
-            s=36,
-            facecolors="white",
-            edgecolors=colors[pinned],
-        )
+        x, y = drawn[pinned].T
+        ax.scatter(x, y, marker="^", s=36, facecolors="white", edgecolors=colors[pinned])
         ax.set_title(
             f"△ {pinned.sum():,} off the scale", loc="right", fontsize="small", color="0.3"
         )
         keys.append((mark("^", markerfacecolor="white"), "off the scale, drawn at its edge"))
-    if groups and values is not None:
-        title = None if values.name is None else safe([values.name])[0]
-        side_legend(ax, [(mark(m, color), name) for name, _, color, m in groups], title, legend_gap)
+    if on_scale:
+        # The colour bar has the side.
+        keys += legend
+    elif legend:
+        side_legend(
+            ax, legend, _title(groups.shape if groups.color is None else groups.color), legend_gap
+        )
     ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
     keep_clear(ax, drawn)
     return drawn, keys

@@ -1,5 +1,6 @@
 """The score plot and the outlier map."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy import special
 
+from phistat._analysis.cutoffs import ALPHA
 from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._report.plots import canvas as style
 from phistat._report.plots.extras import Extras, chosen_rows, holding, name_rows
-from phistat._report.plots.labels import keep_clear
-from phistat._report.plots.points import color_values, scatter_rows, view_limits
-from phistat._utils.checks import flag, whole_number
+from phistat._report.plots.labels import keep_clear, label_points
+from phistat._report.plots.points import Grouping, scatter_rows, view_limits
+from phistat._utils.checks import whole_number
 from phistat._utils.text import counted
 
 # Past this multiple of its cut-off, a distance turns its axis logarithmic.
@@ -34,14 +37,22 @@ def _most_outlying(table: pd.DataFrame, most: int) -> Integers:
     return flagged[order[: whole_number("label_outliers", most, 0)]]
 
 
-def _ring_outliers(ax: Axes, points: Floats) -> list[tuple[Any, str]]:
+def _ring_outliers(ax: Axes, points: Floats, key: str) -> list[tuple[Any, str]]:
     if not len(points):
         return []
     ax.scatter(
         points[:, 0], points[:, 1], s=70, facecolors="none", edgecolors="0.2", linewidths=0.6
     )
-    ring = style.mark("o", markerfacecolor="none", markersize=8, markeredgewidth=0.6)
-    return [(ring, "most outlying, in the outlier map")]
+    return [(style.mark("o", markerfacecolor="none", markersize=8, markeredgewidth=0.6), key)]
+
+
+def _squares_in_plane(points: Floats, retained: Mask) -> Floats:
+    """Return the rows' squared Mahalanobis distances from the retained ones, as they are drawn."""
+    deviations = (points - points[retained].mean(axis=0)) / np.maximum(
+        points[retained].std(axis=0), 1e-150
+    )
+    precision = np.linalg.pinv(np.cov(deviations[retained].T), hermitian=True)
+    return np.vecdot(deviations @ precision, deviations)
 
 
 def note_sample(ax: Axes, fit: Fit, rows: MemoryRows) -> None:
@@ -54,40 +65,60 @@ def note_sample(ax: Axes, fit: Fit, rows: MemoryRows) -> None:
 def scores(
     solution: Solution,
     components: Components,
-    color: Any,
-    ellipses: bool,
-    most: int,
-    labels: Any,
+    grouping: Grouping,
+    named: Callable[[MemoryRows, Floats], Integers],
+    rings: bool,
     supplementary: Any,
     new: Any,
     ax: Axes | None,
 ) -> Figure:
-    """Draw the rows on two components."""
+    """Draw the rows on two components. ``named`` picks those to name, given their points."""
     fit, positions = solution.fit, style.plane(solution, components)
     rows = fit.require_rows("plot_scores()").at_hand()
-    values, ellipses = color_values(rows, color), flag("ellipses", ellipses)
-    points, outlying = solution.scores(rows.batch.values, positions), np.empty(0, int)
-    if labels is None:
-        # The outlier map's own rule, whichever components are drawn, so both name the same rows.
-        outlying = _most_outlying(OutlierRule.of(fit, subspace_size(fit, None))(rows.batch), most)
-    named = outlying if labels is None else chosen_rows(rows, points, labels)
+    groups, points = grouping.of(rows), solution.scores(rows.batch.values, positions)
+    chosen = named(rows, points)
     extras = Extras.of(solution, positions, supplementary, new, "other")
-    figure, ax = style.canvas(
-        ax, (7.6, 6.4) if len(named) > 20 or color is not None else (6.4, 5.2)
-    )
+    figure, ax = style.canvas(ax, (7.6, 6.4) if len(chosen) > 20 or groups.any else (6.4, 5.2))
     style.title_plane(ax, solution, positions)
     limits = holding(view_limits(points, rows.retained), extras.points)
-    drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, ellipses)
-    keys += extras.draw_points(ax) + _ring_outliers(ax, drawn[outlying])
-    name_rows(ax, rows, drawn, named)
-    if keys and values is None:
+    drawn, keys = scatter_rows(ax, points, limits, rows.retained, groups)
+    keys += extras.draw_points(ax)
+    if rings and len(chosen):
+        # A ring on a row that looks ordinary here would puzzle the reader.
+        far = _squares_in_plane(points, rows.retained)[chosen] > special.chdtri(2, ALPHA)
+        flagged = _fitted_table(fit, rows)["outlier"].to_numpy()[chosen]
+        keys += _ring_outliers(ax, drawn[chosen[far & flagged]], "outlying in this plane")
+    name_rows(ax, rows, drawn, chosen)
+    if keys and not groups.any:
         keys.insert(0, (style.mark("o", style.BLUE), "row"))
     style.legend_below(ax, keys)
     note_sample(ax, fit, rows)
     return figure
 
 
-def _scale_axis(ax: Axes, which: str, distances: Floats, cutoff: float) -> None:
+def _fitted_table(fit: Fit, rows: MemoryRows) -> pd.DataFrame:
+    return OutlierRule.of(fit, subspace_size(fit, None))(rows.batch)
+
+
+def rows_to_name(labels: Any, most: int, rows: MemoryRows, points: Floats) -> Integers:
+    """Return the rows that ``labels`` asks for, or else the ``most`` farthest out in the plane."""
+    if labels is not None:
+        return chosen_rows(rows, points, labels)
+    order = np.argsort(-_squares_in_plane(points, rows.retained), kind="stable")
+    return order[: whole_number("label_outliers", most, 0)]
+
+
+def scores_beside_map(solution: Solution, color: Any, most: int, ax: Axes) -> Figure:
+    """Draw the scores, and name the rows that the outlier map beside them does."""
+
+    def named(rows: MemoryRows, _: Floats) -> Integers:
+        return _most_outlying(_fitted_table(solution.fit, rows), most)
+
+    return scores(solution, (1, 2), Grouping(color, None, True), named, True, None, None, ax)
+
+
+def scale_axis(ax: Axes, which: str, distances: Floats, cutoff: float) -> None:
+    """Set an axis of distances, so that wild ones do not squeeze the cut-off into a corner."""
     axis, largest = getattr(ax, f"{which}axis"), max(distances.max(), cutoff)
     if not 0 < _LINEAR_REACH * cutoff < largest:
         ax.set(**{f"{which}lim": (0, 1.12 * largest)})
@@ -105,40 +136,62 @@ def _scale_axis(ax: Axes, which: str, distances: Floats, cutoff: float) -> None:
     axis.set_label_text(f"{axis.get_label_text()}, log past {knee:g}")
 
 
-def outlier_map(fit: Fit, count: int, most: int, ax: Axes | None) -> Figure:
-    """Draw orthogonal against score distance, or score distance alone if that is all."""
-    rows = fit.require_rows("plot_outliers()").at_hand()
-    rule = OutlierRule.of(fit, count)
-    table = rule(rows.batch)
-    labelled = _most_outlying(table, most)
-    within, across = (table[f"{name}_distance"].to_numpy() for name in ("score", "orthogonal"))
+def _distances(table: pd.DataFrame) -> Floats:
+    return table[["score_distance", "orthogonal_distance"]].to_numpy()
+
+
+def outlier_map(
+    fit: Fit, count: int, alpha: float, most: int, new: pd.DataFrame | None, ax: Axes | None
+) -> Figure:
+    """Draw orthogonal against score distance, or score distance alone if that is all.
+
+    ``new`` is the table of some new rows, which are then drawn over the fitted ones.
+    """
+    behind: Floats = np.empty((0, 2))
+    rows = None
+    if new is None or fit.rows is not None:
+        rows = fit.require_rows("plot_outliers()").at_hand()
+        table = OutlierRule.of(fit, count, alpha)(rows.batch)
+        labels, numbers = rows.table.index[rows.table.used], np.flatnonzero(rows.table.used)
+    if new is not None:
+        behind = behind if rows is None else _distances(table)[rows.retained]
+        numbers = np.flatnonzero(new["score_distance"].notna())
+        table, labels = new.iloc[numbers], new.index[numbers]
+    labelled, points = _most_outlying(table, most), _distances(table)
+    cutoffs = table.attrs["score_cutoff"], table.attrs["orthogonal_cutoff"]
     figure, ax = style.canvas(ax)
     title = f"Score distance ({counted(count, 'PC')}, {fit.shares[:count].sum():.1%})"
     dashes: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
-    if across.any():
-        points = np.column_stack([within, across])
+    if points[:, 1].any():
         ax.set(xlabel=title, ylabel="Orthogonal distance")
-        ax.axvline(rule.score_cutoff, **dashes)
-        _scale_axis(ax, "x", within, rule.score_cutoff)
+        ax.axvline(cutoffs[0], **dashes)
+        scale_axis(ax, "x", np.r_[points[:, 0], behind[:, 0]], cutoffs[0])
+        cutoff = cutoffs[1]
     else:
-        points = np.column_stack([np.flatnonzero(rows.table.used), within])
+        points, behind, cutoff = np.column_stack([numbers, points[:, 0]]), behind[:0], cutoffs[0]
         ax.set(xlabel="Row number", ylabel=title)
-    cutoff = rule.orthogonal_cutoff if across.any() else rule.score_cutoff
     ax.axhline(cutoff, **dashes)
-    _scale_axis(ax, "y", points[:, 1], cutoff)
+    scale_axis(ax, "y", np.r_[points[:, 1], behind[:, 1]], cutoff)
+    keys = _draw_kinds(ax, table["kind"], points, "" if new is None else "new, ")
+    if len(behind):
+        ax.scatter(behind[:, 0], behind[:, 1], color="0.85", s=8, linewidths=0, zorder=0.9)
+        keys.append((style.mark(".", "0.85"), "fitted rows"))
+    keys.append(
+        (style.mark(color="0.4", line="--", linewidth=0.9), f"{100 * (1 - alpha):g}% cut-off")
+    )
+    style.side_legend(ax, keys + _ring_outliers(ax, points[labelled], "most outlying"))
+    keep_clear(ax, points)
+    label_points(ax, points[labelled], style.safe(labels[labelled]))
+    if rows is not None and new is None:
+        note_sample(ax, fit, rows)
+    return figure
+
+
+def _draw_kinds(ax: Axes, kinds: pd.Series, points: Floats, prefix: str) -> list[tuple[Any, str]]:
     keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED, "0.1")
-    for kind, color, marker in zip(
-        table["kind"].cat.categories, colors, style.MARKERS, strict=False
-    ):
-        if (members := (table["kind"] == kind).to_numpy()).any():
+    for kind, color, marker in zip(kinds.cat.categories, colors, style.MARKERS, strict=False):
+        if (members := (kinds == kind).to_numpy()).any():
             x, y = points[members].T
             ax.scatter(x, y, color=color, marker=marker, **style.point_style(members.sum()))
-            keys.append((style.mark(marker, color), f"{kind} ({members.sum():,})"))
-    keys.append((style.mark(color="0.4", line="--", linewidth=0.9), "97.5% cut-off"))
-    style.side_legend(
-        ax, keys + [(key, "most outlying") for key, _ in _ring_outliers(ax, points[labelled])]
-    )
-    keep_clear(ax, points)
-    name_rows(ax, rows, points, labelled)
-    note_sample(ax, fit, rows)
-    return figure
+            keys.append((style.mark(marker, color), f"{prefix}{kind} ({members.sum():,})"))
+    return keys

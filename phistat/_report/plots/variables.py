@@ -10,14 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from phistat._analysis.interpret import leading_variables
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
-from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.algebra import Floats
 from phistat._report.plots import canvas as style
 from phistat._report.plots.extras import SUPPLEMENTARY, Extras, chosen_rows, holding, name_rows
 from phistat._report.plots.labels import keep_clear, label_points
 from phistat._report.plots.levels import level_names, placed_levels
-from phistat._report.plots.points import color_values, scatter_rows, view_limits
+from phistat._report.plots.points import Grouping, scatter_rows, view_limits
 from phistat._report.plots.rows import note_sample
 from phistat._utils.checks import real_number, whole_number
 from phistat.errors import ArgumentError
@@ -41,14 +42,8 @@ def _arrows(ax: Axes, tips: Floats, names: Any, color: str, line: str) -> None:
 def _variables(
     ax: Axes, labels: pd.Index, tips: Floats, top: int, others: pd.DataFrame
 ) -> list[tuple[Any, str]]:
-    """Draw and label the longest arrows. With many variables, spread them by direction."""
-    order = np.argsort(-squared_norms(tips), kind="stable")
-    if len(tips) > 3 * top:
-        sectors = (np.arctan2(*tips[order].T) / (2 * np.pi) % 1 * top).astype(int)
-        # Take each sector's longest first, or the labels would all crowd one side.
-        turns = pd.Series(sectors).groupby(sectors).cumcount().to_numpy()
-        order = order[np.argsort(turns, kind="stable")]
-    shown = order[:top]
+    """Draw and label the arrows of each component's leading variables."""
+    shown = leading_variables(tips, top)
     _arrows(ax, tips[shown], labels[shown], _ARROW_COLOR, "-")
     which = f" ({len(shown)} of {len(tips):,})" if len(shown) < len(tips) else ""
     keys = [(style.mark(color=_ARROW_COLOR, line="-", linewidth=0.9), "variable" + which)]
@@ -65,7 +60,7 @@ def biplot(
     solution: Solution,
     components: Components,
     scale: float,
-    color: Any,
+    grouping: Grouping,
     top: int,
     labels: Any,
     supplementary: Any,
@@ -75,7 +70,7 @@ def biplot(
     """Draw rows and variables together."""
     fit, positions = solution.fit, style.plane(solution, components)
     rows = fit.require_rows("plot_biplot()").at_hand()
-    values, top = color_values(rows, color), whole_number("top", top)
+    groups, top = grouping.of(rows), whole_number("top", top)
     if max(positions) >= fit.rank:
         raise ArgumentError(f"components: PC{max(positions) + 1} has no variance. Choose others.")
     deviations = solution.deviations(positions)
@@ -97,11 +92,11 @@ def biplot(
     extent = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
     ratio = np.abs(np.vstack([tips, others])).max(initial=0) / (0.72 * extent) or 1.0
     side, own = 7.6 if len(named) > 20 else 6.4, ax is None
-    figure, ax = style.canvas(ax, (side + 2.2 * (color is not None), side + 0.4))
+    figure, ax = style.canvas(ax, (side + 2.2 * groups.any, side + 0.4))
     style.title_plane(ax, solution, positions)
     limits = np.outer([-1, 1], [extent, extent])
-    drawn, keys = scatter_rows(ax, points, limits, rows.retained, values, legend_gap=32)
-    if values is None:
+    drawn, keys = scatter_rows(ax, points, limits, rows.retained, groups, legend_gap=32)
+    if not groups.any:
         keys.append((style.mark("o", style.BLUE), "row"))
     keys += _variables(ax, fit.layout.variables[arrowed], tips / ratio, top, others / ratio)
     keys += extras.draw_points(ax, stretch)
