@@ -9,9 +9,9 @@ import pandas as pd
 
 from phistat._backends.dependence import (
     assess,
-    clear_autocorrelation,
     label_columns,
     leading_scores,
+    serial_dependence,
 )
 from phistat._backends.gathered import Gathered, Imputed
 from phistat._backends.grouped_weights import bias_within_groups
@@ -19,7 +19,7 @@ from phistat._backends.traits import MANY_SET_ASIDE, mostly_for_one_cell, row_tr
 from phistat._core.estimate import Estimate, estimate
 from phistat._core.truncated.solver import TruncatedRows
 from phistat._fit.counts import Counts
-from phistat._fit.cov_types import Dependence, times_of
+from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
@@ -61,10 +61,7 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
         rows = replace(rows, dependent=units)
     elif gathered.neighbours is not None and at_hand is not None:
         neighbours = leading_scores(gathered.neighbours, found, label_columns(at_hand.table))
-        dependence = Dependence(
-            autocorrelation=clear_autocorrelation(neighbours, None),
-            timed=times_of(at_hand.table.index) is not None,
-        )
+        dependence = serial_dependence(at_hand.table, [neighbours], [None])
     return Fit(
         estimate=found,
         config=gathered.config,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from phistat._backends.time_order import is_in_time_order
 from phistat._core.estimate import Estimate
 from phistat._fit.cov_types import Dependence, times_of
 from phistat._fit.rows import MemoryRows
@@ -70,8 +71,8 @@ def clear_autocorrelation(values: Floats, codes: Integers | None) -> float:
 
 def label_columns(table: Table) -> Mask | bool:
     """Mark the variables that look like labels, since an ID counts up by design."""
-    notes = [note for note in table.notes if note.code == "looks_like_label"]
-    labels = {name for note in notes for name in note.facts["columns"]}
+    notes = [note for note in table.notes if note.code == "look_like_labels"]
+    labels = {name for note in notes for names in note.facts["by_kind"].values() for name in names}
     return bool(labels) and np.array([name in labels for name in table.layout.variables])
 
 
@@ -82,14 +83,21 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
     if times is not None and not times.is_monotonic_increasing:
         periods = pd.factorize(times, sort=True)[0][table.used][places]
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
-    correlations = [
-        clear_autocorrelation(
-            _scores_of(rows, order, found, label_columns(table)),
-            None if table.codes is None else table.codes[order],
-        )
-        for order in orders
-    ]
-    return Dependence(autocorrelation=max(correlations, key=abs), timed=times is not None)
+    scores = [_scores_of(rows, order, found, label_columns(table)) for order in orders]
+    return serial_dependence(
+        table, scores, [None if table.codes is None else table.codes[order] for order in orders]
+    )
+
+
+def serial_dependence(
+    table: Table, scores: list[Floats], codes: list[Integers | None]
+) -> Dependence:
+    """Describe the dependence of neighbouring rows' scores, in some orders, if in a series."""
+    autocorrelation = max(map(clear_autocorrelation, scores, codes), key=abs)
+    timed = times_of(table.index) is not None
+    if autocorrelation and not (timed or is_in_time_order(table, scores[0])):
+        return Dependence()
+    return Dependence(autocorrelation=autocorrelation, timed=timed)
 
 
 def _automatic_lags(scores: Floats, serial: Serial) -> int:

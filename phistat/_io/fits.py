@@ -214,6 +214,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "tally": _renamed(vars(fit.counts), _FILE_KEYS) | {"traits": str(fit.counts.traits or "")},
         "dependence": asdict(fit.dependence),
         "notes": list(map(str, fit.notes)),
+        "topics": [note.topic for note in fit.notes],
         "apart_note": " ".join(map(str, rows_apart(fit))),
         "uncorrected": isinstance(std_errors, Format1StandardErrors),
         "variables": labels.encode_index(layout.variables),
@@ -332,12 +333,14 @@ def load_fit(
             blocking=header["blocking"],
             layout=layout,
             counts=Counts(**_renamed(counts, _NAMES)),
-            notes=tuple(map(saved, header["notes"])),
+            notes=tuple(map(saved, header["notes"], header["topics"])),
             rows=rows,
             stored=_renamed(stored, _NAMES) or None,
             imputer=imputer,
             dependence=dependence,
             groups=rows.group_means() if rows else arrays.get("group_means"),
-            apart_notes=(saved(header["apart_note"]),) if header["apart_note"] else (),
+            apart_notes=(saved(header["apart_note"], "rows_apart"),)
+            if header["apart_note"]
+            else (),
         )
         return Format1StandardErrors(fit) if header["uncorrected"] else StandardErrors(fit)

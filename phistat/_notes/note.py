@@ -16,6 +16,11 @@ class Note:
     code: str
     facts: Mapping[str, Any]
 
+    @property
+    def topic(self) -> str:
+        """The code, or for a note from a file the code that it was saved with."""
+        return str(self.facts.get("topic", self.code))
+
     def __str__(self) -> str:
         return _WORDING[self.code](**self.facts)
 
@@ -32,6 +37,6 @@ def note(wording: Callable[Facts, str]) -> Callable[Facts, Note]:
 
 
 @note
-def saved(text: str) -> str:
+def saved(text: str, topic: str = "saved") -> str:
     """Repeat a note as a file holds it, so that a loaded fit prints what it always did."""
     return text

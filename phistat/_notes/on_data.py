@@ -4,7 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phistat._notes.note import note
-from phistat._utils.text import counted, label_text, listing, shorten
+from phistat._utils.text import (
+    columns_that,
+    counted,
+    joined,
+    label_text,
+    listing,
+    listing_with_and,
+    shorten,
+)
 
 _COLUMNS_NAMED = 3
 
@@ -30,8 +38,8 @@ def not_numeric(columns: Sequence[Any], argument: str | None = None) -> str:
 @note
 def levels_alike(column: Any, levels: Sequence[Any]) -> str:
     return (
-        f"The levels {listing(levels, 6)} of {listing([column])} differ only in capitals or "
-        "spaces, and were kept apart. If they are the same, recode them, as with "
+        f"The levels {listing_with_and(levels, 6)} of {listing([column])} differ only in "
+        "capitals or spaces, and were kept apart. If they are the same, recode them, as with "
         ".str.strip().str.lower()."
     )
 
@@ -39,8 +47,8 @@ def levels_alike(column: Any, levels: Sequence[Any]) -> str:
 @note
 def blank_levels(column: Any, levels: Sequence[Any]) -> str:
     return (
-        f"In {listing([column])}, {listing(levels)} was analysed as a level. If it means missing, "
-        "replace it with NaN."
+        f"Column {listing([column])} has {listing_with_and(levels)} among its levels. If that "
+        "means missing, replace it with NaN."
     )
 
 
@@ -91,12 +99,15 @@ def always_missing(count: int, total: int) -> str:
 
 
 @note
-def looks_like_label(columns: Sequence[Any], kind: str) -> str:
-    article = "an" if kind == "identifier" else "a"
-    return (
-        f"Column {listing(columns)} looks like {article} {kind}, and was analysed as a "
-        "measurement. If it is a label, leave it out."
-    )
+def look_like_labels(by_kind: Mapping[str, Sequence[Any]]) -> str:
+    clauses: list[str] = []
+    for kind, columns in by_kind.items():
+        article = "an" if kind == "identifier" else "a"
+        clause = columns_that(columns, f"looks like {article} {kind}", f"look like {kind}s")
+        clauses.append(clause[0].lower() + clause[1:] if clauses else clause)
+    if sum(map(len, by_kind.values())) == 1:
+        return f"{clauses[0]}, but was analysed as a measurement. If it is a label, leave it out."
+    return f"{joined(clauses)}, but they were analysed as measurements. Leave out any labels."
 
 
 @note
@@ -109,10 +120,8 @@ def numeric_header(columns: Sequence[Any], code: str) -> str:
 
 @note
 def renamed_duplicates(columns: Sequence[Any], code: str) -> str:
-    return (
-        f"Column {listing(columns)} looks like a duplicate name that pandas renamed. If it is a "
-        f"copy, remove it with {code}; if not, rename it."
-    )
+    start = columns_that(columns, "looks like a duplicate name", "look like duplicate names")
+    return f"{start} that pandas renamed. Remove a copy with {code}, or give it a name of its own."
 
 
 @note
@@ -139,13 +148,13 @@ def dropped_alone(count: int) -> str:
 
 @note
 def constant(columns: Sequence[Any]) -> str:
-    return f"Constant over the retained rows: {listing(columns)}."
+    return f"{columns_that(columns, 'is', 'are')} constant over the retained rows."
 
 
 @note
 def dominant_column(column: Any, share: float) -> str:
     return (
-        f"{listing([column])} alone holds {share:.1%} of the variance. If the columns have "
+        f"Column {listing([column])} alone holds {share:.1%} of the variance. If the columns have "
         "different units, use standardize=True."
     )
 
@@ -214,7 +223,8 @@ def imputed(by_column: Mapping[Any, int], cells: int, by_factors: bool, in_formu
 
 @note
 def few_values(columns: Sequence[Any]) -> str:
-    return f"Column {listing(columns)} has few values, so its correlations are drawn toward zero."
+    start = columns_that(columns, "has few values, so its", "have few values, so their")
+    return f"{start} correlations are drawn toward zero."
 
 
 @note
@@ -229,8 +239,8 @@ def not_converged(sparsest: Any) -> str:
 @note
 def unobserved_in_groups(columns: Sequence[Any], groups: int) -> str:
     return (
-        f"Column {listing(columns)} has no value in {counted(groups, 'group')}, and is filled "
-        "there about its overall median."
+        f"{columns_that(columns, 'has', 'have')} no value in {counted(groups, 'group')}, so those "
+        "gaps are filled about the overall median."
     )
 
 

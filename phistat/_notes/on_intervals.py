@@ -1,58 +1,58 @@
 """Notes on the components' order, and on their standard errors and intervals."""
 
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Mapping, Sequence
 
 from phistat._notes.note import note
-from phistat._utils.text import counted
+from phistat._utils.text import counted, joined
 
-_RUNS_LISTED = 6
-_TIED = "neighbouring components cannot be told apart at this sample size (see equality_test)"
-# Why a component has no intervals, by its caveat.
+# The word in the table for each caveat that a component can have by itself.
+MARKS = {
+    "zero": "zero",
+    "inside the noise": "noise",
+    "pooled": "pooled",
+    "near tie": "tied",
+    "turned": "turned",
+    "biased": "biased",
+}
+_KEYS = {
+    "zero": "The data has no variance left in this direction.",
+    "noise": "With {size}, noise alone gives components this large.",
+    "pooled": "The variances of neighbouring components were pooled, or are equal.",
+    "tied": "Its variance is too near a neighbour's to tell their axes apart.",
+    "turned": "The axis is far from classical PCA's of the same rows. Try {remedy}.",
+    "biased": "With {size}, a component this weak comes out too large.",
+}
+# Why a whole fit has no intervals, by its caveat.
 _REASONS = {
-    "zero": "the eigenvalue is zero, as the data has lower rank",
     "p too large": "an earlier release saved none for {size}. Fit again to get them",
-    "inside the noise": "inside the noise, which with {size} makes components this large",
-    "pooled": "the eigenvalue equals a neighbour, so the loadings are not identified",
     "few rows": "{rows:,.0f} rows are too few for the large-sample theory",
     "few clusters": "{units} clusters or periods are too few",
-    "serial": "they would assume independent rows",
-    "near tie": _TIED,
-    "turned": "far from the retained rows' own axis. Use {remedy}",
-    "biased": "p is not small against n for a component this weak, so it is biased upward",
 }
-CAVEATS = tuple(_REASONS)
-
-
-def _runs(components: Sequence[int]) -> str:
-    """Write positions as "PC1, PC4-PC9"."""
-    runs = np.split(np.asarray(components) + 1, np.flatnonzero(np.diff(components) > 1) + 1)
-    names = ", ".join(
-        f"PC{run[0]}-PC{run[-1]}" if len(run) > 1 else f"PC{run[0]}" for run in runs[:_RUNS_LISTED]
-    )
-    more = sum(map(len, runs[_RUNS_LISTED:]))
-    return f"{names} and {more:,} more" if more else names
+OF_THE_FIT = tuple(_REASONS)
 
 
 def _size(nvar: int, rows: float) -> str:
-    return f"{nvar:,} variables and {rows:,.0f} rows"
+    return f"{counted(nvar, 'variable')} and {rows:,.0f} rows"
 
 
 @note
-def pooled(components: Sequence[int], by_mean: bool) -> str:
-    order = "mean's order" if by_mean else "order that long rows do not decide"
-    return (
-        f"The variances of {_runs(components)} were pooled with their neighbours', to keep the "
-        f"{order}."
-    )
+def key(mark: str, nvar: int, rows: float, screen: str) -> str:
+    remedy = "screen='full'" if screen == "off" else "reweight=True"
+    return f"{mark}: {_KEYS[mark].format(size=_size(nvar, rows), remedy=remedy)}"
+
+
+@note
+def no_intervals(caveat: str, nvar: int, rows: float, units: int) -> str:
+    reason = _REASONS[caveat].format(size=_size(nvar, rows), rows=rows, units=units)
+    return f"There are no intervals, because {reason}."
 
 
 @note
 def ascending(components: Sequence[int]) -> str:
+    names = joined([f"PC{j + 1}" for j in components])
     return (
-        f"The mean's order is kept against the variances of {_runs(components)}, so the largest "
-        "is not always first. screen='full' orders by variance."
+        f"The mean's order is kept against the variances of {names}, so the largest is not always "
+        "first. Use screen='full' to order by variance."
     )
 
 
@@ -80,42 +80,31 @@ def gaussian_errors() -> str:
 @note
 def serial_rows(autocorrelation: float) -> str:
     return (
-        f"The rows are serially dependent (autocorrelation {autocorrelation:.2f}). Use "
-        "cov_type='HAC', after differencing any series that wander or trend."
+        f"There are no intervals, because the rows are serially dependent (autocorrelation "
+        f"{autocorrelation:.2f}). Use cov_type='HAC', after differencing any series that trends."
     )
 
 
 @note
 def related_neighbours(autocorrelation: float) -> str:
     return (
-        f"Neighbouring rows are related (autocorrelation {autocorrelation:.2f}), and the intervals "
-        "assume independent rows. For a time series use cov_type='HAC', and for clusters "
-        "'cluster'. If the rows were merely sorted, the intervals hold."
+        f"Neighbouring rows are related (autocorrelation {autocorrelation:.2f}), as in a time "
+        "series, so the intervals may be too narrow. Use cov_type='HAC' to allow for that."
     )
 
 
 @note
 def debiased(nvar: int, rows: float) -> str:
     return (
-        f"With {_size(nvar, rows)}, noise biases the variances and tilts the axes. Intervals and "
-        "standard errors are for the population: they go with the debiased variances and "
-        "cumulative shares (deb.), and with the loadings divided by their axis's "
-        "estimated cosine with the true one."
+        f"debiased, deb.: With {_size(nvar, rows)}, noise inflates the variances. These columns "
+        "take that out, and the intervals go with them."
     )
 
 
 @note
-def tied_loadings(components: Sequence[int]) -> str:
+def cosines(by_component: Mapping[int, float]) -> str:
+    each = joined([f"{cosine:.3f} for PC{j + 1}" for j, cosine in by_component.items()])
     return (
-        f"No standard errors for the loadings of {_runs(components)}: {_TIED}. Read their axes "
-        "together."
+        f"Noise tilts the axes. The cosine with the true axis is about {each}, and s.e. is for a "
+        "loading divided by that."
     )
-
-
-@note
-def no_intervals(
-    components: Sequence[int], caveat: str, nvar: int, rows: float, units: int, screened: bool
-) -> str:
-    remedy = "reweight=True" if screened else "screen='full'"
-    reason = _REASONS[caveat].format(size=_size(nvar, rows), rows=rows, units=units, remedy=remedy)
-    return f"No intervals for {_runs(components)}: {reason}."

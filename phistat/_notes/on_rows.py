@@ -21,14 +21,13 @@ def set_aside(
     scope = "centre, scale and eigenvalues" if in_blocks else "fit"
     text = (
         f"Set aside from the {scope} as outlying: {counted(count, 'row')} "
-        f"({_labels(first, count)}). See retained and outliers()."
+        f"({_labels(first, count)})."
     )
     if maybe_tail:
         text += " If they are a long tail and not errors, the variances are too low."
     if one_cell:
-        text += (
-            " It is one cell that makes most of them outlying: cellwise=True would keep the rest."
-        )
+        subject = "It has" if count == 1 else "Most have"
+        text += f" {subject} only one wild cell, and cellwise=True would keep the other cells."
     return text
 
 
@@ -39,7 +38,7 @@ def many_set_aside(share: float, weighted: bool, traits: Note, strict: bool, rew
     else:
         remedy = "use screen='off' without reweight" if reweight else "use screen='off'"
     rows = "rows, by weight," if weighted else "rows"
-    where = "outside the bulk" if strict else "past a gap"
+    where = "outside the bulk" if strict else "far from the rest"
     return (
         f"{share:.1%} of the {rows} lie {where} and were set aside. {traits} If they are real "
         f"data, {remedy}."

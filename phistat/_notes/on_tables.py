@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from phistat._notes.note import note
-from phistat._utils.text import counted
 
 # Why the spread of the refits is no confidence interval.
 _SPREAD_REASONS = {
@@ -17,14 +16,6 @@ _SPREAD_REASONS = {
 @note
 def partial() -> str:
     return "summary(full=True) prints every variable and component."
-
-
-@note
-def default_ncomp(ncomp: int) -> str:
-    return (
-        f"With ncomp=None, reconstruct(), rotate() and outliers() use {counted(ncomp, 'component')}"
-        ", as parallel analysis chooses. Pass ncomp to choose for yourself."
-    )
 
 
 @note

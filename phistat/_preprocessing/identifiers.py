@@ -99,4 +99,4 @@ def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[Not
             and (kind := _kind(variables[place], column, nobs))
         ):
             kinds.setdefault(kind, []).append(variables[place])
-    return [on_data.looks_like_label(names, kind) for kind, names in kinds.items()]
+    return [on_data.look_like_labels(kinds)] if kinds else []

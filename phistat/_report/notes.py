@@ -1,4 +1,8 @@
-"""Which notes a fit's summary gets."""
+"""What a fit's summary says in words: remarks under its tables, and a few numbered notes.
+
+A remark says what was done, or is the key to a table. A note changes how the numbers are read, or
+what to do next.
+"""
 
 from collections.abc import Iterator
 
@@ -8,7 +12,7 @@ from phistat._analysis.apart import rows_apart
 from phistat._analysis.levels import rare_levels
 from phistat._core.mean.spectrum import DRIFT_LIMIT
 from phistat._fit.fit import Fit
-from phistat._inference.standard_errors import MIN_ROWS, TIED, StandardErrors
+from phistat._inference.standard_errors import MIN_ROWS, POOLED, StandardErrors
 from phistat._notes import Note, on_data, on_intervals, on_rows
 from phistat._utils.checks import warn
 from phistat.errors import RobustnessWarning
@@ -17,6 +21,17 @@ from phistat.errors import RobustnessWarning
 _TAIL_SHARE = 0.01
 # A column with this share of the variance is probably in other units than the rest.
 _DOMINANT_SHARE = 0.9
+# The notes' codes, most important first: wrong data, then wrong components, then wrong intervals.
+# An older file's notes have the code "saved". Any other code is a remark in the header.
+_IMPORTANCE = (
+    *("symmetric_matrix", "row_of_totals", "numeric_header", "renamed_duplicates"),
+    *("look_like_labels", "levels_alike", "blank_levels", "dominant_column"),
+    *("not_converged", "many_set_aside", "axes_turned", "rows_apart", "group_apart"),
+    *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
+    *("weights_within_groups", "fixed_blocks", "few_values", "unobserved_in_groups"),
+    *("undetermined_pairs", "smoothed", "ascending", "saved"),
+    *("no_intervals", "serial_rows", "related_neighbours"),
+)
 
 
 def _axes_turned(fit: Fit) -> Iterator[Note]:
@@ -41,7 +56,7 @@ def warn_of_outliers(fit: Fit) -> None:
         warn(str(note), RobustnessWarning)
 
 
-def _row_notes(fit: Fit) -> Iterator[Note]:
+def _on_rows(fit: Fit) -> Iterator[Note]:
     counts, config = fit.counts, fit.config
     in_blocks = config.screen == "variances" and not config.reweight
     rows_aside = 0 if fit.blocking == "sites" else counts.set_aside
@@ -52,7 +67,6 @@ def _row_notes(fit: Fit) -> Iterator[Note]:
         )
     yield from _many_set_aside(fit)
     yield from rows_apart(fit)
-    yield from rare_levels(fit)
     if turned := list(_axes_turned(fit)):
         yield from turned
     elif in_blocks and rows_aside > config.m:
@@ -65,7 +79,7 @@ def _row_notes(fit: Fit) -> Iterator[Note]:
         yield on_rows.fixed_blocks(fit.blocking)
 
 
-def _column_notes(fit: Fit) -> Iterator[Note]:
+def _on_columns(fit: Fit) -> Iterator[Note]:
     variances, variables = fit.estimate.variances, fit.layout.variables
     constant = variances <= (1e-20 if fit.config.standardize else 0)
     if constant.any():
@@ -73,17 +87,13 @@ def _column_notes(fit: Fit) -> Iterator[Note]:
     share = variances.max() / variances.sum()
     if not fit.config.standardize and (~constant).sum() > 1 and share > _DOMINANT_SHARE:
         yield on_data.dominant_column(variables[variances.argmax()], share)
-
-
-def _order_notes(fit: Fit) -> Iterator[Note]:
-    if pooled := np.flatnonzero(fit.pooled[: fit.kept]).tolist():
-        yield on_intervals.pooled(pooled, by_mean=not fit.config.screens_blocks)
+    yield from rare_levels(fit)
     if ascending := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield on_intervals.ascending(ascending)
 
 
-def _dependence_notes(fit: Fit) -> Iterator[Note]:
-    found = fit.dependence
+def _on_intervals(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
+    fit, found = std_errors.fit, std_errors.fit.dependence
     if found.dof is not None and fit.cov_type == "cluster":
         yield on_intervals.clustered_errors(found.units, found.strata, found.dof)
     elif found.dof is not None:
@@ -92,24 +102,29 @@ def _dependence_notes(fit: Fit) -> Iterator[Note]:
         yield on_intervals.serial_rows(found.autocorrelation)
     elif found.autocorrelation:
         yield on_intervals.related_neighbours(found.autocorrelation)
+    for caveat in on_intervals.OF_THE_FIT:
+        if caveat in std_errors.caveats[:shown]:
+            yield on_intervals.no_intervals(caveat, len(fit.axes), fit.effective_rows, found.units)
 
 
-def _interval_notes(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
-    fit, caveats = std_errors.fit, np.array(std_errors.caveats[:shown])
-    nvar, rows, sure = len(fit.axes), fit.effective_rows, std_errors.sure_values[:shown]
-    if std_errors.spectrum["shrinkage"][:shown][sure].any():
-        yield on_intervals.debiased(nvar, rows)
-    if tied := np.flatnonzero((caveats == TIED) & sure).tolist():
-        yield on_intervals.tied_loadings(tied)
-    for caveat in on_intervals.CAVEATS:
-        if affected := np.flatnonzero((caveats == caveat) & ~sure).tolist():
-            yield on_intervals.no_intervals(
-                affected, caveat, nvar, rows, fit.dependence.units, fit.config.screen != "off"
-            )
+def remarks_and_notes(std_errors: StandardErrors, shown: int) -> tuple[list[Note], list[Note]]:
+    """Return the header's remarks and the notes, given how many components are shown."""
+    fit, formula = std_errors.fit, std_errors.fit.layout.formula
+    every = [] if formula is None else [on_data.formula(formula.text)]
+    every += [*fit.notes, *_on_rows(fit), *_on_columns(fit), *_on_intervals(std_errors, shown)]
+    notes = [note for note in every if note.topic in _IMPORTANCE]
+    notes.sort(key=lambda note: _IMPORTANCE.index(note.topic))
+    return [note for note in every if note.topic not in _IMPORTANCE], notes
 
 
-def fit_notes(std_errors: StandardErrors, shown: int) -> list[Note]:
-    """Return the notes, given how many components are shown."""
-    fit = std_errors.fit
-    on_fit = [*_row_notes(fit), *fit.notes, *_column_notes(fit), *_order_notes(fit)]
-    return [*on_fit, *_dependence_notes(fit), *_interval_notes(std_errors, shown)]
+def marks(std_errors: StandardErrors, shown: int) -> list[str]:
+    """Return a word for each component that lacks some interval, for a reason of its own."""
+    # Pooling can come with other caveats, and it is what changes the printed number.
+    caveats = np.where(std_errors.fit.pooled, POOLED, std_errors.caveats)[:shown]
+    return [on_intervals.MARKS.get(caveat, "") for caveat in caveats]
+
+
+def key_to_marks(fit: Fit, used: list[str]) -> list[Note]:
+    """Explain each of those words once."""
+    facts = len(fit.axes), fit.effective_rows, fit.config.screen
+    return [on_intervals.key(mark, *facts) for mark in dict.fromkeys(used) if mark]

@@ -73,8 +73,25 @@ def _widen(text: str) -> str:
     return "".join(c + "\0" if unicodedata.east_asian_width(c) in "WF" else c for c in text)
 
 
+def _wrapped(text: str, indent: str) -> str:
+    lines = textwrap.fill(_widen(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    return lines.replace("\0", "")
+
+
+def _html_paragraph(lines: Sequence[str]) -> list[str]:
+    return ["<p>" + "<br/>\n".join(map(_html, lines)) + "</p>"] if lines else []
+
+
+def _latex_paragraph(lines: Sequence[str]) -> list[str]:
+    text = "\n\n".join(map(_latex, lines))
+    return [f"\\begin{{flushleft}}\\small\n{text}\n\\end{{flushleft}}"] if lines else []
+
+
 class TextTable(SimpleTable):
-    """A table of text cells. ``aligns`` has an "l" or "r" for each column."""
+    """A table of text cells. ``aligns`` has an "l" or "r" for each column.
+
+    ``remarks`` are lines of text that go under it.
+    """
 
     def __init__(
         self,
@@ -82,9 +99,10 @@ class TextTable(SimpleTable):
         headers: Sequence[str] | None = None,
         title: str = "",
         aligns: str | None = None,
+        remarks: Sequence[Note] = (),
     ) -> None:
         super().__init__(rows, headers, title=title)
-        self._aligns = aligns or ""
+        self._aligns, self._remarks = aligns or "", list(map(str, remarks))
 
     @property
     def _lines(self) -> list[list[str]]:
@@ -126,13 +144,16 @@ class TextTable(SimpleTable):
         if self._headed:
             text.insert(1, "-" * WIDTH)
         title = [self.title.center(WIDTH)] if self.title else []
+        if self._remarks:
+            text += ["-" * WIDTH, *(_wrapped(remark, "  ") for remark in self._remarks)]
         return "\n".join(line.rstrip() for line in [*title, "=" * WIDTH, *text]).replace("\0", "")
 
     def as_html(self, **_: Any) -> str:
         """Render as an HTML table."""
         lines = [[_html(cell) for cell in line] for line in self._lines]
         heads = lines.pop(0) if self._headed else None
-        return SimpleTable(lines, heads, title=_html(self.title or "")).as_html()
+        table = SimpleTable(lines, heads, title=_html(self.title or "")).as_html()
+        return "\n".join([table, *_html_paragraph(self._remarks)])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Render as LaTeX that fits an article's page. It needs the booktabs package."""
@@ -149,13 +170,13 @@ class TextTable(SimpleTable):
             for start in range(0, max(len(rows), 1), _LATEX_ROWS)
         ]
         parts = [rf"{{\{size}\setlength{{\tabcolsep}}{{{_LATEX_GAP}pt}}{p}}}" for p in parts]
-        return "\n\n".join(
-            f"\\begin{{center}}\n{p}\n\\end{{center}}" if center else p for p in parts
-        )
+        parts = [f"\\begin{{center}}\n{p}\n\\end{{center}}" if center else p for p in parts]
+        return "\n\n".join(parts + _latex_paragraph(self._remarks))
 
     def as_csv(self, **_: Any) -> str:
         """Render as CSV, with a quote before anything that a spreadsheet would run."""
-        return _csv([[self.title], *self._lines] if self.title else self._lines)
+        title = [[self.title]] if self.title else []
+        return _csv([*title, *self._lines, *([remark] for remark in self._remarks)])
 
 
 def _cut(cells: Sequence[str], width: int) -> list[str]:
@@ -204,24 +225,16 @@ class Report(Summary):
     def as_text(self) -> str:
         """Render within 80 columns."""
         text = "\n\n".join(table.as_text() for table in self.tables) + "\n" + "=" * WIDTH
-        for note in self._notes:
-            wrapped = textwrap.fill(
-                _widen(note), WIDTH, subsequent_indent="    ", break_on_hyphens=False
-            )
-            text += "\n" + wrapped.replace("\0", "")
-        return text
+        return "\n".join([text, *(_wrapped(note, "    ") for note in self._notes)])
 
     def as_html(self) -> str:
         """Render as HTML."""
-        notes = ["<p>" + "<br/>\n".join(map(_html, self._notes)) + "</p>"] if self._notes else []
-        return "\n".join([table.as_html() for table in self.tables] + notes)
+        return "\n".join([table.as_html() for table in self.tables] + _html_paragraph(self._notes))
 
     def as_latex(self) -> str:
         """Render as LaTeX, which needs the booktabs package."""
         tables = [table.as_latex_tabular() for table in self.tables]
-        if notes := "\n\n".join(map(_latex, self._notes)):
-            tables.append(f"\\begin{{flushleft}}\\small\n{notes}\n\\end{{flushleft}}")
-        return "\n\n".join(tables)
+        return "\n\n".join(tables + _latex_paragraph(self._notes))
 
     def as_csv(self) -> str:
         """Render as CSV."""

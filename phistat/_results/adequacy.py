@@ -41,6 +41,6 @@ class Adequacy(Reportable):
 
     def summary(self) -> "Report":
         """Return both measures as a statsmodels Summary."""
-        from phistat._report.summary import adequacy_summary
+        from phistat._report.other_summaries import adequacy_summary
 
         return adequacy_summary(self._fit, self.kmo, self.kmo_by_variable, self.bartlett)

@@ -43,7 +43,7 @@ class Comparison(Reportable):
 
     def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""
-        from phistat._report.summary import comparison_summary
+        from phistat._report.other_summaries import comparison_summary
 
         return comparison_summary(self._fits, self.angles, self.ncomp)
 

@@ -46,7 +46,7 @@ class OrderingRobustness(Reportable):
 
     def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""
-        from phistat._report.summary import ordering_summary
+        from phistat._report.other_summaries import ordering_summary
 
         return ordering_summary(
             Ordering(self.threshold, self.gaps, self.tau, self.ncomp), self._fit

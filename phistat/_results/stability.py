@@ -84,7 +84,7 @@ class StabilityResults(Reportable):
 
     def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""
-        from phistat._report.summary import stability_summary
+        from phistat._report.other_summaries import stability_summary
 
         return stability_summary(self._numbers)
 

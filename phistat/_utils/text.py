@@ -88,3 +88,23 @@ def _quoted(label: Any) -> str:
 def counted(count: int, noun: str) -> str:
     """Return '1 row' or '2 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(texts: Sequence[str], most: int = 6) -> str:
+    """Return "a, b and c"."""
+    if len(texts) > most:
+        texts = [*texts[:most], f"{len(texts) - most:,} more"]
+    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
+
+
+def listing_with_and(labels: Sequence[Any], most: int = 5) -> str:
+    """Return `listing` as a sentence would have it."""
+    if len(labels) > most:
+        return listing(labels, most)
+    return joined(shorten_all([_quoted(label) for label in labels], 60))
+
+
+def columns_that(labels: Sequence[Any], singular: str, plural: str) -> str:
+    """Start a sentence: "Column 'a' is" or "Columns 'a' and 'b' are"."""
+    names = listing_with_and(labels)
+    return f"Column {names} {singular}" if len(labels) == 1 else f"Columns {names} {plural}"

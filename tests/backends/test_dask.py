@@ -164,7 +164,9 @@ def test_missing_cells_are_filled_as_in_memory_in_a_bounded_number_of_passes(rng
         res = phipca(lazy, missing="impute", ncomp=2, **options)
     assert len(reads) <= 3 * 9
     expected = phipca(data, missing="impute", ncomp=2, **options)
-    assert str(res).split("Notes")[1] == str(expected).split("Notes")[1]
+    remarks = [str(fit).split("-" * 78)[1].split("Variance")[0] for fit in (res, expected)]
+    assert "Filled" in remarks[0]
+    assert remarks[0] == remarks[1]
     assert_allclose(res.eigenvalues, expected.eigenvalues, rtol=1e-3)
     assert_allclose(res.bse, expected.bse, rtol=0.05)
     assert_allclose(res.imputed().compute()[20:], expected.imputed()[20:], atol=0.01)

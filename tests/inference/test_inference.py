@@ -101,8 +101,8 @@ def test_no_number_where_the_theorem_fails(rng):
     tied = phipca(designs.with_spectrum(400, [9, 1.1, 1.05, 1], rng), "pca")
     assert tied.variance_table()["caveat"].tolist() == [""] + ["near tie"] * 3
     row = next(line for line in str(tied).splitlines() if line.startswith("PC2"))
-    assert len(row.split()) == 4
-    assert "No intervals for PC2-PC4: neighbouring components cannot be told apart" in str(tied)
+    assert row.split() == ["PC2", "tied", "1.100", "0.091", "0.831"]
+    assert "tied: Its variance is too near a neighbour's" in str(tied)
 
     exact = phipca(np.tile(np.vstack([np.diag([3, 1, 1]), -np.diag([3, 1, 1])]), (20, 1)), "pca")
     assert exact.eigenvalues_se.isnull().values.tolist() == [False, True, True]

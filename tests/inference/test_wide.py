@@ -1,5 +1,6 @@
 """Intervals where p is not small against n, and near ties."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -116,7 +117,8 @@ def test_the_noise_is_named(wide, rng):
     table = res.variance_table()
     assert table["caveat"][:5].tolist() == ["", ""] + ["inside the noise"] * 3
     assert table[["debiased", "cosine", "lower"]][2:].isna().all(axis=None)
-    assert "No intervals for PC3-PC10: inside the noise" in text(res)
+    assert re.findall(r"(PC\d+) +noise", str(res)) == [f"PC{j}" for j in range(3, 11)]
+    assert "noise alone gives components this large" in text(res)
     assert f"{table['debiased']['PC1']:.2f}" in str(res)
     with pytest.raises(ArgumentError, match="inside the noise"):
         res.t_test("PC3 = 1")
@@ -141,10 +143,10 @@ def test_adjusted_scores_of_new_rows_are_not_shrunk():
 
 def test_a_tie_withholds_only_the_axes(rng):
     res = phipca(designs.with_spectrum(400, [9, 8.5, 8, 1, 0.95, 0.9, 0.85], rng), "pca")
-    fields = [len(line.split()) for line in str(res).splitlines() if line.startswith("PC")]
+    lines = [line.split() for line in str(res).splitlines() if line.startswith("PC")]
     # The cumulative share has an interval only where the chain ends.
-    assert fields[:4] == [7, 7, 9, 4]
-    assert "loadings of PC1-PC3: neighbouring components cannot be told apart" in text(res)
+    assert [len(line) for line in lines[:4]] == [8, 8, 10, 5]
+    assert [line[1] for line in lines[:4]] == ["tied"] * 4
     assert res.summary_frame()["caveat"][["PC1", "PC1.0"]].tolist() == ["", "near tie"]
 
 

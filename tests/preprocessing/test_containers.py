@@ -36,7 +36,7 @@ FAULTS = {
 
 
 def notes(res):
-    return " ".join(str(res).partition("Notes:")[2].split())
+    return " ".join(str(res).split())
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -58,7 +58,8 @@ def test_rotation_forms_no_p_by_p_matrix(rng, method):
 
 def test_an_identifier_does_not_make_the_rows_look_serial(frame):
     assert "Neighbouring" not in str(phipca(frame.assign(ID=np.arange(400))))
-    assert "Neighbouring" in str(phipca(frame.sort_values("a").assign(ID=np.arange(400))))
+    series = frame.rolling(3, min_periods=1).mean().assign(ID=np.arange(400))
+    assert "Neighbouring" in str(phipca(series))
 
 
 @pytest.mark.parametrize("kind", ["period", "date", "duration"])

@@ -103,7 +103,7 @@ def test_statsmodels_habits(frame):
 
 def test_the_number_of_components_in_use_is_stated(frame):
     res = phipca(frame * [9, 1, 1, 1, 1])
-    assert "outliers() use 1 component, as parallel analysis" in text(res)
+    assert "By parallel analysis: 1 " in text(res)
     assert res.reconstruct().attrs["ncomp"] == res.outliers().attrs["ncomp"] == 1
     with pytest.warns(UsageWarning, match="only 1 component"):
         rotated = res.rotate()

@@ -1,0 +1,146 @@
+"""The summaries of refits, comparisons, adequacy and the components' order."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.adequacy import Bartlett
+from phistat._analysis.ordering import Ordering
+from phistat._analysis.refits import has_random_partitions
+from phistat._analysis.stability import Stability
+from phistat._fit.fit import Fit
+from phistat._inference.bias import shrinkage
+from phistat._notes import Note, on_tables
+from phistat._report.summary import (
+    ALL_VARIABLES_SHOWN,
+    COMPONENTS_SHOWN,
+    frame_table,
+    method_name,
+    part_of,
+)
+from phistat._report.tables import Report, TextTable, number
+from phistat._utils.text import label_text
+
+
+def _spread_note(results: Stability) -> Note:
+    """Say why the refits' limits are no confidence limits."""
+    reason = "ties"
+    if not results.resample:
+        reason = "fixed rows"
+    elif shrinkage(results.fit):
+        reason = "many variables"
+    elif results.fit.dependence.autocorrelation:
+        reason = "related rows"
+    return on_tables.spread_of_refits(reason)
+
+
+def stability_summary(results: Stability) -> Report:
+    """Return the summary of a set of refits."""
+    drawn = {"cluster": "clusters", "HAC": "stretches"}.get(results.fit.cov_type, "rows")
+    sources = [f"resampled {drawn}"] if results.resample else []
+    if has_random_partitions(results.fit):
+        sources.append("new partitions")
+    title = f"Stability over {results.draws.sizes['draw']:,} refits"
+    title += f" ({' and '.join(sources)})" if sources else ""
+    components = results.components.iloc[:COMPONENTS_SHOWN]
+    components.columns = [
+        "variance",
+        "std dev",
+        "spread 2.5%",
+        "97.5%",
+        "cosine",
+        "cos 5%",
+        "same rank",
+    ]
+    tables = [
+        frame_table(components, title, [".4g", ".3g", ".4g", ".4g", ".3f", ".3f", ".2f"]),
+        frame_table(results.rank_swaps.iloc[:8, :9], "Share of refits at each rank", ".2f"),
+        frame_table(
+            results.subspace_similarity.iloc[:8].T,
+            "Similarity of the leading subspace",
+            ".3f",
+            "size",
+        ),
+    ]
+    if results.m_profile is not None:
+        title = "Cosine with the fit's axes at other m (1 is classical PCA)"
+        tables.append(frame_table(results.m_profile["cosine"].iloc[:, :8], title, ".3f", "m"))
+    notes = []
+    if not sources:
+        notes.append(on_tables.identical_refits())
+    notes.append(_spread_note(results))
+    if swapping := components.index[components["same rank"] < 0.9].tolist():
+        notes.append(on_tables.changing_rank(swapping))
+    return Report(tables, notes)
+
+
+def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -> Report:
+    """Return the summary of several fits. They run down the page, so any number fits."""
+    shown = min(min(fit.kept for fit in fits.values()), 6)
+    labels, names = angles.index, [f"PC{j + 1}" for j in range(shown)]
+    settings = [
+        [
+            label_text(name),
+            method_name(fit),
+            *(f"{n:,}" for n in (fit.config.m, fit.counts.observations, fit.counts.set_aside)),
+        ]
+        for name, fit in fits.items()
+    ]
+    eigenvalues = pd.DataFrame([fit.eigenvalues[:shown] for fit in fits.values()], labels, names)
+    shares = pd.DataFrame([fit.shares[:shown] for fit in fits.values()], labels, names)
+    title = f"Largest angle between the subspaces of the first {ncomp} (degrees)"
+    tables = [
+        TextTable(settings, ["", "method", "m", "rows", "set aside"], "Comparison of fits"),
+        frame_table(eigenvalues, "Eigenvalues", ".4g"),
+        frame_table(shares, "Shares of variance", ".3f"),
+        frame_table(angles.iloc[:, :8], title, ".1f"),
+    ]
+    mixed = len({fit.config.standardize for fit in fits.values()}) > 1
+    return Report(tables, [on_tables.mixed_units()] if mixed else [])
+
+
+def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bartlett) -> Report:
+    """Return the summary of the sampling adequacy and of Bartlett's test."""
+    overall = [
+        ["Kaiser-Meyer-Olkin measure (KMO):", number(kmo, ".4f")],
+        ["Bartlett's chi-squared:", f"{bartlett.statistic:,.2f}"],
+        ["Degrees of freedom:", f"{bartlett.df:,}"],
+        ["p-value:", number(bartlett.pvalue, ".3g")],
+    ]
+    lowest = by_variable.dropna().sort_values(kind="stable").iloc[:ALL_VARIABLES_SHOWN]
+    title = "KMO by variable" + part_of(len(lowest), by_variable.count(), "lowest", "variables")
+    tables = [
+        TextTable(overall, title="Sampling adequacy"),
+        frame_table(lowest.to_frame("KMO"), title, ".3f"),
+    ]
+    return Report(tables, [on_tables.adequacy(independent=not fit.dependence.units)])
+
+
+def ordering_summary(results: Ordering, fit: Fit) -> Report:
+    """Return the summary of how safe the order is."""
+    known = not np.isnan(results.threshold)
+    rows = [
+        [
+            f"{name} / next",
+            *(number(row[key], ".3f") for key in row.index[:3]),
+            ("yes" if row["immune"] else "no") if known else "",
+        ]
+        for name, row in results.gaps.iloc[:COMPONENTS_SHOWN].iterrows()
+    ]
+    headers = ["", "ratio", "with ridge", "threshold", "immune"]
+    title = f"Ordering robustness ({method_name(fit)}, m = {fit.config.m:,})"
+    tables = [TextTable(rows or [["one component", "", "", "", ""]], headers, title)]
+    notes = [on_tables.immunity(bool(np.isfinite(results.threshold)))]
+    if fit.counts.set_aside > 1 and not fit.config.screens_blocks:
+        notes.append(on_tables.outliers_across_blocks(fit.counts.set_aside))
+    if len(results.tau):
+        largest = results.tau.iloc[np.argsort(-results.tau.abs().to_numpy())[:COMPONENTS_SHOWN]]
+        title = "Gain over classical PCA" + part_of(
+            len(largest), len(results.tau), "largest", "flagged rows"
+        )
+        tables.append(frame_table(largest.to_frame(), title, ".4g"))
+        notes.append(on_tables.positive_tau(results.ncomp))
+    else:
+        notes.append(on_tables.no_tau())
+    return Report(tables, notes)
