@@ -3,8 +3,8 @@
 #
 # φ-PCA splits the rows at random into m *blocks*, and takes a mean of the blocks' covariance
 # matrices. The *method* is the kind of mean: arithmetic ("am"), geometric ("gm") or harmonic
-# ("hm"). "pca" is classical PCA, and "ppca" is product PCA, which multiplies two halves. Before
-# that, a *screen* sets aside rows that lie far from all the others.
+# ("hm"). "pca" is classical PCA, and "ppca" is product PCA (not probabilistic PCA), which
+# multiplies two halves. Before that, a *screen* sets aside rows that lie far from all the others.
 #
 # We spoil one wine, pushing it ever further along the direction in which the data varies least, and
 # ask each method to keep the first three components. The screen would simply set that wine aside.
@@ -56,8 +56,8 @@ for beta in ("am", "gm", "hm"):
 # ## m
 #
 # An outlier spoils one block in m. It does harm if it lifts a weak component past a stronger one.
-# Under the harmonic mean it never can, if the ratio of their variances is past a *threshold*, and
-# that threshold falls toward 1 as m grows.
+# Under the harmonic mean it never can, if the ratio of their variances is above the *immunity
+# threshold*, which falls toward 1 as m grows.
 
 # %%
 print(

@@ -61,7 +61,7 @@ cells = {
     "true": fertility,
     "typed": typed,
     "residual": checked.cell_residuals(),
-    "mended": checked.imputed(),
+    "filled": checked.imputed(),
 }
 for name, frame in cells.items():
     print(f"{name:>8}: {frame.loc['Germany', 'y1985']:.2f}")

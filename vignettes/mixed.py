@@ -27,10 +27,11 @@ print(res.associations.round(2))
 figure = res.plot_levels()
 
 # %% [markdown]
-# Gentoos live on Biscoe, and Chinstraps on Dream. The biplot adds the birds and the measurements.
+# Gentoos live on Biscoe, and Chinstraps on Dream. The biplot adds the birds and the measurements,
+# with an ellipse for each species and sex.
 
 # %%
-figure = res.plot_biplot(color="species")
+figure = res.plot_biplot(color="species", shape="sex", ellipses=True)
 
 # %% [markdown]
 # ## Filling in a level

@@ -16,12 +16,12 @@ typed.loc["Ohio", "hs_grad"] *= 10
 fits = {
     "PCA, correct": phipca(crime, "pca", standardize=True, ncomp=2),
     "PCA, slip": phipca(typed, "pca", standardize=True, ncomp=2),
-    "HM, correct": phipca(crime, standardize=True, ncomp=2),
-    "HM, slip": phipca(typed, standardize=True, ncomp=2),
+    "robust, correct": phipca(crime, standardize=True, ncomp=2),
+    "robust, slip": phipca(typed, standardize=True, ncomp=2),
 }
 print("Loadings of hs_grad on PC1 and PC2:")
 for name, fit in fits.items():
-    print(f"{name:13}", fit.loadings.sel(variable="hs_grad").values.round(2))
+    print(f"{name:16}", fit.loadings.sel(variable="hs_grad").values.round(2))
 print(compare(fits))
 
 # %% [markdown]
@@ -35,11 +35,11 @@ print(compare(fits))
 # distance measures how far it lies from the plane.
 
 # %%
-table = fits["HM, slip"].outliers()
+table = fits["robust, slip"].outliers()
 print(table[table["outlier"]].round(1).to_string())
 
 figure, axes = plt.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
-for ax, name in zip(axes, ["PCA, slip", "HM, slip"], strict=True):
+for ax, name in zip(axes, ["PCA, slip", "robust, slip"], strict=True):
     fits[name].plot_outliers(ax=ax)
     ax.set_title(name)
 
@@ -51,10 +51,10 @@ for ax, name in zip(axes, ["PCA, slip", "HM, slip"], strict=True):
 # gross outliers are kept out of the fit:
 
 # %%
-retained = fits["HM, slip"].retained
+retained = fits["robust, slip"].retained
 print(retained.index[~retained].tolist())
 
 # %% [markdown]
-# An empty stretch, or *gap*, parts those rows from all the others, so the fit leaves them out. It
+# A wide empty stretch separates those rows from all the others, so the fit leaves them out. It
 # does the same for a far cluster or a fill value such as -999, and warns if over a tenth of the
 # rows go.

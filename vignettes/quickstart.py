@@ -13,8 +13,7 @@ print(res.summary())
 
 # %% [markdown]
 # Three components hold two thirds of the variance, and no wine is a gross outlier. PC1 is led by
-# flavanoids and total phenols, and PC2 by colour intensity and alcohol. The note on neighbouring
-# rows appears because the table is sorted by cultivar, which does no harm.
+# flavanoids and total phenols, and PC2 by colour intensity and alcohol.
 #
 # A *loading* is a variable's weight in a component, and a *score* is a row's value on it.
 

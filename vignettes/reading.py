@@ -82,8 +82,9 @@ print(rotated.summary(sort=True, cutoff=0.3))
 figure = rotated.plot(color="cultivar")
 
 # %% [markdown]
-# A *loading* is a variable's weight on a component. RC1 is a wine's phenols, RC2 its strength and
-# depth of colour, and RC3 its ash. `h2` says how much of each variable the three describe.
+# These *loadings* are weights on the scale of correlations, unlike those before the rotation. RC1
+# is a wine's phenols, RC2 its strength and depth of colour, and RC3 its ash. `h2` says how much of
+# each variable the three describe.
 #
 # For a paper, `figure.savefig("biplot.pdf")` keeps a figure, and `summary(full=True).as_latex()`
 # gives the tables.

@@ -15,7 +15,7 @@ import dask.dataframe as dd
 
 from phistat import compare, datasets, errors, phipca, sites, subspace_similarity
 
-warnings.simplefilter("ignore", errors.RobustnessWarning)  # the notes below say the same
+warnings.simplefilter("ignore", errors.RobustnessWarning)  # the summary says the same
 wine = datasets.load_wine().drop(columns="cultivar")
 labs = {f"lab {k + 1}": wine.iloc[k::6] for k in range(6)}
 labs["lab 4"] = labs["lab 4"] * 1000
@@ -28,12 +28,12 @@ fits = {
     "harmonic mean": combined,
 }
 print(compare(fits))
-print(str(combined).partition("Notes:")[2])
+print(combined.summary().tables[0])
 
 # %% [markdown]
 # Pooled PCA sees nothing but the faulty laboratory. The harmonic mean stays near the correct
-# answer, and the notes name the site. Before using this on private data, read
-# [what a summary reveals](../../docs/distributed.md#what-a-summary-reveals).
+# answer, and its summary names the site. Before using this on private data, read
+# [what a summary reveals](../../docs/sites.md#what-a-summary-reveals).
 #
 # ## Rows that do not fit in memory
 #

@@ -141,7 +141,7 @@ def _read_periods(table: Table, keywords: Mapping[str, Any]) -> Serial:
     if codes[table.used].min() < 0 or codes.max() < 1:
         raise DataError(
             "cov_type='HAC' orders the rows by their index, whose times are missing or all the "
-            "same. Mend the index, or use reset_index(drop=True) to go by position."
+            "same. Correct the index, or use reset_index(drop=True) to go by position."
         )
     count, lags = int(codes.max()) + 1, keywords.get("maxlags", -1)
     if lags >= count:

@@ -27,7 +27,7 @@ def consistent_blocks(covariances: Floats, sizes: Floats) -> Mask:
     """Tell which blocks' variances agree with most blocks', along columns and shared axes.
 
     A block disagrees if a variance is off by more than sampling error, more than the blocks'
-    usual differences, and lies past a gap. It takes 3 blocks to outvote one.
+    usual differences, and is far from the others. It takes 3 blocks to outvote one.
     """
     count = len(covariances)
     diagonals = np.einsum("kii->ki", covariances)
