@@ -1,12 +1,10 @@
 """Efficiency on clean data, and the effect of a few wild values."""
 
-from itertools import product
-
 import numpy as np
 
 from benchmarks import designs
 from benchmarks.harness import options, publish, run_all
-from phistat import phipca, simulate, subspace_similarity
+from phistat import phipca, subspace_similarity
 from tests import literal
 
 SIZES = [
@@ -72,47 +70,16 @@ def weak_axis_cosines(size, rotated, run):
 
 
 def wild_values(runs):
-    cells = []
-    for size, standardize in product([1e4, 1e8, 1e15], [False, True]):
-        found = np.array(
-            run_all(wild_cell_changes, [(400, 8, size, standardize, run) for run in range(runs)])
-        )
-        worst = {
-            "lowest PC1 cosine": found[:, 0].min(),
-            "largest change in λ₁": f"{found[:, 1].max():.1%}",
+    """Yield the worst case at each size, of one wild cell and of four rows on the weakest axis."""
+    for size in (30, 1e3, 1e8, 1e15):
+        cases = [(size, either, run) for either in (False, True) for run in range(runs)]
+        cosines, changes = np.transpose(run_all(wild_cell_changes, [(400, 8, *c) for c in cases]))
+        yield {
+            "size": f"{size:g}",
+            "one cell: PC1's cosine": cosines.min(),
+            "one cell: change in λ₁": f"{changes.max():.1%}",
+            "four rows: cosines of PC1 to PC3": np.min(run_all(weak_axis_cosines, cases)),
         }
-        cells.append(
-            {"cell": f"{size:.0e}", "standardised": "yes" if standardize else "no"} | worst
-        )
-    weak = []
-    for size, rotated in product([30, 1e3, 1e6], [False, True]):
-        found = np.min(run_all(weak_axis_cosines, [(size, rotated, run) for run in range(runs)]), 0)
-        row = {"distance": f"{size:g}", "rotated": "yes" if rotated else "no"}
-        weak.append(row | dict(zip(["PC1", "PC2", "PC3"], found, strict=True)))
-    return cells, weak
-
-
-def paper_run(run):
-    sample = simulate.paper_model(rng=run)
-    fits = {
-        "default": phipca(sample.data),
-        "the paper's recipe": phipca(sample.data, ridge="paper", repeats=1),
-        "PCA": phipca(sample.data, "pca"),
-        "PCA without contamination": phipca(sample.clean, "pca"),
-    }
-    truth = sample.eigenvalues.iloc[0]
-    return {
-        name: (subspace_similarity(fit, sample.axes, 10), float(fit.eigenvalues[0]) / truth)
-        for name, fit in fits.items()
-    }
-
-
-def paper_design(runs):
-    found = run_all(paper_run, [(run,) for run in range(runs)])
-    means = {name: np.mean([each[name] for each in found], axis=0) for name in found[0]}
-    return [
-        {"fit": name, "s₁₀": s, "λ₁ / truth": f"{ratio:.3g}"} for name, (s, ratio) in means.items()
-    ]
 
 
 def near_tie(n_boot):
@@ -152,10 +119,7 @@ def main():
     args = options(__doc__)
     runs = 10 if args.quick else 200
     publish("agreement", agreement(), args, ".0e")
-    cells, weak = wild_values(runs)
-    publish("wild-cell", cells, args, ".4f")
-    publish("weak-axis", weak, args, ".4f")
-    publish("paper-design", paper_design(runs), args)
+    publish("wild-values", wild_values(runs), args, ".4f")
     found = near_tie(500)
     table = found.components[["eigenvalue", "cosine", "keeps_rank"]].reset_index()
     table["leading subspace"] = found.subspace_similarity["mean"].to_numpy()

@@ -13,7 +13,7 @@ from sklearn.impute import IterativeImputer
 from statsmodels.multivariate.pca import PCA
 
 from benchmarks.cell_designs import DESIGNS, VARIANTS, Design, against_oracle, covered
-from benchmarks.harness import options, publish, run_all
+from benchmarks.harness import options, publish, ranges, run_all
 from benchmarks.real_tables import public_tables
 from benchmarks.rivals import ROBPY_HELP, run_rival
 from phistat import phipca
@@ -41,27 +41,24 @@ def rivals_table(runs, robpy):
 
 
 def grid_table(runs):
+    """Yield the error and λ₁ over the oracle's, as ranges over the variants of each design."""
     for design in DESIGNS:
-        row = {"data": design.name}
-        for variant in ["", *VARIANTS]:
-            if variant == "either sign" and not design.bad:
-                row[variant] = "–"
-                continue
+        variants = [name for name in ["", *VARIANTS] if design.bad or name != "either sign"]
+        means = []
+        for variant in variants:
             cases = [(replace(design, variant=variant), run) for run in range(runs)]
-            found = pd.DataFrame(run_all(against_oracle, cases)).mean()
-            cell = f"{found['phistat'] / found['oracle']:.2f} / {found['λ₁']:.3f}"
-            clean = design == Design(design.n, design.p)
-            row[variant or "Gaussian"] = cell + f", {found['flagged']:.2%} flagged" * clean
-        yield row
+            means.append(pd.DataFrame(run_all(against_oracle, cases)).mean())
+        found = pd.DataFrame(means)
+        ratios = {"error": found["phistat"] / found["oracle"], "λ₁": found["λ₁"]}
+        yield {name: f"{each.min():.2f}–{each.max():.2f}" for name, each in ratios.items()}
 
 
 def coverage_table(runs):
     for n, p in [(500, 10), (400, 20)]:
         for spoiled in ({"missing": 0.2}, {"at_random": True}, {"bad": 0.05}):
             design = Design(n, p, **spoiled)
-            hits = np.mean(run_all(covered, [(design, run) for run in range(runs)]), axis=0)
-            names = ["λ₁", "λ₂", "λ₃", "PC1", "PC2", "PC3"]
-            yield {"data": design.name} | dict(zip(names, 100 * hits, strict=True))
+            hits = 100 * np.mean(run_all(covered, [(design, run) for run in range(runs)]), axis=0)
+            yield {"data": design.name, "coverage": ranges(hits[:3], hits[3:])}
 
 
 def on_a_real_table(rows):
@@ -92,8 +89,9 @@ def on_a_real_table(rows):
 
 def main():
     args = options(__doc__, robpy=ROBPY_HELP)
-    publish("cells", rivals_table(1 if args.quick else 8, args.robpy), args, ".2f")
-    publish("cells-grid", grid_table(1 if args.quick else 20), args)
+    beside = rivals_table(1 if args.quick else 8, args.robpy)
+    grid = pd.DataFrame(grid_table(1 if args.quick else 20)).add_suffix(" over the oracle's")
+    publish("cells", pd.DataFrame(beside).join(grid), args, ".2f")
     publish("cells-coverage", coverage_table(20 if args.quick else 1000), args, ".1f")
     tables = [(rows,) for rows in public_tables(40 if args.quick else 2).values()]
     found = pd.DataFrame(run_all(on_a_real_table, tables)).quantile([0.1, 0.5, 0.9]).T

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from benchmarks import designs
-from benchmarks.harness import options, publish, run_all
+from benchmarks.harness import options, publish, ranges, run_all
 from benchmarks.row_designs import hits
 from phistat import phipca
 
@@ -87,8 +87,7 @@ def main():
     runs, table = range(40 if args.quick else 500), []
     for pair in PAIRS:
         found = 100 * np.mean(run_all(covered, [(pair, run) for run in runs]), axis=0)
-        cells = dict(zip(["λ₁", "λ₂", "PC1", "PC2"], found, strict=True))
-        table.append({"options": " and ".join(pair)} | cells)
+        table.append({"options": " and ".join(pair), "coverage": ranges(found[:2], found[2:])})
     publish("coverage-combined", table, args, ".1f")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import designs
-from benchmarks.harness import options, publish, run_all
+from benchmarks.harness import options, publish, ranges, run_all
 from benchmarks.row_designs import WIDE_KINDS, WIDE_SIZES, dependent_run, serial_rows, wide_run
 from phistat import phipca
 
@@ -26,11 +26,18 @@ def mean_of(func, case, runs, *more):
     return np.nanmean(run_all(func, [(*case, run, *more) for run in range(runs)]), axis=0)
 
 
-def wide_table(runs):
-    names = ["λ₁", "λ₂", "PC1", "PC2", "shares", "cumulative", "plain λ₁", "debiased λ₁", "cosine"]
+def wide_tables(runs):
+    """Return the coverages, and the range of the mean estimates at each size."""
+    cells, means = {}, {}
     for (n, p), kind in [*product(WIDE_SIZES, WIDE_KINDS), ((400, 200), "the paper's")]:
-        found = 100 * mean_of(wide_run, (kind, n, p), runs)
-        yield {"size": f"{n}×{p:,}", "data": kind} | dict(zip(names, found, strict=True))
+        found, size = 100 * mean_of(wide_run, (kind, n, p), runs), f"{n}×{p:,}"
+        cells.setdefault(kind, {"data": kind})[size] = ranges(found[[0, 1, 4, 5]], found[2:4])
+        means.setdefault(size, []).append(found[6:])
+    estimates = [
+        {"estimate": name} | {size: ranges(np.array(each)[:, k]) for size, each in means.items()}
+        for k, name in enumerate(["plain λ₁", "debiased λ₁", "cosine"])
+    ]
+    return list(cells.values()), estimates
 
 
 def dependent_table(runs):
@@ -39,8 +46,8 @@ def dependent_table(runs):
             mean_of(dependent_run, case, runs),
             mean_of(dependent_run, case, runs // 4, False),
         )
-        names = ["λ₁", "λ₂", "λ₃", "PC1", "PC2", "PC3", "λ₁ if ignored"]
-        yield {"data": name} | dict(zip(names, 100 * np.r_[told, untold[0]], strict=True))
+        cell = ranges(100 * told[:3], 100 * told[3:])
+        yield {"data": name, "coverage": cell, "λ₁ if that is ignored": 100 * untold[0]}
 
 
 def called_serial(n, correlation, run):
@@ -72,7 +79,9 @@ def selection_table(runs):
 def main():
     args = options(__doc__)
     runs = 12 if args.quick else 1000
-    publish("coverage-wide", wide_table(runs), args, ".1f")
+    covered, estimates = wide_tables(runs)
+    publish("coverage-wide", covered, args)
+    publish("wide-estimates", estimates, args)
     publish("coverage-dependent", dependent_table(runs), args, ".1f")
     alarms = [
         {"rows": n}

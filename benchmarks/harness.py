@@ -52,6 +52,11 @@ def markdown(table, spec):
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 
+def ranges(*parts):
+    """Write the lowest and highest of each set of percentages, as one cell of a table."""
+    return " / ".join(f"{min(part):.1f}–{max(part):.1f}" for part in parts)
+
+
 def publish(name, table, args, spec=".3f"):
     """Print a table and, with --write, put it between its markers in docs/."""
     block = f"<!-- {name} -->\n{markdown(pd.DataFrame(table), spec)}\n<!-- /{name} -->"

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks import designs
-from benchmarks.harness import options, publish, run_all
+from benchmarks.harness import options, publish, ranges, run_all
 from phistat import phipca
 
 SIZES = [(150, 4), (400, 20), (1000, 10), (10_000, 100)]
@@ -56,30 +56,25 @@ def coverage(fit, scenario, n, p, runs):
     )
 
 
+def line(fit, scenario, sizes, runs):
+    """Return a row of the table. The default fit in the main scenarios gets the most runs."""
+    cells = {"fit": "default" if fit == "HM" else fit, "data": scenario}
+    for n, p in sizes:
+        if fit == "HM" and scenario in SCENARIOS:
+            count = runs * MORE_RUNS.get(n, 1)
+        else:
+            count = runs // (2 if n < 10_000 else 10)
+        found = coverage(fit, scenario, n, p, count)
+        cells[f"{n:,}×{p}"] = ranges([*found[:3], *found[6:]], found[3:6])
+    return cells
+
+
 def main():
     args = options(__doc__)
     sizes, runs = (SIZES[:3], 50) if args.quick else (SIZES, 1000)
-    names = ["λ₁", "λ₂", "λ₃", "PC1", "PC2", "PC3", "shares", "cumulative"]
-    rows = [
-        {"data": scenario, "size": f"{n:,}×{p}"}
-        | dict(zip(names, coverage("HM", scenario, n, p, runs * MORE_RUNS.get(n, 1)), strict=True))
-        for scenario, (n, p) in product(SCENARIOS, sizes)
-    ]
-    publish("coverage", rows, args, ".1f")
-
-    def ranges(fit, scenario, n, p):
-        found = coverage(fit, scenario, n, p, runs // (2 if n < 10_000 else 10))
-        return " / ".join(f"{part.min():.1f}–{part.max():.1f}" for part in (found[:3], found[3:6]))
-
-    def table(cases):
-        return [
-            {"fit": fit, "data": scenario}
-            | {f"{n:,}×{p}": ranges(fit, scenario, n, p) for n, p in sizes}
-            for fit, scenario in cases
-        ]
-
-    publish("coverage-other-fits", table(product(list(FITS)[1:], SCENARIOS)), args)
-    publish("coverage-other-scales", table(product(["HM"], list(CAUCHY_SCALES)[1:])), args)
+    publish("coverage", [line("HM", scenario, sizes, runs) for scenario in SCENARIOS], args)
+    others = [*product(["HM"], list(CAUCHY_SCALES)[1:]), *product(list(FITS)[1:], SCENARIOS[:3])]
+    publish("coverage-others", [line(*case, sizes, runs) for case in others], args)
 
 
 if __name__ == "__main__":

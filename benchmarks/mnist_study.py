@@ -23,6 +23,9 @@ SWEEPS = {
 }
 
 
+TABULATED = [(0, 300), (0.1, 100), (0.1, 700), (0.3, 300)]
+
+
 def reconstruct(images, share, sigma):
     """Train on four fifths of the images. Return each method's RMSE and first test image."""
     train, test = np.split(images.astype(float), [len(images) * 4 // 5])
@@ -78,7 +81,7 @@ def main():
             for m in METHODS
         }
         for label, (share, sigma) in cases
-        if label == 1
+        if label == 1 and (share, sigma) in TABULATED
     ]
     publish(f"{name}-rmse", table, args)
 

@@ -52,7 +52,7 @@ def draw(p, curves):
 
 def main():
     args = options(__doc__)
-    runs, first, needed = 2 if args.quick else 100, [], []
+    runs, first = 2 if args.quick else 100, []
     for p in (200, 1000):
         curves = {
             setting: np.mean(
@@ -64,16 +64,7 @@ def main():
         for (share, sigma), found in curves.items():
             row = {"p": p, "π": f"{share:g}", "σ": sigma if share else "–"}
             first.append(row | dict(zip(METHODS, found[:, 0], strict=True)))
-            reached = [SIZES[curve >= found[0, 0] - 0.03] for curve in found]
-            needed.append(
-                row
-                | {
-                    name: q[0] if len(q) else "> 50"
-                    for name, q in zip(METHODS, reached, strict=True)
-                }
-            )
     publish("study-s10", first, args)
-    publish("study-q", needed, args)
 
 
 if __name__ == "__main__":

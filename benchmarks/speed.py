@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from sklearn.decomposition import PCA
 from statsmodels.multivariate.pca import PCA as StatsmodelsPCA
-from threadpoolctl import threadpool_limits
 
 from benchmarks.cell_designs import Design
 from benchmarks.designs import spiked, with_cauchy_rows
@@ -70,11 +69,6 @@ def against_scikit_learn(frame, rounds):
     return middle, {"scikit-learn": f"{1000 * middle:.0f} ms", "all defaults": ratio}
 
 
-def on_one_thread(frame, rounds):
-    with threadpool_limits(1):
-        return against_scikit_learn(frame, rounds)[1]
-
-
 def against_classical(frame, rounds):
     base, cells = against_scikit_learn(frame, rounds)
     others = {"statsmodels": statsmodels, "literal recipe": literal_recipe}
@@ -107,27 +101,13 @@ def strict_screen(frame, timeout):
 
 
 def scaling(frames):
-    table = {}
-    for (n, p), frame in frames.items():
-        if n >= 100_000:
-            tenth = frame[: n // 10].copy()
-            dirty = with_cauchy_rows(frame.to_numpy(), 0.3, 1000, np.random.default_rng(0))
-            for name, data in (("clean", frame), ("30% Cauchy rows", pd.DataFrame(dirty))):
-                table[f"peak memory over the input's, {n:,}×{p}, {name}"] = (
-                    f"{peak_bytes(phipca, data) / (8 * n * p):.2f}×"
-                )
-            ratio = seconds(phipca, frame) / seconds(phipca, tenth)
-            table[f"time at {n:,}×{p} over that of a tenth of the rows"] = f"{ratio:.1f}×"
-    if (100_000, 100) in frames:
-        tall = frames[100_000, 100]
-        for name, chosen in (("", {}), (", standardised", {"standardize": True})):
-            fits = [phipca(tall, **chosen) for _ in range(5)]
-            ratio = seconds(lambda fits=fits: fits.pop().summary()) / seconds(scikit_learn, tall)
-            table[f"`summary()` at 100,000×100 over scikit-learn's PCA{name}"] = f"{ratio:.1f}×"
-    images = frames[6000, 784]
-    table["peak memory of a fit and its summary, 6,000×784"] = (
-        f"{peak_bytes(lambda: str(phipca(images))) / 1e6:.0f} MB"
-    )
+    (n, p), tall = max(frames.items())
+    dirty = with_cauchy_rows(tall.to_numpy(), 0.3, 1000, np.random.default_rng(0))
+    tenfold = seconds(phipca, tall) / seconds(phipca, tall[: n // 10].copy())
+    table = {
+        f"time at {n:,}×{p} over that of a tenth of the rows": f"{tenfold:.1f}×",
+        "its peak memory with 30% Cauchy rows": f"{peak_bytes(phipca, dirty) / dirty.nbytes:.2f}×",
+    }
     wide = np.random.default_rng(0).standard_normal((200, 20_000))
     table["default fit, 200×20,000"] = f"{seconds(phipca, wide, rounds=3):.1f} s"
     res = phipca(frames[400, 1000], ncomp=10, repeats=1)
@@ -178,8 +158,8 @@ def main():
     frames = {size: pd.DataFrame(spiked(*size)[0]) for size in SIZES[: 3 if args.quick else None]}
     sized = {f"{n:,}×{p:,}": frame for (n, p), frame in frames.items()}
     rounds, timeout = (1, 5) if args.quick else (7, 180)
-    for name, measure in (("speed", against_classical), ("speed-one-thread", on_one_thread)):
-        publish(name, [{"size": s} | measure(f, rounds) for s, f in list(sized.items())[1:]], args)
+    classical = [{"size": s} | against_classical(f, rounds) for s, f in list(sized.items())[1:]]
+    publish("speed", classical, args)
     strict = [
         {"size": f"{n:,}×{p:,}"} | strict_screen(pd.DataFrame(spiked(n, p)[0]), timeout)
         for n, p in STRICT_SIZES
