@@ -16,15 +16,16 @@ MODULES = ["datasets", "errors", "simulate", "sites", "sklearn", "theory"]
 CONTENTS = {
     "Tutorials": (
         "vignettes/rendered",
-        "quickstart reading mixed questionnaire outliers missing uncertainty wide_and_dependent "
-        "choosing sites_and_dask simulation mnist",
+        "quickstart reading mixed questionnaire outliers monitoring missing uncertainty "
+        "wide_and_dependent choosing sites_and_dask simulation mnist",
     ),
-    "Manual": (
+    "Guides": (
         "docs",
-        "reference inputs categories migrating screen method cells intervals limits saving "
-        "large distributed",
+        "choosing overview results outliers cells categories intervals inputs large sites saving "
+        "limits migrating glossary reference",
     ),
-    "Measurements": ("docs", "accuracy performance studies"),
+    "The method": ("docs", "method screen inference"),
+    "Measurements": ("docs", "accuracy coverage performance studies"),
     "Docstrings": ("api", "functions results classes " + " ".join(MODULES)),
     "The project": (".", "docs/architecture data/README"),
 }
