@@ -19,7 +19,7 @@ from phistat._preprocessing.levels import Discrete
 from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra
-from phistat._utils.text import listing
+from phistat._utils.text import columns_that
 from phistat.errors import DataError
 
 with needs_extra("sklearn"):
@@ -148,7 +148,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             frame = as_frame(X).infer_objects()
             if not self._fills and len(gaps := frame.columns[frame.isna().any()]):
-                raise DataError(f"Column {listing(gaps)} contains NaN. Use missing='impute'.")
+                cause = columns_that(gaps, "contains", "contain")
+                raise DataError(f"{cause} NaN. Use missing='impute'.")
             return frame
         values = self._validate(X, **checks)
         if is_sparse_matrix(values):
@@ -170,8 +171,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         analysed = results._fit.layout.columns
         if self._has_levels and len(left_out := frame.columns.difference(analysed, sort=False)):
             raise DataError(
-                f"Column {listing(left_out)} is neither numeric nor among those in categorical or "
-                "ordinal. List it there, or drop it."
+                f"{columns_that(left_out, 'is', 'are')} neither numeric nor among those in "
+                "categorical or ordinal. List such columns there, or drop them."
             )
         if share is not None:
             count = results.select_ncomp("variance", share=share)

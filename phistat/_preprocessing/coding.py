@@ -16,7 +16,7 @@ from scipy import special
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._preprocessing.levels import factorized, refuse_unseen
-from phistat._utils.text import label_text, listing, plain
+from phistat._utils.text import columns_that, label_text, plain
 from phistat.errors import DataError
 
 
@@ -76,9 +76,10 @@ class Coding:
             labels += [f"{label_text(name)}[{text}]" for text in texts]
         variables = pd.Index(labels, dtype=object, tupleize_cols=False)
         if variables.has_duplicates:
+            cause = columns_that(variables[variables.duplicated()], "has", "have")
             raise DataError(
-                f"Column {listing(variables[variables.duplicated()])} has the name that a level "
-                "gets. Drop it if it is that level's indicator, or rename it."
+                f"{cause} the name that a level gets. Drop such a column if it is that level's "
+                "indicator, or rename it."
             )
         return variables
 

@@ -13,7 +13,7 @@ from phistat._preprocessing.limits import require_within_limit
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.checks import warn
-from phistat._utils.text import label_text, listing
+from phistat._utils.text import columns_that, label_text, listing
 from phistat.errors import DataError, DataWarning
 
 # As correlations, two halves may differ by this much, and an eigenvalue be this far below zero,
@@ -71,9 +71,8 @@ def _labelled(matrix: Any) -> pd.DataFrame:
     schema = Schema.of(frame)
     if len(others := frame.columns[~schema.mask(Kind.NUMBER, Kind.EMPTY)]):
         misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT)])
-        raise DataError(
-            f"Column {listing(others)} of matrix is not numeric. Convert it to numbers."
-        )
+        cause = columns_that(others, "of matrix is", "of matrix are")
+        raise DataError(f"{cause} not numeric. Convert the matrix to numbers.")
     rows, columns = (pd.Index(map(label_text, labels)) for labels in frame.axes)
     if isinstance(frame.columns, pd.RangeIndex) and not set(rows) & set(columns):
         return frame.set_axis(frame.index.rename(None), axis=1) if rows.is_unique else frame

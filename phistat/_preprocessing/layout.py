@@ -18,7 +18,7 @@ from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
-from phistat._utils.text import counted, listing
+from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError
 
 
@@ -84,8 +84,8 @@ class Layout:
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         if other.shape[1]:
             raise DataError(
-                f"Column {listing(other.columns)} was numeric in the fit but is not in the new "
-                f"data. Convert it with {advice().to_numbers(other.columns[0], coerce=True)}."
+                f"{columns_that(other.columns, 'was', 'were')} numeric in the fit, but not in the "
+                f"new data. Convert with {advice().to_numbers(other.columns[0], coerce=True)}."
             )
         return frame
 

@@ -7,7 +7,7 @@ from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._preprocessing.advice import advice
-from phistat._utils.text import listing
+from phistat._utils.text import columns_that, listing
 from phistat.errors import DataError
 
 # Fourth powers of larger values, which standard errors need, could overflow.
@@ -58,14 +58,14 @@ def to_matrix(frame: pd.DataFrame) -> tuple[Floats, Mask]:
 
 def refuse_huge(value: float, rows: pd.Index, columns: pd.Index) -> None:
     """Refuse columns with infinite or vast values, given the first and its row."""
-    where, row = f"Column {listing(columns)}", listing(rows)
+    where, row = columns_that(columns, "holds", "hold"), listing(rows)
     if np.isinf(value):
         raise DataError(
-            f"{where} holds infinite values (first: {value} in row {row}). Correct them, or mark "
+            f"{where} infinite values (first: {value} in row {row}). Correct them, or mark "
             f"them as missing with {advice().code('mask_infinite')}."
         )
     raise DataError(
-        f"{where} holds values past {LARGEST_VALUE:g} in size (first: {value:g} in row {row}), "
+        f"{where} values past {LARGEST_VALUE:g} in size (first: {value:g} in row {row}), "
         "whose powers overflow. Rescale the column, or mark them as missing."
     )
 

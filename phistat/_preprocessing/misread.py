@@ -10,7 +10,7 @@ import pandas as pd
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
 from phistat._preprocessing.advice import PANDAS, advice
-from phistat._utils.text import listing, plain, shorten
+from phistat._utils.text import columns_that, listing, plain, shorten
 from phistat.errors import DataError
 
 _CELLS_INSPECTED, _CORNER, _FEW_LEVELS = 2000, 200, 20
@@ -123,8 +123,8 @@ def refuse_empty(names: Sequence[Any]) -> None:
     """Refuse columns without a single value."""
     if len(names):
         raise DataError(
-            f"Column {listing(names)} is empty. A separator at the "
-            f"end of each line does this. Remove it with {advice().code('drop_empty', names)}."
+            f"{columns_that(names, 'is', 'are')} empty. A separator at the end of each line does "
+            f"this. Remove empty columns with {advice().code('drop_empty', names)}."
         )
 
 

@@ -12,7 +12,7 @@ from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.layout import Layout
 from phistat._utils.checks import flag, one_of, warn
-from phistat._utils.text import counted, listing
+from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError, DataWarning
 
 # Past these shares of rows dropped, the note offers to impute, and the fit warns.
@@ -136,8 +136,8 @@ def review(
 def _refuse_unfillable(found: MissingCounts, variables: pd.Index) -> None:
     if len(sparse := variables[(found.gaps > 0) & (found.total - found.gaps < 2)]):
         raise DataError(
-            f"Column {listing(sparse)} has under 2 observed values, so its variance is unknown "
-            "and its gaps cannot be filled. Drop the column."
+            f"{columns_that(sparse, 'has', 'have')} under 2 observed values, too few for a "
+            "variance or for filling the gaps. Drop such columns."
         )
     if found.together is not None and not found.together.all():
         first, second = np.nonzero(np.triu(found.together == 0))

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api import types
 
 from phistat._linalg.algebra import Mask
-from phistat._utils.text import listing
+from phistat._utils.text import columns_that
 from phistat.errors import DataError
 
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "integer-na")
@@ -63,8 +63,8 @@ class Schema:
         )
         schema = cls(frame.columns, tuple(kinds))
         if Kind.COMPLEX in by_type.values():
-            names = listing(frame.columns[schema.mask(Kind.COMPLEX)])
-            raise DataError(f"Column {names} holds complex numbers. Pass real and imaginary parts.")
+            cause = columns_that(frame.columns[schema.mask(Kind.COMPLEX)], "holds", "hold")
+            raise DataError(f"{cause} complex numbers. Pass real and imaginary parts.")
         return schema
 
     def mask(self, *kinds: Kind) -> Mask:

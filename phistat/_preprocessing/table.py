@@ -27,7 +27,7 @@ from phistat._preprocessing.sparse import (
     to_sparse_rows,
 )
 from phistat._utils.checks import warn
-from phistat._utils.text import listing
+from phistat._utils.text import columns_that, listing
 from phistat.errors import ArgumentError, DataError, DataWarning
 
 # Refuses so many rows with this layout, sparse or not, if they are too large.
@@ -270,8 +270,8 @@ def _refuse_unweighted_columns(values: Floats, weighted: MissingCounts, layout: 
     empty = np.flatnonzero(weighted.gaps == weighted.total)
     if len(names := layout.columns[empty[~np.isnan(values[:, empty]).all(axis=0)]]):
         raise DataError(
-            f"Column {listing(names)} has values only in rows with a weight of zero. Drop the "
-            "column, or give those rows weight."
+            f"{columns_that(names, 'has', 'have')} values only in rows with a weight of zero. "
+            "Drop such columns, or give those rows weight."
         )
 
 

@@ -181,7 +181,7 @@ def test_the_transformer_takes_levels(penguins):
     scores = step.fit_transform(penguins)
     assert_allclose(scores, phipca(penguins, categorical=True).scores)
     pd.testing.assert_frame_equal(step.inverse_transform(scores), penguins)
-    with pytest.raises(DataError, match="'island', 'sex' is neither numeric"):
+    with pytest.raises(DataError, match="Columns 'island' and 'sex' are neither numeric"):
         PhiPCATransformer(categorical=["species"]).fit(penguins)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from phistat._backends.dask.source import sum_partitions
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.levels import MOST_LEVELS, factorized, levels_of, require_within_limits
-from phistat._utils.text import listing
+from phistat._utils.text import columns_that
 from phistat.errors import SizeLimitError
 
 
@@ -22,8 +22,8 @@ class _Distinct:
     def __post_init__(self) -> None:
         if many := [column.name for column in self.columns if len(column) > MOST_LEVELS]:
             raise SizeLimitError(
-                f"Column {listing(many)} has more levels than the limit of {MOST_LEVELS}. Merge "
-                "its rare levels, or leave it out."
+                f"{columns_that(many, 'has', 'have')} more levels than the limit of "
+                f"{MOST_LEVELS}. Merge the rare levels, or leave such columns out."
             )
 
     def __add__(self, other: "_Distinct") -> "_Distinct":
