@@ -6,7 +6,8 @@ from phistat.errors import ArgumentError
 
 # "auto" truncates if the full solver would take this many multiplications, the components are
 # under this share of all, and the matrix is not so tall that a block has this share of p rows.
-_MUCH_WORK, _FEW_COMPONENTS, _TALL_BLOCK = 4e9, 0.05, 0.25
+# With less work the full solver takes a few tenths of a second, and is exact.
+_MUCH_WORK, _FEW_COMPONENTS, _TALL_BLOCK = 1e9, 0.05, 0.25
 
 
 def _obstacle(options: Options, described: str) -> str:
