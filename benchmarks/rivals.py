@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-ROBPY_HELP = "a Python that has robpy, whose pins need an environment of their own"
+ROBPY_HELP = "the Python of an environment with robpy and numpy<2.3, which its CellMCD needs"
 
 _R = """
 suppressMessages(library(rrcov)); given <- commandArgs(TRUE); size <- as.integer(given[3:5])

@@ -138,7 +138,7 @@ def with_cells(robpy, rows):
         np.nan,
         np.random.default_rng(1).standard_normal((200, 5000)),
     )
-    tenfold = seconds(impute, holed(10 * rows, 50)[1], rounds=1)
+    tenfold = seconds(impute, holed(10 * rows, 50)[1], rounds=3)
     table = {
         "`cellwise=True`, 400×20 with 5% bad cells": f"{own:.2f} s",
         "robpy's CellMCD over that": "–" if theirs is None else f"{theirs[0] / own:.0f}×",
