@@ -3,12 +3,13 @@
 It stops only at a gap, so skew, heavy tails and nearby subgroups stay in the data.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
-from phistat._linalg.algebra import MAD_TO_SD, Floats, Mask, lower_median
+from phistat._linalg.algebra import Floats, Mask
 from phistat._robust import tuning
 from phistat._robust.forward_search import (
     MARGIN,
@@ -19,11 +20,34 @@ from phistat._robust.forward_search import (
     start_size,
 )
 from phistat._robust.screen import Region
-from phistat._robust.subspace import Subspace
+from phistat._robust.subspace import Subspace, Units
 
 
-def default_region(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
-    """Return the region that holds every row short of a gap, and which of the sample those are."""
+def default_region(space: Subspace, units: Units, nobs: int, skewed: bool) -> tuple[Region, Mask]:
+    """Return the region that holds every row short of a gap, and which of the sample those are.
+
+    The jitter's floor hides rows that break a nearly exact relation between columns. Many such
+    rows are data, but a few are outliers, so a second search looks for them with a lower floor.
+    """
+    region, inliers = _search(space, nobs, skewed)
+    floor = tuning.LEAST_JITTER * (units.spreads * space.weights) ** 2
+    if _is_thinner_than(space, floor):
+        lowered = replace(space, jitter=space.jitter - (1 - tuning.LOWER_FLOOR) * floor)
+        finer, kept = _search(lowered, nobs, skewed)
+        if np.count_nonzero(kept != inliers) <= np.ceil(tuning.RARE_SHARE * len(kept)):
+            return finer, kept
+    return region, inliers
+
+
+def _is_thinner_than(space: Subspace, variances: Floats) -> bool:
+    """Tell whether most rows vary less than noise of these variances, along an axis or off them."""
+    distances = space.orthogonal_distances()
+    if distances is not None and np.median(distances) ** 2 < variances.sum():
+        return True
+    return bool((space.robust_variances < variances @ space.axes**2).any())
+
+
+def _search(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
     size, distances = start_size(*space.scores.shape), space.orthogonal_distances()
     level = tuning.FALSE_ALARM / nobs
     eligible, orthogonal_cutoffs = np.ones(len(space.scores), dtype=bool), None
@@ -79,9 +103,8 @@ def _score_cutoff(level: float, least_gap: float, found: Ellipsoid) -> float:
 
 def _largest_robust_scores(space: Subspace) -> Floats:
     """Return each row's largest distance from the median along an axis, in MADs."""
-    sizes = np.abs(space.scores - lower_median(space.scores))
-    variances = (MAD_TO_SD * lower_median(sizes)) ** 2 + np.diag(space.score_jitter)
-    return (sizes / np.sqrt(variances + 1e-13 * variances.sum())).max(axis=1)
+    variances = space.robust_variances + np.diag(space.score_jitter)
+    return (space.score_sizes / np.sqrt(variances + 1e-13 * variances.sum())).max(axis=1)
 
 
 def _subgroup(space: Subspace, bulk: Ellipsoid, eligible: Mask, level: float) -> Mask:

@@ -61,7 +61,7 @@ def _fit(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Screen |
     units = Units.of(sample, standardize)
     skewed = _any_skewed(sample, units)
     space = spherical_pca(sample.copy() if strict else sample, units, standardize)
-    region, inliers = default_region(space, nobs, skewed)
+    region, inliers = default_region(space, units, nobs, skewed)
     origin = origin.astype(float)
     if not (sample != sample[inliers.argmax()]).any(axis=1)[inliers].any():
         # Unless a common row was left out, the rows outside are the data's only variation.

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from phistat._linalg.algebra import (
+    MAD_TO_SD,
     Floats,
     column_chunks,
     descending_eigh,
@@ -75,6 +76,16 @@ class Subspace:
     def scores(self) -> Floats:
         """The rows' coordinates on the axes."""
         return _times(self.deviations, self.axes)
+
+    @cached_property
+    def score_sizes(self) -> Floats:
+        """The scores' distances from their medians."""
+        return np.abs(self.scores - lower_median(self.scores))
+
+    @cached_property
+    def robust_variances(self) -> Floats:
+        """The scores' squared MADs."""
+        return (MAD_TO_SD * lower_median(self.score_sizes)) ** 2
 
     @cached_property
     def score_jitter(self) -> Floats:

@@ -9,6 +9,8 @@ FEW_ROWS = 4
 
 # Units. Every column gets at least this share of its squared spread as jitter.
 LEAST_JITTER = 0.01
+# That floor is lowered by this factor if it costs no more than this share of the rows.
+LOWER_FLOOR, RARE_SHARE = 0.05, 0.02
 # In a mostly constant column, values this many times the small steps are a code for "missing".
 CODE_RATIO = 50
 # In raw units, a column counts as at most this many times as wide as the median one.

@@ -223,3 +223,14 @@ def test_small_skewed_and_discrete_tables_keep_their_rows(size, rng):
     draws = [lambda: rng.gamma(3, size=size), lambda: rng.integers(1, 4, size)]
     kept = [phipca(draw(), repeats=1).retained.mean() for draw in draws for _ in range(20)]
     assert np.mean(kept) > 0.995
+
+
+@pytest.mark.parametrize(("nvar", "shift"), [(6, 0.08), (80, 0.04)])
+def test_a_few_rows_that_break_a_near_relation_go_but_many_stay(rng, nvar, shift):
+    axes = np.linalg.qr(rng.standard_normal((nvar, 3)))[0].T * np.sqrt(nvar)
+    rows = rng.standard_normal((400, 2)) @ axes[:2] + 1e-4 * rng.standard_normal((400, nvar))
+    few, many = rows.copy(), rows.copy()
+    few[:4] += shift * axes[2]
+    many[:40] += shift * axes[2] * rng.choice([-1, 1], (40, 1))
+    assert np.flatnonzero(~phipca(few).retained).tolist() == [0, 1, 2, 3]
+    assert phipca(many).retained.all()
