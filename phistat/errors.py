@@ -63,7 +63,7 @@ class PhistatWarning(UserWarning):
 
 
 class DataWarning(PhistatWarning):
-    """The data can be analysed, but its file looks misread, or most of its rows were dropped."""
+    """The data's file looks misread, most of its rows were dropped, or Dask data was loaded."""
 
 
 class UsageWarning(PhistatWarning):
@@ -71,7 +71,7 @@ class UsageWarning(PhistatWarning):
 
 
 class ConvergenceWarning(PhistatWarning):
-    """The iteration that fills missing cells stopped before it had settled."""
+    """The iteration that fills missing cells, or a rotation, stopped before it had settled."""
 
 
 class RobustnessWarning(PhistatWarning):
