@@ -78,8 +78,8 @@ def _tail_cutoff(ordered: Floats, dof: int, level: float, least_gap: float = 1) 
 
 def _orthogonal_cutoff(space: Subspace, ordered: Floats, count: int, level: float) -> float:
     """Run the forward search on sorted squared distances from the span."""
-    # A row may also take a step in half of the tied columns.
-    dof, jitter = len(space.axes) - space.axes.shape[1], space.jitter.sum() / 2
+    dof = len(space.axes) - space.axes.shape[1]
+    jitter = min(space.jitter.sum() / 2, tuning.MOST_STEPS)
     while True:
         cutoff = _tail_cutoff(ordered[:count], dof, level)
         cutoff = float(MARGIN * max(cutoff, ordered[count - 1]) + jitter)

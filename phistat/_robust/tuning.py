@@ -36,6 +36,9 @@ TAIL_QUANTILE, TAIL_POWER = 0.85, 6
 SKEW_ERRORS, SKEWED_GAP = 4, 1.4
 # However heavy the tail, this many times this quantile is too far.
 EDGE_RATIO, EDGE_QUANTILE = 2.5, 0.99
+# Off the axes, a row may also take a step in half of the tied columns, up to this many. With no
+# limit, noise in every pixel of a mostly black image would pass for such steps.
+MOST_STEPS = 10
 # A subgroup with the share s of the rows may lie exp((s / this)²) times as far out as one row.
 SUBGROUP_SHARE = 0.18
 

@@ -98,6 +98,15 @@ def test_corrupted_images_cost_only_themselves(rng, reweight):
     assert found < 1.02 * best
 
 
+@quiet
+def test_faint_noise_in_every_pixel_is_not_taken_for_rare_values(rng):
+    images = datasets.load_mnist().query("digit == 2").drop(columns="digit").to_numpy(float)[:400]
+    train = designs.with_t3_noise(images, 0.1, 150, rng)
+    clean, retained = (train == images).all(axis=1), phipca(train, repeats=1).retained
+    assert retained[clean].all()
+    assert retained[~clean].mean() < 0.25
+
+
 @pytest.mark.parametrize("standardize", [False, True])
 def test_ordinary_non_gaussian_data_keeps_its_rows(rng, wine, standardize):
     sparse = pd.DataFrame(rng.random((1000, 6)) < [0.5, 0.3, 0.1, 0.05, 0.02, 0.005])
