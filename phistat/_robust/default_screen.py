@@ -41,14 +41,14 @@ def default_region(space: Subspace, units: Units, nobs: int, skewed: bool) -> tu
 
 def _is_thinner_than(space: Subspace, variances: Floats) -> bool:
     """Tell whether most rows vary less than noise of these variances, along an axis or off them."""
-    distances = space.orthogonal_distances()
+    distances = space.orthogonal_distances
     if distances is not None and np.median(distances) ** 2 < variances.sum():
         return True
     return bool((space.robust_variances < variances @ space.axes**2).any())
 
 
 def _search(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
-    size, distances = start_size(*space.scores.shape), space.orthogonal_distances()
+    size, distances = start_size(*space.scores.shape), space.orthogonal_distances
     level = tuning.FALSE_ALARM / nobs
     eligible, orthogonal_cutoffs = np.ones(len(space.scores), dtype=bool), None
     if distances is not None:

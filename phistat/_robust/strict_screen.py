@@ -32,7 +32,7 @@ def strict_region(space: Subspace, sampled: int, nobs: int) -> Region:
     The space holds the rows that the default screen left of a sample of ``sampled``, which was
     drawn from ``nobs``.
     """
-    (count, naxes), distances = space.scores.shape, space.orthogonal_distances()
+    (count, naxes), distances = space.scores.shape, space.orthogonal_distances
     # The rows that are gone count against the breakdown point, but the start stays a majority.
     size = min(max(start_size(sampled, naxes), (count + naxes + 1) // 2), count)
     eligible, orthogonal_cutoffs = np.ones(count, dtype=bool), None

@@ -92,8 +92,9 @@ class Subspace:
         """The jitter's covariance along the axes."""
         return (self.axes.T * self.jitter) @ self.axes
 
+    @cached_property
     def orthogonal_distances(self) -> Floats | None:
-        """Return the rows' distances from the span of the axes, unless that is the whole space."""
+        """The rows' distances from the span of the axes, unless that is the whole space."""
         if self.axes.shape[1] == len(self.axes):
             return None
         return np.sqrt(np.maximum(squared_norms(self.deviations) - squared_norms(self.scores), 0))
