@@ -51,6 +51,31 @@ def with_t3_noise(rows, share, scale, rng):
     return rows + scale * noise * corrupted[:, None]
 
 
+def with_noise(rows, rng, size=2, share=0.1, dof=3, cells=1.0):
+    """Add noise to the first rows, in a share of their cells. It is Gaussian if `dof` is None."""
+    count, noisy = int(share * len(rows)), np.array(rows)
+    noise = size * rng.standard_normal((count, noisy.shape[1]))
+    if dof:
+        noise /= np.sqrt(rng.chisquare(dof, (count, 1)) / dof)
+    noisy[:count] += noise * (rng.random(noise.shape) < cells)
+    return noisy
+
+
+_SKEW = 0.4
+
+
+def mildly_skewed(n, rng, p=15):
+    """Return exp(0.4·x) of correlated normal columns, with mean 0 and variance 1."""
+    normal = gaussian(n, *correlation_truth(p), rng)
+    return np.expm1(_SKEW * normal - _SKEW**2 / 2) / np.sqrt(np.expm1(_SKEW**2))
+
+
+def mildly_skewed_spectrum(p=15):
+    values, axes = correlation_truth(p)
+    covariance = np.expm1(_SKEW**2 * (axes * values) @ axes.T) / np.expm1(_SKEW**2)
+    return np.linalg.eigvalsh(covariance)[::-1]
+
+
 def correlation_truth(p):
     """Return a correlation matrix's spectrum and axes, with three well-separated eigenvalues."""
     # Axes whose entries are all ±1/√p give equal variances, so scaling keeps their gaps.

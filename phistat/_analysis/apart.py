@@ -11,8 +11,7 @@ from phistat._core.mean.spectrum import Spectrum
 from phistat._fit.counts import LABELS_LISTED
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Integers, Mask, principal_cosines
-from phistat._linalg.moments import subtract_group_medians
+from phistat._linalg.algebra import Mask, principal_cosines
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_rows
@@ -37,7 +36,7 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
     places = rows.copies.places
     codes = None if rows.table.codes is None else rows.table.codes[places]
     with borrowed_threads():
-        apart = _far_outside(rows, codes)
+        apart = _far_outside(rows)
         if not apart.any():
             return ()
         bulk = rows.retained[places] & ~apart
@@ -66,12 +65,9 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
     return (note,)
 
 
-def _far_outside(rows: MemoryRows, codes: Integers | None) -> Mask:
+def _far_outside(rows: MemoryRows) -> Mask:
     """Mark the retained rows that the strict screen would set aside, if they lie far out."""
-    batch, places = rows.batch, rows.copies.places
-    values: Floats = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
-    values = subset(values, places)
-    values = values if codes is None else subtract_group_medians(values, codes)
+    values, places = rows.as_screened(), rows.copies.places
     screen, sampled = screen_of(values, replace(rows.config, screen="strict"))
     retained = rows.retained[places]
     if screen is None:

@@ -1,6 +1,6 @@
 """A row's distances within and from the fitted subspace, and each variable's part in them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from phistat._analysis.projection import Projector, tabulate
 from phistat._core.imputer import nearest_groups
 from phistat._fit.fit import Fit
-from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._linalg.sparse_rows import densified
 from phistat._preprocessing.batch import Batch
 from phistat._utils.checks import one_of
@@ -37,13 +37,18 @@ class Distances:
         """Measure against the first ``count`` axes."""
         return cls(Projector.of(fit, count), fit.groups)
 
+    def codes(self, batch: Batch) -> Integers | None:
+        """Return the rows' groups, if the fit has any."""
+        if self.groups is None:
+            return None
+        rows = densified(batch.raw)
+        return nearest_groups(rows, batch.codes, self.groups, self.projector.spreads)
+
     def _centred(self, batch: Batch) -> Floats:
         """Return the rows, moved from their groups' means to the overall centre."""
         if self.groups is None:
             return batch.values
-        batch = replace(batch, raw=densified(batch.raw)) if batch.imputer is None else batch
-        codes = nearest_groups(batch.raw, batch.codes, self.groups, self.projector.spreads)
-        return batch.values - (self.groups[codes] - self.projector.center)
+        return densified(batch.values) - (self.groups[self.codes(batch)] - self.projector.center)
 
     def split(self, batch: Batch) -> tuple[Floats, Floats]:
         """Return the scores, and the squared distances from the subspace."""

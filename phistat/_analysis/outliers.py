@@ -24,10 +24,11 @@ from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import pieces
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import is_dask
+from phistat._robust.noise import NoiseRule
 from phistat._utils.checks import fraction
 
 KINDS = ("regular", "good leverage", "orthogonal", "bad leverage")
-BAD_CELLS = "bad cells"
+BAD_CELLS, NOISE = "bad cells", "noise"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class OutlierRule:
     eigenvalues: Floats
     score_cutoff: float
     orthogonal_cutoff: float
+    noise: NoiseRule | None
 
     @classmethod
     def of(
@@ -52,7 +54,7 @@ class OutlierRule:
             cutoffs = fitted_cutoffs(fitted_reference(fit, count, count), count, alpha)
         else:
             cutoffs = new_row_cutoffs(fit, for_new_rows, count, alpha)
-        rule = cls(Distances.of(fit, count), fit.eigenvalues[:count], *cutoffs)
+        rule = cls(Distances.of(fit, count), fit.eigenvalues[:count], *cutoffs, fit.noise)
         if count < fit.rank:
             return rule
         # Where the rows lie in the subspace, the cut-off is zero. Allow for their rounding.
@@ -66,11 +68,16 @@ class OutlierRule:
         within = score_distances(scores, self.eigenvalues)
         across = orthogonal_distances(scores, residuals)
         codes = (within > self.score_cutoff) + 2 * (across > self.orthogonal_cutoff)
-        kinds, cells = list(KINDS), {}
+        kinds, extra = list(KINDS), {}
+        if self.noise is not None:
+            noisy = self.noise.flags(batch.visible, self.distances.codes(batch))
+            extra["noise"] = noisy & ~np.isnan(within)
+            codes[(codes == 0) & extra["noise"]] = len(kinds)
+            kinds.append(NOISE)
         if batch.imputer is not None and batch.imputer.cells is not None:
             # The distances are those of the row with its bad cells filled in.
-            cells["bad_cells"] = batch.bad.sum(axis=1)
-            codes[(codes == 0) & (cells["bad_cells"] > 0)] = len(kinds)
+            extra["bad_cells"] = batch.bad.sum(axis=1)
+            codes[(codes == 0) & (extra["bad_cells"] > 0)] = len(kinds)
             kinds.append(BAD_CELLS)
         table = pd.DataFrame(
             {
@@ -78,7 +85,7 @@ class OutlierRule:
                 "orthogonal_distance": across,
                 "kind": pd.Categorical.from_codes(np.where(np.isnan(within), -1, codes), kinds),
                 "outlier": codes > 0,
-                **cells,
+                **extra,
             }
         )
         table.attrs = {

@@ -48,9 +48,7 @@ class Refitter:
         if self.config.screen == "off":
             passed = screen_rows(self.work.source, self.work.codes, self.config)[0]
             self.passed = passed[rows.copies.firsts()]
-        visible, places = rows.table.values, rows.copies.places
-        if rows.imputer is not None:
-            visible = np.where(rows.batch.masked.hidden, np.nan, visible)
+        visible, places = rows.batch.visible, rows.copies.places
         self.shapes: ColumnShapes | None = column_shapes(
             subset(visible, places), self.work.codes, self.passed[places]
         )
@@ -173,7 +171,7 @@ class TruncatedRefitter(Refitter):
     def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
         self.fit, self.rows, self.count, self.config = fit, rows, count, fit.config
         self.values = subset(rows.table.values, rows.copies.places)
-        passed, self.shapes = screen_large(self.values, replace(fit.config, reweight=False))
+        passed, self.shapes, _ = screen_large(self.values, replace(fit.config, reweight=False))
         self.passed = passed[rows.copies.firsts()] if fit.config.screen == "off" else rows.retained
 
     def refit(

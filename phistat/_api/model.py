@@ -301,11 +301,11 @@ def phipca(
         means drop out of the axes and eigenvalues.
     screen : {"auto", "strict", "full", "variances", "off"}, default "auto"
         Which rows are set aside as outlying. "full" leaves out those that a wide gap separates
-        from the rest. "strict" also leaves out any that do not fit one Gaussian bulk: use it when
-        the other rows are errors, not a long tail or a subgroup. "variances" leaves the rows of
-        "full" out of the centre, scale and eigenvalues, but the blocks hold them. "off" sets no
-        row aside. "auto" is "full" for "hm" and other negative powers, and "variances" for the
-        other means and for ``ridge="paper"``.
+        from the rest, and those with noise in most columns. "strict" also leaves out any that do
+        not fit one Gaussian bulk: use it when the other rows are errors, not a long tail or a
+        subgroup. "variances" leaves the rows of "full" out of the centre, scale and eigenvalues,
+        but the blocks hold them. "off" sets no row aside. "auto" is "full" for "hm" and other
+        negative powers, and "variances" for the other means and for ``ridge="paper"``.
     reweight : bool, default False
         Use the strict screen, and take the axes from classical PCA of the retained rows.
     missing : {"drop", "impute", "raise"}, default "drop"

@@ -76,6 +76,7 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
         imputer=None if at_hand is None else at_hand.imputer,
         dependence=dependence,
         groups=None if at_hand is None else at_hand.group_means(),
+        noise=None if gathered.config.screen == "off" else gathered.noise,
     )
 
 
@@ -94,6 +95,7 @@ def _without_idle_components(found: Estimate, gathered: Gathered) -> Estimate:
 def _counts(gathered: Gathered, rows: MemoryRows | None, found: Estimate) -> Counts:
     aside, weighting = gathered.set_aside, gathered.weighting
     counts = Counts(gathered.nobs, gathered.incomplete, aside.nrows, aside.first, None)
+    counts = replace(counts, noisy=aside.noisy)
     if weighting is not None:
         kind = "frequency" if weighting.frequency else "sampling"
         counts = replace(counts, weighting=kind, total=weighting.total, weight_aside=aside.weight)

@@ -10,18 +10,21 @@ from phistat._fit.rows import Rows
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note
 from phistat._preprocessing.layout import Layout
+from phistat._robust.noise import NoiseRule
 
 
 class SetAside(NamedTuple):
     """How many rows were set aside, the first labels, and their weight if rows have weights.
 
-    A backend without rows may say what ``traits`` they share.
+    A backend without rows may say what ``traits`` they share. ``noisy`` counts those that are
+    taken for noise.
     """
 
     nrows: int
     first: tuple[str, ...] = ()
     weight: float = 0.0
     traits: Note | None = None
+    noisy: int = 0
 
 
 class Weighting(NamedTuple):
@@ -60,3 +63,4 @@ class Gathered:
     weighting: Weighting | None = None
     imputed: Imputed | None = None
     neighbours: Floats | None = None
+    noise: NoiseRule | None = None

@@ -12,17 +12,18 @@ from phistat._core.from_moments import MomentBlocks
 from phistat._core.from_rows import Screened, column_shapes, gather_rows, gather_screened
 from phistat._core.imputer import Imputation, impute_rows
 from phistat._core.latent.correlations import LatentCorrelations
+from phistat._core.truncated.screening import Verdicts
 from phistat._fit.counts import LABELS_LISTED
 from phistat._fit.cov_types import read_units
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._impute.model import masked
-from phistat._linalg.algebra import Mask
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
 from phistat._notes import Note, on_data, on_rows
 from phistat._preprocessing.table import Table
+from phistat._robust.noise import NoiseRule
 from phistat._utils.checks import seed_sequence
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import label_text
@@ -39,7 +40,9 @@ def gather_table(table: Table, options: Options, cellwise: bool, leading: int) -
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
     asked = replace(options.coded_config(dealt, table.layout, groups), leading=leading)
     with borrowed_threads(0 if leading else min(nobs, nvar)):
-        (statistics, config, kept), imputation = _screened(table, copies, asked, seed, cellwise)
+        (statistics, config, kept, noise), imputation = _screened(
+            table, copies, asked, seed, cellwise
+        )
     firsts, imputed, weighting = copies.firsts(), None, None
     rows = MemoryRows(table, kept[firsts], config, seed, dependent=dependent)
     if imputation is not None:
@@ -62,11 +65,12 @@ def gather_table(table: Table, options: Options, cellwise: bool, leading: int) -
         layout=table.layout,
         nobs=nobs,
         incomplete=len(table.index) - nobs - table.weightless_count,
-        set_aside=_set_aside(table, rows.retained),
+        set_aside=_set_aside(rows, noise),
         notes=(*table.notes, *notes),
         rows=rows,
         weighting=weighting,
         imputed=imputed,
+        noise=noise,
     )
 
 
@@ -78,11 +82,12 @@ def _screened(
     if table.layout.fills:
         given = masked(rows, codes, copies.relative_weights)
         with counting_steps() as tick:
-            imputation = imputer, bad, passed, _ = impute_rows(given, config, cellwise, tick)
+            imputation = imputer, bad, passed, _, noise = impute_rows(given, config, cellwise, tick)
         if given.hidden.any() or bad.any():
             shapes = column_shapes(np.where(bad, np.nan, rows), codes, passed)
             rows = imputer.complete(imputer.hide(given, bad))
-            return gather_screened(rows, codes, weights, config, seed, passed, shapes), imputation
+            verdicts = Verdicts(passed, shapes, noise)
+            return gather_screened(rows, codes, weights, config, seed, verdicts), imputation
     return gather_rows(rows, codes, weights, config, seed), imputation
 
 
@@ -93,10 +98,14 @@ def _latent_notes(latent: LatentCorrelations, variables: pd.Index) -> Iterator[N
         yield on_data.smoothed(change)
 
 
-def _set_aside(table: Table, retained: Mask) -> SetAside:
-    places = np.flatnonzero(~retained)
+def _set_aside(rows: MemoryRows, noise: NoiseRule | None) -> SetAside:
+    table, places = rows.table, np.flatnonzero(~rows.retained)
     if not len(places):
         return SetAside(0)
     labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
     weight = 0.0 if table.weights is None else float(table.weights[places].sum())
-    return SetAside(len(places), tuple(map(label_text, labels)), weight)
+    noisy = 0
+    if noise is not None:
+        codes = None if table.codes is None else table.codes[places]
+        noisy = int(noise.flags(subset(rows.batch.visible, places), codes).sum())
+    return SetAside(len(places), tuple(map(label_text, labels)), weight, noisy=noisy)

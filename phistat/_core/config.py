@@ -9,6 +9,7 @@ from phistat._core.mean.phi import Mean
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.moments import column_scale
 from phistat._linalg.partition import is_tall
+from phistat._robust.fit_screen import ScreenOptions
 
 RidgeRule = float | Literal["auto", "paper"]
 Aggregation = Mean | Literal["pca", "ppca"]
@@ -22,6 +23,7 @@ class Config:
     before the screen, and the rows set aside then leave their blocks. ``indicators`` and
     ``ordinal`` are the places of the variables that come from categorical and ordinal columns.
     ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
+    Without ``finds_noise``, the screen looks only for far rows, and its verdicts count as sure.
     """
 
     aggregation: Aggregation
@@ -35,6 +37,7 @@ class Config:
     indicators: tuple[int, ...] = ()
     ordinal: tuple[int, ...] = ()
     leading: int = 0
+    finds_noise: bool = True
 
     @property
     def unscreened(self) -> tuple[int, ...]:
@@ -65,6 +68,11 @@ class Config:
     def strict(self) -> bool:
         """Whether the rows must pass the strict screen."""
         return self.screen == "strict" or self.reweight
+
+    @property
+    def screen_options(self) -> ScreenOptions:
+        """What the screen must know."""
+        return ScreenOptions(self.standardize, self.strict, self.finds_noise, self.unscreened)
 
     @property
     def classical(self) -> bool:

@@ -14,18 +14,19 @@ from phistat._core.mean.aggregate import Aggregator, product_of_halves
 from phistat._core.mean.ridge import Ridge
 from phistat._core.mean.spectrum import RowMoments, Spectrum
 from phistat._core.mean.tails import ColumnShapes, winsor_weights
-from phistat._core.truncated.screening import lean_screen, screen_large
+from phistat._core.truncated.screening import Verdicts, lean_screen, screen_large
 from phistat._core.truncated.solver import TruncatedRows
 from phistat._core.workspace import Workspace, prepare
 from phistat._impute.fit import group_medians
 from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.blocks import BlockSource
-from phistat._linalg.moments import rows_pieces, subtract_group_medians, typical_row
+from phistat._linalg.moments import group_means, rows_pieces, subtract_group_medians, typical_row
 from phistat._linalg.partition import group_stacks, random_stacks
 from phistat._linalg.threads import map_pieces, sum_pieces
 from phistat._linalg.weights import Weights
 from phistat._robust.fit_screen import fit_screen, sample_places
+from phistat._robust.noise import NoiseRule
 from phistat._robust.screen import Screen
 from phistat.errors import DataError
 
@@ -162,6 +163,7 @@ class Screened(NamedTuple):
     statistics: BlockStatistics | TruncatedRows
     config: Config
     kept: Mask
+    noise: NoiseRule | None
 
 
 def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:
@@ -176,20 +178,20 @@ def screen_of(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
     if config.leading:
         return lean_screen(rows, config)
     places = sample_places(rows, config.unscreened)
-    rules = config.standardize, config.strict, config.unscreened
-    return fit_screen(rows[places], len(rows), *rules, overwrite=True), places
+    return fit_screen(rows[places], len(rows), config.screen_options, overwrite=True), places
 
 
-def screen_rows(
-    rows: Floats, codes: Integers | None, config: Config
-) -> tuple[Mask, ColumnShapes | None]:
-    """Return which rows pass the screen, and the shapes of their columns."""
+def screen_rows(rows: Floats, codes: Integers | None, config: Config) -> Verdicts:
+    """Put the rows through the screen."""
     if not config.needs_screen:
-        return np.ones(len(rows), dtype=bool), None
+        return Verdicts(np.ones(len(rows), dtype=bool))
     screened = rows if codes is None else subtract_group_medians(rows, codes)
     screen, places = screen_of(screened, config)
     passed = np.ones(len(rows), dtype=bool) if screen is None else screen.retains(screened)
-    return passed, ColumnShapes.of(screened[places[passed[places]]])
+    noise = screen.noise if screen else None
+    if noise and codes is not None:
+        noise = noise.moved(group_means(rows - screened, codes, np.ones(len(rows))))
+    return Verdicts(passed, ColumnShapes.of(screened[places[passed[places]]]), noise)
 
 
 def gather_rows(
@@ -201,9 +203,10 @@ def gather_rows(
 ) -> Screened:
     """Screen the rows and cut them into blocks."""
     if config.leading:
-        passed, shapes = screen_large(rows, config)
+        passed, shapes, noise = screen_large(rows, config)
         config = config.within(kept := config.retained(passed))
-        return Screened(TruncatedRows(rows, weights, passed, shapes, config, seed), config, kept)
+        truncated = TruncatedRows(rows, weights, passed, shapes, config, seed)
+        return Screened(truncated, config, kept, noise)
     if codes is None and weights is None:
         config = config.in_memory(*rows.shape)
     if config.one_pass:
@@ -211,8 +214,8 @@ def gather_rows(
         scanned, kept = scan_rows(rows, screen, config, seed)
         sample = rows[places[kept[places]]]
         scanned = replace(scanned, sample=sample, shapes=ColumnShapes.of(sample))
-        return Screened(scanned, config, kept)
-    return gather_screened(rows, codes, weights, config, seed, *screen_rows(rows, codes, config))
+        return Screened(scanned, config, kept, screen.noise if screen else None)
+    return gather_screened(rows, codes, weights, config, seed, screen_rows(rows, codes, config))
 
 
 def gather_screened(
@@ -221,12 +224,12 @@ def gather_screened(
     weights: Weights | None,
     config: Config,
     seed: np.random.SeedSequence,
-    passed: Mask,
-    shapes: ColumnShapes | None,
+    verdicts: Verdicts,
 ) -> Screened:
     """Cut rows into blocks, given which of them pass the screen."""
+    passed, shapes, noise = verdicts
     kept = config.retained(passed)
     if codes is None:
         config = config.within(kept)
     work = prepare(rows, kept, codes, config, weights)
-    return Screened(RowBlocks(work, passed, shapes, config, seed), config, kept)
+    return Screened(RowBlocks(work, passed, shapes, config, seed), config, kept, noise)

@@ -17,6 +17,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust.cells import CellRule
 from phistat._robust.detector import Detector, DetectorOptions, fit_detector
+from phistat._robust.noise import NoiseRule
 
 _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
 # Past this many rows, EM runs on a sample and is corrected by a few passes over the table. They
@@ -117,19 +118,12 @@ class Imputation(NamedTuple):
     bad: Mask
     passed: Mask
     converged: bool
+    noise: NoiseRule | None
 
 
 def detector_options(config: Config, nobs: int, full: bool, cellwise: bool) -> DetectorOptions:
     """Return what the detector must look for."""
-    return DetectorOptions(
-        nobs,
-        full,
-        cellwise,
-        config.needs_screen,
-        config.standardize,
-        config.strict,
-        config.unscreened,
-    )
+    return DetectorOptions(nobs, full, cellwise, config.needs_screen, config.screen_options)
 
 
 def sample_keys(rows: Floats, salt: int = 0) -> Integers:
@@ -210,4 +204,6 @@ def impute_rows(data: MaskedRows, config: Config, cellwise: bool, tick: Tick) ->
             tick,
         )
     imputer = Imputer.of(fitted, sample, detector.cells, config.screen != "off")
-    return Imputation(imputer, bad, passed, fitted.converged)
+    return Imputation(
+        imputer, bad, passed, fitted.converged, detector.noise_rule(codes is not None)
+    )

@@ -14,7 +14,8 @@ class Counts:
 
     ``traits`` says what the rows set aside have in common, if they are many. ``one_cell`` tells
     whether most of them would be ordinary but for one cell. ``weighting`` is the kind of weights,
-    if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set aside.
+    if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set aside. Of
+    those, ``noisy`` were taken for noise.
     """
 
     nobs: int
@@ -28,6 +29,7 @@ class Counts:
     weighting: str = ""
     total: float = 0
     weight_aside: float = 0
+    noisy: int = 0
 
     @property
     def observations(self) -> int:

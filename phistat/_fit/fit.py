@@ -18,6 +18,7 @@ from phistat._impute.full_gaussian import FullGaussian
 from phistat._linalg.algebra import Floats, Mask
 from phistat._notes import Note
 from phistat._preprocessing.layout import Layout
+from phistat._robust.noise import NoiseRule
 from phistat._utils.checks import whole_number
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, RowsUnavailableError
@@ -33,6 +34,7 @@ class Fit:
     computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
     ``groups`` has the mean of each group's retained rows, if the fit has groups.
     ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
+    ``noise`` is the rule by which rows were taken for noise, if any were.
     """
 
     estimate: Estimate
@@ -50,6 +52,7 @@ class Fit:
     dependence: Dependence = field(default_factory=Dependence)
     groups: Floats | None = None
     apart_notes: tuple[Note, ...] | None = None
+    noise: NoiseRule | None = None
 
     @property
     def axes(self) -> Floats:

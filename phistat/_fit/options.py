@@ -125,7 +125,9 @@ class Options:
             repeats = 1 if aggregation == "ppca" else default_repeats(nobs, nvar, m)
         reweight = self.reweight and m > 1
         screen = self._screen(aggregation)
-        return Config(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
+        config = Config(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
+        # The paper's recipe is there to show what the mean does with noisy rows.
+        return replace(config, finds_noise=self.ridge != "paper")
 
     def coded_config(self, nobs: int, layout: Layout, ngroups: int | None = None) -> Config:
         """Return `config`, for data that may have categorical or ordinal columns."""

@@ -15,8 +15,9 @@ from phistat._fit.sandwich import Clustered, Independent, Sandwich, Serial
 from phistat._impute.information import Information
 from phistat._impute.model import MaskedRows
 from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.moments import center_groups, group_means
+from phistat._linalg.moments import center_groups, group_means, subtract_group_medians
 from phistat._linalg.partition import first_partition
+from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Copies, Weights
 from phistat._preprocessing.batch import Batch
@@ -117,6 +118,13 @@ class MemoryRows:
         if self.imputer is None:
             return self.table.values[places]
         return self.imputer.fill(self.batch.masked[places])
+
+    def as_screened(self) -> Floats:
+        """Return the copies as a screen is fitted to them: gaps drawn, less groups' medians."""
+        batch, places, codes = self.batch, self.copies.places, self.table.codes
+        values = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
+        values = subset(values, places)
+        return values if codes is None else subtract_group_medians(values, codes[places])
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""

@@ -24,7 +24,7 @@ from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._fit.sandwich import Clustered, Serial
 from phistat._inference.standard_errors import StandardErrors
-from phistat._io import codings, container, formulas, grids, imputers, labels
+from phistat._io import codings, container, formulas, grids, imputers, labels, noise
 from phistat._io.format_1 import Format1StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._linalg.sparse_rows import SparseRows, as_rows
@@ -205,6 +205,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "screen": config.screen,
         "one_pass": config.one_pass,
         "leading": config.leading,
+        "finds_noise": config.finds_noise,
         "ridge": found.ridge,
         "dof": found.dof,
         "captured": found.captured,
@@ -243,6 +244,9 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
     if fit.imputer is not None:
         header["mender"], imputer_arrays = imputers.encode(fit.imputer)
         arrays |= imputer_arrays
+    if fit.noise is not None:
+        header["noise"], noise_arrays = noise.encode(fit.noise)
+        arrays |= noise_arrays
     if layout.groups is not None:
         header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
     if with_rows:
@@ -312,7 +316,9 @@ def load_fit(
             )
         )
         config = Config(_aggregation(header["aggregation"]), *settings)
-        config = replace(config, leading=int(header.get("leading", 0)))
+        config = replace(
+            config, leading=int(header.get("leading", 0)), finds_noise=header["finds_noise"]
+        )
         if coding is not None and coding.ordered:
             config = replace(config, ordinal=coding.coded)
         elif coding is not None:
@@ -338,6 +344,7 @@ def load_fit(
             stored=_renamed(stored, _NAMES) or None,
             imputer=imputer,
             dependence=dependence,
+            noise=noise.decode(header["noise"], arrays) if "noise" in header else None,
             groups=rows.group_means() if rows else arrays.get("group_means"),
             apart_notes=(saved(header["apart_note"], "rows_apart"),)
             if header["apart_note"]

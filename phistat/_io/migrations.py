@@ -26,6 +26,8 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         header["tally"] |= {"apart": header["tally"].pop("suspects"), "traits": ""}
     if kind == "fit" and version < 3:
         header |= {"coding": None, "topics": ["saved"] * len(header["notes"])}
+    if kind == "fit" and version < 4:
+        header["finds_noise"] = False
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = str(on_rows.group_apart(share)) if share > 0.1 else ""

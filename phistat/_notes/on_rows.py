@@ -32,6 +32,11 @@ def set_aside(
 
 
 @note
+def noisy(count: int) -> str:
+    return f"Taken for noise in most columns: {count:,} of those. screen='off' keeps them."
+
+
+@note
 def many_set_aside(share: float, weighted: bool, traits: Note, strict: bool, reweight: bool) -> str:
     if strict:
         remedy = "leave out reweight=True" if reweight else "use screen='auto'"

@@ -53,6 +53,11 @@ class Batch:
         """Which of `values` were filled in, if any can be."""
         return None if self.imputer is None else self.masked.hidden
 
+    @property
+    def visible(self) -> Floats:
+        """The rows, with NaN for the cells that are filled in."""
+        return self.raw if self.gaps is None else np.where(self.gaps, np.nan, self.raw)
+
     @cached_property
     def values(self) -> Floats:
         """The rows to be scored."""

@@ -65,6 +65,8 @@ def _on_rows(fit: Fit) -> Iterator[Note]:
         yield on_rows.set_aside(
             rows_aside, counts.first_set_aside, in_blocks, maybe_tail, counts.one_cell
         )
+    if counts.noisy:
+        yield on_rows.noisy(counts.noisy)
     yield from _many_set_aside(fit)
     yield from rows_apart(fit)
     if turned := list(_axes_turned(fit)):

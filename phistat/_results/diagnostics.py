@@ -45,7 +45,8 @@ class DiagnosticMethods(FitMethods):
             ``score_distance``, ``orthogonal_distance``, ``outlier``, and ``kind``: "regular",
             "good leverage", "orthogonal" or "bad leverage". With ``cellwise=True``, the distances
             are those after filling, ``bad_cells`` counts a row's bad cells, and a row that is
-            otherwise regular has the kind "bad cells".
+            otherwise regular has the kind "bad cells". If the fit took rows for noise, ``noise``
+            marks such rows, and one that is otherwise regular has the kind "noise".
 
         Examples
         --------

@@ -1,6 +1,7 @@
 """Detect outlying cells and rows, in data whose cells may be missing."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from phistat._impute.full_em import Tick
 from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Mask
 from phistat._robust.cells import CellRule
-from phistat._robust.fit_screen import fit_screen, sample_size
+from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
+from phistat._robust.noise import NoiseRule
 from phistat._robust.screen import Screen
 from phistat._robust.univariate import CUTOFF, robust_spreads, univariate_cutoffs
 
@@ -34,9 +36,7 @@ class DetectorOptions:
     full: bool
     cellwise: bool
     screens: bool
-    standardize: bool
-    strict: bool
-    unscreened: tuple[int, ...]
+    screen: ScreenOptions
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,11 @@ class Detector:
         """Return which cells are bad, and which rows pass."""
         bad = np.zeros_like(data.hidden) if self.cells is None else self.cells.detect(data)[1]
         return bad, self.passes(data, bad)
+
+    def noise_rule(self, grouped: bool) -> NoiseRule | None:
+        """Return the screen's rule for noise, for rows as they were given."""
+        noise = self.screen.noise if self.screen else None
+        return noise.moved(self.origins) if noise and grouped else noise
 
     def bad_as_a_whole(self, data: MaskedRows, bad: Mask) -> Mask:
         """Tell which rows are set aside for the number of their bad cells."""
@@ -86,9 +91,13 @@ class Detector:
         filled, complete = self.model.fill(data), ~data.hidden.any(axis=1)
         if data.codes is not None:
             filled -= data.each(self.origins)
-        retained[complete] = screen.retains(filled[complete])
-        retained[~complete] = screen.without_lower_cutoffs().retains(filled[~complete])
-        return retained
+        regions = replace(screen, noise=None)
+        retained[complete] = regions.retains(filled[complete])
+        retained[~complete] = regions.without_lower_cutoffs().retains(filled[~complete])
+        if screen.noise is None:
+            return retained
+        # A filled cell follows the other columns, and would vouch for its row.
+        return retained & ~screen.noise.flags(np.where(data.hidden, np.nan, filled))
 
 
 def fit_detector(data: MaskedRows, rules: DetectorOptions, tick: Tick) -> Detector:
@@ -165,19 +174,20 @@ def _with_screen(
         return detector
     whole = detector.bad_as_a_whole(data, bad)
 
-    def fitted(rows: MaskedRows, strict: bool) -> Screen | None:
+    def fitted(rows: MaskedRows, **changes: Any) -> Screen | None:
         head = rows[: sample_size(data.rows.shape[1])]
         drawn = _keep_ties(detector.model.drawn(head), head)
         if data.codes is not None:
             drawn -= head.each(detector.origins)
-        return fit_screen(drawn, rules.nobs, rules.standardize, strict, rules.unscreened)
+        return fit_screen(drawn, rules.nobs, rules.screen._replace(**changes))
 
     imputed = replace(data, hidden=data.hidden | bad)[~whole]
     if not bad.any():
-        return replace(detector, screen=fitted(imputed, rules.strict), as_given=None)
-    strict = fitted(imputed, True)
-    screen = strict if rules.strict or strict is None else strict.default
-    return replace(detector, screen=screen, as_given=fitted(data, False), strict=strict)
+        return replace(detector, screen=fitted(imputed), as_given=None)
+    strict = fitted(imputed, strict=True)
+    screen = strict if rules.screen.strict or strict is None else strict.default
+    as_given = fitted(data, strict=False, finds_noise=False)
+    return replace(detector, screen=screen, as_given=as_given, strict=strict)
 
 
 def _keep_ties(drawn: Floats, data: MaskedRows) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from phistat._linalg.algebra import Floats, Integers, lower_median
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust import tuning
 from phistat._robust.default_screen import default_region
+from phistat._robust.noise import NoiseRule, fit_noise
 from phistat._robust.screen import Screen
 from phistat._robust.strict_screen import strict_region
 from phistat._robust.subspace import Units, classical_pca, spherical_pca
@@ -26,31 +28,37 @@ def sample_places(rows: Floats, unscreened: Sequence[int] = ()) -> Integers:
     return lowest(priorities(rows), sample_size(rows.shape[1]))
 
 
+class ScreenOptions(NamedTuple):
+    """Whether the columns are standardised, what is looked for, and which columns are ignored."""
+
+    standardize: bool
+    strict: bool
+    finds_noise: bool
+    unscreened: tuple[int, ...]
+
+
 def fit_screen(
-    sample: Floats,
-    nobs: int,
-    standardize: bool,
-    strict: bool,
-    unscreened: Sequence[int] = (),
-    overwrite: bool = False,
+    sample: Floats, nobs: int, options: ScreenOptions, overwrite: bool = False
 ) -> Screen | None:
     """Fit the rule to a sample of ``nobs`` rows. Return None if too few differ to judge by.
 
-    The rule ignores the columns ``unscreened``. With ``overwrite``, the sample is not copied.
+    The sample is in the order of its priorities. With ``overwrite``, it is not copied.
     """
-    if not unscreened:
-        return _fit(sample if overwrite else sample.copy(), nobs, standardize, strict)
-    columns = np.setdiff1d(np.arange(sample.shape[1]), unscreened)
-    screen = _fit(sample.take(columns, axis=1), nobs, standardize, strict) if len(columns) else None
+    if not options.unscreened:
+        return _fit(sample if overwrite else sample.copy(), nobs, options)
+    columns = np.setdiff1d(np.arange(sample.shape[1]), options.unscreened)
+    screen = _fit(sample.take(columns, axis=1), nobs, options) if len(columns) else None
     if screen is None:
         return None
     origin = lower_median(sample)
     origin[columns] = screen.origin
-    return replace(screen, origin=origin, columns=columns)
+    noise = screen.noise and replace(screen.noise, columns=columns[screen.noise.columns])
+    return replace(screen, origin=origin, noise=noise, columns=columns)
 
 
-def _fit(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Screen | None:
+def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
     """Fit the rule, overwriting the sample."""
+    standardize, strict = options.standardize, options.strict
     common = _common_row(sample)
     if common is not None:
         sample = sample[(sample != common).any(axis=1)]
@@ -59,19 +67,30 @@ def _fit(sample: Floats, nobs: int, standardize: bool, strict: bool) -> Screen |
     origin = lower_median(sample)
     sample -= origin
     units = Units.of(sample, standardize)
-    skewed = _any_skewed(sample, units)
+    skewed, columns = _any_skewed(sample, units), _noise_columns(units, len(sample))
+    cells = sample.take(columns, axis=1).astype(float, copy=False)
     space = spherical_pca(sample.copy() if strict else sample, units, standardize)
     region, inliers = default_region(space, units, nobs, skewed)
-    origin = origin.astype(float)
+    origin, noise = origin.astype(float), None
     if not (sample != sample[inliers.argmax()]).any(axis=1)[inliers].any():
         # Unless a common row was left out, the rows outside are the data's only variation.
         return None if common is None else Screen(origin, (region,), common)
+    if options.finds_noise and (found := fit_noise(cells[inliers])):
+        spared = np.full(len(columns), np.nan) if common is None else (common - origin)[columns]
+        noise = NoiseRule(columns, origin[None, columns], found[0], spared, found[1])
     if not strict:
-        return Screen(origin, (region,), common)
+        return Screen(origin, (region,), common, noise)
     del space
     bulk = sample if inliers.all() else sample[inliers]
     inner = strict_region(classical_pca(bulk, units, standardize), len(sample), nobs)
-    return Screen(origin, (region, inner), common)
+    return Screen(origin, (region, inner), common, noise)
+
+
+def _noise_columns(units: Units, count: int) -> Integers:
+    """Return some varying columns of every shape. Noise is in all, so a few can tell."""
+    varying = np.argsort(units.shapes, kind="stable")[np.count_nonzero(units.shapes == 0) :]
+    size = min(len(varying), count // tuning.ROWS_PER_AXIS, tuning.NOISE_COLUMNS)
+    return np.sort(varying[np.linspace(0, len(varying) - 1, size).round().astype(int)])
 
 
 def _any_skewed(deviations: Floats, units: Units) -> bool:

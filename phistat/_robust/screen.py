@@ -9,6 +9,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.centred import Centred
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._linalg.threads import map_pieces, pieces
+from phistat._robust.noise import NoiseRule
 
 
 @dataclass(frozen=True)
@@ -89,18 +90,24 @@ class Region:
 
 @dataclass(frozen=True)
 class Screen:
-    """Retains a row that lies in every region, or is a copy of the ``common`` row.
+    """Retains a row that lies in every region and is no ``noise``, or is the ``common`` row.
 
-    Those may be over only some ``columns``.
+    The regions and that row may be over only some ``columns``.
     """
 
     origin: Floats
     regions: tuple[Region, ...]
     common: Floats | None
+    noise: NoiseRule | None = None
     columns: Integers | None = None
 
     def _judged(self, rows: Floats) -> Floats:
         return rows if self.columns is None else rows.take(self.columns, axis=-1)
+
+    @property
+    def _noise_offset(self) -> Floats:
+        assert self.noise is not None
+        return self.origin[self.noise.columns] - self.noise.origins[0]
 
     @property
     def default(self) -> "Screen":
@@ -109,18 +116,22 @@ class Screen:
 
     def admits(self, deviations: Floats) -> Mask:
         """Tell which rows, given less ``origin``, are retained."""
-        deviations = self._judged(deviations)
-        kept = self.regions[0].contains(deviations)
+        judged = self._judged(deviations)
+        kept = self.regions[0].contains(judged)
         for region in self.regions[1:]:
-            kept &= region.contains(deviations)
+            kept &= region.contains(judged)
+        if self.noise is not None:
+            kept &= ~self.noise.flags_cells(deviations[:, self.noise.columns] + self._noise_offset)
         if self.common is not None:
-            kept |= (deviations == self.common - self._judged(self.origin)).all(axis=1)
+            kept |= (judged == self.common - self._judged(self.origin)).all(axis=1)
         return kept
 
     def retains(self, rows: Floats) -> Mask:
         """Tell which rows are retained."""
         if isinstance(rows, SparseRows):
             kept = np.all([each.contains_rows(rows, self.origin) for each in self.regions], axis=0)
+            if self.noise is not None:
+                kept &= ~self.noise.flags(rows)
             if self.common is not None:
                 kept |= Centred(rows, self.common, np.ones(rows.shape[1])).squared_lengths() == 0
             return kept

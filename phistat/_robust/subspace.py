@@ -23,10 +23,12 @@ class Units:
 
     The jitter grows with the share of ties, so that the step from a tie is never far. It has a
     floor, so that a relation which is exact in most rows does not condemn the others.
+    ``shapes`` put the columns in an order that neither their units nor their places decide.
     """
 
     spreads: Floats
     jitter: Floats
+    shapes: Floats
 
     @classmethod
     def of(cls, deviations: Floats, standardize: bool) -> "Units":
@@ -36,6 +38,9 @@ class Units:
             lambda chunk: _size_quantiles(deviations[:, chunk]), column_chunks(deviations)
         )
         ties, deciles, spreads = np.hstack(parts)
+        shapes = np.divide(
+            ties * spreads + deciles, spreads, np.zeros(len(ties)), where=spreads > 0
+        )
         is_code = (2 * ties > count) & (spreads > tuning.CODE_RATIO * deciles)
         spreads = np.where(is_code, deciles, spreads)
         known = count - ties >= min(tuning.FEW_ROWS + 1, count // 2)
@@ -43,12 +48,18 @@ class Units:
             # A few values cannot vouch for their own size, but the other columns share their unit.
             widest = spreads[known].max()
             spreads = np.where(known | (spreads < widest) & (spreads > 0), spreads, widest)
-        return cls(spreads, spreads**2 * (((ties - 1) / count) ** 2 + tuning.LEAST_JITTER))
+        jitter = spreads**2 * (((ties - 1) / count) ** 2 + tuning.LEAST_JITTER)
+        return cls(spreads, jitter, shapes)
 
     @property
     def standardising(self) -> Floats:
         """The weights that give each column a spread of 1, and a constant one no say."""
         return 1 / np.where(self.spreads > 0, self.spreads, np.inf)
+
+    @property
+    def uniform(self) -> Floats:
+        """The weights that keep the columns' own units, and give a typical one a spread of 1."""
+        return np.full(len(self.spreads), 1 / np.median(self.spreads[self.spreads > 0]))
 
 
 def _size_quantiles(deviations: Floats) -> Floats:
@@ -121,11 +132,8 @@ def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
     count, nvar = deviations.shape
     most = max(1, count // tuning.ROWS_PER_AXIS)
     every_axis = nvar <= min(most, 2 * tuning.LEADING_AXES)
-    weights = units.standardising
-    if not (standardize or every_axis):
-        # Scaling up many quiet columns, such as an image's margins, would drown the rest.
-        widest = tuning.WIDEST_COLUMN * np.median(units.spreads[units.spreads > 0])
-        weights = 1 / np.maximum(units.spreads, widest)
+    # Scaling up many quiet columns, such as an image's margins, would drown the rest.
+    weights = units.standardising if standardize or every_axis else units.uniform
     _weigh(deviations, weights)
     lengths = np.sqrt(squared_norms(deviations), dtype=float)
     shrinkage = _shrinkage(lengths)

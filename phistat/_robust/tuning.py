@@ -13,8 +13,6 @@ LEAST_JITTER = 0.01
 LOWER_FLOOR, RARE_SHARE = 0.05, 0.02
 # In a mostly constant column, values this many times the small steps are a code for "missing".
 CODE_RATIO = 50
-# In raw units, a column counts as at most this many times as wide as the median one.
-WIDEST_COLUMN = 3
 
 # Axes. A Mahalanobis distance needs this many rows for each.
 ROWS_PER_AXIS = 4
@@ -41,6 +39,17 @@ EDGE_RATIO, EDGE_QUANTILE = 2.5, 0.99
 MOST_STEPS = 10
 # A subgroup with the share s of the rows may lie exp((s / this)²) times as far out as one row.
 SUBGROUP_SHARE = 0.18
+
+# Noise is judged by at most this many columns, and looked for in this many rows.
+NOISE_COLUMNS, NOISE_ROWS = 64, 1000
+# The farthest rows, up to this share, must break the dependence by this many standard errors.
+MOST_NOISE, NOISE_ERRORS = 0.4, 4
+# Their normal scores must end with this variance in most columns. EM gives up below the second.
+NOISE_VARIANCE, HOPELESS_VARIANCE = 1.75, 1.4
+# They may keep this share of the bulk's mean squared correlation.
+KEPT_DEPENDENCE = 0.2
+# The noise's degrees of freedom. With a Gaussian, faint noise would pass for the bulk's tail.
+NOISE_DOF = 14
 
 # The strict screen searches this many axes, from the directions of this many rows for each pair.
 STRICT_AXES, ROWS_PER_PAIR = 10, 4

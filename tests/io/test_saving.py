@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import phistat
-from benchmarks.designs import spiked
+from benchmarks.designs import mildly_skewed, spiked, with_noise
 from benchmarks.large import sparse_rows
 from phistat import Phi, datasets, load, phipca, sites
 from phistat._io import container
@@ -262,6 +262,14 @@ def test_format_3_still_holds_levels_and_a_matrix(crime):
         assert_allclose(saved.bse, res.bse, atol=1e-5)
     expected = np.linalg.eigvalsh(crime.corr())[::-1]
     assert_allclose(load(FORMATS / "matrix_fit_v3.nc").eigenvalues, expected)
+
+
+def test_format_4_still_holds_its_rule_for_noise():
+    rng = np.random.default_rng(4)
+    saved, rows = load(FORMATS / "noisy_fit_v4.nc"), with_noise(mildly_skewed(500, rng, 8), rng)
+    marked = saved.outliers(rows)["noise"]
+    assert marked[:50].mean() > 0.6 and marked[50:].mean() < 0.02
+    assert "Taken for noise" in str(saved)
 
 
 def test_format_3_still_holds_a_truncated_fit_of_sparse_rows():

@@ -69,6 +69,7 @@ class _Sums:
     retained: _Rows
     passed: _Rows
     nobs: int
+    noisy: int
     first_set_aside: tuple[str, ...]
     neighbours: Floats
 
@@ -79,6 +80,7 @@ class _Sums:
             self.retained + other.retained,
             self.passed + other.passed,
             self.nobs + other.nobs,
+            self.noisy + other.noisy,
             (self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
             max(self.neighbours, other.neighbours, key=len),
         )
@@ -100,6 +102,8 @@ def _block_moments(deviations: Floats, weights: Weights | None, members: Integer
 
 def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> _Sums:
     values, weights, used, passed, kept = plan.read(part)
+    noise = plan.screen.noise if plan.screen else None
+    noisy = 0 if noise is None else int(noise.flags(values[~kept]).sum())
     values = plan.complete(values)
     retained = _Rows.of(values, weights, kept, origin)
     passing = (
@@ -118,6 +122,7 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
         retained,
         passing,
         len(values),
+        noisy,
         tuple(map(label_text, aside)),
         neighbours,
     )
@@ -197,8 +202,7 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
         head = sample.values[sample.copies().places]
         order = slice(None) if weights is None else np.argsort(priorities(head))
         head = head[order][: sample_size(max(len(sample.layout.numbers), 1))]
-        rules = config.standardize, config.strict, config.unscreened
-        plan = replace(plan, screen=fit_screen(head, dealt, *rules))
+        plan = replace(plan, screen=fit_screen(head, dealt, config.screen_options))
     passed = plan.passes(sample.values)
     at_hand = MemoryRows(sample, config.retained(passed), config, seed, plan.imputer, None, passed)
     origin = lower_median(at_hand.batch.values)
@@ -207,7 +211,7 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
         raise DataError(
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
-    aside = SetAside(nobs - sums.retained.count, sums.first_set_aside)
+    aside = SetAside(nobs - sums.retained.count, sums.first_set_aside, noisy=sums.noisy)
     if weights is not None:
         total = found.weight / weights.scale
         weighting = Weighting(weights.name, weights.frequency, total, found.weightless)
@@ -226,4 +230,5 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
         weighting=weighting,
         imputed=imputed,
         neighbours=sums.neighbours,
+        noise=plan.screen.noise if plan.screen else None,
     )

@@ -1,6 +1,7 @@
 """Screen a large matrix, with a sample in single precision as the only copy."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from phistat._linalg.centred import Centred
 from phistat._linalg.sampling import lowest, priorities
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._robust.fit_screen import fit_screen, sample_size
+from phistat._robust.noise import NoiseRule
 from phistat._robust.screen import Screen
 
 # The sample has at most this many cells, and half of the rows if they have over a tenth as many.
@@ -18,6 +20,14 @@ from phistat._robust.screen import Screen
 _MOST_CELLS, _LEAST_ROWS = 20_000_000, 100
 # In typical deviations, a value this large is as wild as any, and its square is still finite.
 _WILDEST = 1e15
+
+
+class Verdicts(NamedTuple):
+    """Which rows pass the screen, the shapes of their columns, and the rule for any noise."""
+
+    passed: Mask
+    shapes: ColumnShapes | None = None
+    noise: NoiseRule | None = None
 
 
 def _sample_places(rows: Floats) -> Integers:
@@ -53,23 +63,25 @@ def lean_screen(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
     """Return the screen, and the rows that it was fitted to."""
     places = _sample_places(rows)
     sample, origin, unit = _single(rows, places)
-    screen = fit_screen(sample, len(rows), config.standardize, config.strict, overwrite=True)
+    screen = fit_screen(sample, len(rows), config.screen_options, overwrite=True)
     if screen is None:
         return None, places
     regions = tuple(replace(region, weights=region.weights / unit) for region in screen.regions)
     common = None if screen.common is None else origin + unit * screen.common
-    return Screen(origin + unit * screen.origin, regions, common), places
+    noise = screen.noise and screen.noise.moved(origin, unit)
+    return Screen(origin + unit * screen.origin, regions, common, noise), places
 
 
-def screen_large(rows: Floats, config: Config) -> tuple[Mask, ColumnShapes | None]:
-    """Return which rows pass the screen, and the shapes of their columns."""
+def screen_large(rows: Floats, config: Config) -> Verdicts:
+    """Put the rows through the screen."""
     passed = np.ones(len(rows), dtype=bool)
     if not config.needs_screen:
-        return passed, None
+        return Verdicts(passed)
     screen, places = lean_screen(rows, config)
     passed = passed if screen is None else screen.retains(rows)
+    noise = screen.noise if screen else None
     if config.classical:
-        return passed, None
+        return Verdicts(passed, None, noise)
     sample, _, unit = _single(rows, places[passed[places]])
     shapes = ColumnShapes.of(sample)
-    return passed, replace(shapes, ranges=unit * shapes.ranges)
+    return Verdicts(passed, replace(shapes, ranges=unit * shapes.ranges), noise)

@@ -188,7 +188,7 @@ def outlier_map(
 
 
 def _draw_kinds(ax: Axes, kinds: pd.Series, points: Floats, prefix: str) -> list[tuple[Any, str]]:
-    keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED, "0.1")
+    keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED, "0.1", "0.45")
     for kind, color, marker in zip(kinds.cat.categories, colors, style.MARKERS, strict=False):
         if (members := (kinds == kind).to_numpy()).any():
             x, y = points[members].T
