@@ -1,6 +1,6 @@
 """A fit's axes, and how a row's influence on the analysed matrix reaches them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -87,6 +87,12 @@ class Basis:
         squares[self.indicators] = 1 + (rows[:, self.indicators] * self.steps).T
         return squares
 
+    def piece(self, rows: Floats) -> Piece:
+        """Take some centred and scaled rows."""
+        rows = rows.astype(self.axes.dtype, copy=False)
+        # With one line for each component, picking pairs copies whole lines.
+        return Piece(rows, self.axes.T @ rows.T, self.squares(rows) if self.standardize else None)
+
     def scale_terms(self, pairs: Pairs) -> Floats:
         """Return h for each pair, such that estimating the scales subtracts hᵀx²."""
         first, second = pairs
@@ -131,6 +137,12 @@ class Basis:
             return float(1 / value) if value > 0 else 0.0
         gaps = np.maximum(np.abs(value - tail.values), _LEAST_GAP * tail.values)
         return float(np.sqrt(tail.masses @ gaps**-2 / tail.total))
+
+    def parameter_lines(self, components: Sequence[int]) -> Lines:
+        """Return what gives the influence on these eigenvalues, and then on their axes."""
+        chosen = np.asarray(components)
+        parts = [self.pair_lines((chosen, chosen)), *map(self.axis_lines, components)]
+        return lambda piece: np.vstack([part(piece) for part in parts])
 
     def axis_lines(self, component: int) -> Lines:
         """Return what gives the influence on an axis, within and outside the axes' span."""

@@ -17,7 +17,7 @@ import scipy
 from phistat._fit.fit import Fit
 from phistat._fit.sandwich import Independent, Sandwich
 from phistat._inference import incomplete, latent, normal
-from phistat._inference.basis import Basis, Lines, Pairs, Piece, pairs_with
+from phistat._inference.basis import Basis, Lines, Pairs, pairs_with
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Weights
@@ -42,9 +42,7 @@ class _Request:
 def _terms(
     rows: Floats, weights: Weights | None, basis: Basis, requests: Sequence[_Request]
 ) -> np.ndarray:
-    rows = rows.astype(basis.axes.dtype, copy=False)
-    # With one line for each component, picking pairs copies whole lines.
-    piece = Piece(rows, basis.axes.T @ rows.T, basis.squares(rows) if basis.standardize else None)
+    piece = basis.piece(rows)
     terms = np.empty(len(requests), dtype=object)
     for place, request in enumerate(requests):
         terms[place] = request.sandwich.gather(request.lines(piece), weights, request.diagonal)
@@ -195,9 +193,7 @@ def limit_covariance(fit: Fit, components: Sequence[int]) -> Floats:
     """Return the limiting covariance of these eigenvalues, and then of their loadings."""
     basis, count, chosen = Basis.of(fit), len(fit.eigenvalues), np.asarray(components)
     if _leaves_span(fit):
-        parts = [basis.pair_lines((chosen, chosen)), *map(basis.axis_lines, components)]
-        request = _Request(lambda piece: np.vstack([part(piece) for part in parts]), _sandwich(fit))
-        return _answers(fit, [request])[0]
+        return _answers(fit, [_Request(basis.parameter_lines(components), _sandwich(fit))])[0]
     first = np.r_[chosen, np.repeat(chosen, count)]
     second = np.r_[chosen, np.tile(np.arange(count), len(chosen))]
     mapping = scipy.linalg.block_diag(np.eye(len(chosen)), *map(basis.loading_map, components))

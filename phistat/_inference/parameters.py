@@ -8,6 +8,7 @@ import scipy
 from scipy import special
 
 from phistat._fit.fit import Fit, component_names
+from phistat._inference.basis import Basis
 from phistat._inference.influence import limit_covariance
 from phistat._inference.standard_errors import NOISE, TIE_LEVEL, Corrections, StandardErrors
 from phistat._linalg.algebra import Floats, Mask
@@ -72,6 +73,8 @@ def finite_covariance(
     shifts = [std_errors.eigenvalue_shifts[chosen], *map(std_errors.axis_shift, chosen, by_axis)]
     matrix = limit.to_numpy() / fit.effective_rows
     matrix += scipy.linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
+    doubt = std_errors.verdict_shifts(Basis.of(fit).parameter_lines(chosen))
+    matrix += doubt @ doubt.T
     on_axes = np.repeat(std_errors.on_axis_errors[chosen], len(fit.axes))
     factors = np.r_[std_errors.corrections.on_value_errors[chosen], on_axes]
     matrix *= np.outer(factors, factors)

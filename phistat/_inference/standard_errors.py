@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from phistat._fit.fit import Fit
-from phistat._inference.basis import Basis
+from phistat._inference.basis import Basis, Lines
 from phistat._inference.bias import high_dimensional_bias, shrinkage
 from phistat._inference.influence import SpectrumMoments, axis_variances, spectrum_moments
-from phistat._linalg.algebra import Floats, Mask, descending_eigh
+from phistat._inference.verdicts import Reversals, reversals
+from phistat._linalg.algebra import Floats, Mask, descending_eigh, squared_norms
 
 MIN_ROWS, MIN_CLUSTERS = 20, 10
 # Past this many variables for each row, a component in the noise has no standard error at all.
@@ -228,6 +229,14 @@ class StandardErrors:
         return shift * np.sqrt(1 - counted / length) if length > counted else 0 * shift
 
     @cached_property
+    def _reversals(self) -> Reversals | None:
+        return reversals(self.fit)
+
+    def verdict_shifts(self, lines: Lines) -> Floats:
+        """Return S, such that doubt about the rows set aside adds SSᵀ to a covariance."""
+        return np.zeros((1, 1)) if self._reversals is None else self._reversals.shifts(lines)
+
+    @cached_property
     def spectrum(self) -> dict[str, Floats]:
         """For each component: standard errors, the tie statistic, and the effects of p."""
         fit, stored = self.fit, self.fit.stored
@@ -256,7 +265,9 @@ class StandardErrors:
         )
         noise = self._in_noise(bias.likely, _tied(found["tie_statistic"]))
         found["shrinkage"] = self.shrinkage * ~noise
-        errors = self._errors(moments.eigenvalues, found, outward)
+        doubt = self.verdict_shifts(Basis.of(fit).value_lines)
+        covariance = moments.eigenvalues + fit.effective_rows * doubt @ doubt.T
+        errors = self._errors(covariance, found, outward)
         values, usable = (
             fit.eigenvalues,
             (fit.eigenvalues > 0) & ~self.withheld & ~(noise & self.is_high_dimensional),
@@ -300,6 +311,7 @@ class StandardErrors:
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
         for j, limits in zip(wanted, axis_variances(fit, wanted), strict=True):
             variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
+            variances += squared_norms(self.verdict_shifts(Basis.of(fit).axis_lines(j)))
             self._loadings_se[j] = np.sqrt(variances) * self.on_axis_errors[j]
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
