@@ -18,7 +18,8 @@ from phistat._robust.fit_screen import fit_screen
 
 # The resamples hold about this many cells in all, and their number is within this range.
 _CELLS, _DRAWS = 2_000_000, (4, 24)
-# A row this many times the cut-off away comes back only if the screen breaks down.
+# A row this many times the cut-off away comes back only if the screen breaks down. So does one
+# that is both noise and past the cut-off.
 _SURELY_OUT = 3
 
 
@@ -47,7 +48,9 @@ def reversals(fit: Fit) -> Reversals | None:
         if screen is None:
             return None
         sample = screened[places]
-        kept, near = screen.retains(sample), screen.excess(sample) < _SURELY_OUT
+        noisy = screen.noise is not None and screen.noise.flags(sample)
+        kept = screen.retains(sample)
+        near = screen.excess(sample) < np.where(noisy, 1, _SURELY_OUT)
         if kept[near].all():
             return None
         rng, changes = np.random.default_rng(0), []
