@@ -10,7 +10,6 @@ import scipy
 import xarray as xr
 
 from phistat._analysis.classical import classical_pca, latent_spectrum
-from phistat._analysis.resampling import keeps_its_size, resample_rows
 from phistat._core.config import Config
 from phistat._core.estimate import aggregate, choose_ridge, estimate, ranking
 from phistat._core.from_rows import RowBlocks, column_shapes, screen_rows
@@ -87,7 +86,11 @@ class Refitter:
         return self._match(work.classical(), work)
 
     def _latent_spectrum(self, seed: np.random.SeedSequence, resample: bool) -> Spectrum:
-        copies = resample_rows(self.rows, np.random.default_rng(seed)) if resample else None
+        copies = (
+            self.rows.units.resample(self.rows.table, np.random.default_rng(seed))
+            if resample
+            else None
+        )
         if copies is None:
             return self.fit.estimate.spectrum
         return latent_spectrum(self.rows, copies, self.rows.retained[copies.places])
@@ -96,11 +99,16 @@ class Refitter:
         imputer = self.rows.imputer
         refills = imputer is not None and imputer.stretch.any()
         # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
-        afresh = self.config.standardize or refills or not keeps_its_size(self.rows)
+        afresh = (
+            self.config.standardize
+            or refills
+            or self.rows.table.weights is not None
+            or self.fit.dependence.units > 0
+        )
         afresh = afresh or not self._all_symmetric
         rows = self.values if afresh else self.work.rows
         while True:
-            copies = resample_rows(self.rows, rng)
+            copies = self.rows.units.resample(self.rows.table, rng)
             passed = self.passed[copies.places]
             # In tiny data a resample may have too few rows, or no variation. Draw again.
             if passed.sum() >= min(self.passed.sum(), 4):
@@ -180,7 +188,9 @@ class TruncatedRefitter(Refitter):
         """See `Refitter`."""
         copies, values = self.rows.copies, self.values
         if resample:
-            copies = resample_rows(self.rows, np.random.default_rng(seed.spawn(1)[0]))
+            copies = self.rows.units.resample(
+                self.rows.table, np.random.default_rng(seed.spawn(1)[0])
+            )
             values = subset(self.rows.table.values, copies.places)
         passed = self.passed[copies.places]
         config = config.within(config.retained(passed))

@@ -8,7 +8,6 @@ import scipy
 
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._fit.sandwich import Serial
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.moments import center_groups
 from phistat._linalg.threads import borrowed_threads, map_pieces
@@ -22,7 +21,7 @@ _FIRST_DRAWS, _SAFE_RANGES = 6, 3
 
 def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Floats, Integers]:
     """Return the retained rows as analysed, and the units within which they may depend."""
-    table, units, places = rows.table, rows.dependent, np.arange(len(rows.retained))
+    table, units, places = rows.table, rows.units, np.arange(len(rows.retained))
     weights = table.weights
     if table.frequency:
         places, weights = places[rows.copies.places], plain(rows.copies.weights)
@@ -32,10 +31,7 @@ def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Float
     values, each, places = rows.completed()[places[chosen]], each[chosen], places[chosen]
     codes = np.zeros(len(places), int) if table.codes is None else table.codes[places]
     values = center_groups(values, codes, each) / fit.estimate.scale * np.sqrt(each)[:, None]
-    if units is None:
-        return values, np.arange(len(values))
-    stretch = units.maxlags + 1 if isinstance(units, Serial) else 1
-    return values, np.unique(units.codes[places] // stretch, return_inverse=True)[1]
+    return values, np.unique(units.together(places), return_inverse=True)[1]
 
 
 def _top_value(matrix: Floats) -> float:

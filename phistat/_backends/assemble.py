@@ -58,7 +58,7 @@ def assemble(gathered: Gathered, options: Options) -> Fit:
         if bias := bias_within_groups(rows, found):
             notes.append(on_rows.weights_within_groups(bias))
         units, dependence = assess(rows, found)
-        rows = replace(rows, dependent=units)
+        rows = replace(rows, units=units)
     elif gathered.neighbours is not None and at_hand is not None:
         neighbours = leading_scores(gathered.neighbours, found, label_columns(at_hand.table))
         dependence = serial_dependence(at_hand.table, [neighbours], [None])

@@ -14,7 +14,7 @@ from phistat._core.imputer import Imputation, impute_rows
 from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.truncated.screening import Verdicts
 from phistat._fit.counts import LABELS_LISTED
-from phistat._fit.cov_types import read_units
+from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._impute.model import masked
@@ -35,7 +35,7 @@ def gather_table(table: Table, options: Options, cellwise: bool, leading: int) -
     ``leading`` is as in `Config`.
     """
     (nobs, nvar), seed, copies = table.values.shape, seed_sequence(options.rng), table.copies()
-    dependent = read_units(table, options.cov_type, options.cov_kwds or {})
+    units = COV_TYPES[options.cov_type].read(table, options.cov_kwds or {})
     groups = None if table.group_labels is None else len(table.group_labels)
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
     asked = replace(options.coded_config(dealt, table.layout, groups), leading=leading)
@@ -44,7 +44,7 @@ def gather_table(table: Table, options: Options, cellwise: bool, leading: int) -
             table, copies, asked, seed, cellwise
         )
     firsts, imputed, weighting = copies.firsts(), None, None
-    rows = MemoryRows(table, kept[firsts], config, seed, dependent=dependent)
+    rows = MemoryRows(table, kept[firsts], config, seed, units=units)
     if imputation is not None:
         bad, modelled = imputation.bad[firsts], imputation.passed[firsts]
         rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from phistat._core.mean.phi import Mean
-from phistat._linalg.algebra import Floats, Mask
-from phistat._linalg.moments import column_scale
+from phistat._core.scaling import Scaling
+from phistat._linalg.algebra import Mask
 from phistat._linalg.partition import is_tall
 from phistat._robust.fit_screen import ScreenOptions
 
@@ -44,19 +44,10 @@ class Config:
         """The variables that the screen ignores, since a level is never an outlier."""
         return self.indicators + self.ordinal
 
-    def scale(self, variances: Floats, center: Floats) -> Floats:
-        """Return what each variable is divided by.
-
-        As in factor analysis of mixed data, that is the root of an indicator's share. Taking it
-        from the variance gives the numbers and the levels one divisor.
-        """
-        if not self.standardize:
-            return np.ones(len(variances))
-        places, variances = list(self.indicators), variances.copy()
-        others = 1 - center[places]
-        variances[places] /= np.where(others > 1e-12, others, np.inf)
-        variances[list(self.ordinal)] = 1
-        return column_scale(variances, center)
+    @property
+    def scaling(self) -> Scaling:
+        """How the variables are scaled."""
+        return Scaling(float(self.standardize), self.indicators, self.ordinal)
 
     @property
     def needs_screen(self) -> bool:

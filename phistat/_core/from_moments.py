@@ -66,7 +66,9 @@ class MomentBlocks:
     @cached_property
     def retained(self) -> RowMoments:
         """See `BlockStatistics`."""
-        return self.kept.scaled(self.config.scale(np.diag(self.kept.covariance), self.kept.center))
+        return self.kept.scaled(
+            self.config.scaling.divisors(np.diag(self.kept.covariance), self.kept.center)
+        )
 
     @cached_property
     def inliers(self) -> RowMoments:

@@ -110,7 +110,7 @@ def prepare(
         center = origin + shift if center is None else center
         variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
         if config.standardize:
-            scale = config.scale(variances, center)
+            scale = config.scaling.divisors(variances, center)
             rows /= scale
         rows, span = reduce_to_span(rows)
         covariance = kept_moments(rows, kept, typical_row(rows, kept), each).covariance(dof)
@@ -120,7 +120,7 @@ def prepare(
         covariance = moments.covariance(dof)
         variances = np.diag(covariance)
         if config.standardize:
-            scale = divisor = config.scale(variances, center)
+            scale = divisor = config.scaling.divisors(variances, center)
             covariance = covariance / scale / scale[:, None]
     require_variation(np.trace(covariance))
     summary = RowMoments(center, scale, variances / scale**2, covariance, dof)

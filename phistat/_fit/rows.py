@@ -1,7 +1,7 @@
 """The fitted rows, behind the few operations that results need of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,7 +11,7 @@ import pandas as pd
 from phistat._core.config import Config
 from phistat._core.imputer import SAMPLE_ROWS, Imputer, stands_for_table
 from phistat._core.latent.correlations import LatentCorrelations
-from phistat._fit.sandwich import Clustered, Independent, Sandwich, Serial
+from phistat._fit.cov_types import Independent
 from phistat._impute.information import Information
 from phistat._impute.model import MaskedRows
 from phistat._linalg.algebra import Floats, Integers, Mask
@@ -45,7 +45,7 @@ class Rows(Protocol):
     def sum_masked(self, func: MaskedTerm) -> Any:
         """Add up ``func`` over pieces of the retained rows, with their gaps."""
 
-    def sandwich(self) -> Sandwich:
+    def sandwich(self) -> Independent:
         """Return what turns the influence of the rows in those sums into a covariance."""
 
     def source(self) -> Any:
@@ -68,8 +68,8 @@ class Rows(Protocol):
 class MemoryRows:
     """Rows that the fit owns. The masks run over the used ones.
 
-    If cells were filled, ``modelled`` marks the rows that the imputer was fitted to. ``dependent``
-    holds their clusters or periods.
+    If cells were filled, ``modelled`` marks the rows that the imputer was fitted to. ``units``
+    says how they depend on each other.
     """
 
     table: Table
@@ -79,7 +79,7 @@ class MemoryRows:
     imputer: Imputer | None = None
     bad: Mask | None = None
     modelled: Mask | None = None
-    dependent: Clustered | Serial | None = None
+    units: Independent = field(default_factory=Independent)
 
     @cached_property
     def batch(self) -> Batch:
@@ -207,9 +207,9 @@ class MemoryRows:
         masked, weights, counted = self.batch.masked, self.table.weighting, self.counted
         return func(masked if counted.all() else masked[counted], weights and weights[counted])
 
-    def sandwich(self) -> Sandwich:
+    def sandwich(self) -> Independent:
         """See `Rows`."""
-        return Independent() if self.dependent is None else self.dependent.over(self.counted)
+        return self.units.over(self.counted)
 
     def source(self) -> None:
         """See `Rows`."""

@@ -1,9 +1,12 @@
-"""A fit's axes, and how a row's influence on the analysed matrix reaches them."""
+"""Statistics as linear maps of γₐᵀ·E·γᵦ, where E is a row's influence on the analysed matrix.
+
+So the p²×p² covariance of E is never needed. E is xxᵀ for a covariance matrix. For a scaled one
+R it is xxᵀ - (DR + RD)/2, where the diagonal D is the row's influence on the squared scales.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +20,36 @@ _LEAST_GAP = 0.02
 
 
 class Piece(NamedTuple):
-    """Some rows. Their ``scores`` and, if standardised, ``squares`` have a column for each."""
+    """Some complete rows. Their ``scores`` and, if scaled, ``stretches`` D have a column each."""
 
     rows: Floats
     scores: Floats
-    squares: Floats | None
+    stretches: Floats | None
 
 
-Lines = Callable[[Piece], Floats]
+class LinearMap(NamedTuple):
+    """A statistic's influence: that of some ``pairs`` of components, ``then`` a linear function.
+
+    Both have a line for each quantity and a column for each row. If the function ``reads_rows``,
+    its second argument is their `Piece`. With ``diagonal``, only the variances are wanted. A
+    ``sandwich`` replaces the fit's.
+    """
+
+    pairs: Pairs
+    then: Callable[[Floats, Any], Floats] | None = None
+    reads_rows: bool = False
+    diagonal: bool = False
+    sandwich: Any = None
+
+    def followed_by(self, func: Callable[[Floats], Floats]) -> "LinearMap":
+        """Return the map of a statistic whose influence is ``func`` of this one's."""
+        then = self.then or (lambda lines, _: lines)
+        return self._replace(then=lambda lines, piece: func(then(lines, piece)))
 
 
-def pairs_with(component: int, count: int) -> Pairs:
-    """Pair one component with each of the first ``count``."""
-    return np.full(count, component), np.arange(count)
+def pairs_with(components: Sequence[int], count: int) -> Pairs:
+    """Pair each of some components with each of the first ``count``."""
+    return np.repeat(np.array(components, int), count), np.tile(np.arange(count), len(components))
 
 
 def _picker(places: Integers) -> slice | Integers:
@@ -41,122 +61,106 @@ def _picker(places: Integers) -> slice | Integers:
     return places
 
 
-def _pair_lines(
-    count: int,
-    first: slice | Integers,
-    second: slice | Integers,
-    terms: Floats | None,
-    piece: Piece,
-) -> Floats:
-    _, scores, squares = piece
-    lines = np.empty((count, scores.shape[1]), scores.dtype)
-    np.multiply(scores[first], scores[second], out=lines)
-    if terms is not None and squares is not None:
-        lines -= terms.T.astype(squares.dtype, copy=False) @ squares
-    return lines
-
-
 @dataclass(frozen=True)
 class Basis:
     """The part of a fit that influences need. It holds no rows, so Dask can ship it.
 
-    ``indicators`` are the places of the levels' variables, and ``steps`` their scales over their
-    shares.
+    The variables were divided by a ``power`` of their spreads, whose derivative is ``slopes``.
     """
 
     axes: Floats
     eigenvalues: Floats
-    standardize: bool
-    indicators: Integers
-    steps: Floats
+    power: float
+    slopes: Floats
     tail: Tail | None
 
     @classmethod
-    def of(cls, fit: Fit) -> "Basis":
-        """Take it from a fit."""
-        places, found = np.array(fit.config.indicators, dtype=int), fit.estimate
-        steps = found.scale[places] / np.maximum(found.center[places], 1e-300)
-        return cls(fit.axes, fit.eigenvalues, fit.config.standardize, places, steps, found.tail)
+    def of(cls, fit: Fit, dtype: Any = np.float64) -> "Basis":
+        """Take it from a fit, to work in this precision."""
+        found, scaling = fit.estimate, fit.config.scaling
+        slopes: Floats = scaling.derivative(found.center, found.scale, found.variances).astype(
+            dtype
+        )
+        axes: Floats = fit.axes.astype(dtype, copy=False)
+        return cls(axes, fit.eigenvalues, scaling.power, slopes, found.tail)
 
-    def squares(self, rows: Floats) -> Floats:
-        """Return the rows' influences on the squared scales, with a line for each variable.
-
-        That is x² for a number, and for a level its indicator over its share.
-        """
-        squares = (rows**2).T
-        squares[self.indicators] = 1 + (rows[:, self.indicators] * self.steps).T
-        return squares
+    @property
+    def leaves_span(self) -> bool:
+        """Whether an axis can leave the span of all: into a tail, or by estimating the scales."""
+        return bool(self.power or self.tail is not None) and len(self.axes) > len(self.eigenvalues)
 
     def piece(self, rows: Floats) -> Piece:
         """Take some centred and scaled rows."""
-        rows = rows.astype(self.axes.dtype, copy=False)
+        rows, stretches = rows.astype(self.axes.dtype, copy=False), None
+        if self.power:
+            stretches = rows * self.slopes[0]
+            stretches += self.slopes[1]
+            stretches *= rows
         # With one line for each component, picking pairs copies whole lines.
-        return Piece(rows, self.axes.T @ rows.T, self.squares(rows) if self.standardize else None)
+        return Piece(rows, self.axes.T @ rows.T, None if stretches is None else stretches.T)
 
     def scale_terms(self, pairs: Pairs) -> Floats:
-        """Return h for each pair, such that estimating the scales subtracts hᵀx²."""
+        """Return h for each pair, such that estimating the scales subtracts hᵀ·diag(D)."""
         first, second = pairs
         middle = (self.eigenvalues[first] + self.eigenvalues[second]) / 2
-        return self.axes[:, first] * self.axes[:, second] * middle
+        return self.axes[:, first] * self.axes[:, second] * middle.astype(self.axes.dtype)
 
-    def forms(self, pairs: Pairs) -> Floats:
-        """Return the symmetric A of each pair, such that its influence is xᵀAx."""
-        halves = self.axes.T[pairs[0], :, None] * self.axes.T[pairs[1], None] / 2
-        forms = halves + halves.swapaxes(1, 2)
-        if self.standardize:
-            np.einsum("kii->ki", forms)[...] -= self.scale_terms(pairs).T
-        return forms
-
-    def pair_lines(self, pairs: Pairs) -> Lines:
-        """Return the function that takes some rows to these pairs' influences."""
-        terms = self.scale_terms(pairs) if self.standardize else None
-        return partial(_pair_lines, len(pairs[0]), _picker(pairs[0]), _picker(pairs[1]), terms)
-
-    def value_lines(self, piece: Piece) -> Floats:
-        """Return the influences on the eigenvalues and then, if there is a tail, on its sum."""
-        each = np.arange(len(self.eigenvalues))
-        lines = self.pair_lines((each, each))(piece)
-        if self.tail is None:
-            return lines
-        # Standardised, the total variance is fixed.
-        total = 0 if self.standardize else squared_norms(piece.rows)
-        return np.vstack([lines, total - lines.sum(axis=0)])
-
-    def loading_map(self, component: int) -> Floats:
-        """Return the matrix that takes a component's pairs to its axis: (λI - Σ)⁺Γ."""
-        return self.axes / self._gaps(component)
-
-    def _gaps(self, component: int) -> Floats:
-        gaps = self.eigenvalues[component] - self.eigenvalues
-        return np.where(np.abs(gaps) > 1e-10 * self.eigenvalues[component], gaps, np.inf)
-
-    def _outside_gain(self, component: int) -> float:
-        """Return one value for 1/(λ - λₖ) over all directions outside the span of the axes."""
-        value, tail = self.eigenvalues[component], self.tail
-        if tail is None or not tail.total:
-            return float(1 / value) if value > 0 else 0.0
-        gaps = np.maximum(np.abs(value - tail.values), _LEAST_GAP * tail.values)
-        return float(np.sqrt(tail.masses @ gaps**-2 / tail.total))
-
-    def parameter_lines(self, components: Sequence[int]) -> Lines:
-        """Return what gives the influence on these eigenvalues, and then on their axes."""
-        chosen = np.asarray(components)
-        parts = [self.pair_lines((chosen, chosen)), *map(self.axis_lines, components)]
-        return lambda piece: np.vstack([part(piece) for part in parts])
-
-    def axis_lines(self, component: int) -> Lines:
-        """Return what gives the influence on an axis, within and outside the axes' span."""
-        pairs = self.pair_lines(pairs_with(component, len(self.eigenvalues)))
-        gain, gaps = self._outside_gain(component), self._gaps(component)
-        pull = (gain * self.eigenvalues[component] - 0.5) * self.axes[:, [component]]
-        axes, pull = self.axes, pull.astype(self.axes.dtype)
-
-        def lines(piece: Piece) -> Floats:
-            outside = piece.rows * (gain * piece.scores[component, :, None])
-            if piece.squares is not None:
-                outside -= (pull * piece.squares).T
-            inside = (pairs(piece).T / gaps).astype(axes.dtype)
-            outside += (inside - outside @ axes) @ axes.T
-            return outside.T
-
+    def between(self, piece: Piece, pairs: Pairs) -> Floats:
+        """Return some complete rows' influences on these pairs."""
+        lines = np.empty((len(pairs[0]), len(piece.rows)), piece.scores.dtype)
+        np.multiply(piece.scores[_picker(pairs[0])], piece.scores[_picker(pairs[1])], out=lines)
+        if piece.stretches is not None:
+            lines -= self.scale_terms(pairs).T @ piece.stretches
         return lines
+
+    def of_values(self) -> LinearMap:
+        """Map to the eigenvalues and then, if there is a tail, to its sum."""
+        each = np.arange(len(self.eigenvalues))
+
+        def with_tail(lines: Floats, piece: Piece) -> Floats:
+            total = (1 - self.power) * squared_norms(piece.rows)
+            return np.vstack([lines, total - lines.sum(axis=0)])
+
+        if self.tail is None:
+            return LinearMap((each, each))
+        return LinearMap((each, each), with_tail, reads_rows=True)
+
+    def gains(self, component: int) -> Floats:
+        """Return 1/(λ - λₖ), by which a component's pair with the kth turns its axis."""
+        gaps = self.eigenvalues[component] - self.eigenvalues
+        return 1 / np.where(np.abs(gaps) > 1e-10 * self.eigenvalues[component], gaps, np.inf)
+
+    def of_axes(self, components: Sequence[int], gains: Floats | None = None) -> LinearMap:
+        """Map to these axes, one after another. Other ``gains`` have a line for each."""
+        gains = np.array([self.gains(j) for j in components]) if gains is None else gains
+        gains, count = gains.astype(self.axes.dtype), len(self.eigenvalues)
+
+        def then(lines: Floats, piece: Piece) -> Floats:
+            moves = self.axes @ (lines.reshape(len(components), count, -1) * gains[..., None])
+            for move, component in zip(moves, components if self.leaves_span else (), strict=False):
+                move += self._outside(piece, component)
+            return moves.reshape(len(components) * len(self.axes), -1)
+
+        return LinearMap(pairs_with(components, count), then, self.leaves_span)
+
+    def of_parameters(self, components: Sequence[int]) -> LinearMap:
+        """Map to these eigenvalues, and then to their axes."""
+        (first, second), of_axes, *_ = self.of_axes(components)
+        assert of_axes is not None
+
+        def then(lines: Floats, piece: Piece) -> Floats:
+            return np.vstack([lines[first == second], of_axes(lines, piece)])
+
+        return LinearMap((first, second), then, self.leaves_span)
+
+    def _outside(self, piece: Piece, component: int) -> Floats:
+        """Return the influence on an axis off the span of all, with one gain for all of that."""
+        value, tail = self.eigenvalues[component], self.tail
+        gain = float(1 / value) if value > 0 else 0.0
+        if tail is not None and tail.total:
+            gaps = np.maximum(np.abs(value - tail.values), _LEAST_GAP * tail.values)
+            gain = float(np.sqrt(tail.masses @ gaps**-2 / tail.total))
+        outside = piece.rows * (gain * piece.scores[component, :, None])
+        if piece.stretches is not None:
+            outside -= piece.stretches.T * (float(gain * value - 0.5) * self.axes[:, component])
+        return (outside - outside @ self.axes @ self.axes.T).T

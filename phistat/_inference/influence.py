@@ -1,200 +1,203 @@
-"""Covariances of γₐᵀ·E·γᵦ, where E is a row's influence on the analysed matrix.
+"""The covariance of any `LinearMap` of the rows' influence, whether they are complete or not."""
 
-Every standard error is a linear map of these, so the p²×p² matrix is never needed.
-E is xxᵀ for a covariance matrix. For a correlation matrix R it is xxᵀ - (DR + RD)/2,
-with D = diag(x²), which allows for the estimated scales.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import scipy
 
+from phistat._fit.cov_types import Independent
 from phistat._fit.fit import Fit
-from phistat._fit.sandwich import Independent, Sandwich
-from phistat._inference import incomplete, latent, normal
-from phistat._inference.basis import Basis, Lines, Pairs, pairs_with
+from phistat._impute.full_gaussian import FullGaussian
+from phistat._impute.information import second_moments
+from phistat._impute.model import MaskedRows
+from phistat._inference.basis import Basis, LinearMap, Pairs, Piece
 from phistat._linalg.algebra import Floats
-from phistat._linalg.threads import borrowed_threads
-from phistat._linalg.weights import Weights
+from phistat._linalg.moments import Moments
+from phistat._linalg.threads import borrowed_threads, pieces, sum_pieces
+from phistat._linalg.weights import Weights, plain
 
-# One pass over the rows gathers matrices of about this many cells.
-_CELLS_PER_PASS = 4e6
-# The leading components show how much dependence widens the spread of the others' products.
-_COMPONENTS_COMPARED = 3
 # Single precision halves the time, and a standard error needs few digits.
 _MANY_CELLS, _WIDEST_RATIO = 5e6, 1e6
+# The Jacobian of EM has p⁴/4 entries. Past this many variables, a bound on it takes its place.
+_MOST_FILLED = 50
+# This many Gaussian rows give a standard error to about 2%.
+_STAND_INS = 4000
+# Up to this many pairs, a map is applied to their covariance, and not to every row.
+MOST_PAIRS = 5000
+
+# Takes what gives some rows' influence on any pairs, their `Piece` if they have one, and their
+# weights. A source adds that up over all of a fit's rows.
+Term = Callable[[Callable[[Pairs], Floats], Piece | None, Weights | None], Any]
+Source = Callable[[Fit, Term], Any]
 
 
-@dataclass(frozen=True)
-class _Request:
-    """``lines`` turns some rows into influences, with a column for each."""
-
-    lines: Lines
-    sandwich: Sandwich
-    diagonal: bool = False
-
-
-def _terms(
-    rows: Floats, weights: Weights | None, basis: Basis, requests: Sequence[_Request]
-) -> np.ndarray:
-    piece = basis.piece(rows)
-    terms = np.empty(len(requests), dtype=object)
-    for place, request in enumerate(requests):
-        terms[place] = request.sandwich.gather(request.lines(piece), weights, request.diagonal)
-    return terms
-
-
-def _sandwich(fit: Fit) -> Sandwich:
-    if fit.cov_type == "normal":
-        return Independent()
-    return fit.require_rows(f"This use of cov_type={fit.cov_type!r}").sandwich()
-
-
-def _bears_single_precision(fit: Fit) -> bool:
-    """Tell whether the data is large, and so well scaled that five digits will survive."""
+def working_basis(fit: Fit) -> Basis:
+    """Return the basis: in single precision, if the data is large and five digits will survive."""
     least, greatest = fit.eigenvalues.min(), fit.eigenvalues.max()
     large = fit.counts.nobs * len(fit.axes) >= _MANY_CELLS
-    return bool(large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1))
+    single = large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1)
+    return Basis.of(fit, np.float32 if single else float)
 
 
-def _working_basis(fit: Fit) -> Basis:
-    basis = Basis.of(fit)
-    single = _bears_single_precision(fit)
-    return replace(basis, axes=basis.axes.astype(np.float32)) if single else basis
+def complete_rows(fit: Fit, term: Term) -> Any:
+    """Add up over the retained rows or, for cov_type="normal", over Gaussian stand-ins."""
+    basis = working_basis(fit)
 
+    def each(rows: Floats, weights: Weights | None = None) -> Any:
+        piece = basis.piece(rows)
+        return term(partial(basis.between, piece), piece, weights)
 
-def _totals(fit: Fit, requests: Sequence[_Request]) -> list[Any]:
-    """Gather in one pass over the rows, or for cov_type="normal" over Gaussian stand-ins."""
-    func = partial(_terms, basis=_working_basis(fit), requests=requests)
     if fit.cov_type == "normal":
-        return list(reduce(add, (func(rows, None) for rows in normal.stand_ins(fit))))
+        return reduce(add, map(each, _stand_ins(fit)))
     rows = fit.require_rows(f"This use of cov_type={fit.cov_type!r}")
-    with borrowed_threads():
-        return list(rows.sum_retained(func, fit.estimate.center, fit.estimate.scale))
+    return rows.sum_retained(each, fit.estimate.center, fit.estimate.scale)
 
 
-def _answers(fit: Fit, requests: Sequence[_Request]) -> list[Floats]:
-    totals = _totals(fit, requests)
-    return [a.sandwich.finish(total, a.diagonal) for a, total in zip(requests, totals, strict=True)]
+def _stand_ins(fit: Fit) -> Iterator[Floats]:
+    rng, root = np.random.default_rng(0), (fit.axes * np.sqrt(fit.eigenvalues)).T
+    spreads = np.sqrt(fit.unfound_variances)
+    for piece in pieces((_STAND_INS, len(fit.axes)), at_least=50):
+        rows = rng.standard_normal((piece.stop - piece.start, len(root))) @ root
+        if fit.estimate.tail is not None:
+            noise = rng.standard_normal(rows.shape) * spreads
+            rows += noise - noise @ fit.axes @ fit.axes.T
+        yield rows
 
 
-def _pair_covariances(fit: Fit, sets: Sequence[Pairs]) -> list[Floats]:
-    """Return one covariance matrix for each set of pairs, from one pass over the rows."""
-    basis = Basis.of(fit)
-    if fit.config.ordinal:
-        return latent.covariances(fit, sets)
-    if incomplete.has_jacobian(fit):
-        units = np.outer(fit.estimate.scale, fit.estimate.scale)
-        return incomplete.covariances(fit, [basis.forms(pairs) / units for pairs in sets])
-    if fit.cov_type == "normal" and not _leaves_span(fit):
-        return normal.covariances(fit, basis, sets)
-    return _answers(fit, [_Request(basis.pair_lines(pairs), _sandwich(fit)) for pairs in sets])
+def _through_em(fit: Fit, pairs: Pairs) -> tuple[Floats, Floats]:
+    """Return pairs as functions of EM's fixed point, and then as functions of one step."""
+    information = (
+        fit.require_rows("The covariance of a fit that filled cells").at_hand().information
+    )
+    basis, scale = Basis.of(fit), fit.estimate.scale
+    halves = basis.axes.T[pairs[0], :, None] * basis.axes.T[pairs[1], None] / 2
+    forms = halves + halves.swapaxes(1, 2)
+    np.einsum("kii->ki", forms)[...] -= basis.scale_terms(pairs).T * basis.slopes[0]
+    packed = information.pack(forms / np.outer(scale, scale))
+    return packed, information.solve(packed)
 
 
-class SpectrumMoments(NamedTuple):
-    """The eigenvalues' limiting covariance, and the variance of each adjacent pair.
+def filled_rows(fit: Fit, term: Term) -> Any:
+    """Add up over rows with gaps, counting the information that those lose.
 
-    ``inflation`` is the variance of each product of two scores, over that for independent
-    Gaussian rows. For a truncated fit, both matrices have a last line for the tail as a whole.
+    With x̂ a filled row, C its conditional covariance and J the Jacobian of EM's map, the row's
+    influence on the covariance is (I - J)⁻¹(x̂x̂ᵀ + C), less its mean.
     """
+    rows, count = fit.require_rows("The covariance of a fit that filled cells"), len(fit.axes)
+    information, (down, across) = rows.at_hand().information, np.tril_indices(count)
+    places, model = np.empty((count, count), int), information.model
+    places[down, across] = places[across, down] = np.arange(len(down))
+    # Centring on groups takes variance from the rows: one from each group's observed pairs.
+    means = len(model.centers) - 1
+    observed = (fit.effective_rows + means) * fit.paired_share
+    loss = means / max(observed - means, fit.effective_rows / 2)
+    maps = information.weights(_through_em(fit, (down, across))[1]).T * (1 + loss)
 
-    eigenvalues: Floats
-    adjacent: Floats
-    inflation: Floats
+    def total(data: MaskedRows, weights: Weights | None) -> Any:
+        def each(piece: slice) -> Any:
+            moments = second_moments(model, data[piece])
+            return term(
+                lambda pairs: maps[places[pairs]] @ moments, None, weights and weights[piece]
+            )
+
+        return sum_pieces(each, pieces((len(data), count, count), 256) or [slice(0, 0)])
+
+    return rows.sum_masked(total)
 
 
-def spectrum_moments(fit: Fit) -> SpectrumMoments:
-    """Return what the eigenvalues' intervals need, in one pass if the rows are complete."""
-    basis, each = Basis.of(fit), np.arange(len(fit.eigenvalues))
-    own, adjacent = (each, each), (each[:-1], each[1:])
-    if fit.cov_type == "normal" and basis.tail is None:
-        found = _pair_covariances(fit, [own, adjacent])
-        return SpectrumMoments(found[0], np.diag(found[1]), np.ones((len(each),) * 2))
+def latent_rows(fit: Fit, term: Term) -> Any:
+    """Add up over rows with ordinal answers, by their influence on the latent correlations."""
+    latent = fit.require_memory_rows("The covariance of a fit with ordinal columns").latent
+
+    def each(piece: slice) -> Any:
+        influence = latent.influence(piece)
+
+        def between(pairs: Pairs) -> Floats:
+            firsts, places = np.unique(pairs[0], return_inverse=True)
+            return (fit.axes[:, firsts].T @ influence @ fit.axes)[:, places, pairs[1]].T
+
+        return term(between, None, latent.weighting and latent.weighting[piece])
+
+    # This first call builds the tables that the threads then share.
+    latent.influence(slice(0, 1))
+    return sum_pieces(each, pieces((len(latent.values), len(fit.axes), len(fit.axes))))
+
+
+def source_of(fit: Fit) -> Source:
+    """Return the source of a fit's influences."""
     if fit.config.ordinal:
-        found = _pair_covariances(fit, [own, adjacent])
-        return SpectrumMoments(found[0], np.diag(found[1]), _latent_inflation(fit, found[0]))
-    sandwich, unscaled = _sandwich(fit), replace(basis, standardize=False)
-    requests = [_Request(unscaled.value_lines, Independent())]
-    if fit.dependence.units:
-        pairs = (pairs_with(j, len(each)) for j in range(min(_COMPONENTS_COMPARED, fit.rank)))
-        requests += [_Request(unscaled.pair_lines(some), sandwich, True) for some in pairs]
-    compared = len(requests) - 1
-    if not incomplete.has_jacobian(fit):
-        requests.append(_Request(basis.pair_lines(adjacent), sandwich, True))
-        if basis.standardize or compared:
-            requests.append(_Request(basis.value_lines, sandwich))
-    totals = _totals(fit, requests)
-    answers = [
-        a.sandwich.finish(total, a.diagonal) for a, total in zip(requests, totals, strict=True)
+        return latent_rows
+    imputer = fit.imputer
+    # A level's scale depends on its mean, and J is of the covariance alone.
+    if imputer is None or not imputer.stretch.any() or fit.config.indicators:
+        return complete_rows
+    full = isinstance(imputer.model.gaussian, FullGaussian) and len(fit.axes) <= _MOST_FILLED
+    return filled_rows if full else complete_rows
+
+
+def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:
+    """Apply cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
+    if source_of(fit) is filled_rows:
+        packed, solved = _through_em(fit, pairs)
+        return packed.T @ solved + solved.T @ packed
+    basis, along, (first, second) = Basis.of(fit), np.diag(fit.eigenvalues), pairs
+    if fit.imputer is not None and fit.imputer.stretch.any():
+        sums = fit.require_rows("The covariance of a fit that filled cells").sum_retained(
+            lambda x, w: Moments.of(x @ basis.axes, plain(w)),
+            fit.estimate.center,
+            fit.estimate.scale,
+        )
+        along = sums.covariance(sums.count * (1 - 1 / fit.effective_rows))
+    covariance = along[np.ix_(first, first)] * along[np.ix_(second, second)]
+    covariance += along[np.ix_(first, second)] * along[np.ix_(second, first)]
+    if basis.power:
+        shared, terms = basis.axes @ along, basis.scale_terms(pairs) * basis.slopes[0, :, None]
+        cross = 2 * (shared[:, first] * shared[:, second]).T @ terms
+        covariance += 2 * terms.T @ (shared @ basis.axes.T) ** 2 @ terms - cross - cross.T
+    return covariance
+
+
+def _carried(mapping: LinearMap, covariance: Floats) -> Floats:
+    """Take the covariance of a map's pairs to that of its quantities."""
+    then, count = mapping.then, len(covariance)
+    if then is None:
+        return np.diag(covariance) if mapping.diagonal else covariance
+    if not mapping.diagonal:
+        return then(then(covariance, None).T, None)
+    variances = (
+        np.vecdot(then(covariance[:, part], None), then(np.eye(count)[:, part], None))
+        for part in pieces((count, 2**11))
+    )
+    return np.maximum(reduce(add, variances), 0)
+
+
+def covariances(fit: Fit, maps: Sequence[LinearMap], source: Source | None = None) -> list[Any]:
+    """Return the limiting covariance of each map's quantities, from one pass over the rows."""
+    most = max(MOST_PAIRS, len(fit.eigenvalues))
+    later = [not (each.reads_rows or len(each.pairs[0]) > most) for each in maps]
+    if fit.cov_type == "normal" and all(later) and not Basis.of(fit).leaves_span:
+        return [_carried(each, _gaussian_covariance(fit, each.pairs)) for each in maps]
+    own = Independent()
+    if fit.cov_type != "normal":
+        own = fit.require_rows(f"This use of cov_type={fit.cov_type!r}").sandwich()
+    passing = [
+        LinearMap(each.pairs) if is_later and each.then else each
+        for each, is_later in zip(maps, later, strict=True)
     ]
-    if incomplete.has_jacobian(fit):
-        covariance, neighbours = _pair_covariances(fit, [own, adjacent])
-        neighbours = np.diag(neighbours)
-    else:
-        neighbours, *rest = answers[1 + compared :]
-        covariance = rest[0] if rest else answers[0]
-    products, means = Independent().mean_products(totals[0]), totals[0].total / totals[0].weight
-    inflation = _ratio(products, np.outer(means, means))
-    if compared:
-        effects = _ratio(np.array(answers[1 : 1 + compared]), products[:compared, : len(each)])
-        others = 1 - np.eye(compared, len(each))
-        factors = np.maximum(_ratio((effects * others).sum(axis=0), others.sum(axis=0)), 1)
-        inflation *= np.pad(factors, (0, len(inflation) - len(each)), "mean")
-    return SpectrumMoments(covariance, neighbours, inflation)
 
+    def term(between: Callable[[Pairs], Floats], piece: Piece | None, weights: Any) -> np.ndarray:
+        terms = np.empty(len(passing), dtype=object)
+        for place, (pairs, then, _, diagonal, sandwich) in enumerate(passing):
+            lines = between(pairs) if then is None else then(between(pairs), piece)
+            terms[place] = (sandwich or own).gather(lines, weights, diagonal)
+        return terms
 
-def _latent_inflation(fit: Fit, covariance: Floats) -> Floats:
-    """Return `SpectrumMoments.inflation`, given the eigenvalues' covariance."""
-    variances = latent.product_variances(fit)
-    # Gaps are in the influences already, and dependence is taken to widen every pair alike.
-    effect = max(covariance[0, 0] / max(variances[0, 0], 1e-300), 1) if fit.dependence.units else 1
-    products = np.outer(fit.eigenvalues, fit.eigenvalues)
-    inflation = _ratio(variances, products) * effect * fit.paired_share
-    # Bounded answers give no row much leverage.
-    np.fill_diagonal(inflation, 3)
-    return inflation
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.ones_like(top), where=bottom > 0)
-
-
-def _leaves_span(fit: Fit) -> bool:
-    """Tell whether an axis can leave the span of all: into a tail, or by estimating the scales."""
-    moves = fit.config.standardize or fit.estimate.tail is not None
-    return moves and len(fit.axes) > len(fit.eigenvalues)
-
-
-def axis_variances(fit: Fit, components: Sequence[int]) -> list[Floats]:
-    """Return the limiting variances of each of these components' loadings."""
-    basis, count = Basis.of(fit), len(fit.eigenvalues)
-    working = _working_basis(fit)
-    # Dependent rows' influences are held whole.
-    per_pass = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / count**2))
-    variances = []
-    for start in range(0, len(components), per_pass):
-        batch = components[start : start + per_pass]
-        if _leaves_span(fit):
-            requests = [_Request(working.axis_lines(j), _sandwich(fit), True) for j in batch]
-            variances += _answers(fit, requests)
-            continue
-        covariances = _pair_covariances(fit, [pairs_with(j, count) for j in batch])
-        for mapping, covariance in zip(map(basis.loading_map, batch), covariances, strict=True):
-            variances.append(((mapping @ covariance) * mapping).sum(axis=1))
-    return [np.maximum(each, 0) for each in variances]
-
-
-def limit_covariance(fit: Fit, components: Sequence[int]) -> Floats:
-    """Return the limiting covariance of these eigenvalues, and then of their loadings."""
-    basis, count, chosen = Basis.of(fit), len(fit.eigenvalues), np.asarray(components)
-    if _leaves_span(fit):
-        return _answers(fit, [_Request(basis.parameter_lines(components), _sandwich(fit))])[0]
-    first = np.r_[chosen, np.repeat(chosen, count)]
-    second = np.r_[chosen, np.tile(np.arange(count), len(chosen))]
-    mapping = scipy.linalg.block_diag(np.eye(len(chosen)), *map(basis.loading_map, components))
-    return mapping @ _pair_covariances(fit, [(first, second)])[0] @ mapping.T
+    with borrowed_threads():
+        totals = (source or source_of(fit))(fit, term)
+    found = []
+    for mapping, passed, total in zip(maps, passing, totals, strict=True):
+        covariance = (passed.sandwich or own).finish(total, passed.diagonal)
+        found.append(covariance if passed is mapping else _carried(mapping, covariance))
+    return found

@@ -9,14 +9,12 @@ from scipy import special
 
 from phistat._fit.fit import Fit, component_names
 from phistat._inference.basis import Basis
-from phistat._inference.influence import limit_covariance
+from phistat._inference.influence import MOST_PAIRS, covariances
 from phistat._inference.standard_errors import NOISE, TIE_LEVEL, Corrections, StandardErrors
 from phistat._linalg.algebra import Floats, Mask
 from phistat._utils.checks import fraction
 from phistat._utils.text import label_text
 from phistat.errors import SizeLimitError
-
-MAX_PARAMETERS = 5000
 
 
 def names(fit: Fit, components: Sequence[int]) -> pd.Index:
@@ -53,13 +51,13 @@ def bse(std_errors: StandardErrors) -> pd.Series:
 def asymptotic_covariance(fit: Fit, components: Sequence[int]) -> pd.DataFrame:
     """Return V, the limiting covariance of √n·(ξ̂ - ξ), for these components."""
     size = len(components) * (len(fit.axes) + 1)
-    if size > MAX_PARAMETERS:
+    if size > MOST_PAIRS:
         raise SizeLimitError(
             f"This covariance matrix would have {size:,} rows, and the limit is "
-            f"{MAX_PARAMETERS:,}. Ask for fewer with cov_params(components=['PC1', ...]), or use "
+            f"{MOST_PAIRS:,}. Ask for fewer with cov_params(components=['PC1', ...]), or use "
             "bse, which forms no such matrix."
         )
-    matrix = limit_covariance(fit, components)
+    (matrix,) = covariances(fit, [Basis.of(fit).of_parameters(components)])
     labels = names(fit, components)
     return pd.DataFrame((matrix + matrix.T) / 2, labels, labels)
 
@@ -73,7 +71,7 @@ def finite_covariance(
     shifts = [std_errors.eigenvalue_shifts[chosen], *map(std_errors.axis_shift, chosen, by_axis)]
     matrix = limit.to_numpy() / fit.effective_rows
     matrix += scipy.linalg.block_diag(*(np.outer(shift, shift) for shift in shifts))
-    doubt = std_errors.verdict_shifts(Basis.of(fit).parameter_lines(chosen))
+    doubt = std_errors.verdict_shifts(Basis.of(fit).of_parameters(chosen))
     matrix += doubt @ doubt.T
     on_axes = np.repeat(std_errors.on_axis_errors[chosen], len(fit.axes))
     factors = np.r_[std_errors.corrections.on_value_errors[chosen], on_axes]

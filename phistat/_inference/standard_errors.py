@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from phistat._fit.fit import Fit
-from phistat._inference.basis import Basis, Lines
-from phistat._inference.bias import high_dimensional_bias, shrinkage
-from phistat._inference.influence import SpectrumMoments, axis_variances, spectrum_moments
-from phistat._inference.verdicts import Reversals, reversals
+from phistat._inference.basis import Basis
+from phistat._inference.bias import HighDimensionalBias, high_dimensional_bias, shrinkage
+from phistat._inference.influence import covariances
+from phistat._inference.moments import SpectrumMoments, of_loadings, spectrum_moments
+from phistat._inference.verdicts import Shifts, verdict_shifts
 from phistat._linalg.algebra import Floats, Mask, descending_eigh, squared_norms
 
 MIN_ROWS, MIN_CLUSTERS = 20, 10
@@ -21,11 +22,15 @@ TIE_LEVEL = 0.05
 _LEAST_COSINE = 0.9
 _SPARED_DOF = 2
 _MAX_BIAS_IN_SE = 0.6
+# Under this n·log²(λ/λ'), two components of Gaussian rows have half the statistic that parts them.
+_SURE_TIE = 12
+# One pass over the rows gathers matrices of about this many cells.
+_CELLS_PER_PASS = 4e6
 
 ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too large"
 FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
 TIED, TURNED, BIASED = "near tie", "turned", "biased"
-_ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
+ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
 _BIAS = (
     "relative_bias",
     "distant_bias",
@@ -70,6 +75,8 @@ class StandardErrors:
         self.fit = fit
         stored = (fit.stored or {}).get("loadings_se", np.zeros((0, 0)))
         self._loadings_se = dict(enumerate(stored.T))
+        self._moments: SpectrumMoments | None = None
+        self._limits: dict[int, Floats] = {}
 
     @property
     def shrinkage(self) -> float:
@@ -223,59 +230,61 @@ class StandardErrors:
             # That excess is then lost information, and fixed blocks add their noise on top.
             return shift
         products = fit.eigenvalues[component] * fit.eigenvalues
-        gaussian = (Basis.of(fit).loading_map(component) ** 2 @ products).sum()
+        gaussian = Basis.of(fit).gains(component) ** 2 @ products
         counted = max(limit_variances.sum() - gaussian, 0) / fit.effective_rows
         length = shift @ shift
         return shift * np.sqrt(1 - counted / length) if length > counted else 0 * shift
 
     @cached_property
-    def _reversals(self) -> Reversals | None:
-        return reversals(self.fit)
+    def verdict_shifts(self) -> Shifts:
+        """What doubt about the rows set aside adds to a statistic's covariance."""
+        return verdict_shifts(self.fit)
 
-    def verdict_shifts(self, lines: Lines) -> Floats:
-        """Return S, such that doubt about the rows set aside adds SSᵀ to a covariance."""
-        return np.zeros((1, 1)) if self._reversals is None else self._reversals.shifts(lines)
+    def expect_loadings(self, components: Sequence[int]) -> None:
+        """Find these loadings' variances in the eigenvalues' pass, unless that was made."""
+        if self._moments is None and self.fit.stored is None and not self.fit.dependence.units:
+            # Components that Gaussian rows would leave far from apart get no standard errors.
+            steps = np.abs(np.diff(np.log(np.maximum(self.fit.eigenvalues, 1e-300))))
+            tied = _with_neighbours(self.fit.effective_rows * steps**2 < _SURE_TIE)
+            wanted = [j for j in components if not tied[j]]
+            self._moments, limits = spectrum_moments(self.fit, wanted)
+            self._limits = dict(zip(wanted, limits, strict=True))
 
     @cached_property
     def spectrum(self) -> dict[str, Floats]:
         """For each component: standard errors, the tie statistic, and the effects of p."""
-        fit, stored = self.fit, self.fit.stored
-        count = len(fit.eigenvalues)
-        if stored is not None and "relative_bias" in stored:
-            return {name: stored[name] for name in (*_ERRORS, *_BIAS)}
-        moments = None if stored is not None else spectrum_moments(fit)
-        bias = high_dimensional_bias(
-            fit, np.ones((count, count)) if moments is None else moments.inflation
+        fit = self.fit
+        if fit.stored is not None:
+            return {name: fit.stored[name] for name in (*ERRORS, *_BIAS)}
+        moments = self._moments = self._moments or spectrum_moments(fit)[0]
+        bias = high_dimensional_bias(fit, moments.inflation)
+        found = self.effects_of_p(bias)
+        found["tie_statistic"] = _tie_statistics(
+            fit, moments, self.shrinkage * bias.clear, bias.floor
         )
-        found = {
+        noise = self._in_noise(bias.likely, _tied(found["tie_statistic"]))
+        found["shrinkage"] = self.shrinkage * ~noise
+        doubt = self.verdict_shifts(Basis.of(fit).of_values())
+        covariance = moments.eigenvalues + fit.effective_rows * doubt @ doubt.T
+        errors = self._errors(covariance, found, Corrections(*bias.outward()))
+        values = fit.eigenvalues
+        usable = (values > 0) & ~self.withheld & ~(noise & self.is_high_dimensional)
+        # A cumulative share needs only the gap after it to be real.
+        split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
+        known = usable & ~self._equal, usable & ~self._equal, usable & split
+        return found | dict(zip(ERRORS, np.where(known, errors, np.nan), strict=False))
+
+    def effects_of_p(self, bias: HighDimensionalBias) -> dict[str, Floats]:
+        """Return the part of `spectrum` that follows from the bias."""
+        return {
             "relative_bias": bias.relative_bias,
             "distant_bias": bias.distant_bias,
             "tangent": bias.tangents.sum(axis=1),
             "likely": 1.0 * bias.likely,
             "clear": 1.0 * bias.clear,
             "leverage": bias.leverage,
+            "cumulative_bias": (1 - Corrections(*bias.outward()).on_values) @ self.fit.shares,
         }
-        outward = Corrections(*bias.outward())
-        found["cumulative_bias"] = (1 - outward.on_values) @ fit.shares
-        if moments is None:
-            assert stored is not None
-            return found | {name: stored[name] for name in _ERRORS} | {"shrinkage": np.zeros(count)}
-        found["tie_statistic"] = _tie_statistics(
-            fit, moments, self.shrinkage * bias.clear, bias.floor
-        )
-        noise = self._in_noise(bias.likely, _tied(found["tie_statistic"]))
-        found["shrinkage"] = self.shrinkage * ~noise
-        doubt = self.verdict_shifts(Basis.of(fit).value_lines)
-        covariance = moments.eigenvalues + fit.effective_rows * doubt @ doubt.T
-        errors = self._errors(covariance, found, outward)
-        values, usable = (
-            fit.eigenvalues,
-            (fit.eigenvalues > 0) & ~self.withheld & ~(noise & self.is_high_dimensional),
-        )
-        # A cumulative share needs only the gap after it to be real.
-        split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
-        known = usable & ~self._equal, usable & ~self._equal, usable & split
-        return found | dict(zip(_ERRORS, np.where(known, errors, np.nan), strict=False))
 
     def _errors(self, covariance: Floats, found: dict[str, Floats], outward: Corrections) -> Floats:
         """Return the standard errors of the eigenvalues, their shares and cumulative shares."""
@@ -309,9 +318,16 @@ class StandardErrors:
         """Return the standard errors of these components' loadings, as columns."""
         fit, defined = self.fit, self.defined
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
-        for j, limits in zip(wanted, axis_variances(fit, wanted), strict=True):
-            variances = limits / fit.effective_rows + self.axis_shift(j, limits) ** 2
-            variances += squared_norms(self.verdict_shifts(Basis.of(fit).axis_lines(j)))
+        # Dependent rows' influences are held whole.
+        size = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / len(defined) ** 2))
+        lacking = [j for j in wanted if j not in self._limits]
+        for batch in (lacking[start : start + size] for start in range(0, len(lacking), size)):
+            limits = covariances(fit, [of_loadings(fit, j) for j in batch])
+            self._limits.update(zip(batch, limits, strict=True))
+        for j in wanted:
+            own = np.maximum(self._limits.pop(j), 0)
+            variances = own / fit.effective_rows + self.axis_shift(j, own) ** 2
+            variances += squared_norms(self.verdict_shifts(Basis.of(fit).of_axes([j])))
             self._loadings_se[j] = np.sqrt(variances) * self.on_axis_errors[j]
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])

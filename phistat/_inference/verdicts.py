@@ -4,14 +4,15 @@ The screen is fitted again to resamples of the rows. Where it then judges a row 
 row's influence joins the estimate or leaves it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from phistat._core.from_rows import screen_of
 from phistat._fit.fit import Fit
-from phistat._inference.basis import Basis, Lines, Piece
+from phistat._inference.basis import Basis, LinearMap, Piece
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import borrowed_threads
 from phistat._robust.fit_screen import fit_screen
@@ -23,36 +24,33 @@ _CELLS, _DRAWS = 2_000_000, (4, 24)
 _SURELY_OUT = 3
 
 
-class Reversals(NamedTuple):
-    """Some rows, and with a column for each resample, the change in each one's share of the fit."""
-
-    piece: Piece
-    changes: Floats
-
-    def shifts(self, lines: Lines) -> Floats:
-        """Return S such that these quantities' covariance gains SSᵀ."""
-        return lines(self.piece) @ self.changes
+# Takes a statistic's map to S, such that its covariance gains SSᵀ.
+Shifts = Callable[[LinearMap], Floats]
 
 
-def reversals(fit: Fit) -> Reversals | None:
+def _no_shifts(_: LinearMap) -> Floats:
+    return np.zeros((1, 1))
+
+
+def verdict_shifts(fit: Fit) -> Shifts:
     """Resample the default screen, if it set aside any row that it might have retained."""
     config = fit.config
     if fit.rows is None or config.screen != "full" or config.strict or not config.finds_noise:
-        return None
+        return _no_shifts
     rows = fit.rows.at_hand()
     if rows.retained.all():
-        return None
+        return _no_shifts
     with borrowed_threads():
         screened = rows.as_screened()
         screen, places = screen_of(screened, config)
         if screen is None:
-            return None
+            return _no_shifts
         sample = screened[places]
         noisy = screen.noise is not None and screen.noise.flags(sample)
         kept = screen.retains(sample)
         near = screen.excess(sample) < np.where(noisy, 1, _SURELY_OUT)
         if kept[near].all():
-            return None
+            return _no_shifts
         rng, changes = np.random.default_rng(0), []
         # Whether the table has noise at all is taken as known.
         options = config.screen_options._replace(finds_noise=screen.noise is not None)
@@ -67,4 +65,16 @@ def reversals(fit: Fit) -> Reversals | None:
     shares, kept_shares = (each * weights / (kept @ weights) for each in (np.array(changes), kept))
     shares -= np.outer(shares.sum(axis=1), kept_shares)
     deviations = (sample - kept_shares @ sample) / fit.estimate.scale * near[:, None]
-    return Reversals(Basis.of(fit).piece(deviations), shares.T / np.sqrt(len(shares)))
+    basis, shares = Basis.of(fit), shares.T / np.sqrt(len(shares))
+    return partial(_shifts, basis, basis.piece(deviations), shares)
+
+
+def _shifts(basis: Basis, piece: Piece, shares: Floats, mapping: LinearMap) -> Floats:
+    lines = basis.between(piece, mapping.pairs)
+    if mapping.then is None:
+        return lines @ shares
+    return (
+        mapping.then(lines, piece) @ shares
+        if mapping.reads_rows
+        else mapping.then(lines @ shares, None)
+    )

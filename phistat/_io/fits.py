@@ -18,11 +18,10 @@ from phistat._core.imputer import Imputer
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._core.mean.spectrum import Spectrum, Tail
 from phistat._fit.counts import Counts
-from phistat._fit.cov_types import Dependence
+from phistat._fit.cov_types import COV_TYPES, Dependence
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
-from phistat._fit.sandwich import Clustered, Serial
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import codings, container, formulas, grids, imputers, labels, noise
 from phistat._io.format_1 import Format1StandardErrors
@@ -120,12 +119,7 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
     if table.unused_codes is not None and len(table.unused_codes):
         arrays["dropped_group_codes"] = (("dropped_row",), table.unused_codes.astype(np.int32))
-    if rows.dependent is not None:
-        arrays["unit_codes"] = (("complete_row",), rows.dependent.codes.astype(np.int32))
-    if isinstance(rows.dependent, Clustered):
-        arrays["stratum_codes"] = (("cluster",), rows.dependent.strata.astype(np.int32))
-        if rows.dependent.repeats is not None:
-            arrays["cluster_repeats"] = (("cluster",), rows.dependent.repeats)
+    arrays |= rows.units.state()
     if table.weights is not None:
         arrays["weights"] = (("complete_row",), table.weights)
     if table.weightless is not None:
@@ -176,17 +170,6 @@ def _decode_rows(
     table = replace(table, dtypes=dtypes, exact=exact)
     bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
     return MemoryRows(table, retained, config, seed, imputer, bad, modelled)
-
-
-def _decode_units(arrays: dict[str, np.ndarray], dependence: Dependence) -> Clustered | Serial:
-    if "stratum_codes" in arrays:
-        return Clustered(
-            arrays["unit_codes"],
-            len(strata := arrays["stratum_codes"]),
-            strata,
-            arrays.get("cluster_repeats"),
-        )
-    return Serial(arrays["unit_codes"], dependence.units, dependence.maxlags)
 
 
 def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: bool) -> None:
@@ -328,8 +311,8 @@ def load_fit(
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
         dependence = Dependence(**header["dependence"])
         rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, config, imputer)
-        if rows and dependence.units:
-            rows = replace(rows, dependent=_decode_units(arrays, dependence))
+        if rows:
+            rows = replace(rows, units=COV_TYPES[header["cov_type"]].restore(arrays, dependence))
         fit = Fit(
             estimate=Estimate(spectrum, center, scale, variances, *numbers, tail),
             config=config,

@@ -57,7 +57,7 @@ def ascending(components: Sequence[int]) -> str:
 
 
 @note
-def clustered_errors(clusters: int, strata: int, dof: float) -> str:
+def clustered_errors(clusters: int, strata: int, dof: float | None) -> str:
     design = (
         f"{clusters:,} clusters in {strata:,} strata" if strata > 1 else f"{clusters:,} clusters"
     )
@@ -65,7 +65,7 @@ def clustered_errors(clusters: int, strata: int, dof: float) -> str:
 
 
 @note
-def serial_errors(lags: int, dof: float) -> str:
+def serial_errors(lags: int, dof: float | None) -> str:
     return (
         f"Standard errors allow for serial dependence up to {counted(lags, 'lag')} (Newey-West), "
         f"with {dof:.0f} degrees of freedom."

@@ -11,6 +11,7 @@ import numpy as np
 from phistat._analysis.apart import rows_apart
 from phistat._analysis.levels import rare_levels
 from phistat._core.mean.spectrum import DRIFT_LIMIT
+from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.standard_errors import MIN_ROWS, POOLED, StandardErrors
 from phistat._notes import Note, on_data, on_intervals, on_rows
@@ -96,10 +97,7 @@ def _on_columns(fit: Fit) -> Iterator[Note]:
 
 def _on_intervals(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
     fit, found = std_errors.fit, std_errors.fit.dependence
-    if found.dof is not None and fit.cov_type == "cluster":
-        yield on_intervals.clustered_errors(found.units, found.strata, found.dof)
-    elif found.dof is not None:
-        yield on_intervals.serial_errors(found.maxlags, found.dof)
+    yield from COV_TYPES[fit.cov_type].remarks(found)
     if found.autocorrelation and found.timed:
         yield on_intervals.serial_rows(found.autocorrelation)
     elif found.autocorrelation:

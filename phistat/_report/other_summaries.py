@@ -9,6 +9,7 @@ from phistat._analysis.adequacy import Bartlett
 from phistat._analysis.ordering import Ordering
 from phistat._analysis.refits import has_random_partitions
 from phistat._analysis.stability import Stability
+from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.bias import shrinkage
 from phistat._notes import Note, on_tables
@@ -37,7 +38,7 @@ def _spread_note(results: Stability) -> Note:
 
 def stability_summary(results: Stability) -> Report:
     """Return the summary of a set of refits."""
-    drawn = {"cluster": "clusters", "HAC": "stretches"}.get(results.fit.cov_type, "rows")
+    drawn = COV_TYPES[results.fit.cov_type].drawn
     sources = [f"resampled {drawn}"] if results.resample else []
     if has_random_partitions(results.fit):
         sources.append("new partitions")

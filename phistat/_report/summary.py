@@ -193,6 +193,7 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
     panels = _panels(
         fit.kept if full else min(fit.kept, fit.rank), LOADINGS_SHOWN, len(labels), full
     )
+    std_errors.expect_loadings(panels[0])
     table = variance_table(std_errors, alpha).iloc[: None if full else COMPONENTS_SHOWN]
     sure = [j for panel in panels for j in panel if not std_errors.caveats[j]]
     errors = dict(zip(sure, std_errors.loadings_se(sure).T, strict=True)) if sure else {}

@@ -15,8 +15,8 @@ from phistat._backends.dask.source import (
 from phistat._backends.dask.weights import ADDED, DaskWeights
 from phistat._core.config import Config
 from phistat._core.imputer import Imputer
+from phistat._fit.cov_types import Independent
 from phistat._fit.rows import MaskedTerm, MemoryRows, RowMap, RowTerm, sum_standardised
-from phistat._fit.sandwich import Independent, Sandwich
 from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Weights, copies_of, plain
@@ -156,7 +156,7 @@ class DaskRows:
 
         return sum_partitions(self.frame, task)
 
-    def sandwich(self) -> Sandwich:
+    def sandwich(self) -> Independent:
         """See `Rows`."""
         return Independent()
 

@@ -67,7 +67,7 @@ class TruncatedRows:
         sums, squares = Centred(self.rows, origin, np.ones(len(origin))).column_sums(shares, (1, 2))
         center = origin + sums / shares.sum()
         variances = np.maximum(squares - sums**2 / shares.sum(), 0)
-        scale = self.config.scale(variances, center)
+        scale = self.config.scaling.divisors(variances, center)
         require_variation((variances / scale**2).sum())
         return RowMoments(center, scale, variances / scale**2, np.empty((0, 0)), dof)
 
