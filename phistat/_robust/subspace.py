@@ -56,11 +56,6 @@ class Units:
         """The weights that give each column a spread of 1, and a constant one no say."""
         return 1 / np.where(self.spreads > 0, self.spreads, np.inf)
 
-    @property
-    def uniform(self) -> Floats:
-        """The weights that keep the columns' own units, and give a typical one a spread of 1."""
-        return np.full(len(self.spreads), 1 / np.median(self.spreads[self.spreads > 0]))
-
 
 def _size_quantiles(deviations: Floats) -> Floats:
     """Return each column's number of zeros, and the first decile and median size of the others."""
@@ -132,8 +127,11 @@ def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
     count, nvar = deviations.shape
     most = max(1, count // tuning.ROWS_PER_AXIS)
     every_axis = nvar <= min(most, 2 * tuning.LEADING_AXES)
-    # Scaling up many quiet columns, such as an image's margins, would drown the rest.
-    weights = units.standardising if standardize or every_axis else units.uniform
+    weights = units.standardising
+    if not (standardize or every_axis):
+        # Scaling up many quiet columns, such as an image's margins, would drown the rest.
+        widest = tuning.WIDEST_COLUMN * np.median(units.spreads[units.spreads > 0])
+        weights = 1 / np.maximum(units.spreads, widest)
     _weigh(deviations, weights)
     lengths = np.sqrt(squared_norms(deviations), dtype=float)
     shrinkage = _shrinkage(lengths)

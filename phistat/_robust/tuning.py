@@ -13,6 +13,8 @@ LEAST_JITTER = 0.01
 LOWER_FLOOR, RARE_SHARE = 0.05, 0.02
 # In a mostly constant column, values this many times the small steps are a code for "missing".
 CODE_RATIO = 50
+# In raw units, a column counts as at most this many times as wide as the median one.
+WIDEST_COLUMN = 3
 
 # Axes. A Mahalanobis distance needs this many rows for each.
 ROWS_PER_AXIS = 4
