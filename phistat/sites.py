@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._backends.assemble import assemble
-from phistat._backends.sites import gather_sites
+from phistat._backends.moments import fit_sites
 from phistat._core.config import RidgeRule
+from phistat._fit.conflicts import refuse_conflicts
+from phistat._fit.fit import Counts
 from phistat._fit.options import Method, Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
@@ -23,7 +24,7 @@ from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import is_dask
 from phistat._preprocessing.fields import unfold
-from phistat._preprocessing.limits import MAX_ORDER
+from phistat._preprocessing.limits import MAX_ORDER, require_within_limit
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.table import Table, read_table
@@ -117,7 +118,7 @@ def summarize(
     with advice_for(data):
         data = unfold(data, dim, lazy=True).table
         if is_dask(data):
-            from phistat._backends.dask.summary import sum_dask_rows
+            from phistat._backends.dask.first_pass import sum_dask_rows
 
             table, total, origin, moments = sum_dask_rows(data, missing)
         else:
@@ -256,6 +257,7 @@ def combine(
     (4, 178)
     """
     options = Options(method, None, ncomp, standardize, ridge, 1, reweight, "normal", screen=screen)
+    refuse_conflicts(options.features())
     if options.screen == "strict":
         raise ArgumentError(
             "screen='strict' judges rows, and site summaries hold none. Have each site summarize "
@@ -263,6 +265,16 @@ def combine(
         )
     options = replace(options, screen="full") if reweight and screen == "auto" else options
     named = _named(summaries)
-    fit = assemble(gather_sites(named, _shared_variables(named), options), options)
+    variables = _shared_variables(named)
+    require_within_limit(sum(site.nobs for site in named), len(variables))
+    pairs = [(site, site.mean.index.get_indexer(variables)) for site in named]
+    means = np.array([site.mean.to_numpy()[order] for site, order in pairs])
+    fit = fit_sites(
+        pd.DataFrame(means, [site.name for site in named], variables),
+        np.array([site.covariance.to_numpy()[np.ix_(order, order)] for site, order in pairs]),
+        [Counts(site.nobs, site.incomplete) for site in named],
+        list(dict.fromkeys(name for site in named for name in site.left_out)),
+        options,
+    )
     warn_of_outliers(fit)
     return PhiPCAResults(StandardErrors(fit))

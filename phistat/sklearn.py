@@ -118,7 +118,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     @property
     def _has_levels(self) -> bool:
-        return bool(Discrete(self.categorical, self.ordinal).selection)
+        return Discrete(self.categorical, self.ordinal).given
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -82,7 +82,7 @@ def _bartlett(fit: Fit, correlations: Floats) -> Bartlett:
     Latent correlations are noisier than Pearson's. Times the roots of the reliabilities they are
     not, so the statistic is still χ².
     """
-    roots = np.sqrt(fit.reliabilities[fit.estimate.variances > 0])
+    roots = np.sqrt(fit.layout.coding.reliabilities[fit.estimate.variances > 0])
     observed = correlations * np.outer(roots, roots)
     np.fill_diagonal(observed, 1)
     count, nobs = len(roots), fit.effective_rows * fit.paired_share

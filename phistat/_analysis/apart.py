@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from phistat._analysis.classical import Classical, classical_pca, latent_spectrum
 from phistat._analysis.selection import subspace_size
-from phistat._core.from_rows import screen_of
-from phistat._core.mean.spectrum import Spectrum
-from phistat._fit.counts import LABELS_LISTED
-from phistat._fit.fit import Fit
+from phistat._core.screening import Screened, screen_of
+from phistat._core.solve import classical_pca, solve
+from phistat._fit.fit import LABELS_LISTED, Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Mask, principal_cosines
 from phistat._linalg.sparse_rows import subset
@@ -40,12 +38,11 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
         if not apart.any():
             return ()
         bulk = rows.retained[places] & ~apart
-        without: Spectrum | Classical
         if fit.config.ordinal:
-            without = latent_spectrum(rows, rows.copies, bulk)
+            without = solve(rows.latent_of(rows.copies, bulk), fit.config).spectrum
         else:
-            values, weights = subset(rows.completed(), places), rows.copies.weights
-            without = classical_pca(values, bulk, codes, weights, fit.config, _MOST_AXES)
+            data = Screened(subset(rows.completed(), places), codes, rows.copies.weights, bulk)
+            without = classical_pca(data, fit.config, _MOST_AXES).spectrum
     ncomp = min(subspace_size(fit, None), _MOST_AXES, len(without.eigenvalues))
     cosines = principal_cosines(fit.axes[:, :ncomp], without.axes[:, :ncomp])
     angle = float(np.degrees(np.arccos(cosines.min())))

@@ -80,15 +80,15 @@ def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool
 def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) -> pd.DataFrame:
     """Replace the columns that have a cell to fill. With a formula, return its terms."""
     values, hidden = batch.imputed()
-    made, coding = layout.decoded(values), layout.coding
+    made, coding = layout.decoded(values, frame), layout.coding
     if layout.formula is not None:
         return made.set_axis(frame.index.copy())
-    hidden = hidden if coding is None else hidden[:, coding.starts]
+    hidden = hidden[:, coding.starts]
     places = {name: place for place, name in enumerate(frame.columns)}
     columns = [column.array for _, column in frame.items()]
     for place in np.flatnonzero(hidden.any(axis=0)):
         target = places[layout.columns[place]]
-        if coding is not None and place in coding.levels:
+        if place in coding.levels:
             columns[target] = _with_levels(columns[target], made.iloc[:, place], hidden[:, place])
             continue
         kind = getattr(columns[target].dtype, "kind", "")

@@ -1,20 +1,32 @@
-"""The limits on a row's two distances, at any level, for fitted rows and for new ones."""
+"""The limits on a row's two distances, at any level, for fitted rows and for new ones.
+
+Fitted rows lie nearer their own subspace than new rows do: much nearer, if p is not small
+against n. So the cut-off for new rows comes from cross-validation.
+"""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from phistat._analysis.distances import Distances, orthogonal_distances, score_distances
-from phistat._analysis.held_out import held_out_squares
+from phistat._core.screening import Screened
+from phistat._core.solve import classical_pca
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Mask, squared_norms
+from phistat._linalg.moments import group_means
+from phistat._linalg.sampling import priorities
 from phistat._linalg.sparse_rows import subset
+from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.batch import Batch
-from phistat.errors import ArgumentError
+from phistat.errors import ArgumentError, DataError
 
+# Folds are held out in turn, until there are this many distances. Larger folds are cut short.
+_FOLDS, _ENOUGH_ROWS, _LARGEST_FOLD = 15, 400, 2000
+_MOST_CELLS = 4_000_000
 ALPHA = 0.025
 # A quantile of discrete distances is kept for each of these levels, and serves up to the next.
 _ALPHAS = np.array([0, 0.001, 0.005, 0.01, ALPHA, 0.05, 0.1, 0.25])
@@ -24,6 +36,51 @@ _DISCRETE_SHARE, _TIE_TOLERANCE = 0.25, 1e-9
 
 # Arrays whose last axis runs over the subspace's size, from 1 up. A saved fit stores them.
 Reference = Mapping[str, Floats]
+
+
+def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Floats:
+    """Return squared orthogonal distances, with a column for each subspace size up to the kept.
+
+    ``values`` are the used rows, complete. A weighted row is repeated as often as it has copies.
+    """
+    places = np.flatnonzero(rows.counted)
+    # The values pick the folds, so the order of the rows has no say.
+    places = places[np.argsort(priorities(values)[places])]
+    copies = np.bincount(np.arange(len(values))[rows.copies.places], minlength=len(values))
+    found, count = [np.empty((0, fit.kept))], 0
+    largest = min(_LARGEST_FOLD, max(_MOST_CELLS // values.shape[1], _ENOUGH_ROWS // 2))
+    with borrowed_threads(len(fit.eigenvalues)):
+        for first in range(min(_FOLDS, len(places))):
+            held = np.zeros(len(values), dtype=bool)
+            held[places[first::_FOLDS][:largest]] = True
+            # In tiny data, the other rows may have no variation.
+            with suppress(DataError):
+                scored, squares = _fold(fit, rows, values, held)
+                found.append(np.repeat(squares, copies[scored], axis=0))
+                count += len(squares)
+            if count >= _ENOUGH_ROWS:
+                break
+    return np.vstack(found)
+
+
+def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask, Floats]:
+    """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
+    table, others = rows.table, rows.retained & ~held
+    found = classical_pca(
+        Screened(values, table.codes, table.weighting, others), fit.config, fit.kept
+    )
+    centers = found.center
+    if table.codes is not None:
+        held = held & (np.bincount(table.codes, others) > 0)[table.codes]
+        weights = others if table.weights is None else others * table.weights
+        centers = group_means(values, table.codes, weights)[table.codes[held]]
+    deviations = (values[held] - centers) / found.scale
+    axes = found.spectrum.axes * (found.spectrum.eigenvalues > 0)
+    scores = deviations @ axes
+    # Adding up from the last component keeps the digits of small distances.
+    beyond = squared_norms(deviations - scores @ axes.T)
+    later = np.cumsum(scores[:, :0:-1] ** 2, axis=1)[:, ::-1]
+    return held, beyond[:, None] + np.pad(later, ((0, 0), (0, fit.kept - later.shape[1])))
 
 
 def _tied_quantiles(distances: Floats) -> Floats:
@@ -98,7 +155,6 @@ def fitted_cutoffs(reference: Reference, count: int, alpha: float) -> tuple[floa
                 f"alpha: an earlier release saved this fit's cut-offs for alpha={ALPHA} alone. "
                 "Leave alpha out, or fit again."
             )
-        # Format 1 stored no score cut-offs.
         score = reference["score_cutoffs"][count - 1] if "score_cutoffs" in reference else score
         return float(score), float(reference["orthogonal_cutoffs"][count - 1])
     middle, spread = reference["fitted_distances"][:, count - 1]

@@ -23,7 +23,7 @@ def _variance_shares(fit: Fit) -> Floats:
 def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
     """Return the indicators' places among the variables, and their columns and levels."""
     coding, places = fit.layout.coding, np.array(fit.config.indicators, dtype=int)
-    columns = coding.levels.items() if coding is not None and len(places) else ()
+    columns = [(place, coding.levels[place]) for place in coding.categorical]
     pairs = [(fit.layout.columns[place], level) for place, levels in columns for level in levels]
     parts = [pd.Index([pair[k] for pair in pairs], object, tupleize_cols=False) for k in (0, 1)]
     # Factorising keeps the columns' own order, and needs no comparison between unlike levels.
@@ -42,7 +42,7 @@ def level_scores(fit: Fit) -> pd.DataFrame:
 def associations(fit: Fit) -> pd.DataFrame:
     """Return r² for each numeric or ordinal column, and η² for each categorical one."""
     shares, places = correlations(fit) ** 2, list(fit.config.indicators)
-    if fit.layout.coding is not None:
+    if places:
         shares[places] = _variance_shares(fit)[places]
         shares = np.minimum(np.add.reduceat(shares, fit.layout.coding.starts), 1)
     return pd.DataFrame(shares, fit.layout.columns.copy(), component_names(fit.kept).rename(None))

@@ -1,7 +1,5 @@
 """The theory of ordering robustness, applied to a fit."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -13,15 +11,6 @@ from phistat._core.mean.phi import PowerMean
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.sparse_rows import subset
-
-
-class Ordering(NamedTuple):
-    """The numbers of `OrderingRobustness`."""
-
-    threshold: float
-    gaps: pd.DataFrame
-    tau: pd.Series
-    ncomp: int
 
 
 def _threshold(fit: Fit) -> float:
@@ -48,7 +37,7 @@ def _tau(fit: Fit, count: int) -> pd.Series:
     return pd.Series(gains, table.index[table.used][flagged], name="tau")
 
 
-def ordering_robustness(fit: Fit, count: int) -> Ordering:
+def ordering_robustness(fit: Fit, count: int) -> tuple[float, pd.DataFrame, pd.Series]:
     """Set the fit's gaps against the threshold, and compute τ for its flagged rows."""
     values, threshold = fit.eigenvalues[: fit.rank], _threshold(fit)
     # An outlier along the weaker axis gains a share of that axis's variance and ridge.
@@ -62,4 +51,4 @@ def ordering_robustness(fit: Fit, count: int) -> Ordering:
         "immune": ridged > threshold,
     }
     table = pd.DataFrame(gaps, component_names(fit.rank - 1)).iloc[: fit.kept]
-    return Ordering(threshold, table, _tau(fit, count), count)
+    return threshold, table, _tau(fit, count)

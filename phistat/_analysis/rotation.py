@@ -1,30 +1,19 @@
 """Varimax, promax and oblimin rotation."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
-import xarray as xr
 
 from phistat._analysis.projection import Projector, tabulate
-from phistat._fit.fit import Fit, component_names
-from phistat._fit.labelled import by_variable
+from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
 from phistat._preprocessing.batch import Batch
 from phistat._utils.checks import flag, one_of, real_number, warn
 from phistat.errors import ArgumentError, ConvergenceWarning, UsageWarning
 
 _MOST_STEPS, _TOLERANCE = 20_000, 1e-9
-
-
-class Rotation(NamedTuple):
-    """The numbers of `RotatedResults`."""
-
-    loadings: xr.DataArray
-    rotation: pd.DataFrame
-    factor_correlations: pd.DataFrame
-    variance: pd.Series
 
 
 def score_weights(fit: Fit, turn: Floats) -> Floats:
@@ -44,8 +33,11 @@ def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
     return tabulate(fit, new, func, "scores")
 
 
-def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: float) -> Rotation:
-    """Rotate the first ``count`` components, as R's varimax, promax and oblimin do."""
+def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: float) -> Floats:
+    """Rotate the first ``count`` components, as R's varimax, promax and oblimin do.
+
+    Return the matrix that takes their loadings to the rotated ones.
+    """
     one_of("method", method, ("varimax", "promax", "oblimin"))
     normalize = method != "oblimin" if normalize is None else flag("normalize", normalize)
     power = real_number("power", power, least=1)
@@ -67,22 +59,18 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: flo
             turn = turn @ _oblimin(unitless @ turn, normalize)
         if method == "promax":
             turn = turn @ _promax(unitless @ turn, power)
-        correlations = np.linalg.inv(turn.T @ turn)
+        order = np.argsort(-rotated_variances(fit, turn))
     except np.linalg.LinAlgError as error:
         raise ArgumentError(
             f"{method} merges two of these {count} components, as one is far weaker than the "
             "others. Rotate fewer, or fit with standardize=True."
         ) from error
-    variance = np.diag(correlations @ (loadings @ turn).T @ (loadings @ turn))
-    order = np.argsort(-variance)
-    turn = turn[:, order] * orient(loadings @ turn[:, order])
-    names = component_names(count, "RC").rename(None)
-    return Rotation(
-        by_variable(fit, loadings @ turn, "loadings", "RC"),
-        pd.DataFrame(turn, component_names(count), names),
-        pd.DataFrame(np.linalg.inv(turn.T @ turn), names, names),
-        pd.Series(variance[order], names, name="variance"),
-    )
+    return turn[:, order] * orient(loadings @ turn[:, order])
+
+
+def rotated_variances(fit: Fit, turn: Floats) -> Floats:
+    """Return the variance that each rotated component accounts for."""
+    return np.diag(np.linalg.inv(turn.T @ turn) @ (turn.T * fit.eigenvalues[: len(turn)]) @ turn)
 
 
 def simple_order(loadings: Floats) -> Integers:

@@ -2,61 +2,18 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.refits import refitter_of
-from phistat._fit.fit import Fit, component_names
+from phistat._analysis.refits import Refitter
+from phistat._fit.fit import Fit
 from phistat._linalg.threads import borrowed_threads
 from phistat._utils.checks import Seed, flag, seed_sequence, whole_number
 from phistat.errors import ArgumentError, SizeLimitError
 
 MAX_DRAW_CELLS = 100_000_000
-
-
-@dataclass(frozen=True)
-class Stability:
-    """The numbers of `StabilityResults`, which documents them."""
-
-    draws: xr.Dataset
-    resample: bool
-    m_profile: pd.DataFrame | None
-    fit: Fit
-
-    @property
-    def components(self) -> pd.DataFrame:
-        """For each component: its eigenvalue's spread, its cosine, how often it keeps its rank."""
-        values, cosines = self.draws["eigenvalues"].values, self.draws["cosine"].values
-        count = values.shape[1]
-        table = {
-            "eigenvalue": self.fit.eigenvalues[:count].copy(),
-            "std": values.std(axis=0, ddof=1),
-            "lower": np.quantile(values, 0.025, axis=0),
-            "upper": np.quantile(values, 0.975, axis=0),
-            "cosine": cosines.mean(axis=0),
-            "cosine_5%": np.quantile(cosines, 0.05, axis=0),
-            "keeps_rank": np.diag(self.rank_swaps),
-        }
-        return pd.DataFrame(table, component_names(count))
-
-    @property
-    def rank_swaps(self) -> pd.DataFrame:
-        """The share of refits in which each component (row) takes each rank (column)."""
-        ranks = self.draws["rank"].values
-        count = ranks.shape[1]
-        shares = (np.minimum(ranks, count + 1)[..., None] == np.arange(1, count + 2)).mean(axis=0)
-        columns = pd.Index([*range(1, count + 1), "later"], name="rank")
-        table = pd.DataFrame(shares, component_names(count), columns)
-        return table if count < len(self.fit.eigenvalues) else table.iloc[:, :-1]
-
-    @property
-    def subspace_similarity(self) -> pd.DataFrame:
-        """The mean cosine between the fit's leading subspace and a refit's, for each size."""
-        similarity = self.draws["similarity"].to_pandas()
-        return pd.DataFrame({"mean": similarity.mean(), "5%": similarity.quantile(0.05)})
 
 
 def _default_count(fit: Fit, ncomp: int | None) -> int:
@@ -95,14 +52,12 @@ def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -
     asked = _default_block_counts(fit) if m is None else np.atleast_1d(np.array(m, dtype=object))
     counts = [whole_number("m", value, 1, _rows_dealt(fit) // 2) for value in asked]
     with borrowed_threads(len(fit.eigenvalues)):
-        return refitter_of(fit, rows, _default_count(fit, ncomp)).profile(
-            counts, seed_sequence(rng)
-        )
+        return Refitter(fit, rows, _default_count(fit, ncomp)).profile(counts, seed_sequence(rng))
 
 
 def stability(
     fit: Fit, n_boot: int, resample: bool, ncomp: int | None, rng: Seed, progress: bool
-) -> Stability:
+) -> tuple[xr.Dataset, bool, pd.DataFrame | None]:
     """Refit ``n_boot`` times."""
     rows = fit.require_memory_rows("stability()")
     n_boot, resample = whole_number("n_boot", n_boot, 2), flag("resample", resample)
@@ -113,9 +68,9 @@ def stability(
             "Lower n_boot or ncomp."
         )
     with borrowed_threads(len(fit.eigenvalues)):
-        refitter = refitter_of(fit, rows, count)
+        refitter = Refitter(fit, rows, count)
         draws = refitter.draws(n_boot, resample, seed, flag("progress", progress))
         # With no ridge, smaller blocks than the fit's could be singular.
         counts = [m for m in _default_block_counts(fit) if fit.estimate.ridge or m <= fit.config.m]
         profile = refitter.profile(counts, seed) if _m_is_free(fit) else None
-    return Stability(draws, resample, profile, fit)
+    return draws, resample, profile

@@ -5,15 +5,15 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
-from phistat._backends.assemble import assemble
-from phistat._backends.gathered import Gathered
-from phistat._backends.memory import gather_table
+from phistat._backends.memory import fit_table
 from phistat._core.config import RidgeRule
+from phistat._fit.conflicts import FEATURES, LEVELS, allows, refuse_conflicts
 from phistat._fit.cov_types import checked_cov_type
+from phistat._fit.fit import Fit
 from phistat._fit.options import Method, Options
 from phistat._fit.solver import leading_count
 from phistat._inference.standard_errors import StandardErrors
-from phistat._linalg.sparse_rows import SparseRows
+from phistat._linalg.sparse_rows import SparseRows, densified
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
 from phistat._preprocessing.columns import Choice
@@ -23,31 +23,14 @@ from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import Discrete
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
+from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat._preprocessing.table import Table, read_table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.caller import caller_context
-from phistat._utils.checks import Seed
+from phistat._utils.checks import Seed, caller_context
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
-from phistat.errors import ArgumentError, InputTypeError
-
-
-def _refuse_with_levels(argument: str, groups: Any, cellwise: bool) -> None:
-    if groups is not None:
-        raise ArgumentError(
-            f"groups cannot be combined with {argument} columns, since levels have no group mean "
-            "to take off. Leave it out, or fit each group by itself."
-        )
-    if cellwise:
-        raise ArgumentError(
-            f"cellwise=True cannot be combined with {argument} columns, since a level is never a "
-            "bad cell. Fit the numbers with cellwise=True first, and analyse its imputed() frame."
-        )
-
-
-def _first_given(arguments: Mapping[str, bool]) -> str:
-    return next((name for name, is_given in arguments.items() if is_given), "")
+from phistat.errors import InputTypeError
 
 
 class PhiPCA:
@@ -71,7 +54,8 @@ class PhiPCA:
     1
     """
 
-    _every_column = False
+    # A model that is fitted at once can refuse its options before it reads the data.
+    _every_column = _fitted_at_once = False
 
     def __init__(
         self,
@@ -118,53 +102,53 @@ class PhiPCA:
         roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
         context = caller_context() if context is None else context
         choice = Choice(formula, context, Discrete(categorical, ordinal))
-        self._implies_standardize = bool(choice.discrete.selection)
-        if choice.discrete.selection:
-            _refuse_with_levels(choice.discrete.argument, groups, cellwise)
-        self._advice = advice_of(data)
+        self._implies_standardize, self._advice = choice.discrete.given, advice_of(data)
         # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
         self._from_xarray = container_of(data) in ("DataArray", "Dataset")
         self._named = has_column_names(data) or dim is not None
-        lazy = groups is None and not cellwise and self._options.cov_type in ("empirical", "normal")
-        self._full_only = _first_given(
-            {
-                "groups": groups is not None,
-                "cellwise=True": self._missing.cellwise,
-                "missing='impute'": self._missing.fills,
-                choice.discrete.argument: bool(choice.discrete.selection),
-            }
-        )
-        needs_dense = self._full_only or _first_given(
-            {
-                "formula": formula is not None,
-                f"cov_type={self._options.cov_type!r}": self._options.cov_type
-                in ("cluster", "HAC"),
-            }
-        )
+        features = {
+            "dask": is_dask(data),
+            "sparse": is_sparse_matrix(data),
+            "formula": formula is not None,
+            "categorical": choice.discrete.categorical,
+            "ordinal": choice.discrete.ordinal,
+            "groups": groups is not None,
+            "impute": missing == "impute",
+            "cellwise": self._missing.cellwise,
+        }
+        self._features = {name: FEATURES[name] for name, given in features.items() if given}
+        given = self._features | self._options.features()
+        # In memory, True asks for levels only if the columns turn out to have some.
+        at_hand = container_of(data) in ("pandas", "array") and not is_dask(data)
+        self._maybe = [name for name in LEVELS if features[name] is True and at_hand]
+        refuse_conflicts({name: name for name in LEVELS if features[name]})
+        self._refuse(self._options if self._fitted_at_once else Options())
         with advice_for(self._advice), borrowed_threads():
             data, self._notes, self._grid = unfold(
-                data, dim, lazy and solver != "truncated", ncomp is not None
+                data, dim, allows(given, "dask"), ncomp is not None
             )
             if is_dask(data):
                 from phistat._backends.dask.source import DaskSource
 
                 self._data: Any = DaskSource.of(data, choice, roles, self._missing)
+                self._features["dask"] = FEATURES["dask"]
             else:
-                self._data = read_table(
-                    data,
-                    choice,
-                    roles,
-                    self._missing,
-                    partial(self._leading, self._options),
-                    needs_dense,
-                )
-                if self._data.layout.coding is not None:
-                    _refuse_with_levels(choice.discrete.argument, groups, cellwise)
+                dense, check = not allows(given, "sparse"), partial(self._leading, self._options)
+                self._data = read_table(data, choice, roles, self._missing, check, dense)
+
+    def _refuse(self, options: Options, layout: Layout | None = None) -> None:
+        """Refuse options that conflict, given the columns if those are known yet."""
+        given = {name: text for name, text in self._features.items() if name not in self._maybe}
+        given |= {name: name for name in LEVELS if layout and getattr(layout.coding, name)}
+        refuse_conflicts(given | options.features("ordinal" in self._features))
 
     def _leading(self, options: Options, nobs: int, layout: Layout, sparse: bool) -> int:
-        """Choose the solver as `leading_count` does, or refuse data that is too large."""
-        full_only = self._full_only or ("" if layout.coding is None else "categorical")
-        return leading_count(options, nobs, len(layout.variables), full_only, sparse)
+        """Choose the solver, as `leading_count` does."""
+        given = self._features | options.features()
+        given |= {name: name for name in LEVELS if getattr(layout.coding, name)}
+        if self._fitted_at_once:
+            self._refuse(options, layout)
+        return leading_count(options, given, nobs, len(layout.variables), sparse)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -210,29 +194,29 @@ class PhiPCA:
         )
         if self._implies_standardize:
             chosen = replace(chosen, standardize=True)
+        self._refuse(chosen, self._data.layout if isinstance(self._data, Table) else None)
         with counting_steps("fitting"):
-            gathered = self._gather(chosen)
-            layout = replace(gathered.layout, grid=self._grid, named=self._named)
-            notes = (*self._notes, *gathered.notes)
-            fit = assemble(replace(gathered, layout=layout, notes=notes), chosen)
+            fit = self._fit(chosen)
+        layout = replace(fit.layout, grid=self._grid, named=self._named)
+        fit = replace(fit, layout=layout, notes=(*self._notes, *fit.notes))
         warn_of_outliers(fit)
         return PhiPCAResults(StandardErrors(fit))
 
-    def _gather(self, options: Options) -> Gathered:
+    def _fit(self, options: Options) -> Fit:
         if isinstance(table := self._data, Table):
+            if not allows(options.features(), "sparse"):
+                table = replace(table, values=densified(table.values))
             sparse = isinstance(table.values, SparseRows)
-            if sparse and options.cov_type in ("cluster", "HAC"):
-                raise ArgumentError(
-                    f"cov_type={options.cov_type!r} needs dense rows. Pass the data as those."
-                )
             leading = self._leading(options, len(table.values), table.layout, sparse)
-            return gather_table(table, options, self._missing.cellwise, leading)
-        from phistat._backends.dask.gather import gather_dask
+            return fit_table(table, options, self._missing.cellwise, leading)
+        from phistat._backends.dask.gather import fit_dask
 
-        if options.solver == "truncated":
-            raise ArgumentError("solver='truncated' needs data in memory. Use solver='auto'.")
         with advice_for(self._advice):
-            return gather_dask(self._data, options, self._from_xarray)
+            return fit_dask(self._data, options, self._from_xarray)
+
+
+class _AtOnce(PhiPCA):
+    _fitted_at_once = True
 
 
 def phipca(
@@ -355,7 +339,7 @@ def phipca(
     >>> bool(res.retained["District of Columbia"])
     False
     """
-    return PhiPCA(
+    return _AtOnce(
         data,
         method,
         m,

@@ -1,9 +1,11 @@
-"""How the fitted rows depend on each other, as their scores show."""
+"""How the fitted rows depend on each other, as their scores and their order show."""
+
+import re
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
-from phistat._backends.time_order import is_in_time_order
 from phistat._core.estimate import Estimate
 from phistat._fit.cov_types import Dependence, Dependent, Independent, lag_correlations, times_of
 from phistat._fit.rows import MemoryRows
@@ -13,11 +15,82 @@ from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights
 from phistat._preprocessing.table import Table
 
+_TIME_WORDS = {
+    "time",
+    "date",
+    "datetime",
+    "timestamp",
+    "year",
+    "yr",
+    "quarter",
+    "month",
+    "week",
+    "day",
+}
+_TIME_KINDS = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
+# This many rows and columns are looked at.
+_ROWS, _COLUMNS = 2000, 100
+# A column is in runs if it changes from one row to the next this much less often than by chance.
+_IN_RUNS = 0.5
 # The leading components stand for all, and this many neighbouring rows for the table.
 _COMPONENTS, ROWS_IN_ORDER = 3, 2000
 # Rows are clearly dependent past this many standard errors, and past these autocorrelations of
 # the scores and of their sizes. Smaller ones would hardly widen an interval.
 _CLEAR, _LEAST_CORRELATIONS = 3.5, np.array([[0.25], [0.1]])
+
+
+def _is_time(column: pd.Series) -> bool:
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(column.name))
+    return types.infer_dtype(column) in _TIME_KINDS or any(w.lower() in _TIME_WORDS for w in words)
+
+
+def _is_sorted(column: pd.Series) -> bool:
+    return column.nunique() > 1 and (
+        column.is_monotonic_increasing or column.is_monotonic_decreasing
+    )
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    return types.is_numeric_dtype(column) and bool(
+        (column.astype(float).diff().iloc[1:] == 1).all()
+    )
+
+
+def _is_in_runs(column: pd.Series) -> bool:
+    codes = pd.factorize(column)[0]
+    by_chance = 1 - ((np.bincount(codes) / len(codes)) ** 2).sum()
+    return bool(np.mean(codes[1:] != codes[:-1]) < _IN_RUNS * by_chance)
+
+
+def _first_rows(table: Table) -> list[pd.Series]:
+    """Return the start of the index's levels and of the columns, less any that hold containers."""
+    used = np.flatnonzero(table.used)[:_ROWS]
+    values = table.values[: len(used), :_COLUMNS]
+    analysed = pd.DataFrame(values, columns=table.layout.variables[:_COLUMNS])
+    index, frames = table.index[used], (table.side.iloc[used, :_COLUMNS], analysed)
+    labels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
+    columns = [c.dropna() for c in (*labels, *(c for frame in frames for _, c in frame.items()))]
+    return [
+        c for c in columns if len(c) > 1 and (c.dtype != object or all(map(types.is_hashable, c)))
+    ]
+
+
+def _is_in_time_order(table: Table, scores: Floats) -> bool:
+    """Tell whether rows that resemble their neighbours, and have no time index, are a series.
+
+    They are if a column of times is sorted. Otherwise they are if no column is sorted or in runs,
+    and the resemblance dies away with distance, as it would not after sorting.
+    """
+    columns = _first_rows(table)
+    ordered = [column for column in columns if _is_sorted(column)]
+    if any(map(_is_time, ordered)):
+        return True
+    if not all(map(_counts_rows, ordered)) or any(map(_is_in_runs, columns)):
+        return False
+    ranks, lag = pd.DataFrame(scores).rank().to_numpy(), max(len(scores) // 10, 2)
+    ranks = ranks - ranks.mean(axis=0)
+    near, far = (np.vecdot(ranks[step:].T, ranks[:-step].T).max() for step in (1, lag))
+    return bool(far < near / 2)
 
 
 def leading_scores(values: Floats, found: Estimate, skipped: Mask | bool = False) -> Floats:
@@ -59,13 +132,6 @@ def clear_autocorrelation(values: Floats, codes: Integers | None) -> float:
     return float(clear[np.abs(clear).argmax()]) if len(clear) else 0.0
 
 
-def label_columns(table: Table) -> Mask | bool:
-    """Mark the variables that look like labels, since an ID counts up by design."""
-    notes = [note for note in table.notes if note.code == "look_like_labels"]
-    labels = {name for note in notes for names in note.facts["by_kind"].values() for name in names}
-    return bool(labels) and np.array([name in labels for name in table.layout.variables])
-
-
 def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
     """Look for dependence in the order of the rows, and of their times."""
     table, places = rows.table, np.flatnonzero(rows.retained)
@@ -73,7 +139,7 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
     if times is not None and not times.is_monotonic_increasing:
         periods = pd.factorize(times, sort=True)[0][table.used][places]
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
-    scores = [_scores_of(rows, order, found, label_columns(table)) for order in orders]
+    scores = [_scores_of(rows, order, found, table.layout.is_identifier) for order in orders]
     return serial_dependence(
         table, scores, [None if table.codes is None else table.codes[order] for order in orders]
     )
@@ -85,7 +151,7 @@ def serial_dependence(
     """Describe the dependence of neighbouring rows' scores, in some orders, if in a series."""
     autocorrelation = max(map(clear_autocorrelation, scores, codes), key=abs)
     timed = times_of(table.index) is not None
-    if autocorrelation and not (timed or is_in_time_order(table, scores[0])):
+    if autocorrelation and not (timed or _is_in_time_order(table, scores[0])):
         return Dependence()
     return Dependence(autocorrelation=autocorrelation, timed=timed)
 

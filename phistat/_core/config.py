@@ -1,4 +1,4 @@
-"""What a fit is asked to compute."""
+"""What a fit is asked to compute, and how it scales the variables."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -6,13 +6,48 @@ from typing import Literal
 import numpy as np
 
 from phistat._core.mean.phi import Mean
-from phistat._core.scaling import Scaling
-from phistat._linalg.algebra import Mask
+from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.moments import column_scale
 from phistat._linalg.partition import is_tall
 from phistat._robust.fit_screen import ScreenOptions
 
 RidgeRule = float | Literal["auto", "paper"]
 Aggregation = Mean | Literal["pca", "ppca"]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Divides by a ``power`` of the standard deviation: 0 for none, and 1 to standardise.
+
+    ``indicators`` and ``ordinal`` are the places of the variables that come from levels.
+    """
+
+    power: float
+    indicators: tuple[int, ...] = ()
+    ordinal: tuple[int, ...] = ()
+
+    def divisors(self, variances: Floats, center: Floats) -> Floats:
+        """Return what each variable is divided by.
+
+        As in factor analysis of mixed data, that is the root of an indicator's share. Taking it
+        from the variance gives the numbers and the levels one divisor.
+        """
+        places, variances = list(self.indicators), variances.copy()
+        others = 1 - center[places]
+        variances[places] /= np.where(others > 1e-12, others, np.inf)
+        variances[list(self.ordinal)] = 1
+        return column_scale(variances, center) ** self.power
+
+    def derivative(self, center: Floats, divisors: Floats, variances: Floats) -> Floats:
+        """Return a and b, such that a scaled value x adds ax² + bx to log(divisor²).
+
+        ``variances`` are those after scaling. A level's divisor follows its share.
+        """
+        places, slopes = list(self.indicators), np.zeros((2, len(center)))
+        slopes[0] = self.power / np.where(variances > 0, variances, np.inf)
+        slopes[0, places] = 0
+        slopes[1, places] = divisors[places] / np.maximum(center[places], 1e-300)
+        return slopes
 
 
 @dataclass(frozen=True)
@@ -87,7 +122,7 @@ class Config:
         """Return the configuration with no more blocks than the rows in them can fill."""
         return replace(self, m=min(self.m, int(self.blocked(retained).sum()) // 2))
 
-    def in_memory(self, nobs: int, nvar: int) -> "Config":
-        """Return the configuration for random blocks in memory, in one pass where that can be."""
+    def scans(self, nobs: int, nvar: int) -> bool:
+        """Tell whether random blocks of so many rows in memory are screened and summed at once."""
         simple = self.screens_blocks and self.repeats == 1 and self.aggregation != "ppca"
-        return replace(self, one_pass=simple and is_tall(nobs, nvar, self.m))
+        return simple and not self.leading and is_tall(nobs, nvar, self.m)

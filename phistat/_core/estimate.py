@@ -1,26 +1,80 @@
 """The estimator. Memory, Dask and sites differ only in the `BlockStatistics` they bring."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
-from phistat._core.block_statistics import BlockStatistics, Coordinates
 from phistat._core.config import Config
-from phistat._core.mean.aggregate import decompose_product
-from phistat._core.mean.decompose import decompose, make_aggregator
+from phistat._core.mean.aggregate import Aggregator, decompose, decompose_product, make_aggregator
 from phistat._core.mean.ridge import Ridge, auto_ridge, paper_ridge
 from phistat._core.mean.spectrum import (
+    RowMoments,
     Spectrum,
     Tail,
     captured_shares,
     measure,
     nearest_own_axes,
-    ranked,
+    pooled,
     settle_null_axes,
 )
-from phistat._core.mean.tails import ranking_variances
+from phistat._core.mean.tails import ColumnShapes, ranking_variances
 from phistat._linalg.algebra import Floats, orient
 from phistat._linalg.threads import product
+
+
+class Coordinates(Protocol):
+    """The rows' moments, in working coordinates."""
+
+    @property
+    def retained(self) -> RowMoments:
+        """The rows that were not set aside."""
+
+    @property
+    def winsorised(self) -> RowMoments | None:
+        """The inlying rows with the long ones pulled in, if their tails are heavy."""
+
+    def lift(self, axes: Floats) -> Floats:
+        """Express axes over the columns."""
+
+
+class BlockStatistics(Coordinates, Protocol):
+    """Data cut into blocks, in those coordinates."""
+
+    @property
+    def inliers(self) -> RowMoments:
+        """The rows that pass the screen. They shape the ridge, even if none is set aside."""
+
+    @property
+    def shapes(self) -> ColumnShapes | None:
+        """Which columns are discrete or skewed, if any rows are at hand to tell."""
+
+    @property
+    def any_set_aside(self) -> bool:
+        """Whether any row was set aside."""
+
+    @property
+    def block_size(self) -> float:
+        """The mean number of rows in a block."""
+
+    @property
+    def most_components(self) -> int:
+        """The smaller of the numbers of rows and columns."""
+
+    def rank(self, product: bool) -> int:
+        """Return the most directions that the blocks' mean, or their product, can span."""
+
+    def total_variance(self) -> float:
+        """Return the trace of the scaled covariance of the rows in the blocks."""
+
+    def classical(self) -> Spectrum:
+        """Return classical PCA of the retained rows."""
+
+    def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
+        """Return the size-weighted mean of φ over the blocks, after the ridge's whitening."""
+
+    def product(self) -> Floats:
+        """Return S₁^½·S₂^½, averaged over partitions into two blocks."""
 
 
 @dataclass(frozen=True)
@@ -50,23 +104,23 @@ class Estimate:
         return replace(self, spectrum=spectrum, ridges=ridges)
 
 
-def estimate(data: BlockStatistics, config: Config) -> Estimate:
-    """Fit gathered data."""
+def estimate(data: BlockStatistics, config: Config, count: int | None = None) -> Estimate:
+    """Fit gathered data: every component, or the first ``count``."""
     kept = data.retained
-    ridge = choose_ridge(data, config)
-    spectrum, cosines = aggregate(data, config, ridge)
+    ridge = _choose_ridge(data, config)
+    spectrum, cosines = _aggregate(data, config, ridge)
     if config.reweight:
         spectrum, cosines = replace(data.classical(), raw=spectrum.raw), None
     exposed = config.screen == "variances" and data.any_set_aside and not config.reweight
     captured = captured_shares(spectrum.axes, data.winsorised or kept) if exposed else ()
-    spectrum = ordered(spectrum, cosines, data, config)
+    spectrum = ordered(spectrum, cosines, data, config, count)
     ridges = None if ridge.by_component is None else ridge.by_component[: len(spectrum.raw)]
     return Estimate(
         spectrum, kept.center, kept.scale, kept.variances, ridge.size, kept.dof, captured, ridges
     )
 
 
-def choose_ridge(data: BlockStatistics, config: Config) -> Ridge:
+def _choose_ridge(data: BlockStatistics, config: Config) -> Ridge:
     """Return the ridge that the configuration asks for."""
     nvar = len(data.retained.center)
     if isinstance(config.aggregation, str):
@@ -90,7 +144,7 @@ def _with_room(ridge: Ridge, data: BlockStatistics) -> Ridge:
     return ridge.widened(data.lift(ridge.axes)[room > 0] * np.sqrt(room[room > 0])[:, None])
 
 
-def aggregate(
+def _aggregate(
     data: BlockStatistics, config: Config, ridge: Ridge
 ) -> tuple[Spectrum, Floats | None]:
     """Return the aggregate's axes, and their cosines with the retained rows' own if others."""
@@ -110,16 +164,21 @@ def aggregate(
 
 
 def ordered(
-    spectrum: Spectrum, cosines: Floats | None, data: Coordinates, config: Config
+    spectrum: Spectrum,
+    cosines: Floats | None,
+    data: Coordinates,
+    config: Config,
+    count: int | None = None,
 ) -> Spectrum:
     """Return the components over the columns, with their signs and in their order."""
-    keys = ranking(spectrum, data, config)
-    return ranked(
-        _lift_and_sign(spectrum, None if config.ridge == "paper" else cosines, data), keys
-    )
+    order = np.argsort(-_ranking(spectrum, data, config), kind="stable")
+    spectrum = pooled(spectrum.select(order))
+    spectrum = spectrum if count is None else spectrum.select(np.arange(len(order))[:count])
+    signs_from = None if cosines is None or config.ridge == "paper" else cosines[:, order[:count]]
+    return _lift_and_sign(spectrum, signs_from, data)
 
 
-def ranking(spectrum: Spectrum, data: Coordinates, config: Config) -> Floats:
+def _ranking(spectrum: Spectrum, data: Coordinates, config: Config) -> Floats:
     """Return what orders the components: their variances, unless the blocks held outliers."""
     variances = spectrum.eigenvalues
     if not config.screens_blocks:

@@ -10,7 +10,7 @@ from phistat._core.config import Config
 from phistat._impute.factor_em import MOST_FACTORS
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, full_fitter, supports_full_covariance
-from phistat._impute.full_em import ExpectedSums, Tick
+from phistat._impute.full_em import ExpectedSums
 from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
 from phistat._impute.patterns import compressed
 from phistat._linalg.algebra import Floats, Integers, Mask
@@ -85,7 +85,7 @@ class Imputer:
     def refitted(self, data: MaskedRows) -> "Imputer":
         """Return the imputer of a resample."""
         full = not isinstance(self.model.gaussian, FactorGaussian)
-        model, stretch, _ = fit_exactly(data, self.model, full, lambda: None, _RESAMPLE_TOLERANCE)
+        model, stretch, _ = fit_exactly(data, self.model, full, _RESAMPLE_TOLERANCE)
         return replace(self, model=model, stretch=stretch)
 
 
@@ -140,10 +140,10 @@ def stands_for_table(hidden: Mask, full: bool = True) -> bool:
 
 
 def fit_exactly(
-    data: MaskedRows, start: ImputationModel, full: bool, tick: Tick, tolerance: float = _TOLERANCE
+    data: MaskedRows, start: ImputationModel, full: bool, tolerance: float = _TOLERANCE
 ) -> EMFit:
     """Run EM on all of these rows."""
-    model, converged = fit_model(data, start, full, tolerance, tick)
+    model, converged = fit_model(data, start, full, tolerance)
     gaussian = model.gaussian
     if isinstance(gaussian, FactorGaussian):
         gaps = data.gaps
@@ -162,18 +162,15 @@ def fit_by_passes(
     expect: Callable[[ImputationModel], ExpectedSums],
     nobs: int,
     passes: int,
-    tick: Tick,
 ) -> EMFit:
     """Run EM on a table through a sample, and at most ``passes`` calls of ``expect``."""
     tolerance = _SAMPLED_TOLERANCE / np.sqrt(nobs)
-    model, sums, converged = full_fitter(sample, start, tick).refine(
-        start, expect, tolerance, passes
-    )
+    model, sums, converged = full_fitter(sample, start).refine(start, expect, tolerance, passes)
     assert not isinstance(model.gaussian, FactorGaussian)
     return EMFit(model, model.gaussian.stretch(sums.scatter, sums.unseen), converged)
 
 
-def impute_rows(data: MaskedRows, config: Config, cellwise: bool, tick: Tick) -> Imputation:
+def impute_rows(data: MaskedRows, config: Config, cellwise: bool) -> Imputation:
     """Detect the outlying cells and rows and model the rest."""
     rows, codes, (nobs, nvar) = data.rows, data.codes, data.rows.shape
     ngroups = 1 if codes is None else int(codes.max()) + 1
@@ -182,18 +179,16 @@ def impute_rows(data: MaskedRows, config: Config, cellwise: bool, tick: Tick) ->
     places = lowest(keys, SAMPLE_ROWS if codes is None else nobs)
     if len(places) < nobs and not stands_for_table(data.hidden[places], full):
         places = lowest(keys, nobs)
-    detector: Detector = fit_detector(
-        data[places], detector_options(config, nobs, full, cellwise), tick
-    )
+    detector: Detector = fit_detector(data[places], detector_options(config, nobs, full, cellwise))
     bad, passed = detector(data)
     inliers = replace(data, hidden=data.hidden | bad)
     sample = inliers[places[passed[places]]]
     if len(places) == nobs:
-        fitted = fit_exactly(sample, detector.model, full, tick)
+        fitted = fit_exactly(sample, detector.model, full)
     elif not full:
-        fitted = fit_exactly(inliers[passed], detector.model, full, tick)
+        fitted = fit_exactly(inliers[passed], detector.model, full)
     elif len(table := compressed(inliers if passed.all() else inliers[passed])) <= SAMPLE_ROWS:
-        fitted = fit_exactly(table, detector.model, full, tick)
+        fitted = fit_exactly(table, detector.model, full)
     else:
         fitted = fit_by_passes(
             sample,
@@ -201,7 +196,6 @@ def impute_rows(data: MaskedRows, config: Config, cellwise: bool, tick: Tick) ->
             lambda model: ExpectedSums.of(model, table),
             nobs,
             _MOST_PASSES,
-            tick,
         )
     imputer = Imputer.of(fitted, sample, detector.cells, config.screen != "off")
     return Imputation(

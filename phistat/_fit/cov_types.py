@@ -18,8 +18,7 @@ import xarray as xr
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.partition import group_stacks
 from phistat._linalg.weights import Copies, Weights
-from phistat._notes import on_intervals
-from phistat._notes.note import Note
+from phistat._notes import Note, on_intervals
 from phistat._preprocessing.roles import names_a_column, role_values
 from phistat._preprocessing.table import Table
 from phistat._utils.checks import one_of, whole_number

@@ -1,16 +1,16 @@
 """The frozen fit. Inference, diagnostics, tables and plots are functions of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
-from phistat._fit.counts import Counts
 from phistat._fit.cov_types import Dependence
 from phistat._fit.options import Method
 from phistat._fit.rows import MemoryRows, Rows
@@ -23,7 +23,49 @@ from phistat._utils.checks import whole_number
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, RowsUnavailableError
 
+# A note names this many rows.
+LABELS_LISTED = 5
 Components = int | str | Sequence[int | str] | None
+_TAKEN_NAMES = {"variable", "component", "draw", "size"}
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Row and cell counts.
+
+    ``traits`` says what the rows set aside have in common, if they are many. ``one_cell`` tells
+    whether most of them would be ordinary but for one cell. ``weighting`` is the kind of weights,
+    if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set aside. Of
+    those, ``noisy`` were taken for noise.
+    """
+
+    nobs: int
+    incomplete: int = 0
+    set_aside: int = 0
+    first_set_aside: tuple[str, ...] = ()
+    traits: Note | None = None
+    one_cell: bool = False
+    missing_cells: int = 0
+    bad_cells: int = 0
+    weighting: str = ""
+    total: float = 0
+    weight_aside: float = 0
+    noisy: int = 0
+
+    def weighted(self, frequency: bool, total: float, aside: float) -> "Counts":
+        """Add the rows' weights."""
+        kind = "frequency" if frequency else "sampling"
+        return replace(self, weighting=kind, total=float(total), weight_aside=float(aside))
+
+    @property
+    def observations(self) -> int:
+        """The number of rows, counting each as often as its frequency says."""
+        return round(self.total) if self.weighting == "frequency" else self.nobs
+
+    @property
+    def share_aside(self) -> float:
+        """The share of the rows, or of their weight, that was set aside."""
+        return self.weight_aside / self.total if self.weighting else self.set_aside / self.nobs
 
 
 @dataclass(frozen=True)
@@ -82,7 +124,7 @@ class Fit:
 
     @property
     def ascending(self) -> Mask:
-        """Which eigenvalues do not descend, as can be so in a file of format 2."""
+        """Which eigenvalues do not descend. Only a loaded fit can have any."""
         values = self.eigenvalues
         before, after = np.minimum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
         return (values > before) | (values < after)
@@ -139,16 +181,8 @@ class Fit:
     def dimension(self) -> int:
         """The number of variables that vary, less one for each categorical column that does."""
         varying, coding = self.estimate.variances > 0, self.layout.coding
-        if coding is None or coding.ordered:
-            return int(np.count_nonzero(varying))
         counts = np.bincount(coding.sources, varying)
-        return int(np.maximum(counts - ~coding.is_number, 0).sum())
-
-    @property
-    def reliabilities(self) -> Floats:
-        """The share of each variable's variance that is observed: under 1 if it is ordinal."""
-        coding = self.layout.coding
-        return coding.reliabilities if coding and coding.ordered else np.ones(len(self.axes))
+        return int(counts.sum() - np.count_nonzero(counts[coding.categorical]))
 
     @property
     def effective_rows(self) -> float:
@@ -218,3 +252,28 @@ class Fit:
 def component_names(count: int, prefix: str = "PC") -> pd.Index:
     """Return PC1, PC2, ..."""
     return pd.Index([f"{prefix}{j + 1}" for j in range(count)], name="component", dtype=object)
+
+
+def variable_coordinates(variables: pd.Index) -> Any:
+    """Return the coordinates of the ``variable`` dimension."""
+    if not isinstance(variables, pd.MultiIndex):
+        return xr.Coordinates({"variable": variables.copy(deep=True).rename("variable")})
+    names = variables.names
+    if _TAKEN_NAMES & set(names) or len(set(names)) < len(names):
+        variables = variables.set_names([None] * variables.nlevels)
+    return xr.Coordinates.from_pandas_multiindex(variables.copy(deep=True), "variable")
+
+
+def by_component(fit: Fit, values: Floats, name: str) -> xr.DataArray:
+    """Label a copy of the kept components' values."""
+    coords = {"component": component_names(fit.kept)}
+    return xr.DataArray(np.array(values[: fit.kept]), coords, "component", name)
+
+
+def by_variable(fit: Fit, values: Floats, name: str, prefix: str = "PC") -> xr.DataArray:
+    """Label a copy of a vector over the variables, or of variables × components."""
+    dims = ("variable", "component")[: values.ndim]
+    array = xr.DataArray(np.array(values), variable_coordinates(fit.layout.variables), dims, name)
+    if values.ndim == 1:
+        return array
+    return array.assign_coords(component=component_names(values.shape[1], prefix))

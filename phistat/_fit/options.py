@@ -6,7 +6,7 @@ from typing import Any
 
 from phistat._core.config import Aggregation, Config, RidgeRule
 from phistat._core.mean.phi import HARMONIC, CustomMean, PowerMean
-from phistat._fit.cov_types import checked_cov_kwds, checked_cov_type
+from phistat._fit.cov_types import COV_TYPES, Dependent, checked_cov_kwds, checked_cov_type
 from phistat._linalg.partition import default_block_count, default_repeats
 from phistat._preprocessing.layout import Layout
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
@@ -109,14 +109,10 @@ class Options:
         return tuple((f"cov_kwds[{name!r}]", key) for name, key in (keywords or {}).items())
 
     def config(self, nobs: int, nvar: int, ngroups: int | None = None) -> Config:
-        """Fill in the defaults, and refuse options that contradict the data or each other."""
+        """Fill in the defaults, and refuse options that contradict the data."""
         self._check_size(nobs, nvar)
         m = self._block_count(nobs, ngroups)
         aggregation = "pca" if m == 1 else self._aggregation()
-        # Two or three rows get m = 1 by default. That is not the caller's contradiction.
-        by_default = m == 1 and self.method != "pca" and self.m is None and ngroups is None
-        if not by_default:
-            self._check_unused(aggregation, ngroups)
         if m == 1 or ngroups is not None:
             repeats = 1
         elif self.repeats != "auto":
@@ -132,40 +128,48 @@ class Options:
     def coded_config(self, nobs: int, layout: Layout, ngroups: int | None = None) -> Config:
         """Return `config`, for data that may have categorical or ordinal columns."""
         coding, nvar = layout.coding, len(layout.variables)
-        if coding is None:
+        if not coding.levels:
             return self.config(nobs, nvar, ngroups)
-        argument = "ordinal" if coding.ordered else "categorical"
-        if self.cov_type == "normal":
-            raise ArgumentError(
-                f"cov_type='normal' contradicts {argument} columns, which are not Gaussian. Leave "
-                "it out."
-            )
-        if coding.ordered:
-            return replace(self._latent_config(nobs, nvar), ordinal=coding.coded)
-        if self.ncomp is not None and self.ncomp > (most := nvar - len(coding.levels)):
+        if coding.categorical and (self.ncomp or 0) > (most := layout.most_components):
             raise ArgumentError(
                 f"ncomp={self.ncomp} is too large: these columns have at most {most} components, "
                 "as a categorical one gives one fewer than its levels."
             )
-        return replace(self.config(nobs, nvar), standardize=True, indicators=coding.coded)
+        if coding.ordinal:
+            # Latent correlations are decomposed as they are, after a screen of any numbers.
+            self._check_size(nobs, nvar)
+            screen = self._screen("pca" if self.method == "pca" or self.m == 1 else HARMONIC)
+            config = Config("pca", 1, 1, "auto", True, False, screen)
+        else:
+            config = replace(self.config(nobs, nvar), standardize=True)
+        indicators, ordinal = map(coding.variables_of, (coding.categorical, coding.ordinal))
+        return replace(config, indicators=indicators, ordinal=ordinal)
 
-    def _latent_config(self, nobs: int, nvar: int) -> Config:
-        """Latent correlations are decomposed as they are, after a screen of any numbers."""
-        self._check_size(nobs, nvar)
-        unused = {
-            f"method={self.method!r}": self.method not in ("hm", "pca"),
-            f"m={self.m}": self.m not in (None, 1),
-            f"ridge={self.ridge!r}": self.ridge != "auto",
-            f"repeats={self.repeats}": self.repeats not in ("auto", 1),
-            "screen='variances'": self.screen == "variances",
+    def features(self, latent: bool = False) -> dict[str, str]:
+        """Return those of `FEATURES` that these options have, as the caller wrote each.
+
+        With ``latent`` correlations, method="pca" says only that there is no screen.
+        """
+        method, screen = f"method={self.method!r}", f"screen={self.screen!r}"
+        found = {
+            "classical": "classical PCA (method='pca' or m=1)"
+            * ((self.method == "pca" or self.m == 1) and not latent),
+            "product": method * (self.method == "ppca"),
+            "other mean": method * (self.method not in ("hm", "pca", "ppca", -1)),
+            "blocks": f"m={self.m}" * (self.m == 2),
+            "many blocks": f"m={self.m}" * ((self.m or 0) > 2),
+            "ridge": f"ridge={self.ridge!r}" * (self.ridge not in ("auto", "paper", 0)),
+            "tiny ridge": f"ridge={self.ridge!r}" * (self.ridge in ("paper", 0)),
+            "repeats": f"repeats={self.repeats}" * (self.repeats not in ("auto", 1)),
+            "reweight": "reweight=True" * self.reweight,
+            f"screen {self.screen}": screen,
+            "normal": "cov_type='normal'" * (self.cov_type == "normal"),
+            "dependent": f"cov_type={self.cov_type!r}"
+            * issubclass(COV_TYPES[self.cov_type], Dependent),
+            "truncated": "solver='truncated'" * (self.solver == "truncated"),
+            "every component": "ncomp=None" * (self.ncomp is None),
         }
-        if given := [argument for argument, is_given in unused.items() if is_given]:
-            raise ArgumentError(
-                f"{given[0]} contradicts ordinal columns, whose correlations are decomposed with "
-                "no blocks and no mean. Leave it out."
-            )
-        screen = self._screen("pca" if self.method == "pca" or self.m == 1 else HARMONIC)
-        return Config("pca", 1, 1, "auto", True, False, screen)
+        return {feature: written for feature, written in found.items() if written}
 
     def _screen(self, aggregation: Aggregation) -> str:
         if aggregation == "pca":
@@ -215,26 +219,3 @@ class Options:
                 f"allow at most m={nobs // 2}. Lower m, or leave it as None."
             )
         return m
-
-    def _check_unused(self, aggregation: Aggregation, ngroups: int | None) -> None:
-        what = "classical PCA (method='pca' or m=1)" if aggregation == "pca" else "method='ppca'"
-        if isinstance(aggregation, str) and self.ridge not in ("auto", "paper", 0):
-            raise ArgumentError(f"ridge={self.ridge} contradicts {what}, which has none. Omit it.")
-        if aggregation == "pca" and self.reweight:
-            raise ArgumentError(
-                f"reweight=True contradicts {what}, which keeps every row. Use method='hm'."
-            )
-        if aggregation == "pca" and self.screen in ("full", "variances"):
-            raise ArgumentError(
-                f"screen={self.screen!r} contradicts {what}, which keeps every row. For classical "
-                "PCA after a screen, use screen='strict', or method='hm' with reweight=True."
-            )
-        if self.reweight and self.screen == "off":
-            raise ArgumentError(
-                "reweight=True contradicts screen='off', which sets no row aside. Omit one."
-            )
-        if self.repeats not in ("auto", 1) and (aggregation == "pca" or ngroups is not None):
-            raise ArgumentError(
-                f"repeats={self.repeats} contradicts {what if ngroups is None else 'groups'}: "
-                "there is only one partition. Omit repeats."
-            )

@@ -154,6 +154,11 @@ class MemoryRows:
         weights = table.weighting and table.weighting[kept]
         return LatentCorrelations(table.values[kept], self.config.ordinal, weights)
 
+    def latent_of(self, copies: Copies, kept: Mask) -> LatentCorrelations:
+        """Return the correlations of those of some copies that are kept."""
+        values, weights = self.table.values[copies.places][kept], copies.weights
+        return LatentCorrelations(values, self.config.ordinal, weights and weights[kept])
+
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Put values of the used rows in their places among all rows."""
         used = self.table.used
@@ -165,7 +170,10 @@ class MemoryRows:
 
     def tabulate(self, func: RowMap) -> pd.DataFrame:
         """See `Rows`."""
-        return func(self.every_row()).set_axis(self.table.index.copy())
+        batch = self.every_row()
+        if self.table.layout.other_inputs:
+            batch = replace(batch, frame=self.table.side)
+        return func(batch).set_axis(self.table.index.copy())
 
     @cached_property
     def _group_sizes(self) -> Floats:

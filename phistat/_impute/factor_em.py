@@ -4,10 +4,10 @@ import numpy as np
 
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fixed_point import MOST_STEPS
-from phistat._impute.full_em import Tick
 from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, means
 from phistat._linalg.algebra import Floats, descending_eigh, squared_norms
 from phistat._linalg.threads import product
+from phistat._utils.progress import tick
 
 MOST_FACTORS = 30
 # No column is thought to be all factors: this share of its variance stays its own.
@@ -29,7 +29,7 @@ def _signals(values: Floats, aspect_ratio: float) -> Floats:
 
 
 def fit_factors(
-    data: MaskedRows, start: ImputationModel, variances: Floats, tick: Tick
+    data: MaskedRows, start: ImputationModel, variances: Floats
 ) -> tuple[ImputationModel, bool]:
     """Return the model, and whether EM converged. ``variances`` are the visible cells'."""
     (count, nvar), ngroups = data.rows.shape, len(start.centers)

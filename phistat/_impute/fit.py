@@ -3,7 +3,7 @@
 import numpy as np
 
 from phistat._impute.factor_em import fit_factors
-from phistat._impute.full_em import FullFitter, Tick
+from phistat._impute.full_em import FullFitter
 from phistat._impute.model import ImputationModel, MaskedRows, means
 from phistat._impute.patterns import compressed
 from phistat._linalg.algebra import Floats, squared_norms
@@ -40,9 +40,7 @@ def group_medians(data: MaskedRows, fallback: Floats | None = None) -> Floats:
     return medians
 
 
-def full_fitter(
-    data: MaskedRows, start: ImputationModel, tick: Tick, full: bool = True
-) -> FullFitter:
+def full_fitter(data: MaskedRows, start: ImputationModel, full: bool = True) -> FullFitter:
     """Return EM on these rows."""
     origins = group_medians(data, start.centers)
     deviations = np.where(data.hidden, 0, data.rows - data.each(origins))
@@ -50,15 +48,15 @@ def full_fitter(
     shifts = means(data.group_sums(deviations, len(origins)), counts)
     squares = squared_norms(data.weighted((deviations - data.each(shifts)) * ~data.hidden).T)
     dof = np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
-    return FullFitter(compressed(data) if full else data, origins, squares / dof, tick)
+    return FullFitter(compressed(data) if full else data, origins, squares / dof)
 
 
 def fit_model(
-    data: MaskedRows, start: ImputationModel, full: bool, tolerance: float, tick: Tick
+    data: MaskedRows, start: ImputationModel, full: bool, tolerance: float
 ) -> tuple[ImputationModel, bool]:
     """Fit the visible cells, going on from ``start``. Also tell whether EM converged."""
-    fitter = full_fitter(data, start, tick, full)
+    fitter = full_fitter(data, start, full)
     if full:
         return fitter.fit(start, tolerance)
     centers = np.where(fitter.variances > 0, start.centers, fitter.origins)
-    return fit_factors(data, ImputationModel(centers, start.gaussian), fitter.variances, tick)
+    return fit_factors(data, ImputationModel(centers, start.gaussian), fitter.variances)

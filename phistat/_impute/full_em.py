@@ -12,8 +12,7 @@ from phistat._impute.gaps import Gaps
 from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, means
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import sum_pieces
-
-Tick = Callable[[], object]
+from phistat._utils.progress import tick
 
 # A column with under this many values for each variable cannot support its regression on the
 # others. Half of the shortfall is made up by rows in which it is unrelated to them.
@@ -111,7 +110,6 @@ class FullFitter:
     data: MaskedRows
     origins: Floats
     variances: Floats
-    tick: Tick
 
     @cached_property
     def _gaps(self) -> list[Gaps]:
@@ -140,7 +138,7 @@ class FullFitter:
         return np.concatenate([shifts, sums.covariance(self.variances)], axis=None)
 
     def _step(self, state: Floats) -> Floats:
-        self.tick()
+        tick()
         return self._maximised(state, ExpectedSums.of(self._model(state), self.data, self._gaps))
 
     def _is_valid(self, state: Floats) -> bool:
@@ -175,7 +173,7 @@ class FullFitter:
         passed: list[tuple[ImputationModel, ExpectedSums]] = []
 
         def table_step(state: Floats) -> Floats:
-            self.tick()
+            tick()
             passed[:] = [(model := self._model(state), expect(model))]
             return self._maximised(state, passed[0][1])
 

@@ -90,7 +90,7 @@ class StandardErrors:
 
     @property
     def withheld(self) -> Mask:
-        """Which components an older file has no standard errors for."""
+        """Which components' standard errors a file lacks."""
         return np.zeros(len(self.fit.eigenvalues), dtype=bool)
 
     @property

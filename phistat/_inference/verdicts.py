@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from phistat._core.from_rows import screen_of
+from phistat._core.screening import screen_of
 from phistat._fit.fit import Fit
 from phistat._inference.basis import Basis, LinearMap, Piece
 from phistat._linalg.algebra import Floats

@@ -17,18 +17,18 @@ from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._core.mean.spectrum import Spectrum, Tail
-from phistat._fit.counts import Counts
 from phistat._fit.cov_types import COV_TYPES, Dependence
-from phistat._fit.fit import Fit, component_names
+from phistat._fit.fit import Counts, Fit, component_names
 from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
-from phistat._io import codings, container, formulas, grids, imputers, labels, noise
-from phistat._io.format_1 import Format1StandardErrors
+from phistat._io import container, labels, parts
+from phistat._io.migrations import standard_errors
 from phistat._linalg.algebra import Floats
 from phistat._linalg.sparse_rows import SparseRows, as_rows
-from phistat._notes import saved
-from phistat._preprocessing.layout import Layout
+from phistat._notes import Note
+from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.layout import STEPS, Layout
 from phistat._preprocessing.table import Table
 from phistat.errors import ArgumentError
 
@@ -44,6 +44,19 @@ _FILE_KEYS = {
     "shrinkage": "fade",
     "weighting": "weighing",
 }
+_CONFIG_KEYS = {
+    name: name
+    for name in (
+        "m",
+        "repeats",
+        "standardize",
+        "reweight",
+        "screen",
+        "one_pass",
+        "leading",
+        "finds_noise",
+    )
+} | {"ridge": "ridge_rule"}
 _NAMES = {key: name for name, key in _FILE_KEYS.items()}
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
@@ -51,7 +64,6 @@ _STORED_DIMS = {
     "fitted_distances": ("median_and_mad", "ncomp"),
     "held_out_distances": ("median_mad_and_count", "ncomp"),
     "tied_distances": ("distance", "alpha", "ncomp"),
-    # Formats 1 and 2 stored these instead.
     "score_cutoffs": ("ncomp",),
     "orthogonal_cutoffs": ("ncomp",),
 }
@@ -166,7 +178,7 @@ def _decode_rows(
     if imputer is None:
         return MemoryRows(table, retained, config, seed)
     dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
-    exact = {labels.decode(k): labels.decode_column(v) for k, v in header.get("exact", [])}
+    exact = {labels.decode(k): labels.decode_column(v) for k, v in header["exact"]}
     table = replace(table, dtypes=dtypes, exact=exact)
     bad, modelled = arrays["bad_cells"].astype(bool), arrays["modelled"].astype(bool)
     return MemoryRows(table, retained, config, seed, imputer, bad, modelled)
@@ -180,15 +192,7 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
     header = {
         "method": "custom" if isinstance(fit.method, Phi) else fit.method,
         "aggregation": mean if isinstance(mean, str) else getattr(mean, "beta", "custom"),
-        "m": config.m,
-        "repeats": config.repeats,
-        "ridge_rule": config.ridge,
-        "standardize": config.standardize,
-        "reweight": config.reweight,
-        "screen": config.screen,
-        "one_pass": config.one_pass,
-        "leading": config.leading,
-        "finds_noise": config.finds_noise,
+        **{key: getattr(config, name) for name, key in _CONFIG_KEYS.items()},
         "ridge": found.ridge,
         "dof": found.dof,
         "captured": found.captured,
@@ -200,12 +204,12 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
         "notes": list(map(str, fit.notes)),
         "topics": [note.topic for note in fit.notes],
         "apart_note": " ".join(map(str, rows_apart(fit))),
-        "uncorrected": isinstance(std_errors, Format1StandardErrors),
+        "uncorrected": not std_errors.allows_for_ties,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
-        "grid": None if layout.grid is None else grids.encode(layout.grid),
-        "formula": None if layout.formula is None else formulas.encode(layout.formula),
-        "coding": None if layout.coding is None else codings.encode(layout.coding),
+        "grid": None if layout.grid is None else parts.encode_grid(layout.grid),
+        "formula": None if layout.formula is None else parts.encode_formula(layout.formula),
+        **{step.key: labels.encode_state(step.state()) for step in layout.steps},
         "rows": None,
     }
     arrays: dict[str, Any] = {
@@ -225,10 +229,10 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
     if found.ridges is not None:
         arrays["ridges"] = (("component",), found.ridges)
     if fit.imputer is not None:
-        header["mender"], imputer_arrays = imputers.encode(fit.imputer)
+        header["mender"], imputer_arrays = parts.encode_imputer(fit.imputer)
         arrays |= imputer_arrays
     if fit.noise is not None:
-        header["noise"], noise_arrays = noise.encode(fit.noise)
+        header["noise"], noise_arrays = parts.encode_noise(fit.noise)
         arrays |= noise_arrays
     if layout.groups is not None:
         header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
@@ -262,18 +266,18 @@ def load_fit(
 ) -> StandardErrors:
     """Read a fit, and return it with the rules for its standard errors."""
     with container.opened(path, "fit") as (header, arrays):
-        formula = header["formula"] and formulas.decode(header["formula"], trusted, context)
-        imputer = imputers.decode(header["mender"], arrays) if "mender" in header else None
+        formula = header["formula"] and parts.decode_formula(header["formula"], trusted, context)
+        imputer = parts.decode_imputer(header["mender"], arrays) if "mender" in header else None
         groups = header.get("groups") and (
             labels.decode(header["groups"][0]),
             labels.decode_index(header["groups"][1]),
         )
         variables = labels.decode_index(header["variables"])
-        grid = header["grid"] and grids.decode(header["grid"])
-        coding = header["coding"] and codings.decode(header["coding"])
-        layout = Layout(
-            variables, header["named"], formula, imputer is not None, groups, grid, coding
-        )
+        grid = header["grid"] and parts.decode_grid(header["grid"])
+        states = ((kind, labels.decode_state(header.get(kind.key))) for kind in STEPS)
+        steps = [kind.restore(state) for kind, state in states if state]
+        steps += [] if header[Coding.key] else [Coding(variables)]
+        layout = Layout(tuple(steps), header["named"], formula, imputer is not None, groups, grid)
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],
@@ -286,28 +290,14 @@ def load_fit(
         if "tail" in header:
             values, masses = np.array(header["tail"], dtype=float)
             tail = Tail(values, masses, arrays["covariances"])
-        settings = (
-            header[name]
-            for name in (
-                "m",
-                "repeats",
-                "ridge_rule",
-                "standardize",
-                "reweight",
-                "screen",
-                "one_pass",
-            )
+        config = Config(
+            _aggregation(header["aggregation"]),
+            **{name: header[key] for name, key in _CONFIG_KEYS.items()},
+            indicators=layout.coding.variables_of(layout.coding.categorical),
+            ordinal=layout.coding.variables_of(layout.coding.ordinal),
         )
-        config = Config(_aggregation(header["aggregation"]), *settings)
-        config = replace(
-            config, leading=int(header.get("leading", 0)), finds_noise=header["finds_noise"]
-        )
-        if coding is not None and coding.ordered:
-            config = replace(config, ordinal=coding.coded)
-        elif coding is not None:
-            config = replace(config, indicators=coding.coded)
         counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
-        counts["traits"] = saved(counts["traits"]) if counts["traits"] else None
+        counts["traits"] = Note("traits", counts["traits"]) if counts["traits"] else None
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}
         dependence = Dependence(**header["dependence"])
         rows = header["rows"] and _decode_rows(header["rows"], arrays, layout, config, imputer)
@@ -322,15 +312,13 @@ def load_fit(
             blocking=header["blocking"],
             layout=layout,
             counts=Counts(**_renamed(counts, _NAMES)),
-            notes=tuple(map(saved, header["notes"], header["topics"])),
+            notes=tuple(map(Note, header["topics"], header["notes"])),
             rows=rows,
             stored=_renamed(stored, _NAMES) or None,
             imputer=imputer,
             dependence=dependence,
-            noise=noise.decode(header["noise"], arrays) if "noise" in header else None,
+            noise=parts.decode_noise(header["noise"], arrays) if "noise" in header else None,
             groups=rows.group_means() if rows else arrays.get("group_means"),
-            apart_notes=(saved(header["apart_note"], "rows_apart"),)
-            if header["apart_note"]
-            else (),
+            apart_notes=(Note("rows_apart", header["apart_note"]),) if header["apart_note"] else (),
         )
-        return Format1StandardErrors(fit) if header["uncorrected"] else StandardErrors(fit)
+        return standard_errors(fit, header)

@@ -2,27 +2,70 @@
 
 import datetime
 import decimal
+import re
 import uuid
+import zoneinfo
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from dateutil import tz
 
-from phistat._io import zones
 from phistat._utils.text import listing, plain
 from phistat.errors import InputTypeError
+
+# dateutil shows a zone by its file.
+_ZONE_FILE = re.compile(r"tzfile\('(?:.*zoneinfo[/\\]+)?([\w/+-]+)'\)")
+_ZONE_NAME = re.compile(r"(?:dateutil/)?[A-Za-z][\w+-]*(?:/[\w+-]+)*|UTC[+-][\d:]+")
+
+
+def _encode_zone(zone: Any, offset: datetime.timedelta | None) -> Any:
+    """Return a zone's name or, if it has a fixed offset, that in seconds with any name of its own.
+
+    A zone that is neither is stored as ``offset``.
+    """
+    if zone is None:
+        return None
+    if found := _ZONE_FILE.fullmatch(repr(zone)):
+        return f"dateutil/{found[1]}"
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return name
+    fixed = zone.utcoffset(None)
+    if fixed is None:
+        return {"seconds": offset.total_seconds() if offset else 0, "name": None}
+    name = zone.tzname(None)
+    own = name and name != datetime.timezone(fixed).tzname(None)
+    library = "dateutil" if isinstance(zone, tz.tzutc | tz.tzoffset) else None
+    return {"seconds": fixed.total_seconds(), "name": name if own else None, "library": library}
+
+
+def _decode_zone(data: Any) -> Any:
+    """Undo `_encode_zone`. Return None for a zone that is not known here."""
+    if isinstance(data, dict):
+        offset, name = datetime.timedelta(seconds=data["seconds"]), data["name"]
+        if data.get("library"):
+            return tz.tzoffset(name, offset) if name or offset else tz.UTC
+        return datetime.timezone(offset) if name is None else datetime.timezone(offset, name)
+    if data is None:
+        return None
+    name = f"dateutil/{found[1]}" if (found := _ZONE_FILE.fullmatch(data)) else data
+    # A name from a file must not be a path.
+    if _ZONE_NAME.fullmatch(name):
+        with suppress(zoneinfo.ZoneInfoNotFoundError, LookupError, ValueError, TypeError, OSError):
+            return pd.Timestamp(0, tz=name).tz
+    return None
 
 
 def _timestamp(value: Any) -> list[Any]:
     stamp = pd.Timestamp(value)
-    return [stamp.isoformat(), zones.encode(stamp.tz, stamp.utcoffset())]
+    return [stamp.isoformat(), _encode_zone(stamp.tz, stamp.utcoffset())]
 
 
 def _from_timestamp(parts: list[Any]) -> pd.Timestamp:
     # The text holds the offset, so the instant is right even where the zone is unknown.
-    stamp, zone = pd.Timestamp(parts[0]), zones.decode(parts[1])
+    stamp, zone = pd.Timestamp(parts[0]), _decode_zone(parts[1])
     return stamp if zone is None else stamp.tz_convert(zone)
 
 
@@ -87,7 +130,7 @@ def decode(data: Any) -> Any:
 def _encode_dtype(dtype: Any) -> Any:
     """Return a type's name, or its parts where pandas would read the name as another type."""
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return {"unit": dtype.unit, "zone": zones.encode(dtype.tz, None)}
+        return {"unit": dtype.unit, "zone": _encode_zone(dtype.tz, None)}
     if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
         return f"string[{dtype.storage}]"
     arrow_text = isinstance(dtype, pd.ArrowDtype) and str(dtype) == "string[pyarrow]"
@@ -100,7 +143,7 @@ def _as_type(values: Any, dtype: Any) -> Any:
         TypeError, ValueError, LookupError, ImportError, NotImplementedError, OverflowError
     ):
         if isinstance(dtype, dict):
-            zone = zones.decode(dtype["zone"]) or datetime.UTC
+            zone = _decode_zone(dtype["zone"]) or datetime.UTC
             return values.astype(pd.DatetimeTZDtype(dtype["unit"], zone))
         return values.astype(dtype)
     return values
@@ -158,9 +201,7 @@ def decode_index(data: dict[str, Any]) -> pd.Index:
     if "range" in data:
         index = pd.RangeIndex(*data["range"])
     elif "levels" in data:
-        levels, codes = [decode_index(level) for level in data["levels"]], data.get("level_codes")
-        # Format 1 wrote each level out in full.
-        index = pd.MultiIndex.from_arrays(levels) if codes is None else pd.MultiIndex(levels, codes)
+        index = pd.MultiIndex(list(map(decode_index, data["levels"])), data["level_codes"])
     else:
         column = decode_column(data)
         index = pd.Index(column, dtype=column.dtype, tupleize_cols=False)
@@ -168,3 +209,25 @@ def decode_index(data: dict[str, Any]) -> pd.Index:
         with suppress(TypeError, ValueError):
             index = type(index)(index, freq=data["freq"]) if data.get("freq") else index
     return index.set_names(decode(data["names"]))
+
+
+def encode_state(state: Any) -> Any:
+    """Return what a step has learnt as JSON data."""
+    if isinstance(state, pd.Index):
+        return encode_index(state)
+    if isinstance(state, dict):
+        return {name: encode_state(value) for name, value in state.items()}
+    if isinstance(state, list | tuple):
+        return list(map(encode_state, state))
+    return state.tolist() if isinstance(state, np.ndarray) else state
+
+
+def decode_state(data: Any) -> Any:
+    """Undo `encode_state`. Arrays come back as lists."""
+    if isinstance(data, dict):
+        return (
+            decode_index(data)
+            if "names" in data
+            else {name: decode_state(value) for name, value in data.items()}
+        )
+    return list(map(decode_state, data)) if isinstance(data, list) else data

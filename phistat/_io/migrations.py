@@ -1,20 +1,33 @@
-"""Bring an older file's header up to the current format. No saved number changes."""
+"""All that is known of older formats. They are brought up to date, and no saved number changes."""
 
 import ast
 import re
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from phistat._fit.fit import Fit
+from phistat._inference.bias import high_dimensional_bias
+from phistat._inference.standard_errors import ERRORS, StandardErrors
 from phistat._io import labels
-from phistat._notes import on_rows
+from phistat._linalg.algebra import Floats, Mask
 from phistat._preprocessing.formula.syntax import Code, code_of, show
 from phistat._preprocessing.formula.transforms import LEARNING
+
+# Formats 1 and 2 knew only the number of the rows that lie apart.
+_GROUP_APART = (
+    "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. If "
+    "they are errors, use reweight=True."
+)
 
 
 def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
     """Return the header as the current format would hold it."""
+    if version < 2:
+        _recode_levels(header)
     if kind == "fit" and version < 2:
         # Format 1's blocks held every row, and its ridge had no shape, so it has no "ridges".
         header["screen"] = "off" if header["aggregation"] == "pca" else "variances"
@@ -27,11 +40,23 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
     if kind == "fit" and version < 3:
         header |= {"coding": None, "topics": ["saved"] * len(header["notes"])}
     if kind == "fit" and version < 4:
-        header["finds_noise"] = False
+        header = {"leading": 0, "finds_noise": False} | header
+        for part, added in (("rows", "exact"), ("formula", "labels")):
+            if header[part]:
+                header[part].setdefault(added, [])
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
-        header["apart_note"] = str(on_rows.group_apart(share)) if share > 0.1 else ""
+        header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""
     return header
+
+
+def _recode_levels(data: Any) -> None:
+    """Format 1 wrote each level of a MultiIndex out in full."""
+    if isinstance(data, dict) and "levels" in data and "level_codes" not in data:
+        index = pd.MultiIndex.from_arrays(list(map(labels.decode_index, data["levels"])))
+        data |= labels.encode_index(index) | {"names": data["names"]}
+    for part in data.values() if isinstance(data, dict) else ():
+        _recode_levels(part)
 
 
 def _formula_from_1(formula: dict[str, Any]) -> dict[str, Any]:
@@ -88,3 +113,33 @@ def _learnt(name: str, state: dict[Any, Any], call: ast.Call) -> list[dict[str, 
     # The ends are repeated once more than the degree.
     cut = getattr(given[0], "value", repeats - 1) + 1 if given else 4
     return [{"inner": state["knots"][cut:-cut], "ends": ends}]
+
+
+class _Format1StandardErrors(StandardErrors):
+    """Gives the intervals that the fit gave when it was saved, with no corrections for p."""
+
+    allows_for_ties = False
+
+    @property
+    def shrinkage(self) -> float:
+        """See `StandardErrors`."""
+        return 0.0
+
+    @cached_property
+    def spectrum(self) -> dict[str, Floats]:
+        """See `StandardErrors`. A file without rows holds nothing of the effects of p."""
+        stored, count = self.fit.stored, len(self.fit.eigenvalues)
+        if stored is None:
+            return super().spectrum
+        found = self.effects_of_p(high_dimensional_bias(self.fit, np.ones((count, count))))
+        return found | {name: stored[name] for name in ERRORS} | {"shrinkage": np.zeros(count)}
+
+    @property
+    def withheld(self) -> Mask:
+        """Every component, if the variables are many."""
+        return np.full(len(self.fit.eigenvalues), self.is_high_dimensional)
+
+
+def standard_errors(fit: Fit, header: dict[str, Any]) -> StandardErrors:
+    """Return the rules for a loaded fit's standard errors."""
+    return _Format1StandardErrors(fit) if header["uncorrected"] else StandardErrors(fit)

@@ -1,6 +1,23 @@
-"""Every sentence of a summary's notes. Other rooms make `Note` records, and write no prose."""
+"""Every sentence of a summary's notes. Other rooms call these functions, and write no prose."""
 
-from phistat._notes import on_data, on_intervals, on_rows, on_tables
-from phistat._notes.note import Note, saved
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ParamSpec
 
-__all__ = ["Note", "on_data", "on_intervals", "on_rows", "on_tables", "saved"]
+Facts = ParamSpec("Facts")
+
+
+@dataclass(frozen=True)
+class Note:
+    """The ``topic`` is the name of the function that worded it, and decides its rank."""
+
+    topic: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def note(wording: Callable[Facts, str]) -> Callable[Facts, Note]:
+    """Turn a function that words a note into one that makes it."""
+    return lambda *args, **kwargs: Note(wording.__name__, wording(*args, **kwargs))

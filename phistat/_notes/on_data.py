@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from phistat._notes.note import note
+from phistat._notes import note
 from phistat._utils.text import (
     columns_that,
     counted,

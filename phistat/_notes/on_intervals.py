@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from phistat._notes.note import note
+from phistat._notes import note
 from phistat._utils.text import counted, joined
 
 # The word in the table for each caveat that a component can have by itself.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from phistat._notes.note import Note, note
+from phistat._notes import Note, note
 from phistat._utils.text import counted, listing, shorten_all
 
 _COLUMNS_NAMED = 3
@@ -109,15 +109,6 @@ def rows_apart(
         f"About {percent} of the rows lie apart from the rest ({counted(count, 'row')}: "
         f"{_labels(first, count)}), and they {' and '.join(effects)}; if they are errors, use "
         "screen='strict'."
-    )
-
-
-@note
-def group_apart(share: float) -> str:
-    """Word what an older file knows of the rows that lie apart: only their number."""
-    return (
-        f"About {share:.0%} of the rows lie apart from the rest, and were kept as a group of their "
-        "own. If they are errors, use reweight=True."
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from phistat._notes.note import note
+from phistat._notes import note
 
 # Why the spread of the refits is no confidence interval.
 _SPREAD_REASONS = {

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from phistat._core.imputer import Imputer, nearest_groups
 from phistat._impute.model import MaskedRows, masked
@@ -15,13 +16,14 @@ class Batch:
     """``raw`` has NaN for a missing cell, and throughout a row that gets no scores.
 
     ``codes`` are the rows' groups, with -1 where that is unknown. ``known_bad`` spares
-    judging the cells again.
+    judging the cells again. ``frame`` has the rows' other columns.
     """
 
     raw: Floats
     imputer: Imputer | None = None
     codes: Integers | None = None
     known_bad: Mask | None = None
+    frame: pd.DataFrame | None = None
 
     @cached_property
     def _given(self) -> MaskedRows:

@@ -4,33 +4,46 @@ A column's levels first become *codes* 0, 1, ... Then a categorical column expan
 indicator for each level, and an ordinal one into each answer's expected latent value.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._preprocessing.levels import factorized, refuse_unseen
 from phistat._utils.text import columns_that, label_text, plain
 from phistat.errors import DataError
 
+if TYPE_CHECKING:
+    from phistat._preprocessing.layout import Total
+    from phistat._preprocessing.table import Table
+
 
 @dataclass(frozen=True)
 class Coding:
     """The analysed ``columns``, and the ``levels`` of those that have any, by their places.
 
-    The levels are all ``ordered`` or all not. ``shares`` are the ordered ones' in the fitted rows.
+    It is the last `Step` of every layout. ``ordinal`` are the places of the columns whose levels
+    have an order, and ``shares`` are those levels' in the fitted rows.
     """
 
     columns: pd.Index
-    levels: Mapping[int, pd.Index]
-    ordered: bool
+    levels: Mapping[int, pd.Index] = field(default_factory=dict)
+    ordinal: tuple[int, ...] = ()
     shares: Mapping[int, Floats] = field(default_factory=dict)
+    key: ClassVar[str] = "coding"
+    inputs: ClassVar[tuple[Any, ...]] = ()
+
+    @cached_property
+    def categorical(self) -> list[int]:
+        """The places of the columns whose levels have no order."""
+        return [place for place in self.levels if place not in self.ordinal]
 
     @property
     def names(self) -> list[Any]:
@@ -46,8 +59,7 @@ class Coding:
     def sources(self) -> Integers:
         """The place of each variable's column."""
         widths = np.ones(len(self.columns), dtype=int)
-        if not self.ordered:
-            widths[list(self.levels)] = [len(levels) for levels in self.levels.values()]
+        widths[self.categorical] = [len(self.levels[place]) for place in self.categorical]
         return np.repeat(np.arange(len(widths)), widths)
 
     @cached_property
@@ -55,19 +67,18 @@ class Coding:
         """The place of each column's first variable."""
         return np.flatnonzero(np.diff(self.sources, prepend=-1))
 
-    @property
-    def coded(self) -> tuple[int, ...]:
-        """The places of the variables that come from levels."""
-        return tuple(np.flatnonzero(~self.is_number[self.sources]).tolist())
+    def variables_of(self, places: Sequence[int]) -> tuple[int, ...]:
+        """Return the places of the variables that come from these columns."""
+        return tuple(np.flatnonzero(np.isin(self.sources, places)).tolist())
 
-    @property
+    @cached_property
     def variables(self) -> pd.Index:
         """The variables' labels. An indicator's is "column[level]"."""
-        if self.ordered:
+        if not self.categorical:
             return self.columns
         labels: list[Any] = []
         for place, name in enumerate(self.columns):
-            if place not in self.levels:
+            if place not in self.categorical:
                 labels.append(name)
                 continue
             texts = list(map(label_text, self.levels[place]))
@@ -85,7 +96,7 @@ class Coding:
 
     def with_codes(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the columns with codes in place of levels, and NaN for a missing one."""
-        frame = frame.copy(deep=False)
+        frame = frame.copy(deep=False) if self.levels else frame
         for place, levels in self.levels.items():
             column, known = frame.iloc[:, place], {level: k for k, level in enumerate(levels)}
             codes, found = factorized(column)
@@ -94,12 +105,13 @@ class Coding:
             frame.isetitem(place, np.array([*map(known.get, found), np.nan])[codes])
         return frame
 
-    def with_shares(self, codes: Floats, weights: Floats | None) -> "Coding":
+    def learn(self, table: "Table", config: Config, total: "Total") -> "Coding":
         """Learn the ordered levels' shares. One that no fitted row has counts as half a row."""
         shares = {}
-        for place, levels in self.levels.items() if self.ordered else ():
-            given = np.nan_to_num(codes[:, place], nan=len(levels)).astype(int)
-            counts = np.bincount(given, weights, len(levels) + 1)[:-1]
+        for place in self.ordinal:
+            count = len(self.levels[place])
+            given = np.nan_to_num(table.values[:, place], nan=count).astype(int)
+            counts = np.bincount(given, table.weights, count + 1)[:-1]
             counts = np.where(counts > 0, counts, 0.5)
             shares[place] = counts / counts.sum()
         return replace(self, shares=shares)
@@ -119,36 +131,59 @@ class Coding:
         found = np.ones(len(self.columns))
         for place, shares in self.shares.items():
             found[place] = shares @ self.latent_values(place) ** 2
-        return found
+        return found[self.sources]
 
-    def expanded(self, codes: Floats) -> Floats:
+    def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """Return the variables, given a matrix of numbers and codes."""
-        if self.ordered:
-            values = codes.copy()
-            for place in self.levels:
-                known = np.r_[self.latent_values(place), np.nan]
-                values[:, place] = known[np.nan_to_num(codes[:, place], nan=-1).astype(int)]
+        if not self.levels:
             return values
-        values = np.empty((len(codes), len(self.sources)))
+        made = np.empty((len(values), len(self.sources)))
         own_codes = np.arange(len(self.sources)) - self.starts[self.sources]
-        is_level = ~self.is_number[self.sources]
+        is_level = np.isin(self.sources, self.categorical)
 
         def expand(piece: slice) -> None:
-            cells = codes[piece].take(self.sources, axis=1)
-            values[piece] = np.where(is_level & (cells == cells), cells == own_codes, cells)
+            cells = values[piece].take(self.sources, axis=1)
+            made[piece] = np.where(is_level & (cells == cells), cells == own_codes, cells)
 
-        map_pieces(expand, pieces(values.shape))
-        return values
+        map_pieces(expand, pieces(made.shape))
+        for place in self.ordinal:
+            known = np.r_[self.latent_values(place), np.nan]
+            made[:, self.starts[place]] = known[np.nan_to_num(values[:, place], nan=-1).astype(int)]
+        return made
 
-    def decoded(self, values: Floats) -> pd.DataFrame:
-        """Return the columns, each with the level that these values of the variables point to."""
-        frame = pd.DataFrame(values[:, self.starts], columns=self.columns.copy())
-        for place, levels in self.levels.items():
+    def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
+        """Return numbers, and the codes of the levels that these values point to."""
+        codes = values[:, self.starts] if self.levels else values
+        for place in self.levels:
             own = values[:, self.sources == place]
-            if self.ordered:
-                codes = np.searchsorted(self.thresholds(place), own[:, 0])
+            if place in self.ordinal:
+                found = np.searchsorted(self.thresholds(place), own[:, 0])
             else:
-                codes = own.argmax(axis=1)
-            codes[np.isnan(own[:, 0])] = -1
-            frame.isetitem(place, pd.Series(levels).reindex(codes).array)
+                found = own.argmax(axis=1)
+            codes[:, place] = np.where(np.isnan(own[:, 0]), np.nan, found)
+        return codes
+
+    def with_levels(self, codes: Floats) -> pd.DataFrame:
+        """Undo `with_codes`."""
+        frame = pd.DataFrame(codes, columns=self.columns.copy(), copy=bool(self.levels))
+        for place, levels in self.levels.items():
+            found = np.nan_to_num(codes[:, place], nan=-1).astype(int)
+            frame.isetitem(place, pd.Series(levels).reindex(found).array)
         return frame
+
+    def state(self) -> dict[str, Any] | None:
+        """See `Step`. Columns with no levels need none."""
+        state = {
+            "columns": self.columns,
+            "levels": list(self.levels.items()),
+            "ordered": not self.categorical,
+            "shares": list(self.shares.items()),
+        }
+        return state if self.levels else None
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> "Coding":
+        """See `Step`."""
+        shares = {int(place): np.array(each, dtype=float) for place, each in state["shares"]}
+        levels = {int(place): each for place, each in state["levels"]}
+        return cls(state["columns"], levels, tuple(shares), shares)

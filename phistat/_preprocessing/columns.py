@@ -14,7 +14,7 @@ from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import row_counters
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.levels import Discrete, levels_of, refuse_both, require_within_limits
+from phistat._preprocessing.levels import Discrete, levels_of, require_within_limits
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.text import listing
 from phistat.errors import DataError
@@ -61,7 +61,7 @@ def choose_columns(
         misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
     asked = {*discrete.listed, *marked}
     texts = schema.among([c for c in (*inputs.columns, *left_out) if c not in asked], Kind.TEXT)
-    misread.refuse_numbers_as_text(frame[texts], bool(discrete.selection or marked))
+    misread.refuse_numbers_as_text(frame[texts], bool(discrete.given or marked))
     misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
     misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
     notes = [on_data.not_numeric(left_out, discrete.argument)] if left_out else []
@@ -74,9 +74,7 @@ def choose_columns(
         discrete.require_among(inputs.columns, "the formula's terms")
     if inputs.shape[1] == 0:
         _refuse_no_columns(left_out, discrete)
-    columns, coding = inputs.columns.copy(deep=True), _coding(inputs, discrete, marked)
-    variables = columns if coding is None else coding.variables
-    return inputs, Layout(variables, named, spec, fills, coding=coding), notes
+    return inputs, Layout((_coding(inputs, discrete, marked),), named, spec, fills), notes
 
 
 def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
@@ -86,25 +84,22 @@ def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
 
 def _label_columns(frame: pd.DataFrame, schema: Schema, discrete: Discrete) -> list[Any]:
     """Return the columns that are not numeric, but whose levels are analysed."""
-    others = frame.columns[~schema.numeric] if discrete.selection else []
-    return [name for name in others if discrete.takes(frame[name], schema[name])]
+    others = frame.columns[~schema.numeric] if discrete.given else []
+    return [name for name in others if discrete.kind(frame[name], schema[name])]
 
 
-def _coding(inputs: pd.DataFrame, discrete: Discrete, marked: Sequence[Any]) -> Coding | None:
-    if not (discrete.selection or marked):
-        return None
-    if marked and discrete.ordinal:
-        refuse_both()
-    ordered, kinds = bool(discrete.ordinal), Schema.of(inputs).kinds
-    levels = {
-        place: levels_of(column, ordered)
-        for place, (name, column) in enumerate(inputs.items())
-        if name in marked or discrete.takes(column, kinds[place])
-    }
-    if not levels:
-        return None
-    require_within_limits(list(levels.values()), inputs.shape[1], ordered)
-    return Coding(inputs.columns.copy(deep=True), levels, ordered)
+def _coding(inputs: pd.DataFrame, discrete: Discrete, marked: Sequence[Any]) -> Coding:
+    columns, levels, ordinal = inputs.columns.copy(deep=True), {}, []
+    held = Schema.of(inputs).kinds if discrete.given or marked else ()
+    for place, kind in enumerate(held):
+        column = inputs.iloc[:, place]
+        if asked := "categorical" if column.name in marked else discrete.kind(column, kind):
+            levels[place] = levels_of(column, asked == "ordinal")
+            ordinal += [place] if asked == "ordinal" else []
+    require_within_limits(
+        [own for j, own in levels.items() if j not in ordinal], len(columns), bool(ordinal)
+    )
+    return Coding(columns, levels, tuple(ordinal))
 
 
 def _refuse_no_columns(left_out: Sequence[Any], discrete: Discrete) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats
-from phistat._notes import Note, on_data
 from phistat._preprocessing.schema import Kind, Schema
 
 ROWS_INSPECTED, _LEAST_ROWS = 1000, 12
@@ -83,8 +82,8 @@ def _kind(label: Any, values: Floats, nobs: int) -> str | None:
     return "identifier" if words & _IDENTIFIER or numbered else None
 
 
-def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[Note]:
-    """Name the analysed columns that look like labels."""
+def identifiers(variables: pd.Index, values: Floats, nobs: int) -> dict[str, list[Any]]:
+    """Return the analysed columns that look like labels, by their kind."""
     head = values[:ROWS_INSPECTED]
     # A look at a few rows spares measurements the rest.
     whole = np.flatnonzero(~(head[:_LEAST_ROWS] % 1 > 0).any(axis=0))
@@ -99,4 +98,4 @@ def identifier_notes(variables: pd.Index, values: Floats, nobs: int) -> list[Not
             and (kind := _kind(variables[place], column, nobs))
         ):
             kinds.setdefault(kind, []).append(variables[place])
-    return [on_data.look_like_labels(kinds)] if kinds else []
+    return kinds

@@ -1,12 +1,14 @@
 """Which columns a fit reads, and how to find them in new data."""
 
 import difflib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
 import pandas as pd
 
+from phistat._core.config import Config
 from phistat._core.imputer import Imputer
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._preprocessing import misread
@@ -21,33 +23,103 @@ from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_spa
 from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError
 
+if TYPE_CHECKING:
+    from phistat._preprocessing.table import Table
+
+# Adds up a function of a table over all of the rows, which on Dask takes a pass.
+Total = Callable[[Callable[["Table"], Any]], Any]
+
+
+class Step(Protocol):
+    """One stage from the columns' numbers to the analysed variables.
+
+    It may read the frame's other columns that are its ``inputs``. A file holds its state under
+    its ``key``.
+    """
+
+    key: ClassVar[str]
+
+    @property
+    def inputs(self) -> tuple[Any, ...]:
+        """The columns that ``others`` has."""
+
+    def learn(self, table: "Table", config: Config, total: Total) -> Self:
+        """Learn from rows that the earlier steps have seen. The table may be a sample of them."""
+
+    def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
+        """Take any rows through the step, without changing them."""
+
+    def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
+        """Undo `apply`, as far as that can be done."""
+
+    def state(self) -> dict[str, Any] | None:
+        """Return what was learnt: text, numbers, arrays, indexes, and lists of them."""
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> Self:
+        """Undo `state`."""
+
+
+# In the order in which they run.
+STEPS: tuple[type[Step], ...] = (Coding,)
+
 
 @dataclass(frozen=True)
 class Layout:
-    """The analysed variables. ``named`` is false if they came from a bare array.
+    """The columns, and the ``steps`` from them to the variables. Those end with the coding.
 
-    ``fills`` tells whether incomplete rows are used. If so, ``groups`` is the name of the column
-    that held the groups, and their labels. ``grid`` is that of a field. ``coding`` makes the
-    variables from columns with levels.
+    ``named`` is false if the columns came from a bare array. ``fills`` tells whether incomplete
+    rows are used. ``groups`` is the name of the column that held the groups, and their labels.
+    ``grid`` is that of a field. ``identifiers`` are the columns that look like labels.
     """
 
-    variables: pd.Index
+    steps: tuple[Step, ...]
     named: bool = True
     formula: FormulaSpec | None = None
     fills: bool = False
     groups: tuple[Any, pd.Index] | None = None
     grid: Grid | None = None
-    coding: Coding | None = None
+    identifiers: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, columns: pd.Index, **others: Any) -> "Layout":
+        """Take numeric columns as they are."""
+        return cls((Coding(columns),), **others)
+
+    @property
+    def coding(self) -> Coding:
+        """The columns, with any levels."""
+        return cast(Coding, self.steps[-1])
+
+    @property
+    def variables(self) -> pd.Index:
+        """The analysed variables."""
+        return self.coding.variables
 
     @property
     def columns(self) -> pd.Index:
         """The analysed columns or terms, before any coding."""
-        return self.variables if self.coding is None else self.coding.columns
+        return self.coding.columns
 
     @property
     def numbers(self) -> pd.Index:
         """Those of them that have no levels."""
-        return self.columns if self.coding is None else self.columns[self.coding.is_number]
+        return self.columns[self.coding.is_number] if self.coding.levels else self.columns
+
+    @property
+    def most_components(self) -> int:
+        """The number of variables, less one for each column whose indicators add up to 1."""
+        return len(self.variables) - len(self.coding.categorical)
+
+    @property
+    def is_identifier(self) -> Mask | bool:
+        """Which variables look like labels."""
+        return bool(self.identifiers) and np.array([v in self.identifiers for v in self.variables])
+
+    @property
+    def other_inputs(self) -> list[Any]:
+        """The columns that the steps read, but that are not analysed."""
+        return [name for step in self.steps for name in step.inputs]
 
     @property
     def inputs(self) -> pd.Index:
@@ -76,7 +148,7 @@ class Layout:
         """Return the analysed `columns` of a frame, in order."""
         frame = self.match(frame, named)
         schema = Schema.of(frame)
-        measured = ~frame.columns.isin([] if self.coding is None else self.coding.names)
+        measured = ~frame.columns.isin(self.coding.names)
         misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT) & measured])
         if self.formula is not None:
             return self.formula.evaluate(frame, schema)
@@ -93,30 +165,35 @@ class Layout:
         """Return a frame's `columns` as numbers and codes, and which rows are complete."""
         if len(frame) == 0:
             return np.empty((0, len(self.columns))), np.empty(0, dtype=bool)
-        chosen = self.select(frame, named)
-        return to_matrix(chosen if self.coding is None else self.coding.with_codes(chosen))
+        return to_matrix(self.coding.with_codes(self.select(frame, named)))
 
-    def expanded(self, codes: Floats) -> Floats:
-        """Return the variables, given what `read` does."""
-        return codes if self.coding is None else self.coding.expanded(codes)
+    def usable(self, values: Floats, complete: Mask, frame: pd.DataFrame) -> Mask:
+        """Tell which rows can be fitted or scored, given what `read` does of the frame."""
+        filled = self.fills and not complete.all()
+        used = np.asarray(~np.isnan(values).all(axis=1)) if filled else complete
+        if self.other_inputs:
+            used = used & columns_of(frame, self.other_inputs).notna().all(axis=1).to_numpy()
+        return used
 
-    def decoded(self, values: Floats) -> pd.DataFrame:
-        """Return the `columns` that these values of the variables stand for."""
-        if self.coding is None:
-            return pd.DataFrame(values, columns=self.variables.copy(), copy=False)
-        return self.coding.decoded(values)
+    def decoded(self, values: Floats, frame: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Return the `columns` that these values of the variables stand for, in a frame's rows."""
+        for step in reversed(self.steps):
+            values = step.invert(values, columns_of(frame, step.inputs))
+        return self.coding.with_levels(values)
 
     def batch(self, frame: pd.DataFrame, named: bool, imputer: Imputer | None) -> Batch:
         """Read new rows."""
         if len(frame) == 0:
             self.match(frame, named)
-            return Batch(np.empty((0, len(self.variables))), imputer)
+            return Batch(np.empty((0, len(self.variables))), imputer, frame=frame)
         if self._takes_sparse(imputer) and is_sparse_frame(frame):
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
         if imputer is None:
             values[~complete] = np.nan
-        return Batch(self.expanded(values), imputer, self._codes(frame))
+        for step in self.steps:
+            values = step.apply(values, columns_of(frame, step.inputs))
+        return Batch(values, imputer, self._codes(frame), frame=frame)
 
     def _codes(self, frame: pd.DataFrame) -> Integers | None:
         if self.groups is None or list(frame.columns).count(self.groups[0]) != 1:
@@ -124,7 +201,8 @@ class Layout:
         return self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
 
     def _takes_sparse(self, imputer: Imputer | None) -> bool:
-        return imputer is None and self.formula is None and self.coding is None
+        plain = self.formula is None and len(self.steps) == 1 and not self.coding.levels
+        return imputer is None and plain
 
     def sparse_batch(self, matrix: Any, imputer: Imputer | None) -> Batch:
         """Read new rows from one of SciPy's sparse matrices."""
@@ -132,7 +210,7 @@ class Layout:
         self.match(pd.DataFrame(np.empty((0, matrix.shape[1]))), False)
         if not self._takes_sparse(imputer):
             raise DataError(
-                "This fit has a formula, levels or filled cells, which need dense rows. Pass "
+                "This fit changes or fills its columns, which needs dense rows. Pass "
                 "new.toarray(), a part at a time if it is large."
             )
         return Batch(to_sparse_rows(matrix)[0])
@@ -144,6 +222,15 @@ def as_table(new: Any, layout: Layout) -> Any:
     if isinstance(new, pd.Series) and new.name not in list(layout.inputs):
         return new.to_frame().T.infer_objects()
     return new
+
+
+def columns_of(frame: pd.DataFrame | None, names: Sequence[Any]) -> pd.DataFrame:
+    """Return what a step reads of a frame."""
+    if not names:
+        return pd.DataFrame()
+    return _by_name(
+        pd.DataFrame() if frame is None else frame, pd.Index(names, tupleize_cols=False)
+    )
 
 
 def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:

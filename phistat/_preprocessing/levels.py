@@ -23,7 +23,7 @@ _MOST_NUMBERED_ANSWERS = 10
 # Past this many levels, a column in which most rows have their own is no category.
 _FEW_LEVELS = 10
 _TIMES = ("date", "datetime", "time", "timedelta", "period")
-_BLANKS = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+MISSING_WORDS = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
 
 Selection = bool | tuple[Any, ...]
 
@@ -48,55 +48,59 @@ class Discrete:
     def __post_init__(self) -> None:
         for argument in ("categorical", "ordinal"):
             object.__setattr__(self, argument, _checked(argument, getattr(self, argument)))
-        if self.categorical and self.ordinal:
-            refuse_both()
+
+    @property
+    def given(self) -> bool:
+        """Whether either was given."""
+        return bool(self.categorical or self.ordinal)
 
     @property
     def argument(self) -> str:
-        """The one that was given."""
-        return "ordinal" if self.ordinal else "categorical"
+        """The one that a message should speak of."""
+        return "ordinal" if self.ordinal and not self.categorical else "categorical"
 
-    @property
-    def selection(self) -> Selection:
-        """Its value."""
-        return self.ordinal or self.categorical
+    def _named(self, argument: str) -> tuple[Any, ...]:
+        return selection if isinstance(selection := getattr(self, argument), tuple) else ()
 
     @property
     def listed(self) -> tuple[Any, ...]:
-        """The columns that it names."""
-        return self.selection if isinstance(self.selection, tuple) else ()
+        """The columns that they name."""
+        return self._named("categorical") + self._named("ordinal")
 
     def require_among(self, columns: Sequence[Any], what: str) -> None:
         """Refuse a name that is not one of these columns, which ``what`` describes."""
         known = set(columns)
-        if absent := [name for name in self.listed if name not in known]:
-            raise ArgumentError(
-                f"{self.argument} names {listing(absent)}, which is not among {what}: "
-                f"{listing(columns, 8)}."
-            )
+        for argument in ("categorical", "ordinal"):
+            if absent := [name for name in self._named(argument) if name not in known]:
+                raise ArgumentError(
+                    f"{argument} names {listing(absent)}, which is not among {what}: "
+                    f"{listing(columns, 8)}."
+                )
 
-    def takes(self, column: pd.Series, kind: Kind) -> bool:
-        """Tell whether a column is one of those meant."""
-        if self.selection is not True:
-            return column.name in self.listed
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            return self.categorical is True or bool(column.dtype.ordered)
-        if self.categorical:
-            return kind is Kind.TEXT and types.infer_dtype(column) not in _TIMES
-        if kind is not Kind.NUMBER or column.iloc[:100].nunique() > _MOST_NUMBERED_ANSWERS:
-            return False
-        values = column.dropna().unique().astype(float)
-        whole = np.isfinite(values).all() and (values == values.round()).all()
-        return bool(whole and 1 < len(values) <= _MOST_NUMBERED_ANSWERS)
+    def kind(self, column: pd.Series, held: Kind) -> str:
+        """Return "categorical" or "ordinal" if a column is one of those meant, and else ""."""
+        for argument in ("categorical", "ordinal"):
+            if column.name in self._named(argument):
+                return argument
+        if self.ordinal is True and _holds_answers(column, held):
+            return "ordinal"
+        is_text = (
+            self.categorical is True
+            and held is Kind.TEXT
+            and types.infer_dtype(column) not in _TIMES
+        )
+        is_category = self.categorical is True and isinstance(column.dtype, pd.CategoricalDtype)
+        return "categorical" if is_text or is_category else ""
 
 
-def refuse_both() -> None:
-    """Refuse categorical and ordinal columns in one fit."""
-    raise ArgumentError(
-        "categorical (or C() in a formula) cannot be combined with ordinal, since unordered levels "
-        "have no latent variable. Pass the ordered columns as categorical too, or list those with "
-        "two levels as ordinal and leave the others out."
-    )
+def _holds_answers(column: pd.Series, held: Kind) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return bool(column.dtype.ordered)
+    if held is not Kind.NUMBER or column.iloc[:100].nunique() > _MOST_NUMBERED_ANSWERS:
+        return False
+    values = column.dropna().unique().astype(float)
+    whole = np.isfinite(values).all() and (values == values.round()).all()
+    return bool(whole and 1 < len(values) <= _MOST_NUMBERED_ANSWERS)
 
 
 def factorized(column: pd.Series) -> tuple[Integers, pd.Index]:
@@ -153,13 +157,13 @@ def _refuse_many(name: str, count: int, nrows: int, ordered: bool) -> None:
 
 
 def require_within_limits(levels: Sequence[pd.Index], ncolumns: int, ordered: bool) -> None:
-    """Refuse too many levels in all, or too many pairs of ordinal columns."""
+    """Refuse too many categorical levels in all, or too many pairs of ordinal columns."""
     if ordered and ncolumns > MOST_ORDINAL_COLUMNS:
         raise SizeLimitError(
             f"A fit with ordinal columns may have {MOST_ORDINAL_COLUMNS} columns, not "
             f"{ncolumns:,}. Select fewer, or analyse them as numbers."
         )
-    if not ordered and (total := sum(map(len, levels))) > MOST_LEVELS_IN_ALL:
+    if (total := sum(map(len, levels))) > MOST_LEVELS_IN_ALL:
         raise SizeLimitError(
             f"The categorical columns have {total:,} levels in all, and the limit is "
             f"{MOST_LEVELS_IN_ALL:,}. Merge rare levels, or select fewer columns."
@@ -189,5 +193,5 @@ def suspicions(name: Any, levels: pd.Index) -> Iterator[Note]:
         spellings[_bare(level)].append(level)
     if twins := [level for same in spellings.values() if len(same) > 1 for level in same]:
         yield on_data.levels_alike(name, twins)
-    if blanks := [level for level in levels if _bare(level) in _BLANKS]:
+    if blanks := [level for level in levels if _bare(level) in MISSING_WORDS]:
         yield on_data.blank_levels(name, blanks)

@@ -10,6 +10,7 @@ import pandas as pd
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
 from phistat._preprocessing.advice import PANDAS, advice
+from phistat._preprocessing.levels import MISSING_WORDS
 from phistat._utils.text import columns_that, listing, plain, shorten
 from phistat.errors import DataError
 
@@ -26,7 +27,8 @@ _NUMBER_LIKE = re.compile(
 )
 # pandas tells repeated names apart by a suffix such as ".1".
 _HEADER_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)(?:\.\d+)?")
-_MISSING_WORDS = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none"}
+# "None" is a real level, but no number.
+_NO_NUMBER = MISSING_WORDS | {"none"}
 _TRUTH_WORDS = {"true", "false"}
 _SEPARATORS = (";", "\t", "|", ",")
 
@@ -148,7 +150,7 @@ def _reads_as_levels(column: pd.Series) -> bool:
     """Tell a few recurring values, such as "3 beds", from measurements that are held as text."""
     cells = _as_text(column.iloc[:: 1 + len(column) // _CELLS_INSPECTED].dropna())
     distinct = [cell.strip() for cell in cells.unique()]
-    filled = [cell for cell in distinct if cell.lower() not in _MISSING_WORDS]
+    filled = [cell for cell in distinct if cell.lower() not in _NO_NUMBER]
     numbers = [cell for cell in filled if re.fullmatch(r"[-+−]?[\d.,]+", cell)]
     fractions = len(numbers) == len(filled) and any(re.search("[.,]", cell) for cell in numbers)
     return len(distinct) <= min(_FEW_LEVELS, max(len(cells) / 2, 3)) and not fractions
@@ -158,7 +160,7 @@ def _text_fault(column: pd.Series) -> str | None:
     """Return the cause and the remedy if a text column is numbers."""
     present = column.dropna()
     cells = [str(cell) for cell in present.iloc[:: 1 + len(present) // _CELLS_INSPECTED]]
-    filled = [cell for cell in cells if cell.strip().lower() not in _MISSING_WORDS]
+    filled = [cell for cell in cells if cell.strip().lower() not in _NO_NUMBER]
     name, remedy = column.name, advice()
     if filled and sum(cell.strip().lower() in _TRUTH_WORDS for cell in filled) > len(filled) / 2:
         return (

@@ -81,11 +81,6 @@ class MissingCounts:
         return cls(len(values), len(places), empty, gaps, together)
 
 
-def usable_rows(values: Floats, complete: Mask, fills: bool) -> Mask:
-    """Tell which rows can be fitted or scored."""
-    return complete if not fills or complete.all() else np.asarray(~np.isnan(values).all(axis=1))
-
-
 def review(
     found: MissingCounts,
     layout: Layout,

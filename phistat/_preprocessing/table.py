@@ -1,12 +1,14 @@
 """Read the data to be fitted into a labelled matrix of its own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
@@ -14,11 +16,11 @@ from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
 from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.containers import as_frame, has_column_names
-from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifier_notes
-from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
+from phistat._preprocessing.layout import Layout, Step, Total, columns_of
 from phistat._preprocessing.limits import require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
-from phistat._preprocessing.missing import Missing, MissingCounts, review, usable_rows
+from phistat._preprocessing.missing import Missing, MissingCounts, review
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
 from phistat._preprocessing.sparse import (
     is_sparse_frame,
@@ -28,7 +30,7 @@ from phistat._preprocessing.sparse import (
 )
 from phistat._utils.checks import warn
 from phistat._utils.text import columns_that, listing
-from phistat.errors import ArgumentError, DataError, DataWarning
+from phistat.errors import DataError, DataWarning
 
 # Refuses so many rows with this layout, sparse or not, if they are too large.
 SizeCheck = Callable[[int, Layout, bool], object]
@@ -80,15 +82,37 @@ class Table:
         """Return the copies of the used rows, or of those picked, or with these weights."""
         if self.weights is None:
             return Copies(picks, None)
-        nobs, nvar = self.values.shape
+        nobs, nvar = len(self.values), len(self.layout.variables)
         unit = copy_weight(self.weights.sum(), nobs, nvar, self.frequency)
         each = self.weights[picks] if weights is None else weights
         places, shared = copies_of(Weights.of(each, self.frequency), unit)
         return Copies(np.arange(nobs)[picks][places], shared)
 
+    def through(self, steps: Sequence[Step]) -> "Table":
+        """Return the table with these steps applied."""
+        values, unused = self.values, self.unused
+        for step in steps:
+            others = columns_of(self.side, step.inputs)
+            values = step.apply(values, others[self.used] if step.inputs else others)
+            if unused is not None:
+                unused = step.apply(unused, others[~self.used] if step.inputs else others)
+        return replace(self, values=values, unused=unused)
+
+    def prepared(self, config: Config, total: Total | None = None) -> "Table":
+        """Learn the layout's steps and apply them. ``total`` reaches all rows, if these are not."""
+        table, steps = self, list[Step]()
+
+        def total_so_far(func: Callable[[Table], Any]) -> Any:
+            return func(table) if total is None else total(lambda part: func(part.through(steps)))
+
+        for step in self.layout.steps:
+            steps.append(step.learn(table, config, total_so_far))
+            table = table.through(steps[-1:])
+        return replace(table, layout=replace(self.layout, steps=tuple(steps)))
+
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
-        analysed = self.layout.decoded(values)
+        analysed = self.layout.decoded(values, self.side)
         if self.layout.formula is not None or self.dtypes is None:
             return analysed.set_axis(self.index)
         columns = dict(self.side.reset_index(drop=True).items()) | {
@@ -105,30 +129,21 @@ def _full_solver_check(nobs: int, layout: Layout, sparse: bool) -> None:
     require_within_limit(nobs, len(layout.variables), 0, sparse)
 
 
-def _require_sparse_table(matrix: Any, needs_dense: str) -> None:
-    require_table(matrix)
-    if needs_dense:
-        raise ArgumentError(
-            f"A sparse matrix cannot be used with {needs_dense}, which needs dense rows. Leave "
-            "that out, or pass data.toarray()."
-        )
-
-
 def read_table(
     data: Any,
     choice: Choice,
     roles: Roles,
     missing: Missing,
     check_size: SizeCheck = _full_solver_check,
-    needs_dense: str = "",
+    needs_dense: bool = False,
 ) -> Table:
     """Check the data and copy it, so that later edits change no result.
 
-    ``needs_dense`` names an argument that sparse rows cannot serve, if one was given.
+    With ``needs_dense``, a frame of sparse columns is made dense.
     """
     sparse = is_sparse_matrix(data)
     if sparse:
-        _require_sparse_table(data, needs_dense)
+        require_table(data)
     frame = pd.DataFrame(index=pd.RangeIndex(data.shape[0])) if sparse else as_frame(data)
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
@@ -136,7 +151,11 @@ def read_table(
     reserved = roles.columns(frame)
     nrows = None if roles.every_column else len(frame)
     if sparse:
-        chosen, layout, notes = data, Layout(pd.RangeIndex(data.shape[1]), False), list[Note]()
+        chosen, layout, notes = (
+            data,
+            Layout.of(pd.RangeIndex(data.shape[1]), named=False),
+            list[Note](),
+        )
     else:
         chosen, layout, notes = choose_columns(
             frame, reserved, nrows, has_column_names(data), choice, missing.fills
@@ -146,14 +165,13 @@ def read_table(
     weights, weightless = _read_weights(frame, roles)
     fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
     check_size(fitted_rows, layout, sparse)
-    coding = layout.coding
     copy = to_sparse_rows if sparse else to_matrix
-    values, complete = copy(chosen if coding is None else coding.with_codes(chosen))
+    values, complete = copy(layout.coding.with_codes(chosen))
     if not sparse and misread.is_symmetric(values):
         notes.insert(0, on_data.symmetric_matrix())
         warn(str(notes[0]), DataWarning)
     exact = _exact_integers(chosen, values) if missing.fills and layout.formula is None else {}
-    used, gap_notes = _usable(values, complete, weightless, labels, layout, missing)
+    used, gap_notes = _usable(values, complete, frame, weightless, labels, layout, missing)
     notes += gap_notes
     if weights is not None:
         weights = weights[used]
@@ -166,14 +184,9 @@ def read_table(
     for suspicion in [] if sparse else misread.suspicions(layout.columns, values, last_row):
         warn(str(suspicion), DataWarning)
         notes.append(suspicion)
-    notes += [] if sparse else column_notes(layout, values, len(frame))
-    if coding is not None:
-        layout = replace(layout, coding=coding.with_shares(values, weights))
-        values, unused = (
-            layout.expanded(values),
-            unused if unused is None else layout.expanded(unused),
-        )
     if not sparse:
+        layout, on_columns = reviewed(layout, values, len(frame))
+        notes += on_columns
         values.flags.writeable = False
     analysed = set(layout.numbers)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
@@ -207,17 +220,18 @@ def read_table(
     )
 
 
-def column_notes(layout: Layout, codes: Floats, nrows: int) -> list[Note]:
+def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[Note]]:
     """Warn of levels that may be mistakes, and name the numbers that look like labels."""
     coding = layout.coding
-    if coding is None:
-        return identifier_notes(layout.columns, codes, nrows)
     columns = zip(coding.names, coding.levels.values(), strict=True)
     notes = [note for name, own in columns for note in levels.suspicions(name, own)]
     for note in notes:
         warn(str(note), DataWarning)
-    head = codes[:ROWS_INSPECTED, coding.is_number]
-    return notes + identifier_notes(layout.numbers, head, nrows)
+    head = codes[:ROWS_INSPECTED]
+    kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
+    if kinds:
+        notes.append(on_data.look_like_labels(kinds))
+    return replace(layout, identifiers=tuple(chain(*kinds.values()))), notes
 
 
 def _exact_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
@@ -242,6 +256,7 @@ def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mas
 def _usable(
     values: Floats,
     complete: Mask,
+    frame: pd.DataFrame,
     weightless: Mask | None,
     labels: pd.Series | None,
     layout: Layout,
@@ -252,7 +267,13 @@ def _usable(
     # In wide data, the factors link any two columns that no row does.
     pairs = missing.fills and values.shape[1] <= len(values)
     missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
-    used, unlabelled = usable_rows(values, complete, missing.fills), {}
+    lacking = (
+        columns_of(frame, layout.other_inputs)
+        .iloc[asked if layout.other_inputs else slice(0)]
+        .isna()
+        .sum()
+    )
+    used, unlabelled = layout.usable(values, complete, frame), dict(lacking[lacking > 0])
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()
         unlabelled["groups" if labels.name is None else labels.name] = count

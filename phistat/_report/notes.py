@@ -22,12 +22,12 @@ from phistat.errors import RobustnessWarning
 _TAIL_SHARE = 0.01
 # A column with this share of the variance is probably in other units than the rest.
 _DOMINANT_SHARE = 0.9
-# The notes' codes, most important first: wrong data, then wrong components, then wrong intervals.
-# An older file's notes have the code "saved". Any other code is a remark in the header.
+# The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
+# "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
     *("symmetric_matrix", "row_of_totals", "numeric_header", "renamed_duplicates"),
     *("look_like_labels", "levels_alike", "blank_levels", "dominant_column"),
-    *("not_converged", "many_set_aside", "axes_turned", "rows_apart", "group_apart"),
+    *("not_converged", "many_set_aside", "axes_turned", "rows_apart"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
     *("weights_within_groups", "fixed_blocks", "few_values", "unobserved_in_groups"),
     *("undetermined_pairs", "smoothed", "ascending", "saved"),

@@ -1,14 +1,12 @@
 """The summaries of refits, comparisons, adequacy and the components' order."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from phistat._analysis.adequacy import Bartlett
-from phistat._analysis.ordering import Ordering
 from phistat._analysis.refits import has_random_partitions
-from phistat._analysis.stability import Stability
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.bias import shrinkage
@@ -23,24 +21,28 @@ from phistat._report.summary import (
 from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import label_text
 
+if TYPE_CHECKING:
+    from phistat._results.reports import OrderingRobustness
+    from phistat._results.stability import StabilityResults
 
-def _spread_note(results: Stability) -> Note:
+
+def _spread_note(results: "StabilityResults") -> Note:
     """Say why the refits' limits are no confidence limits."""
     reason = "ties"
     if not results.resample:
         reason = "fixed rows"
-    elif shrinkage(results.fit):
+    elif shrinkage(results._fit):
         reason = "many variables"
-    elif results.fit.dependence.autocorrelation:
+    elif results._fit.dependence.autocorrelation:
         reason = "related rows"
     return on_tables.spread_of_refits(reason)
 
 
-def stability_summary(results: Stability) -> Report:
+def stability_summary(results: "StabilityResults") -> Report:
     """Return the summary of a set of refits."""
-    drawn = COV_TYPES[results.fit.cov_type].drawn
+    drawn = COV_TYPES[results._fit.cov_type].drawn
     sources = [f"resampled {drawn}"] if results.resample else []
-    if has_random_partitions(results.fit):
+    if has_random_partitions(results._fit):
         sources.append("new partitions")
     title = f"Stability over {results.draws.sizes['draw']:,} refits"
     title += f" ({' and '.join(sources)})" if sources else ""
@@ -118,7 +120,7 @@ def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bar
     return Report(tables, [on_tables.adequacy(independent=not fit.dependence.units)])
 
 
-def ordering_summary(results: Ordering, fit: Fit) -> Report:
+def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
     """Return the summary of how safe the order is."""
     known = not np.isnan(results.threshold)
     rows = [

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from phistat._analysis.interpret import communalities, leading_variables
-from phistat._analysis.rotation import Rotation, simple_order
+from phistat._analysis.rotation import simple_order
 from phistat._analysis.selection import select_ncomp
 from phistat._fit.fit import Fit
 from phistat._inference.parameters import debiased_cumulative, variance_table
@@ -19,6 +20,9 @@ from phistat._report.notes import key_to_marks, marks, remarks_and_notes
 from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import counted, label_text
 from phistat.errors import SizeLimitError
+
+if TYPE_CHECKING:
+    from phistat._results.rotation import RotatedResults
 
 COMPONENTS_SHOWN = 10
 LOADINGS_SHOWN = 4
@@ -61,10 +65,9 @@ def _data_cells(fit: Fit) -> tuple[dict[str, str], dict[str, str]]:
     }
     if fit.ncomp is None and fit.rank > 1:
         left["By parallel analysis:"] = str(select_ncomp(fit))
-    if coding is not None:
-        left["Ordinal columns:" if coding.ordered else "Categorical columns:"] = (
-            f"{len(coding.levels):,}"
-        )
+    for kind, places in (("Categorical", coding.categorical), ("Ordinal", coding.ordinal)):
+        if places:
+            left[f"{kind} columns:"] = f"{len(places):,}"
     if counts.weighting:
         right["Weights:"] = counts.weighting
     if fit.imputer is not None:
@@ -149,7 +152,7 @@ def _shown_variables(loadings: Floats, full: bool) -> Integers:
 def _heading_and_name(layout: Layout, place: int) -> tuple[str | None, str]:
     """Return a variable's name. A level is indented, under its column's as a heading."""
     coding = layout.coding
-    if coding is None or coding.ordered or coding.is_number[column := coding.sources[place]]:
+    if (column := coding.sources[place]) not in coding.categorical:
         return None, label_text(layout.variables[place])
     level = coding.levels[column][place - coding.starts[column]]
     return label_text(coding.columns[column]), "  " + label_text(level)
@@ -225,7 +228,7 @@ def frame_table(
 
 
 def rotation_summary(
-    fit: Fit, method: str, found: Rotation, full: bool, sort: bool, cutoff: float
+    fit: Fit, found: "RotatedResults", full: bool, sort: bool, cutoff: float
 ) -> Report:
     """Return a rotation's summary."""
     loadings, names, labels = found.loadings.values, found.variance.index, fit.layout.variables
@@ -238,14 +241,17 @@ def rotation_summary(
     )
     shares = found.variance / fit.total_variance
     held = pd.DataFrame({"variance": found.variance, "share": shares, "cumul.": shares.cumsum()}).T
-    title, tables = f"{method.capitalize()} loadings of {counted(len(names), 'component')}", []
+    title, tables = (
+        f"{found.method.capitalize()} loadings of {counted(len(names), 'component')}",
+        [],
+    )
     for panel in panels:
         columns = [*((names[j], blanked[:, j]) for j in panel), ("h2", common), ("u2", 1 - common)]
         tables.append(_loadings(fit.layout, columns, shown, title))
     for panel in panels:
         of = "" if full else part_of(len(panel), len(names), "first", "components")
         tables.append(frame_table(held[names[panel]], "Variance" + of, "#.4g"))
-    if method != "varimax":
+    if found.method != "varimax":
         correlations = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
         tables += [frame_table(correlations[names[p]], "Correlations", ".3f") for p in panels]
     notes = [on_tables.communalities()]

@@ -12,8 +12,8 @@ import xarray as xr
 from phistat._analysis.comparison import alignment, side_by_side
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, principal_cosines
-from phistat._results.base import Reportable
 from phistat._results.pca import PhiPCAResults
+from phistat._results.reports import Reportable
 from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError
 

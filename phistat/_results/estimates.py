@@ -6,11 +6,20 @@ import xarray as xr
 from phistat._analysis import (
     selection,
 )
-from phistat._fit.fit import component_names
-from phistat._fit.labelled import by_component, by_variable
+from phistat._fit.fit import Fit, by_component, by_variable, component_names
 from phistat._fit.options import Method
-from phistat._results.base import FitMethods
+from phistat._inference.standard_errors import StandardErrors
 from phistat._utils.checks import Seed
+
+
+class FitMethods:
+    """The base of the classes that each give the results object the methods for one job."""
+
+    _std_errors: StandardErrors
+
+    @property
+    def _fit(self) -> Fit:
+        return self._std_errors.fit
 
 
 class EstimateMethods(FitMethods):

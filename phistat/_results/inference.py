@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from phistat._fit.fit import Components
-from phistat._fit.labelled import by_component, by_variable
+from phistat._fit.fit import Components, by_component, by_variable
 from phistat._inference import hypotheses, parameters
-from phistat._results.base import FitMethods
+from phistat._results.estimates import FitMethods
 from phistat._utils.checks import flag
 
 if TYPE_CHECKING:

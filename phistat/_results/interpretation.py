@@ -13,9 +13,9 @@ from phistat._analysis import (
     selection,
     supplementary,
 )
-from phistat._fit.labelled import by_variable
-from phistat._results.adequacy import Adequacy
-from phistat._results.base import FitMethods
+from phistat._fit.fit import by_variable
+from phistat._results.estimates import FitMethods
+from phistat._results.reports import Adequacy
 from phistat._results.rotation import RotatedResults
 
 
@@ -147,5 +147,5 @@ class InterpretationMethods(FitMethods):
             The power of promax's target.
         """
         count = selection.subspace_size(self._fit, ncomp)
-        found = rotation.rotate(self._fit, method, count, normalize, power)
-        return RotatedResults(method, *found, _fit=self._fit)
+        turn = rotation.rotate(self._fit, method, count, normalize, power)
+        return RotatedResults._of(self._fit, method, turn)

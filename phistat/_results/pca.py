@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from phistat._analysis import (
-    maps,
+    interpret,
     orient,
 )
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
-from phistat._results.base import Reportable
-from phistat._results.diagnostics import DiagnosticMethods
 from phistat._results.estimates import EstimateMethods
 from phistat._results.inference import InferenceMethods
 from phistat._results.interpretation import InterpretationMethods
 from phistat._results.plotting import PlotMethods
+from phistat._results.reports import Reportable
 from phistat._results.rows import RowMethods
 from phistat._utils.checks import flag
 
@@ -28,11 +27,10 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class PhiPCAResults(
     EstimateMethods,
-    RowMethods,
     InterpretationMethods,
     InferenceMethods,
     PlotMethods,
-    DiagnosticMethods,
+    RowMethods,
     Reportable,
 ):
     """A frozen φ-PCA fit, as `phipca` returns it. It prints as its summary.
@@ -120,7 +118,7 @@ class PhiPCAResults(
         >>> phipca(field, dim="time", ncomp=2).unstack()["loadings"].dims
         ('component', 'lat', 'lon')
         """
-        return maps.unstack(self._fit)
+        return interpret.unstack(self._fit)
 
     def save(self, path: str | PathLike[str], *, rows: bool = False) -> None:
         """Write the fit to a netCDF file, atomically. `phistat.load` reads it.

@@ -9,7 +9,7 @@ from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
 from phistat._preprocessing.containers import is_dask
-from phistat._results.diagnostics import DiagnosticMethods
+from phistat._results.rows import RowMethods
 from phistat._results.solution_plots import SolutionPlots
 from phistat._utils.checks import fraction
 from phistat.errors import ArgumentError, DataError
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LABELLED = 5
 
 
-class PlotMethods(DiagnosticMethods, SolutionPlots):
+class PlotMethods(RowMethods, SolutionPlots):
     """Each method draws on ``ax``, or on a new figure, and returns the figure.
 
     Components are named as "PC2", or numbered from 1.

@@ -1,19 +1,20 @@
 """The results of a rotation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from phistat._analysis.interpret import communalities
 from phistat._analysis.orient import chosen_signs
-from phistat._analysis.rotation import Rotation, rotated_scores, simple_order
+from phistat._analysis.rotation import rotated_scores, rotated_variances, simple_order
 from phistat._analysis.solution import Solution
-from phistat._fit.fit import Components, Fit
-from phistat._fit.labelled import by_variable
-from phistat._results.base import Reportable
+from phistat._fit.fit import Components, Fit, by_variable, component_names
+from phistat._linalg.algebra import Floats
+from phistat._results.reports import Reportable
 from phistat._results.solution_plots import SolutionPlots
 from phistat._utils.checks import flag, real_number
 
@@ -54,6 +55,19 @@ class RotatedResults(SolutionPlots, Reportable):
     factor_correlations: pd.DataFrame
     variance: pd.Series
     _fit: Fit = field(kw_only=True)
+
+    @classmethod
+    def _of(cls, fit: Fit, method: str, turn: Floats) -> "RotatedResults":
+        count, names = len(turn), component_names(len(turn), "RC").rename(None)
+        loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count]) @ turn
+        return cls(
+            method,
+            by_variable(fit, loadings, "loadings", "RC"),
+            pd.DataFrame(turn, component_names(count), names),
+            pd.DataFrame(np.linalg.inv(turn.T @ turn), names, names),
+            pd.Series(rotated_variances(fit, turn), names, name="variance"),
+            _fit=fit,
+        )
 
     @property
     def _solution(self) -> Solution:
@@ -97,13 +111,7 @@ class RotatedResults(SolutionPlots, Reportable):
         True
         """
         flips = chosen_signs(self._fit, self.loadings, like, signs)
-        return replace(
-            self,
-            loadings=self.loadings.copy(data=self.loadings.values * flips),
-            rotation=self.rotation * flips,
-            factor_correlations=self.factor_correlations * flips * flips[:, None],
-            variance=self.variance.copy(),
-        )
+        return self._of(self._fit, self.method, self.rotation.to_numpy() * flips)
 
     def summary(self, full: bool = False, *, sort: bool = False, cutoff: float = 0) -> "Report":
         """Return the rotated loadings, communalities and variances as a statsmodels Summary.
@@ -126,9 +134,8 @@ class RotatedResults(SolutionPlots, Reportable):
         """
         from phistat._report.summary import rotation_summary
 
-        found = Rotation(self.loadings, self.rotation, self.factor_correlations, self.variance)
         options = flag("full", full), flag("sort", sort), real_number("cutoff", cutoff, least=0)
-        return rotation_summary(self._fit, self.method, found, *options)
+        return rotation_summary(self._fit, self, *options)
 
     def plot_loadings(
         self,

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.stability import Stability, require_free_m
-from phistat._fit.fit import Fit
-from phistat._results.base import Reportable
+from phistat._analysis.stability import require_free_m
+from phistat._fit.fit import Fit, component_names
+from phistat._results.reports import Reportable
 from phistat._utils.checks import fraction
 
 if TYPE_CHECKING:
@@ -46,26 +47,39 @@ class StabilityResults(Reportable):
     _fit: Fit = field(kw_only=True)
 
     @property
-    def _numbers(self) -> Stability:
-        return Stability(self.draws, self.resample, self.m_profile, self._fit)
-
-    @property
     def components(self) -> pd.DataFrame:
         """For each component: its eigenvalue's spread, its cosine, how often it keeps its rank.
 
         ``lower`` and ``upper`` hold 95% of the refits. They are not confidence limits.
         """
-        return self._numbers.components
+        values, cosines = self.draws["eigenvalues"].values, self.draws["cosine"].values
+        count = values.shape[1]
+        table = {
+            "eigenvalue": self._fit.eigenvalues[:count].copy(),
+            "std": values.std(axis=0, ddof=1),
+            "lower": np.quantile(values, 0.025, axis=0),
+            "upper": np.quantile(values, 0.975, axis=0),
+            "cosine": cosines.mean(axis=0),
+            "cosine_5%": np.quantile(cosines, 0.05, axis=0),
+            "keeps_rank": np.diag(self.rank_swaps),
+        }
+        return pd.DataFrame(table, component_names(count))
 
     @property
     def rank_swaps(self) -> pd.DataFrame:
         """The share of refits in which each component (row) takes each rank (column)."""
-        return self._numbers.rank_swaps
+        ranks = self.draws["rank"].values
+        count = ranks.shape[1]
+        shares = (np.minimum(ranks, count + 1)[..., None] == np.arange(1, count + 2)).mean(axis=0)
+        columns = pd.Index([*range(1, count + 1), "later"], name="rank")
+        table = pd.DataFrame(shares, component_names(count), columns)
+        return table if count < len(self._fit.eigenvalues) else table.iloc[:, :-1]
 
     @property
     def subspace_similarity(self) -> pd.DataFrame:
         """The mean cosine between the fit's leading subspace and a refit's, for each size."""
-        return self._numbers.subspace_similarity
+        similarity = self.draws["similarity"].to_pandas()
+        return pd.DataFrame({"mean": similarity.mean(), "5%": similarity.quantile(0.05)})
 
     def loadings_interval(self, alpha: float = 0.05) -> xr.Dataset:
         """Return the ``lower`` and ``upper`` percentiles of the refits' loadings.
@@ -86,35 +100,35 @@ class StabilityResults(Reportable):
         """Return the tables as a statsmodels Summary."""
         from phistat._report.other_summaries import stability_summary
 
-        return stability_summary(self._numbers)
+        return stability_summary(self)
 
     def plot(self) -> "Figure":
         """Draw the cosines, rank swaps, subspace similarity and profile over m on one page."""
         from phistat._report.plots.stability import overview
 
-        return overview(self._numbers)
+        return overview(self)
 
     def plot_cosines(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the spread of each component's cosine with the fit's axis."""
         from phistat._report.plots.stability import cosines
 
-        return cosines(self._numbers, ax)
+        return cosines(self, ax)
 
     def plot_rank_swaps(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the rank-swap table."""
         from phistat._report.plots.stability import rank_swaps
 
-        return rank_swaps(self._numbers, ax)
+        return rank_swaps(self, ax)
 
     def plot_subspace(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the similarity of the leading subspace against its size."""
         from phistat._report.plots.stability import subspace
 
-        return subspace(self._numbers, ax)
+        return subspace(self, ax)
 
     def plot_m_profile(self, ax: "Axes | None" = None) -> "Figure":
         """Draw each component's cosine with the fit's axis against m."""
         from phistat._report.plots.stability import m_profile
 
         require_free_m(self._fit)
-        return m_profile(self._numbers, ax)
+        return m_profile(self, ax)

@@ -7,7 +7,6 @@ import numpy as np
 
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, group_medians
-from phistat._impute.full_em import Tick
 from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Mask
 from phistat._robust.cells import CellRule
@@ -100,7 +99,7 @@ class Detector:
         return retained & ~screen.noise.flags(np.where(data.hidden, np.nan, filled))
 
 
-def fit_detector(data: MaskedRows, rules: DetectorOptions, tick: Tick) -> Detector:
+def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
     """Take turns at judging the rows by a model, and fitting the model to what passes.
 
     The rows must be in the order of their priorities.
@@ -113,12 +112,12 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions, tick: Tick) -> Detect
     detector = _with_screen(Detector(model, origins, cells, None, rules.screens), data, bad, rules)
     passed = detector.passes(data, bad)
     if cells is not None:
-        model, bad = _concentrated(cells, data, bad, passed, rules, tick)
+        model, bad = _concentrated(cells, data, bad, passed, rules)
         detector = replace(detector, cells=cells.with_rate_of(bad, data.hidden))
         passed = passed & ~detector.bad_as_a_whole(data, bad)
     for _ in range(_ROUNDS):
         inliers = replace(data, hidden=data.hidden | bad)[passed]
-        model, former = fit_model(inliers, model, rules.full, _ROUGH, tick)[0], (bad, passed)
+        model, former = fit_model(inliers, model, rules.full, _ROUGH)[0], (bad, passed)
         if cells is not None:
             share = max(bad[passed].mean(), 1 / bad.size)
             cutoff, leniency = (
@@ -136,13 +135,13 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions, tick: Tick) -> Detect
 
 
 def _concentrated(
-    cells: CellRule, data: MaskedRows, bad: Mask, passed: Mask, rules: DetectorOptions, tick: Tick
+    cells: CellRule, data: MaskedRows, bad: Mask, passed: Mask, rules: DetectorOptions
 ) -> tuple[ImputationModel, Mask]:
     """Return a model that no bad cell blurs, and the cells that were suspected on the way."""
     model, part, suspects = cells.model, data[passed], bad[passed]
     for _ in range(_STRICT_ROUNDS):
         inliers = replace(part, hidden=part.hidden | suspects)
-        model = fit_model(inliers, model, rules.full, 10 * _ROUGH, tick)[0]
+        model = fit_model(inliers, model, rules.full, 10 * _ROUGH)[0]
         cutoff = _STRICT_CUTOFF * _prediction_inflation(model, inliers)
         rule = replace(cells, model=model, cutoff=cutoff)
         spreads = np.clip(robust_spreads(rule.residuals(part, suspects)), 0.5, 1)

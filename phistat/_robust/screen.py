@@ -144,6 +144,13 @@ class Screen:
         deviations = self._judged(rows - self.origin)
         return np.max([region.excess(deviations) for region in self.regions], axis=0)
 
+    def moved(self, origin: Floats, unit: float) -> "Screen":
+        """Return the screen for origin + unit·rows."""
+        regions = tuple(replace(each, weights=each.weights / unit) for each in self.regions)
+        common = None if self.common is None else origin + unit * self.common
+        noise = self.noise and self.noise.moved(origin, unit)
+        return Screen(origin + unit * self.origin, regions, common, noise)
+
     def without_lower_cutoffs(self) -> "Screen":
         """Return the screen for rows with imputed cells, which lack noise and so hug the span."""
         return replace(self, regions=tuple(each.without_lower_cutoff() for each in self.regions))

@@ -1,9 +1,10 @@
-"""Checks of single arguments, and warnings that point at the caller."""
+"""Checks of single arguments, and the caller: its variables, and warnings that point at it."""
 
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Iterator
+from collections import ChainMap
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -92,3 +93,11 @@ def needs_extra(extra: str) -> Iterator[None]:
             f"This needs phistat's {extra!r} extra ({error}). Install it with "
             f'pip install "phistat[{extra}]", or pip install ".[{extra}]" in a clone.'
         ) from error
+
+
+def caller_context() -> Mapping[str, Any]:
+    """Return the variables of whoever called the function that calls this."""
+    frame = inspect.currentframe()
+    for _ in range(2):
+        frame = frame and frame.f_back
+    return {} if frame is None else ChainMap(dict(frame.f_locals), frame.f_globals)

@@ -17,8 +17,8 @@ def tick() -> None:
 
 
 @contextmanager
-def counting_steps(task: str = "filling cells") -> Iterator[Callable[[], object]]:
-    """Yield the function to call at each step."""
+def counting_steps(task: str = "filling cells") -> Iterator[None]:
+    """Show the steps that `tick` counts meanwhile."""
     start, bars, steps = time.monotonic(), list[Any](), 0
 
     def step() -> None:
@@ -37,4 +37,4 @@ def counting_steps(task: str = "filling cells") -> Iterator[Callable[[], object]
 
     with ExitStack() as stack:
         stack.callback(_tick.reset, _tick.set(step))
-        yield step
+        yield

@@ -50,7 +50,7 @@ def test_a_law_conditions_as_the_textbook_does(seed, nvar, share, full):
 
 def test_accelerated_em_finds_the_fixed_point_of_plain_em(rng):
     rows = np.where(rng.random((300, 5)) < 0.4, np.nan, spiked(300, 5)[0])
-    model, converged = fit_model(masked(rows), unrelated(5), True, 1e-9, lambda: None)
+    model, converged = fit_model(masked(rows), unrelated(5), True, 1e-9)
     mean, covariance = literal.gaussian_em(rows, 1e-10)
     assert converged
     assert_allclose(model.centers[0], mean, atol=1e-6)
@@ -59,11 +59,11 @@ def test_accelerated_em_finds_the_fixed_point_of_plain_em(rng):
 
 def test_a_few_passes_take_a_samples_fit_to_the_tables(rng):
     table = masked(np.where(rng.random((20_000, 5)) < 0.4, np.nan, spiked(20_000, 5)[0]))
-    start = fit_model(table[:1000], unrelated(5), True, 1e-3, lambda: None)[0]
-    model, _, converged = full_fitter(table[:1000], start, lambda: None).refine(
+    start = fit_model(table[:1000], unrelated(5), True, 1e-3)[0]
+    model, _, converged = full_fitter(table[:1000], start).refine(
         start, lambda model: ExpectedSums.of(model, table), 1e-4, 6
     )
-    exact = fit_model(table, start, True, 1e-9, lambda: None)[0]
+    exact = fit_model(table, start, True, 1e-9)[0]
     assert converged
     assert_allclose(model.gaussian.covariance, exact.gaussian.covariance, atol=3e-3)
     assert np.abs(start.gaussian.covariance - exact.gaussian.covariance).max() > 0.1
@@ -73,6 +73,6 @@ def test_a_few_passes_take_a_samples_fit_to_the_tables(rng):
 def test_the_factors_that_stand_clear_of_unequal_noise_are_found(rng, count):
     truth = FactorGaussian(rng.normal(size=(300, count)), np.geomspace(0.1, 10, 300))
     rows = np.where(rng.random((100, 300)) < 0.2, np.nan, truth.draw(100, rng))
-    gaussian = fit_model(masked(rows), unrelated(300), False, 0, lambda: None)[0].gaussian
+    gaussian = fit_model(masked(rows), unrelated(300), False, 0)[0].gaussian
     assert np.count_nonzero((gaussian.loadings**2).T @ (1 / gaussian.noise) > 10) == count
     assert np.median(gaussian.noise / truth.noise) == pytest.approx(1, abs=0.1)

@@ -155,3 +155,13 @@ def test_the_cell_map_picks_and_labels_the_worst_of_many_rows(rng):
         assert np.allclose(colors[place], keys[key])
     assert len(res.plot_cells().axes[0].get_yticklabels()) == 40
     assert len(res.plot_cells(data[:3], top=2).axes[0].get_xticklabels()) == 2
+
+
+def test_the_plots_of_refits_draw_their_tables(frame):
+    refits = phipca(frame, ncomp=3).stability(20, resample=True)
+    medians = [x.get_ydata()[0] for x in refits.plot_cosines().axes[0].lines if x.get_lw() == 2]
+    np.testing.assert_allclose(medians, refits.draws["cosine"].median("draw"))
+    swaps = refits.plot_rank_swaps().axes[0].images[0].get_array()
+    np.testing.assert_allclose(swaps, refits.rank_swaps)
+    curves = [line.get_ydata() for line in refits.plot_subspace().axes[0].lines]
+    np.testing.assert_allclose(curves, refits.subspace_similarity.T)

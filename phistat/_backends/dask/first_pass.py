@@ -1,4 +1,4 @@
-"""The first pass: count the rows, and draw a uniform sample of them."""
+"""The first pass: count the rows, find their levels, and draw a uniform sample of them."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,26 +9,58 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from phistat._backends.dask.formulas import relearn
-from phistat._backends.dask.levels import with_every_level
-from phistat._backends.dask.source import DaskSource, sum_partitions, with_terms
-from phistat._backends.dask.weights import DaskWeights
+from phistat._backends.dask.source import DaskSource, DaskWeights, sum_partitions, with_terms
 from phistat._core.imputer import sample_keys
 from phistat._impute.fit import MOST_FULL_VARIABLES
-from phistat._linalg.algebra import Integers
+from phistat._linalg.algebra import Floats, Integers, lower_median
+from phistat._linalg.moments import Moments, kept_moments
 from phistat._linalg.sampling import lowest, priorities
 from phistat._notes import Note
 from phistat._preprocessing import misread
-from phistat._preprocessing.columns import choose_columns
+from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.missing import MissingCounts, review, usable_rows
-from phistat._preprocessing.roles import require_weight
+from phistat._preprocessing.levels import MOST_LEVELS, factorized, levels_of, require_within_limits
+from phistat._preprocessing.missing import Missing, MissingCounts, review
+from phistat._preprocessing.roles import Roles, require_weight
 from phistat._preprocessing.schema import Schema
-from phistat._preprocessing.table import Table, column_notes
+from phistat._preprocessing.table import Table, reviewed
+from phistat._utils.text import columns_that
 from phistat.errors import DataError, SizeLimitError
 
 _SAMPLE_CELLS = 500_000
 _SAMPLE_ROWS = (2000, 10_000)
+
+
+@dataclass(frozen=True)
+class _Distinct:
+    """Each column's distinct values. No task holds many more than the limit."""
+
+    columns: list[pd.Series]
+
+    def __post_init__(self) -> None:
+        if many := [column.name for column in self.columns if len(column) > MOST_LEVELS]:
+            raise SizeLimitError(
+                f"{columns_that(many, 'has', 'have')} more levels than the limit of "
+                f"{MOST_LEVELS}. Merge the rare levels, or leave such columns out."
+            )
+
+    def __add__(self, other: "_Distinct") -> "_Distinct":
+        pairs = zip(self.columns, other.columns, strict=True)
+        return _Distinct([pd.concat(pair).drop_duplicates() for pair in pairs])
+
+
+def _distinct(names: list[Any], part: pd.DataFrame, _: int) -> _Distinct:
+    return _Distinct([pd.Series(factorized(part[name])[1], name=name) for name in names])
+
+
+def with_every_level(coding: Coding, frame: Any) -> Coding:
+    """Replace the levels that a sample showed, in one pass."""
+    found: _Distinct = sum_partitions(frame, partial(_distinct, coding.names))
+    levels = [levels_of(column, False, are_rows=False) for column in found.columns]
+    require_within_limits(levels, len(coding.columns), False)
+    return replace(coding, levels=dict(zip(coding.levels, levels, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -78,10 +110,10 @@ def _read_partition(
         part, values = part[weighted], values[weighted]
         complete, each = complete[weighted], each[weighted]
     capacity = _capacity(part.shape[1])
-    places = np.flatnonzero(usable_rows(values, complete, layout.fills))
+    places = np.flatnonzero(layout.usable(values, complete, part))
     # As in memory, the numbers alone pick the rows that the screen is fitted to.
     hashed = values[places]
-    if layout.coding is not None and layout.coding.is_number.any():
+    if layout.coding.levels and layout.coding.is_number.any():
         hashed = np.ascontiguousarray(hashed[:, layout.coding.is_number])
     keys = sample_keys(hashed, number) if layout.fills else priorities(hashed, number)
     chosen = lowest(keys, capacity)
@@ -148,9 +180,9 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     # sample first, and then one more pass.
     reserved = [] if source.weights is None else [source.weights.column]
     free = np.array([name not in reserved for name in empty.columns], dtype=bool)
-    guess = Layout(
+    guess = Layout.of(
         empty.columns[Schema.of(empty).numeric & free & (source.choice.formula is None)],
-        source.named,
+        named=source.named,
         fills=source.missing.fills,
     )
     found, gap_notes = _checked_pass(source, guess)
@@ -167,31 +199,35 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
         formula, sampled = relearn(layout.formula, source, found.sample, found.missing_counts.total)
         layout, notes = replace(layout, formula=formula), notes + sampled
         frame, reading, _ = with_terms(frame, layout, True)
-    if layout.coding is not None:
-        coding = with_every_level(layout.coding, frame)
-        layout, reading = (
-            replace(x, variables=coding.variables, coding=coding) for x in (layout, reading)
-        )
-    if layout.formula is not None or not layout.variables.equals(guess.variables):
+    if layout.coding.levels:
+        steps = (*layout.steps[:-1], with_every_level(layout.coding, frame))
+        layout, reading = (replace(each, steps=steps) for each in (layout, reading))
+    if (
+        layout.formula is not None
+        or layout.other_inputs
+        or not layout.variables.equals(guess.variables)
+    ):
         found, gap_notes = _checked_pass(replace(source, frame=frame), layout)
     sample = found.sample
     values, used = reading.read(sample, True)[0], np.ones(len(sample), dtype=bool)
     analysed = set(layout.numbers)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
-    table = Table(
-        layout.expanded(values),
-        sample.index,
-        used,
-        side,
-        layout,
-        (
-            *notes,
-            *gap_notes,
-            *column_notes(layout, values, found.missing_counts.total),
-        ),
-    )
+    layout, on_columns = reviewed(layout, values, found.missing_counts.total)
+    table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes, *on_columns))
     if source.weights is not None:
         table = replace(
             table, weights=source.weights.read(sample), frequency=source.weights.frequency
         )
     return replace(found, sample=sample.iloc[:0]), table, frame
+
+
+def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
+    """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
+    source = DaskSource.of(data, Choice(), Roles(), Missing(missing, can_fill=False))
+    found, sample, _ = first_pass(source)
+    layout, origin = sample.layout, lower_median(sample.values)
+
+    def task(part: pd.DataFrame, _: int) -> Moments:
+        return kept_moments(*layout.read(part, True), origin)
+
+    return sample, found.missing_counts.total, origin, sum_partitions(source.frame, task)

@@ -6,16 +6,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from phistat._backends.assemble import assemble, cell_notes
 from phistat._backends.dask.first_pass import first_pass
 from phistat._backends.dask.imputation import with_imputer
 from phistat._backends.dask.rows import DaskRows, Plan
 from phistat._backends.dask.source import DaskSource, sum_partitions
 from phistat._backends.dependence import ROWS_IN_ORDER
-from phistat._backends.gathered import Gathered, Imputed, SetAside, Weighting
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, Pooled
-from phistat._core.from_rows import column_shapes
-from phistat._fit.counts import LABELS_LISTED
+from phistat._core.screening import column_shapes
+from phistat._core.solve import solve
+from phistat._fit.conflicts import refuse_conflicts
+from phistat._fit.fit import LABELS_LISTED, Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
@@ -29,7 +31,7 @@ from phistat._preprocessing.layout import Layout
 from phistat._robust.fit_screen import fit_screen, sample_size
 from phistat._utils.checks import seed_sequence
 from phistat._utils.text import label_text
-from phistat.errors import ArgumentError, DataError, SizeLimitError
+from phistat.errors import DataError, SizeLimitError
 
 # Every task returns one p×p matrix for each block, so their number is held to a budget.
 _BLOCK_BYTES = 16 * 2**20
@@ -166,17 +168,14 @@ def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config,
     return config, notes
 
 
-def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathered:
-    """Gather in two passes over the data, and more for a formula or for missing cells."""
-    if options.cov_type in ("cluster", "HAC"):
-        raise ArgumentError(
-            f"cov_type={options.cov_type!r} needs data in memory. Use data.compute(), on a sample "
-            "of whole clusters or a stretch of time if it is too large."
-        )
+def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
+    """Fit in two passes over the data, and more for a formula or for missing cells."""
     seed = seed_sequence(options.rng)
     found, sample, frame = first_pass(source)
+    if sample.layout.coding.levels:
+        refuse_conflicts(options.features() | {"categorical": "categorical"})
     given, source = source.frame, replace(source, frame=frame)
-    nobs, nvar = sum(found.counts), sample.values.shape[1]
+    nobs, nvar = sum(found.counts), len(sample.layout.variables)
     weights, unit, dealt = source.weights, 1.0, nobs
     if weights is not None and weights.frequency:
         unit = copy_weight(found.weight, nobs, nvar, True)
@@ -184,19 +183,12 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
     elif weights is not None:
         weights = replace(weights, scale=found.weight / nobs)
     config, notes = _within_budget(options, dealt, sample.layout)
-    plan = Plan(
-        replace(sample.layout, formula=None),
-        None,
-        config,
-        np.cumsum([0, *found.counts]),
-        seed,
-        weights,
-        unit,
-    )
-    imputed, weighting = None, None
+    starts, converged = np.cumsum([0, *found.counts]), True
+    plan = Plan(replace(sample.layout, formula=None), None, config, starts, seed, weights, unit)
+    sample = sample.prepared(config, partial(plan.sum_tables, frame))
+    plan = replace(plan, layout=replace(sample.layout, formula=None))
     if sample.layout.fills:
         plan, converged = with_imputer(plan, source, found, sample)
-        imputed = Imputed(found.gaps, converged)
     elif config.needs_screen:
         # The sample is in the order of its priorities, so these are the rows taken in memory.
         head = sample.values[sample.copies().places]
@@ -211,24 +203,34 @@ def gather_dask(source: DaskSource, options: Options, may_load: bool) -> Gathere
         raise DataError(
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
-    aside = SetAside(nobs - sums.retained.count, sums.first_set_aside, noisy=sums.noisy)
+    estimate = solve(_with_sample(_block_statistics(sums, origin, config), at_hand, passed), config)
+    aside, notes = nobs - sums.retained.count, [*sample.notes, *notes]
+    counts = Counts(
+        nobs, found.missing_counts.total - nobs, aside, sums.first_set_aside, noisy=sums.noisy
+    )
     if weights is not None:
         total = found.weight / weights.scale
-        weighting = Weighting(weights.name, weights.frequency, total, found.weightless)
-        if aside.nrows:
-            aside = aside._replace(weight=total - float(sums.retained.moments.count))
-    return Gathered(
-        statistics=_with_sample(_block_statistics(sums, origin, config), at_hand, passed),
-        config=config,
-        blocking="random",
-        layout=sample.layout,
-        nobs=nobs,
-        incomplete=found.missing_counts.total - nobs,
-        set_aside=aside,
-        notes=(*sample.notes, *notes),
-        rows=DaskRows(given, frame, plan, at_hand, may_load),
-        weighting=weighting,
-        imputed=imputed,
-        neighbours=sums.neighbours,
-        noise=plan.screen.noise if plan.screen else None,
+        lost = total - sums.retained.moments.count if aside else 0
+        counts = counts.weighted(weights.frequency, total, float(lost))
+        notes.append(
+            on_rows.weighted(weights.name, weights.frequency, estimate.dof + 1, found.weightless)
+        )
+    if sample.layout.fills:
+        counts = replace(counts, missing_cells=int(found.gaps.sum()))
+        notes += cell_notes(found.gaps, converged, nobs, at_hand)
+    rows, noise = (
+        DaskRows(given, frame, plan, at_hand, may_load),
+        plan.screen.noise if plan.screen else None,
+    )
+    return assemble(
+        estimate,
+        config,
+        options,
+        sample.layout,
+        counts,
+        notes,
+        "random",
+        rows,
+        noise,
+        sums.neighbours,
     )

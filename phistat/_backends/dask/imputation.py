@@ -71,8 +71,8 @@ def with_imputer(
     full = supports_full_covariance(nobs * nvar - missing, nvar)
     if needs_passes := missing and len(sample.values) < nobs:
         _require_guiding_sample(sample, full)
-    with counting_steps() as tick:
-        detector = fit_detector(data, detector_options(plan.config, nobs, full, False), tick)
+    with counting_steps():
+        detector = fit_detector(data, detector_options(plan.config, nobs, full, False))
         inliers = data[detector(data)[1]]
         screened = replace(plan, screen=detector.screen, detector=detector)
 
@@ -82,14 +82,14 @@ def with_imputer(
             )
 
         if not needs_passes:
-            fitted = fit_exactly(inliers, detector.model, full, tick)
+            fitted = fit_exactly(inliers, detector.model, full)
         elif len(np.unique(inliers.hidden, axis=0)) <= _FEW_PATTERNS:
             table: _Compressed = sum_partitions(
                 source.frame, lambda part, _: _Compressed(compressed(_inliers(screened, part)))
             )
-            fitted = fit_exactly(table.rows, detector.model, full, tick)
+            fitted = fit_exactly(table.rows, detector.model, full)
         else:
-            fitted = fit_by_passes(inliers, detector.model, expect, nobs, MOST_PASSES, tick)
+            fitted = fit_by_passes(inliers, detector.model, expect, nobs, MOST_PASSES)
     imputer = Imputer.of(fitted, inliers, None, False)
     plan = replace(screened, detector=detector if missing else None, imputer=imputer)
     return plan, fitted.converged

@@ -1,5 +1,6 @@
 """Fitted rows that stay on Dask."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from phistat._backends.dask.source import (
+    ADDED,
+    DaskWeights,
     map_partitions,
     sum_partitions,
     tabulate_lazily,
 )
-from phistat._backends.dask.weights import ADDED, DaskWeights
 from phistat._core.config import Config
 from phistat._core.imputer import Imputer
 from phistat._fit.cov_types import Independent
@@ -22,7 +24,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Weights, copies_of, plain
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.matrix import keep_rows_in_place
-from phistat._preprocessing.missing import usable_rows
+from phistat._preprocessing.table import Table
 from phistat._robust.detector import Detector
 from phistat._robust.screen import Screen
 
@@ -64,18 +66,30 @@ class Plan:
             return self.detector(masked(values))[1]
         return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
 
-    def read(self, part: pd.DataFrame) -> Piece:
-        """Read and screen a partition."""
+    def table(self, part: pd.DataFrame) -> Table:
+        """Return a partition's usable rows, before the layout's steps."""
         values, complete = self.layout.read(part, True)
-        used = usable_rows(values, complete, self.layout.fills)
-        weights = None
+        used, weights = self.layout.usable(values, complete, part), None
         if self.weights is not None:
             each = self.weights.read(part)
             used = used & (each > 0)
-            weights = Weights.of(each[used], self.weights.frequency)
-        values = self.layout.expanded(keep_rows_in_place(values, used))
-        passed = self.passes(values)
-        return Piece(values, weights, used, passed, self.config.retained(passed))
+            weights = each[used]
+        table = Table(keep_rows_in_place(values, used), part.index, used, part, self.layout)
+        return replace(
+            table, weights=weights, frequency=bool(self.weights and self.weights.frequency)
+        )
+
+    def sum_tables(self, frame: Any, func: Callable[[Table], Any]) -> Any:
+        """Add up ``func`` over those tables, in one pass."""
+        return sum_partitions(frame, lambda part, _: func(self.table(part)))
+
+    def read(self, part: pd.DataFrame) -> Piece:
+        """Read and screen a partition."""
+        table = self.table(part).through(self.layout.steps)
+        passed = self.passes(table.values)
+        return Piece(
+            table.values, table.weighting, table.used, passed, self.config.retained(passed)
+        )
 
     def complete(self, values: Floats, times: int = 1) -> Floats:
         """Return usable rows as the estimator takes them."""

@@ -1,4 +1,4 @@
-"""Dask data as a frame of partitions, and the two ways to pass over it."""
+"""Dask data as a frame of partitions with its weights, and the two ways to pass over it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,25 +7,88 @@ from operator import add
 from typing import Any
 
 import dask
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from phistat._backends.dask.weights import DaskWeights, attach_weights
 from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
+from phistat._linalg.algebra import Floats
 from phistat._preprocessing.advice import advice, advice_for
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.missing import Missing
-from phistat._preprocessing.roles import Roles
+from phistat._preprocessing.roles import Roles, checked_weights, names_a_column, per_row
+from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError, FormulaError
 
+ADDED = "(weights)"
 _FAN_IN = 4
 # A formula's window may stretch over this many partitions on each side.
 _NEIGHBOURS = 4
+
+
+@dataclass(frozen=True)
+class DaskWeights:
+    """The column that holds them, and what they are divided by."""
+
+    column: Any
+    frequency: bool
+    scale: float = 1.0
+
+    @property
+    def name(self) -> Any:
+        """The caller's name for the column, if it was one."""
+        return None if self.column == ADDED else self.column
+
+    def read(self, part: pd.DataFrame) -> Floats:
+        """Return a partition's weights."""
+        return checked_weights(part[self.column].rename(self.name), self.frequency) / self.scale
+
+
+def attach_weights(frame: Any, roles: Roles) -> tuple[Any, DaskWeights | None]:
+    """Return the frame with the weights in a column."""
+    given = roles.weights
+    if given is None:
+        return frame, None
+    if isinstance(given, dd.Series) and names_a_column(frame.columns, given.name):
+        given = given.name if given.__dask_keys__() == frame[given.name].__dask_keys__() else given
+    if not isinstance(given, dd.Series) and names_a_column(frame.columns, given):
+        return frame, DaskWeights(given, roles.frequency)
+    if np.isscalar(given) or isinstance(given, pd.Series):
+        raise ArgumentError(
+            "weights for Dask data must be a Dask Series, an array, or the name of one of the "
+            f"columns: {listing(frame.columns, 8)}."
+        )
+    if isinstance(given, dd.Series):
+        return frame.assign(**{ADDED: given}), DaskWeights(ADDED, roles.frequency)
+    lengths = frame.map_partitions(len).compute().to_numpy()
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims[0] in given.indexes:
+        given = per_row("weights", given.compute(), frame.index.compute())
+    given = getattr(given, "data", given) if isinstance(given, xr.DataArray) else given
+    given = given if isinstance(given, da.Array) else da.asarray(np.asarray(given))
+    given = given.compute_chunk_sizes() if np.isnan(given.size) else given
+    if given.shape != (lengths.sum(),):
+        raise ArgumentError(
+            f"weights has {counted(int(given.size), 'value')} for "
+            f"{counted(int(lengths.sum()), 'row')}. Pass one column's name, or one for each row."
+        )
+    chunks = given.rechunk((tuple(lengths.tolist()),)).to_delayed()
+    parts = [
+        dask.delayed(_with_weights)(*pair) for pair in zip(frame.to_delayed(), chunks, strict=True)
+    ]
+    meta = _with_weights(dd.utils.make_meta(frame), np.empty(0, given.dtype))
+    divisions = frame.divisions if frame.known_divisions else None
+    weighted = dd.from_delayed(parts, meta, divisions, verify_meta=False)
+    return weighted, DaskWeights(ADDED, roles.frequency)
+
+
+def _with_weights(part: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
+    return part.set_axis(part.columns.to_flat_index(), axis=1).assign(**{ADDED: weights})
 
 
 def as_dask_frame(data: Any) -> tuple[Any, bool]:
@@ -55,22 +118,7 @@ class DaskSource:
 
     @classmethod
     def of(cls, data: Any, choice: Choice, roles: Roles, missing: Missing) -> "DaskSource":
-        """Check the arguments."""
-        if roles.groups is not None:
-            raise ArgumentError(
-                "groups needs data in memory. For Dask data, leave it out, or pass each group's "
-                "rows to phistat.sites.summarize and the summaries to sites.combine."
-            )
-        if choice.discrete.ordinal:
-            raise ArgumentError(
-                "ordinal needs data in memory. Fit a sample, such as "
-                "data.sample(frac=0.01).compute(); its predict(data) then scores all of the rows."
-            )
-        if missing.cellwise:
-            raise ArgumentError(
-                "cellwise=True needs data in memory. Fit a sample, such as "
-                "data.sample(frac=0.01).compute(); its imputed(data) then fills all of the rows."
-            )
+        """Take the data as a frame, with any weights in a column."""
         frame, named = as_dask_frame(data)
         frame, weights = attach_weights(frame, roles)
         return cls(frame, named, choice, missing, weights)
@@ -173,7 +221,7 @@ def _call_within(
 
 def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> pd.DataFrame:
     layout.match(rows, named)
-    empty = layout.decoded(np.empty((0, len(layout.variables)))) if not len(rows) else None
+    empty = layout.coding.with_levels(np.empty((0, len(layout.columns)))) if not len(rows) else None
     terms = (
         (layout.select(rows, named) if empty is None else empty).iloc[own].reset_index(drop=True)
     )

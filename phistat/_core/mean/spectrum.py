@@ -128,13 +128,12 @@ def measure(cosines: Floats, raw: Floats, own: Eigendecomposition) -> Spectrum:
     return Spectrum(product(own.axes, cosines), raw, along, np.diag(along).copy())
 
 
-def ranked(spectrum: Spectrum, keys: Floats) -> Spectrum:
-    """Put the largest key first, and pool each run of variances that goes against that order."""
-    spectrum = spectrum.select(np.argsort(-keys, kind="stable"))
+def pooled(spectrum: Spectrum) -> Spectrum:
+    """Replace each run of variances that goes against the order by its mean."""
     if (np.diff(spectrum.eigenvalues) <= 0).all():
         return spectrum
-    pooled = scipy.optimize.isotonic_regression(spectrum.eigenvalues, increasing=False).x
-    return replace(spectrum, eigenvalues=pooled)
+    means = scipy.optimize.isotonic_regression(spectrum.eigenvalues, increasing=False).x
+    return replace(spectrum, eigenvalues=means)
 
 
 def nearest_own_axes(cosines: Floats, own: Eigendecomposition) -> tuple[Integers, Floats]:

@@ -12,8 +12,7 @@ from phistat._core.mean.spectrum import RowMoments, Spectrum, Tail, measure, req
 from phistat._core.mean.tails import ColumnShapes, long_row_weights
 from phistat._core.truncated.harmonic import HarmonicMean, LowRankRidge
 from phistat._linalg.algebra import Floats, Mask, squared_norms
-from phistat._linalg.centred import Centred
-from phistat._linalg.lanczos import Ritz, block_lanczos, orthogonal_to
+from phistat._linalg.centred import Centred, Ritz, block_lanczos, orthogonal_to
 from phistat._linalg.moments import typical_row
 from phistat._linalg.partition import random_stacks
 from phistat._linalg.weights import Weights, plain

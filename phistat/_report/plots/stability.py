@@ -1,13 +1,13 @@
 """Plots of a set of refits."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phistat._analysis.solution import Solution
-from phistat._analysis.stability import Stability
 from phistat._report.plots.canvas import (
     BLUE,
     MARKERS,
@@ -19,17 +19,20 @@ from phistat._report.plots.canvas import (
     side_legend,
 )
 
+if TYPE_CHECKING:
+    from phistat._results.stability import StabilityResults
+
 _SHOWN = 8
 # A cosine's whole range, so that 0.98 looks as near to 1 as it is.
 _COSINES = (0, 1.04)
 
 
-def _titles(results: Stability) -> list[str]:
+def _titles(results: "StabilityResults") -> list[str]:
     count = min(results.draws.sizes["component"], _SHOWN)
-    return [Solution.principal(results.fit).title(j) for j in range(count)]
+    return [Solution.principal(results._fit).title(j) for j in range(count)]
 
 
-def cosines(results: Stability, ax: Axes | None) -> Figure:
+def cosines(results: "StabilityResults", ax: Axes | None) -> Figure:
     """Draw a box for each component, with whiskers from 5% to 95%."""
     figure, ax = canvas(ax)
     titles = [title.replace(" ", "\n") for title in _titles(results)]
@@ -52,7 +55,7 @@ def cosines(results: Stability, ax: Axes | None) -> Figure:
     return figure
 
 
-def rank_swaps(results: Stability, ax: Axes | None) -> Figure:
+def rank_swaps(results: "StabilityResults", ax: Axes | None) -> Figure:
     """Draw the share of refits at each rank."""
     figure, ax = canvas(ax)
     titles = _titles(results)
@@ -74,7 +77,7 @@ def rank_swaps(results: Stability, ax: Axes | None) -> Figure:
     return figure
 
 
-def subspace(results: Stability, ax: Axes | None) -> Figure:
+def subspace(results: "StabilityResults", ax: Axes | None) -> Figure:
     """Draw the similarity of the leading subspace against its size."""
     figure, ax = canvas(ax)
     table = results.subspace_similarity
@@ -87,7 +90,7 @@ def subspace(results: Stability, ax: Axes | None) -> Figure:
     return figure
 
 
-def m_profile(results: Stability, ax: Axes | None) -> Figure:
+def m_profile(results: "StabilityResults", ax: Axes | None) -> Figure:
     """Draw the cosines against the number of blocks."""
     assert results.m_profile is not None
     figure, ax = canvas(ax)
@@ -108,7 +111,7 @@ def m_profile(results: Stability, ax: Axes | None) -> Figure:
     return figure
 
 
-def overview(results: Stability) -> Figure:
+def overview(results: "StabilityResults") -> Figure:
     """Draw them all on one page."""
     panels = [cosines, rank_swaps, subspace] + [m_profile] * (results.m_profile is not None)
     return page([partial(panel, results) for panel in panels])

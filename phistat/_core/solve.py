@@ -1,33 +1,27 @@
-"""Gather a matrix in memory for the estimator."""
+"""The one entry to the solvers, and the blocks of rows in memory that it gives the full one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from phistat._core.block_statistics import BlockStatistics
 from phistat._core.config import Config
-from phistat._core.from_scan import scan_rows
+from phistat._core.estimate import Estimate, estimate
+from phistat._core.from_moments import MomentBlocks
+from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.mean.aggregate import Aggregator, product_of_halves
 from phistat._core.mean.ridge import Ridge
 from phistat._core.mean.spectrum import RowMoments, Spectrum
 from phistat._core.mean.tails import ColumnShapes, winsor_weights
-from phistat._core.truncated.screening import Verdicts, lean_screen, screen_large
+from phistat._core.screening import Screened
 from phistat._core.truncated.solver import TruncatedRows
 from phistat._core.workspace import Workspace, prepare
-from phistat._impute.fit import group_medians
-from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.blocks import BlockSource
-from phistat._linalg.moments import group_means, rows_pieces, subtract_group_medians, typical_row
+from phistat._linalg.moments import rows_pieces, typical_row
 from phistat._linalg.partition import group_stacks, random_stacks
-from phistat._linalg.threads import map_pieces, sum_pieces
-from phistat._linalg.weights import Weights
-from phistat._robust.fit_screen import fit_screen, sample_places
-from phistat._robust.noise import NoiseRule
-from phistat._robust.screen import Screen
+from phistat._linalg.threads import borrowed_threads, map_pieces, sum_pieces
 from phistat.errors import DataError
 
 # With under this many rows a column in each block, whitening is most of the work. So up to
@@ -157,79 +151,34 @@ class RowBlocks:
         return self.work.lift(axes)
 
 
-class Screened(NamedTuple):
-    """Rows that are ready for the estimator."""
-
-    statistics: BlockStatistics | TruncatedRows
-    config: Config
-    kept: Mask
-    noise: NoiseRule | None
-
-
-def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:
-    """Describe the columns of the rows that pass the screen, in which NaN is a hidden cell."""
-    rows = rows if codes is None else rows - group_medians(masked(rows, codes))[codes]
-    places = sample_places(np.nan_to_num(rows) if isinstance(rows, np.ndarray) else rows)
-    return ColumnShapes.of(rows[places[passed[places]]])
-
-
-def screen_of(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
-    """Return the screen, and the rows that it was fitted to."""
-    if config.leading:
-        return lean_screen(rows, config)
-    places = sample_places(rows, config.unscreened)
-    return fit_screen(rows[places], len(rows), config.screen_options, overwrite=True), places
-
-
-def screen_rows(rows: Floats, codes: Integers | None, config: Config) -> Verdicts:
-    """Put the rows through the screen."""
-    if not config.needs_screen:
-        return Verdicts(np.ones(len(rows), dtype=bool))
-    screened = rows if codes is None else subtract_group_medians(rows, codes)
-    screen, places = screen_of(screened, config)
-    passed = np.ones(len(rows), dtype=bool) if screen is None else screen.retains(screened)
-    noise = screen.noise if screen else None
-    if noise and codes is not None:
-        noise = noise.moved(group_means(rows - screened, codes, np.ones(len(rows))))
-    return Verdicts(passed, ColumnShapes.of(screened[places[passed[places]]]), noise)
-
-
-def gather_rows(
-    rows: Floats,
-    codes: Integers | None,
-    weights: Weights | None,
+def solve(
+    data: Screened | MomentBlocks | LatentCorrelations,
     config: Config,
-    seed: np.random.SeedSequence,
-) -> Screened:
-    """Screen the rows and cut them into blocks."""
-    if config.leading:
-        passed, shapes, noise = screen_large(rows, config)
-        config = config.within(kept := config.retained(passed))
-        truncated = TruncatedRows(rows, weights, passed, shapes, config, seed)
-        return Screened(truncated, config, kept, noise)
-    if codes is None and weights is None:
-        config = config.in_memory(*rows.shape)
-    if config.one_pass:
-        screen, places = screen_of(rows, config)
-        scanned, kept = scan_rows(rows, screen, config, seed)
-        sample = rows[places[kept[places]]]
-        scanned = replace(scanned, sample=sample, shapes=ColumnShapes.of(sample))
-        return Screened(scanned, config, kept, screen.noise if screen else None)
-    return gather_screened(rows, codes, weights, config, seed, screen_rows(rows, codes, config))
+    seed: np.random.SeedSequence | None = None,
+    count: int | None = None,
+) -> Estimate:
+    """Estimate from rows, from their blocks' moments, or from latent correlations.
+
+    Given a ``count``, the components past it may be left out.
+    """
+    if isinstance(data, LatentCorrelations):
+        with borrowed_threads():
+            data = MomentBlocks.of_matrix(data.pooled(), config, max(data.values.shape))
+    if isinstance(data, MomentBlocks):
+        with borrowed_threads(data.most_components):
+            return estimate(data, config, count)
+    seed = seed or np.random.SeedSequence(0)
+    with borrowed_threads(0 if config.leading else min(data.rows.shape)):
+        if config.leading:
+            rows = TruncatedRows(data.rows, data.weights, data.passed, data.shapes, config, seed)
+            return rows.estimate()
+        kept = config.retained(data.passed)
+        work = data.work or prepare(data.rows, kept, data.codes, config, data.weights)
+        return estimate(RowBlocks(work, data.passed, data.shapes, config, seed), config, count)
 
 
-def gather_screened(
-    rows: Floats,
-    codes: Integers | None,
-    weights: Weights | None,
-    config: Config,
-    seed: np.random.SeedSequence,
-    verdicts: Verdicts,
-) -> Screened:
-    """Cut rows into blocks, given which of them pass the screen."""
-    passed, shapes, noise = verdicts
-    kept = config.retained(passed)
-    if codes is None:
-        config = config.within(kept)
-    work = prepare(rows, kept, codes, config, weights)
-    return Screened(RowBlocks(work, passed, shapes, config, seed), config, kept, noise)
+def classical_pca(data: Screened, config: Config, count: int) -> Estimate:
+    """Return up to ``count`` components of the rows that pass, by the configuration's solver."""
+    leading = count if config.leading else 0
+    config = replace(config, aggregation="pca", screen="strict", reweight=False, leading=leading)
+    return solve(data, config, count=count).leading(count)

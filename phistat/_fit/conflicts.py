@@ -1,0 +1,152 @@
+"""The one table of which options cannot go together. Every other pair works.
+
+The refusals, the choice of a solver and the manual's table all come from it.
+"""
+
+from collections.abc import Iterator, Mapping
+
+from phistat.errors import ArgumentError
+
+# What the manual calls each feature. A call's own are given as the caller wrote them.
+FEATURES = {
+    "dask": "Dask data",
+    "sparse": "a sparse matrix",
+    "formula": "formula",
+    "categorical": "categorical",
+    "ordinal": "ordinal",
+    "groups": "groups",
+    "impute": "missing='impute'",
+    "cellwise": "cellwise=True",
+    "classical": "method='pca'",
+    "product": "method='ppca'",
+    "other mean": "a mean other than 'hm'",
+    "blocks": "m=2",
+    "many blocks": "m over 2",
+    "ridge": "a positive ridge",
+    "tiny ridge": "ridge='paper' or 0",
+    "repeats": "repeats over 1",
+    "reweight": "reweight=True",
+    "screen full": "screen='full'",
+    "screen variances": "screen='variances'",
+    "screen off": "screen='off'",
+    "normal": "cov_type='normal'",
+    "dependent": "cov_type='cluster' or 'HAC'",
+    "truncated": "solver='truncated'",
+    "every component": "ncomp=None",
+}
+_SAMPLE = "Fit a sample, such as data.sample(frac=0.01).compute()"
+LEVELS = ("categorical", "ordinal")
+_ROW_BY_ROW = ("groups", "cellwise", "impute", *LEVELS)
+# Any of the first features with any of the second, the cause, and the mend.
+CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
+    (
+        ("dask",),
+        ("groups",),
+        "{1} needs data in memory",
+        "For Dask data, pass each group's rows to phistat.sites.summarize, and the summaries to"
+        " sites.combine",
+    ),
+    (
+        ("dask",),
+        ("ordinal", "cellwise"),
+        "{1} needs data in memory",
+        _SAMPLE + "; its predict(data) and imputed(data) then take all of the rows",
+    ),
+    (
+        ("dask",),
+        ("dependent",),
+        "{1} needs data in memory",
+        "Use data.compute(), on a sample of whole clusters or a stretch of time if it is too large",
+    ),
+    (("dask",), ("truncated",), "{1} needs data in memory", "Use solver='auto'"),
+    (
+        ("sparse",),
+        (*_ROW_BY_ROW, "formula", "dependent"),
+        "A sparse matrix cannot be used with {1}, which needs dense rows",
+        "Leave that out, or pass data.toarray()",
+    ),
+    (
+        ("truncated",),
+        (
+            *_ROW_BY_ROW,
+            "every component",
+            "product",
+            "other mean",
+            "ridge",
+            "tiny ridge",
+            "screen variances",
+        ),
+        "{0} cannot be used with {1}. It finds ncomp components, for method='hm' or 'pca' with "
+        "the automatic ridge",
+        "Use solver='auto'",
+    ),
+    (
+        ("categorical",),
+        ("ordinal",),
+        "{0} cannot be combined with {1}, since unordered levels have no latent variable",
+        "Pass the ordered columns as categorical too",
+    ),
+    (
+        LEVELS,
+        ("groups",),
+        "{1} cannot be combined with {0} columns, since levels have no group mean to take off",
+        "Leave it out, or fit each group by itself",
+    ),
+    (
+        LEVELS,
+        ("cellwise",),
+        "{1} cannot be combined with {0} columns, since a level is never a bad cell",
+        "Fit the numbers with cellwise=True first, and analyse its imputed() frame",
+    ),
+    (LEVELS, ("normal",), "{1} contradicts {0} columns, which are not Gaussian", "Leave it out"),
+    (
+        ("ordinal",),
+        (
+            "product",
+            "other mean",
+            "blocks",
+            "many blocks",
+            "ridge",
+            "tiny ridge",
+            "repeats",
+            "screen variances",
+        ),
+        "{1} contradicts {0} columns, whose correlations are decomposed with no blocks and no mean",
+        "Leave it out",
+    ),
+    (
+        ("classical",),
+        ("blocks", "many blocks", "product", "repeats"),
+        "{1} contradicts {0}, which has one block",
+        "Leave one out",
+    ),
+    (("product",), ("many blocks",), "{1} contradicts {0}, which has two blocks", "Leave m out"),
+    (("classical", "product"), ("ridge",), "{1} contradicts {0}, which has no ridge", "Omit it"),
+    (
+        ("classical",),
+        ("reweight", "screen full", "screen variances"),
+        "{1} contradicts {0}, which keeps every row",
+        "For classical PCA after a screen, use screen='strict', or method='hm' with reweight=True",
+    ),
+    (("reweight",), ("screen off",), "{0} contradicts {1}, which sets no row aside", "Omit one"),
+    (("groups",), ("repeats",), "{1} contradicts {0}: there is only one partition", "Omit repeats"),
+]
+
+
+def conflicts(given: Mapping[str, str]) -> Iterator[str]:
+    """Word each conflict among some features."""
+    for firsts, seconds, cause, mend in CONFLICTS:
+        for first in (given[name] for name in firsts if name in given):
+            for second in (given[name] for name in seconds if name in given):
+                yield f"{cause.format(first, second)}. {mend}."
+
+
+def refuse_conflicts(given: Mapping[str, str]) -> None:
+    """Raise the first of those."""
+    for message in conflicts(given):
+        raise ArgumentError(message)
+
+
+def allows(given: Mapping[str, str], feature: str) -> bool:
+    """Tell whether a further feature goes with each of these."""
+    return not any(any(conflicts({feature: "", name: ""})) for name in given)
