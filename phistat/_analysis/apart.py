@@ -9,6 +9,7 @@ from phistat._core.screening import Screened, screen_of
 from phistat._core.solve import classical_pca, solve
 from phistat._fit.fit import LABELS_LISTED, Fit
 from phistat._fit.rows import MemoryRows
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Mask, principal_cosines
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
@@ -43,7 +44,7 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
         else:
             data = Screened(subset(rows.completed(), places), codes, rows.copies.weights, bulk)
             without = classical_pca(data, fit.config, _MOST_AXES).spectrum
-    ncomp = min(subspace_size(fit, None), _MOST_AXES, len(without.eigenvalues))
+    ncomp = min(subspace_size(StandardErrors(fit), None), _MOST_AXES, len(without.eigenvalues))
     cosines = principal_cosines(fit.axes[:, :ncomp], without.axes[:, :ncomp])
     angle = float(np.degrees(np.arccos(cosines.min())))
     inflation = float(fit.eigenvalues[0] / without.eigenvalues[0])

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from phistat._analysis.selection import subspace_size
 from phistat._fit.fit import Fit, component_names
 from phistat._utils.checks import whole_number
 from phistat._utils.text import listing
@@ -28,16 +27,12 @@ def alignment(labels: pd.Index, reference: pd.Index, who: str) -> list[int]:
 
 
 def side_by_side(
-    fits: dict[Any, Fit], ncomp: int | None
+    fits: dict[Any, Fit], ncomp: int
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, int]:
     """Return the eigenvalues, the shares, the angles between subspaces, and their size."""
     first_name, first = next(iter(fits.items()))
     most = min(fit.kept for fit in fits.values())
-    count = (
-        min(subspace_size(first, None), most)
-        if ncomp is None
-        else whole_number("ncomp", ncomp, 1, most)
-    )
+    count = whole_number("ncomp", ncomp, 1, most)
     bases = []
     for name, fit in fits.items():
         who = f"Fits {first_name!r} and {name!r}"

@@ -7,7 +7,8 @@ from phistat._analysis.adequacy import count_by_map
 from phistat._analysis.refits import with_every_axis
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Integers
+from phistat._inference.standard_errors import StandardErrors
+from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._linalg.moments import center_groups
 from phistat._linalg.threads import borrowed_threads, map_pieces
 from phistat._linalg.weights import plain
@@ -18,13 +19,23 @@ from phistat._utils.checks import Seed, fraction, one_of, seed_sequence, whole_n
 _MOST_CELLS, _LEAST_ROWS = 1_000_000, 2000
 # A few draws will do for a component that is this many times their range past them.
 _FIRST_DRAWS, _SAFE_RANGES = 6, 3
+# An eigenvalue that is this many times the next stands apart from it.
+_CLEAR_DROP = 1.5
+# Noise passes its edge by this many Tracy-Widom spreads about once in 40 times.
+_SURE_MARGIN = 1.5
+_NOISE_ERRORS, _PROJECTION_STEPS = 3, 20
 
 
 def select_ncomp(
-    fit: Fit, rule: str = "parallel", share: float = 0.9, n_sim: int = 40, rng: Seed = 0
+    std_errors: StandardErrors,
+    rule: str = "auto",
+    share: float = 0.9,
+    n_sim: int = 40,
+    rng: Seed = 0,
 ) -> int:
     """Return a number from 1 to the number of kept components."""
-    one_of("rule", rule, ("parallel", "signflip", "variance", "gap", "kaiser", "map"))
+    fit = std_errors.fit
+    one_of("rule", rule, ("auto", "parallel", "signflip", "variance", "gap", "kaiser", "map"))
     share, n_sim = fraction("share", share), whole_number("n_sim", n_sim)
     if rule == "gap" and fit.rows is not None and min(fit.counts.nobs, len(fit.axes)) <= MAX_ORDER:
         fit = with_every_axis(fit, "select_ncomp('gap')")
@@ -41,11 +52,108 @@ def select_ncomp(
         count = count_by_map(fit)
     elif rule == "signflip":
         count = count_by_signflip(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
+    elif rule == "parallel":
+        count = count_by_horn(fit, n_sim, rng)
     else:
-        noise = noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
-        both = min(len(shares), len(noise))
-        count = int(np.argmin(np.r_[shares[:both] > noise[:both], False]))
+        count = suggested_count(std_errors, n_sim, rng)
     return int(np.clip(count, 1, min(fit.kept, fit.rank)))
+
+
+def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) -> int:
+    """Return the last component with two of three signs of being real, or 0 if there is none.
+
+    It beats spherical noise, it beats the noise of the columns' own residuals, or what follows
+    is clearly lower or mere noise. No component counts that the table of variances marks as noise.
+    """
+    fit = std_errors.fit
+    values, tail = fit.eigenvalues[: fit.rank], fit.estimate.tail
+    horn, flips = count_by_horn(fit, n_sim, rng), _count_by_residuals(fit, 0)
+    after = np.r_[values[1:], 0 if tail is None else tail.values.max(initial=0)]
+    # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
+    most = min(max(horn, flips), (fit.dimension + 1) // 2)
+    drops = np.flatnonzero(values[:most] >= _CLEAR_DROP * after[:most]) + 1
+    count = max(min(horn, flips), drops.max(initial=0))
+    if count < (sure := _count_by_residuals(fit, _SURE_MARGIN)) <= most:
+        count = sure if _leaves_only_noise(fit, sure) else count
+    if std_errors.shrinkage or std_errors.is_high_dimensional:
+        count = min(count, np.argmax(np.r_[std_errors.in_noise("clear"), True]))
+    return int(count)
+
+
+def count_by_horn(fit: Fit, n_sim: int, rng: Seed) -> int:
+    """Return how many components beat spherical Gaussian noise."""
+    noise = noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
+    both = min(fit.rank, len(noise))
+    return int(np.argmin(np.r_[fit.shares[:both] > noise[:both], False]))
+
+
+def _noise_dof(fit: Fit) -> float:
+    """Return the number of complete, numeric rows whose covariances are as noisy as the fit's."""
+    return fit.estimate.dof * fit.paired_share * fit.layout.coding.reliabilities.mean() ** 2
+
+
+def _residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
+    """Return each variable's variance past the first components, and how much of a dimension it is.
+
+    A level is less than one, since a column's levels add up to 1.
+    """
+    variances, squares = fit.estimate.variances, fit.axes[:, :count] ** 2
+    sizes = 1.0 * (variances > 0)
+    sizes[list(fit.config.indicators)] = variances[list(fit.config.indicators)]
+    # The components took some noise with them, which each variable gets back.
+    left = np.maximum(sizes - squares.sum(axis=1), 0.01)
+    return np.maximum(variances - squares @ fit.eigenvalues[:count], 0) / left, sizes
+
+
+def _count_by_residuals(fit: Fit, margin: float) -> int:
+    """Return what `count_by_signflip` would, from the variances alone (Dobriban and Owen, 2019)."""
+    values, dof, count = fit.eigenvalues[: fit.rank], _noise_dof(fit), 0
+    while count < min(len(values), dof - 1):
+        edge = _noise_edge(*_residual_noise(fit, count), dof, margin if count else _SURE_MARGIN)
+        beating = int((values > edge * dof / (dof - count)).sum())
+        if beating <= count:
+            break
+        count = beating
+    return count
+
+
+def _noise_edge(variances: Floats, sizes: Floats, dof: float, margin: float) -> float:
+    """Return the first eigenvalue of independent columns with just these sample variances.
+
+    ``margin`` is in units of its Tracy-Widom spread (El Karoui, 2007).
+    """
+    top = int(np.argmax(variances))
+    if variances[top] <= 0:
+        return 0.0
+    # The widest column is a spike above the others, unless their own edge is higher.
+    others, counts = np.delete(variances / variances[top], top), np.delete(sizes, top) / dof
+
+    def moment(slope: float, power: int) -> float:
+        return float(counts @ (others * slope / (1 - others * slope)) ** power)
+
+    slope = 1 - 1e-9
+    if moment(slope, 2) > 1:
+        slope = scipy.optimize.brentq(lambda each: moment(each, 2) - 1, 0, slope)
+    spread = np.cbrt((1 + moment(slope, 3)) / dof**2)
+    return float(variances[top] / slope * (1 + 1e-9 + moment(slope, 1) + margin * spread))
+
+
+def _leaves_only_noise(fit: Fit, count: int) -> bool:
+    """Tell whether the later eigenvalues spread no more than independent residuals' would."""
+    rest, axes = fit.eigenvalues[count:], fit.axes[:, :count]
+    if fit.estimate.tail is not None or not rest.any():
+        return False
+    noise, sizes = _residual_noise(fit, count)
+    held, dof = squared_norms(axes), max(_noise_dof(fit) - count, 1)
+    left = np.maximum(sizes - held, 0.01)
+    rest, noise = rest / rest.sum(), noise / rest.sum()
+    seen = noise * left
+    # Find the noise that, once the components are projected out, leaves the variances seen.
+    for _ in range(_PROJECTION_STEPS):
+        implied = noise * (sizes - 2 * held) + np.vecdot(axes @ (axes.T * noise @ axes), axes)
+        noise = np.maximum(noise + (seen - implied) / left, 0)
+    own = noise @ seen
+    return bool(rest @ rest < own + (1 - own + _NOISE_ERRORS * 2 * own) / dof)
 
 
 def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
@@ -84,11 +192,11 @@ def _latent_noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floa
     return np.quantile(draws / draws.sum(axis=1, keepdims=True), 0.95, axis=0)
 
 
-def subspace_size(fit: Fit, ncomp: int | None) -> int:
+def subspace_size(std_errors: StandardErrors, ncomp: int | None) -> int:
     """Return the size of the subspace: as asked, as fitted, or by the default rule."""
     if ncomp is not None:
-        return fit.count(ncomp)
-    return fit.ncomp or select_ncomp(fit)
+        return std_errors.fit.count(ncomp)
+    return std_errors.fit.ncomp or select_ncomp(std_errors)
 
 
 def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Floats, Integers]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from phistat._analysis.interpret import communalities, leading_variables
 from phistat._analysis.rotation import simple_order
-from phistat._analysis.selection import select_ncomp
+from phistat._analysis.selection import suggested_count
 from phistat._fit.fit import Fit
 from phistat._inference.parameters import debiased_cumulative, variance_table
 from phistat._inference.standard_errors import StandardErrors
@@ -50,8 +50,9 @@ def method_name(fit: Fit) -> str:
     )
 
 
-def _data_cells(fit: Fit) -> tuple[dict[str, str], dict[str, str]]:
+def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, str]]:
     """Return the header's two columns on the data."""
+    fit = std_errors.fit
     counts, coding = fit.counts, fit.layout.coding
     left = {
         "No. variables:": f"{len(fit.axes):,}",
@@ -64,7 +65,7 @@ def _data_cells(fit: Fit) -> tuple[dict[str, str], dict[str, str]]:
         "Set aside as outlying:": f"{counts.set_aside:,}",
     }
     if fit.ncomp is None and fit.rank > 1:
-        left["By parallel analysis:"] = str(select_ncomp(fit))
+        left["Components to keep:"] = str(suggested_count(std_errors) or "none")
     for kind, places in (("Categorical", coding.categorical), ("Ordinal", coding.ordinal)):
         if places:
             left[f"{kind} columns:"] = f"{len(places):,}"
@@ -95,10 +96,10 @@ def _tuning_cells(fit: Fit) -> tuple[dict[str, str], dict[str, str]]:
     return left, right
 
 
-def _header(fit: Fit, remarks: Sequence[Note]) -> TextTable:
+def _header(std_errors: StandardErrors, remarks: Sequence[Note]) -> TextTable:
     data, tuning = (
         [[*a, " ", *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
-        for left, right in (_data_cells(fit), _tuning_cells(fit))
+        for left, right in (_data_cells(std_errors), _tuning_cells(std_errors.fit))
     )
     title = "Principal Component Analysis (phi-PCA)"
     return TextTable([*data, [""] * 5, *tuning], None, title, "lrllr", remarks)
@@ -204,7 +205,7 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
         _shown_variables(fit.axes[:, panels[0]], full),
         remarks_and_notes(std_errors, len(table)),
     )
-    tables = [_header(fit, remarks), _variances(std_errors, table, alpha)]
+    tables = [_header(std_errors, remarks), _variances(std_errors, table, alpha)]
     for panel in panels:
         pairs = [((f"PC{j + 1}", fit.axes[:, j]), ("s.e.", errors.get(j))) for j in panel]
         columns = [(head, column) for pair in pairs for head, column in pair if column is not None]

@@ -10,6 +10,7 @@ import scipy
 import xarray as xr
 
 from phistat._analysis.comparison import alignment, side_by_side
+from phistat._analysis.selection import subspace_size
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, principal_cosines
 from phistat._results.pca import PhiPCAResults
@@ -82,6 +83,9 @@ def compare(
     if not results:
         raise ArgumentError("results is empty. Pass the fits to compare.")
     fits = {name: result._fit for name, result in results.items()}
+    if ncomp is None:
+        first = next(iter(results.values()))._std_errors
+        ncomp = min(subspace_size(first, None), *(fit.kept for fit in fits.values()))
     return Comparison(*side_by_side(fits, ncomp), _fits=fits)
 
 

@@ -134,13 +134,16 @@ class EstimateMethods(FitMethods):
         return by_variable(self._fit, self._fit.estimate.scale, "scale")
 
     def select_ncomp(
-        self, rule: str = "parallel", *, share: float = 0.9, n_sim: int = 40, rng: Seed = 0
+        self, rule: str = "auto", *, share: float = 0.9, n_sim: int = 40, rng: Seed = 0
     ) -> int:
         """Choose a number of components, from 1 to the number kept.
 
         Parameters
         ----------
-        rule : {"parallel", "signflip", "variance", "gap", "kaiser", "map"}, default "parallel"
+        rule : {"auto", "parallel", "signflip", "variance", "gap", "kaiser", "map"}, default "auto"
+            "auto" keeps components up to the last that passes two of three checks: "parallel", a
+            version of "signflip" that needs no rows, and being 1.5 times the next. It keeps none
+            that the summary marks as noise, except that it returns 1 if the summary says "none".
             "parallel" keeps components while their share beats the 95th percentile in
             ``n_sim`` draws of spherical Gaussian noise of the same size (Horn's analysis).
             "signflip" makes the noise by flipping the signs of the data's own cells, so columns
@@ -157,4 +160,4 @@ class EstimateMethods(FitMethods):
         >>> phipca(datasets.load_wine(), standardize=True).select_ncomp()
         3
         """
-        return selection.select_ncomp(self._fit, rule, share, n_sim, rng)
+        return selection.select_ncomp(self._std_errors, rule, share, n_sim, rng)

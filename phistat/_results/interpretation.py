@@ -146,6 +146,6 @@ class InterpretationMethods(FitMethods):
         power : float, default 4
             The power of promax's target.
         """
-        count = selection.subspace_size(self._fit, ncomp)
+        count = selection.subspace_size(self._std_errors, ncomp)
         turn = rotation.rotate(self._fit, method, count, normalize, power)
         return RotatedResults._of(self._fit, method, turn)

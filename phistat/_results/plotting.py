@@ -38,8 +38,8 @@ class PlotMethods(RowMethods, SolutionPlots):
         """Draw the first ``ncomp`` eigenvalues, with intervals.
 
         By default it draws 15, or five more than the fit kept, and shades those.
-        The cumulative share has the right axis, and the dashed line is what `select_ncomp`
-        expects of noise.
+        The cumulative share has the right axis, and the upright line is where `select_ncomp`
+        cuts. If parallel analysis agrees, a dashed line shows what it expects of noise.
         """
         from phistat._report.plots.estimates import scree
 
@@ -110,7 +110,7 @@ class PlotMethods(RowMethods, SolutionPlots):
         """
         from phistat._report.plots.rows import outlier_map
 
-        count, alpha = subspace_size(self._fit, ncomp), fraction("alpha", alpha)
+        count, alpha = subspace_size(self._std_errors, ncomp), fraction("alpha", alpha)
         judged = None if new is None else self._judged(new, count, alpha)
         return outlier_map(self._fit, count, alpha, label_outliers, judged, ax)
 

@@ -64,7 +64,9 @@ class RowMethods(FitMethods):
         >>> np.allclose(phipca(plant).reconstruct(ncomp=4), plant)
         True
         """
-        return projection.reconstruct(self._fit, new, selection.subspace_size(self._fit, ncomp))
+        return projection.reconstruct(
+            self._fit, new, selection.subspace_size(self._std_errors, ncomp)
+        )
 
     def imputed(self, new: Any = None) -> pd.DataFrame:
         """Return the frame with its missing and bad cells filled in, and the rest as it was.
@@ -139,7 +141,7 @@ class RowMethods(FitMethods):
         >>> res.outliers(ncomp=2).loc["District of Columbia", "kind"]
         'bad leverage'
         """
-        count = selection.subspace_size(self._fit, ncomp)
+        count = selection.subspace_size(self._std_errors, ncomp)
         return outliers.outliers(self._fit, new, count, alpha, lambda: self._for_new_rows)
 
     def outlier_contributions(
@@ -163,7 +165,7 @@ class RowMethods(FitMethods):
         >>> phipca(wine, standardize=True).outlier_contributions(faulty).idxmax(axis=1).item()
         'magnesium'
         """
-        count = selection.subspace_size(self._fit, ncomp)
+        count = selection.subspace_size(self._std_errors, ncomp)
         return distances.contributions(self._fit, new, count, distance)
 
     def stability(
@@ -207,7 +209,7 @@ class RowMethods(FitMethods):
 
     def ordering_robustness(self, ncomp: int | None = None) -> OrderingRobustness:
         """Tell how safe the components' order is from outliers, by the theory of φ-PCA."""
-        count = selection.subspace_size(self._fit, ncomp)
+        count = selection.subspace_size(self._std_errors, ncomp)
         return OrderingRobustness(
             *ordering.ordering_robustness(self._fit, count), count, _fit=self._fit
         )

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from matplotlib.transforms import Affine2D
 
 from phistat._analysis.interpret import row_contributions
-from phistat._analysis.selection import noise_shares
+from phistat._analysis.selection import count_by_horn, noise_shares, suggested_count
 from phistat._fit.fit import Components, Fit
 from phistat._inference.parameters import variance_table
 from phistat._inference.standard_errors import StandardErrors
@@ -52,12 +52,13 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
             mfc="white",
             label="variance, no interval",
         )
-    # The draws of select_ncomp(), so the curves cross where it cuts.
-    noise = total * noise_shares(fit, 40, np.random.default_rng(seed_sequence(0)))[:count]
-    ax.plot(
-        places[: len(noise)], noise, "--", color=RED, linewidth=1, label="noise (parallel analysis)"
-    )
-    whole = max(values.max(), noise.max(), table["upper"][sure].to_numpy().max(initial=0))
+    whole = max(values.max(), table["upper"][sure].to_numpy().max(initial=0))
+    suggested = suggested_count(std_errors)
+    if suggested == count_by_horn(fit, 40, 0):
+        # Where parallel analysis alone would cut elsewhere, its line would mislead.
+        noise = total * noise_shares(fit, 40, np.random.default_rng(seed_sequence(0)))[:count]
+        label, whole = "noise (parallel analysis)", max(whole, noise.max())
+        ax.plot(places[: len(noise)], noise, "--", color=RED, linewidth=1, label=label)
     ax.plot(
         places,
         table["cumulative"].to_numpy(),
@@ -65,6 +66,12 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
         color=GREEN,
         label="cumulative share",
         transform=Affine2D().scale(1, whole) + ax.transData,
+    )
+    ax.axvline(
+        max(suggested + 0.5, 0.55),
+        color="0.4",
+        lw=1,
+        label=f"components to keep: {suggested or 'none'}",
     )
     if count > fit.kept:
         ax.axvspan(fit.kept + 0.5, count + 0.5, color="0.94", zorder=0, label="not kept")

@@ -16,6 +16,7 @@ from phistat._analysis.selection import subspace_size
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
 from phistat._fit.rows import MemoryRows
+from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._report.plots import canvas as style
 from phistat._report.plots.extras import Extras, chosen_rows, holding, name_rows
@@ -97,7 +98,7 @@ def scores(
 
 
 def _fitted_table(fit: Fit, rows: MemoryRows) -> pd.DataFrame:
-    return OutlierRule.of(fit, subspace_size(fit, None))(rows.batch)
+    return OutlierRule.of(fit, subspace_size(StandardErrors(fit), None))(rows.batch)
 
 
 def rows_to_name(labels: Any, most: int, rows: MemoryRows, points: Floats) -> Integers:
