@@ -181,8 +181,10 @@ def test_signflip_sees_past_a_strong_component_and_unequal_noise(rng, standardiz
         for e in noises
     ]
     assert np.mean([res.select_ncomp("signflip") == 3 for res in fits]) > 0.8
-    assert np.mean([res.select_ncomp() for res in fits]) < 2.5
-    assert phipca(noises[0]).select_ncomp("signflip") == 1 < phipca(noises[0]).select_ncomp()
+    assert np.mean([res.select_ncomp("parallel") for res in fits]) < 2.5
+    assert (
+        phipca(noises[0]).select_ncomp("signflip") == 1 < phipca(noises[0]).select_ncomp("parallel")
+    )
 
 
 def test_signflip_flips_clusters_whole(rng):

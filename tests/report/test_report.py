@@ -103,13 +103,13 @@ def test_statsmodels_habits(frame):
 
 def test_the_number_of_components_in_use_is_stated(frame):
     res = phipca(frame * [9, 1, 1, 1, 1])
-    assert "By parallel analysis: 1 " in text(res)
+    assert "Components to keep: 1 " in text(res)
     assert res.reconstruct().attrs["ncomp"] == res.outliers().attrs["ncomp"] == 1
     with pytest.warns(UsageWarning, match="only 1 component"):
         rotated = res.rotate()
     assert rotated.ncomp == 1
     assert "loadings of 1 component" in text(rotated)
-    assert "parallel analysis" not in text(phipca(frame, ncomp=2))
+    assert "to keep" not in text(phipca(frame, ncomp=2))
 
 
 def test_oblimin_is_psychs(wine, from_r):

@@ -1,0 +1,45 @@
+"""The default number of components, against designs whose number is known."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import phistat
+from benchmarks.how_many import DESIGNS, share_right, spiked
+from phistat import phipca
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_true_number_is_found(name):
+    assert share_right(name, "auto", 8) >= 0.6
+
+
+def test_header_table_and_scree_plot_agree(rng):
+    res = phipca(spiked(rng, 60, 400, 200 / np.arange(1, 31)))
+    count = res.select_ncomp()
+    assert f"Components to keep: {count} " in " ".join(str(res).split())
+    assert not res.variance_table()["caveat"].iloc[:count].str.contains("noise").any()
+    lines = {line.get_label(): line for line in res.plot_scree().axes[0].lines}
+    assert lines[f"components to keep: {count}"].get_xdata()[0] == count + 0.5
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+def test_noise_has_no_component(rng, standardize):
+    res = phipca(rng.standard_normal((200, 8)), standardize=standardize)
+    assert "Components to keep: none" in " ".join(str(res).split())
+    assert res.select_ncomp() == 1
+
+
+def test_the_rule_needs_no_rows(rng, tmp_path):
+    rows = spiked(rng, 300, 20, [300, 12, 6])
+    phipca(rows).save(tmp_path / "fit.nc")
+    fits = phistat.load(tmp_path / "fit.nc"), phistat.from_covariance(np.cov(rows.T), 300)
+    assert [res.select_ncomp() for res in fits] == [3, 3]
+    assert phipca(rows).rotate().ncomp == phipca(rows, ncomp=5, solver="truncated").select_ncomp()
+
+
+@given(st.integers(0, 100), st.sampled_from([1e-30, 1e-3, 1e30]))
+def test_the_unit_has_no_say(seed, unit):
+    rows = spiked(np.random.default_rng(seed), 80, 8, [30, 2])
+    assert phipca(rows * unit, "pca").select_ncomp() == phipca(rows, "pca").select_ncomp()
