@@ -83,14 +83,14 @@ def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask,
     return held, beyond[:, None] + np.pad(later, ((0, 0), (0, fit.kept - later.shape[1])))
 
 
-def _tied_quantiles(distances: Floats) -> Floats:
+def _tied_quantiles(distances: Floats, always: bool = False) -> Floats:
     """Return the least cut-offs for discrete distances, or zeros.
 
     A cut-off made for a continuous distribution can fall just short of a value that many share.
     """
     ordered = np.sort(distances)
     equal = np.diff(ordered) <= _TIE_TOLERANCE * ordered[1:]
-    if np.mean(np.r_[equal, False] | np.r_[False, equal]) < _DISCRETE_SHARE:
+    if not always and np.mean(np.r_[equal, False] | np.r_[False, equal]) < _DISCRETE_SHARE:
         return np.zeros(len(_ALPHAS))
     places = np.minimum((1 - _ALPHAS) * len(ordered), len(ordered) - 1).astype(int)
     return ordered[places] * (1 + _TIE_TOLERANCE)
@@ -124,7 +124,8 @@ def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
         within = score_distances(scores[:, :real], fit.eigenvalues[:real])
         across = orthogonal_distances(scores[:, :count], residuals)
         spreads[:, count - 1] = _median_and_mad(across)
-        ties[..., count - 1] = _tied_quantiles(within[retained]), _tied_quantiles(across[retained])
+        ties[0, :, count - 1] = _tied_quantiles(within[retained], bool(fit.config.ordinal))
+        ties[1, :, count - 1] = _tied_quantiles(across[retained])
         residuals = residuals + scores[:, count - 1] ** 2
     return {"fitted_distances": spreads, "tied_distances": ties}
 
@@ -146,8 +147,11 @@ def _beyond(middle: Any, spread: Any, deviate: Any) -> float:
     return float(max(middle + spread * deviate, 0) ** 1.5)
 
 
-def fitted_cutoffs(reference: Reference, count: int, alpha: float) -> tuple[float, float]:
-    """Return rrcov's cut-offs on the score distance and on the orthogonal one."""
+def fitted_cutoffs(fit: Fit, reference: Reference, count: int, alpha: float) -> tuple[float, float]:
+    """Return rrcov's cut-offs on the score distance and on the orthogonal one.
+
+    Scores of ordered answers vary less than the latent components, so their own quantile serves.
+    """
     score = float(np.sqrt(special.chdtri(count, alpha)))
     if "fitted_distances" not in reference:
         if alpha != ALPHA:
@@ -160,6 +164,7 @@ def fitted_cutoffs(reference: Reference, count: int, alpha: float) -> tuple[floa
     middle, spread = reference["fitted_distances"][:, count - 1]
     ties = reference["tied_distances"][:, np.searchsorted(_ALPHAS, alpha, "right") - 1, count - 1]
     orthogonal = _beyond(middle, spread, -special.ndtri(alpha))
+    score = 0.0 if fit.config.ordinal and ties[0] else score
     return max(score, float(ties[0])), max(orthogonal, float(ties[1]))
 
 
@@ -167,13 +172,15 @@ def new_row_cutoffs(
     fit: Fit, reference: Reference, count: int, alpha: float
 ) -> tuple[float, float]:
     """Return the cut-offs for rows that took no part in the fit."""
-    score, orthogonal = fitted_cutoffs(reference, count, alpha)
+    score, orthogonal = fitted_cutoffs(fit, reference, count, alpha)
     # Hotelling's limit allows for the errors in the centre and in the eigenvalues.
     dof, means = fit.estimate.dof, 1 if fit.groups is None else len(fit.groups)
     left = max(dof - count + 1, 1)
     square = (
         count * dof / left * special.fdtri(count, left, 1 - alpha) * (1 + means / (dof + means))
     )
+    if fit.config.ordinal:
+        square *= min(score**2 / special.chdtri(count, alpha), 1)
     if "held_out_distances" in reference:
         middle, spread, size = reference["held_out_distances"][:, count - 1]
         orthogonal = max(orthogonal, _beyond(middle, spread, -special.stdtrit(size - 1, alpha)))

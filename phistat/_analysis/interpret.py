@@ -27,15 +27,16 @@ def correlations(fit: Fit) -> Floats:
     return np.clip(_ratio(fit.covariances, np.sqrt(variances)), -1, 1)
 
 
-def communalities(fit: Fit, count: int) -> Floats:
-    """Return the share of each variable's variance in the first components, however turned.
-
-    A φ-mean's scores are only nearly uncorrelated, so squared correlations would count some
-    variance twice. These shares are of the fitted covariance.
-    """
+def cos2(fit: Fit, count: int) -> Floats:
+    """Return the share of each variable's fitted variance in each of the first components."""
     parts = fit.axes**2 * fit.eigenvalues
-    totals = parts.sum(axis=1) + fit.unfound_variances
-    return _ratio(parts[:, :count].sum(axis=1), totals * (fit.estimate.variances > 0))
+    totals = (parts.sum(axis=1) + fit.unfound_variances) * (fit.estimate.variances > 0)
+    return _ratio(parts[:, :count], totals[:, None])
+
+
+def communalities(fit: Fit, count: int) -> Floats:
+    """Return the share of each variable's variance in the first components, however turned."""
+    return np.minimum(cos2(fit, count).sum(axis=1), 1)
 
 
 def row_cos2(fit: Fit, new: Any) -> Any:

@@ -51,7 +51,7 @@ class OutlierRule:
         """
         count = min(count, fit.rank)
         if for_new_rows is None:
-            cutoffs = fitted_cutoffs(fitted_reference(fit, count, count), count, alpha)
+            cutoffs = fitted_cutoffs(fit, fitted_reference(fit, count, count), count, alpha)
         else:
             cutoffs = new_row_cutoffs(fit, for_new_rows, count, alpha)
         rule = cls(Distances.of(fit, count), fit.eigenvalues[:count], *cutoffs, fit.noise)

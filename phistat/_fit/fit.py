@@ -36,7 +36,7 @@ class Counts:
     ``traits`` says what the rows set aside have in common, if they are many. ``one_cell`` tells
     whether most of them would be ordinary but for one cell. ``weighting`` is the kind of weights,
     if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set aside. Of
-    those, ``noisy`` were taken for noise.
+    those, ``noisy`` were taken for noise. ``weight_filled`` is the weighted share of filled cells.
     """
 
     nobs: int
@@ -51,6 +51,7 @@ class Counts:
     total: float = 0
     weight_aside: float = 0
     noisy: int = 0
+    weight_filled: float = 0
 
     def weighted(self, frequency: bool, total: float, aside: float) -> "Counts":
         """Add the rows' weights."""
@@ -199,7 +200,9 @@ class Fit:
             return 1.0
         counts = self.counts
         cells = counts.nobs * len(self.layout.columns)
-        return (1 - (counts.missing_cells + counts.bad_cells) / cells) ** 2
+        return (
+            1 - (counts.weight_filled or (counts.missing_cells + counts.bad_cells) / cells)
+        ) ** 2
 
     def require_rows(self, purpose: str) -> Rows:
         """Return the rows, or explain why ``purpose`` cannot be served."""

@@ -103,9 +103,19 @@ def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
     """Return lower and upper limits, symmetric in the logarithm and so positive."""
     values = std_errors.fit.eigenvalues * std_errors.corrections.on_values
     half_width = _quantile(std_errors, alpha) * std_errors.spectrum["eigenvalues_se"] / values
-    return (
-        values * np.exp(np.outer([-1, 1], np.minimum(half_width, 100))) * _tie_allowance(std_errors)
-    )
+    limits = values * np.exp(np.outer([-1, 1], np.minimum(half_width, 100)))
+    limits *= _tie_allowance(std_errors)
+    if std_errors.fit.config.scaling.power != 1 or std_errors.fit.config.indicators:
+        return limits
+    # Standardised variances have a known total.
+    return np.clip(limits, *(std_errors.fit.total_variance * _possible_shares(std_errors.fit)))
+
+
+def _possible_shares(fit: Fit) -> Floats:
+    """Return the least and the most that each component can hold, given its rank."""
+    ranks = np.arange(1, len(fit.eigenvalues) + 1)
+    least, most = (ranks == 1) / max(fit.dimension, 1), 1 / ranks
+    return np.array([np.minimum(least, fit.shares), np.maximum(most, fit.shares)])
 
 
 def loading_interval(std_errors: StandardErrors, components: Sequence[int], alpha: float) -> Floats:
@@ -145,7 +155,7 @@ def variance_table(
     middles = fit.shares * std_errors.corrections.on_values
     table["share"] = fit.shares
     limits = _share_interval(middles, quantile * errors["share_se"]) * _tie_allowance(std_errors)
-    table["share_lower"], table["share_upper"] = np.minimum(limits, 1)
+    table["share_lower"], table["share_upper"] = np.clip(limits, *_possible_shares(fit))
     table["cumulative"] = np.minimum(np.cumsum(fit.shares), 1)
     bias, shrinkages = errors["cumulative_bias"], errors["shrinkage"]
     lower, upper = _share_interval(
@@ -153,14 +163,24 @@ def variance_table(
     )
     if std_errors.allows_for_ties:
         lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * (std_errors.tie_pvalues > TIE_LEVEL)
-    table["cumulative_lower"], table["cumulative_upper"] = np.maximum(lower, 0), upper
+    even = np.arange(1, len(lower) + 1) / max(fit.dimension, 1)
+    lower = np.maximum(lower, np.minimum(even, np.maximum(debiased_cumulative(std_errors), 0)))
+    table["cumulative_lower"], table["cumulative_upper"] = lower, upper
     frame = pd.DataFrame(table, component_names(len(fit.eigenvalues)))
     whole, known = population_corrections(std_errors)
     return frame.assign(
         caveat=std_errors.caveats,
-        debiased=np.where(known, fit.eigenvalues * whole.on_values, np.nan),
+        debiased=_descending(np.where(known, fit.eigenvalues * whole.on_values, np.nan), fit),
         cosine=np.where(known, 1 / whole.on_axes, np.nan),
     ).iloc[: count or fit.kept]
+
+
+def _descending(debiased: Floats, fit: Fit) -> Floats:
+    """Pool the variances that their corrections have pushed past each other."""
+    places = np.flatnonzero(~np.isnan(debiased) & ~fit.ascending)
+    if len(places):
+        debiased[places] = scipy.optimize.isotonic_regression(debiased[places], increasing=False).x
+    return debiased
 
 
 def population_corrections(std_errors: StandardErrors) -> tuple[Corrections, Mask]:

@@ -35,6 +35,10 @@ def _size(nvar: int, rows: float) -> str:
     return f"{counted(nvar, 'variable')} and {rows:,.0f} rows"
 
 
+def _degrees(dof: float | None) -> str:
+    return f"{counted(round(dof or 0), 'degree')} of freedom"
+
+
 @note
 def key(mark: str, nvar: int, rows: float, screen: str) -> str:
     remedy = "screen='full'" if screen == "off" else "reweight=True"
@@ -61,14 +65,14 @@ def clustered_errors(clusters: int, strata: int, dof: float | None) -> str:
     design = (
         f"{clusters:,} clusters in {strata:,} strata" if strata > 1 else f"{clusters:,} clusters"
     )
-    return f"Standard errors allow for {design}, with {dof:.0f} degrees of freedom."
+    return f"Standard errors allow for {design}, with {_degrees(dof)}."
 
 
 @note
 def serial_errors(lags: int, dof: float | None) -> str:
     return (
         f"Standard errors allow for serial dependence up to {counted(lags, 'lag')} (Newey-West), "
-        f"with {dof:.0f} degrees of freedom."
+        f"with {_degrees(dof)}."
     )
 
 

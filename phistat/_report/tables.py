@@ -35,6 +35,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 # In points: the text width of a 10 pt article, half the gap between columns, and a digit's width.
 _LATEX_WIDTH, _LATEX_GAP, _LATEX_ROWS = 345, 3, 35
 _LATEX_DIGITS = {"normalsize": 5.0, "small": 4.63, "footnotesize": 4.25, "scriptsize": 3.99}
+_LEAST_WIDTHS = (12, WIDTH), (12, 7), (12, 6), (1, 1)
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d+)?")
 
 
@@ -43,6 +44,8 @@ def number(value: float, spec: str = ".4g") -> str:
     if np.isnan(value):
         return ""
     text = format(value, spec)
+    if re.search(r"e\+0[3-5]$", text):
+        return f"{float(text):.0f}"
     return text.removeprefix("-") if float(text.rstrip("%")) == 0 else text
 
 
@@ -123,8 +126,28 @@ class TextTable(SimpleTable):
         lines = [[_widen(cell) for cell in line] for line in self._lines]
         columns = list(zip(*lines, strict=True))
         widths = [max(map(len, column)) for column in columns]
-        while sum(widths) > WIDTH - (len(widths) - 1):
-            widths[widths.index(max(widths))] -= 1
+        body = lines[self._headed :]
+        numeric = [
+            place > 0 and all(not line[place] or _NUMBER.fullmatch(line[place]) for line in body)
+            for place in range(len(columns))
+        ]
+        # Long labels give way first, then the numbers' last digits, and then any label.
+        for of_labels, of_numbers in _LEAST_WIDTHS:
+            least = [
+                max(of_numbers, min(len(column[0]), of_labels)) if each else of_labels
+                for column, each in zip(columns, numeric, strict=True)
+            ]
+            while sum(widths) > WIDTH - (len(widths) - 1):
+                spare = [
+                    width * (width > floor) for width, floor in zip(widths, least, strict=True)
+                ]
+                if not any(spare):
+                    break
+                widths[spare.index(max(spare))] -= 1
+        columns = [
+            tuple(_rounded(cell, width) for cell in column) if is_numeric else column
+            for column, width, is_numeric in zip(columns, widths, numeric, strict=True)
+        ]
         cut = [list(line) for line in zip(*map(_cut, columns, widths), strict=True)]
         if self._headed and len(set(cut[0])) < len(set(lines[0])):
             cut[0][1:] = _cut(lines[0][1:], min(widths[1:]))
@@ -177,6 +200,14 @@ class TextTable(SimpleTable):
         """Render as CSV, with a quote before anything that a spreadsheet would run."""
         title = [[self.title]] if self.title else []
         return _csv([*title, *self._lines, *([remark] for remark in self._remarks)])
+
+
+def _rounded(cell: str, width: int) -> str:
+    """Fit a number to a width, with a shorter exponent and then fewer digits."""
+    if len(cell) <= width or not _NUMBER.fullmatch(cell):
+        return cell
+    forms = (re.sub(r"e\+?(-?)0?", r"e\1", f"{float(cell):.{digits}e}") for digits in (3, 2, 1, 0))
+    return next((form for form in forms if len(form) <= width), cell)
 
 
 def _cut(cells: Sequence[str], width: int) -> list[str]:

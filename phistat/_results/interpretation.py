@@ -33,8 +33,12 @@ class InterpretationMethods(FitMethods):
 
     @property
     def cos2(self) -> xr.DataArray:
-        """The squared `correlations`: how well each component represents each variable."""
-        return (self.correlations**2).rename("cos2")
+        """The share of each variable's variance that each component holds.
+
+        For classical PCA these are the squared `correlations`. A robust fit's scores are only
+        nearly uncorrelated, so those would count some variance twice, and these do not.
+        """
+        return by_variable(self._fit, interpret.cos2(self._fit, self._fit.kept), "cos2")
 
     @property
     def contributions(self) -> xr.DataArray:

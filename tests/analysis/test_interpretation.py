@@ -39,7 +39,7 @@ def test_correlations_are_the_scores_and_communalities_add_up(method, standardiz
     curves = np.random.default_rng(seed).standard_t(5, (120, 12)).cumsum(1).cumsum(1).cumsum(1)
     res = phipca(curves, method, standardize=standardize, screen="off")
     assert_allclose(res.correlations, np.corrcoef(curves.T, res.scores.T)[:12, 12:], atol=1e-6)
-    assert_allclose(res.cos2, res.correlations**2)
+    assert_allclose(res.cos2.sum("component"), 1)
     assert (res.rotate(ncomp=3).communalities <= 1).all()
 
 
