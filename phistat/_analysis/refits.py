@@ -22,6 +22,7 @@ from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
 from phistat._preprocessing.limits import MAX_ORDER
+from phistat._utils.progress import is_watched
 from phistat.errors import DataError, SizeLimitError
 
 
@@ -132,7 +133,8 @@ class Refitter:
         from tqdm import tqdm
 
         if resample or has_random_partitions(self.fit):
-            seeds = tqdm(seed.spawn(n_boot), "refits", delay=2, leave=False, disable=not progress)
+            silent = not (progress and is_watched())
+            seeds = tqdm(seed.spawn(n_boot), "refits", delay=2, leave=False, disable=silent)
             found = [self.refit(self.config, each, resample) for each in seeds]
         else:
             found = [self.refit(self.config, seed, False)] * n_boot

@@ -1,5 +1,6 @@
 """A count of a fit's steps, shown once it has taken two seconds."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,12 @@ def tick() -> None:
     _tick.get()()
 
 
+def is_watched() -> bool:
+    """Tell a terminal or a notebook from a log file."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
+
+
 @contextmanager
 def counting_steps(task: str = "filling cells") -> Iterator[None]:
     """Show the steps that `tick` counts meanwhile."""
@@ -26,7 +33,7 @@ def counting_steps(task: str = "filling cells") -> Iterator[None]:
         steps += 1
         if bars:
             bars[0].update()
-        elif time.monotonic() - start >= DELAY:
+        elif time.monotonic() - start >= DELAY and is_watched():
             from tqdm import tqdm
 
             bars.append(

@@ -194,6 +194,9 @@ def test_what_cannot_work_is_refused(frame):
 def test_a_long_fit_shows_progress(frame, monkeypatch, capsys):
     monkeypatch.setattr(progress, "DELAY", 0)
     phipca(frame, ncomp=2, solver="truncated")
+    assert not capsys.readouterr().err, "A log file gets no bar."
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    phipca(frame, ncomp=2, solver="truncated")
     assert "fitting" in capsys.readouterr().err
 
 

@@ -366,6 +366,7 @@ def test_an_iteration_that_does_not_settle_warns(holed, monkeypatch):
 
 
 def test_a_long_fit_shows_progress(holed, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "is_watched", lambda: True)
     monkeypatch.setattr(progress, "DELAY", 1e9)
     phipca(holed, missing="impute")
     assert not capsys.readouterr().err
