@@ -39,6 +39,8 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         header["tally"] |= {"apart": header["tally"].pop("suspects"), "traits": ""}
     if kind == "fit" and version < 3:
         header |= {"coding": None, "topics": ["saved"] * len(header["notes"])}
+        if header["formula"]:
+            header["formula"]["gaps_spread"] = False
     if kind == "fit" and version < 4:
         header = {"leading": 0, "finds_noise": False} | header
         for part, added in (("rows", "exact"), ("formula", "labels")):

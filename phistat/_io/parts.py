@@ -36,6 +36,9 @@ def encode_formula(spec: FormulaSpec) -> dict[str, Any]:
         "numbers": labels.encode(numbers),
         "per_row": spec.per_row,
         "labels": spec.labels,
+        "unlearnt": spec.unlearnt,
+        "checksum": spec.checksum,
+        "gaps_spread": spec.gaps_spread,
         "unsaved": sorted({*spec.context, *spec.unsaved} - set(numbers)),
     }
 
@@ -53,6 +56,9 @@ def decode_formula(data: dict[str, Any], trusted: bool, context: Mapping[str, An
         per_row=tuple(map(str, data["per_row"])),
         unsaved=unsaved,
         labels=tuple(map(str, data["labels"])),
+        unlearnt=tuple(map(str, data.get("unlearnt", ()))),
+        checksum=str(data.get("checksum", "")),
+        gaps_spread=bool(data.get("gaps_spread", True)),
     )
     if not trusted and spec.risky:
         blocked = (

@@ -20,7 +20,7 @@ from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
-from phistat._utils.text import columns_that, counted, listing
+from phistat._utils.text import column_list, columns_that, counted
 from phistat.errors import DataError
 
 if TYPE_CHECKING:
@@ -151,7 +151,8 @@ class Layout:
         measured = ~frame.columns.isin(self.coding.names)
         misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT) & measured])
         if self.formula is not None:
-            return self.formula.evaluate(frame, schema)
+            self.formula.warn_of_unlearnt(terms := self.formula.evaluate(frame, schema))
+            return terms
         other = frame.loc[:, ~schema.numeric & measured]
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
         if other.shape[1]:
@@ -191,9 +192,13 @@ class Layout:
         values, complete = self.read(frame, named)
         if imputer is None:
             values[~complete] = np.nan
+        return Batch(self.through(values, frame), imputer, self._codes(frame), frame=frame)
+
+    def through(self, values: Floats, frame: pd.DataFrame) -> Floats:
+        """Return the variables, given what `read` does of the frame."""
         for step in self.steps:
             values = step.apply(values, columns_of(frame, step.inputs))
-        return Batch(values, imputer, self._codes(frame), frame=frame)
+        return values
 
     def _codes(self, frame: pd.DataFrame) -> Integers | None:
         if self.groups is None or list(frame.columns).count(self.groups[0]) != 1:
@@ -240,8 +245,9 @@ def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:
         spare = [str(name) for name in present - set(inputs)]
         close = difflib.get_close_matches(str(missing[0]), spare, n=1)
         raise DataError(
-            f"The new data lacks column {listing(missing, 10)}, which the fit uses. Add or rename "
-            "it." + (f" Is {close[0]!r} meant?" if close else "")
+            f"The new data lacks {column_list(missing, 10)}, which the fit uses. Add or rename "
+            + ("them." if len(missing) > 1 else "it.")
+            + (f" Is {close[0]!r} meant?" if close else "")
         )
     wanted = set(inputs)
     frame = frame.loc[:, [name in wanted for name in frame.columns]]

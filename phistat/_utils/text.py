@@ -108,3 +108,8 @@ def columns_that(labels: Sequence[Any], singular: str, plural: str) -> str:
     """Start a sentence: "Column 'a' is" or "Columns 'a' and 'b' are"."""
     names = listing_with_and(labels)
     return f"Column {names} {singular}" if len(labels) == 1 else f"Columns {names} {plural}"
+
+
+def column_list(labels: Sequence[Any], most: int = 5) -> str:
+    """Return "column 'a'" or "columns 'a' and 'b'"."""
+    return f"column{'s' * (len(labels) > 1)} {listing_with_and(labels, most)}"

@@ -40,7 +40,7 @@ def relearn(
     # The state of the caller's own transform is a dict, which cannot be added up.
     kept = {text: learnt for text, learnt in spec.learnt.items() if isinstance(learnt, dict)}
     sampled = list(kept) if total > len(sample) else []
-    wanted, spec = set(spec.learnt), replace(spec, learnt=kept)
+    wanted, spec = set(spec.learnt), replace(spec, learnt=kept, unlearnt=())
     while wanted - set(spec.learnt):
 
         def task(rows: pd.DataFrame, own: slice, spec: FormulaSpec = spec) -> _Summaries:

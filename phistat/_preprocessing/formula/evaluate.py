@@ -156,7 +156,12 @@ class Evaluator:
             for each in operands
             if isinstance(each, pd.Series | np.ndarray) and each.shape == np.shape(result)
         ]
-        if not np.ndim(result) or not np.any(columns):
+        # To compare a column with itself is to ask where its gaps are.
+        sides = [each for each in operands if isinstance(each, pd.Series)]
+        with_itself = (
+            len(sides) == 2 and sides[0].name == sides[1].name and sides[0].equals(sides[1])
+        )
+        if not np.ndim(result) or not np.any(columns) or with_itself:
             return result
         self.undecided.add(node)
         if node not in self.flipped:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._preprocessing.formula.spec import Factor, FormulaSpec, borrow, by_name, formula_name
-from phistat._preprocessing.formula.syntax import Quoting, code_of, explained, show
+from phistat._preprocessing.formula.syntax import Quoting, brace_chains, code_of, explained, show
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.text import listing
 from phistat.errors import FormulaError, InputTypeError
@@ -102,7 +102,7 @@ def parse(
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
     quoting, labels = Quoting(), by_name(frame.columns)
-    hidden = quoting.hide(text, _DOT)
+    hidden = brace_chains(quoting.hide(text, _DOT))
     free = [formula_name(label) for label in frame.columns if label not in reserved]
     every = _sum_of([quoting.identifier(name) for name in free]) if _DOT in hidden else ""
     terms = _terms(text, hidden.replace(_DOT, every), quoting)

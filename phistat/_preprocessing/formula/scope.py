@@ -4,6 +4,7 @@ import builtins
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ def refuse_labels(name: str) -> None:
         f"formula: {listing([name])} is not numeric. Leave it out. To analyse its levels, it must "
         "be a column, and a term by itself within C()."
     )
+
+
+def _is_summary(value: Any) -> bool:
+    """Tell one number, date or duration."""
+    return is_number(value) or isinstance(value, date | timedelta | pd.Period | np.datetime64)
 
 
 def takes_state(func: Any) -> bool:
@@ -91,14 +97,14 @@ class Scope:
             return self._transform(text, func, *args, **kwargs)
         if takes_state(func):
             return func(*args, **kwargs, _state=self.learnt.setdefault(text, {}))
-        if is_number(self.learnt.get(text)):
+        if _is_summary(self.learnt.get(text)):
             return (
                 np.float64(self.learnt[text])
                 if isinstance(self.learnt[text], float)
                 else self.learnt[text]
             )
         result = summaries.call_past_gaps(func, args, kwargs)
-        if self.mode == "replay" or not (reads_rows and is_number(result)):
+        if self.mode == "replay" or not (reads_rows and _is_summary(result)):
             return result
         # A summary such as a.mean() belongs to the fitted rows, not to whichever are at hand.
         if self.mode == "survey":
@@ -106,7 +112,11 @@ class Scope:
             raise UnlearntError(text)
         if text in self.surveyed:
             result = self._of_all_rows(text, func, args, kwargs, result)
-        self.learnt[text] = result.item() if isinstance(result, np.generic) else result
+        self.learnt[text] = (
+            result.item()
+            if isinstance(result, np.integer | np.floating) and is_number(result)
+            else result
+        )
         return result
 
     def _summarised(self, column: pd.Series | None) -> list[ColumnSummary]:

@@ -23,20 +23,24 @@ from phistat._preprocessing.formula.syntax import code_of, explained
 from phistat._preprocessing.formula.transforms import ColumnSummary
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
-from phistat._utils.checks import is_number
+from phistat._utils.checks import is_number, warn
 from phistat._utils.text import label_text, listing
-from phistat.errors import FormulaError
+from phistat.errors import DataWarning, FormulaError
 
 # A factor is its text and its kind: "lookup" for a column, "literal" for a number, or "python".
 Factor = tuple[str, str]
 Terms = tuple[tuple[Factor, ...], ...]
-_WIDEST_TERM = 100_000
+_WIDEST_TERM, _ROWS_TRIED = 100_000, 4000
 _LENGTHS = ("len(", "np.size(")
 
 
 def formula_name(label: Any) -> str:
     """Return what a formula calls a column."""
     return label if isinstance(label, str) else label_text(label)
+
+
+def _checksum(terms: pd.DataFrame) -> str:
+    return str(pd.util.hash_pandas_object(terms, index=False).to_numpy().sum())
 
 
 def by_name(labels: Iterable[Any]) -> dict[str, Any]:
@@ -78,6 +82,9 @@ class FormulaSpec:
     ``per_row`` names the variables of ``context`` that go with the rows by their index.
     ``blocked`` says why a formula from a file may not be evaluated, and ``unsaved`` names the
     context that the file lacks. ``labels`` names the columns that, as terms, stay as they are.
+    ``unlearnt`` are the terms whose value in a row depends on the other rows at hand, and
+    ``checksum`` is then that of the fitted terms. Without ``gaps_spread``, a comparison with a
+    missing value is false, as in Python.
     """
 
     text: str
@@ -89,6 +96,9 @@ class FormulaSpec:
     blocked: str | None = None
     unsaved: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
+    unlearnt: tuple[str, ...] = ()
+    checksum: str = ""
+    gaps_spread: bool = True
 
     @cached_property
     def _factors(self) -> Collection[Factor]:
@@ -117,7 +127,36 @@ class FormulaSpec:
         """Fit the calls to these rows. Also return the terms' values."""
         scope = self._scope(frame, schema, "learn")
         terms = self._terms(scope)
-        return replace(self, learnt=scope.learnt), terms
+        spec = replace(self, learnt=scope.learnt)
+        if self.risky and (unlearnt := spec._unlearnt(frame, terms)):
+            spec = replace(spec, unlearnt=unlearnt, checksum=_checksum(terms))
+        return spec, terms
+
+    def warn_of_unlearnt(self, terms: pd.DataFrame) -> None:
+        """Warn of terms that mean something else than in the fit, unless the rows are the same."""
+        if self.unlearnt and _checksum(terms) != self.checksum:
+            warn(
+                f"formula: {listing(self.unlearnt)} is computed from the new rows alone, so a "
+                "row's scores depend on the rows beside it. Make it a column first, by a fixed "
+                "rule, such as pd.cut with the fitted rows' bins.",
+                DataWarning,
+            )
+
+    def _unlearnt(self, frame: pd.DataFrame, terms: pd.DataFrame) -> tuple[str, ...]:
+        """Name the terms that change when the last rows are evaluated by themselves."""
+        numeric, changed = Schema.of(terms).numeric, np.zeros(terms.shape[1], dtype=bool)
+        for count in {min(len(frame) // share, _ROWS_TRIED // share) for share in (2, 8)} - {0}:
+            part = frame.iloc[-count:]
+            with suppress(FormulaError):
+                alone = self.evaluate(part, Schema.of(part))
+                if not alone.columns.equals(terms.columns):
+                    continue
+                # A lag or a window is cut short at the start, as it is in the fit.
+                own, usual = (
+                    t.iloc[-count // 2 :, numeric].to_numpy(float) for t in (alone, terms)
+                )
+                changed[numeric] |= (np.abs(own - usual) > 1e-6 * np.abs(usual) + 1e-12).any(axis=0)
+        return tuple(map(label_text, terms.columns[changed]))
 
     def learn_surveyed(
         self, sample: pd.DataFrame, nrows: int, surveyed: Mapping[str, list[ColumnSummary]]
@@ -194,11 +233,13 @@ class FormulaSpec:
         text = factor[0]
         evaluator = Evaluator(code_of(text), scope, as_python=factor in self.risky)
         columns = scope.factor(evaluator(evaluator.code.tree), text)
-        every = frozenset(evaluator.undecided)
+        every = frozenset(evaluator.undecided if self.gaps_spread else ())
         for flipped in {every, *(frozenset([node]) for node in every)} - {frozenset()}:
             other = replace(evaluator, flipped=flipped)(evaluator.code.tree)
             for key, values in scope.factor(other, text).items():
-                columns[key] = np.where(values == columns[key], values, np.nan)
+                # If the other answer would only pass the gap on, the term is there to fill it.
+                agrees = (values == columns[key]) | np.isnan(values)
+                columns[key] = np.where(agrees, columns[key], np.nan)
         return columns
 
     def _terms(self, scope: Scope) -> pd.DataFrame:

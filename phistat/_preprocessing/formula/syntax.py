@@ -4,7 +4,7 @@ import ast
 import keyword
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -15,6 +15,7 @@ _TOKEN = re.compile(
     r"""(?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
     r"""|`(?P<name>[^`]*)`|(?P<dot>(?<![\w.)\]])\.(?![\w.]))"""
 )
+_BRACKET = re.compile(r""""[^"]*"|'[^']*'|(?P<name>[\w.]*)(?P<open>[({])|(?P<close>[)}])""")
 _STAND_IN = re.compile(r"_quoted_\d+_")
 
 
@@ -45,6 +46,30 @@ class Quoting:
     def names(self) -> dict[str, str]:
         """Map the identifiers back to the names."""
         return {identifier: name for name, identifier in self.stand_ins.items()}
+
+
+def brace_chains(text: str) -> str:
+    """Put braces around a chain such as a.rolling(5).mean(), which formulaic would cut in two."""
+    spans, opened, start = list[tuple[int, int]](), list[bool](), 0
+    for found in _BRACKET.finditer(text):
+        if found["open"]:
+            follows = (
+                found["name"].startswith(".") and bool(spans) and spans[-1][1] == found.start()
+            )
+            if not any(opened):
+                start = spans.pop()[0] if follows else found.start()
+            opened.append(bool(found["name"]) or found["open"] == "{")
+        elif found["close"] and opened and opened.pop() and not any(opened):
+            spans.append((start, found.end()))
+    for start, end in reversed(spans):
+        end += len(re.findall(r"^(?:\.[^\W\d]\w*)*", text[end:])[0])
+        tree = None
+        with suppress(SyntaxError):
+            tree = ast.parse(text[start:end], mode="eval").body
+        owner = getattr(getattr(tree, "func", tree), "value", None)
+        if owner is not None and any(isinstance(node, ast.Call) for node in ast.walk(owner)):
+            text = f"{text[:start]}{{{text[start:end]}}}{text[end:]}"
+    return text
 
 
 def show(code: str, names: dict[str, str]) -> str:
