@@ -12,7 +12,12 @@ from phistat._backends.dependence import (
     leading_scores,
     serial_dependence,
 )
-from phistat._backends.traits import MANY_SET_ASIDE, mostly_for_one_cell, row_traits
+from phistat._backends.traits import (
+    MANY_SET_ASIDE,
+    classes_set_aside,
+    mostly_for_one_cell,
+    row_traits,
+)
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._fit.cov_types import Dependence
@@ -57,6 +62,7 @@ def assemble(
     elif neighbours is not None and at_hand is not None:
         scores = leading_scores(neighbours, found, layout.is_identifier)
         dependence = serial_dependence(at_hand.table, [scores], [None])
+    notes += [] if at_hand is None else classes_set_aside(at_hand)
     return Fit(
         estimate=found,
         config=config,
@@ -90,6 +96,9 @@ def _with_traits(counts: Counts, rows: MemoryRows, found: Estimate) -> Counts:
         rows, found
     )
     traits = row_traits(rows, found) if counts.share_aside > MANY_SET_ASIDE else None
+    if rows.table.weights is not None and (gaps := rows.batch.gaps) is not None:
+        by_row = gaps[:, rows.table.layout.coding.starts].mean(axis=1)
+        counts = replace(counts, weight_filled=float(np.average(by_row, None, rows.table.weights)))
     return replace(counts, traits=traits, one_cell=one_cell)
 
 

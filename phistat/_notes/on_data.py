@@ -11,6 +11,7 @@ from phistat._utils.text import (
     label_text,
     listing,
     listing_with_and,
+    plain,
     shorten,
 )
 
@@ -152,10 +153,58 @@ def constant(columns: Sequence[Any]) -> str:
 
 
 @note
-def dominant_column(column: Any, share: float) -> str:
+def dominant_column(columns: Sequence[Any], share: float) -> str:
     return (
-        f"Column {listing([column])} alone holds {share:.1%} of the variance. If the columns have "
-        "different units, use standardize=True."
+        f"{columns_that(columns, 'alone holds', 'alone hold')} {share:.1%} of the variance. If the "
+        "columns have different units, use standardize=True."
+    )
+
+
+@note
+def missing_codes(columns: Sequence[Any], codes: Sequence[float], code: str) -> str:
+    return (
+        f"{columns_that(columns, 'has', 'have')} {joined(list(map(str, codes)))} far from the "
+        f"other values. If that stands for a missing answer, use {code}."
+    )
+
+
+@note
+def alphabetical(columns: Sequence[Any], order: Sequence[str]) -> str:
+    return (
+        f"{columns_that(columns, 'has its', 'have their')} answers in alphabetical order, which "
+        "the other columns contradict. They suggest this one, or its reverse: "
+        f"pd.Categorical(df[{plain(columns[0])!r}], {list(order)!r}, ordered=True)."
+    )
+
+
+@note
+def constant_sum(columns: Sequence[Any], total: float, every: bool) -> str:
+    subject = "The columns add" if every else columns_that(columns, "adds", "add")
+    return (
+        f"{subject} up to {total:.4g} in each row, which forces their correlations to be negative. "
+        f"For the parts of a whole, use transformation='clr'{'' if every else ' on those alone'}."
+    )
+
+
+def ticks_advice(columns: Sequence[Any]) -> str:
+    """Say how to mend columns with one value and gaps, for a note or an error."""
+    return (
+        f"{columns_that(columns, 'holds', 'hold')} one value and otherwise nothing, like the ticks "
+        "of a checklist. If a blank means no, fill it in: df.fillna('no'), or df.fillna(0) for "
+        "numbers."
+    )
+
+
+@note
+def ticks(columns: Sequence[Any]) -> str:
+    return ticks_advice(columns)
+
+
+@note
+def inertia_scale(columns: int) -> str:
+    return (
+        f"Divide the variances by {columns}, the number of columns, for FactoMineR's MCA "
+        "eigenvalues."
     )
 
 

@@ -50,6 +50,19 @@ def many_set_aside(share: float, weighted: bool, traits: Note, strict: bool, rew
     )
 
 
+@note
+def class_set_aside(
+    column: Any, levels: Sequence[Any], lost: int, size: int, reweight: bool
+) -> str:
+    share = f"All {size:,} rows" if lost == size else f"Of the {size:,} rows"
+    verb = "were" if lost == size else f"{lost:,} were"
+    remedy = "screen='off' without reweight" if reweight else "screen='off'"
+    return (
+        f"{share} with {listing(levels)} in column {listing([column])}{',' * (lost < size)} {verb} "
+        f"set aside, so the components do not describe them. To keep them, use {remedy}."
+    )
+
+
 def _subject(sites: bool) -> str:
     return "Their sites' variances are" if sites else "They are"
 
@@ -104,6 +117,12 @@ def rows_apart(
         effects.append(f"turn {axes} by {angle:.0f} degrees")
     if inflation is not None:
         effects.append(f"make PC1's variance {inflation:.1f} times as large")
+    if count == 1:
+        verbs = " and ".join(effect.replace(" ", "s ", 1) for effect in effects)
+        return (
+            f"Row {_labels(first, 1)} lies apart from the rest, and {verbs}; if it is an error, "
+            "use screen='strict'."
+        )
     percent = f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
     return (
         f"About {percent} of the rows lie apart from the rest ({counted(count, 'row')}: "

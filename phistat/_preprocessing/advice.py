@@ -30,6 +30,7 @@ class Advice:
     drop_repeats: str = "{df}.loc[:, ~{df}.columns.duplicated()]"
     drop_last_row: str = "{df}.iloc[:-1]"
     mask_infinite: str = "{df}.replace([np.inf, -np.inf], np.nan)"
+    mask_codes: str = "{df}.replace({{c: {codes} for c in {names}}}, np.nan)"
     reader: str | None = "pd.read_csv"
     reader_keywords: Mapping[str, str | None] = field(default_factory=dict)
 
@@ -47,6 +48,11 @@ class Advice:
         return self.code(
             "numbers", [name], replacements=replacements, coerce=self.coerce if coerce else ""
         )
+
+    def blank(self, names: Sequence[Any], codes: Sequence[float]) -> str:
+        """Make these codes missing. A long list of columns is left for the reader to fill in."""
+        code = self.code("mask_codes", names, codes=repr(list(codes)))
+        return code.replace(repr(list(map(plain, names))), "columns") if len(names) > 12 else code
 
     def read(self, **options: Any) -> str | None:
         """Read a file with these options of pandas, if the container has a reader that can."""
@@ -88,6 +94,7 @@ _BY_CONTAINER = {
         drop_empty=None,
         drop_last_row="df[:-1]",
         mask_infinite="df.with_columns(pl.selectors.float().replace([np.inf, -np.inf], None))",
+        mask_codes="df.with_columns(pl.col({names}).replace({codes}, None))",
         reader="pl.read_csv",
         reader_keywords=dict.fromkeys(("index_col", "decimal", "thousands"))
         | {"sep": "separator", "skiprows": "skip_lines"}

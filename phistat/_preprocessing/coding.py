@@ -16,7 +16,7 @@ from scipy import special
 from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
-from phistat._preprocessing.levels import factorized, refuse_unseen
+from phistat._preprocessing.levels import factorized, level_places, refuse_unseen
 from phistat._utils.text import columns_that, label_text, plain
 from phistat.errors import DataError
 
@@ -98,11 +98,11 @@ class Coding:
         """Return the columns with codes in place of levels, and NaN for a missing one."""
         frame = frame.copy(deep=False) if self.levels else frame
         for place, levels in self.levels.items():
-            column, known = frame.iloc[:, place], {level: k for k, level in enumerate(levels)}
-            codes, found = factorized(column)
-            if unseen := [level for level in found if level not in known]:
-                refuse_unseen(self.columns[place], unseen, levels)
-            frame.isetitem(place, np.array([*map(known.get, found), np.nan])[codes])
+            codes, found = factorized(frame.iloc[:, place])
+            places = level_places(found, levels)
+            if np.isnan(places).any():
+                refuse_unseen(self.columns[place], found[np.isnan(places)], levels)
+            frame.isetitem(place, np.r_[places, np.nan][codes])
         return frame
 
     def learn(self, table: "Table", config: Config, total: "Total") -> "Coding":

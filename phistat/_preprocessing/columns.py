@@ -14,7 +14,12 @@ from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import row_counters
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.levels import Discrete, levels_of, require_within_limits
+from phistat._preprocessing.levels import (
+    Discrete,
+    could_be_levels,
+    levels_of,
+    require_within_limits,
+)
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.text import listing
 from phistat.errors import DataError
@@ -64,7 +69,8 @@ def choose_columns(
     misread.refuse_numbers_as_text(frame[texts], bool(discrete.given or marked))
     misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
     misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
-    notes = [on_data.not_numeric(left_out, discrete.argument)] if left_out else []
+    offered = discrete.argument if any(could_be_levels(frame[c]) for c in left_out) else None
+    notes = [on_data.not_numeric(left_out, offered)] if left_out else []
     if counters := [name for name in counters if name not in set(inputs.columns)]:
         notes.append(on_data.row_counters(counters))
     if spec is not None:

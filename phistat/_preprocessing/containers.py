@@ -40,12 +40,27 @@ def has_column_names(data: Any) -> bool:
     return isinstance(data, pd.Series | Mapping) or hasattr(type(data), "columns")
 
 
+def is_arrow_category(dtype: Any) -> bool:
+    """Tell Arrow's dictionary type."""
+    return isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
+
+
+def with_pandas_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    """Convert Arrow's categories, with which pandas can do little."""
+    if not any(map(is_arrow_category, set(dtypes := frame.dtypes))):
+        return frame
+    frame = frame.copy(deep=False)
+    for place in np.flatnonzero(dtypes.map(is_arrow_category)):
+        frame.isetitem(place, frame.iloc[:, place].array.__arrow_array__().to_pandas().array)
+    return frame
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """Return the data as a DataFrame, which may share the caller's memory."""
     if isinstance(data, pd.DataFrame):
-        return data
+        return with_pandas_categories(data)
     if isinstance(data, pd.Series):
-        return data.to_frame()
+        return with_pandas_categories(data.to_frame())
     if isinstance(data, str | bytes | PathLike):
         raise InputTypeError(
             f"data must be a table, not {data!r}. Read a file with pandas.read_csv first, and "

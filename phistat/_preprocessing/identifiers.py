@@ -27,6 +27,10 @@ _IDENTIFIER = {
     "fips",
     "serial",
 }
+_NUMBERING = {"index", "idx", "obs", "no", "nr", "subject", "subj", "patient", "respondent"}
+_NUMBERING |= {"participant", "person", "record", "case"}
+# Months, hours and days also count up and start afresh.
+_LEAST_COUNT, _LONGEST_CYCLE = 8, 31
 _DATE = {"date", "datetime", "day", "timestamp", "time", "epoch"}
 # Spreadsheets' days from 1954 to 2064, and Unix time from 1985.
 _SERIAL_DAYS, _LEAST_SECONDS = (20_000, 60_000), 4.7e8
@@ -79,6 +83,10 @@ def _kind(label: Any, values: Floats, nobs: int) -> str | None:
     if (least > 1e7 and _is_calendar(values)) or (serial and (words & _DATE or steady)):
         return "date"
     numbered = distinct == len(values) >= _LEAST_ROWS and (steady or greatest - least < nobs)
+    # A count that starts afresh in each group, or a subject's number on each of its rows.
+    counts = least in (0, 1) and distinct >= _LEAST_COUNT and distinct > 0.8 * (greatest - least)
+    runs = distinct > _LONGEST_CYCLE and np.mean(np.diff(values) == 1) > 0.75
+    numbered |= counts and (runs or bool(words and words <= _NUMBERING))
     return "identifier" if words & _IDENTIFIER or numbered else None
 
 

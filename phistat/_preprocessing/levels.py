@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from phistat._linalg.algebra import Integers
+from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_data
 from phistat._preprocessing.schema import Kind
 from phistat._utils.text import listing
@@ -21,7 +21,7 @@ MOST_ANSWERS, MOST_ORDINAL_COLUMNS = 20, 400
 # With ordinal=True, whole numbers are answers if they take at most this many values.
 _MOST_NUMBERED_ANSWERS = 10
 # Past this many levels, a column in which most rows have their own is no category.
-_FEW_LEVELS = 10
+_FEW_LEVELS, _ROWS_INSPECTED = 10, 1000
 _TIMES = ("date", "datetime", "time", "timedelta", "period")
 MISSING_WORDS = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
 
@@ -137,6 +137,14 @@ def levels_of(column: pd.Series, ordered: bool, are_rows: bool = True) -> pd.Ind
         return levels[np.argsort([str(level) for level in levels])]
 
 
+def could_be_levels(column: pd.Series) -> bool:
+    """Tell a column of recurring labels from one of names, free text or dates."""
+    head = column.iloc[:_ROWS_INSPECTED].dropna()
+    if types.infer_dtype(head).startswith(_TIMES) or not all(map(types.is_hashable, head)):
+        return False
+    return len(set(head)) <= min(MOST_LEVELS, len(head) / 2)
+
+
 def _refuse_many(name: str, count: int, nrows: int, ordered: bool) -> None:
     if ordered and count > MOST_ANSWERS:
         raise SizeLimitError(
@@ -172,6 +180,14 @@ def require_within_limits(levels: Sequence[pd.Index], ncolumns: int, ordered: bo
 
 def _bare(level: Any) -> str:
     return " ".join(str(level).replace("\u200b", "").replace("\ufeff", "").casefold().split())
+
+
+def level_places(found: Sequence[Any], levels: pd.Index) -> Floats:
+    """Return where these stand among the levels, or NaN. Dask turns objects into their text."""
+    known = {level: place for place, level in enumerate(levels)}
+    truths = {str(level): known[level] for level in levels if isinstance(level, bool | np.bool_)}
+    known = truths | known
+    return np.array([known.get(each, known.get(str(each), np.nan)) for each in found], dtype=float)
 
 
 def refuse_unseen(name: Any, unseen: Sequence[Any], levels: pd.Index) -> None:

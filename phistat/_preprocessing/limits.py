@@ -8,6 +8,7 @@ MAX_ORDER, MOST_WIDE_SPARSE_CELLS = 10_000, 2**28
 # The truncated solver's, on the components, and on the loadings that its search holds.
 MOST_LEADING, MOST_LOADINGS = 500, 10_000_000
 _SEARCHED = 6
+MOST_LEVEL_CELLS = 400_000_000
 
 
 def require_within_limit(nobs: int, nvar: int, leading: int = 0, sparse: bool = False) -> None:
@@ -30,3 +31,13 @@ def require_within_limit(nobs: int, nvar: int, leading: int = 0, sparse: bool = 
         )
     if not leading and sparse and nvar > nobs and nobs * nvar > MOST_WIDE_SPARSE_CELLS:
         raise SizeLimitError(f"{size}, so every axis would take as much as a dense copy. {remedy}")
+
+
+def require_room_for_levels(nobs: int, nvar: int, ncolumns: int) -> None:
+    """Refuse levels that would blow a table up past what memory may be expected to hold."""
+    if nobs * (nvar - ncolumns) > MOST_LEVEL_CELLS:
+        raise SizeLimitError(
+            f"Each level becomes a column, so {nobs:,} rows would take {8 * nobs * nvar / 1e9:.0f} "
+            f"GB. In memory, rows x levels may be at most {MOST_LEVEL_CELLS:,}. Merge rare levels, "
+            "or pass a Dask DataFrame, which is read a part at a time."
+        )

@@ -15,6 +15,7 @@ from phistat._utils.text import columns_that, listing, plain, shorten
 from phistat.errors import DataError
 
 _CELLS_INSPECTED, _CORNER, _FEW_LEVELS = 2000, 200, 20
+_FEW_LABELS = 10
 _BLANK = r"\s\u00a0\u202f\u2009\u200b\ufeff"
 _DIGITS = (
     rf"(?:\d{{1,3}}(?:[,.'’_{_BLANK}]\d{{2,3}})*[,.'’_{_BLANK}]\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
@@ -156,6 +157,13 @@ def _reads_as_levels(column: pd.Series) -> bool:
     return len(distinct) <= min(_FEW_LEVELS, max(len(cells) / 2, 3)) and not fractions
 
 
+def _are_labels(cells: Sequence[str]) -> bool:
+    """Tell a few recurring values that are mostly words or bounds, such as "<6m" or "10 mg"."""
+    recurring = len(set(cells)) <= min(_FEW_LABELS, len(cells) / 4)
+    worded = sum(bool(re.search(r"[<>≤≥]|[^\W\deE_]", cell)) for cell in cells)
+    return recurring and worded > len(cells) / 2
+
+
 def _text_fault(column: pd.Series) -> str | None:
     """Return the cause and the remedy if a text column is numbers."""
     present = column.dropna()
@@ -170,7 +178,7 @@ def _text_fault(column: pd.Series) -> str | None:
     numbers = [cell for cell in filled if _NUMBER_LIKE.fullmatch(cell)]
     # Many different numbers beside a few words are measurements, however often a word recurs.
     varied = len(set(numbers)) > 3 * len(set(filled) - set(numbers))
-    if not numbers or (len(numbers) < len(filled) / 2 and not varied):
+    if not numbers or (len(numbers) < len(filled) / 2 and not varied) or _are_labels(filled):
         return None
     text = _as_text(present)
     odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]

@@ -17,6 +17,7 @@ from phistat.errors import DataError, DataWarning
 
 # Past these shares of rows dropped, the note offers to impute, and the fit warns.
 _WORTH_IMPUTING, _WORTH_A_WARNING = 0.05, 0.5
+_ROWS_INSPECTED, _LEAST_TICKED = 5000, 0.02
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,23 @@ class MissingCounts:
         return cls(len(values), len(places), empty, gaps, together)
 
 
+def ticks_and_blanks(
+    found: MissingCounts, layout: Layout, values: Floats | None = None
+) -> list[Note]:
+    """Name the columns that have one value and many gaps, and refuse a table of only those."""
+    single = np.zeros(len(found.gaps), dtype=bool)
+    single[list(layout.coding.levels)] = [len(each) == 1 for each in layout.coding.levels.values()]
+    gappy = np.minimum(found.gaps, found.total - found.gaps) > max(_LEAST_TICKED * found.total, 1)
+    if values is not None and gappy.any():
+        head = values[:_ROWS_INSPECTED, gappy]
+        single[gappy] = np.fmin.reduce(head) == np.fmax.reduce(head)
+    if not len(names := layout.columns[single & gappy]):
+        return []
+    if len(names) == len(layout.columns) or found.total - found.incomplete < 2 * (not layout.fills):
+        raise DataError(on_data.ticks_advice(names))
+    return [on_data.ticks(names)]
+
+
 def review(
     found: MissingCounts,
     layout: Layout,
@@ -105,8 +123,8 @@ def review(
         rows = counted(max(lost, found.incomplete), "row")
         choices = "'drop' or 'impute'" if missing.can_fill else "'drop'"
         raise DataError(
-            f"Missing values in column {where} leave {rows} incomplete. Fill them in, or pass "
-            f"missing={choices}."
+            f"Missing values in column{'s' * (len(columns) > 1)} {where} leave {rows} incomplete. "
+            f"Fill them in, or pass missing={choices}."
         )
     if missing.fills:
         _refuse_unfillable(found, variables)
@@ -118,8 +136,9 @@ def review(
     if total - lost < 2:
         remedy = "Use missing='impute', or drop" if missing.can_fill and savable else "Drop"
         raise DataError(
-            f"Missing values in column {where} leave {counted(total - lost, 'complete row')} of "
-            f"{total:,}, and a fit needs 2. {remedy} the sparsest columns."
+            f"Missing values in column{'s' * (len(columns) > 1)} {where} leave "
+            f"{counted(total - lost, 'complete row')} of {total:,}, and a fit needs 2. {remedy} "
+            "the sparsest columns."
         )
     large_share = lost / total if savable > _WORTH_IMPUTING * total else None
     note = on_data.dropped_incomplete(lost, columns, in_formula, large_share, missing.can_fill)

@@ -59,7 +59,10 @@ def to_sparse_rows(data: Any) -> tuple[Floats, Mask]:
     if isinstance(data, pd.DataFrame):
         matrix, (index, columns) = _from_columns(data), data.axes
     else:
-        matrix = scipy.sparse.csr_array(data, dtype=float, copy=True)
+        # Repeated entries add up in the matrix's own type, in which True + True is True.
+        matrix = scipy.sparse.csr_array(data, copy=True)
+        matrix.sum_duplicates()
+        matrix = matrix.astype(float, copy=False)
         index, columns = map(pd.RangeIndex, data.shape)
     matrix.sum_duplicates()
     complete = np.ones(matrix.shape[0], dtype=bool)

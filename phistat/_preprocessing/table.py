@@ -10,7 +10,7 @@ import pandas as pd
 
 from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.sparse_rows import subset
+from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
@@ -18,9 +18,10 @@ from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.containers import as_frame, has_column_names
 from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
 from phistat._preprocessing.layout import Layout, Step, Total, columns_of
-from phistat._preprocessing.limits import require_within_limit
+from phistat._preprocessing.limits import require_room_for_levels, require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
-from phistat._preprocessing.missing import Missing, MissingCounts, review
+from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
+from phistat._preprocessing.patterns import notes_on_cells
 from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
 from phistat._preprocessing.sparse import (
     is_sparse_frame,
@@ -164,6 +165,7 @@ def read_table(
     labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)
     fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
+    require_room_for_levels(len(frame), len(layout.variables), len(layout.columns))
     check_size(fitted_rows, layout, sparse)
     copy = to_sparse_rows if sparse else to_matrix
     values, complete = copy(layout.coding.with_codes(chosen))
@@ -231,6 +233,7 @@ def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[No
     kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
     if kinds:
         notes.append(on_data.look_like_labels(kinds))
+    notes += notes_on_cells(coding, codes)
     return replace(layout, identifiers=tuple(chain(*kinds.values()))), notes
 
 
@@ -279,7 +282,9 @@ def _usable(
         unlabelled["groups" if labels.name is None else labels.name] = count
     if weightless is not None:
         _refuse_unweighted_columns(values, missing_counts, layout)
-    notes = review(missing_counts, layout, missing, int((~used[asked]).sum()), unlabelled)
+    dense = None if isinstance(values, SparseRows) else values
+    notes = ticks_and_blanks(missing_counts, layout, dense)
+    notes += review(missing_counts, layout, missing, int((~used[asked]).sum()), unlabelled)
     used = used if weightless is None else used & ~weightless
     if labels is not None and (alone := _left_alone(labels, used)).any():
         notes.append(on_data.dropped_alone(int(alone.sum())))

@@ -7,6 +7,7 @@ what to do next.
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from phistat._analysis.apart import rows_apart
 from phistat._analysis.levels import rare_levels
@@ -14,6 +15,7 @@ from phistat._core.mean.spectrum import DRIFT_LIMIT
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.standard_errors import MIN_ROWS, POOLED, StandardErrors
+from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data, on_intervals, on_rows
 from phistat._utils.checks import warn
 from phistat.errors import RobustnessWarning
@@ -22,12 +24,15 @@ from phistat.errors import RobustnessWarning
 _TAIL_SHARE = 0.01
 # A column with this share of the variance is probably in other units than the rest.
 _DOMINANT_SHARE = 0.9
+# So are a few that hold half of it, each with this many times the narrow columns' variance.
+_FEW_COLUMNS, _OTHER_UNITS = 5, 30
 # The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
 # "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
     *("symmetric_matrix", "row_of_totals", "numeric_header", "renamed_duplicates"),
-    *("look_like_labels", "levels_alike", "blank_levels", "dominant_column"),
-    *("not_converged", "many_set_aside", "axes_turned", "rows_apart"),
+    *("missing_codes", "alphabetical", "ticks"),
+    *("look_like_labels", "levels_alike", "blank_levels", "constant_sum", "dominant_column"),
+    *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
     *("weights_within_groups", "fixed_blocks", "few_values", "unobserved_in_groups"),
     *("undetermined_pairs", "smoothed", "ascending", "saved"),
@@ -82,14 +87,25 @@ def _on_rows(fit: Fit) -> Iterator[Note]:
         yield on_rows.fixed_blocks(fit.blocking)
 
 
+def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
+    """Name the few columns that hold most of the variance, if others are far narrower."""
+    order, shares = np.argsort(-variances), np.sort(variances)[::-1] / variances.sum()
+    narrow = np.quantile(shares, 0.25, method="lower")
+    wide = (shares > _OTHER_UNITS * narrow) | (shares > _DOMINANT_SHARE)
+    count = min(int(wide.sum()), int(np.searchsorted(np.cumsum(shares), _DOMINANT_SHARE)) + 1)
+    if count and shares[: min(count, _FEW_COLUMNS)].sum() > 0.5:
+        yield on_data.dominant_column(variables[order[:count]], shares[:count].sum())
+
+
 def _on_columns(fit: Fit) -> Iterator[Note]:
     variances, variables = fit.estimate.variances, fit.layout.variables
     constant = variances <= (1e-20 if fit.config.standardize else 0)
     if constant.any():
         yield on_data.constant(variables[constant])
-    share = variances.max() / variances.sum()
-    if not fit.config.standardize and (~constant).sum() > 1 and share > _DOMINANT_SHARE:
-        yield on_data.dominant_column(variables[variances.argmax()], share)
+    if not fit.config.standardize and (~constant).sum() > 1:
+        yield from _other_units(variances[~constant], variables[~constant])
+    if len(fit.layout.coding.categorical) == len(fit.layout.columns):
+        yield on_data.inertia_scale(len(fit.layout.columns))
     yield from rare_levels(fit)
     if ascending := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield on_intervals.ascending(ascending)

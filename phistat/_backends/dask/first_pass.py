@@ -22,7 +22,7 @@ from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import MOST_LEVELS, factorized, levels_of, require_within_limits
-from phistat._preprocessing.missing import Missing, MissingCounts, review
+from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
 from phistat._preprocessing.roles import Roles, require_weight
 from phistat._preprocessing.schema import Schema
 from phistat._preprocessing.table import Table, reviewed
@@ -164,7 +164,7 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[N
     missing_counts = found.missing_counts
     if len(layout.variables) > missing_counts.total:
         missing_counts = replace(missing_counts, together=None)
-    return found, review(
+    return found, ticks_and_blanks(missing_counts, layout) + review(
         missing_counts, layout, source.missing, missing_counts.total - sum(found.counts), {}
     )
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from dask.dataframe.utils import make_meta
 
 from phistat._backends.assemble import assemble, cell_notes
 from phistat._backends.dask.first_pass import first_pass
@@ -28,6 +29,7 @@ from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights, copies_of, copy_weight, plain
 from phistat._notes import Note, on_rows
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.schema import Schema
 from phistat._robust.fit_screen import fit_screen, sample_size
 from phistat._utils.checks import seed_sequence
 from phistat._utils.text import label_text
@@ -160,17 +162,27 @@ def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config,
     if options.repeats == "auto" and config.repeats > 1:
         wanted = default_repeats(nobs, nvar, config.m)
         config = replace(config, repeats=max(1, min(wanted, affordable // config.m)))
-    if (size := config.m * config.repeats * each) > _MAX_BLOCK_BYTES:
-        raise SizeLimitError(
-            f"m={config.m} and repeats={config.repeats} need {size / 2**30:.1f} GB in each Dask "
-            "task, and the limit is 1 GB. Lower them, or leave them at their defaults."
-        )
+    _require_room(config.m, config.repeats, nvar)
     return config, notes
+
+
+def _require_room(m: int, repeats: int, nvar: int) -> None:
+    if (size := 8 * m * repeats * nvar**2) > _MAX_BLOCK_BYTES:
+        raise SizeLimitError(
+            f"m={m} and repeats={repeats} need {size / 2**30:.1f} GB in each Dask task, and the "
+            "limit is 1 GB. Lower them, or leave them at their defaults."
+        )
 
 
 def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
     """Fit in two passes over the data, and more for a formula or for missing cells."""
     seed = seed_sequence(options.rng)
+    if source.choice.formula is None:
+        # A row counter or the weights may yet be left out.
+        least = int(Schema.of(make_meta(source.frame)).numeric.sum()) - 2
+        _require_room(
+            options.m or 1, 1 if options.repeats == "auto" else int(options.repeats), least
+        )
     found, sample, frame = first_pass(source)
     if sample.layout.coding.levels:
         refuse_conflicts(options.features() | {"categorical": "categorical"})

@@ -12,12 +12,14 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.dataframe.utils import clear_known_categories, make_meta
 
 from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.advice import advice, advice_for
 from phistat._preprocessing.columns import Choice
+from phistat._preprocessing.containers import is_arrow_category, with_pandas_categories
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
@@ -93,6 +95,9 @@ def _with_weights(part: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
 
 def as_dask_frame(data: Any) -> tuple[Any, bool]:
     """Return a Dask DataFrame, and whether its columns have names."""
+    if isinstance(data, dd.DataFrame) and any(map(is_arrow_category, data.dtypes)):
+        meta = clear_known_categories(with_pandas_categories(make_meta(data)))
+        return data.map_partitions(with_pandas_categories, meta=meta), True
     if isinstance(data, dd.DataFrame):
         return data, True
     if isinstance(data, dd.Series):

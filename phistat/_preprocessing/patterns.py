@@ -1,0 +1,131 @@
+"""Patterns in the cells that call for a change to the data before it is analysed."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._linalg.algebra import Floats
+from phistat._notes import Note, on_data
+from phistat._preprocessing.advice import advice
+from phistat._preprocessing.coding import Coding
+
+_ROWS_INSPECTED, _COLUMNS_INSPECTED = 2000, 300
+# Surveys write 9, 99 or 999, then count down from those or repeat a digit. Others use a minus.
+_CODE = re.compile(r"-[1-9]|-?9+(\.9+)?|-?9*[678]|-?77+|-?88+")
+# Below this correlation, the levels' order is not the one that the other columns show.
+_SAME_ORDER = 0.8
+# A sum is constant if it varies by this share of what independent parts would give.
+_ROUNDING, _MOST_PARTS_SOUGHT = 0.02, 40
+
+
+def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> Iterator[Note]:
+    """Describe a matrix of numbers and codes."""
+    sample = values[:: 1 + len(values) // _ROWS_INSPECTED]
+    yield from _codes_for_missing(coding, sample[:, :_COLUMNS_INSPECTED])
+    yield from _alphabetical(coding, sample)
+    if offers_clr:
+        yield from _constant_sum(coding, sample)
+
+
+def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
+    found: dict[Any, list[float]] = {}
+    ends = np.array([np.fmin.reduce(sample, initial=np.inf), np.fmax.reduce(sample, initial=0)])
+    # Only a value that recurs can be a code, which spares most measurements a sort.
+    recurs = ((sample == ends[0]).sum(axis=0) > 1) | ((sample == ends[1]).sum(axis=0) > 1)
+    for place in np.flatnonzero(recurs).tolist():
+        cells, levels = sample[~np.isnan(sample[:, place]), place], coding.levels.get(place)
+        if levels is not None:
+            numbers = pd.Index(list(levels))
+            if place in coding.categorical or numbers.dtype.kind not in "iuf":
+                continue
+            cells = numbers.to_numpy(float)[cells.astype(int)]
+        if codes := _codes_in(cells):
+            found[coding.columns[place]] = codes
+    if found:
+        codes = [int(c) if c.is_integer() else c for c in sorted(set().union(*found.values()))]
+        yield on_data.missing_codes(list(found), codes, advice().blank(list(found), codes))
+
+
+def _codes_in(cells: Floats) -> list[float]:
+    """Return the recurring values at either end that look like codes, and lie far from the rest."""
+    distinct, counts = np.unique(cells, return_counts=True)
+    if len(distinct) < 3 or distinct[0] == -distinct[-1]:
+        return []
+    found = []
+    for values, sizes in ((distinct, counts), (distinct[::-1], counts[::-1])):
+        for count in range(1, min(4, len(values) - 2) + 1):
+            if not _CODE.fullmatch(f"{values[count - 1]:.10g}"):
+                break
+            rest, gap = values[count:], abs(values[count] - values[count - 1])
+            if 1 < abs(values[count - 1] - values[max(count - 2, 0)]) < 10 and values[0] > 0:
+                break
+            if (values[0] < 0) != (values[0] < rest[0]) or 0 < values[0] < 9:
+                break
+            # A long tail thins out before a gap. A scale of answers ends abruptly.
+            is_scale = np.abs(np.diff(rest[:3])).max() == 1 and sizes[count] >= 5 and gap >= 2
+            is_far = gap > max(np.ptp(rest), 5) and abs(values[0]) >= 9
+            if (is_scale or is_far) and 2 + is_scale <= sizes[:count].sum() < len(cells) / 2:
+                found += values[:count].tolist()
+                break
+    return found
+
+
+def _alphabetical(coding: Coding, sample: Floats) -> Iterator[Note]:
+    """Name the ordinal text columns whose alphabetical order the other columns contradict."""
+    places = [
+        place
+        for place in coding.ordinal
+        if len(levels := list(coding.levels[place])) > 2
+        and all(isinstance(level, str) for level in levels)
+        and levels in (sorted(levels), sorted(levels, key=str.casefold))
+    ]
+    if not places or len(coding.columns) < 2:
+        return
+    # Every level is a variable of its own here, so that no order is assumed.
+    nominal = Coding(pd.RangeIndex(len(coding.columns)), coding.levels)
+    cells = pd.DataFrame(nominal.apply(sample, pd.DataFrame()))
+    scaled = ((cells - cells.mean()) / cells.std()).fillna(0).to_numpy()
+    found = {}
+    for place in places:
+        own = nominal.sources == place
+        roots = np.sqrt(cells.loc[:, own].mean().to_numpy())
+        deviations = (cells.loc[:, own] - roots**2).fillna(0).to_numpy() / np.maximum(roots, 1e-9)
+        best = np.linalg.svd(deviations.T @ scaled[:, ~own], full_matrices=False)[0][:, 0]
+        ranks = np.arange(len(roots)) - roots**2 @ np.arange(len(roots))
+        if abs(best @ (roots * ranks)) < _SAME_ORDER * np.linalg.norm(roots * ranks):
+            found[place] = coding.levels[place][np.argsort(best / np.maximum(roots, 1e-9))]
+    if found:
+        order = list(next(iter(found.values())))
+        yield on_data.alphabetical([coding.columns[place] for place in found], order)
+
+
+def _constant_sum(coding: Coding, sample: Floats) -> Iterator[Note]:
+    """Name the positive columns that are the parts of a whole."""
+    places = np.flatnonzero(coding.is_number & ~(sample[:50] < 0).any(axis=0))
+    if len(places) < 3:
+        return
+    parts = sample[:, places]
+    parts = parts[~np.isnan(parts).any(axis=1)]
+    if len(parts) < 8:
+        return
+    # Indicators add up to 1 too, but are no composition.
+    varied = ((parts != parts.min(axis=0)) & (parts != parts.max(axis=0))).any(axis=0)
+    parts, places = parts[:, varied], places[varied]
+    choices = [np.ones(len(places), dtype=bool)]
+    if 3 < len(places) <= min(_MOST_PARTS_SOUGHT, len(parts) / 2):
+        # If some columns add up to a constant, the regression of 1 on all gives those one weight.
+        weights = np.linalg.lstsq(parts, np.ones(len(parts)))[0]
+        main = weights[np.argmax(weights * parts.mean(axis=0))]
+        choices.append(np.abs(weights - main) < abs(main) / 4)
+    for chosen in choices:
+        sums = parts[:, chosen].sum(axis=1)
+        spread = np.quantile(np.abs(sums - np.median(sums)), 0.9)
+        if chosen.sum() > 2 and spread < _ROUNDING * np.sqrt(parts[:, chosen].var(axis=0).sum()):
+            names = coding.columns[places[chosen]]
+            yield on_data.constant_sum(
+                names, float(np.median(sums)), len(names) == len(coding.columns)
+            )
+            return
