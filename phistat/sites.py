@@ -30,7 +30,7 @@ from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.table import Table, read_table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.text import counted, label_text, listing
+from phistat._utils.text import column_list, counted, label_text, listing
 from phistat.errors import (
     ArgumentError,
     DataError,
@@ -206,7 +206,7 @@ def _shared_variables(summaries: list[SiteSummary]) -> pd.Index:
         lacking = [name for name in variables if name not in own]
         extra = [name for name in site.mean.index if name not in variables]
         if lacking or extra:
-            faults = [f"lacks column {listing(lacking)}"] if lacking else []
+            faults = [f"lacks {column_list(lacking)}"] if lacking else []
             if extra:
                 faults.append(f"has the extra column {listing(extra)}")
             raise DataError(

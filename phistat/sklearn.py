@@ -15,12 +15,12 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._preprocessing.containers import as_frame
-from phistat._preprocessing.levels import Discrete
+from phistat._preprocessing.levels import Discrete, factorized, level_places
 from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.checks import fraction, is_number, needs_extra
-from phistat._utils.text import columns_that
-from phistat.errors import DataError
+from phistat._utils.checks import fraction, is_number, needs_extra, warn
+from phistat._utils.text import columns_that, listing
+from phistat.errors import DataError, DataWarning
 
 with needs_extra("sklearn"):
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -43,6 +43,15 @@ class _OfEveryColumn(PhiPCA):
 def _unmasked(X: Any) -> Any:
     """scikit-learn would read the values that lie under a mask."""
     return np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
+
+
+def _holds_labels(X: Any) -> bool:
+    """Tell a frame, or an array with text in it."""
+    if hasattr(type(X), "columns") or is_sparse_matrix(X):
+        return not is_sparse_matrix(X)
+    cells = np.asarray(X)
+    is_objects = cells.dtype.kind == "O" and cells.ndim == 2
+    return cells.dtype.kind in "US" or (is_objects and any(isinstance(c, str) for c in cells.flat))
 
 
 class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -132,7 +141,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             # scikit-learn would make it dense if any column is.
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             return check_array(cast(SparseRows, to_sparse_rows(X)[0]).matrix, accept_sparse=True)
-        formats = not self._fills and ["csr", "csc", "coo"]
+        formats = not (self._fills or self._has_levels) and ["csr", "csc", "coo"]
         return validate_data(
             self,
             _unmasked(X),
@@ -144,7 +153,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def _frame(self, X: Any, **checks: Any) -> Any:
         """Check X, and return a frame or a sparse matrix. Columns with levels keep their types."""
-        if self._has_levels:
+        # An array of numbers, or what is no table, gets scikit-learn's own checks.
+        if self._has_levels and _holds_labels(X):
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             frame = as_frame(X).infer_objects()
             if not self._fills and len(gaps := frame.columns[frame.isna().any()]):
@@ -189,13 +199,30 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """Return the scores of X."""
         check_is_fitted(self)
         if self._has_levels:
-            columns = self.results_._fit.layout.columns
-            frame = self._frame(X, reset=False).set_axis(columns, axis=1)
-            return np.nan_to_num(self.results_.predict(frame).to_numpy())
+            return self._scores_of_levels(self._frame(X, reset=False))
         values = self._validate(X, reset=False)
         if self._fills or self.cellwise or is_sparse_matrix(values):
             return np.nan_to_num(self.results_.predict(values).to_numpy())
         return (values - self.mean_) / self.scale_ @ self.components_.T
+
+    def _scores_of_levels(self, frame: pd.DataFrame) -> Floats:
+        """Score a level that the fit has not seen as a missing one, as a fold may lack any."""
+        fit = self.results_._fit
+        frame = frame.set_axis(fit.layout.columns, axis=1).copy(deep=False)
+        for place, levels in fit.layout.coding.levels.items():
+            codes, found = factorized(frame.iloc[:, place])
+            if (unseen := np.isnan(level_places(found, levels))).any():
+                warn(
+                    f"Column {listing([frame.columns[place]])} has the level "
+                    f"{listing(found[unseen])}, which the fit has not seen, so it is scored as "
+                    "missing.",
+                    DataWarning,
+                )
+                frame.isetitem(place, frame.iloc[:, place].mask(np.r_[unseen, False][codes]))
+        if fit.imputer is not None:
+            return np.nan_to_num(self.results_.predict(frame).to_numpy())
+        values = fit.layout.through(fit.layout.read(frame, True)[0], frame)
+        return np.nan_to_num(values - self.mean_) / self.scale_ @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Any:
         """Return the rows that these scores stand for: a DataFrame if any column has levels."""

@@ -1,19 +1,23 @@
 """Choose the components' signs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from pandas.api import types
 
 from phistat._fit.fit import Fit
-from phistat._linalg.algebra import Floats
-from phistat._utils.checks import is_number
+from phistat._linalg.algebra import Floats, Integers
+from phistat._utils.checks import is_number, warn
 from phistat._utils.text import listing
-from phistat.errors import ArgumentError, InputTypeError
+from phistat.errors import ArgumentError, InputTypeError, UsageWarning
+
+# Two of this many leading components have changed places, by these bounds on their congruence.
+_CHECKED, _ALIKE, _UNLIKE = 3, 0.9, 0.4
 
 
 def chosen_signs(fit: Fit, loadings: xr.DataArray, like: Any, wanted: Mapping[str, Any]) -> Floats:
@@ -30,7 +34,7 @@ def chosen_signs(fit: Fit, loadings: xr.DataArray, like: Any, wanted: Mapping[st
             f"{names[0]} to {names[-1]}."
         )
     places = {label: place for place, label in enumerate(fit.layout.variables)}
-    signs = np.ones(len(names)) if like is None else _signs_like(values, places, like)
+    signs = np.ones(len(names)) if like is None else _signs_like(*_shared(fit, values, like), names)
     for name, choice in wanted.items():
         position = names.index(name)
         if is_number(choice) and choice in (1, -1):
@@ -49,19 +53,51 @@ def chosen_signs(fit: Fit, loadings: xr.DataArray, like: Any, wanted: Mapping[st
     return signs
 
 
-def _signs_like(values: Floats, places: Mapping[Any, int], like: Any) -> Floats:
-    """Point each component as the other's of that rank, over the variables that they share."""
+def congruences(first: Floats, second: Floats) -> Floats:
+    """Return Tucker's coefficient between each of the first's columns and each of the second's."""
+    first, second = (a / np.maximum(np.linalg.norm(a, axis=0), 1e-300) for a in (first, second))
+    return first.T @ second
+
+
+def pairing(first: Floats, second: Floats) -> tuple[Integers, Integers]:
+    """Return which of the first's columns go with which of the second's, for most congruence."""
+    return scipy.optimize.linear_sum_assignment(np.abs(congruences(first, second)), maximize=True)
+
+
+def _shared(fit: Fit, loadings: Floats, like: Any) -> tuple[Floats, Floats]:
+    """Return these loadings and the other's, over the variables that they share."""
     theirs = like.loadings_frame() if hasattr(like, "loadings_frame") else None
     if not isinstance(theirs, pd.DataFrame):
         raise InputTypeError(f"like must be the results of a fit, not {type(like).__name__}.")
+    places = {label: place for place, label in enumerate(fit.layout.variables)}
     shared = theirs[[label in places for label in theirs.index]]
     if not len(shared):
         raise ArgumentError(
             f"like shares no variable with this fit: it has {listing(theirs.index)}. Rename them."
         )
-    count, signs = min(values.shape[1], shared.shape[1]), np.ones(values.shape[1])
-    own = values[[places[label] for label in shared.index], :count]
-    signs[:count] = np.where(np.vecdot(own.T, shared.to_numpy().T[:count]) < 0, -1, 1)
+    return loadings[[places[label] for label in shared.index]], shared.to_numpy()
+
+
+def order_like(fit: Fit, loadings: Floats, like: Any) -> Integers:
+    """Return the order in which rotated components match the other's. Any left over come last."""
+    own, theirs = _shared(fit, loadings, like)
+    paired = pairing(theirs, own)[1]
+    return np.r_[paired, np.setdiff1d(np.arange(own.shape[1]), paired)]
+
+
+def _signs_like(own: Floats, theirs: Floats, names: Sequence[str]) -> Floats:
+    """Point each component as the other's of that rank, and warn if those are not a pair."""
+    count, signs = min(own.shape[1], theirs.shape[1]), np.ones(own.shape[1])
+    found = congruences(own[:, :count], theirs[:, :count])
+    signs[:count] = np.where(np.diag(found) < 0, -1, 1)
+    # Later components may be noise, which matches nothing.
+    leading = np.abs(found[:_CHECKED, :_CHECKED])
+    for place in np.flatnonzero((leading.max(axis=1) > _ALIKE) & (np.diag(leading) < _UNLIKE))[:1]:
+        warn(
+            f"{names[place]} resembles component {leading[place].argmax() + 1} of like, and not "
+            "the one of its own rank, so its sign means little. compare() pairs the components.",
+            UsageWarning,
+        )
     return signs
 
 

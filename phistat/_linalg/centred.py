@@ -89,9 +89,15 @@ class Centred:
             return np.array(sums)
 
         def sparse(part: tuple[slice, Any]) -> Floats:
-            each = weights[part[0]]
-            zeros = [each.sum() * _power(-self.center, power) for power in powers]
-            return np.array([each @ self._raised(part[1], power) for power in powers]) + zeros
+            each, cells = weights[part[0]], part[1].copy()
+            deviations, cells.data = cells.data - self.center[cells.indices], np.ones(cells.nnz)
+            # Rounding must give no weight to the zeros of a column that has none.
+            has_zeros = (each > 0) @ cells < np.count_nonzero(each)
+            zeros, sums = (each.sum() - each @ cells) * has_zeros, []
+            for power in powers:
+                cells.data = _power(deviations.copy(), power)
+                sums.append(each @ cells + zeros * _power(-self.center, power))
+            return np.array(sums)
 
         if isinstance(self.rows, SparseRows):
             sums = sum_pieces(sparse, self._parts)

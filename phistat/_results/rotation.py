@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from phistat._analysis.interpret import communalities
-from phistat._analysis.orient import chosen_signs
+from phistat._analysis.orient import chosen_signs, order_like
 from phistat._analysis.rotation import rotated_scores, rotated_variances, simple_order
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit, by_variable, component_names
@@ -103,6 +103,8 @@ class RotatedResults(SolutionPlots, Reportable):
     def orient(self, *, like: Any = None, **signs: Any) -> "RotatedResults":
         """Return new results with the signs that you choose, as `PhiPCAResults.orient` does.
 
+        Rotated components have no natural order, so ``like`` also puts them in the other's.
+
         Examples
         --------
         >>> from phistat import datasets, phipca
@@ -110,8 +112,10 @@ class RotatedResults(SolutionPlots, Reportable):
         >>> bool((rotated.orient(RC2=-1).scores["RC2"] == -rotated.scores["RC2"]).all())
         True
         """
-        flips = chosen_signs(self._fit, self.loadings, like, signs)
-        return self._of(self._fit, self.method, self.rotation.to_numpy() * flips)
+        order = slice(None) if like is None else order_like(self._fit, self.loadings.values, like)
+        paired = self._of(self._fit, self.method, self.rotation.to_numpy()[:, order])
+        flips = chosen_signs(self._fit, paired.loadings, like, signs)
+        return self._of(self._fit, self.method, paired.rotation.to_numpy() * flips)
 
     def summary(self, full: bool = False, *, sort: bool = False, cutoff: float = 0) -> "Report":
         """Return the rotated loadings, communalities and variances as a statsmodels Summary.

@@ -93,6 +93,8 @@ def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
 
 def _on_a_scale(values: pd.Series) -> pd.Series:
     """Turn periods and dates into timestamps, and durations into days."""
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind in "mM":
+        values = values.astype(object).where(values.notna(), None)
     kind = types.infer_dtype(values)
     if kind == "period":
         return values.map(lambda period: period.start_time, na_action="ignore")
