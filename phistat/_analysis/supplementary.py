@@ -129,14 +129,55 @@ def _tests(found: Placed) -> Iterator[tuple[str, str, Floats, Floats]]:
         yield level, "effect", effect, np.where(np.isnan(overall), np.nan, pvalues)
 
 
+def _clustered_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
+    """Return the p-values of `_tests`, from Hotelling's test that some covariances are zero."""
+    rows, present = fit.require_memory_rows("supplementary()"), column.notna().to_numpy()
+    chosen = np.flatnonzero(rows.retained)[present]
+    weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[chosen]
+    units = rows.units.over(np.isin(np.arange(len(rows.retained)), chosen))
+    if found.levels is None:
+        terms = to_matrix(column[present].to_frame())[0]
+    else:
+        labels = column[present].reset_index(drop=True)
+        codes = labels.groupby(labels, observed=True).ngroup().to_numpy()
+        if len(found.levels) >= fit.dependence.units:
+            return np.full((1 + len(found.levels), fit.kept), np.nan)
+        terms = 1.0 * (codes[:, None] == np.arange(len(found.levels)))
+    scores = Projector.of(fit, fit.kept).scores(rows.batch.values)[chosen]
+    shares = weights.values / weights.values.sum()
+    terms, scores = terms - shares @ terms, scores - shares @ scores
+    dof = len(np.unique(units.together(np.arange(len(chosen))))) - fit.dependence.strata
+    fitted = max(terms.shape[1] - 1, 1)
+    pvalues = np.full((1 + terms.shape[1], fit.kept), np.nan)
+    for j, score in enumerate(scores.T):
+        products = terms.T * score
+        means, covariance = (
+            products @ shares,
+            units.finish([(products, weights)], False) / found.nobs,
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            pvalues[1:, j] = special.fdtrc(1, dof, means**2 / np.diag(covariance))
+        if dof > fitted:
+            square = means[:fitted] @ np.linalg.pinv(covariance[:fitted, :fitted]) @ means[:fitted]
+            left = dof - fitted + 1
+            pvalues[0, j] = special.fdtrc(fitted, left, square * left / (dof * fitted))
+    return pvalues[:1] if found.levels is None else pvalues
+
+
 def supplementary_tests(fit: Fit, columns: Any) -> pd.DataFrame:
     """Test each column, and each of its levels, against each kept component."""
-    if fit.dependence.units:
+    if fit.cov_type == "HAC":
         raise ArgumentError(
-            f"These tests assume independent rows, and the fit has cov_type={fit.cov_type!r}. "
+            "These tests assume independent rows or clusters, and the fit has cov_type='HAC'. "
             "Regress the scores on the column with statsmodels, and the same cov_type."
         )
-    tests = [(found.name, *test) for found in place(fit, columns) for test in _tests(found)]
+    tests = []
+    for column, found in zip(_columns(fit, columns, "columns"), place(fit, columns), strict=True):
+        own = list(_tests(found))
+        if fit.cov_type == "cluster":
+            clustered = zip(own, _clustered_pvalues(fit, column, found), strict=True)
+            own = [(*test[:3], np.where(np.isnan(test[3]), np.nan, p)) for test, p in clustered]
+        tests += [(found.name, *test) for test in own]
     lines = [
         (component, name, level, kind, estimates[j], pvalues[j])
         for j, component in enumerate(component_names(fit.kept))

@@ -130,11 +130,17 @@ class SolutionPlots:
         return correlation_circle(self._solution, components, top, supplementary, ax)
 
     def plot_levels(
-        self, components: Components = (1, 2), *, top: int = 40, ax: "Axes | None" = None
+        self,
+        components: Components = (1, 2),
+        *,
+        top: int = 40,
+        supplementary: Any = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw each level of the categorical columns at the mean score of its rows.
 
-        The ``top`` levels that contribute most to these components are named.
+        The ``top`` levels that contribute most to these components are named. The categories of
+        ``supplementary`` columns, given as in `plot_scores`, are added as hollow marks.
 
         Examples
         --------
@@ -145,4 +151,4 @@ class SolutionPlots:
         """
         from phistat._report.plots.levels import level_map
 
-        return level_map(self._solution, components, top, ax)
+        return level_map(self._solution, components, top, supplementary, ax)

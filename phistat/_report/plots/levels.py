@@ -1,5 +1,7 @@
 """The map of categorical columns' levels."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 
 from phistat._analysis.levels import level_scores
 from phistat._analysis.solution import Solution
+from phistat._analysis.supplementary import place
 from phistat._fit.fit import Components
 from phistat._linalg.algebra import squared_norms
 from phistat._report.plots import canvas as style
@@ -14,6 +17,8 @@ from phistat._report.plots.labels import keep_clear, label_points
 from phistat._utils.checks import whole_number
 from phistat._utils.text import label_text
 from phistat.errors import ArgumentError
+
+_MOST_LEVELS = 50
 
 
 def placed_levels(solution: Solution, positions: list[int]) -> pd.DataFrame:
@@ -39,27 +44,56 @@ def level_names(index: pd.Index) -> list[str]:
     ]
 
 
-def level_map(solution: Solution, components: Components, top: int, ax: Axes | None) -> Figure:
-    """Draw each level at the mean score of its rows."""
-    if not solution.fit.config.indicators:
+def _supplementary_levels(solution: Solution, positions: list[int], columns: Any) -> pd.DataFrame:
+    """Return the mean scores of other columns' levels. True takes all that have few levels."""
+    means: dict[tuple[str, str], Any] = {}
+    for found in place(solution.fit, None if columns is True else columns, "supplementary"):
+        if found.levels is not None and len(found.levels) <= _MOST_LEVELS:
+            points = solution.of_scores(found.values, positions)
+            means |= {(found.name, k): v for k, v in zip(found.levels, points, strict=True)}
+        elif columns is not True:
+            raise ArgumentError(
+                f"supplementary: {found.name!r} is numeric or has over {_MOST_LEVELS} levels. Pass "
+                "categories, as from astype('category') or pd.cut."
+            )
+    if not means:
+        raise ArgumentError("supplementary: the fit left out no categories. Pass a Series of them.")
+    return pd.DataFrame(list(means.values()), pd.MultiIndex.from_tuples(list(means)))
+
+
+def level_map(
+    solution: Solution, components: Components, top: int, supplementary: Any, ax: Axes | None
+) -> Figure:
+    """Draw each level at the mean score of its rows. Supplementary ones are hollow."""
+    wanted = supplementary is not None and supplementary is not False
+    if not (solution.fit.config.indicators or wanted):
         raise ArgumentError(
             "plot_levels() needs a fit with categorical columns. Pass categorical= to phipca, or "
-            "draw other columns' levels with plot_scores(supplementary=...)."
+            "draw other columns' levels with supplementary=."
         )
     positions, top = style.plane(solution, components), whole_number("top", top)
-    placed = placed_levels(solution, positions)
+    parts = [_supplementary_levels(solution, positions, supplementary)] if wanted else []
+    extra = sum(map(len, parts))
+    parts += [placed_levels(solution, positions)] if solution.fit.config.indicators else []
+    placed, top = pd.concat(parts), top + extra
     figure, ax = style.canvas(ax, (7.6, 5.8))
     style.title_plane(ax, solution, positions)
     points, names = placed.to_numpy(), np.array(style.safe(level_names(placed.index)))
     owners, columns = pd.factorize(placed.index.get_level_values(0))
     keep_clear(ax, points)
     keys, coloured = [], len(columns) <= len(style.GROUP_COLORS)
-    for place, title in enumerate(style.safe(columns)):
-        slot, own = place if coloured else 0, np.flatnonzero(owners == place)
+    for position, title in enumerate(style.safe(columns)):
+        slot, own = position if coloured else 0, np.flatnonzero(owners == position)
         color, marker = style.GROUP_COLORS[slot], style.GROUP_MARKERS[slot]
-        ax.scatter(points[own, 0], points[own, 1], color=color, marker=marker, s=40, linewidths=0)
-        label_points(ax, points[own[own < top]], list(names[own[own < top]]), fontsize="small")
-        keys.append((style.mark(marker, color), title))
+        hollow = own[0] < extra
+        face: dict[str, Any] = (
+            {"facecolors": "white", "linewidths": 1.3} if hollow else {"linewidths": 0}
+        )
+        ax.scatter(points[own, 0], points[own, 1], color=color, marker=marker, s=40, **face)
+        named_here, font = own[own < top], "italic" if hollow else "normal"
+        label_points(ax, points[named_here], list(names[named_here]), fontsize="small", style=font)
+        key = style.mark(marker, color, mfc="white" if hollow else color)
+        keys.append((key, title + " (supplementary)" * bool(hollow)))
     if coloured:
         style.side_legend(ax, keys)
     named = f"; the leading {top} of {len(points):,} are named" if top < len(points) else ""
