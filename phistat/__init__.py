@@ -7,10 +7,11 @@ from phistat import datasets, errors, simulate, sites, theory
 from phistat._api.model import PhiPCA, phipca
 from phistat._api.without_rows import from_covariance, load
 from phistat._fit.options import Phi
-from phistat._results.comparison import Comparison, compare, subspace_similarity
+from phistat._results.comparison import compare, subspace_similarity
 from phistat._results.pca import PhiPCAResults
 from phistat._results.reports import Adequacy, OrderingRobustness
 from phistat._results.rotation import RotatedResults
+from phistat._results.side_by_side import Comparison
 from phistat._results.stability import StabilityResults
 from phistat._utils.version import __version__
 from phistat.errors import PhistatError, PhistatWarning

@@ -1,13 +1,15 @@
 """The numbers that set fits side by side."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from phistat._fit.fit import Fit, component_names
-from phistat._utils.checks import whole_number
+from phistat._analysis.orient import congruences, pairing
+from phistat._analysis.solution import Solution
+from phistat._linalg.algebra import Floats, Integers
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError
 
@@ -26,24 +28,53 @@ def alignment(labels: pd.Index, reference: pd.Index, who: str) -> list[int]:
     return [places[label] for label in reference]
 
 
-def side_by_side(
-    fits: dict[Any, Fit], ncomp: int
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, int]:
-    """Return the eigenvalues, the shares, the angles between subspaces, and their size."""
-    first_name, first = next(iter(fits.items()))
-    most = min(fit.kept for fit in fits.values())
-    count = whole_number("ncomp", ncomp, 1, most)
-    bases = []
-    for name, fit in fits.items():
+class Pairing(NamedTuple):
+    """Where a solution has the first one's variables and components, and with what signs."""
+
+    variables: list[int]
+    components: Integers
+    signs: Floats
+    congruence: Floats
+
+    def apply(self, by_variable: Floats) -> Floats:
+        """Put a solution's loadings in the first one's order."""
+        return by_variable[self.variables][:, self.components] * self.signs
+
+
+def pairings(solutions: Mapping[Any, Solution], count: int) -> dict[Any, Pairing]:
+    """Pair each solution's leading components with the first one's."""
+    (first_name, first), found = next(iter(solutions.items())), {}
+    reference = first.loadings(list(range(count)))
+    for name, solution in solutions.items():
         who = f"Fits {first_name!r} and {name!r}"
-        bases.append(fit.axes[alignment(fit.layout.variables, first.layout.variables, who), :count])
+        places = alignment(solution.fit.layout.variables, first.fit.layout.variables, who)
+        loadings = solution.loadings(list(range(count)))[places]
+        order = pairing(reference, loadings)[1]
+        each = np.clip(np.diag(congruences(reference, loadings[:, order])), -1, 1)
+        found[name] = Pairing(places, order, np.where(each < 0, -1.0, 1.0), np.abs(each))
+    return found
+
+
+def side_by_side(solutions: Mapping[Any, Solution], count: int) -> dict[str, pd.DataFrame]:
+    """Return the tables of a `Comparison`. Rotated components come in the first fit's order."""
+    paired, first = pairings(solutions, count), next(iter(solutions.values()))
+    most, bases, shares = min(len(each.shares) for each in solutions.values()), [], []
+    for solution, pairs in zip(solutions.values(), paired.values(), strict=True):
+        bases.append(solution.fit.axes[pairs.variables, :count])
+        shares.append(solution.shares[slice(most) if solution.turn is None else pairs.components])
     angles = [
         [0.0 if a is b else scipy.linalg.subspace_angles(a, b)[0] for a in bases] for b in bases
     ]
-    labels, names = pd.Index(list(fits), tupleize_cols=False), component_names(most)
-    return (
-        pd.DataFrame(np.column_stack([f.eigenvalues[:most] for f in fits.values()]), names, labels),
-        pd.DataFrame(np.column_stack([f.shares[:most] for f in fits.values()]), names, labels),
-        pd.DataFrame(np.degrees(angles), labels, labels),
-        count,
-    )
+    labels = pd.Index(list(solutions), tupleize_cols=False)
+    names = pd.Index(list(first.names[:most]), object, name="component")
+    variances = [
+        each.fit.eigenvalues[:most] if each.turn is None else own * each.fit.total_variance
+        for each, own in zip(solutions.values(), shares, strict=True)
+    ]
+    congruence = [pairs.congruence for pairs in paired.values()]
+    return {
+        "eigenvalues": pd.DataFrame(np.column_stack(variances), names, labels),
+        "shares": pd.DataFrame(np.column_stack(shares), names, labels),
+        "angles": pd.DataFrame(np.degrees(angles), labels, labels),
+        "congruence": pd.DataFrame(np.column_stack(congruence), names[:count], labels),
+    }

@@ -1,6 +1,6 @@
 """Varimax, promax and oblimin rotation."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,14 +33,27 @@ def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
     return tabulate(fit, new, func, "scores")
 
 
-def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: float) -> Floats:
+class Criterion(NamedTuple):
+    """A rotation's method and options."""
+
+    method: str
+    normalize: bool
+    power: float
+
+    @classmethod
+    def of(cls, method: str, normalize: bool | None = None, power: float = 4) -> "Criterion":
+        """Check them, and fill in the default."""
+        one_of("method", method, ("varimax", "promax", "oblimin"))
+        normalize = method != "oblimin" if normalize is None else flag("normalize", normalize)
+        return cls(method, normalize, real_number("power", power, least=1))
+
+
+def rotate(fit: Fit, criterion: Criterion, count: int) -> Floats:
     """Rotate the first ``count`` components, as R's varimax, promax and oblimin do.
 
     Return the matrix that takes their loadings to the rotated ones.
     """
-    one_of("method", method, ("varimax", "promax", "oblimin"))
-    normalize = method != "oblimin" if normalize is None else flag("normalize", normalize)
-    power = real_number("power", power, least=1)
+    method, normalize, power = criterion
     if count > fit.rank:
         raise ArgumentError(
             f"ncomp={count} includes components with no variance. Use at most {fit.rank}."
@@ -54,7 +67,7 @@ def rotate(fit: Fit, method: str, count: int, normalize: bool | None, power: flo
     loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count])
     unitless = loadings / np.abs(loadings).max()
     try:
-        turn = _varimax(unitless, normalize)
+        turn = varimax(unitless, normalize)
         if method == "oblimin" and count > 1:
             turn = turn @ _oblimin(unitless @ turn, normalize)
         if method == "promax":
@@ -79,7 +92,8 @@ def simple_order(loadings: Floats) -> Integers:
     return np.lexsort((-sizes.max(axis=1), sizes.argmax(axis=1)))
 
 
-def _prepared(loadings: Floats, normalize: bool) -> Floats:
+def prepared(loadings: Floats, normalize: bool) -> Floats:
+    """Return the loadings as a criterion takes them."""
     if normalize:
         # Kaiser's normalisation.
         lengths = np.sqrt(squared_norms(loadings))
@@ -88,9 +102,9 @@ def _prepared(loadings: Floats, normalize: bool) -> Floats:
     return loadings / len(loadings) ** 0.25
 
 
-def _varimax(loadings: Floats, normalize: bool) -> Floats:
+def varimax(loadings: Floats, normalize: bool) -> Floats:
     """Iterate as R's varimax does. statsmodels' forms a p×p matrix, and fails in silence."""
-    loadings, turn = _prepared(loadings, normalize), np.eye(loadings.shape[1])
+    loadings, turn = prepared(loadings, normalize), np.eye(loadings.shape[1])
     for _ in range(_MOST_STEPS):
         turned = loadings @ turn
         gradient = loadings.T @ (turned * (turned**2 - (turned**2).mean(axis=0)))
@@ -104,9 +118,9 @@ def _varimax(loadings: Floats, normalize: bool) -> Floats:
     return turn
 
 
-def _oblimin(varimax: Floats, normalize: bool) -> Floats:
+def _oblimin(start: Floats, normalize: bool) -> Floats:
     """Return direct oblimin with γ = 0, by a quasi-Newton search over the oblique axes."""
-    loadings, count = _prepared(varimax, normalize), varimax.shape[1]
+    loadings, count = prepared(start, normalize), start.shape[1]
 
     def turn_of(axes: Floats) -> Floats:
         return np.linalg.inv(axes / np.sqrt(squared_norms(axes.T))).T
@@ -122,9 +136,8 @@ def _oblimin(varimax: Floats, normalize: bool) -> Floats:
         return np.log(value), (gradient / lengths).ravel() / value
 
     options = {"maxiter": _MOST_STEPS, "maxfun": 10 * _MOST_STEPS, "ftol": 0, "gtol": _TOLERANCE}
-    start = np.eye(count).ravel()
     found = scipy.optimize.minimize(
-        log_criterion, start, jac=True, method="L-BFGS-B", options=options
+        log_criterion, np.eye(count).ravel(), jac=True, method="L-BFGS-B", options=options
     )
     if found.nit >= _MOST_STEPS:
         _warn_unsettled("oblimin")
@@ -139,9 +152,9 @@ def _warn_unsettled(method: str) -> None:
     )
 
 
-def _promax(varimax: Floats, power: float) -> Floats:
+def _promax(start: Floats, power: float) -> Floats:
     """Fit Hendrickson and White's target. statsmodels' promax fits it differently from R."""
-    target = varimax * np.abs(varimax) ** (power - 1)
-    turn = np.linalg.lstsq(varimax, target)[0]
+    target = start * np.abs(start) ** (power - 1)
+    turn = np.linalg.lstsq(start, target)[0]
     turn /= np.sqrt(squared_norms(turn.T))
     return turn * np.sqrt(squared_norms(np.linalg.inv(turn)))

@@ -80,6 +80,11 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     return int(count)
 
 
+def most_real(std_errors: StandardErrors) -> int:
+    """Return how many components beat noise of either kind."""
+    return max(count_by_horn(std_errors.fit, 40, 0), _count_by_residuals(std_errors.fit, 0))
+
+
 def count_by_horn(fit: Fit, n_sim: int, rng: Seed) -> int:
     """Return how many components beat spherical Gaussian noise."""
     noise = noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))

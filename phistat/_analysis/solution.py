@@ -7,8 +7,9 @@ import numpy as np
 from phistat._analysis.interpret import correlations
 from phistat._analysis.projection import Projector
 from phistat._analysis.rotation import score_weights
-from phistat._fit.fit import Components, Fit
+from phistat._fit.fit import Components, Fit, component_names
 from phistat._linalg.algebra import Floats
+from phistat._utils.text import label_text
 
 
 @dataclass(frozen=True)
@@ -17,30 +18,22 @@ class Solution:
 
     fit: Fit
     shares: Floats
+    names: tuple[str, ...]
     turn: Floats | None = None
 
     @classmethod
     def principal(cls, fit: Fit) -> "Solution":
         """Take the kept components as they are."""
-        return cls(fit, fit.shares[: fit.kept])
-
-    @classmethod
-    def rotated(cls, fit: Fit, turn: Floats, variances: Floats) -> "Solution":
-        """Take a rotation."""
-        return cls(fit, variances / fit.total_variance, turn)
-
-    @property
-    def prefix(self) -> str:
-        """What the components' names start with."""
-        return "PC" if self.turn is None else "RC"
+        return cls(fit, fit.shares[: fit.kept], tuple(component_names(fit.kept)))
 
     def title(self, position: int) -> str:
-        """Return "PC1 (36.2%)"."""
-        return f"{self.prefix}{position + 1} ({self.shares[position]:.1%})"
+        """Return "PC1 (36.2%)", as text that Matplotlib will not read as mathematics."""
+        name = label_text(self.names[position]).replace("$", r"\$")
+        return f"{name} ({self.shares[position]:.1%})"
 
     def positions(self, components: Components) -> list[int]:
         """Turn names or numbers into positions."""
-        return self.fit.positions(components, self.prefix, len(self.shares))
+        return self.fit.positions(components, self.names)
 
     def needed(self, positions: list[int]) -> int:
         """Return how many principal components these are made of."""

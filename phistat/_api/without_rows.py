@@ -9,6 +9,7 @@ from phistat._fit.options import Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import load_fit
 from phistat._results.pca import PhiPCAResults
+from phistat._results.rotation import RotatedResults
 from phistat._utils.checks import caller_context, flag, whole_number
 from phistat.errors import ArgumentError
 
@@ -59,8 +60,8 @@ def load(
     *,
     trust_formula: bool = False,
     context: Mapping[str, Any] | None = None,
-) -> PhiPCAResults:
-    """Read a fit that `PhiPCAResults.save` wrote. No code from the file runs.
+) -> Any:
+    """Read what `PhiPCAResults.save` or `RotatedResults.save` wrote. No code from the file runs.
 
     Parameters
     ----------
@@ -73,7 +74,7 @@ def load(
 
     Returns
     -------
-    PhiPCAResults
+    PhiPCAResults or RotatedResults
 
     Raises
     ------
@@ -94,4 +95,5 @@ def load(
     if not flag("trust_formula", trust_formula) and context is not None:
         raise ArgumentError("context is used only with trust_formula=True. Pass both, or neither.")
     context = caller_context() if context is None else context
-    return PhiPCAResults(load_fit(path, trust_formula, context))
+    std_errors, rotation = load_fit(path, trust_formula, context)
+    return RotatedResults._of(std_errors, *rotation) if rotation else PhiPCAResults(std_errors)

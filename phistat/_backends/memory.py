@@ -13,7 +13,7 @@ from phistat._core.imputer import Imputation, impute_rows
 from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.screening import Screened, column_shapes, screen_rows
 from phistat._core.solve import solve
-from phistat._fit.cov_types import COV_TYPES
+from phistat._fit.cov_types import COV_TYPES, Independent
 from phistat._fit.fit import LABELS_LISTED, Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
@@ -29,13 +29,15 @@ from phistat._utils.progress import counting_steps
 from phistat._utils.text import label_text
 
 
-def fit_table(table: Table, options: Options, cellwise: bool, leading: int) -> Fit:
+def fit_table(
+    table: Table, options: Options, cellwise: bool, leading: int, units: Independent | None = None
+) -> Fit:
     """Run the steps, fill the cells if asked, screen the rows, and solve.
 
-    ``leading`` is as in `Config`.
+    ``leading`` is as in `Config`. ``units`` are read from the options, unless they are given.
     """
     nobs, seed, copies = len(table.values), seed_sequence(options.rng), table.copies()
-    units = COV_TYPES[options.cov_type].read(table, options.cov_kwds or {})
+    units = units or COV_TYPES[options.cov_type].read(table, options.cov_kwds or {})
     groups = None if table.group_labels is None else len(table.group_labels)
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
     asked = replace(options.coded_config(dealt, table.layout, groups), leading=leading)

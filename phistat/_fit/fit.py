@@ -230,21 +230,19 @@ class Fit:
         """Check a number of leading components."""
         return whole_number("ncomp", ncomp, 1, self.kept)
 
-    def positions(
-        self, components: Components, prefix: str = "PC", count: int | None = None
-    ) -> list[int]:
+    def positions(self, components: Components, names: Sequence[str] | None = None) -> list[int]:
         """Turn names such as "PC2", or numbers from 1, into positions. None means all."""
-        count = count or self.kept
+        names = list(component_names(self.kept)) if names is None else names
         if components is None:
-            return list(range(count))
-        known: dict[Any, int] = {f"{prefix}{j + 1}": j for j in range(count)}
-        known |= {j + 1: j for j in range(count)}
+            return list(range(len(names)))
+        known: dict[Any, int] = {name: j for j, name in enumerate(names)}
+        known |= {j + 1: j for j in range(len(names))}
         asked = np.atleast_1d(np.asarray(components, dtype=object)).tolist()
         wrong = [c for c in asked if isinstance(c, bool | list) or c not in known]
         if wrong or not asked:
             raise ArgumentError(
                 f"components: {listing(wrong) or 'an empty list'} is not a component. Use names "
-                f"from '{prefix}1' to '{prefix}{count}', or numbers from 1 to {count}."
+                f"from {names[0]!r} to {names[-1]!r}, or numbers from 1 to {len(names)}."
             )
         positions = [known[component] for component in asked]
         if len(set(positions)) < len(positions):
@@ -273,10 +271,13 @@ def by_component(fit: Fit, values: Floats, name: str) -> xr.DataArray:
     return xr.DataArray(np.array(values[: fit.kept]), coords, "component", name)
 
 
-def by_variable(fit: Fit, values: Floats, name: str, prefix: str = "PC") -> xr.DataArray:
+def by_variable(
+    fit: Fit, values: Floats, name: str, names: Sequence[str] | None = None
+) -> xr.DataArray:
     """Label a copy of a vector over the variables, or of variables × components."""
     dims = ("variable", "component")[: values.ndim]
     array = xr.DataArray(np.array(values), variable_coordinates(fit.layout.variables), dims, name)
     if values.ndim == 1:
         return array
-    return array.assign_coords(component=component_names(values.shape[1], prefix))
+    names = component_names(values.shape[1]) if names is None else names
+    return array.assign_coords(component=pd.Index(list(names), object, name="component"))

@@ -1,6 +1,7 @@
 """The parameter vector ξ: its names, values, covariance and intervals."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,6 +127,15 @@ def loading_interval(std_errors: StandardErrors, components: Sequence[int], alph
     )
     half_width = _quantile(std_errors, alpha) * std_errors.loadings_se(components)
     return np.clip(middles + np.stack([-half_width, half_width]), -1, 1)
+
+
+def principal_limits(
+    std_errors: StandardErrors, components: Sequence[int], alpha: float
+) -> dict[int, Floats]:
+    """Return the loadings' limits for those of these components whose intervals hold."""
+    sure = [j for j in components if not std_errors.caveats[j]]
+    limits: Any = np.moveaxis(loading_interval(std_errors, sure, alpha), 2, 0) if sure else []
+    return dict(zip(sure, limits, strict=True))
 
 
 def _share_interval(shares: Floats, half_width: Floats) -> Floats:

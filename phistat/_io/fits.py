@@ -12,6 +12,7 @@ import scipy
 from phistat._analysis.apart import rows_apart
 from phistat._analysis.cutoffs import new_row_reference
 from phistat._analysis.outliers import fitted_checksum
+from phistat._analysis.reliability import of_items
 from phistat._core.config import Aggregation, Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
@@ -61,6 +62,8 @@ _NAMES = {key: name for name, key in _FILE_KEYS.items()}
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
     "checksum": ("checksum_part",),
+    "design_effect": ("effect",),
+    "item_covariance": ("variable", "other_variable"),
     "fitted_distances": ("median_and_mad", "ncomp"),
     "held_out_distances": ("median_mad_and_count", "ncomp"),
     "tied_distances": ("distance", "alpha", "ncomp"),
@@ -83,6 +86,7 @@ def _from_rows(std_errors: StandardErrors) -> dict[str, Floats]:
     return {
         **std_errors.spectrum,
         **new_row_reference(fit),
+        **of_items(fit),
         "loadings_se": std_errors.loadings_se(range(count)),
         "checksum": fitted_checksum(fit),
     }
@@ -184,8 +188,13 @@ def _decode_rows(
     return MemoryRows(table, retained, config, seed, imputer, bad, modelled)
 
 
-def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: bool) -> None:
-    """Write a fit."""
+def save_fit(
+    std_errors: StandardErrors,
+    path: str | PathLike[str],
+    with_rows: bool,
+    rotation: parts.SavedRotation | None = None,
+) -> None:
+    """Write a fit, and any rotation of it."""
     fit = std_errors.fit
     found, config, layout = fit.estimate, fit.config, fit.layout
     mean = config.aggregation
@@ -234,6 +243,9 @@ def save_fit(std_errors: StandardErrors, path: str | PathLike[str], with_rows: b
     if fit.noise is not None:
         header["noise"], noise_arrays = parts.encode_noise(fit.noise)
         arrays |= noise_arrays
+    if rotation is not None:
+        header["rotation"], rotation_arrays = parts.encode_rotation(rotation)
+        arrays |= rotation_arrays
     if layout.groups is not None:
         header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
     if with_rows:
@@ -263,8 +275,8 @@ def _aggregation(stored: Any) -> Aggregation:
 
 def load_fit(
     path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]
-) -> StandardErrors:
-    """Read a fit, and return it with the rules for its standard errors."""
+) -> tuple[StandardErrors, parts.SavedRotation | None]:
+    """Read a fit with the rules for its standard errors, and any rotation of it."""
     with container.opened(path, "fit") as (header, arrays):
         formula = header["formula"] and parts.decode_formula(header["formula"], trusted, context)
         imputer = parts.decode_imputer(header["mender"], arrays) if "mender" in header else None
@@ -321,4 +333,7 @@ def load_fit(
             groups=rows.group_means() if rows else arrays.get("group_means"),
             apart_notes=(Note("rows_apart", header["apart_note"]),) if header["apart_note"] else (),
         )
-        return standard_errors(fit, header)
+        rotation = (
+            parts.decode_rotation(header["rotation"], arrays) if "rotation" in header else None
+        )
+        return standard_errors(fit, header), rotation

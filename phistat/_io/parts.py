@@ -1,17 +1,20 @@
-"""The parts that only some fits have, as data: a formula, a grid, an imputer, a rule for noise."""
+"""The parts that only some fits have, as data: a formula, a grid, an imputer, and so on."""
 
 from collections.abc import Mapping
 from dataclasses import astuple, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from phistat._analysis.rotation import Criterion
+from phistat._analysis.rotation_errors import RotationErrors
 from phistat._core.imputer import Imputer
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.model import ImputationModel
 from phistat._io import labels
 from phistat._io.container import Arrays
+from phistat._linalg.algebra import Floats
 from phistat._preprocessing.fields import Grid
 from phistat._preprocessing.formula.spec import FormulaSpec, borrow
 from phistat._robust.cells import CellRule
@@ -181,3 +184,29 @@ def decode_noise(header: list[Any], arrays: Mapping[str, np.ndarray]) -> NoiseRu
     mixture = Mixture(arrays["noise_center"], arrays["noise_scatter"], *map(float, header))
     parts = ("columns", "origins", "knots", "common")
     return NoiseRule(**{name: arrays[f"noise_{name}"] for name in parts}, mixture=mixture)
+
+
+class SavedRotation(NamedTuple):
+    """What a file holds of a rotation, beside its fit."""
+
+    criterion: Criterion
+    turn: Floats
+    names: tuple[str, ...]
+    errors: RotationErrors | None
+
+
+def encode_rotation(rotation: SavedRotation) -> tuple[dict[str, Any], Arrays]:
+    """Return a rotation's part of the header, and its arrays."""
+    arrays: dict[str, Any] = {"rotation": (("unrotated", "rotated"), rotation.turn)}
+    if rotation.errors is not None:
+        arrays["rotated_loadings_se"] = (("variable", "rotated"), rotation.errors.loadings)
+        arrays["correlations_se"] = (("rotated", "other_rotated"), rotation.errors.correlations)
+    return rotation.criterion._asdict() | {"names": rotation.names}, arrays
+
+
+def decode_rotation(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> SavedRotation:
+    """Undo `encode_rotation`."""
+    criterion, errors = Criterion.of(*(header[key] for key in Criterion._fields)), None
+    if "correlations_se" in arrays:
+        errors = RotationErrors(arrays["rotated_loadings_se"], arrays["correlations_se"])
+    return SavedRotation(criterion, arrays["rotation"], tuple(map(str, header["names"])), errors)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from phistat._notes import note
+from phistat._utils.text import joined
 
 # Why the spread of the refits is no confidence interval.
 _SPREAD_REASONS = {
@@ -91,4 +92,20 @@ def adequacy(independent: bool) -> str:
     return (
         "A KMO over 0.8 is good, and a variable under 0.5 shares little with the others. A small "
         f"p-value says that some variables correlate.{caution}"
+    )
+
+
+@note
+def equal_spans() -> str:
+    return (
+        "A small p-value says that the groups' components do not span one space. Their variances "
+        "and their order may differ freely. The congruence shows whether a difference is large."
+    )
+
+
+@note
+def undetermined_rotation(names: Sequence[str]) -> str:
+    return (
+        f"The data does not determine {joined(names)}: another sample would rotate differently, so "
+        "there are no standard errors. Rotate fewer components, or add rows."
     )

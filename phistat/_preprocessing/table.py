@@ -111,6 +111,13 @@ class Table:
             table = table.through(steps[-1:])
         return replace(table, layout=replace(self.layout, steps=tuple(steps)))
 
+    def unprepared(self) -> "Table":
+        """Undo `prepared`, so that the steps can learn from these rows alone."""
+        values = self.values
+        for step in reversed(self.layout.steps):
+            values = step.invert(values, columns_of(self.side, step.inputs))
+        return replace(self, values=values)
+
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
         analysed = self.layout.decoded(values, self.side)

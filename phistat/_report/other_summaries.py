@@ -1,6 +1,6 @@
 """The summaries of refits, comparisons, adequacy and the components' order."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from phistat._utils.text import label_text
 
 if TYPE_CHECKING:
     from phistat._results.reports import OrderingRobustness
+    from phistat._results.side_by_side import Comparison
     from phistat._results.stability import StabilityResults
 
 
@@ -78,10 +79,9 @@ def stability_summary(results: "StabilityResults") -> Report:
     return Report(tables, notes)
 
 
-def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -> Report:
+def comparison_summary(found: "Comparison") -> Report:
     """Return the summary of several fits. They run down the page, so any number fits."""
-    shown = min(min(fit.kept for fit in fits.values()), 6)
-    labels, names = angles.index, [f"PC{j + 1}" for j in range(shown)]
+    fits, ncomp = {name: each._fit for name, each in found.results.items()}, found.ncomp
     settings = [
         [
             label_text(name),
@@ -90,8 +90,7 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
         ]
         for name, fit in fits.items()
     ]
-    eigenvalues = pd.DataFrame([fit.eigenvalues[:shown] for fit in fits.values()], labels, names)
-    shares = pd.DataFrame([fit.shares[:shown] for fit in fits.values()], labels, names)
+    eigenvalues, shares, angles = found.eigenvalues[:6].T, found.shares[:6].T, found.angles
     title = f"Largest angle between the subspaces of the first {ncomp} (degrees)"
     tables = [
         TextTable(settings, ["", "method", "m", "rows", "set aside"], "Comparison of fits"),
@@ -99,8 +98,21 @@ def comparison_summary(fits: dict[Any, Fit], angles: pd.DataFrame, ncomp: int) -
         frame_table(shares, "Shares of variance", ".3f"),
         frame_table(angles.iloc[:, :8], title, ".1f"),
     ]
-    mixed = len({fit.config.standardize for fit in fits.values()}) > 1
-    return Report(tables, [on_tables.mixed_units()] if mixed else [])
+    if len(fits) > 1:
+        title = "Congruence with the first fit's components"
+        tables.append(frame_table(found.congruence.T.iloc[1:, :6], title, ".3f"))
+    mixed = len({fit.config.scaling.power for fit in fits.values()}) > 1
+    notes = [on_tables.mixed_units()] if mixed else []
+    if found.test is not None:
+        statistic, dof, pvalue = found.test
+        cells = [
+            ["Statistic:", number(statistic)],
+            ["Degrees of freedom:", number(dof, ".1f") or "none: rows were permuted"],
+            ["p-value:", number(pvalue, ".3g")],
+        ]
+        tables.append(TextTable(cells, title=f"Test that the groups share the first {ncomp}"))
+        notes.append(on_tables.equal_spans())
+    return Report(tables, notes)
 
 
 def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bartlett) -> Report:

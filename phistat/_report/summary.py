@@ -9,6 +9,7 @@ import pandas as pd
 
 from phistat._analysis.interpret import communalities, leading_variables
 from phistat._analysis.rotation import simple_order
+from phistat._analysis.rotation_errors import RotationErrors
 from phistat._analysis.selection import suggested_count
 from phistat._fit.fit import Fit
 from phistat._inference.parameters import debiased_cumulative, variance_table
@@ -229,12 +230,18 @@ def frame_table(
 
 
 def rotation_summary(
-    fit: Fit, found: "RotatedResults", full: bool, sort: bool, cutoff: float
+    fit: Fit,
+    found: "RotatedResults",
+    full: bool,
+    sort: bool,
+    cutoff: float,
+    errors: RotationErrors | None,
+    se: bool,
 ) -> Report:
     """Return a rotation's summary."""
     loadings, names, labels = found.loadings.values, found.variance.index, fit.layout.variables
-    panels = _panels(len(names), _ROTATED_SHOWN, len(labels), full)
-    shown = _shown_variables(loadings[:, panels[0]], full)
+    panels = _panels(len(names), LOADINGS_SHOWN if se else _ROTATED_SHOWN, len(labels), full or se)
+    shown = _shown_variables(loadings if se else loadings[:, panels[0]], full)
     shown = shown[simple_order(loadings[shown])] if sort else shown
     blanked, common = (
         np.where(np.abs(loadings) < cutoff, np.nan, loadings),
@@ -247,15 +254,32 @@ def rotation_summary(
         [],
     )
     for panel in panels:
-        columns = [*((names[j], blanked[:, j]) for j in panel), ("h2", common), ("u2", 1 - common)]
+        columns = []
+        for j in panel:
+            columns.append((label_text(names[j]), blanked[:, j]))
+            if se and errors:
+                columns.append(("s.e.", errors.loadings[:, j] + 0 * blanked[:, j]))
+        columns += [("h2", common)] + ([] if se else [("u2", 1 - common)])
         tables.append(_loadings(fit.layout, columns, shown, title))
     for panel in panels:
-        of = "" if full else part_of(len(panel), len(names), "first", "components")
+        of = "" if full or se else part_of(len(panel), len(names), "first", "components")
         tables.append(frame_table(held[names[panel]], "Variance" + of, "#.4g"))
-    if found.method != "varimax":
+    if found.method != "varimax" and se and errors and len(names) > 1:
+        first, second = np.triu_indices(len(names), 1)
+        pairs = {
+            "correlation": found.factor_correlations.to_numpy()[first, second],
+            "s.e.": errors.correlations[first, second],
+        }
+        table = pd.DataFrame(pairs, names[first] + " with " + names[second])
+        tables.append(frame_table(table, "Correlations", ".3f"))
+    elif found.method != "varimax":
         correlations = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
         tables += [frame_table(correlations[names[p]], "Correlations", ".3f") for p in panels]
     notes = [on_tables.communalities()]
+    if errors and errors.undetermined.any() and len(names) > 1:
+        notes.insert(
+            0, on_tables.undetermined_rotation(list(map(label_text, names[errors.undetermined])))
+        )
     if cutoff:
         notes.append(on_tables.small_loadings_blank(cutoff))
     return Report(tables, notes)

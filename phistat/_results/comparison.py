@@ -1,65 +1,37 @@
-"""Several fits side by side."""
+"""The functions that compare fits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 import xarray as xr
 
-from phistat._analysis.comparison import alignment, side_by_side
+from phistat._analysis.comparison import alignment
 from phistat._analysis.selection import subspace_size
-from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, principal_cosines
 from phistat._results.pca import PhiPCAResults
-from phistat._results.reports import Reportable
+from phistat._results.rotation import RotatedResults
+from phistat._results.side_by_side import Comparison
 from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError
 
-if TYPE_CHECKING:
-    from phistat._report.tables import Report
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Reportable):
-    """Fits side by side, from `compare`.
-
-    Attributes
-    ----------
-    eigenvalues, shares : DataFrame
-        Components by fits.
-    angles : DataFrame
-        The largest principal angle, in degrees, between each two fits' leading subspaces.
-    ncomp : int
-        The size of those subspaces.
-    """
-
-    eigenvalues: pd.DataFrame
-    shares: pd.DataFrame
-    angles: pd.DataFrame
-    ncomp: int
-    _fits: dict[Any, Fit] = field(kw_only=True)
-
-    def summary(self) -> "Report":
-        """Return the tables as a statsmodels Summary."""
-        from phistat._report.other_summaries import comparison_summary
-
-        return comparison_summary(self._fits, self.angles, self.ncomp)
+_Results = PhiPCAResults | RotatedResults
 
 
 def compare(
-    results: Mapping[Any, PhiPCAResults] | Sequence[PhiPCAResults], ncomp: int | None = None
+    results: Mapping[Any, _Results] | Sequence[_Results], ncomp: int | None = None
 ) -> Comparison:
     """Set fits of the same variables side by side.
 
     Parameters
     ----------
-    results : dict or list of PhiPCAResults
+    results : dict or list of PhiPCAResults or RotatedResults
         A dict's keys name the fits.
     ncomp : int, optional
-        The size of the subspaces compared. By default, the first fit's.
+        The size of the subspaces compared. By default, the first fit's. Rotated fits are compared
+        whole, so they must all have this many components.
 
     Returns
     -------
@@ -77,16 +49,22 @@ def compare(
     if isinstance(results, list | tuple):
         results = {f"fit {place + 1}": result for place, result in enumerate(results)}
     if not isinstance(results, Mapping) or not all(
-        isinstance(result, PhiPCAResults) for result in results.values()
+        isinstance(result, _Results) for result in results.values()
     ):
         raise InputTypeError("results must be a dict or list of fits, as {'hm': phipca(df), ...}.")
     if not results:
         raise ArgumentError("results is empty. Pass the fits to compare.")
-    fits = {name: result._fit for name, result in results.items()}
+    most = min(result.ncomp for result in results.values())
+    rotated = {r.ncomp for r in results.values() if isinstance(r, RotatedResults)}
     if ncomp is None:
         first = next(iter(results.values()))._std_errors
-        ncomp = min(subspace_size(first, None), *(fit.kept for fit in fits.values()))
-    return Comparison(*side_by_side(fits, ncomp), _fits=fits)
+        ncomp = most if rotated else min(subspace_size(first, None), most)
+    if rotated - {ncomp := whole_number("ncomp", ncomp, 1, most)}:
+        raise ArgumentError(
+            f"A rotation of {max(rotated)} components cannot be compared on {ncomp}. Rotate the "
+            "same number in each fit, and leave ncomp out."
+        )
+    return Comparison._of(dict(results), ncomp)
 
 
 def _basis(name: str, axes: Any) -> tuple[Floats, pd.Index | None]:

@@ -13,10 +13,16 @@ from phistat._analysis import (
     selection,
     supplementary,
 )
+from phistat._analysis.top_variables import only, top_variables
 from phistat._fit.fit import by_variable
+from phistat._inference.parameters import principal_limits
+from phistat._linalg.algebra import Floats
 from phistat._results.estimates import FitMethods
 from phistat._results.reports import Adequacy
 from phistat._results.rotation import RotatedResults
+from phistat._results.side_by_side import Comparison
+from phistat._utils.checks import warn
+from phistat.errors import UsageWarning
 
 
 class InterpretationMethods(FitMethods):
@@ -116,7 +122,8 @@ class InterpretationMethods(FitMethods):
 
         A numeric variable gets its ``correlation``. Any other gets the ``R2`` of an analysis of
         variance, and each level its ``effect``: its mean score less the mean of the levels' means.
-        The p-values are not adjusted for their number. Sampling weights count as their effective
+        The p-values are not adjusted for their number. With ``cov_type="cluster"`` they allow for
+        the clusters, strata and weights. Otherwise sampling weights count as their effective
         number of rows, which is rough. ``columns`` is as in `supplementary`.
 
         Examples
@@ -151,5 +158,70 @@ class InterpretationMethods(FitMethods):
             The power of promax's target.
         """
         count = selection.subspace_size(self._std_errors, ncomp)
-        turn = rotation.rotate(self._fit, method, count, normalize, power)
-        return RotatedResults._of(self._fit, method, turn)
+        criterion = rotation.Criterion.of(method, normalize, power)
+        turn = rotation.rotate(self._fit, criterion, count)
+        return RotatedResults._of(self._std_errors, criterion, turn)
+
+    def top_variables(self, n: int | None = 10, component: int | str = "PC1") -> pd.DataFrame:
+        """Return the variables with the largest loadings on a component, each tested against zero.
+
+        Parameters
+        ----------
+        n : int or None, default 10
+            None gives every variable.
+        component : name or number, default "PC1"
+
+        Returns
+        -------
+        DataFrame
+            By variable, largest first: ``loading``, ``se``, ``pvalue`` and ``qvalue``. Of those
+            with a q-value under 0.05, at most about 5% are expected to have no true loading
+            (Benjamini and Hochberg, over all the variables). A component that has no intervals in
+            the summary gets a `UsageWarning`.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> phipca(datasets.load_wine(), standardize=True).top_variables(2).index.tolist()
+        ['flavanoids', 'total_phenols']
+        """
+        std_errors, j = self._std_errors, only(self._fit.positions(component))
+        if caveat := std_errors.caveats[j]:
+            warn(
+                f"PC{j + 1} has the caveat {caveat!r}, so its p-values and q-values cannot be "
+                "trusted. See the summary. If it ties with a neighbour, rotate the two.",
+                UsageWarning,
+            )
+        errors, gain = std_errors.loadings_se([j])[:, 0], std_errors.corrections.on_axes[j]
+        return top_variables(std_errors, self._fit.axes[:, j], errors, n, gain)
+
+    def compare_groups(self, groups: Any, ncomp: int | None = None) -> Comparison:
+        """Fit each group with this fit's options, and test that they share their components.
+
+        The test is of the space that the first ``ncomp`` components span, so the groups' means and
+        variances may differ. Groups with under 40 rows, or under two for each variable, get a
+        permutation test in place of the formula.
+
+        Parameters
+        ----------
+        groups : column name or one label for each row
+            From 2 to 50 groups, of at least 10 rows each.
+        ncomp : int, optional
+
+        Returns
+        -------
+        Comparison
+            It prints as its summary.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> birds = datasets.load_penguins().dropna().drop(columns="year", errors="ignore")
+        >>> phipca(birds, standardize=True).compare_groups("sex", 2).congruence.columns.tolist()
+        ['female', 'male']
+        """
+        count = selection.subspace_size(self._std_errors, ncomp)
+        return Comparison._of_groups(self._fit, groups, count, type(self))
+
+    def _limits(self, count: int, alpha: float) -> dict[int, Floats]:
+        return principal_limits(self._std_errors, range(count), alpha)

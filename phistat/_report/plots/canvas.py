@@ -75,6 +75,14 @@ def page(panels: Sequence[Callable[..., Any]], height: float = 4.6) -> Figure:
     return figure
 
 
+def row_of_panels(count: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """Return a figure whose panels share their upright axis."""
+    figure, axes = plt.subplots(
+        1, count, figsize=size, sharey=True, layout="constrained", squeeze=False
+    )
+    return _shown_once(figure), list(axes[0])
+
+
 def safe(labels: Iterable[Any], width: int = 26) -> list[str]:
     """Return short labels that stay distinct, and that Matplotlib will not read as mathematics."""
     return [text.replace("$", r"\$") for text in shorten_all(list(map(label_text, labels)), width)]

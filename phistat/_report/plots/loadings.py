@@ -1,6 +1,7 @@
 """Loadings with their intervals: dots for separate variables, and curves for ordered ones."""
 
 import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from phistat._analysis.comparison import pairings
 from phistat._analysis.interpret import leading_variables
+from phistat._analysis.rotation import simple_order
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components, Fit
-from phistat._inference.parameters import loading_interval
+from phistat._inference.parameters import principal_limits
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, squared_norms
-from phistat._report.plots.canvas import MARKERS, PALETTE, canvas, safe, side_legend
+from phistat._report.plots.canvas import MARKERS, PALETTE, canvas, row_of_panels, safe, side_legend
 from phistat._utils.checks import one_of, whole_number
 from phistat._utils.text import label_text
 from phistat.errors import ArgumentError
@@ -28,6 +31,7 @@ _YEARS = {"d": 1 / 365, "w": 1 / 52, "m": 1 / 12, "y": 1.0}
 _DURATION = re.compile(r"[ _]?(d(?:ays?)?|w(?:k|eeks?)?|m(?:o|onths?)?|y(?:r|ears?)?)", re.I)
 # A curve of up to this many variables marks and names each one.
 _EACH_NAMED = 16
+_SALIENT, _MOST_PANELS = 0.3, 6
 # For each component: its title, its loadings, and their limits if they can be trusted.
 _Series = list[tuple[str, Floats, Floats | None]]
 
@@ -178,11 +182,9 @@ def loadings(
     )
     line = _as_line(solution, kind)
     chosen = _chosen(solution, components, 3 if line else 2)
-    sure = [j for j in chosen if not std_errors.caveats[j]]
-    limits: Any = np.moveaxis(loading_interval(std_errors, sure, alpha), 2, 0) if sure else []
-    known = dict(zip(sure, limits, strict=True))
+    known = principal_limits(std_errors, chosen, alpha)
     series = [
-        (solution.title(j) + ("" if j in sure else "\nno interval"), fit.axes[:, j], known.get(j))
+        (solution.title(j) + ("" if j in known else "\nno interval"), fit.axes[:, j], known.get(j))
         for j in chosen
     ]
     labels, level = fit.layout.variables, f"{100 * (1 - alpha):g}% interval"
@@ -190,16 +192,84 @@ def loadings(
 
 
 def rotated_loadings(
-    solution: Solution, components: Components, top: int, kind: str, ax: Axes | None
+    solution: Solution,
+    limits: Callable[[], Mapping[int, Floats]],
+    components: Components,
+    top: int,
+    alpha: float,
+    kind: str,
+    ax: Axes | None,
 ) -> Figure:
     """Draw rotated components' loadings."""
+    labels, top = solution.fit.layout.variables, whole_number("top", top)
+    if one_of("kind", kind, ("auto", "dot", "line", "heatmap")) == "heatmap":
+        return _heat_map(solution, solution.positions(components), top, ax)
     line, chosen = _as_line(solution, kind), _chosen(solution, components, len(PALETTE))
-    values, labels, top = (
-        solution.loadings(chosen).T,
-        solution.fit.layout.variables,
-        whole_number("top", top),
-    )
-    series: _Series = [
-        (solution.title(j), each, None) for j, each in zip(chosen, values, strict=True)
+    known, values = limits(), solution.loadings(chosen).T
+    series = [
+        (solution.title(j), each, known.get(j)) for j, each in zip(chosen, values, strict=True)
     ]
-    return _curves(labels, series, "", ax) if line else _dots(labels, series, top, "", ax)
+    level = f"{100 * (1 - alpha):g}% interval" if known else ""
+    return _curves(labels, series, level, ax) if line else _dots(labels, series, top, level, ax)
+
+
+def _heat_map(solution: Solution, chosen: list[int], top: int, ax: Axes | None) -> Figure:
+    """Draw the loadings as cells, with the variables sorted by their main component."""
+    values, labels = solution.loadings(chosen), solution.fit.layout.variables
+    shown = leading_variables(values, top)
+    shown = shown[simple_order(values[shown])]
+    figure, ax = canvas(ax, (3.2 + 0.75 * len(chosen), 1.6 + 0.24 * len(shown)))
+    reach = 1.0 if solution.fit.config.scaling.power == 1 else np.abs(values).max()
+    image = ax.imshow(values[shown], "RdBu", aspect="auto", vmin=-reach, vmax=reach)
+    for (row, column), value in np.ndenumerate(values[shown]):
+        size = abs(value) / reach
+        color = "white" if size > 0.6 else "black" if size >= _SALIENT else "0.55"
+        text = f"{value:z.2f}" if 0.1 < reach < 100 else f"{value:.2g}"
+        ax.text(column, row, text, ha="center", va="center", fontsize="x-small", color=color)
+    names = safe([solution.names[j] for j in chosen], 18)
+    slanted = max(map(len, names)) > 7
+    ax.set_xticks(
+        range(len(chosen)), names, rotation=40 * slanted, ha="left" if slanted else "center"
+    )
+    ax.set_yticks(range(len(shown)), safe(labels[shown], 32), fontsize="small")
+    ax.tick_params(length=0, labeltop=True, labelbottom=False)
+    ax.spines[:].set_visible(False)
+    if len(shown) < len(labels):
+        ax.set_xlabel(f"Largest {len(shown)} of {len(labels):,} variables", fontsize="small")
+    ax.figure.colorbar(image, ax=ax, label="Loading", shrink=0.6)
+    return figure
+
+
+def paired_loadings(
+    solutions: Mapping[Any, Solution],
+    limits: Sequence[Mapping[int, Floats]],
+    count: int,
+    top: int,
+    alpha: float,
+) -> Figure:
+    """Draw several fits' loadings, in a panel for each of the first one's components."""
+    if len(solutions) > len(PALETTE):
+        raise ArgumentError(f"One plot can tell {len(PALETTE)} fits apart. Compare fewer.")
+    first, paired = next(iter(solutions.values())), list(pairings(solutions, count).values())
+    every = [
+        each.fit.axes[:, :count] if each.turn is None else each.loadings(list(range(count)))
+        for each in solutions.values()
+    ]
+    values = [pairs.apply(own) for pairs, own in zip(paired, every, strict=True)]
+    shown = np.sort(leading_variables(np.hstack(values), whole_number("top", top)))
+    if first.turn is not None:
+        shown = shown[simple_order(values[0][shown])]
+    panels, level = min(count, _MOST_PANELS), f"{100 * (1 - alpha):g}% interval"
+    figure, axes = row_of_panels(panels, (2.2 + 2.6 * panels, 1.6 + 0.24 * len(shown)))
+    for j, ax in enumerate(axes):
+        series: _Series = []
+        for title, own, pairs, known in zip(safe(solutions), values, paired, limits, strict=True):
+            ends = known.get(pairs.components[j])
+            ends = None if ends is None else pairs.signs[j] * ends[:, pairs.variables][:, shown]
+            series.append((title, own[shown, j], ends))
+        _dots(first.fit.layout.variables[shown], series, len(shown), level, ax)
+        ax.set(title=safe([first.names[j]])[0], xlabel="")
+        if j < panels - 1 and (legend := ax.get_legend()):
+            legend.remove()
+    figure.supxlabel(f"Loading, with {level}", fontsize="medium")
+    return figure

@@ -1,0 +1,170 @@
+"""The standard errors, intervals and reliability of rotated components."""
+
+from functools import cached_property
+from itertools import compress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from phistat._analysis.reliability import reliability
+from phistat._analysis.rotation import (
+    Criterion,
+)
+from phistat._analysis.rotation_errors import RotationErrors, limits, rotation_errors
+from phistat._analysis.solution import Solution
+from phistat._analysis.top_variables import only, top_variables
+from phistat._fit.fit import Fit, by_variable
+from phistat._inference.standard_errors import StandardErrors
+from phistat._linalg.algebra import Floats
+from phistat._notes import on_tables
+from phistat._utils.checks import warn
+from phistat.errors import UsageWarning
+
+if TYPE_CHECKING:
+    pass
+
+
+class RotatedInference:
+    """The methods of `RotatedResults` that judge its numbers."""
+
+    if TYPE_CHECKING:
+        method: str
+        loadings: xr.DataArray
+        rotation: pd.DataFrame
+        factor_correlations: pd.DataFrame
+        variance: pd.Series
+        _std_errors: StandardErrors
+        _criterion: Criterion
+        _known: RotationErrors | None
+
+    @property
+    def _fit(self) -> Fit:
+        return self._std_errors.fit
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(self.variance.index)
+
+    @property
+    def _solution(self) -> Solution:
+        shares = self.variance.to_numpy() / self._fit.total_variance
+        return Solution(self._fit, shares, self._names, self.rotation.to_numpy())
+
+    @cached_property
+    def _errors(self) -> RotationErrors:
+        turn = self.rotation.to_numpy()
+        return self._known or rotation_errors(self._std_errors, self._criterion, turn)
+
+    @property
+    def _has_errors(self) -> bool:
+        return bool(self._known or self._fit.rows or self._fit.cov_type == "normal")
+
+    def _checked_errors(self) -> RotationErrors:
+        if names := list(compress(self._names, self._errors.undetermined)):
+            warn(str(on_tables.undetermined_rotation(names)), UsageWarning)
+        return self._errors
+
+    def _interval(self, errors: RotationErrors, alpha: float) -> Floats:
+        are_correlations = self.method == "varimax" and self._fit.config.scaling.power == 1
+        bound = max(1.0, float(np.abs(self.loadings).max())) if are_correlations else np.inf
+        return limits(self._std_errors, self.loadings.values, errors.loadings, alpha, bound)
+
+    def _limits(self, count: int, alpha: float) -> dict[int, Floats]:
+        """Return the loadings' limits for each component that has any."""
+        if not self._has_errors:
+            return {}
+        found = self._interval(self._errors, alpha).transpose(1, 2, 0)
+        return {j: found[j] for j in range(count) if not self._errors.undetermined[j]}
+
+    @property
+    def loadings_se(self) -> xr.DataArray:
+        """The standard errors of `loadings`, under the fit's covariance type.
+
+        A component that the data does not determine has NaN, and a `UsageWarning` says so. That
+        happens if the variables favour no rotation, or if components of mere noise were rotated.
+        """
+        return by_variable(self._fit, self._checked_errors().loadings, "loadings_se", self._names)
+
+    def conf_int(self, alpha: float = 0.05) -> xr.DataArray:
+        """Return limits for `loadings`, with a last dimension ``bound`` of "lower" and "upper".
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> rotated = phipca(datasets.load_wine(), standardize=True).rotate(ncomp=3)
+        >>> rotated.conf_int().sel(variable="flavanoids", component="RC1").values.round(1).tolist()
+        [0.8, 1.0]
+        """
+        found = self._interval(self._checked_errors(), alpha)
+        return (
+            self.loadings.expand_dims(bound=["lower", "upper"], axis=-1)
+            .copy(data=found)
+            .rename("conf_int")
+        )
+
+    @property
+    def factor_correlations_se(self) -> pd.DataFrame:
+        """The standard errors of `factor_correlations`."""
+        return pd.DataFrame(
+            self._checked_errors().correlations, *self.factor_correlations.axes, copy=True
+        )
+
+    def factor_correlations_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each pair's ``correlation``, ``se``, ``lower`` and ``upper``.
+
+        The limits are symmetric in Fisher's z.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> rotated = phipca(datasets.load_wine(), standardize=True).rotate("oblimin", 3)
+        >>> rotated.factor_correlations_conf_int().index.tolist()
+        [('RC1', 'RC2'), ('RC1', 'RC3'), ('RC2', 'RC3')]
+        """
+        pairs = np.triu_indices(len(self._names), 1)
+        values, errors = (
+            self.factor_correlations.to_numpy()[pairs],
+            self._checked_errors().correlations[pairs],
+        )
+        ends = limits(self._std_errors, np.arctanh(values), errors / (1 - values**2), alpha, np.inf)
+        index = pd.MultiIndex.from_arrays([self.variance.index[each] for each in pairs])
+        columns = ["correlation", "se", "lower", "upper"]
+        return pd.DataFrame(np.column_stack([values, errors, np.tanh(ends)]), index, columns)
+
+    def reliability(self, cutoff: float = 0.3, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each component's items, and Cronbach's alpha of their sum over the retained rows.
+
+        Parameters
+        ----------
+        cutoff : float, default 0.3
+            An item counts for the component on which it loads most, if that loading is at least
+            this many of its standard deviations.
+        alpha : float, default 0.05
+            One less the interval's level.
+
+        Returns
+        -------
+        DataFrame
+            By component: its ``items``, those that are ``reversed`` as their loading is negative,
+            ``alpha``, and Feldt's ``lower`` and ``upper`` limits. As psych's raw alpha, it takes
+            the answers as they were given, also in an ordinal fit. One item has no alpha.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> rotated = phipca(datasets.load_state_crime(), standardize=True).rotate(ncomp=2)
+        >>> rotated.reliability().columns.tolist()
+        ['items', 'reversed', 'alpha', 'lower', 'upper']
+        """
+        return reliability(self._fit, self.loadings.values, self._names, cutoff, alpha)
+
+    def top_variables(self, n: int | None = 10, component: int | str = 1) -> pd.DataFrame:
+        """Return a component's largest loadings. See `PhiPCAResults.top_variables`."""
+        j = only(self._solution.positions(component))
+        if self._errors.undetermined[j]:
+            warn(str(on_tables.undetermined_rotation([self._names[j]])), UsageWarning)
+        return top_variables(
+            self._std_errors, self.loadings.values[:, j], self._errors.loadings[:, j], n
+        )

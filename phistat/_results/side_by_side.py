@@ -1,0 +1,91 @@
+"""Several fits side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from phistat._analysis.by_group import group_fits
+from phistat._analysis.comparison import side_by_side
+from phistat._analysis.equal_spans import SpanTest, equal_spans
+from phistat._fit.fit import Fit
+from phistat._inference.standard_errors import StandardErrors
+from phistat._report.notes import warn_of_outliers
+from phistat._results.reports import Reportable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from phistat._report.tables import Report
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Reportable):
+    """Fits side by side, from `compare` or `PhiPCAResults.compare_groups`.
+
+    Attributes
+    ----------
+    eigenvalues, shares : DataFrame
+        Components by fits.
+    angles : DataFrame
+        The largest principal angle, in degrees, between each two fits' leading subspaces.
+    ncomp : int
+        The size of those subspaces.
+    congruence : DataFrame
+        Components by fits: Tucker's coefficient between each component of the first fit and its
+        best match in the other. From 0.95, two components are usually taken to be the same.
+    test : named tuple or None
+        From ``compare_groups``: the ``statistic``, ``df`` and ``pvalue`` of the test that all
+        groups have one leading subspace. ``df`` is NaN if the p-value comes from permutations.
+    results : dict
+        The fits, by name.
+
+    Examples
+    --------
+    >>> from phistat import datasets, phipca
+    >>> res = phipca(datasets.load_wine(), standardize=True)
+    >>> res.compare_groups("cultivar", 2).congruence.shape
+    (2, 3)
+    """
+
+    eigenvalues: pd.DataFrame
+    shares: pd.DataFrame
+    angles: pd.DataFrame
+    ncomp: int
+    congruence: pd.DataFrame = field(kw_only=True)
+    results: dict[Any, Any] = field(kw_only=True)
+    test: SpanTest | None = field(kw_only=True, default=None)
+
+    @classmethod
+    def _of(cls, results: dict[Any, Any], ncomp: int, test: SpanTest | None = None) -> "Comparison":
+        tables = side_by_side({name: each._solution for name, each in results.items()}, ncomp)
+        return cls(**tables, ncomp=ncomp, results=results, test=test)
+
+    @classmethod
+    def _of_groups(
+        cls, fit: Fit, groups: Any, ncomp: int, wrap: Callable[[StandardErrors], Any]
+    ) -> "Comparison":
+        each = {name: StandardErrors(own) for name, own in group_fits(fit, groups, ncomp).items()}
+        for own in each.values():
+            warn_of_outliers(own.fit)
+        results = {name: wrap(own) for name, own in each.items()}
+        return cls._of(results, ncomp, equal_spans(each, ncomp))
+
+    def summary(self) -> "Report":
+        """Return the tables as a statsmodels Summary."""
+        from phistat._report.other_summaries import comparison_summary
+
+        return comparison_summary(self)
+
+    def plot(self, *, top: int = 40, alpha: float = 0.05) -> "Figure":
+        """Draw the paired loadings, with their intervals, in a panel for each component.
+
+        Up to 6 components and 7 fits are drawn, and the ``top`` variables. Hollow dots have no
+        interval.
+        """
+        from phistat._report.plots.loadings import paired_loadings
+
+        solutions = {name: each._solution for name, each in self.results.items()}
+        limits = [each._limits(self.ncomp, alpha) for each in self.results.values()]
+        return paired_loadings(solutions, limits, self.ncomp, top, alpha)
