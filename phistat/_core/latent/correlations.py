@@ -13,7 +13,7 @@ from phistat._core.from_moments import Pooled
 from phistat._core.latent import equations
 from phistat._core.latent.margins import Answers, Measurements, weighted_means
 from phistat._core.latent.polychoric import Polychoric
-from phistat._core.latent.polyserial import Polyserial
+from phistat._core.latent.polyserial import MomentPolyserial, Polyserial
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.threads import map_pieces
 from phistat._linalg.weights import Weights
@@ -21,11 +21,15 @@ from phistat._linalg.weights import Weights
 
 @dataclass(frozen=True)
 class LatentCorrelations:
-    """The columns ``ordinal`` of ``values`` are cut normal variables. NaN is a missing cell."""
+    """The columns ``ordinal`` of ``values`` are cut normal variables. NaN is a missing cell.
+
+    ``indicators`` are the columns that stand for unordered levels.
+    """
 
     values: Floats
     ordinal: Sequence[int]
     weighting: Weights | None
+    indicators: Sequence[int] = ()
 
     @cached_property
     def _weights(self) -> Floats:
@@ -39,7 +43,9 @@ class LatentCorrelations:
 
     @cached_property
     def _continuous(self) -> Integers:
-        return np.setdiff1d(np.arange(self.values.shape[1]), self.ordinal)
+        """The numbers, and then the indicators."""
+        numbers = np.setdiff1d(np.arange(self.values.shape[1]), [*self.ordinal, *self.indicators])
+        return np.r_[numbers, self.indicators].astype(int)
 
     @cached_property
     def _numbers(self) -> Measurements:
@@ -51,10 +57,21 @@ class LatentCorrelations:
         return Polychoric(answers, self._weights, self._nobs)
 
     @cached_property
-    def _polyserial(self) -> list[Polyserial]:
-        columns = range(len(self.ordinal) if len(self._continuous) else 0)
-        answers = self._polychoric.answers
-        return [Polyserial(answers, column, self._numbers, self._weights) for column in columns]
+    def _polyserial(self) -> list[list[Polyserial | MomentPolyserial]]:
+        """For each ordinal column, its estimators with the numbers and with the indicators."""
+        count, answers = len(self._continuous) - len(self.indicators), self._polychoric.answers
+        kinds = (Polyserial, self._continuous[:count]), (MomentPolyserial, self._continuous[count:])
+        parts = [
+            (kind, Measurements.of(self.values[:, places], self._weights))
+            for kind, places in kinds
+            if len(places)
+        ]
+        columns = range(len(self.ordinal) if parts else 0)
+        return [[kind(answers, j, own, self._weights) for kind, own in parts] for j in columns]
+
+    @cached_property
+    def _serial(self) -> list[Floats]:
+        return map_pieces(lambda own: np.hstack([e.correlations for e in own]), self._polyserial)
 
     @cached_property
     def _pearson(self) -> tuple[Floats, Floats]:
@@ -88,8 +105,7 @@ class LatentCorrelations:
     @cached_property
     def pairwise(self) -> Floats:
         """The correlations as they were estimated. A constant column has zeros."""
-        serial = map_pieces(lambda each: each.correlations, self._polyserial)
-        matrix = self._assembled(self._polychoric.correlations, serial, self._pearson[0])
+        matrix = self._assembled(self._polychoric.correlations, self._serial, self._pearson[0])
         return matrix + np.diag(self._varies)
 
     @cached_property
@@ -106,7 +122,7 @@ class LatentCorrelations:
     def undetermined(self) -> Integers:
         """The pairs of columns whose rows would fit a correlation of ±1, one in each line."""
         limit = equations.LARGEST - equations.STEP
-        serial = [1.0 * (np.abs(each.correlations) > limit) for each in self._polyserial]
+        serial = [1.0 * (np.abs(each) > limit) for each in self._serial]
         marks = self._assembled(1.0 * self._polychoric.one_sided, serial, 0 * self._pearson[0])
         return np.argwhere(np.triu(marks))
 
@@ -124,5 +140,25 @@ class LatentCorrelations:
         squares = scores[:, :, None] ** 2 * visible[:, None]
         pearson = scores[:, :, None] * scores[:, None]
         pearson -= correlations * (squares + squares.swapaxes(1, 2)) / 2
-        serial = [each.influence(rows) for each in self._polyserial]
-        return self._assembled(self._polychoric.influence(rows), serial, pearson / seen)
+        serial = [np.hstack([each.influence(rows) for each in own]) for own in self._polyserial]
+        influence = self._assembled(self._polychoric.influence(rows), serial, pearson / seen)
+        return self._for_levels(influence, rows) if len(self.indicators) else influence
+
+    def _for_levels(self, influence: Floats, rows: slice) -> Floats:
+        """Go from correlations to the analysed matrix, where a level has 1 less its share."""
+        places = list(self.indicators)
+        shares, seen = self._level_shares
+        roots, slopes = np.ones(len(self.matrix)), np.zeros(influence.shape[:2])
+        roots[places] = np.sqrt(1 - shares)
+        deviations = np.nan_to_num(self.values[rows][:, places] - shares) / seen
+        slopes[:, places] = -deviations / np.maximum(2 * (1 - shares), 1e-12)
+        stretches = slopes[:, :, None] + slopes[:, None]
+        return (influence + self.matrix * stretches) * np.outer(roots, roots)
+
+    @cached_property
+    def _level_shares(self) -> tuple[Floats, Floats]:
+        """Each level's share, and the share of the rows in which it is seen."""
+        cells = self.values[:, list(self.indicators)]
+        return weighted_means(cells, self._weights), np.maximum(
+            self._weights @ ~np.isnan(cells), 1e-300
+        )

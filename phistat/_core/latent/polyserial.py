@@ -79,3 +79,50 @@ class Polyserial:
         own = _row_scores(self.correlations, scores, self._thresholds, codes) * self._together(rows)
         margins = by_mean * scores + by_scale * (scores**2 - self.numbers.visible[rows]) / 2
         return gain * own + margins + by_answer[codes]
+
+
+@dataclass(frozen=True)
+class MomentPolyserial:
+    """One ordinal ``column`` with some indicators, which are far from Gaussian.
+
+    It divides the answers' covariance by their reliability: the ad hoc estimator of the same paper.
+    That is linear in the indicator, so a column's levels still add up to 1.
+    """
+
+    answers: Answers
+    column: int
+    numbers: Measurements
+    weights: Floats
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats]:
+        """Each answer's sum of each indicator's scores, and its weight beside each indicator."""
+        given = self.answers.codes[:, self.column] == np.arange(self.answers.nlevels)[:, None]
+        return (
+            given * self.weights @ self.numbers.scores,
+            given * self.weights @ self.numbers.visible,
+        )
+
+    def _at(self, thresholds: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the correlations, the answers' latent values, and their mean squares."""
+        shares = np.diff(special.ndtr(thresholds))
+        latent = -np.diff(density(thresholds)) / np.where(shares > 1e-15, shares, np.inf)
+        squares = latent**2 @ self._sums[1]
+        squares = np.where(squares > 1e-15, squares, np.inf)
+        return latent @ self._sums[0] / squares, latent, squares
+
+    @property
+    def correlations(self) -> Floats:
+        """The correlation with each indicator."""
+        return self._at(self.answers.thresholds[self.column])[0]
+
+    def influence(self, rows: slice) -> Floats:
+        """Return these rows' influences, with a column for each indicator."""
+        cuts, codes = self.answers.thresholds[self.column], self.answers.codes[rows, self.column]
+        rho, latent, squares = self._at(cuts)
+        latent, scores = np.r_[latent, 0][codes, None], self.numbers.scores[rows]
+        visible, seen = self.numbers.visible[rows], self.weights @ self.numbers.visible
+        own = (latent * scores - rho * latent**2 * visible) / squares
+        by_cuts = equations.threshold_slopes(lambda moved: self._at(moved)[0], cuts)
+        by_scale = rho * (scores**2 - visible) / 2 / np.maximum(seen, 1e-300)
+        return own - by_scale + (self.answers.influence[self.column] @ by_cuts.T)[codes]
