@@ -62,7 +62,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     n_components : int or float, optional
         `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
     method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal, solver
-        As in `phipca`.
+        As in `phipca`. A level that the fit has not seen is scored as missing, with a warning.
+    transformation, covariates
+        As in `phipca`. The covariates are columns of X, and have no loadings.
     missing : {"drop", "impute", "raise"}, default "drop"
         A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
         is true. A row with no observed cell then gets the scores 0.
@@ -94,7 +96,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         *,
         method: Method = "hm",
         m: int | None = None,
-        standardize: bool = False,
+        standardize: bool | str = False,
         ridge: RidgeRule = "auto",
         repeats: int | str = "auto",
         screen: str = "auto",
@@ -103,6 +105,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         cellwise: bool = False,
         categorical: Any = None,
         ordinal: Any = None,
+        transformation: str | None = None,
+        covariates: Any = None,
         solver: str = "auto",
         random_state: Any = 0,
     ) -> None:
@@ -118,6 +122,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.cellwise = cellwise
         self.categorical = categorical
         self.ordinal = ordinal
+        self.transformation = transformation
+        self.covariates = covariates
         self.solver = solver
         self.random_state = random_state
 
@@ -126,13 +132,14 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return self.missing == "impute" or (self.cellwise is True and self.missing != "raise")
 
     @property
-    def _has_levels(self) -> bool:
-        return Discrete(self.categorical, self.ordinal).given
+    def _has_steps(self) -> bool:
+        steps = self.transformation is not None or self.covariates is not None
+        return steps or Discrete(self.categorical, self.ordinal).given
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._fills
-        tags.input_tags.sparse = not (self._fills or self._has_levels)
+        tags.input_tags.sparse = not (self._fills or self._has_steps)
         return tags
 
     def _validate(self, X: Any, **checks: Any) -> Floats:
@@ -141,7 +148,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             # scikit-learn would make it dense if any column is.
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             return check_array(cast(SparseRows, to_sparse_rows(X)[0]).matrix, accept_sparse=True)
-        formats = not (self._fills or self._has_levels) and ["csr", "csc", "coo"]
+        formats = not (self._fills or self._has_steps) and ["csr", "csc", "coo"]
         return validate_data(
             self,
             _unmasked(X),
@@ -154,7 +161,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def _frame(self, X: Any, **checks: Any) -> Any:
         """Check X, and return a frame or a sparse matrix. Columns with levels keep their types."""
         # An array of numbers, or what is no table, gets scikit-learn's own checks.
-        if self._has_levels and _holds_labels(X):
+        if self._has_steps and _holds_labels(X):
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             frame = as_frame(X).infer_objects()
             if not self._fills and len(gaps := frame.columns[frame.isna().any()]):
@@ -178,8 +185,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         by_share = is_number(count) and not isinstance(count, Integral)
         share = fraction("n_components, if it is not a whole number,", count) if by_share else None
         results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
-        analysed = results._fit.layout.columns
-        if self._has_levels and len(left_out := frame.columns.difference(analysed, sort=False)):
+        layout, self._columns = results._fit.layout, getattr(frame, "columns", None)
+        analysed = [*layout.columns, *layout.other_inputs]
+        if self._has_steps and len(left_out := frame.columns.difference(analysed, sort=False)):
             raise DataError(
                 f"{columns_that(left_out, 'is', 'are')} neither numeric nor among those in "
                 "categorical or ordinal. List such columns there, or drop them."
@@ -198,17 +206,17 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def transform(self, X: Any) -> Floats:
         """Return the scores of X."""
         check_is_fitted(self)
-        if self._has_levels:
-            return self._scores_of_levels(self._frame(X, reset=False))
+        if self._has_steps:
+            return self._scores_after_steps(self._frame(X, reset=False))
         values = self._validate(X, reset=False)
         if self._fills or self.cellwise or is_sparse_matrix(values):
             return np.nan_to_num(self.results_.predict(values).to_numpy())
         return (values - self.mean_) / self.scale_ @ self.components_.T
 
-    def _scores_of_levels(self, frame: pd.DataFrame) -> Floats:
+    def _scores_after_steps(self, frame: pd.DataFrame) -> Floats:
         """Score a level that the fit has not seen as a missing one, as a fold may lack any."""
         fit = self.results_._fit
-        frame = frame.set_axis(fit.layout.columns, axis=1).copy(deep=False)
+        frame = frame.set_axis(self._columns, axis=1).copy(deep=False)
         for place, levels in fit.layout.coding.levels.items():
             codes, found = factorized(frame.iloc[:, place])
             if (unseen := np.isnan(level_places(found, levels))).any():
@@ -219,13 +227,16 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                     DataWarning,
                 )
                 frame.isetitem(place, frame.iloc[:, place].mask(np.r_[unseen, False][codes]))
-        if fit.imputer is not None:
+        if fit.imputer is not None or not fit.layout.coding.levels:
             return np.nan_to_num(self.results_.predict(frame).to_numpy())
         values = fit.layout.through(fit.layout.read(frame, True)[0], frame)
         return np.nan_to_num(values - self.mean_) / self.scale_ @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Any:
-        """Return the rows that these scores stand for: a DataFrame if any column has levels."""
+        """Return the rows that these scores stand for, at the covariates' means if there are any.
+
+        They are a DataFrame if any column has levels.
+        """
         check_is_fitted(self)
         scores = check_array(_unmasked(X), dtype=np.float64)
         if scores.shape[1] != self.n_components_:
@@ -234,7 +245,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                 "components."
             )
         rows = scores @ self.components_ * self.scale_ + self.mean_
-        return self.results_._fit.layout.decoded(rows) if self._has_levels else rows
+        layout = self.results_._fit.layout
+        has_levels = Discrete(self.categorical, self.ordinal).given
+        return layout.decoded(rows) if has_levels else layout.inverted(rows)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return PC1, PC2, ..."""

@@ -54,6 +54,8 @@ def _part(table: Table, chosen: Mask) -> Table:
     places = np.flatnonzero(table.used)[chosen]
     side, values = table.side.iloc[places], subset(table.values, chosen)
     part = Table(values, table.index[places], np.ones(len(places), bool), side, table.layout)
+    if table.row_scales is not None:
+        part = replace(part, row_scales=table.row_scales[places])
     if table.codes is not None and table.group_labels is not None:
         present, codes = np.unique(table.codes[chosen], return_inverse=True)
         part = replace(part, codes=codes, group_labels=table.group_labels[present])

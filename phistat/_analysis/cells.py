@@ -83,7 +83,8 @@ def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) 
     made, coding = layout.decoded(values, frame), layout.coding
     if layout.formula is not None:
         return made.set_axis(frame.index.copy())
-    hidden = hidden[:, coding.starts]
+    # A row that lacks a covariate gets no fills.
+    hidden = hidden[:, coding.starts] & made.notna().to_numpy()
     places = {name: place for place, name in enumerate(frame.columns)}
     columns = [column.array for _, column in frame.items()]
     for place in np.flatnonzero(hidden.any(axis=0)):
@@ -93,8 +94,11 @@ def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) 
             continue
         kind = getattr(columns[target].dtype, "kind", "")
         # Whole numbers and truth values cannot hold an expectation.
+        fills = made.iloc[:, place].to_numpy()
+        given = frame.iloc[:, target].to_numpy(float, na_value=np.nan)
         columns[target] = pd.array(
-            made.iloc[:, place].to_numpy(), frame.dtypes.iloc[target] if kind == "f" else float
+            np.where(hidden[:, place], fills, given),
+            frame.dtypes.iloc[target] if kind == "f" else float,
         )
     filled = pd.DataFrame(dict(enumerate(columns)), copy=not owned)
     return filled.set_axis(frame.index.copy()).set_axis(frame.columns.copy(), axis=1)

@@ -136,7 +136,10 @@ def new_row_reference(fit: Fit) -> Reference:
     # A sample of Dask data is too small a part of the fit to have drawn the subspace to itself.
     if rows is None or 2 * len(rows.retained) < fit.counts.nobs:
         return found
-    distances = np.sqrt(held_out_squares(fit, rows, _complete(rows)))
+    # The held-out rows took part in the regression on any covariates, as new rows do not.
+    lost, dof = fit.config.lost_dof, fit.estimate.dof
+    gain = (1 + lost / dof) * (1 + lost / (dof + lost))
+    distances = np.sqrt(gain * held_out_squares(fit, rows, _complete(rows)))
     if len(distances) < 2:
         return found
     held_out = np.vstack([_median_and_mad(distances), np.full(fit.kept, len(distances))])
@@ -174,7 +177,10 @@ def new_row_cutoffs(
     """Return the cut-offs for rows that took no part in the fit."""
     score, orthogonal = fitted_cutoffs(fit, reference, count, alpha)
     # Hotelling's limit allows for the errors in the centre and in the eigenvalues.
-    dof, means = fit.estimate.dof, 1 if fit.groups is None else len(fit.groups)
+    dof, means = (
+        fit.estimate.dof,
+        1 + fit.config.lost_dof if fit.groups is None else len(fit.groups),
+    )
     left = max(dof - count + 1, 1)
     square = (
         count * dof / left * special.fdtri(count, left, 1 - alpha) * (1 + means / (dof + means))

@@ -9,6 +9,7 @@ from phistat._analysis.interpret import correlations
 from phistat._fit.fit import Fit, component_names
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_data
+from phistat.errors import ArgumentError
 
 # A level with under this share of the rows is rare, and this many components are looked at.
 _RARE_SHARE, _LEADING = 0.05, 5
@@ -34,7 +35,12 @@ def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
 def level_scores(fit: Fit) -> pd.DataFrame:
     """Return the mean score of each level's retained rows. It follows from their covariance."""
     (places, index), found = _levels(fit), fit.estimate
-    means = fit.covariances[places] / found.scale[places, None]
+    covariances = fit.covariances[places]
+    if fit.config.ordinal:
+        # A score takes from an answer only the reliable part of its latent variable.
+        shown = fit.axes[:, : fit.kept] * fit.layout.coding.reliabilities[:, None]
+        covariances = fit.axes[places] @ found.spectrum.score_covariance @ (fit.axes.T @ shown)
+    means = covariances / found.scale[places, None]
     means[found.center[places] <= 0] = np.nan
     return pd.DataFrame(means, index, component_names(fit.kept).rename(None))
 
@@ -46,6 +52,30 @@ def associations(fit: Fit) -> pd.DataFrame:
         shares[places] = _variance_shares(fit)[places]
         shares = np.minimum(np.add.reduceat(shares, fit.layout.coding.starts), 1)
     return pd.DataFrame(shares, fit.layout.columns.copy(), component_names(fit.kept).rename(None))
+
+
+def has_categories_alone(fit: Fit) -> bool:
+    """Tell a multiple correspondence analysis."""
+    return 1 < len(fit.layout.coding.categorical) == len(fit.layout.columns)
+
+
+def adjusted_inertia(fit: Fit) -> pd.DataFrame:
+    """Return the table of `PhiPCAResults.adjusted_inertia`."""
+    if not has_categories_alone(fit):
+        raise ArgumentError(
+            "adjusted_inertia() needs a fit of two or more categorical columns, and no others. For "
+            "this fit, use explained_variance_ratio."
+        )
+    count = np.count_nonzero(np.bincount(fit.layout.coding.sources, fit.estimate.variances > 0))
+    excess = np.maximum(fit.eigenvalues - 1, 0) ** 2
+    # What the columns share, which is the Burt matrix's inertia off its diagonal blocks.
+    shared = np.sum(fit.estimate.spectrum.score_covariance**2) - fit.dimension
+    table = {
+        "inertia": fit.eigenvalues / count,
+        "benzecri": excess / max(excess.sum(), 1e-12),
+        "greenacre": excess * count / max(count - 1, 1) / max(shared, 1e-12),
+    }
+    return pd.DataFrame(table, component_names(len(excess))).iloc[: fit.kept]
 
 
 def rare_levels(fit: Fit) -> Iterator[Note]:

@@ -123,7 +123,7 @@ def reconstruct(fit: Fit, new: Any, count: int) -> Any:
         restored = (
             projector.scores(batch.values) @ (projector.axes.T * projector.scale) + projector.center
         )
-        table = layout.decoded(restored, batch.frame)
+        table = layout.decoded(restored, batch.frame, batch.row_scales)
         table.attrs["ncomp"] = count
         return table
 

@@ -105,6 +105,7 @@ def _residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
     variances, squares = fit.estimate.variances, fit.axes[:, :count] ** 2
     sizes = 1.0 * (variances > 0)
     sizes[list(fit.config.indicators)] = variances[list(fit.config.indicators)]
+    sizes *= fit.dimension / max(sizes.sum(), 1)
     # The components took some noise with them, which each variable gets back.
     left = np.maximum(sizes - squares.sum(axis=1), 0.01)
     return np.maximum(variances - squares @ fit.eigenvalues[:count], 0) / left, sizes
@@ -184,7 +185,9 @@ def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
 
 def _latent_noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
     """Do the same for latent correlations, which are Pearson's over the roots of reliabilities."""
-    gains = 1 / np.sqrt(fit.layout.coding.reliabilities[fit.estimate.variances > 0])
+    coding, counted = fit.layout.coding, fit.estimate.variances > 0
+    counted[coding.starts[coding.categorical]] = False
+    gains = 1 / np.sqrt(coding.reliabilities[counted])
     nvar, dof = len(gains), max(1, int(fit.estimate.dof * fit.paired_share))
     draws, identity = np.empty((n_sim, nvar)), np.eye(nvar)
     for draw in draws:

@@ -25,9 +25,10 @@ from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat._preprocessing.table import Table, read_table
+from phistat._preprocessing.transformation import TRANSFORMATIONS
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.checks import Seed, caller_context
+from phistat._utils.checks import Seed, caller_context, one_of
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
 from phistat.errors import InputTypeError
@@ -66,8 +67,10 @@ class PhiPCA:
         formula: str | None = None,
         categorical: Any = None,
         ordinal: Any = None,
+        transformation: str | None = None,
+        covariates: Any = None,
         ncomp: int | None = None,
-        standardize: bool = False,
+        standardize: bool | str = False,
         ridge: RidgeRule = "auto",
         repeats: int | str = "auto",
         groups: Any = None,
@@ -101,7 +104,11 @@ class PhiPCA:
         self._missing = Missing(missing, cellwise)
         roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
         context = caller_context() if context is None else context
-        choice = Choice(formula, context, Discrete(categorical, ordinal))
+        if transformation is not None:
+            one_of("transformation", transformation, TRANSFORMATIONS)
+        choice = Choice(
+            formula, context, Discrete(categorical, ordinal), transformation, covariates
+        )
         self._implies_standardize, self._advice = choice.discrete.given, advice_of(data)
         # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
         self._from_xarray = container_of(data) in ("DataArray", "Dataset")
@@ -112,16 +119,20 @@ class PhiPCA:
             "formula": formula is not None,
             "categorical": choice.discrete.categorical,
             "ordinal": choice.discrete.ordinal,
+            "log": transformation == "log",
+            "row transformation": transformation not in (None, "log"),
+            "covariates": covariates is not None,
             "groups": groups is not None,
             "impute": missing == "impute",
             "cellwise": self._missing.cellwise,
         }
         self._features = {name: FEATURES[name] for name, given in features.items() if given}
+        if features["row transformation"]:
+            self._features["row transformation"] = f"transformation={transformation!r}"
         given = self._features | self._options.features()
         # In memory, True asks for levels only if the columns turn out to have some.
         at_hand = container_of(data) in ("pandas", "array") and not is_dask(data)
         self._maybe = [name for name in LEVELS if features[name] is True and at_hand]
-        refuse_conflicts({name: name for name in LEVELS if features[name]})
         self._refuse(self._options if self._fitted_at_once else Options())
         with advice_for(self._advice), borrowed_threads():
             data, self._notes, self._grid = unfold(
@@ -192,7 +203,7 @@ class PhiPCA:
         chosen = replace(
             self._options, **options, method=self._options.method if method is None else method
         )
-        if self._implies_standardize:
+        if self._implies_standardize and not chosen.standardize:
             chosen = replace(chosen, standardize=True)
         self._refuse(chosen, self._data.layout if isinstance(self._data, Table) else None)
         with counting_steps("fitting"):
@@ -227,8 +238,10 @@ def phipca(
     formula: str | None = None,
     categorical: Any = None,
     ordinal: Any = None,
+    transformation: str | None = None,
+    covariates: Any = None,
     ncomp: int | None = None,
-    standardize: bool = False,
+    standardize: bool | str = False,
     ridge: RidgeRule = "auto",
     repeats: int | str = "auto",
     groups: Any = None,
@@ -269,11 +282,20 @@ def phipca(
     ordinal : True or list of column names, optional
         Take these columns for ordered answers, and decompose polychoric and polyserial
         correlations. True takes ordered categories, booleans, and whole numbers with at most 10
-        values. It implies ``standardize=True``.
+        values. It implies ``standardize=True``, and may be given beside ``categorical``.
+    transformation : {"log", "clr", "snv"}, optional
+        Change the numeric columns first. "log" is the natural logarithm. "clr", for the parts of a
+        whole, takes each row's mean off its logarithms. "snv", for spectra, gives each row the mean
+        0 and the standard deviation 1. The last two leave one component fewer.
+    covariates : formula or list of column names, optional
+        Analyse what these do not explain, as in ``"~ age + C(batch)"``. Each variable, after any
+        transformation, is regressed on them over the rows that the screen retains. They are not
+        analysed themselves, and new rows must have them. See `PhiPCAResults.covariate_effects`.
     ncomp : int, optional
         How many components to keep. By default all min(n, p).
-    standardize : bool, default False
-        Divide each variable by its standard deviation over the retained rows.
+    standardize : bool or "pareto", default False
+        Divide each variable by its standard deviation over the retained rows or, with "pareto", by
+        the square root of that.
     ridge : "auto", "paper" or float, default "auto"
         Added to each block's covariance. "auto" follows the data's own spectrum, so it suits
         any units. "paper" is 1e-8·tr(S)/p times the identity, and a number likewise, in the
@@ -282,7 +304,7 @@ def phipca(
         How many random partitions are averaged. "auto" takes from 1 to 30.
     groups : column name or array of labels, optional
         Fixed blocks, such as sites, weighted by size. Differences between the groups'
-        means drop out of the axes and eigenvalues.
+        means drop out of the axes and eigenvalues, but the scores keep them.
     screen : {"auto", "strict", "full", "variances", "off"}, default "auto"
         Which rows are set aside as outlying. "full" leaves out those that a wide gap separates
         from the rest, and those with noise in most columns. "strict" also leaves out any that do
@@ -346,6 +368,8 @@ def phipca(
         formula=formula,
         categorical=categorical,
         ordinal=ordinal,
+        transformation=transformation,
+        covariates=covariates,
         ncomp=ncomp,
         standardize=standardize,
         ridge=ridge,

@@ -17,7 +17,7 @@ Aggregation = Mean | Literal["pca", "ppca"]
 
 @dataclass(frozen=True)
 class Scaling:
-    """Divides by a ``power`` of the standard deviation: 0 for none, and 1 to standardise.
+    """Divides by a ``power`` of the standard deviation: 0 for none, ½ for Pareto's, or 1.
 
     ``indicators`` and ``ordinal`` are the places of the variables that come from levels.
     """
@@ -59,13 +59,14 @@ class Config:
     ``ordinal`` are the places of the variables that come from categorical and ordinal columns.
     ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
     Without ``finds_noise``, the screen looks only for far rows, and its verdicts count as sure.
+    The rows are residuals of a regression that took ``lost_dof`` degrees of freedom.
     """
 
     aggregation: Aggregation
     m: int
     repeats: int
     ridge: RidgeRule
-    standardize: bool
+    standardize: bool | str
     reweight: bool
     screen: str
     one_pass: bool = False
@@ -73,6 +74,7 @@ class Config:
     ordinal: tuple[int, ...] = ()
     leading: int = 0
     finds_noise: bool = True
+    lost_dof: int = 0
 
     @property
     def unscreened(self) -> tuple[int, ...]:
@@ -82,7 +84,8 @@ class Config:
     @property
     def scaling(self) -> Scaling:
         """How the variables are scaled."""
-        return Scaling(float(self.standardize), self.indicators, self.ordinal)
+        power = 0.5 if self.standardize == "pareto" else float(self.standardize)
+        return Scaling(power, self.indicators, self.ordinal)
 
     @property
     def needs_screen(self) -> bool:
@@ -98,7 +101,7 @@ class Config:
     @property
     def screen_options(self) -> ScreenOptions:
         """What the screen must know."""
-        return ScreenOptions(self.standardize, self.strict, self.finds_noise, self.unscreened)
+        return ScreenOptions(bool(self.standardize), self.strict, self.finds_noise, self.unscreened)
 
     @property
     def classical(self) -> bool:

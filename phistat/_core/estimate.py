@@ -103,6 +103,23 @@ class Estimate:
         ridges = None if self.ridges is None else self.ridges[:count]
         return replace(self, spectrum=spectrum, ridges=ridges)
 
+    def of_residuals(self, lost: int, power: float) -> "Estimate":
+        """Divide the sums of squares by fewer degrees of freedom. ``power`` is the scaling's."""
+        dof = max(self.dof - lost, min(self.dof, 1))
+        gain, spectrum, tail = (self.dof / dof) ** (1 - power), self.spectrum, self.tail
+        return replace(
+            self,
+            spectrum=replace(
+                spectrum,
+                score_covariance=gain * spectrum.score_covariance,
+                eigenvalues=gain * spectrum.eigenvalues,
+            ),
+            scale=self.scale * np.where(self.variances > 0, self.dof / dof, 1) ** (power / 2),
+            variances=gain * self.variances,
+            dof=dof,
+            tail=tail and Tail(gain * tail.values, gain * tail.masses, gain * tail.covariances),
+        )
+
 
 def estimate(data: BlockStatistics, config: Config, count: int | None = None) -> Estimate:
     """Fit gathered data: every component, or the first ``count``."""

@@ -161,6 +161,16 @@ def solve(
 
     Given a ``count``, the components past it may be left out.
     """
+    found = _solve(data, config, seed, count)
+    return found.of_residuals(config.lost_dof, config.scaling.power) if config.lost_dof else found
+
+
+def _solve(
+    data: Screened | MomentBlocks | LatentCorrelations,
+    config: Config,
+    seed: np.random.SeedSequence | None,
+    count: int | None,
+) -> Estimate:
     if isinstance(data, LatentCorrelations):
         with borrowed_threads():
             data = MomentBlocks.of_matrix(data.pooled(), config, max(data.values.shape))

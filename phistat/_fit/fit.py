@@ -180,10 +180,13 @@ class Fit:
 
     @property
     def dimension(self) -> int:
-        """The number of variables that vary, less one for each categorical column that does."""
+        """The number of variables that vary, less one for each set of them with a fixed sum."""
         varying, coding = self.estimate.variances > 0, self.layout.coding
         counts = np.bincount(coding.sources, varying)
-        return int(counts.sum() - np.count_nonzero(counts[coding.categorical]))
+        return (
+            int(counts.sum() - np.count_nonzero(counts[coding.categorical]))
+            - self.layout.centres_rows
+        )
 
     @property
     def effective_rows(self) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from phistat._core.config import Aggregation, Config, RidgeRule
 from phistat._core.mean.phi import HARMONIC, CustomMean, PowerMean
 from phistat._fit.cov_types import COV_TYPES, Dependent, checked_cov_kwds, checked_cov_type
@@ -63,6 +65,16 @@ def checked_method(method: Any) -> Method:
     )
 
 
+def _checked_scaling(standardize: Any) -> bool | str:
+    if isinstance(standardize, bool | np.bool_):
+        return bool(standardize)
+    if not (isinstance(standardize, str) and standardize == "pareto"):
+        raise InputTypeError(
+            f"standardize must be True or False, or 'pareto', not {standardize!r}."
+        )
+    return standardize
+
+
 @dataclass(frozen=True)
 class Options:
     """The arguments of `phipca` that do not describe the data."""
@@ -70,7 +82,7 @@ class Options:
     method: Method = "hm"
     m: int | None = None
     ncomp: int | None = None
-    standardize: bool = False
+    standardize: bool | str = False
     ridge: RidgeRule = "auto"
     repeats: int | str = "auto"
     reweight: bool = False
@@ -83,7 +95,7 @@ class Options:
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "method": checked_method(self.method),
-            "standardize": flag("standardize", self.standardize),
+            "standardize": _checked_scaling(self.standardize),
             "reweight": flag("reweight", self.reweight),
             "screen": one_of("screen", self.screen, ("auto", "strict", "full", "variances", "off")),
             "solver": one_of("solver", self.solver, ("auto", "full", "truncated")),
@@ -128,13 +140,14 @@ class Options:
     def coded_config(self, nobs: int, layout: Layout, ngroups: int | None = None) -> Config:
         """Return `config`, for data that may have categorical or ordinal columns."""
         coding, nvar = layout.coding, len(layout.variables)
-        if not coding.levels:
-            return self.config(nobs, nvar, ngroups)
-        if coding.categorical and (self.ncomp or 0) > (most := layout.most_components):
+        if (most := layout.most_components) < nvar and (self.ncomp or 0) > most:
+            cause = "a categorical one gives one fewer than its levels"
             raise ArgumentError(
                 f"ncomp={self.ncomp} is too large: these columns have at most {most} components, "
-                "as a categorical one gives one fewer than its levels."
+                f"as {cause if coding.categorical else 'the transformation takes one away'}."
             )
+        if not coding.levels:
+            return self.config(nobs, nvar, ngroups)
         if coding.ordinal:
             # Latent correlations are decomposed as they are, after a screen of any numbers.
             self._check_size(nobs, nvar)
@@ -161,6 +174,7 @@ class Options:
             "ridge": f"ridge={self.ridge!r}" * (self.ridge not in ("auto", "paper", 0)),
             "tiny ridge": f"ridge={self.ridge!r}" * (self.ridge in ("paper", 0)),
             "repeats": f"repeats={self.repeats}" * (self.repeats not in ("auto", 1)),
+            "pareto": "standardize='pareto'" * (self.standardize == "pareto"),
             "reweight": "reweight=True" * self.reweight,
             f"screen {self.screen}": screen,
             "normal": "cov_type='normal'" * (self.cov_type == "normal"),

@@ -152,12 +152,16 @@ class MemoryRows:
         """The retained rows' correlations, if some columns are ordinal."""
         table, kept = self.table, self.retained
         weights = table.weighting and table.weighting[kept]
-        return LatentCorrelations(table.values[kept], self.config.ordinal, weights)
+        return LatentCorrelations(
+            table.values[kept], self.config.ordinal, weights, self.config.indicators
+        )
 
     def latent_of(self, copies: Copies, kept: Mask) -> LatentCorrelations:
         """Return the correlations of those of some copies that are kept."""
         values, weights = self.table.values[copies.places][kept], copies.weights
-        return LatentCorrelations(values, self.config.ordinal, weights and weights[kept])
+        return LatentCorrelations(
+            values, self.config.ordinal, weights and weights[kept], self.config.indicators
+        )
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Put values of the used rows in their places among all rows."""
@@ -171,8 +175,8 @@ class MemoryRows:
     def tabulate(self, func: RowMap) -> pd.DataFrame:
         """See `Rows`."""
         batch = self.every_row()
-        if self.table.layout.other_inputs:
-            batch = replace(batch, frame=self.table.side)
+        if len(self.table.layout.steps) > 1:
+            batch = replace(batch, frame=self.table.side, row_scales=self.table.row_scales)
         return func(batch).set_axis(self.table.index.copy())
 
     @cached_property

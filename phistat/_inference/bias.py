@@ -104,7 +104,7 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     couplings *= repeats
     bias_terms, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
     # The inflation of latent correlations is measured after their scaling.
-    if fit.config.standardize and not fit.config.ordinal:
+    if fit.config.scaling.power == 1 and not fit.config.ordinal:
         spared, leaning = _scaling_effects(fit)
         # What an eigenvalue loses by leaning goes to the later ones.
         takers = later * others * repeats

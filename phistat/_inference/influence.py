@@ -52,7 +52,9 @@ def complete_rows(fit: Fit, term: Term) -> Any:
     if fit.cov_type == "normal":
         return reduce(add, map(each, _stand_ins(fit)))
     rows = fit.require_rows(f"This use of cov_type={fit.cov_type!r}")
-    return rows.sum_retained(each, fit.estimate.center, fit.estimate.scale)
+    # Residuals are shorter than the errors that they stand for.
+    shrunk = np.sqrt(fit.estimate.dof / (fit.estimate.dof + fit.config.lost_dof))
+    return rows.sum_retained(each, fit.estimate.center, fit.estimate.scale * shrunk)
 
 
 def _stand_ins(fit: Fit) -> Iterator[Floats]:
@@ -90,7 +92,7 @@ def filled_rows(fit: Fit, term: Term) -> Any:
     places, model = np.empty((count, count), int), information.model
     places[down, across] = places[across, down] = np.arange(len(down))
     # Centring on groups takes variance from the rows: one from each group's observed pairs.
-    means = len(model.centers) - 1
+    means = len(model.centers) - 1 + fit.config.lost_dof
     observed = (fit.effective_rows + means) * fit.paired_share
     loss = means / max(observed - means, fit.effective_rows / 2)
     maps = information.weights(_through_em(fit, (down, across))[1]).T * (1 + loss)
@@ -110,6 +112,7 @@ def filled_rows(fit: Fit, term: Term) -> Any:
 def latent_rows(fit: Fit, term: Term) -> Any:
     """Add up over rows with ordinal answers, by their influence on the latent correlations."""
     latent = fit.require_memory_rows("The covariance of a fit with ordinal columns").latent
+    basis = Basis.of(fit)
 
     def each(piece: slice) -> Any:
         influence = latent.influence(piece)
@@ -118,7 +121,9 @@ def latent_rows(fit: Fit, term: Term) -> Any:
             firsts, places = np.unique(pairs[0], return_inverse=True)
             return (fit.axes[:, firsts].T @ influence @ fit.axes)[:, places, pairs[1]].T
 
-        return term(between, None, latent.weighting and latent.weighting[piece])
+        rows = (latent.values[piece] - fit.estimate.center) / fit.estimate.scale
+        own = basis.piece(np.nan_to_num(rows)) if basis.leaves_span else None
+        return term(between, own, latent.weighting and latent.weighting[piece])
 
     # This first call builds the tables that the threads then share.
     latent.influence(slice(0, 1))

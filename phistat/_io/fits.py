@@ -138,6 +138,8 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     arrays |= rows.units.state()
     if table.weights is not None:
         arrays["weights"] = (("complete_row",), table.weights)
+    if table.row_scales is not None:
+        arrays["row_scales"] = (("row", "offset_and_factor"), table.row_scales)
     if table.weightless is not None:
         arrays["weightless"] = (("row",), table.weightless.astype(np.int8))
     if rows.bad is not None and rows.modelled is not None:
@@ -175,6 +177,7 @@ def _decode_rows(
         whole=_decode_matrix("whole", arrays),
         unused_codes=arrays.get("dropped_group_codes"),
         weights=arrays.get("weights"),
+        row_scales=arrays.get("row_scales"),
         frequency=header["frequency"],
         weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
     )
@@ -218,7 +221,7 @@ def save_fit(
         "named": layout.named,
         "grid": None if layout.grid is None else parts.encode_grid(layout.grid),
         "formula": None if layout.formula is None else parts.encode_formula(layout.formula),
-        **{step.key: labels.encode_state(step.state()) for step in layout.steps},
+        **{step.key: parts.encode_step(step) for step in layout.steps},
         "rows": None,
     }
     arrays: dict[str, Any] = {
@@ -286,8 +289,10 @@ def load_fit(
         )
         variables = labels.decode_index(header["variables"])
         grid = header["grid"] and parts.decode_grid(header["grid"])
-        states = ((kind, labels.decode_state(header.get(kind.key))) for kind in STEPS)
-        steps = [kind.restore(state) for kind, state in states if state]
+        states = ((kind, header.get(kind.key)) for kind in STEPS)
+        steps = [
+            parts.decode_step(kind, state, trusted, context) for kind, state in states if state
+        ]
         steps += [] if header[Coding.key] else [Coding(variables)]
         layout = Layout(tuple(steps), header["named"], formula, imputer is not None, groups, grid)
         spectrum = Spectrum(
@@ -307,6 +312,7 @@ def load_fit(
             **{name: header[key] for name, key in _CONFIG_KEYS.items()},
             indicators=layout.coding.variables_of(layout.coding.categorical),
             ordinal=layout.coding.variables_of(layout.coding.ordinal),
+            lost_dof=layout.lost_dof,
         )
         counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         counts["traits"] = Note("traits", counts["traits"]) if counts["traits"] else None

@@ -17,6 +17,7 @@ from phistat._io.container import Arrays
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.fields import Grid
 from phistat._preprocessing.formula.spec import FormulaSpec, borrow
+from phistat._preprocessing.layout import Step
 from phistat._robust.cells import CellRule
 from phistat._robust.noise import Mixture, NoiseRule
 from phistat._robust.univariate import UnivariateCutoffs
@@ -77,6 +78,22 @@ def decode_formula(data: dict[str, Any], trusted: bool, context: Mapping[str, An
         )
         return replace(spec, blocked=blocked)
     return spec
+
+
+def encode_step(step: Step) -> Any:
+    """Return what a step has learnt as JSON data."""
+    state = step.state()
+    if state and "formula" in state:
+        state["formula"] = encode_formula(state["formula"])
+    return labels.encode_state(state)
+
+
+def decode_step(kind: type[Step], data: Any, trusted: bool, context: Mapping[str, Any]) -> Step:
+    """Undo `encode_step`."""
+    state = labels.decode_state({key: part for key, part in data.items() if key != "formula"})
+    if "formula" in data:
+        state["formula"] = decode_formula(data["formula"], trusted, context)
+    return kind.restore(state)
 
 
 def encode_grid(grid: Grid) -> dict[str, Any]:

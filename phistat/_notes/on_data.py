@@ -201,10 +201,20 @@ def ticks(columns: Sequence[Any]) -> str:
 
 
 @note
-def inertia_scale(columns: int) -> str:
+def adjusted_shares(shares: Sequence[float], columns: int) -> str:
+    each = joined([f"{share:.1%} for PC{j + 1}" for j, share in enumerate(shares)])
     return (
-        f"Divide the variances by {columns}, the number of columns, for FactoMineR's MCA "
-        "eigenvalues."
+        f"Adjusted shares (Greenacre), of the association between the columns: {each}. "
+        f"FactoMineR's MCA eigenvalues are these variances divided by {columns}, the number of "
+        "columns."
+    )
+
+
+@note
+def covariates(text: str, lost: int) -> str:
+    return (
+        f"Covariates taken out: {shorten(label_text(text).lstrip('~ '), 120)} "
+        f"({counted(lost, 'degree')} of freedom)."
     )
 
 

@@ -16,7 +16,8 @@ class Batch:
     """``raw`` has NaN for a missing cell, and throughout a row that gets no scores.
 
     ``codes`` are the rows' groups, with -1 where that is unknown. ``known_bad`` spares
-    judging the cells again. ``frame`` has the rows' other columns.
+    judging the cells again. ``frame`` has the rows' other columns, and ``row_scales`` what a
+    transformation took from each.
     """
 
     raw: Floats
@@ -24,6 +25,7 @@ class Batch:
     codes: Integers | None = None
     known_bad: Mask | None = None
     frame: pd.DataFrame | None = None
+    row_scales: Floats | None = None
 
     @cached_property
     def _given(self) -> MaskedRows:

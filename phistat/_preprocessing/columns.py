@@ -11,9 +11,10 @@ from phistat._linalg.algebra import Mask
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import row_counters
-from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.layout import Layout, Step
 from phistat._preprocessing.levels import (
     Discrete,
     could_be_levels,
@@ -21,8 +22,9 @@ from phistat._preprocessing.levels import (
     require_within_limits,
 )
 from phistat._preprocessing.schema import Kind, Schema
-from phistat._utils.text import listing
-from phistat.errors import DataError
+from phistat._preprocessing.transformation import Transformation
+from phistat._utils.text import columns_that, listing
+from phistat.errors import ArgumentError, DataError
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Choice:
     formula: Any = None
     context: Mapping[str, Any] = field(default_factory=dict)
     discrete: Discrete = field(default_factory=Discrete)
+    transformation: str | None = None
+    covariates: Any = None
 
 
 def choose_columns(
@@ -48,6 +52,10 @@ def choose_columns(
     table's ``nrows`` rows, of which the frame may be a sample, unless that is None.
     """
     schema, discrete = Schema.of(frame), choice.discrete
+    covariates = None
+    if choice.covariates is not None:
+        covariates = Covariates.of(choice.covariates, frame, choice.context)
+        reserved = [*reserved, *covariates.inputs]
     counters = [] if nrows is None else row_counters(frame, schema, reserved, nrows)
     reserved = [name for name in (*reserved, *counters) if name not in discrete.listed]
     free = np.array([name not in reserved for name in frame.columns], dtype=bool)
@@ -80,7 +88,18 @@ def choose_columns(
         discrete.require_among(inputs.columns, "the formula's terms")
     if inputs.shape[1] == 0:
         _refuse_no_columns(left_out, discrete)
-    return inputs, Layout((_coding(inputs, discrete, marked),), named, spec, fills), notes
+    coding = _coding(inputs, discrete, marked)
+    steps: list[Step] = (
+        [Transformation.of(choice.transformation, coding)] if choice.transformation else []
+    )
+    if covariates is not None:
+        if both := [name for name in covariates.inputs if name in inputs.columns]:
+            raise ArgumentError(
+                f"{columns_that(both, 'is a covariate', 'are covariates')}, and cannot be analysed "
+                "too. Leave such columns out of the formula."
+            )
+        steps.append(covariates)
+    return inputs, Layout((*steps, coding), named, spec, fills), notes
 
 
 def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
@@ -102,10 +121,10 @@ def _coding(inputs: pd.DataFrame, discrete: Discrete, marked: Sequence[Any]) -> 
         if asked := "categorical" if column.name in marked else discrete.kind(column, kind):
             levels[place] = levels_of(column, asked == "ordinal")
             ordinal += [place] if asked == "ordinal" else []
-    require_within_limits(
-        [own for j, own in levels.items() if j not in ordinal], len(columns), bool(ordinal)
-    )
-    return Coding(columns, levels, tuple(ordinal))
+    coding = Coding(columns, levels, tuple(ordinal))
+    nominal = [levels[place] for place in coding.categorical]
+    require_within_limits(nominal, len(coding.sources), bool(ordinal))
+    return coding
 
 
 def _refuse_no_columns(left_out: Sequence[Any], discrete: Discrete) -> None:

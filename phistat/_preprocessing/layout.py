@@ -15,11 +15,13 @@ from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
+from phistat._preprocessing.transformation import Transformation
 from phistat._utils.text import column_list, columns_that, counted
 from phistat.errors import DataError
 
@@ -61,7 +63,7 @@ class Step(Protocol):
 
 
 # In the order in which they run.
-STEPS: tuple[type[Step], ...] = (Coding,)
+STEPS: tuple[type[Step], ...] = (Transformation, Covariates, Coding)
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,26 @@ class Layout:
         return cast(Coding, self.steps[-1])
 
     @property
+    def transformation(self) -> Transformation | None:
+        """That step, if there is one."""
+        return next((step for step in self.steps if isinstance(step, Transformation)), None)
+
+    @property
+    def covariates(self) -> Covariates | None:
+        """That step, if there is one."""
+        return next((step for step in self.steps if isinstance(step, Covariates)), None)
+
+    @property
+    def lost_dof(self) -> int:
+        """The degrees of freedom that the steps take from the rows."""
+        return self.covariates.rank if self.covariates else 0
+
+    @property
+    def centres_rows(self) -> bool:
+        """Whether a step makes each row's numbers add up to zero."""
+        return self.transformation is not None and self.transformation.centres_rows
+
+    @property
     def variables(self) -> pd.Index:
         """The analysed variables."""
         return self.coding.variables
@@ -108,8 +130,8 @@ class Layout:
 
     @property
     def most_components(self) -> int:
-        """The number of variables, less one for each column whose indicators add up to 1."""
-        return len(self.variables) - len(self.coding.categorical)
+        """The number of variables, less one for each set of them that has a fixed sum."""
+        return len(self.variables) - len(self.coding.categorical) - self.centres_rows
 
     @property
     def is_identifier(self) -> Mask | bool:
@@ -135,6 +157,8 @@ class Layout:
     def match(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the `inputs` of a frame, in order."""
         inputs = self.inputs
+        if self.other_inputs and inputs.isin(frame.columns).all():
+            return _by_name(frame, inputs)
         if self.by_position(frame, named):
             if frame.shape[1] != len(inputs):
                 raise DataError(
@@ -176,23 +200,43 @@ class Layout:
             used = used & columns_of(frame, self.other_inputs).notna().all(axis=1).to_numpy()
         return used
 
-    def decoded(self, values: Floats, frame: pd.DataFrame | None = None) -> pd.DataFrame:
-        """Return the `columns` that these values of the variables stand for, in a frame's rows."""
+    def row_scales(self, values: Floats) -> Floats | None:
+        """Return what the steps take from each row for good, given what `read` does."""
+        step = self.transformation
+        return step.row_scales(values) if step and step.centres_rows else None
+
+    def inverted(
+        self, values: Floats, frame: pd.DataFrame | None = None, row_scales: Floats | None = None
+    ) -> Floats:
+        """Undo `through`. Without the rows' frame and scales, typical ones serve."""
         for step in reversed(self.steps):
-            values = step.invert(values, columns_of(frame, step.inputs))
-        return self.coding.with_levels(values)
+            others = pd.DataFrame() if frame is None else columns_of(frame, step.inputs)
+            values = step.invert(
+                values, pd.DataFrame(row_scales) if step is self.transformation else others
+            )
+        return values
+
+    def decoded(
+        self, values: Floats, frame: pd.DataFrame | None = None, row_scales: Floats | None = None
+    ) -> pd.DataFrame:
+        """Return the `columns` that these values of the variables stand for."""
+        return self.coding.with_levels(self.inverted(values, frame, row_scales))
 
     def batch(self, frame: pd.DataFrame, named: bool, imputer: Imputer | None) -> Batch:
         """Read new rows."""
         if len(frame) == 0:
             self.match(frame, named)
+            columns_of(frame, self.other_inputs)
             return Batch(np.empty((0, len(self.variables))), imputer, frame=frame)
         if self._takes_sparse(imputer) and is_sparse_frame(frame):
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
         if imputer is None:
             values[~complete] = np.nan
-        return Batch(self.through(values, frame), imputer, self._codes(frame), frame=frame)
+        if self.covariates is not None:
+            self.covariates.check_new(columns_of(frame, self.covariates.inputs))
+        variables, codes = self.through(values, frame), self._codes(frame)
+        return Batch(variables, imputer, codes, None, frame, self.row_scales(values))
 
     def through(self, values: Floats, frame: pd.DataFrame) -> Floats:
         """Return the variables, given what `read` does of the frame."""
@@ -229,13 +273,11 @@ def as_table(new: Any, layout: Layout) -> Any:
     return new
 
 
-def columns_of(frame: pd.DataFrame | None, names: Sequence[Any]) -> pd.DataFrame:
+def columns_of(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
     """Return what a step reads of a frame."""
     if not names:
         return pd.DataFrame()
-    return _by_name(
-        pd.DataFrame() if frame is None else frame, pd.Index(names, tupleize_cols=False)
-    )
+    return _by_name(frame, pd.Index(names, tupleize_cols=False))
 
 
 def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:

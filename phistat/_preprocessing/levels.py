@@ -48,6 +48,11 @@ class Discrete:
     def __post_init__(self) -> None:
         for argument in ("categorical", "ordinal"):
             object.__setattr__(self, argument, _checked(argument, getattr(self, argument)))
+        if both := [name for name in self._named("ordinal") if name in self._named("categorical")]:
+            raise ArgumentError(
+                f"categorical and ordinal both name {listing(both)}. Keep it in ordinal if its "
+                "levels have an order, and else in categorical."
+            )
 
     @property
     def given(self) -> bool:
@@ -169,7 +174,8 @@ def require_within_limits(levels: Sequence[pd.Index], ncolumns: int, ordered: bo
     if ordered and ncolumns > MOST_ORDINAL_COLUMNS:
         raise SizeLimitError(
             f"A fit with ordinal columns may have {MOST_ORDINAL_COLUMNS} columns, not "
-            f"{ncolumns:,}. Select fewer, or analyse them as numbers."
+            f"{ncolumns:,}{', counting each categorical level' * bool(levels)}. Select fewer, or "
+            "analyse them as numbers."
         )
     if (total := sum(map(len, levels))) > MOST_LEVELS_IN_ALL:
         raise SizeLimitError(

@@ -45,8 +45,9 @@ class Table:
     that are not analysed as numbers. ``codes`` number the used rows' ``group_labels``. ``weights``
     are the used rows', and ``weightless`` marks any rows with none. If there are those, or if cells
     are to be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For
-    filling, ``dtypes`` are all columns' types, and ``exact`` the columns whose integers a float
+    filling, ``dtypes`` are all columns' types, and ``exact`` the columns that ``values``
     would round. Sparse ``values`` that lack some rows come with the ``whole`` matrix instead.
+    ``row_scales`` are what a transformation took from each of the caller's rows.
     """
 
     values: Floats
@@ -66,6 +67,7 @@ class Table:
     weightless: Mask | None = None
     weights_name: Any = None
     whole: Floats | None = None
+    row_scales: Floats | None = None
 
     @property
     def weighting(self) -> Weights | None:
@@ -109,14 +111,18 @@ class Table:
         for step in self.layout.steps:
             steps.append(step.learn(table, config, total_so_far))
             table = table.through(steps[-1:])
-        return replace(table, layout=replace(self.layout, steps=tuple(steps)))
+        table = replace(table, layout=replace(self.layout, steps=tuple(steps)))
+        if (scales := self.layout.row_scales(self.values)) is None:
+            return table
+        every = np.full((len(self.used), 2), np.nan)
+        every[self.used] = scales
+        if self.unused is not None:
+            every[~self.used] = self.layout.row_scales(self.unused)
+        return replace(table, row_scales=every)
 
     def unprepared(self) -> "Table":
         """Undo `prepared`, so that the steps can learn from these rows alone."""
-        values = self.values
-        for step in reversed(self.layout.steps):
-            values = step.invert(values, columns_of(self.side, step.inputs))
-        return replace(self, values=values)
+        return replace(self, values=self.layout.inverted(self.values, self.side, self.row_scales))
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
@@ -179,7 +185,7 @@ def read_table(
     if not sparse and misread.is_symmetric(values):
         notes.insert(0, on_data.symmetric_matrix())
         warn(str(notes[0]), DataWarning)
-    exact = _exact_integers(chosen, values) if missing.fills and layout.formula is None else {}
+    exact = _exact(chosen, values, layout) if missing.fills and layout.formula is None else {}
     used, gap_notes = _usable(values, complete, frame, weightless, labels, layout, missing)
     notes += gap_notes
     if weights is not None:
@@ -240,18 +246,17 @@ def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[No
     kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
     if kinds:
         notes.append(on_data.look_like_labels(kinds))
-    notes += notes_on_cells(coding, codes)
+    notes += notes_on_cells(coding, codes, not layout.centres_rows)
     return replace(layout, identifiers=tuple(chain(*kinds.values()))), notes
 
 
-def _exact_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
-    """Copy the columns of integers that are too large for floats to hold."""
+def _exact(frame: pd.DataFrame, values: Floats, layout: Layout) -> dict[Any, Any]:
+    """Copy the columns that the table would round: by its steps, or as integers past 2⁵³."""
     whole = [j for j, dtype in enumerate(frame.dtypes) if getattr(dtype, "kind", "") in ("i", "u")]
-    return {
-        frame.columns[j]: frame.iloc[:, j].reset_index(drop=True).copy()
-        for j in whole
-        if (np.abs(values[:, j]) >= 2**53).any()
-    }
+    places = [j for j in whole if (np.abs(values[:, j]) >= 2**53).any()]
+    if len(layout.steps) > 1:
+        places = np.flatnonzero(layout.coding.is_number).tolist()
+    return {frame.columns[j]: frame.iloc[:, j].reset_index(drop=True).copy() for j in places}
 
 
 def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mask | None]:

@@ -99,13 +99,11 @@ def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
 
 def _on_columns(fit: Fit) -> Iterator[Note]:
     variances, variables = fit.estimate.variances, fit.layout.variables
-    constant = variances <= (1e-20 if fit.config.standardize else 0)
+    constant = variances <= (1e-20 if fit.config.scaling.power == 1 else 0)
     if constant.any():
         yield on_data.constant(variables[constant])
-    if not fit.config.standardize and (~constant).sum() > 1:
+    if not (fit.config.standardize or fit.layout.transformation) and (~constant).sum() > 1:
         yield from _other_units(variances[~constant], variables[~constant])
-    if len(fit.layout.coding.categorical) == len(fit.layout.columns):
-        yield on_data.inertia_scale(len(fit.layout.columns))
     yield from rare_levels(fit)
     if ascending := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield on_intervals.ascending(ascending)
@@ -127,6 +125,8 @@ def remarks_and_notes(std_errors: StandardErrors, shown: int) -> tuple[list[Note
     """Return the header's remarks and the notes, given how many components are shown."""
     fit, formula = std_errors.fit, std_errors.fit.layout.formula
     every = [] if formula is None else [on_data.formula(formula.text)]
+    if step := fit.layout.covariates:
+        every.append(on_data.covariates(step.formula.text, step.rank))
     every += [*fit.notes, *_on_rows(fit), *_on_columns(fit), *_on_intervals(std_errors, shown)]
     notes = [note for note in every if note.topic in _IMPORTANCE]
     notes.sort(key=lambda note: _IMPORTANCE.index(note.topic))

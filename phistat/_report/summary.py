@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.interpret import communalities, leading_variables
+from phistat._analysis.levels import adjusted_inertia, has_categories_alone
 from phistat._analysis.rotation import simple_order
 from phistat._analysis.rotation_errors import RotationErrors
 from phistat._analysis.selection import suggested_count
@@ -15,7 +16,7 @@ from phistat._fit.fit import Fit
 from phistat._inference.parameters import debiased_cumulative, variance_table
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers
-from phistat._notes import Note, on_intervals, on_tables
+from phistat._notes import Note, on_data, on_intervals, on_tables
 from phistat._preprocessing.layout import Layout
 from phistat._report.notes import key_to_marks, marks, remarks_and_notes
 from phistat._report.tables import Report, TextTable, number
@@ -57,7 +58,7 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
     counts, coding = fit.counts, fit.layout.coding
     left = {
         "No. variables:": f"{len(fit.axes):,}",
-        "Standardized:": "yes" if fit.config.standardize else "no",
+        "Standardized:": {0: "no", 0.5: "Pareto", 1: "yes"}[fit.config.scaling.power],
         "No. components:": f"{fit.kept:,}",
     }
     right = {
@@ -67,6 +68,8 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
     }
     if fit.ncomp is None and fit.rank > 1:
         left["Components to keep:"] = str(suggested_count(std_errors) or "none")
+    if step := fit.layout.transformation:
+        left["Transformation:"] = step.kind
     for kind, places in (("Categorical", coding.categorical), ("Ordinal", coding.ordinal)):
         if places:
             left[f"{kind} columns:"] = f"{len(places):,}"
@@ -136,6 +139,10 @@ def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) ->
     ]
     key = key_to_marks(fit, used)
     key += [on_intervals.debiased(len(fit.axes), fit.effective_rows)] if debiased else []
+    if has_categories_alone(fit):
+        shares = adjusted_inertia(fit)["greenacre"].iloc[:LOADINGS_SHOWN].tolist()
+        shown = shares[:1] + [share for share in shares[1:] if share >= 0.0005]
+        key.insert(0, on_data.adjusted_shares(shown, len(fit.layout.columns)))
     title = "Variance explained" + part_of(count, fit.kept, "first", "components")
     return TextTable(rows, ["", *(column[0] for column in columns)], title, remarks=key)
 

@@ -130,7 +130,7 @@ class EstimateMethods(FitMethods):
 
     @property
     def scale(self) -> xr.DataArray:
-        """What each variable was divided by: ones, unless ``standardize=True``."""
+        """What each variable was divided by: ones, unless ``standardize`` was given."""
         return by_variable(self._fit, self._fit.estimate.scale, "scale")
 
     def select_ncomp(

@@ -22,7 +22,7 @@ from phistat._results.reports import Adequacy
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison
 from phistat._utils.checks import warn
-from phistat.errors import UsageWarning
+from phistat.errors import ArgumentError, UsageWarning
 
 
 class InterpretationMethods(FitMethods):
@@ -76,6 +76,47 @@ class InterpretationMethods(FitMethods):
         of the component's variance that lies between the levels.
         """
         return levels.associations(self._fit)
+
+    @property
+    def covariate_effects(self) -> pd.DataFrame:
+        """What was taken out: each term's coefficient for each variable, after any transformation.
+
+        A level's is its difference from the column's first level.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_penguins(), covariates="~ sex", standardize=True)
+        >>> res.covariate_effects.index.tolist()
+        ['sex[male]']
+        """
+        if (step := self._fit.layout.covariates) is None:
+            raise ArgumentError("covariate_effects needs a fit with covariates=. This has none.")
+        return pd.DataFrame(
+            step.effects, step.terms.rename("term"), self._fit.layout.variables.copy(), copy=True
+        )
+
+    def adjusted_inertia(self) -> pd.DataFrame:
+        """Return the shares of a fit of categories alone, without what each column holds by itself.
+
+        The plain shares of multiple correspondence analysis look small, because a column's levels
+        add variance whether or not the columns are related.
+
+        Returns
+        -------
+        DataFrame
+            By component. ``inertia`` is the eigenvalue over the number of columns, as FactoMineR
+            prints it. ``greenacre`` is the share of the association between the columns, as R's ca
+            prints it. ``benzecri`` is a more generous share, which adds up to 1.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> birds = datasets.load_penguins()[["species", "island", "sex"]]
+        >>> phipca(birds, categorical=True).adjusted_inertia().columns.tolist()
+        ['inertia', 'benzecri', 'greenacre']
+        """
+        return levels.adjusted_inertia(self._fit)
 
     def adequacy(self) -> Adequacy:
         """Tell whether the variables correlate enough to be worth reducing.

@@ -95,12 +95,15 @@ class PhiPCAResults(
         """Return the estimates as one Dataset, with the settings as its attributes."""
         arrays = [self.eigenvalues, self.raw_eigenvalues, self.explained_variance_ratio]
         arrays += [self.loadings, self.center, self.scale]
-        config = self._fit.config
+        config, scaling = self._fit.config, self._fit.config.standardize
         attrs = {
             "method": self.method if isinstance(self.method, str | float) else "custom",
             **{name: getattr(self, name) for name in ("nobs", "m", "ridge", "repeats", "screen")},
             # netCDF has no booleans.
-            **{"standardize": int(config.standardize), "reweight": int(config.reweight)},
+            **{
+                "standardize": scaling if isinstance(scaling, str) else int(scaling),
+                "reweight": int(config.reweight),
+            },
         }
         return xr.Dataset({array.name: array for array in arrays}, attrs=attrs)
 

@@ -69,7 +69,9 @@ def test_a_groups_unit_mean_and_name_have_no_say(seed, unit):
 
 def test_rotated_fits_are_paired(rng):
     data = scales(rng, 1000, 3, 4)
-    one, other = (phipca(data * np.repeat(k, 4)).rotate(ncomp=3) for k in ([3, 2.5, 2], [2, 3, 2.5]))
+    one, other = (
+        phipca(data * np.repeat(k, 4)).rotate(ncomp=3) for k in ([3, 2.5, 2], [2, 3, 2.5])
+    )
     found = compare({"one": one, "other": other})
     a, b = one.loadings.values, other.loadings.values[:, [2, 0, 1]]
     tucker = np.abs((a * b).sum(0)) / np.sqrt((a**2).sum(0) * (b**2).sum(0))

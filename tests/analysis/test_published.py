@@ -120,7 +120,9 @@ def test_reliability_is_psychs(crime, options):
     table = phipca(crime, "pca", standardize=True, ncomp=3, **options).rotate().reliability()
     (line,) = (row for _, row in table.iterrows() if "poverty" in row["items"])
     assert (line["items"], len(line["reversed"])) == (["hs_grad", "poverty"], 1)
-    assert_allclose(line[["lower", "alpha", "upper"]].astype(float), [0.7382713, 0.8506075, 0.914728], atol=1e-6)
+    assert_allclose(
+        line[["lower", "alpha", "upper"]].astype(float), [0.7382713, 0.8506075, 0.914728], atol=1e-6
+    )
 
 
 def test_an_ordinal_fits_alpha_is_of_the_answers(answers, rng):

@@ -22,6 +22,10 @@ ARGUMENTS = {
     "formula": {"formula": "~ a + b + c + kind + answer"},
     "categorical": {"categorical": ["kind"]},
     "ordinal": {"ordinal": ["answer"]},
+    "log": {"transformation": "log"},
+    "row transformation": {"transformation": "clr"},
+    "covariates": {"covariates": "~ age"},
+    "pareto": {"standardize": "pareto"},
     "groups": {"groups": np.arange(120) % 2},
     "impute": {"missing": "impute"},
     "cellwise": {"cellwise": True},
@@ -59,7 +63,10 @@ PAIRS = [
 @pytest.fixture(scope="module")
 def data():
     frame = pd.DataFrame(spiked(120, 5)[0] + 20, columns=["a", "b", "c", "kind", "answer"])
-    return frame.assign(**{name: 1 + (frame[name] > 20) for name in ("kind", "answer")})
+    return frame.assign(
+        age=20 + np.arange(120) * 7 % 11,
+        **{name: 1 + (frame[name] > 20) for name in ("kind", "answer")},
+    )
 
 
 def test_every_feature_is_tried():

@@ -247,7 +247,7 @@ def test_labels_with_numbers_are_levels_but_misread_numbers_are_not(frame, rng):
         ({"categorical": ["sex"], "groups": "island"}, ArgumentError, "groups cannot"),
         ({"formula": "~ C(sex)", "cellwise": True}, ArgumentError, "cellwise=True cannot"),
         ({"categorical": ["sex"], "cov_type": "normal"}, ArgumentError, "not Gaussian"),
-        ({"categorical": True, "ordinal": True}, ArgumentError, "cannot be combined"),
+        ({"categorical": ["sex"], "ordinal": ["sex"]}, ArgumentError, "both name 'sex'"),
         ({"formula": "~ C(sex)", "ncomp": 2}, ArgumentError, "at most 1 comp"),
         ({"formula": "~ C(sex):body_mass_g"}, FormulaError, "term by itself"),
     ],

@@ -68,6 +68,7 @@ class FirstPass:
     """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``.
 
     ``weight`` and ``heaviest`` are the sum and the largest of the usable rows' weights.
+    ``other_gaps`` counts the missing values in the columns that the steps read.
     """
 
     missing_counts: MissingCounts
@@ -78,6 +79,7 @@ class FirstPass:
     weight: float
     heaviest: float
     weightless: int
+    other_gaps: Integers
 
     @property
     def gaps(self) -> Integers:
@@ -97,6 +99,7 @@ class FirstPass:
             self.weight + other.weight,
             max(self.heaviest, other.heaviest),
             self.weightless + other.weightless,
+            self.other_gaps + other.other_gaps,
         )
 
 
@@ -122,7 +125,8 @@ def _read_partition(
     )
     sample, each = part.iloc[places[chosen]].copy(), each[places]
     sums = float(each.sum()), float(each.max(initial=0)), int(weightless)
-    return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums)
+    gaps = part[layout.other_inputs].isna().sum().to_numpy()
+    return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums, gaps)
 
 
 def _capacity(ncolumns: int) -> int:
@@ -164,9 +168,10 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[N
     missing_counts = found.missing_counts
     if len(layout.variables) > missing_counts.total:
         missing_counts = replace(missing_counts, together=None)
-    return found, ticks_and_blanks(missing_counts, layout) + review(
-        missing_counts, layout, source.missing, missing_counts.total - sum(found.counts), {}
-    )
+    lost = missing_counts.total - sum(found.counts)
+    others = {k: int(n) for k, n in zip(layout.other_inputs, found.other_gaps, strict=True) if n}
+    notes = ticks_and_blanks(missing_counts, layout)
+    return found, notes + review(missing_counts, layout, source.missing, lost, others)
 
 
 def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:

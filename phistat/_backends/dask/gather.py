@@ -185,7 +185,8 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
         )
     found, sample, frame = first_pass(source)
     if sample.layout.coding.levels:
-        refuse_conflicts(options.features() | {"categorical": "categorical"})
+        steps = {"covariates": "covariates"} if sample.layout.covariates else {}
+        refuse_conflicts(options.features() | steps | {"categorical": "categorical"})
     given, source = source.frame, replace(source, frame=frame)
     nobs, nvar = sum(found.counts), len(sample.layout.variables)
     weights, unit, dealt = source.weights, 1.0, nobs
@@ -198,7 +199,8 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
     starts, converged = np.cumsum([0, *found.counts]), True
     plan = Plan(replace(sample.layout, formula=None), None, config, starts, seed, weights, unit)
     sample = sample.prepared(config, partial(plan.sum_tables, frame))
-    plan = replace(plan, layout=replace(sample.layout, formula=None))
+    config = replace(config, lost_dof=sample.layout.lost_dof)
+    plan = replace(plan, layout=replace(sample.layout, formula=None), config=config)
     if sample.layout.fills:
         plan, converged = with_imputer(plan, source, found, sample)
     elif config.needs_screen:

@@ -1,0 +1,262 @@
+"""Take out what some covariates explain, as a `Step`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from keyword import iskeyword
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from phistat._core.config import Config
+from phistat._linalg.algebra import Floats, Integers, lower_median
+from phistat._preprocessing import misread
+from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.formula.parse import parse
+from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
+from phistat._preprocessing.levels import factorized, level_places, levels_of, refuse_unseen
+from phistat._preprocessing.matrix import to_matrix
+from phistat._preprocessing.schema import Kind, Schema
+from phistat._robust.regression import NormalEquations, residual_screen
+from phistat._utils.checks import warn
+from phistat._utils.text import counted, listing
+from phistat.errors import (
+    ArgumentError,
+    DataError,
+    DataWarning,
+    FormulaError,
+    InputTypeError,
+    SizeLimitError,
+)
+
+if TYPE_CHECKING:
+    from phistat._preprocessing.layout import Total
+    from phistat._preprocessing.table import Table
+
+MOST_TERMS = 500
+# A term is collinear if the earlier ones leave this share of its sum of squares.
+_COLLINEAR = 1e-10
+
+
+def _as_formula(given: Any, columns: pd.Index) -> str:
+    """Return the argument as a formula, given that or columns' names."""
+    if isinstance(given, str) and given not in columns and not given.isidentifier():
+        return given
+    names = given if types.is_list_like(given) else [given]
+    if isinstance(given, pd.Series | pd.DataFrame) or not all(map(types.is_hashable, names)):
+        raise InputTypeError(
+            "covariates must be a formula, such as '~ age + C(batch)', or columns' names. Join "
+            "their values to the data first."
+        )
+    if (absent := [name for name in names if name not in columns]) or not len(names):
+        raise ArgumentError(
+            f"covariates names {listing(absent) or 'nothing'}, which is not among the data's "
+            f"columns: {listing(columns, 8)}."
+        )
+    texts = map(formula_name, names)
+    return "~ " + " + ".join(
+        text if text.isidentifier() and not iskeyword(text) else f"`{text}`" for text in texts
+    )
+
+
+@dataclass(frozen=True)
+class _Distinct:
+    """Some columns' distinct values. They add up over partitions."""
+
+    columns: list[pd.Series]
+
+    def __add__(self, other: "_Distinct") -> "_Distinct":
+        pairs = zip(self.columns, other.columns, strict=True)
+        return _Distinct([pd.concat(pair).drop_duplicates()[: MOST_TERMS + 2] for pair in pairs])
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The ``formula``'s terms have the ``coding``. The design is the variables at ``places``.
+
+    Rows lose (design - ``means``) times ``effects``, so they keep their centre. ``rank`` is the
+    number of degrees of freedom that this takes.
+    """
+
+    formula: FormulaSpec
+    coding: Coding
+    means: Floats = field(default_factory=lambda: np.empty(0))
+    effects: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    rank: int = 0
+    key: ClassVar[str] = "covariates"
+
+    @classmethod
+    def of(cls, given: Any, frame: pd.DataFrame, context: Mapping[str, Any]) -> "Covariates":
+        """Read the argument. Text and categories have levels, with C() or without."""
+        text, schema = _as_formula(given, frame.columns), Schema.of(frame)
+        labels = frame.columns[~schema.numeric]
+        try:
+            spec, _, marked = parse(text, frame, schema, (), context, labels)
+            inputs = frame[list(spec.inputs)]
+            misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
+            texts = schema.among([c for c in spec.inputs if c not in marked], Kind.TEXT)
+            misread.refuse_numbers_as_text(frame[texts], True)
+            spec, terms = spec.learn(inputs, schema)
+        except FormulaError as error:
+            raise FormulaError(f"covariates: {error}") from error
+        if spec.per_row:
+            raise FormulaError(
+                f"covariates uses your variable {listing(spec.per_row)}, which new rows would "
+                "lack. Make it a column of the data."
+            )
+        with_levels = terms.columns.isin(marked) | ~Schema.of(terms).numeric
+        levels = {place: pd.Index([]) for place in np.flatnonzero(with_levels).tolist()}
+        return cls(spec, Coding(terms.columns, levels))
+
+    @property
+    def inputs(self) -> tuple[Any, ...]:
+        """See `Step`."""
+        return self.formula.inputs
+
+    @property
+    def places(self) -> Integers:
+        """Every variable but the first level of each column, which the others are measured from."""
+        firsts = self.coding.starts[self.coding.categorical]
+        return np.setdiff1d(np.arange(len(self.coding.sources)), firsts)
+
+    @property
+    def terms(self) -> pd.Index:
+        """The design's labels."""
+        return self.coding.variables[self.places]
+
+    def _evaluated(self, others: pd.DataFrame) -> pd.DataFrame:
+        if not len(others):
+            return pd.DataFrame(columns=self.coding.columns, dtype=float)
+        return self.formula.evaluate(others, Schema.of(others))
+
+    def _design(self, others: pd.DataFrame) -> Floats:
+        """Return it, with NaN for a missing value or a level that the fit has not seen."""
+        terms = self._evaluated(others)
+        for place, levels in self.coding.levels.items():
+            codes, found = factorized(terms.iloc[:, place])
+            terms.isetitem(place, np.r_[level_places(found, levels), np.nan][codes])
+        return self.coding.apply(to_matrix(terms)[0], others)[:, self.places]
+
+    def check_new(self, others: pd.DataFrame) -> None:
+        """Refuse new rows of an unseen level, and warn of those that lack a covariate."""
+        terms = self._evaluated(others)
+        self.formula.warn_of_unlearnt(terms)
+        for place, levels in self.coding.levels.items():
+            found = factorized(terms.iloc[:, place])[1]
+            if len(unseen := found[np.isnan(level_places(found, levels))]):
+                refuse_unseen(terms.columns[place], unseen, levels)
+        if (gaps := terms.isna()).any(axis=None):
+            warn(
+                f"The covariate {listing(terms.columns[gaps.any()])} is missing in "
+                f"{counted(int(gaps.any(axis=1).sum()), 'row')}, so those get no scores.",
+                DataWarning,
+            )
+
+    def _others(self, table: "Table") -> pd.DataFrame:
+        return table.side[list(self.inputs)][table.used]
+
+    def _with_levels(self, total: "Total") -> "Covariates":
+        def distinct(table: "Table") -> _Distinct:
+            terms = self._evaluated(self._others(table))
+            columns = (terms.iloc[:, place] for place in self.coding.levels)
+            return _Distinct([pd.Series(factorized(each)[1], name=each.name) for each in columns])
+
+        columns = total(distinct).columns if self.coding.levels else []
+        levels = [levels_of(column, False, are_rows=False) for column in columns]
+        coding = replace(self.coding, levels=dict(zip(self.coding.levels, levels, strict=True)))
+        if len(coding.sources) > MOST_TERMS:
+            raise SizeLimitError(
+                f"covariates has over {MOST_TERMS} terms, counting each level, which is the limit. "
+                "Merge rare levels, or give dates and numbers as numbers."
+            )
+        return replace(self, coding=coding)
+
+    def _fitted_design(self, table: "Table", origin: Floats | float = 0.0) -> Floats:
+        design = self._design(self._others(table))
+        if (gaps := np.isnan(design)).any():
+            raise DataError(
+                f"covariates: {listing(self.terms[gaps.any(axis=0)])} has no value in "
+                f"{counted(int(gaps.any(axis=1).sum()), 'row')}, which lie outside its domain. "
+                "Drop those rows, or change the term."
+            )
+        return np.column_stack([np.ones(len(design)), design - origin])
+
+    def learn(self, table: "Table", config: Config, total: "Total") -> "Covariates":
+        """See `Step`. A step that has learnt before is in one group, where a term may be idle."""
+        found = self._with_levels(total)
+        design = found._fitted_design(table)
+        origin = lower_median(design[:, 1:])
+        design[:, 1:] -= origin
+        screen = None
+        if config.screen != "off":
+            weights = np.ones(len(design)) if table.weights is None else table.weights
+            screen = residual_screen(design, table.values, weights, config.screen_options)
+
+        def sums(part: "Table") -> np.ndarray:
+            own, terms = (
+                design if part is table else found._fitted_design(part, origin),
+                np.empty(4, object),
+            )
+            each = np.ones(len(own)) if part.weights is None else part.weights
+            kept = each if screen is None else each * screen.retains(own, part.values)
+            terms[0] = terms[1] = NormalEquations.of(own, part.values, kept)
+            if (kept != each).any():
+                terms[1] = NormalEquations.of(own, part.values, each)
+            terms[2], terms[3] = (
+                np.array([own.T * w @ own for w in (kept, each)]),
+                each.sum() if part.frequency else len(own),
+            )
+            return terms
+
+        retained, every, (products, of_all), nobs = total(sums)
+        collinear = _collinear(of_all)
+        rank = len(origin) - len(collinear)
+        if nobs < len(origin) + 4:
+            raise DataError(
+                f"covariates has {counted(len(origin), 'term')} for {counted(round(nobs), 'row')}, "
+                "which leaves too little to analyse. Use fewer, or merge levels."
+            )
+        if collinear and not self.rank:
+            raise DataError(
+                f"covariates: {listing(found.terms[collinear])} is constant, or collinear with the "
+                "terms before it, so its effect cannot be told apart. Leave it out."
+            )
+        effects, means = retained.solve(every)[1:], origin + products[0, 1:] / products[0, 0]
+        return replace(found, means=means, effects=effects, rank=rank)
+
+    def _explained(self, others: pd.DataFrame) -> Floats:
+        return (self._design(others) - self.means) @ self.effects
+
+    def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
+        """See `Step`."""
+        explained = self._explained(others)
+        return np.subtract(values, explained, out=explained)
+
+    def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
+        """See `Step`. Rows whose covariates are not given stay at their means."""
+        return values + self._explained(others) if others.shape[1] else values
+
+    def state(self) -> dict[str, Any]:
+        """See `Step`. The file keeps the formula in its own way."""
+        levels = list(self.coding.levels.items())
+        return vars(self) | {
+            "coding": {"columns": self.coding.columns, "levels": levels, "shares": []}
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> "Covariates":
+        """See `Step`."""
+        means, effects = (np.array(state[name], dtype=float) for name in ("means", "effects"))
+        return cls(state["formula"], Coding.restore(state["coding"]), means, effects, state["rank"])
+
+
+def _collinear(products: Floats) -> list[int]:
+    """Return the terms, not counting the constant, that those before them determine."""
+    left, found = products.copy(), []
+    for term in range(len(left)):
+        if left[term, term] <= _COLLINEAR * products[term, term]:
+            found.append(term - 1)
+        else:
+            left -= np.outer(left[term], left[term]) / left[term, term]
+    return found

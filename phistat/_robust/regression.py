@@ -1,0 +1,136 @@
+"""Regress every column on one design, by least squares over the rows that a screen retains."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats, Mask, lower_median, squared_norms
+from phistat._linalg.sampling import priorities
+from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
+from phistat._robust.screen import Screen
+
+# More columns than this are added up, with random signs, into this many. A far row stays far.
+_SKETCHED = 200
+# The weights first fall as 1/distance, which has one optimum, and then much faster.
+_CONVEX_STEPS, _STEPS = 8, 16
+# A covariate this many median deviations out has high leverage.
+_FAR_COVARIATE = 4
+_SINGULAR = 1e-9
+
+
+@dataclass(frozen=True)
+class NormalEquations:
+    """XᵀWX and XᵀWy, with a line for each column y. Without gaps, one XᵀWX serves them all."""
+
+    products: Floats
+    moments: Floats
+
+    @classmethod
+    def of(cls, design: Floats, values: Floats, weights: Floats) -> "NormalEquations":
+        """Sum some rows. Each column uses those in which it is not NaN."""
+        weighted, count = design.T * weights, design.shape[1]
+        moments, products = (weighted @ values).T, (weighted @ design)[None]
+        if len(gappy := np.flatnonzero(np.isnan(moments[:, 0]))):
+            gaps, products = np.isnan(values[:, gappy]), products.repeat(len(moments), axis=0)
+            moments[gappy] = (weighted @ np.where(gaps, 0, values[:, gappy])).T
+            for term in range(count):
+                products[gappy, term] = ((weighted * design[:, term]) @ ~gaps).T
+        return cls(products, moments)
+
+    def __add__(self, other: "NormalEquations") -> "NormalEquations":
+        return NormalEquations(self.products + other.products, self.moments + other.moments)
+
+    def solve(self, fallback: "NormalEquations | None" = None) -> Floats:
+        """Return the coefficients, term by column. What these rows leave open, others decide."""
+        sizes = np.sqrt(np.einsum("kii->ki", self.products))[..., None]
+        sizes = np.where(sizes > 0, sizes, 1)
+        scaled = self.products / sizes / sizes.mT
+        inverse = np.linalg.pinv(scaled, _SINGULAR, hermitian=True)
+        found = inverse @ (self.moments[..., None] / sizes)
+        if (
+            fallback is not None
+            and np.abs(null := np.eye(scaled.shape[1]) - inverse @ scaled).max() > 1e-3
+        ):
+            null = np.where(np.abs(null) > 1e-6, null, 0)
+            every = fallback.products / sizes / sizes.mT
+            left = null @ (fallback.moments[..., None] / sizes - every @ found)
+            found += np.linalg.pinv(null @ every @ null, _SINGULAR, hermitian=True) @ left
+        return (found / sizes)[..., 0].T
+
+
+def _sketch(cells: Floats, units: Floats) -> Floats:
+    """Return the cells in their units, and in few columns. A gap counts as zero."""
+    nvar = len(units)
+    if nvar <= _SKETCHED:
+        return np.nan_to_num(cells / units)
+    mixing = np.random.default_rng(0).choice([-1.0, 1.0], nvar) / units
+    found = np.zeros((len(cells), _SKETCHED))
+    for start in range(0, nvar, _SKETCHED):
+        part = cells[:, start : start + _SKETCHED] * mixing[start : start + _SKETCHED]
+        found[:, : part.shape[1]] += np.where(np.isnan(part), 0, part)
+    return found
+
+
+@dataclass(frozen=True)
+class ResidualScreen:
+    """Judges rows by their residuals from resistant ``coefficients``."""
+
+    coefficients: Floats
+    units: Floats
+    screen: Screen | None
+
+    def retains(self, design: Floats, values: Floats) -> Mask:
+        """Tell which rows are no outliers."""
+        if self.screen is None:
+            return np.ones(len(values), dtype=bool)
+        return self.screen.retains(_sketch(values - design @ self.coefficients, self.units))
+
+
+def _typical(values: Floats) -> tuple[Floats, Floats]:
+    """Return each column's middle and spread, which a few rows give well enough."""
+    head = values[: 15 if values.shape[1] > _SKETCHED else 500]
+    middle = (
+        np.nan_to_num(np.nanmedian(head, axis=0)) if np.isnan(head).any() else lower_median(head)
+    )
+    sizes = np.nan_to_num(np.abs(head - middle))
+    spreads = np.where((medians := lower_median(sizes)) > 0, medians, sizes.mean(axis=0))
+    return middle, np.where(spreads > 0, spreads, 1)
+
+
+def residual_screen(
+    design: Floats, values: Floats, weights: Floats, options: ScreenOptions
+) -> ResidualScreen:
+    """Fit it to a sample of the rows. The design's first term is the constant."""
+    nobs, keys = len(values), np.nan_to_num(values[:, :_SKETCHED])
+    sample = np.argsort(priorities(np.ascontiguousarray(keys)))[
+        : max(sample_size(keys.shape[1]), 5 * design.shape[1])
+    ]
+    design, values, weights = design[sample], values[sample], weights[sample]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        middle, units = _typical(values)
+    units = units if options.standardize else np.full(len(units), np.median(units))
+    values -= middle
+    # A sketch is linear, so without gaps the regression can work on it.
+    start, complete = _sketch(values, units), not np.isnan(values.sum())
+    offsets = np.abs(design - lower_median(design))
+    reach = _FAR_COVARIATE * lower_median(offsets)
+    weights = (
+        weights / np.maximum((offsets / np.where(reach > 0, reach, np.inf)).max(axis=1), 1) ** 4
+    )
+    residuals = start
+    for step in range(_STEPS):
+        distances = np.sqrt(squared_norms(residuals))
+        ratios = distances / max(np.median(distances), 1e-9 * distances.mean(), 1e-300)
+        pulls = (
+            1 / np.maximum(ratios, 1)
+            if step < _CONVEX_STEPS
+            else (1 + np.minimum(ratios / 2, 1e6) ** 2) ** -2
+        )
+        if complete and step < _STEPS - 1:
+            residuals = start - design @ NormalEquations.of(design, start, weights * pulls).solve()
+        else:
+            coefficients = NormalEquations.of(design, values, weights * pulls).solve()
+            residuals = _sketch(values - design @ coefficients, units)
+    coefficients[0] += middle
+    return ResidualScreen(coefficients, units, fit_screen(residuals, nobs, options, overwrite=True))
