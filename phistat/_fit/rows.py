@@ -265,5 +265,5 @@ def sum_standardised(
         return func(deviations, weights and weights[piece][chosen])
 
     # A piece should be worth a p×p product, unless the columns are too many to form one.
-    least = 1024 if rows.shape[1] <= 1024 else max(2**20 // rows.shape[1], 16)
+    least = 1024 if rows.shape[1] <= 1024 else max(2**19 // rows.shape[1], 16)
     return sum_pieces(term, pieces(rows.shape, at_least=least) or [slice(0, 0)])
