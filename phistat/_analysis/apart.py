@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phistat._analysis.selection import subspace_size
+from phistat._analysis.selection import suggested_count
 from phistat._core.screening import Screened, screen_of
 from phistat._core.solve import classical_pca, solve
 from phistat._fit.fit import LABELS_LISTED, Fit
@@ -44,9 +44,11 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
         else:
             data = Screened(subset(rows.completed(), places), codes, rows.copies.weights, bulk)
             without = classical_pca(data, fit.config, _MOST_AXES).spectrum
-    ncomp = min(subspace_size(StandardErrors(fit), None), _MOST_AXES, len(without.eigenvalues))
+    # Components that are mere noise turn at any change of the rows.
+    real = suggested_count(StandardErrors(fit))
+    ncomp = min(max(real, 1), fit.kept, _MOST_AXES, len(without.eigenvalues))
     cosines = principal_cosines(fit.axes[:, :ncomp], without.axes[:, :ncomp])
-    angle = float(np.degrees(np.arccos(cosines.min())))
+    angle = float(np.degrees(np.arccos(cosines.min()))) if real else 0.0
     inflation = float(fit.eigenvalues[0] / without.eigenvalues[0])
     if angle < _TURN and inflation < _INFLATION:
         return ()

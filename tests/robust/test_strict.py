@@ -4,6 +4,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -151,3 +152,9 @@ def test_rows_that_lie_apart_but_change_nothing_get_no_note():
     rows[:8] += 5.2 * axes[:, -1]
     assert not phipca(rows, screen="strict").retained[:8].any()
     assert "strict" not in text(phipca(rows, ncomp=2))
+
+
+def test_components_of_mere_noise_are_not_said_to_be_turned_by_rows_apart():
+    cells = scipy.sparse.random(3000, 2000, 0.005, format="csr", random_state=0)
+    text = str(phipca(cells, ncomp=2, standardize=True))
+    assert "noise alone gives" in text and "they turn" not in text
