@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from phistat._preprocessing.layout import Total
     from phistat._preprocessing.table import Table
 
-MOST_TERMS = 500
+MOST_TERMS, _MANY_COLUMNS = 500, 500
 # A term is collinear if the earlier ones leave this share of its sum of squares.
 _COLLINEAR = 1e-10
 
@@ -89,7 +89,12 @@ class Covariates:
     @classmethod
     def of(cls, given: Any, frame: pd.DataFrame, context: Mapping[str, Any]) -> "Covariates":
         """Read the argument. Text and categories have levels, with C() or without."""
-        text, schema = _as_formula(given, frame.columns), Schema.of(frame)
+        text = _as_formula(given, frame.columns)
+        if frame.shape[1] > _MANY_COLUMNS:
+            # Parsing looks at every column. A message lists the first few.
+            named = np.array([formula_name(label) in text for label in frame.columns.tolist()])
+            frame = frame.loc[:, named | (np.arange(len(named)) < _MANY_COLUMNS)]
+        schema = Schema.of(frame)
         labels = frame.columns[~schema.numeric]
         try:
             spec, _, marked = parse(text, frame, schema, (), context, labels)

@@ -277,6 +277,8 @@ def columns_of(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
     """Return what a step reads of a frame."""
     if not names:
         return pd.DataFrame()
+    if frame.columns.is_unique and frame.columns.nlevels == 1 and all(n in frame for n in names):
+        return frame[list(names)]
     return _by_name(frame, pd.Index(names, tupleize_cols=False))
 
 
