@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from benchmarks.harness import options, publish, run_all
 from phistat import phipca
 
 
@@ -53,3 +54,14 @@ def share_right(name, rule, runs):
     (draw, standardize, truth), rng = DESIGNS[name], np.random.default_rng(0)
     fits = (phipca(draw(rng), standardize=standardize) for _ in range(runs))
     return np.mean([res.select_ncomp(rule) == truth for res in fits])
+
+
+def main():
+    args, rules = options(__doc__), ("auto", "parallel", "signflip")
+    cases = [(name, rule, 10 if args.quick else 100) for name in DESIGNS for rule in rules]
+    table = pd.DataFrame(np.reshape(run_all(share_right, cases), (-1, 3)), list(DESIGNS), rules)
+    publish("selection", table.reset_index(names="design"), args, ".0%")
+
+
+if __name__ == "__main__":
+    main()

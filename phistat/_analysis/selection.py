@@ -70,7 +70,7 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     horn, flips = count_by_horn(fit, n_sim, rng), _count_by_residuals(fit, 0)
     after = np.r_[values[1:], 0 if tail is None else tail.values.max(initial=0)]
     # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
-    most = min(max(horn, flips), (fit.dimension + 1) // 2)
+    most = min(max(horn, flips), fit.dimension // 2)
     drops = np.flatnonzero(values[:most] >= _CLEAR_DROP * after[:most]) + 1
     count = max(min(horn, flips), drops.max(initial=0))
     if count < (sure := _count_by_residuals(fit, _SURE_MARGIN)) <= most:
