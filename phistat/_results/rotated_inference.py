@@ -94,8 +94,9 @@ class RotatedInference:
         --------
         >>> from phistat import datasets, phipca
         >>> rotated = phipca(datasets.load_wine(), standardize=True).rotate(ncomp=3)
-        >>> rotated.conf_int().sel(variable="flavanoids", component="RC1").values.round(1).tolist()
-        [0.8, 1.0]
+        >>> limits = rotated.conf_int().sel(variable="flavanoids", component="RC1")
+        >>> limits.values.round(2).tolist()
+        [0.85, 0.94]
         """
         found = self._interval(self._checked_errors(), alpha)
         return (
