@@ -13,6 +13,9 @@ from phistat.errors import ArgumentError, FileFormatError
 __all__ = [
     "load_election",
     "load_fertility",
+    "load_houses",
+    "load_meat_spectra",
+    "load_midwest",
     "load_mnist",
     "load_penguins",
     "load_stackloss",
@@ -118,6 +121,54 @@ def load_fertility() -> pd.DataFrame:
     ((219, 11), 193)
     """
     return _read("fertility.csv", "country")
+
+
+def load_meat_spectra() -> pd.DataFrame:
+    """Return the near-infrared absorbance of 215 meat samples, and their percentage of ``fat``.
+
+    The 50 channels are every other one from 850 to 1050 nm, named by their rough wavelengths.
+    Recorded on a Tecator Infratec Food and Feed Analyzer; public domain.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_meat_spectra().shape
+    (215, 51)
+    """
+    return _read("meat_spectra.csv")
+
+
+def load_midwest() -> pd.DataFrame:
+    """Return the population of 437 counties of the US Midwest in five census groups.
+
+    ``area`` is "metropolitan" or "rural". From the US Census, through ggplot2; public domain.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_midwest().shape
+    (437, 6)
+    """
+    return _read("midwest.csv", "county")
+
+
+def load_houses() -> pd.DataFrame:
+    """Return the features of 977 homes that were sold in Ames, Iowa, and their ``price``.
+
+    ``heating`` and ``garage`` are ordered categories, and ``living_area`` is in square feet. From
+    the city's assessor and Dean De Cock, through R's modeldata; MIT licence.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_houses().shape
+    (977, 9)
+    """
+    orders = {
+        "heating": ["poor", "fair", "typical", "good", "excellent"],
+        "garage": ["none", "unfinished", "rough", "finished"],
+    }
+    return _read("houses.csv").astype({k: pd.CategoricalDtype(v, True) for k, v in orders.items()})
 
 
 def load_mnist(
