@@ -1,45 +1,61 @@
 # %% [markdown]
-# # A questionnaire
+# # A questionnaire, from the answers to the table
 #
-# Before the 1996 US election, 944 voters placed themselves and the two candidates on a 7-point
-# scale from liberal to conservative, and said how they would vote. Such answers have an order, but
-# the steps between them need not be equal. `ordinal=True` allows for that. It takes the columns
-# with at most 10 values, so age and income stay numbers.
+# Before the 1996 US election, 944 voters placed themselves and Bill Clinton on a 7-point
+# scale from liberal to conservative, and gave their party, education and income. Such answers
+# have an order, but the steps between them need not be equal. `ordinal=True` allows for that. It
+# takes the columns with at most 10 values, so the 24 bands of income stay a number.
 
 # %%
 from phistat import datasets, phipca
 
-answers = datasets.load_election()
-res = phipca(answers, ordinal=True)
-plain = phipca(answers, standardize=True)
-print("as ordered answers:", res.eigenvalues.values[:4].round(2))
-print("as plain numbers:  ", plain.eigenvalues.values[:4].round(2))
+voters = datasets.load_election()
+res = phipca(voters[["own_views", "party", "clinton_views", "education", "income"]], ordinal=True)
+print("KMO:", round(res.adequacy().kmo, 2))
+print("Components to keep:", res.select_ncomp())
 
 # %% [markdown]
-# Coarse answers hide part of a correlation, so as plain numbers the first component looks weaker
-# than it is.
+# The KMO measure runs from 0 to 1, and under 0.5 would say that the items share too little.
 #
-# ## Is there anything to reduce, and to how many components?
+# ## Rotate and name
+#
+# A rotation turns the components so that each item belongs mostly to one of them. Oblimin lets them
+# correlate. The heat map sorts the items by component, which suggests the names.
 
 # %%
-print(res.adequacy())
-print({rule: res.select_ncomp(rule) for rule in ("parallel", "kaiser", "map")})
+rotated = res.rotate("oblimin", 2).orient(RC1="own_views", RC2="income")
+rotated = rotated.rename({"RC1": "Conservatism", "RC2": "Status"})
+figure = rotated.plot_loadings(kind="heatmap")
 
 # %% [markdown]
-# The variables do correlate, but the KMO is low: these nine questions are on several topics, and
-# are no single scale. The rules often disagree.
-# Parallel analysis is the usual choice, and Velicer's rule ("map") keeps only components that many
-# items share.
+# ## Do the items make scales?
 #
-# ## Naming the components
-#
-# A rotation turns the components so that each item belongs mostly to one of them.
+# Cronbach's alpha says how reliable the plain sum of a component's items is, and 0.7 is a usual
+# minimum. Conservatives place Clinton further to the left, so that item is reversed.
 
 # %%
-rotated = res.rotate("oblimin", 3)
-print(rotated.summary(sort=True, cutoff=0.3))
-figure = rotated.plot_loadings()
+print(rotated.reliability(cutoff=0.4).round(2).to_string())
 
 # %% [markdown]
-# The first is a voter's politics, from left to right. Those on the right place Clinton further to
-# the left. The others go with education and income, and with age and watching the news.
+# Conservatism comes near that. Education and income are too few, and on too unlike scales, to be
+# added up. For such a component, use `rotated.scores`, which weighs the items.
+#
+# ## Is the structure the same for young and old?
+
+# %%
+age = voters["age"].ge(45).map({False: "under 45", True: "45 and over"})
+groups = rotated.compare_groups(age)
+print(groups.congruence.round(3))
+print(f"p = {groups.test.pvalue:.3f}")
+figure = groups.plot()
+
+# %% [markdown]
+# The p-value is for the two groups having exactly the same pair of components. The congruence says
+# how alike they are, and from 0.95 two components are usually taken to be the same.
+#
+# ## The table to publish
+#
+# `as_latex()`, `as_html()` and `as_csv()` export it, and `rotated.conf_int()` has the intervals.
+
+# %%
+print(rotated.summary(sort=True, se=True))

@@ -11,7 +11,7 @@ print("Eigenvalues, with 95% intervals:")
 print(res.variance_table()[["eigenvalue", "lower", "upper", "caveat"]].round(2))
 print("\nTests that neighbouring eigenvalues are equal:")
 print(res.equality_test().round(3))
-print("Parallel analysis keeps", res.select_ncomp())
+print("Components to keep:", res.select_ncomp())
 
 # %% [markdown]
 # The first three eigenvalues are distinct. The fourth cannot be told from the fifth, so any turn of
