@@ -5,7 +5,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from benchmarks import designs
 from benchmarks.harness import options, publish, ranges, run_all
 from benchmarks.row_designs import WIDE_KINDS, WIDE_SIZES, dependent_run, serial_rows, wide_run
 from phistat import phipca
@@ -57,25 +56,6 @@ def called_serial(n, correlation, run):
     return res.variance_table()["caveat"].item() == "serial"
 
 
-def chosen_counts(n, p, spikes, unequal, run):
-    rng = np.random.default_rng([run, n, p])
-    factors = designs.rotation(p)[:, :3] * np.sqrt(spikes)
-    noise = rng.standard_normal((n, p)) * (np.sqrt(np.geomspace(0.1, 4, p)) if unequal else 1)
-    res = phipca(rng.standard_normal((n, 3)) @ factors.T + noise, repeats=2)
-    return [res.select_ncomp(rule) == 3 for rule in ("parallel", "signflip")]
-
-
-def selection_table(runs):
-    for (n, p), first, unequal in product([(400, 20), (100, 200), (2000, 8)], (40, 2000), (0, 1)):
-        right = 100 * mean_of(chosen_counts, (n, p, (first, 25, 15), unequal), runs)
-        row = {
-            "size": f"{n:,}×{p}",
-            "first spike": first,
-            "noise": "unequal" if unequal else "equal",
-        }
-        yield row | {"parallel": right[0], "signflip": right[1]}
-
-
 def main():
     args = options(__doc__)
     runs = 12 if args.quick else 1000
@@ -89,7 +69,6 @@ def main():
         for n in (50, 200, 1000)
     ]
     publish("serial-note", alarms, args, ".1f")
-    publish("selection", selection_table(runs // 10), args, ".0f")
 
 
 if __name__ == "__main__":
