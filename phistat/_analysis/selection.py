@@ -76,7 +76,7 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     if count < (sure := _count_by_residuals(fit, _SURE_MARGIN)) <= most:
         count = sure if _leaves_only_noise(fit, sure) else count
     if std_errors.shrinkage or std_errors.is_high_dimensional:
-        count = min(count, np.argmax(np.r_[std_errors.in_noise("clear"), True]))
+        count = min(count, np.argmax(np.r_[std_errors.mere_noise, True]))
     return int(count)
 
 

@@ -122,6 +122,11 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     )
 
 
+def surely_real(fit: Fit, leverage: Floats) -> Mask:
+    """Tell which components noise cannot have made, even if it is most of what they hold."""
+    return _up_to_last(_past_the_edge(fit, leverage)[1])
+
+
 def _up_to_last(found: Mask) -> Mask:
     return np.logical_or.accumulate(found[::-1])[::-1]
 

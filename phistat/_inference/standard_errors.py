@@ -9,7 +9,12 @@ from scipy import special
 
 from phistat._fit.fit import Fit
 from phistat._inference.basis import Basis
-from phistat._inference.bias import HighDimensionalBias, high_dimensional_bias, shrinkage
+from phistat._inference.bias import (
+    HighDimensionalBias,
+    high_dimensional_bias,
+    shrinkage,
+    surely_real,
+)
 from phistat._inference.influence import covariances
 from phistat._inference.moments import SpectrumMoments, of_loadings, spectrum_moments
 from phistat._inference.verdicts import Shifts, verdict_shifts
@@ -29,7 +34,7 @@ _CELLS_PER_PASS = 4e6
 
 ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too large"
 FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
-TIED, TURNED, BIASED = "near tie", "turned", "biased"
+TIED, TURNED, BIASED, WEAK = "near tie", "turned", "biased", "weak"
 ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
 _BIAS = (
     "relative_bias",
@@ -117,6 +122,12 @@ class StandardErrors:
         """Tell which components noise could have made, unless they are "likely" or "clear"."""
         return self._in_noise(self.spectrum[unless] > 0, self.tied)
 
+    @property
+    def mere_noise(self) -> Mask:
+        """Which components are marked as noise. The others that are not clear of it are weak."""
+        real = surely_real(self.fit, self.spectrum["leverage"])
+        return self.in_noise("likely") | self.in_noise("clear") & ~real
+
     def _in_noise(self, clear: Mask, tied: Mask) -> Mask:
         """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
         return ~clear & (self.is_high_dimensional | tied & (self.shrinkage > 0))
@@ -159,7 +170,8 @@ class StandardErrors:
             (fit.effective_rows < MIN_ROWS, FEW_ROWS),
             (0 < found.units < MIN_CLUSTERS, FEW_CLUSTERS),
             (found.timed and found.autocorrelation != 0, SERIAL),
-            (self.in_noise("clear"), NOISE),
+            (self.mere_noise, NOISE),
+            (self.in_noise("clear"), WEAK),
             (fit.out_of_order, TURNED),
             (self.tied, TIED),
             (np.diag(self._own_pca[1]) < _LEAST_COSINE, TURNED),

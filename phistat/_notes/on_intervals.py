@@ -9,6 +9,7 @@ from phistat._utils.text import counted, joined
 MARKS = {
     "zero": "zero",
     "inside the noise": "noise",
+    "weak": "weak",
     "pooled": "pooled",
     "near tie": "tied",
     "turned": "turned",
@@ -17,6 +18,7 @@ MARKS = {
 _KEYS = {
     "zero": "The data has no variance left in this direction.",
     "noise": "With {size}, noise alone gives components this large.",
+    "weak": "It stands above the noise, but with {size} too little for intervals.",
     "pooled": "The variances of neighbouring components were pooled, or are equal.",
     "tied": "Its variance is too near a neighbour's to tell their axes apart.",
     "turned": "The axis is far from classical PCA's of the same rows. Try {remedy}.",

@@ -118,7 +118,6 @@ def test_select_ncomp(rng):
     assert phipca(rng.standard_normal((200, 10))).select_ncomp() == 1
     # Unequal noise makes parallel analysis keep too many, even of the clean rows.
     sample = simulate.paper_model(400, 1000, contamination=0.05)
-    fits = phipca(sample.data), phipca(sample.clean, "pca")
-    assert 10 <= fits[0].select_ncomp("parallel") <= fits[1].select_ncomp("parallel")
+    assert 10 <= phipca(sample.data).select_ncomp() <= phipca(sample.clean, "pca").select_ncomp()
     with pytest.raises(ArgumentError, match="rule"):
         res.select_ncomp("elbow")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import phistat
 from benchmarks.how_many import DESIGNS, share_right, spiked
-from phistat import phipca
+from phistat import phipca, simulate
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -43,3 +43,11 @@ def test_the_rule_needs_no_rows(rng, tmp_path):
 def test_the_unit_has_no_say(seed, unit):
     rows = spiked(np.random.default_rng(seed), 80, 8, [30, 2])
     assert phipca(rows * unit, "pca").select_ncomp() == phipca(rows, "pca").select_ncomp()
+
+
+def test_weak_components_above_the_noise_are_kept_and_not_called_noise():
+    """The paper's model has ten components, of which six are mostly noise at this size."""
+    res = phipca(simulate.paper_model(400, 1000, contamination=0).data)
+    caveats = res.variance_table()["caveat"]
+    assert res.select_ncomp() == 10
+    assert (caveats[5:10] == "weak").all() and (caveats[10:20] == "inside the noise").all()
