@@ -69,12 +69,14 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     values, tail = fit.eigenvalues[: fit.rank], fit.estimate.tail
     horn, flips = count_by_horn(fit, n_sim, rng), _count_by_residuals(fit, 0)
     after = np.r_[values[1:], 0 if tail is None else tail.values.max(initial=0)]
+    # One column's own noise often makes a drop too, so that sign needs a sure one beside it.
+    sure = _count_by_residuals(fit, _SURE_MARGIN)
     # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
-    most = min(max(horn, flips), fit.dimension // 2)
+    most = min(max(horn, sure), fit.dimension // 2)
     drops = np.flatnonzero(values[:most] >= _CLEAR_DROP * after[:most]) + 1
     count = max(min(horn, flips), drops.max(initial=0))
-    if count < (sure := _count_by_residuals(fit, _SURE_MARGIN)) <= most:
-        count = sure if _leaves_only_noise(fit, sure) else count
+    if count < sure <= most and _leaves_only_noise(fit, sure):
+        count = sure
     if std_errors.shrinkage or std_errors.is_high_dimensional:
         count = min(count, np.argmax(np.r_[std_errors.mere_noise, True]))
     return int(count)
