@@ -67,6 +67,8 @@ def verdict_shifts(fit: Fit) -> Shifts:
     weights = np.ones(len(places)) if weights is None else weights[places]
     shares, kept_shares = (each * weights / (kept @ weights) for each in (np.array(changes), kept))
     shares -= np.outer(shares.sum(axis=1), kept_shares)
+    if not shares.any():
+        return _no_shifts
     center = sum_pieces(lambda chunk: kept_shares[chunk] @ sample[chunk], chunks)
     return partial(_shifts, fit, sample, center, (shares * near).T / np.sqrt(len(shares)))
 
@@ -81,5 +83,5 @@ def _shifts(fit: Fit, sample: Floats, center: Floats, shares: Floats, mapping: L
         lines = basis.between(piece, mapping.pairs)
         return (then(lines, piece) if mapping.reads_rows else lines) @ shares[counted[chunk]]
 
-    total = sum_pieces(term, pieces((len(counted), len(center)), 32) or [slice(0, 0)])
+    total = sum_pieces(term, pieces((len(counted), len(center)), 32))
     return total if mapping.reads_rows else then(total, None)

@@ -177,3 +177,13 @@ def test_supplementary_levels_are_drawn_at_their_mean_scores(wine):
     assert_allclose(points, res.scores[res.retained].groupby(wine["cultivar"]).mean().iloc[:, :2])
     with pytest.raises(ArgumentError, match="'ash' is numeric"):
         res.plot_levels(supplementary="ash")
+
+
+def test_a_row_that_every_resample_sets_aside_adds_no_doubt(rng):
+    rows = rng.uniform(-2, 2, (200, 2)).repeat(15, axis=1) + rng.uniform(-2, 2, (200, 30))
+    rows[0, :2] = 16, -16
+    rotated, without = (
+        phipca(each, standardize=True, ncomp=2, solver="truncated").rotate()
+        for each in (rows, rows[1:])
+    )
+    assert_allclose(rotated.loadings_se, without.orient(like=rotated).loadings_se, rtol=0.3)
