@@ -57,7 +57,8 @@ def imputed(fit: Fit, new: Any) -> Any:
         if isinstance(rows, MemoryRows):
             table = rows.table
             batch = rows.every_row(dropped_too=True)
-            return _fill_frame(table.frame(batch.raw), batch, layout, True)
+            frame = table.side.set_axis(table.index) if layout.formula else table.frame(batch.raw)
+            return _fill_frame(frame, batch, layout, True)
         new = rows.source()
     with advice_for(new):
         new = as_table(new, layout)

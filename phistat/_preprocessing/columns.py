@@ -67,7 +67,7 @@ def choose_columns(
         used = free & (schema.numeric | frame.columns.isin(labels))
         inputs, left_out = _columns(frame, used), list(frame.columns[free & ~used])
     else:
-        spec, left_out, marked = parse(
+        spec, left_out, marked, _ = parse(
             choice.formula, frame, schema, reserved, choice.context, labels
         )
         inputs = frame[list(spec.inputs)]

@@ -1,7 +1,10 @@
 """Take out what some covariates explain, as a `Step`."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from itertools import product
 from keyword import iskeyword
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -60,6 +63,14 @@ def _as_formula(given: Any, columns: pd.Index) -> str:
     )
 
 
+def _places_of(term: str, columns: pd.Index) -> list[int]:
+    """Return the place of a term's column, or of its several, such as poly(age, 2)[1]."""
+    names = list(map(formula_name, columns))
+    if term in names:
+        return [names.index(term)]
+    return [place for place, name in enumerate(names) if name.startswith(term + "[")]
+
+
 @dataclass(frozen=True)
 class _Distinct:
     """Some columns' distinct values. They add up over partitions."""
@@ -73,7 +84,7 @@ class _Distinct:
 
 @dataclass(frozen=True)
 class Covariates:
-    """The ``formula``'s terms have the ``coding``. The design is the variables at ``places``.
+    """The ``formula``'s terms have the ``coding``. ``interactions`` multiply its columns.
 
     Rows lose (design - ``means``) times ``effects``, so they keep their centre. ``rank`` is the
     number of degrees of freedom that this takes.
@@ -81,6 +92,7 @@ class Covariates:
 
     formula: FormulaSpec
     coding: Coding
+    interactions: tuple[tuple[int, ...], ...] = ()
     means: Floats = field(default_factory=lambda: np.empty(0))
     effects: Floats = field(default_factory=lambda: np.empty((0, 0)))
     rank: int = 0
@@ -97,7 +109,7 @@ class Covariates:
         schema = Schema.of(frame)
         labels = frame.columns[~schema.numeric]
         try:
-            spec, _, marked = parse(text, frame, schema, (), context, labels)
+            spec, _, marked, products = parse(text, frame, schema, (), context, labels, True)
             inputs = frame[list(spec.inputs)]
             misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
             texts = schema.among([c for c in spec.inputs if c not in marked], Kind.TEXT)
@@ -112,7 +124,9 @@ class Covariates:
             )
         with_levels = terms.columns.isin(marked) | ~Schema.of(terms).numeric
         levels = {place: pd.Index([]) for place in np.flatnonzero(with_levels).tolist()}
-        return cls(spec, Coding(terms.columns, levels))
+        factors = ([_places_of(name, terms.columns) for name in names] for names in products)
+        interactions = tuple(each for places in factors for each in product(*places))
+        return cls(spec, Coding(terms.columns, levels), interactions)
 
     @property
     def inputs(self) -> tuple[Any, ...]:
@@ -120,15 +134,29 @@ class Covariates:
         return self.formula.inputs
 
     @property
-    def places(self) -> Integers:
-        """Every variable but the first level of each column, which the others are measured from."""
-        firsts = self.coding.starts[self.coding.categorical]
-        return np.setdiff1d(np.arange(len(self.coding.sources)), firsts)
+    def _contrasts(self) -> list[list[Integers]]:
+        """For each term and interaction, its columns' variables. A first level is the baseline."""
+        coding = self.coding
+        own: list[Integers] = [
+            np.flatnonzero(coding.sources == place)[int(place in coding.levels) :]
+            for place in range(len(coding.columns))
+        ]
+        return [[each] for each in own] + [[own[i] for i in places] for places in self.interactions]
+
+    @cached_property
+    def _products(self) -> list[tuple[int, ...]]:
+        """The variables that are multiplied, for each column of the design."""
+        return [each for factors in self._contrasts for each in product(*factors)]
 
     @property
     def terms(self) -> pd.Index:
         """The design's labels."""
-        return self.coding.variables[self.places]
+        names = self.coding.variables
+        labels = [
+            ":".join(formula_name(names[i]) for i in each) if each[1:] else names[each[0]]
+            for each in self._products
+        ]
+        return pd.Index(labels, tupleize_cols=False)
 
     def _evaluated(self, others: pd.DataFrame) -> pd.DataFrame:
         if not len(others):
@@ -141,7 +169,12 @@ class Covariates:
         for place, levels in self.coding.levels.items():
             codes, found = factorized(terms.iloc[:, place])
             terms.isetitem(place, np.r_[level_places(found, levels), np.nan][codes])
-        return self.coding.apply(to_matrix(terms)[0], others)[:, self.places]
+        variables = self.coding.apply(to_matrix(terms)[0], others)
+        design = variables[:, [each[0] for each in self._products]]
+        for place, each in enumerate(self._products):
+            for variable in each[1:]:
+                design[:, place] *= variables[:, variable]
+        return design
 
     def check_new(self, others: pd.DataFrame) -> None:
         """Refuse new rows of an unseen level, and warn of those that lack a covariate."""
@@ -170,12 +203,13 @@ class Covariates:
         columns = total(distinct).columns if self.coding.levels else []
         levels = [levels_of(column, False, are_rows=False) for column in columns]
         coding = replace(self.coding, levels=dict(zip(self.coding.levels, levels, strict=True)))
-        if len(coding.sources) > MOST_TERMS:
+        found = replace(self, coding=coding)
+        if sum(math.prod(map(len, factors)) for factors in found._contrasts) > MOST_TERMS:
             raise SizeLimitError(
                 f"covariates has over {MOST_TERMS} terms, counting each level, which is the limit. "
                 "Merge rare levels, or give dates and numbers as numbers."
             )
-        return replace(self, coding=coding)
+        return found
 
     def _fitted_design(self, table: "Table", origin: Floats | float = 0.0) -> Floats:
         design = self._design(self._others(table))
@@ -245,15 +279,17 @@ class Covariates:
     def state(self) -> dict[str, Any]:
         """See `Step`. The file keeps the formula in its own way."""
         levels = list(self.coding.levels.items())
-        return vars(self) | {
-            "coding": {"columns": self.coding.columns, "levels": levels, "shares": []}
-        }
+        coding = {"columns": self.coding.columns, "levels": levels, "shares": []}
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"coding": coding}
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Covariates":
         """See `Step`."""
         means, effects = (np.array(state[name], dtype=float) for name in ("means", "effects"))
-        return cls(state["formula"], Coding.restore(state["coding"]), means, effects, state["rank"])
+        coding, pairs = Coding.restore(state["coding"]), state.get("interactions", ())
+        return cls(
+            state["formula"], coding, tuple(map(tuple, pairs)), means, effects, state["rank"]
+        )
 
 
 def _collinear(products: Floats) -> list[int]:

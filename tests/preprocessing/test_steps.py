@@ -228,3 +228,33 @@ def test_stored_steps_open():
     )
     fresh = phipca(birds, "pca", transformation="clr", covariates="~ sex", standardize="pareto")
     assert_allclose(res.predict(birds), fresh.scores, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "formula", ["~ age * batch", "~ C(batch) * sex + age", "~ bs(age, df=3) * C(sex)"]
+)
+def test_covariates_may_interact(data, formula, tmp_path):
+    data["sex"] = np.repeat(["f", "m"], 75)
+    res = phipca(data, "pca", covariates=formula)
+    fits = {v: smf.ols(v + formula, data).fit() for v in data.filter(like="v")}
+    left = pd.DataFrame({v: fit.resid for v, fit in fits.items()})
+    assert len(res.covariate_effects) == fits["v0"].df_model
+    assert_allclose(res.eigenvalues, np.linalg.eigvalsh(left.T @ left / fits["v0"].df_resid)[::-1])
+    res.save(tmp_path / "fit.nc")
+    assert_allclose(phistat.load(tmp_path / "fit.nc").predict(data[:3]), res.scores[:3])
+    lazy = phipca(dd.from_pandas(data, npartitions=3), "pca", covariates=formula)
+    assert_allclose(lazy.eigenvalues, res.eigenvalues)
+
+
+def test_an_interaction_is_named_and_needs_its_parts(data):
+    assert "age:batch[b]" in phipca(data, covariates="~ age * batch").covariate_effects.index
+    with pytest.raises(FormulaError, match=r"Write age \* C\(batch\)"):
+        phipca(data, covariates="~ age + age:C(batch)")
+
+
+def test_a_formulas_terms_are_filled_in_their_own_units(data):
+    data.loc[3, "v0"] = np.nan
+    options = {"covariates": FORMULA, "transformation": "log", "missing": "impute"}
+    terms = phipca(data, formula="~ v0 + v1 + v2", **options).imputed()
+    columns = phipca(data.drop(columns=["v3", "v4", "v5"]), **options).imputed()
+    assert_allclose(terms, columns[["v0", "v1", "v2"]])

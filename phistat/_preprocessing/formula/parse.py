@@ -2,7 +2,7 @@
 
 import ast
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,24 @@ def _categorical_terms(terms: Sequence[Term]) -> dict[Term, Term]:
     return found
 
 
+def _interactions(terms: Sequence[Term], with_levels: Collection[str]) -> list[Term]:
+    """Return the products that have a factor with levels. Their margins must be terms too."""
+
+    def has_levels(factor: Factor) -> bool:
+        text, kind = factor
+        return text in with_levels if kind == "lookup" else text.startswith("C(")
+
+    found = [term for term in terms if len(term) > 1 and any(map(has_levels, term))]
+    present = set(map(frozenset, terms))
+    for term in found:
+        if any(frozenset(term) - {factor} not in present for factor in term):
+            texts = [text for text, _ in term]
+            raise FormulaError(
+                f"{':'.join(texts)} needs its parts as terms too. Write {' * '.join(texts)}."
+            )
+    return found
+
+
 def _covers(labels: pd.Index, index: pd.Index) -> bool:
     return len(labels) == len(index) or (len(labels) > len(index) and index.isin(labels).all())
 
@@ -94,10 +112,12 @@ def parse(
     reserved: Sequence[Any],
     context: Mapping[str, Any],
     with_levels: Sequence[Any],
-) -> tuple[FormulaSpec, list[Any], list[Any]]:
+    interacts: bool = False,
+) -> tuple[FormulaSpec, list[Any], list[Any], list[list[str]]]:
     """Parse a formula whose "." omits ``reserved``, and any non-numbers not ``with_levels``.
 
-    Also return those non-numbers, and the terms that C() marks as categorical.
+    Also return those non-numbers, and the terms that C() marks as categorical. With ``interacts``,
+    products with levels leave the formula, and are returned last, as the names of their terms.
     """
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
@@ -116,6 +136,8 @@ def parse(
         if kind == "lookup" and name not in labels and name.partition(".")[0] in labels
     }
     terms, written = ([tuple(dotted.get(f, f) for f in t) for t in ts] for ts in (terms, written))
+    crossed = _interactions(terms, by_name(with_levels)) if interacts else []
+    terms = [term for term in terms if term not in crossed]
     with explained(text):
         marks = {} if _is_own(context.get("C")) else _categorical_terms(terms)
     terms = list(dict.fromkeys(marks.get(term, term) for term in terms))
@@ -151,4 +173,5 @@ def parse(
     spec = FormulaSpec(
         text, tuple(terms), inputs, context=borrowed, per_row=per_row, labels=as_given
     )
-    return spec, list(passed_over.values()), marked
+    products = [[marks.get((f,), (f,))[0][0] for f in term] for term in crossed]
+    return spec, list(passed_over.values()), marked, products
