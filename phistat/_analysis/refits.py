@@ -85,8 +85,8 @@ class Refitter:
         refills = rows.imputer is not None and rows.imputer.stretch.any()
         # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
         shrinks = rows.table.weights is not None or self.fit.dependence.units > 0
-        symmetric = self.shapes is None or self.shapes.symmetric.all()
-        if self.config.standardize or refills or shrinks or not symmetric:
+        shaped = self.config.ties.discrete or (self.shapes and not self.shapes.symmetric.all())
+        if self.config.standardize or refills or shrinks or shaped:
             work = None
         while True:
             copies = rows.units.resample(rows.table, rng)

@@ -43,7 +43,7 @@ def fit_table(
     asked = replace(options.coded_config(dealt, table.layout, groups), leading=leading)
     with borrowed_threads(0 if leading else min(nobs, len(table.layout.variables))):
         table = table.prepared(asked)
-        asked = replace(asked, lost_dof=table.layout.lost_dof)
+        asked = table.layout.configured(asked)
         data, blocks, imputation = _screened(table, copies, asked, seed, cellwise)
     kept, firsts = asked.retained(data.passed), copies.firsts()
     config = asked.within(kept) if groups is None else asked

@@ -1,7 +1,7 @@
 """What a fit is asked to compute, and how it scales the variables."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,13 @@ class Scaling:
         return slopes
 
 
+class Ties(NamedTuple):
+    """Which numeric columns were ``discrete``, and each one's ``steps``: see `Units`."""
+
+    discrete: tuple[int, ...] = ()
+    steps: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True)
 class Config:
     """The options, with every default filled in.
@@ -59,7 +66,8 @@ class Config:
     ``ordinal`` are the places of the variables that come from categorical and ordinal columns.
     ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
     Without ``finds_noise``, the screen looks only for far rows, and its verdicts count as sure.
-    The rows are residuals of a regression that took ``lost_dof`` degrees of freedom.
+    The rows are residuals of a regression that took ``lost_dof`` degrees of freedom. ``ties`` are
+    those that the steps have blurred.
     """
 
     aggregation: Aggregation
@@ -75,6 +83,7 @@ class Config:
     leading: int = 0
     finds_noise: bool = True
     lost_dof: int = 0
+    ties: Ties = field(default_factory=Ties)
 
     @property
     def unscreened(self) -> tuple[int, ...]:
@@ -101,7 +110,9 @@ class Config:
     @property
     def screen_options(self) -> ScreenOptions:
         """What the screen must know."""
-        return ScreenOptions(bool(self.standardize), self.strict, self.finds_noise, self.unscreened)
+        return ScreenOptions(
+            bool(self.standardize), self.strict, self.finds_noise, self.unscreened, self.ties.steps
+        )
 
     @property
     def classical(self) -> bool:

@@ -81,6 +81,7 @@ def screen_of(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
         places = sample_places(rows, config.unscreened)
         return fit_screen(rows[places], len(rows), options, overwrite=True), places
     sample, origin, unit = _single(rows, places := _lean_places(rows))
+    options = options._replace(tie_steps=tuple(np.divide(options.tie_steps, unit)))
     screen = fit_screen(sample, len(rows), options, overwrite=True)
     return screen and screen.moved(origin, unit), places
 

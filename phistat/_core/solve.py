@@ -161,6 +161,9 @@ def solve(
 
     Given a ``count``, the components past it may be left out.
     """
+    if config.ties.discrete and not isinstance(data, LatentCorrelations) and data.shapes:
+        numbers = np.setdiff1d(np.arange(len(data.shapes.room)), config.unscreened)
+        data = replace(data, shapes=data.shapes.with_discrete(numbers[list(config.ties.discrete)]))
     found = _solve(data, config, seed, count)
     return found.of_residuals(config.lost_dof, config.scaling.power) if config.lost_dof else found
 

@@ -312,8 +312,8 @@ def load_fit(
             **{name: header[key] for name, key in _CONFIG_KEYS.items()},
             indicators=layout.coding.variables_of(layout.coding.categorical),
             ordinal=layout.coding.variables_of(layout.coding.ordinal),
-            lost_dof=layout.lost_dof,
         )
+        config = layout.configured(config)
         counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         counts["traits"] = Note("traits", counts["traits"]) if counts["traits"] else None
         stored = {k.removeprefix(_STORED): v for k, v in arrays.items() if k.startswith(_STORED)}

@@ -116,6 +116,10 @@ class Coding:
             shares[place] = counts / counts.sum()
         return replace(self, shares=shares)
 
+    def configure(self, config: Config) -> Config:
+        """See `Step`. The levels' places are known before any step learns."""
+        return config
+
     def thresholds(self, place: int) -> Floats:
         """Return where a standard normal variable is cut to give an ordinal column's levels."""
         return special.ndtri(np.cumsum(self.shares[place])[:-1])

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from phistat._core.config import Config
+from phistat._core.config import Config, Ties
 from phistat._linalg.algebra import Floats, Integers, lower_median
 from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
@@ -21,6 +21,7 @@ from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
 from phistat._preprocessing.levels import factorized, level_places, levels_of, refuse_unseen
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.ties import ties_of
 from phistat._robust.regression import NormalEquations, residual_screen
 from phistat._utils.checks import warn
 from phistat._utils.text import counted, listing
@@ -96,6 +97,7 @@ class Covariates:
     means: Floats = field(default_factory=lambda: np.empty(0))
     effects: Floats = field(default_factory=lambda: np.empty((0, 0)))
     rank: int = 0
+    ties: Ties = field(default_factory=Ties)
     key: ClassVar[str] = "covariates"
 
     @classmethod
@@ -178,6 +180,9 @@ class Covariates:
 
     def check_new(self, others: pd.DataFrame) -> None:
         """Refuse new rows of an unseen level, and warn of those that lack a covariate."""
+        numbers = [name for name in self.inputs if formula_name(name) not in self.formula.labels]
+        texts = Schema.of(others).among(numbers, Kind.TEXT)
+        misread.refuse_numbers_as_text(others[texts])
         terms = self._evaluated(others)
         self.formula.warn_of_unlearnt(terms)
         for place, levels in self.coding.levels.items():
@@ -227,10 +232,11 @@ class Covariates:
         design = found._fitted_design(table)
         origin = lower_median(design[:, 1:])
         design[:, 1:] -= origin
-        screen = None
+        screen, ties = None, config.ties if config.ties.steps else ties_of(table.values)
         if config.screen != "off":
             weights = np.ones(len(design)) if table.weights is None else table.weights
-            screen = residual_screen(design, table.values, weights, config.screen_options)
+            options = config.screen_options._replace(tie_steps=ties.steps)
+            screen = residual_screen(design, table.values, weights, options)
 
         def sums(part: "Table") -> np.ndarray:
             own, terms = (
@@ -262,7 +268,11 @@ class Covariates:
                 "terms before it, so its effect cannot be told apart. Leave it out."
             )
         effects, means = retained.solve(every)[1:], origin + products[0, 1:] / products[0, 0]
-        return replace(found, means=means, effects=effects, rank=rank)
+        return replace(found, means=means, effects=effects, rank=rank, ties=ties)
+
+    def configure(self, config: Config) -> Config:
+        """See `Step`."""
+        return replace(config, lost_dof=self.rank, ties=self.ties)
 
     def _explained(self, others: pd.DataFrame) -> Floats:
         return (self._design(others) - self.means) @ self.effects
@@ -286,10 +296,9 @@ class Covariates:
     def restore(cls, state: dict[str, Any]) -> "Covariates":
         """See `Step`."""
         means, effects = (np.array(state[name], dtype=float) for name in ("means", "effects"))
-        coding, pairs = Coding.restore(state["coding"]), state.get("interactions", ())
-        return cls(
-            state["formula"], coding, tuple(map(tuple, pairs)), means, effects, state["rank"]
-        )
+        coding, pairs = Coding.restore(state["coding"]), tuple(map(tuple, state["interactions"]))
+        ties = Ties(*map(tuple, state["ties"]))
+        return cls(state["formula"], coding, pairs, means, effects, state["rank"], ties)
 
 
 def _collinear(products: Floats) -> list[int]:

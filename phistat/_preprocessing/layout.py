@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
@@ -47,6 +48,9 @@ class Step(Protocol):
 
     def learn(self, table: "Table", config: Config, total: Total) -> Self:
         """Learn from rows that the earlier steps have seen. The table may be a sample of them."""
+
+    def configure(self, config: Config) -> Config:
+        """Add what the later steps and the estimator must know of this one."""
 
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """Take any rows through the step, without changing them."""
@@ -103,10 +107,9 @@ class Layout:
         """That step, if there is one."""
         return next((step for step in self.steps if isinstance(step, Covariates)), None)
 
-    @property
-    def lost_dof(self) -> int:
-        """The degrees of freedom that the steps take from the rows."""
-        return self.covariates.rank if self.covariates else 0
+    def configured(self, config: Config) -> Config:
+        """Add what the estimator must know of the steps, once they have learnt."""
+        return reduce(lambda so_far, step: step.configure(so_far), self.steps, config)
 
     @property
     def centres_rows(self) -> bool:

@@ -110,7 +110,7 @@ class Table:
 
         for step in self.layout.steps:
             steps.append(step.learn(table, config, total_so_far))
-            table = table.through(steps[-1:])
+            table, config = table.through(steps[-1:]), steps[-1].configure(config)
         table = replace(table, layout=replace(self.layout, steps=tuple(steps)))
         if (scales := self.layout.row_scales(self.values)) is None:
             return table

@@ -1,14 +1,16 @@
 """The logarithm, the centred log-ratio and the standard normal variate, as a `Step`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from phistat._core.config import Config
+from phistat._core.config import Config, Ties
 from phistat._linalg.algebra import Floats, Integers
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.ties import ties_of
+from phistat._robust.regression import sample_of
 from phistat._utils.text import columns_that, counted
 from phistat.errors import ArgumentError, DataError
 
@@ -35,6 +37,7 @@ class Transformation:
     columns: pd.Index
     places: Integers
     typical: tuple[float, ...] = ()
+    ties: Ties = field(default_factory=Ties)
     key: ClassVar[str] = "transformation"
     inputs: ClassVar[tuple[Any, ...]] = ()
 
@@ -96,7 +99,14 @@ class Transformation:
         self._refuse(total(lambda part: self._faults(part.values)))
         if not self.centres_rows:
             return self
-        return replace(self, typical=tuple(np.median(self.row_scales(table.values[:2000]), axis=0)))
+        own = self._own(table.values[sample := sample_of(table.values)])
+        typical = tuple(np.median(self.row_scales(table.values[sample]), axis=0))
+        ties = ties_of(np.log(own) if self.kind == "clr" else own / typical[1])
+        return replace(self, typical=typical, ties=ties)
+
+    def configure(self, config: Config) -> Config:
+        """See `Step`."""
+        return replace(config, ties=self.ties)
 
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`."""
@@ -126,6 +136,5 @@ class Transformation:
     def restore(cls, state: dict[str, Any]) -> "Transformation":
         """See `Step`."""
         places, typical = np.array(state["places"], dtype=int), tuple(state["typical"])
-        return cls(
-            TRANSFORMATIONS[TRANSFORMATIONS.index(state["kind"])], state["columns"], places, typical
-        )
+        kind = TRANSFORMATIONS[TRANSFORMATIONS.index(state["kind"])]
+        return cls(kind, state["columns"], places, typical, Ties(*map(tuple, state["ties"])))

@@ -29,12 +29,16 @@ def sample_places(rows: Floats, unscreened: Sequence[int] = ()) -> Integers:
 
 
 class ScreenOptions(NamedTuple):
-    """Whether the columns are standardised, what is looked for, and which columns are ignored."""
+    """Whether the columns are standardised, what is looked for, and which columns are ignored.
+
+    For residuals, ``tie_steps`` are those of the columns that they come from. See `Units`.
+    """
 
     standardize: bool
     strict: bool
     finds_noise: bool
     unscreened: tuple[int, ...]
+    tie_steps: tuple[float, ...] = ()
 
 
 def fit_screen(
@@ -66,7 +70,7 @@ def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
         return None
     origin = lower_median(sample)
     sample -= origin
-    units = Units.of(sample, standardize)
+    units = Units.of(sample, standardize, options.tie_steps)
     skewed, columns = _any_skewed(sample, units), _noise_columns(units, len(sample))
     cells = sample.take(columns, axis=1).astype(float, copy=False)
     space = spherical_pca(sample.copy() if strict else sample, units, standardize)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, Mask, lower_median, squared_norms
+from phistat._linalg.algebra import Floats, Integers, Mask, lower_median, squared_norms
 from phistat._linalg.sampling import priorities
 from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
 from phistat._robust.screen import Screen
@@ -98,14 +98,17 @@ def _typical(values: Floats) -> tuple[Floats, Floats]:
     return middle, np.where(spreads > 0, spreads, 1)
 
 
+def sample_of(values: Floats, at_least: int = 0) -> Integers:
+    """Return the places of the rows that stand for the table."""
+    keys = np.ascontiguousarray(np.nan_to_num(values[:, :_SKETCHED]))
+    return np.argsort(priorities(keys))[: max(sample_size(keys.shape[1]), at_least)]
+
+
 def residual_screen(
     design: Floats, values: Floats, weights: Floats, options: ScreenOptions
 ) -> ResidualScreen:
     """Fit it to a sample of the rows. The design's first term is the constant."""
-    nobs, keys = len(values), np.nan_to_num(values[:, :_SKETCHED])
-    sample = np.argsort(priorities(np.ascontiguousarray(keys)))[
-        : max(sample_size(keys.shape[1]), 5 * design.shape[1])
-    ]
+    nobs, sample = len(values), sample_of(values, 5 * design.shape[1])
     design, values, weights = design[sample], values[sample], weights[sample]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         middle, units = _typical(values)
@@ -133,4 +136,9 @@ def residual_screen(
             coefficients = NormalEquations.of(design, values, weights * pulls).solve()
             residuals = _sketch(values - design @ coefficients, units)
     coefficients[0] += middle
+    if options.tie_steps:
+        # Variances add up in a sketch.
+        squares = np.pad(np.square(options.tie_steps / units), (0, -len(units) % start.shape[1]))
+        steps = np.sqrt(squares.reshape(-1, start.shape[1]).sum(axis=0))
+        options = options._replace(tie_steps=tuple(steps))
     return ResidualScreen(coefficients, units, fit_screen(residuals, nobs, options, overwrite=True))

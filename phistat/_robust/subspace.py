@@ -1,5 +1,6 @@
 """The space in which the screen measures distances: robust units, and a few leading axes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,8 +32,11 @@ class Units:
     shapes: Floats
 
     @classmethod
-    def of(cls, deviations: Floats, standardize: bool) -> "Units":
-        """Take the median of the deviations that are not zero, which survives a MAD of zero."""
+    def of(cls, deviations: Floats, standardize: bool, steps: Sequence[float] = ()) -> "Units":
+        """Take the median of the deviations that are not zero, which survives a MAD of zero.
+
+        Residuals have no ties, so they bring their columns' `tie_steps`.
+        """
         count = len(deviations)
         parts = map_pieces(
             lambda chunk: _size_quantiles(deviations[:, chunk]), column_chunks(deviations)
@@ -49,7 +53,14 @@ class Units:
             widest = spreads[known].max()
             spreads = np.where(known | (spreads < widest) & (spreads > 0), spreads, widest)
         jitter = spreads**2 * (((ties - 1) / count) ** 2 + tuning.LEAST_JITTER)
+        if len(steps):
+            spreads, jitter = np.maximum(spreads, steps), np.maximum(jitter, np.square(steps))
         return cls(spreads, jitter, shapes)
+
+    @property
+    def tie_steps(self) -> Floats:
+        """The standard deviation of the jitter that is due to ties."""
+        return np.sqrt(np.maximum(self.jitter - self.spreads**2 * tuning.LEAST_JITTER, 0))
 
     @property
     def standardising(self) -> Floats:

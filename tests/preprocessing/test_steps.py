@@ -258,3 +258,30 @@ def test_a_formulas_terms_are_filled_in_their_own_units(data):
     terms = phipca(data, formula="~ v0 + v1 + v2", **options).imputed()
     columns = phipca(data.drop(columns=["v3", "v4", "v5"]), **options).imputed()
     assert_allclose(terms, columns[["v0", "v1", "v2"]])
+
+
+@pytest.mark.parametrize("options", [{}, {"solver": "truncated"}, {"missing": "impute"}])
+def test_rare_answers_stay_among_residuals_and_wild_rows_go(rng, options):
+    latent = rng.standard_normal((1000, 1)) + rng.standard_normal((1000, 8))
+    answers = pd.DataFrame(1.0 * (latent > np.linspace(0, 3, 8))).add_prefix("v")
+    answers.iloc[:5] += 30 * rng.standard_normal((5, 8))
+    if "missing" in options:
+        answers.iloc[100:150, 0] = np.nan
+    data = answers.assign(age=rng.uniform(20, 60, 1000), batch=np.arange(1000) % 4)
+    res = phipca(data, covariates=FORMULA, ncomp=1, **options)
+    assert res.retained.index[~res.retained].tolist() == [0, 1, 2, 3, 4]
+    clean = phipca(data[5:], "pca", covariates=FORMULA, ncomp=1, **options)
+    assert phistat.subspace_similarity(res, clean, 1) > 0.999
+
+
+@pytest.mark.parametrize("covariates", [None, "age"])
+def test_a_rare_part_is_no_outlier_after_the_log_ratio(rng, covariates):
+    counts = rng.poisson(np.exp(np.linspace(-4, 5, 8) + rng.standard_normal((1000, 8))))
+    data = pd.DataFrame(counts + 0.5).add_prefix("v")
+    data = data.assign(age=rng.uniform(20, 60, 1000)) if covariates else data
+    assert phipca(data, transformation="clr", covariates=covariates).retained.all()
+
+
+def test_a_new_covariate_of_numbers_as_text_is_named(data):
+    with pytest.raises(DataError, match="'age' holds numbers as text"):
+        phipca(data, covariates=FORMULA).predict(data.astype({"age": str}))

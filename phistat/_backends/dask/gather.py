@@ -199,7 +199,7 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
     starts, converged = np.cumsum([0, *found.counts]), True
     plan = Plan(replace(sample.layout, formula=None), None, config, starts, seed, weights, unit)
     sample = sample.prepared(config, partial(plan.sum_tables, frame))
-    config = replace(config, lost_dof=sample.layout.lost_dof)
+    config = sample.layout.configured(config)
     plan = replace(plan, layout=replace(sample.layout, formula=None), config=config)
     if sample.layout.fills:
         plan, converged = with_imputer(plan, source, found, sample)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from phistat._core.mean.spectrum import RowMoments
-from phistat._linalg.algebra import Floats, Mask, column_chunks
+from phistat._linalg.algebra import Floats, Integers, Mask, column_chunks
 from phistat._linalg.centred import Centred
 from phistat._linalg.threads import map_pieces
 
@@ -65,6 +65,17 @@ class ColumnShapes:
     def all_symmetric(cls, nvar: int) -> "ColumnShapes":
         """Return the shapes of columns that need no room."""
         return cls(np.zeros(nvar), np.zeros(nvar))
+
+    @property
+    def discrete(self) -> tuple[int, ...]:
+        """The places of the columns with few values."""
+        return tuple(np.flatnonzero(self.room == _DISCRETE_ROOM).tolist())
+
+    def with_discrete(self, places: Integers) -> "ColumnShapes":
+        """Take these columns for discrete too."""
+        room = self.room.copy()
+        room[places] = _DISCRETE_ROOM
+        return ColumnShapes(room, self.ranges)
 
     @property
     def symmetric(self) -> Mask:
