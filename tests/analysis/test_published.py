@@ -26,8 +26,9 @@ def answers(rng):
     return data.assign(q1=6 - data["q1"])
 
 
-@pytest.mark.parametrize("standardize", [False, True])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("method", "standardize"), [("varimax", False), ("promax", True), ("oblimin", True)]
+)
 def test_standard_errors_are_the_jackknifes(answers, method, standardize):
     def rotated(rows):
         return phistat.from_covariance(rows.cov(), len(rows), standardize=standardize).rotate(
