@@ -73,6 +73,9 @@ def _is_calendar(values: Floats) -> bool:
 
 def _kind(label: Any, values: Floats, nobs: int) -> str | None:
     words, least, greatest = _words(label), values.min(), values.max()
+    # Only its name could give away a short scale.
+    if least >= 0 and greatest < min(_LEAST_COUNT, _LEAST_ROWS) - 1:
+        return "identifier" if words & _IDENTIFIER else None
     distinct = len(np.unique(values))
     if (least >= 1000 and greatest <= 2200 and words & {"year", "yr"}) or (
         least >= 1900 and greatest <= 2050 and len(values) >= _LEAST_ROWS

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 # Adds up a function of a table over all of the rows, which on Dask takes a pass.
 Total = Callable[[Callable[["Table"], Any]], Any]
+_NO_COLUMNS = pd.DataFrame()
 
 
 class Step(Protocol):
@@ -279,7 +280,7 @@ def as_table(new: Any, layout: Layout) -> Any:
 def columns_of(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
     """Return what a step reads of a frame."""
     if not names:
-        return pd.DataFrame()
+        return _NO_COLUMNS
     if frame.columns.is_unique and frame.columns.nlevels == 1 and all(n in frame for n in names):
         return frame[list(names)]
     return _by_name(frame, pd.Index(names, tupleize_cols=False))

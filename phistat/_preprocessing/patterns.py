@@ -19,6 +19,7 @@ _CODE = re.compile(r"-[1-9]|-?9+(\.9+)?|-?9*[678]|-?77+|-?88+")
 _SAME_ORDER = 0.8
 # A sum is constant if it varies by this share of what independent parts would give.
 _ROUNDING, _MOST_PARTS_SOUGHT = 0.02, 40
+_ROWS_FOR_SUMS = 200
 
 
 def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> Iterator[Note]:
@@ -36,6 +37,8 @@ def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
     # Only a value that recurs can be a code, which spares most measurements a sort.
     recurs = ((sample == ends[0]).sum(axis=0) > 1) | ((sample == ends[1]).sum(axis=0) > 1)
     for place in np.flatnonzero(recurs).tolist():
+        if coding.is_number[place] and not any(map(_is_code, ends[:, place].tolist())):
+            continue
         cells, levels = sample[~np.isnan(sample[:, place]), place], coding.levels.get(place)
         if levels is not None:
             numbers = pd.Index(list(levels))
@@ -49,6 +52,10 @@ def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
         yield on_data.missing_codes(list(found), codes, advice().blank(list(found), codes))
 
 
+def _is_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(f"{value:.10g}"))
+
+
 def _codes_in(cells: Floats) -> list[float]:
     """Return the recurring values at either end that look like codes, and lie far from the rest."""
     distinct, counts = np.unique(cells, return_counts=True)
@@ -57,7 +64,7 @@ def _codes_in(cells: Floats) -> list[float]:
     found = []
     for values, sizes in ((distinct, counts), (distinct[::-1], counts[::-1])):
         for count in range(1, min(4, len(values) - 2) + 1):
-            if not _CODE.fullmatch(f"{values[count - 1]:.10g}"):
+            if not _is_code(values[count - 1]):
                 break
             rest, gap = values[count:], abs(values[count] - values[count - 1])
             if 1 < abs(values[count - 1] - values[max(count - 2, 0)]) < 10 and values[0] > 0:
@@ -107,8 +114,9 @@ def _constant_sum(coding: Coding, sample: Floats) -> Iterator[Note]:
     places = np.flatnonzero(coding.is_number & ~(sample[:50] < 0).any(axis=0))
     if len(places) < 3:
         return
-    parts = sample[:, places]
-    parts = parts[~np.isnan(parts).any(axis=1)]
+    parts = sample.take(places, axis=1)
+    rows = np.flatnonzero(~np.isnan(parts.sum(axis=1)))
+    parts = parts[rows[:: 1 + len(rows) // _ROWS_FOR_SUMS]]
     if len(parts) < 8:
         return
     # Indicators add up to 1 too, but are no composition.
@@ -117,15 +125,18 @@ def _constant_sum(coding: Coding, sample: Floats) -> Iterator[Note]:
     choices = [np.ones(len(places), dtype=bool)]
     if 3 < len(places) <= min(_MOST_PARTS_SOUGHT, len(parts) / 2):
         # If some columns add up to a constant, the regression of 1 on all gives those one weight.
-        weights = np.linalg.lstsq(parts, np.ones(len(parts)))[0]
+        sizes = parts.max(axis=0) - parts.min(axis=0)
+        products = (parts / sizes).T @ (parts / sizes)
+        products += 1e-13 * np.diag(np.diag(products))
+        weights = np.linalg.solve(products, parts.sum(axis=0) / sizes) / sizes
         main = weights[np.argmax(weights * parts.mean(axis=0))]
         choices.append(np.abs(weights - main) < abs(main) / 4)
+    variances = parts.var(axis=0)
     for chosen in choices:
-        sums = parts[:, chosen].sum(axis=1)
-        spread = np.quantile(np.abs(sums - np.median(sums)), 0.9)
-        if chosen.sum() > 2 and spread < _ROUNDING * np.sqrt(parts[:, chosen].var(axis=0).sum()):
+        sums = np.sort(parts @ chosen)
+        middle = float(sums[len(sums) // 2])
+        limit = _ROUNDING * np.sqrt(variances @ chosen)
+        if chosen.sum() > 2 and np.count_nonzero(np.abs(sums - middle) < limit) >= 0.9 * len(sums):
             names = coding.columns[places[chosen]]
-            yield on_data.constant_sum(
-                names, float(np.median(sums)), len(names) == len(coding.columns)
-            )
+            yield on_data.constant_sum(names, middle, len(names) == len(coding.columns))
             return

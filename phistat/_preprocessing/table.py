@@ -282,13 +282,10 @@ def _usable(
     # In wide data, the factors link any two columns that no row does.
     pairs = missing.fills and values.shape[1] <= len(values)
     missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
-    lacking = (
-        columns_of(frame, layout.other_inputs)
-        .iloc[asked if layout.other_inputs else slice(0)]
-        .isna()
-        .sum()
-    )
-    used, unlabelled = layout.usable(values, complete, frame), dict(lacking[lacking > 0])
+    used, unlabelled = layout.usable(values, complete, frame), {}
+    if layout.other_inputs:
+        lacking = columns_of(frame, layout.other_inputs).iloc[asked].isna().sum()
+        unlabelled = dict(lacking[lacking > 0])
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()
         unlabelled["groups" if labels.name is None else labels.name] = count
