@@ -20,6 +20,7 @@ _SAME_ORDER = 0.8
 # A sum is constant if it varies by this share of what independent parts would give.
 _ROUNDING, _MOST_PARTS_SOUGHT = 0.02, 40
 _ROWS_FOR_SUMS = 200
+_NORMAL_INTERDECILE_RANGE = 2.563
 
 
 def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> Iterator[Note]:
@@ -131,7 +132,9 @@ def _constant_sum(coding: Coding, sample: Floats) -> Iterator[Note]:
         weights = np.linalg.solve(products, parts.sum(axis=0) / sizes) / sizes
         main = weights[np.argmax(weights * parts.mean(axis=0))]
         choices.append(np.abs(weights - main) < abs(main) / 4)
-    variances = parts.var(axis=0)
+    # Deciles, since one wild cell would make any sum look constant beside a variance.
+    ranked, tenth = np.sort(parts, axis=0), len(parts) // 10 + 1
+    variances = ((ranked[-1 - tenth] - ranked[tenth]) / _NORMAL_INTERDECILE_RANGE) ** 2
     for chosen in choices:
         sums = np.sort(parts @ chosen)
         middle = float(sums[len(sums) // 2])

@@ -58,6 +58,13 @@ def test_the_parts_of_a_whole_are_named(rng):
     assert "add up" not in text(phipca(pd.get_dummies(rng.integers(4, size=80))))
 
 
+@pytest.mark.parametrize("wild", [1, 5])
+def test_wild_cells_do_not_make_a_sum_look_constant(rng, wild):
+    amounts = pd.DataFrame(rng.uniform(1, 100, (60, 5)))
+    amounts.iloc[:wild, 0] = 1e6
+    assert "add up" not in text(phipca(amounts, standardize=True))
+
+
 def test_a_class_that_is_set_aside_is_named(frame):
     data = frame.assign(tissue=["liver"] * 394 + ["bone"] * 6)
     data.iloc[394:, :5] += 80
