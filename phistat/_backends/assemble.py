@@ -62,7 +62,7 @@ def assemble(
     elif neighbours is not None and at_hand is not None:
         scores = leading_scores(neighbours, found, layout.is_identifier)
         dependence = serial_dependence(at_hand.table, [scores], [None])
-    notes += [] if at_hand is None else classes_set_aside(at_hand)
+    notes += [] if at_hand is None else classes_set_aside(at_hand, counts.nobs)
     return Fit(
         estimate=found,
         config=config,

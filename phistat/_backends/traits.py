@@ -102,8 +102,11 @@ def shared_traits(offsets: Floats, variables: pd.Index, sites: bool) -> Note:
     return on_rows.odd_combination(sites)
 
 
-def classes_set_aside(rows: MemoryRows) -> list[Note]:
-    """Name the levels of a column of labels whose rows were nearly all set aside."""
+def classes_set_aside(rows: MemoryRows, nobs: int) -> list[Note]:
+    """Name the levels of a column of labels whose rows were nearly all set aside.
+
+    The rows may be a sample of the fit's ``nobs``.
+    """
     table, aside = rows.table, ~rows.retained
     if aside.sum() < _LEAST_CLASS:
         return []
@@ -118,6 +121,6 @@ def classes_set_aside(rows: MemoryRows) -> list[Note]:
                 chance < _BY_CHANCE
             )
             if whole.any():
-                counts = int(lost[whole].sum()), int(sizes[whole].sum())
+                counts = int(lost[whole].sum()), int(sizes[whole].sum()), len(aside) < nobs
                 return [on_rows.class_set_aside(name, levels[whole], *counts, rows.config.reweight)]
     return []

@@ -52,9 +52,10 @@ def many_set_aside(share: float, weighted: bool, traits: Note, strict: bool, rew
 
 @note
 def class_set_aside(
-    column: Any, levels: Sequence[Any], lost: int, size: int, reweight: bool
+    column: Any, levels: Sequence[Any], lost: int, size: int, sampled: bool, reweight: bool
 ) -> str:
-    share = f"All {size:,} rows" if lost == size else f"Of the {size:,} rows"
+    rows = f"{size:,} sampled rows" if sampled else f"{size:,} rows"
+    share = f"All {rows}" if lost == size else f"Of the {rows}"
     verb = "were" if lost == size else f"{lost:,} were"
     remedy = "screen='off' without reweight" if reweight else "screen='off'"
     return (

@@ -2,6 +2,7 @@
 
 import re
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +71,14 @@ def test_a_class_that_is_set_aside_is_named(frame):
     data.iloc[394:, :5] += 80
     assert "All 6 rows with 'bone' in column 'tissue'" in text(phipca(data))
     assert "'bone'" not in text(phipca(data.assign(tissue=["liver", "bone"] * 200)))
+
+
+def test_a_count_from_a_sample_says_so(rng):
+    data = pd.DataFrame(rng.standard_normal((30_000, 4))).add_prefix("v")
+    data.iloc[:300] += 80
+    data["tissue"] = ["bone"] * 300 + ["liver"] * 29_700
+    assert "All 300 rows with 'bone'" in text(phipca(data))
+    assert re.search(r"All \d+ sampled rows with 'bone'", text(phipca(dd.from_pandas(data, 3))))
 
 
 def test_ticks_and_blanks_are_explained(answers):
