@@ -15,7 +15,7 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._preprocessing.containers import as_frame
-from phistat._preprocessing.levels import Discrete, factorized, level_places
+from phistat._preprocessing.levels import Discrete, level_codes
 from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra, warn
@@ -218,15 +218,15 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         fit = self.results_._fit
         frame = frame.set_axis(self._columns, axis=1).copy(deep=False)
         for place, levels in fit.layout.coding.levels.items():
-            codes, found = factorized(frame.iloc[:, place])
-            if (unseen := np.isnan(level_places(found, levels))).any():
+            codes, unseen = level_codes(frame.iloc[:, place], levels)
+            if len(unseen):
                 warn(
                     f"Column {listing([frame.columns[place]])} has the level "
-                    f"{listing(found[unseen])}, which the fit has not seen, so it is scored as "
+                    f"{listing(unseen)}, which the fit has not seen, so it is scored as "
                     "missing.",
                     DataWarning,
                 )
-                frame.isetitem(place, frame.iloc[:, place].mask(np.r_[unseen, False][codes]))
+                frame.isetitem(place, frame.iloc[:, place].mask(np.isnan(codes)))
         if fit.imputer is not None or not fit.layout.coding.levels:
             return np.nan_to_num(self.results_.predict(frame).to_numpy())
         values = fit.layout.through(fit.layout.read(frame, True)[0], frame)

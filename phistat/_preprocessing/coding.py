@@ -16,7 +16,7 @@ from scipy import special
 from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
-from phistat._preprocessing.levels import factorized, level_places, refuse_unseen
+from phistat._preprocessing.levels import level_codes, refuse_unseen
 from phistat._utils.text import columns_that, label_text, plain
 from phistat.errors import DataError
 
@@ -98,11 +98,10 @@ class Coding:
         """Return the columns with codes in place of levels, and NaN for a missing one."""
         frame = frame.copy(deep=False) if self.levels else frame
         for place, levels in self.levels.items():
-            codes, found = factorized(frame.iloc[:, place])
-            places = level_places(found, levels)
-            if np.isnan(places).any():
-                refuse_unseen(self.columns[place], found[np.isnan(places)], levels)
-            frame.isetitem(place, np.r_[places, np.nan][codes])
+            codes, unseen = level_codes(frame.iloc[:, place], levels)
+            if len(unseen):
+                refuse_unseen(self.columns[place], unseen, levels)
+            frame.isetitem(place, codes)
         return frame
 
     def learn(self, table: "Table", config: Config, total: "Total") -> "Coding":

@@ -18,7 +18,7 @@ from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
-from phistat._preprocessing.levels import factorized, level_places, levels_of, refuse_unseen
+from phistat._preprocessing.levels import factorized, level_codes, levels_of
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.ties import ties_of
@@ -169,8 +169,7 @@ class Covariates:
         """Return it, with NaN for a missing value or a level that the fit has not seen."""
         terms = self._evaluated(others)
         for place, levels in self.coding.levels.items():
-            codes, found = factorized(terms.iloc[:, place])
-            terms.isetitem(place, np.r_[level_places(found, levels), np.nan][codes])
+            terms.isetitem(place, level_codes(terms.iloc[:, place], levels)[0])
         variables = self.coding.apply(to_matrix(terms)[0], others)
         design = variables[:, [each[0] for each in self._products]]
         for place, each in enumerate(self._products):
@@ -185,10 +184,8 @@ class Covariates:
         misread.refuse_numbers_as_text(others[texts])
         terms = self._evaluated(others)
         self.formula.warn_of_unlearnt(terms)
-        for place, levels in self.coding.levels.items():
-            found = factorized(terms.iloc[:, place])[1]
-            if len(unseen := found[np.isnan(level_places(found, levels))]):
-                refuse_unseen(terms.columns[place], unseen, levels)
+        # This refuses a level that the fit has not seen.
+        self.coding.with_codes(terms)
         if (gaps := terms.isna()).any(axis=None):
             warn(
                 f"The covariate {listing(terms.columns[gaps.any()])} is missing in "

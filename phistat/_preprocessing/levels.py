@@ -188,12 +188,15 @@ def _bare(level: Any) -> str:
     return " ".join(str(level).replace("\u200b", "").replace("\ufeff", "").casefold().split())
 
 
-def level_places(found: Sequence[Any], levels: pd.Index) -> Floats:
-    """Return where these stand among the levels, or NaN. Dask turns objects into their text."""
+def level_codes(column: pd.Series, levels: pd.Index) -> tuple[Floats, pd.Index]:
+    """Return each cell's place among the levels, or NaN, and the values that are no level."""
+    codes, found = factorized(column)
     known = {level: place for place, level in enumerate(levels)}
+    # Dask turns objects into their text.
     truths = {str(level): known[level] for level in levels if isinstance(level, bool | np.bool_)}
     known = truths | known
-    return np.array([known.get(each, known.get(str(each), np.nan)) for each in found], dtype=float)
+    places = np.array([known.get(each, known.get(str(each), np.nan)) for each in found], float)
+    return np.r_[places, np.nan][codes], found[np.isnan(places)]
 
 
 def refuse_unseen(name: Any, unseen: Sequence[Any], levels: pd.Index) -> None:
