@@ -43,9 +43,10 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
             header["formula"]["gaps_spread"] = False
     if kind == "fit" and version < 4:
         header = {"leading": 0, "finds_noise": False} | header
-        for part, added in (("rows", "exact"), ("formula", "labels")):
+        formula = {"labels": [], "unlearnt": [], "checksum": "", "gaps_spread": True}
+        for part, added in (("rows", {"exact": []}), ("formula", formula)):
             if header[part]:
-                header[part].setdefault(added, [])
+                header[part] = added | header[part]
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""

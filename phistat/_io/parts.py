@@ -60,9 +60,9 @@ def decode_formula(data: dict[str, Any], trusted: bool, context: Mapping[str, An
         per_row=tuple(map(str, data["per_row"])),
         unsaved=unsaved,
         labels=tuple(map(str, data["labels"])),
-        unlearnt=tuple(map(str, data.get("unlearnt", ()))),
-        checksum=str(data.get("checksum", "")),
-        gaps_spread=bool(data.get("gaps_spread", True)),
+        unlearnt=tuple(map(str, data["unlearnt"])),
+        checksum=str(data["checksum"]),
+        gaps_spread=bool(data["gaps_spread"]),
     )
     if not trusted and spec.risky:
         blocked = (
