@@ -7,7 +7,7 @@ import numpy as np
 from phistat._analysis.selection import suggested_count
 from phistat._core.screening import Screened, screen_of
 from phistat._core.solve import classical_pca, solve
-from phistat._fit.fit import LABELS_LISTED, Fit
+from phistat._fit.fit import LABELS_LISTED
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Mask, principal_cosines
@@ -25,8 +25,9 @@ _TURN, _INFLATION = 20, 1.6
 _MOST_AXES = 5
 
 
-def rows_apart(fit: Fit) -> tuple[Note, ...]:
+def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
     """Compare a default fit with classical PCA of the rows that the strict screen would retain."""
+    fit = std_errors.fit
     if fit.apart_notes is not None:
         return fit.apart_notes
     if fit.rows is None or fit.config.screen != "full" or fit.config.reweight:
@@ -45,7 +46,7 @@ def rows_apart(fit: Fit) -> tuple[Note, ...]:
             data = Screened(subset(rows.completed(), places), codes, rows.copies.weights, bulk)
             without = classical_pca(data, fit.config, _MOST_AXES).spectrum
     # Components that are mere noise turn at any change of the rows.
-    real = suggested_count(StandardErrors(fit))
+    real = suggested_count(std_errors)
     ncomp = min(max(real, 1), fit.kept, _MOST_AXES, len(without.eigenvalues))
     cosines = principal_cosines(fit.axes[:, :ncomp], without.axes[:, :ncomp])
     angle = float(np.degrees(np.arccos(cosines.min()))) if real else 0.0

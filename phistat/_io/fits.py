@@ -215,7 +215,7 @@ def save_fit(
         "dependence": asdict(fit.dependence),
         "notes": list(map(str, fit.notes)),
         "topics": [note.topic for note in fit.notes],
-        "apart_note": " ".join(map(str, rows_apart(fit))),
+        "apart_note": " ".join(map(str, rows_apart(std_errors))),
         "uncorrected": not std_errors.allows_for_ties,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,

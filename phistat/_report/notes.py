@@ -62,7 +62,8 @@ def warn_of_outliers(fit: Fit) -> None:
         warn(str(note), RobustnessWarning)
 
 
-def _on_rows(fit: Fit) -> Iterator[Note]:
+def _on_rows(std_errors: StandardErrors) -> Iterator[Note]:
+    fit = std_errors.fit
     counts, config = fit.counts, fit.config
     in_blocks = config.screen == "variances" and not config.reweight
     rows_aside = 0 if fit.blocking == "sites" else counts.set_aside
@@ -74,7 +75,7 @@ def _on_rows(fit: Fit) -> Iterator[Note]:
     if counts.noisy:
         yield on_rows.noisy(counts.noisy)
     yield from _many_set_aside(fit)
-    yield from rows_apart(fit)
+    yield from rows_apart(std_errors)
     if turned := list(_axes_turned(fit)):
         yield from turned
     elif in_blocks and rows_aside > config.m:
@@ -127,7 +128,8 @@ def remarks_and_notes(std_errors: StandardErrors, shown: int) -> tuple[list[Note
     every = [] if formula is None else [on_data.formula(formula.text)]
     if step := fit.layout.covariates:
         every.append(on_data.covariates(step.formula.text, step.rank))
-    every += [*fit.notes, *_on_rows(fit), *_on_columns(fit), *_on_intervals(std_errors, shown)]
+    every += [*fit.notes, *_on_rows(std_errors), *_on_columns(fit)]
+    every += _on_intervals(std_errors, shown)
     notes = [note for note in every if note.topic in _IMPORTANCE]
     notes.sort(key=lambda note: _IMPORTANCE.index(note.topic))
     return [note for note in every if note.topic not in _IMPORTANCE], notes

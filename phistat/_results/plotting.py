@@ -178,7 +178,7 @@ class PlotMethods(RowMethods, SolutionPlots):
             lambda ax: self.plot_loadings(top=14, ax=ax),
         ]
         if plane and with_rows:
-            panels.append(lambda ax: scores_beside_map(self._solution, color, _LABELLED, ax))
+            panels.append(lambda ax: scores_beside_map(self._std_errors, color, _LABELLED, ax))
         if with_rows:
             panels.append(lambda ax: self.plot_outliers(label_outliers=_LABELLED, ax=ax))
         elif plane:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
+from phistat._inference.standard_errors import StandardErrors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ class SolutionPlots:
     """Each method draws on ``ax``, or on a new figure, and returns the figure."""
 
     if TYPE_CHECKING:
+        _std_errors: StandardErrors
 
         @property
         def _solution(self) -> Solution: ...
@@ -71,7 +73,15 @@ class SolutionPlots:
             partial(rows_to_name, labels, label_outliers),
         )
         return scores(
-            self._solution, components, grouping, named, labels is None, supplementary, new, ax
+            self._solution,
+            self._std_errors,
+            components,
+            grouping,
+            named,
+            labels is None,
+            supplementary,
+            new,
+            ax,
         )
 
     def plot_biplot(

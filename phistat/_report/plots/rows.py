@@ -65,6 +65,7 @@ def note_sample(ax: Axes, fit: Fit, rows: MemoryRows) -> None:
 
 def scores(
     solution: Solution,
+    std_errors: StandardErrors,
     components: Components,
     grouping: Grouping,
     named: Callable[[MemoryRows, Floats], Integers],
@@ -87,7 +88,7 @@ def scores(
     if rings and len(chosen):
         # A ring on a row that looks ordinary here would puzzle the reader.
         far = _squares_in_plane(points, rows.retained)[chosen] > special.chdtri(2, ALPHA)
-        flagged = _fitted_table(fit, rows)["outlier"].to_numpy()[chosen]
+        flagged = _fitted_table(std_errors, rows)["outlier"].to_numpy()[chosen]
         keys += _ring_outliers(ax, drawn[chosen[far & flagged]], "outlying in this plane")
     name_rows(ax, rows, drawn, chosen)
     if keys and not groups.any:
@@ -97,8 +98,8 @@ def scores(
     return figure
 
 
-def _fitted_table(fit: Fit, rows: MemoryRows) -> pd.DataFrame:
-    return OutlierRule.of(fit, subspace_size(StandardErrors(fit), None))(rows.batch)
+def _fitted_table(std_errors: StandardErrors, rows: MemoryRows) -> pd.DataFrame:
+    return OutlierRule.of(std_errors.fit, subspace_size(std_errors, None))(rows.batch)
 
 
 def rows_to_name(labels: Any, most: int, rows: MemoryRows, points: Floats) -> Integers:
@@ -109,13 +110,14 @@ def rows_to_name(labels: Any, most: int, rows: MemoryRows, points: Floats) -> In
     return order[: whole_number("label_outliers", most, 0)]
 
 
-def scores_beside_map(solution: Solution, color: Any, most: int, ax: Axes) -> Figure:
+def scores_beside_map(std_errors: StandardErrors, color: Any, most: int, ax: Axes) -> Figure:
     """Draw the scores, and name the rows that the outlier map beside them does."""
 
     def named(rows: MemoryRows, _: Floats) -> Integers:
-        return _most_outlying(_fitted_table(solution.fit, rows), most)
+        return _most_outlying(_fitted_table(std_errors, rows), most)
 
-    return scores(solution, (1, 2), Grouping(color, None, True), named, True, None, None, ax)
+    solution, grouping = Solution.principal(std_errors.fit), Grouping(color, None, True)
+    return scores(solution, std_errors, (1, 2), grouping, named, True, None, None, ax)
 
 
 def scale_axis(ax: Axes, which: str, distances: Floats, cutoff: float) -> None:
