@@ -179,7 +179,7 @@ def _flat_planes(pattern: Floats, flat: float) -> Mask:
 
 def _made_of_noise(std_errors: StandardErrors, turn: Floats) -> Mask:
     """Tell which components draw on noise that cannot be told from the noise that was left out."""
-    real, last = most_real(std_errors), len(turn) - 1
+    real, last = most_real(std_errors.fit), len(turn) - 1
     if real > last or not std_errors.tie_pvalues[last] > _TIE_LEVEL:
         return np.zeros(len(turn), dtype=bool)
     parts = np.linalg.inv(turn) ** 2

@@ -53,7 +53,7 @@ def select_ncomp(
     elif rule == "signflip":
         count = count_by_signflip(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
     elif rule == "parallel":
-        count = count_by_horn(fit, n_sim, rng)
+        count = count_by_horn(fit, noise_shares(fit, n_sim, rng))
     else:
         count = suggested_count(std_errors, n_sim, rng)
     return int(np.clip(count, 1, min(fit.kept, fit.rank)))
@@ -67,7 +67,7 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     """
     fit = std_errors.fit
     values, tail = fit.eigenvalues[: fit.rank], fit.estimate.tail
-    horn, flips = count_by_horn(fit, n_sim, rng), _count_by_residuals(fit, 0)
+    horn, flips = count_by_horn(fit, noise_shares(fit, n_sim, rng)), _count_by_residuals(fit, 0)
     after = np.r_[values[1:], 0 if tail is None else tail.values.max(initial=0)]
     # One column's own noise often makes a drop too, so that sign needs a sure one beside it.
     sure = _count_by_residuals(fit, _SURE_MARGIN)
@@ -82,14 +82,13 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     return int(count)
 
 
-def most_real(std_errors: StandardErrors) -> int:
+def most_real(fit: Fit) -> int:
     """Return how many components beat noise of either kind."""
-    return max(count_by_horn(std_errors.fit, 40, 0), _count_by_residuals(std_errors.fit, 0))
+    return max(count_by_horn(fit, noise_shares(fit)), _count_by_residuals(fit, 0))
 
 
-def count_by_horn(fit: Fit, n_sim: int, rng: Seed) -> int:
-    """Return how many components beat spherical Gaussian noise."""
-    noise = noise_shares(fit, n_sim, np.random.default_rng(seed_sequence(rng)))
+def count_by_horn(fit: Fit, noise: Floats) -> int:
+    """Return how many components beat the `noise_shares`."""
     both = min(fit.rank, len(noise))
     return int(np.argmin(np.r_[fit.shares[:both] > noise[:both], False]))
 
@@ -164,8 +163,9 @@ def _leaves_only_noise(fit: Fit, count: int) -> bool:
     return bool(rest @ rest < own + (1 - own + _NOISE_ERRORS * 2 * own) / dof)
 
 
-def noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
+def noise_shares(fit: Fit, n_sim: int = 40, seed: Seed = 0) -> Floats:
     """Return the 95th percentile of each share in spherical Gaussian data of this size."""
+    rng = np.random.default_rng(seed_sequence(seed))
     if fit.config.ordinal:
         return _latent_noise_shares(fit, n_sim, rng)
     nvar = max(1, fit.dimension)

@@ -14,7 +14,7 @@ from phistat._fit.fit import Components, Fit
 from phistat._inference.parameters import variance_table
 from phistat._inference.standard_errors import StandardErrors
 from phistat._report.plots.canvas import BLUE, GREEN, ORANGE, RED, canvas, legend_below, safe
-from phistat._utils.checks import one_of, seed_sequence, whole_number
+from phistat._utils.checks import one_of, whole_number
 
 _SCREE_COMPONENTS, _PAST_KEPT, _SHARES_WRITTEN = 15, 5, 10
 
@@ -53,10 +53,10 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
             label="variance, no interval",
         )
     whole = max(values.max(), table["upper"][sure].to_numpy().max(initial=0))
-    suggested = suggested_count(std_errors)
-    if suggested == count_by_horn(fit, 40, 0):
+    suggested, of_noise = suggested_count(std_errors), noise_shares(fit)
+    if suggested == count_by_horn(fit, of_noise):
         # Where parallel analysis alone would cut elsewhere, its line would mislead.
-        noise = total * noise_shares(fit, 40, np.random.default_rng(seed_sequence(0)))[:count]
+        noise = total * of_noise[:count]
         label, whole = "noise (parallel analysis)", max(whole, noise.max())
         ax.plot(places[: len(noise)], noise, "--", color=RED, linewidth=1, label=label)
     ax.plot(
