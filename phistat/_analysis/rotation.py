@@ -64,7 +64,7 @@ def rotate(fit: Fit, criterion: Criterion, count: int) -> Floats:
             "rotate(), and to the fit if it kept only one.",
             UsageWarning,
         )
-    loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count])
+    loadings = fit.scaled_axes(count)
     unitless = loadings / np.abs(loadings).max()
     try:
         turn = varimax(unitless, normalize)

@@ -106,7 +106,7 @@ def _rotated_map(std_errors: StandardErrors, criterion: Criterion, turn: Floats)
     """Map to the rotated loadings, the correlations, and the turns between components."""
     fit, count, basis = std_errors.fit, len(turn), Basis.of(std_errors.fit)
     roots = np.sqrt(fit.eigenvalues[:count])
-    loadings = fit.axes[:, :count] * roots
+    loadings = fit.scaled_axes(count)
     unit, inverse = np.abs(loadings).max(), np.linalg.inv(turn)
     slopes = _turn_slopes(criterion, loadings / unit, turn) / unit
     gains = np.array([basis.gains(j) for j in range(count)])
@@ -154,7 +154,7 @@ def rotation_errors(
     loadings = errors[: nvar * count].reshape(count, nvar).T
     correlations, turns = errors[nvar * count :].reshape(2, count, count)
     correlations *= (1 - np.eye(count)) * (criterion.method != "varimax")
-    pattern = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count]) @ turn
+    pattern = fit.scaled_axes(count) @ turn
     # Noise in the span blurs a simple structure too, and the standard errors allow for that.
     flat = _VERY_FLAT if std_errors.tie_pvalues[count - 1] > _SURE_SPAN else _FLAT
     loose = (np.maximum(turns, turns.T) > _LOOSE_TURN) & _flat_planes(pattern, flat)

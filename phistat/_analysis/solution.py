@@ -67,10 +67,7 @@ class Solution:
 
     def loadings(self, positions: list[int]) -> Floats:
         """Return the variables' coefficients on scores of unit variance."""
-        count = self.needed(positions)
-        return self.of_loadings(
-            self.fit.axes[:, :count] * np.sqrt(self.fit.eigenvalues[:count]), positions
-        )
+        return self.of_loadings(self.fit.scaled_axes(self.needed(positions)), positions)
 
     def correlations(self, positions: list[int]) -> Floats:
         """Return those over the variables' deviations. Unless oblique, they are correlations."""

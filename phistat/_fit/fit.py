@@ -148,6 +148,10 @@ class Fit:
             return self.estimate.tail.covariances[:, : self.kept]
         return self.axes @ self.estimate.spectrum.score_covariance[:, : self.kept]
 
+    def scaled_axes(self, count: int) -> Floats:
+        """Return the first axes, each times its component's standard deviation."""
+        return self.axes[:, :count] * np.sqrt(self.eigenvalues[:count])
+
     @property
     def unfound_variances(self) -> Floats:
         """Each variable's variance in the components that a truncated fit did not find."""

@@ -88,7 +88,7 @@ class RotatedResults(RotatedInference, SolutionPlots, Reportable):
     ) -> "RotatedResults":
         fit, count = std_errors.fit, len(turn)
         names = pd.Index(list(component_names(count, "RC") if labels is None else labels), object)
-        loadings = fit.axes[:, :count] * np.sqrt(fit.eigenvalues[:count]) @ turn
+        loadings = fit.scaled_axes(count) @ turn
         return cls(
             criterion.method,
             by_variable(fit, loadings, "loadings", names),
