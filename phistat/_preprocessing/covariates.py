@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
 from keyword import iskeyword
+from operator import add
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -81,6 +82,20 @@ class _Distinct:
     def __add__(self, other: "_Distinct") -> "_Distinct":
         pairs = zip(self.columns, other.columns, strict=True)
         return _Distinct([pd.concat(pair).drop_duplicates()[: MOST_TERMS + 2] for pair in pairs])
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """What the regression needs of the retained rows, and of all. They add up over partitions."""
+
+    retained: NormalEquations
+    every: NormalEquations
+    retained_products: Floats
+    products: Floats
+    nobs: float
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(*map(add, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True)
@@ -235,24 +250,17 @@ class Covariates:
             options = config.screen_options._replace(tie_steps=ties.steps)
             screen = residual_screen(design, table.values, weights, options)
 
-        def sums(part: "Table") -> np.ndarray:
-            own, terms = (
-                design if part is table else found._fitted_design(part, origin),
-                np.empty(4, object),
-            )
+        def sums_of(part: "Table") -> _Sums:
+            own = design if part is table else found._fitted_design(part, origin)
             each = np.ones(len(own)) if part.weights is None else part.weights
             kept = each if screen is None else each * screen.retains(own, part.values)
-            terms[0] = terms[1] = NormalEquations.of(own, part.values, kept)
-            if (kept != each).any():
-                terms[1] = NormalEquations.of(own, part.values, each)
-            terms[2], terms[3] = (
-                np.array([own.T * w @ own for w in (kept, each)]),
-                each.sum() if part.frequency else len(own),
-            )
-            return terms
+            retained = NormalEquations.of(own, part.values, kept)
+            every = NormalEquations.of(own, part.values, each) if (kept != each).any() else retained
+            nobs = each.sum() if part.frequency else len(own)
+            return _Sums(retained, every, own.T * kept @ own, own.T * each @ own, nobs)
 
-        retained, every, (products, of_all), nobs = total(sums)
-        collinear = _collinear(of_all)
+        sums = total(sums_of)
+        nobs, collinear = sums.nobs, _collinear(sums.products)
         rank = len(origin) - len(collinear)
         if nobs < len(origin) + 4:
             raise DataError(
@@ -264,7 +272,8 @@ class Covariates:
                 f"covariates: {listing(found.terms[collinear])} is constant, or collinear with the "
                 "terms before it, so its effect cannot be told apart. Leave it out."
             )
-        effects, means = retained.solve(every)[1:], origin + products[0, 1:] / products[0, 0]
+        effects, totals = sums.retained.solve(sums.every)[1:], sums.retained_products[0]
+        means = origin + totals[1:] / totals[0]
         return replace(found, means=means, effects=effects, rank=rank, ties=ties)
 
     def configure(self, config: Config) -> Config:
