@@ -186,18 +186,13 @@ def constant_sum(columns: Sequence[Any], total: float, every: bool) -> str:
     )
 
 
-def ticks_advice(columns: Sequence[Any]) -> str:
-    """Say how to mend columns with one value and gaps, for a note or an error."""
+@note
+def ticks(columns: Sequence[Any]) -> str:
     return (
         f"{columns_that(columns, 'holds', 'hold')} one value and otherwise nothing, like the ticks "
         "of a checklist. If a blank means no, fill it in: df.fillna('no'), or df.fillna(0) for "
         "numbers."
     )
-
-
-@note
-def ticks(columns: Sequence[Any]) -> str:
-    return ticks_advice(columns)
 
 
 @note

@@ -95,7 +95,7 @@ def ticks_and_blanks(
     if not len(names := layout.columns[single & gappy]):
         return []
     if len(names) == len(layout.columns) or found.total - found.incomplete < 2 * (not layout.fills):
-        raise DataError(on_data.ticks_advice(names))
+        raise DataError(str(on_data.ticks(names)))
     return [on_data.ticks(names)]
 
 

@@ -9,9 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from phistat._analysis.reliability import reliability
-from phistat._analysis.rotation import (
-    Criterion,
-)
+from phistat._analysis.rotation import Criterion
 from phistat._analysis.rotation_errors import RotationErrors, limits, rotation_errors
 from phistat._analysis.solution import Solution
 from phistat._analysis.top_variables import only, top_variables
@@ -21,9 +19,6 @@ from phistat._linalg.algebra import Floats
 from phistat._notes import on_tables
 from phistat._utils.checks import warn
 from phistat.errors import UsageWarning
-
-if TYPE_CHECKING:
-    pass
 
 
 class RotatedInference:
