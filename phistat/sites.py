@@ -30,7 +30,7 @@ from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.table import Table, read_table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.text import column_list, counted, label_text, listing
+from phistat._utils.text import column_list, counted, label_text
 from phistat.errors import (
     ArgumentError,
     DataError,
@@ -208,7 +208,7 @@ def _shared_variables(summaries: list[SiteSummary]) -> pd.Index:
         if lacking or extra:
             faults = [f"lacks {column_list(lacking)}"] if lacking else []
             if extra:
-                faults.append(f"has the extra column {listing(extra)}")
+                faults.append(f"has the extra {column_list(extra)}")
             raise DataError(
                 f"Site {site.name!r} {' and '.join(faults)}, compared with site {usual.name!r}. "
                 "Have each site summarize the same numeric columns."

@@ -25,7 +25,7 @@ from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.ties import ties_of
 from phistat._robust.regression import NormalEquations, residual_screen
 from phistat._utils.checks import warn
-from phistat._utils.text import counted, listing
+from phistat._utils.text import counted, listing, listing_with_and
 from phistat.errors import (
     ArgumentError,
     DataError,
@@ -202,8 +202,10 @@ class Covariates:
         # This refuses a level that the fit has not seen.
         self.coding.with_codes(terms)
         if (gaps := terms.isna()).any(axis=None):
+            names = terms.columns[gaps.any()]
+            subject = "covariate {} is" if len(names) == 1 else "covariates {} are"
             warn(
-                f"The covariate {listing(terms.columns[gaps.any()])} is missing in "
+                f"The {subject.format(listing_with_and(names))} missing in "
                 f"{counted(int(gaps.any(axis=1).sum()), 'row')}, so those get no scores.",
                 DataWarning,
             )

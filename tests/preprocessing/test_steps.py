@@ -183,6 +183,8 @@ def test_new_rows_need_their_covariates(data):
         res.predict(data.drop(columns="age"))
     with pytest.warns(DataWarning, match="'age' is missing in 2 rows"):
         assert res.predict(data.assign(age=data["age"].shift(2)))["PC1"].isna().sum() == 2
+    with pytest.warns(DataWarning, match="covariates 'age' and 'batch' are missing in 2 rows"):
+        res.predict(data.assign(**data[["age", "batch"]].shift(2)))
 
 
 @pytest.mark.parametrize(
