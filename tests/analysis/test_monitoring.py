@@ -20,13 +20,21 @@ def plant():
     return rows[:2000], rows[2000:]
 
 
+@pytest.fixture(scope="module")
+def plants():
+    """Sixty fits, each with later rows. One fit's far cut-off is too uncertain to judge."""
+    tables = (spiked(6000, 12, seed)[0] for seed in range(60))
+    return [(phipca(rows[:2000], ncomp=3), rows[2000:]) for rows in tables]
+
+
 @pytest.mark.parametrize("alpha", [0.005, 0.025, 0.1])
-def test_alpha_is_each_cutoffs_share_of_false_alarms(plant, alpha, tmp_path):
+def test_alpha_is_each_cutoffs_share_of_false_alarms(plants, plant, alpha, tmp_path):
+    tables = [fit.outliers(later, alpha=alpha) for fit, later in plants]
+    for name in ("score", "orthogonal"):
+        alarms = [each[f"{name}_distance"] > each.attrs[f"{name}_cutoff"] for each in tables]
+        assert np.mean(alarms) == pytest.approx(alpha, rel=0.35)
     res = phipca(plant[0], ncomp=3)
     table = res.outliers(plant[1], alpha=alpha)
-    for name in ("score", "orthogonal"):
-        share = (table[f"{name}_distance"] > table.attrs[f"{name}_cutoff"]).mean()
-        assert share == pytest.approx(alpha, rel=0.35)
     fitted = res.outliers(alpha=alpha).attrs["score_cutoff"]
     assert fitted == pytest.approx(np.sqrt(stats.chi2.isf(alpha, 3)))
     res.save(tmp_path / "fit.nc")
