@@ -14,6 +14,8 @@ MAD_TO_SD = 1.482602218505602
 # An eigenvalue this share of the largest still has half its digits.
 _GRADED_STEP = 1e-8
 _CHUNK_CELLS = 2**18
+# Up to this many cells, a general inverse costs less than the calls of a triangular one.
+_FEW_CELLS = 64**2
 
 
 def squared_norms(rows: Floats) -> Floats:
@@ -73,6 +75,9 @@ def graded_eigh(matrix: Floats) -> tuple[Floats, Floats]:
 def inverse_cholesky(matrices: Floats) -> Floats:
     """Return L⁻¹ for each positive definite LLᵀ in a stack."""
     factors = np.linalg.cholesky(matrices)
+    if factors.size <= _FEW_CELLS:
+        # An upper triangle needs no pivoting, so its inverse keeps exact zeros.
+        return np.linalg.inv(factors.mT).mT
     _invert_lower(factors if factors.ndim == 3 else factors[None])
     return factors
 
