@@ -100,15 +100,17 @@ def always_missing(count: int, total: int) -> str:
 
 
 @note
-def look_like_labels(by_kind: Mapping[str, Sequence[Any]]) -> str:
+def look_like_labels(by_kind: Mapping[str, Sequence[Any]], code: str) -> str:
     clauses: list[str] = []
     for kind, columns in by_kind.items():
         article = "an" if kind == "identifier" else "a"
         clause = columns_that(columns, f"looks like {article} {kind}", f"look like {kind}s")
         clauses.append(clause[0].lower() + clause[1:] if clauses else clause)
     if sum(map(len, by_kind.values())) == 1:
-        return f"{clauses[0]}, but was analysed as a measurement. If it is a label, leave it out."
-    return f"{joined(clauses)}, but they were analysed as measurements. Leave out any labels."
+        verdict = "but was analysed as a measurement. If it is a label, leave it out"
+    else:
+        verdict = "but they were analysed as measurements. Leave out any labels"
+    return f"{joined(clauses)}, {verdict}: {code}."
 
 
 @note

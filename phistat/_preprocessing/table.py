@@ -14,6 +14,7 @@ from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
+from phistat._preprocessing.advice import advice
 from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.containers import as_frame, has_column_names
 from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
@@ -244,10 +245,10 @@ def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[No
         warn(str(note), DataWarning)
     head = codes[:ROWS_INSPECTED]
     kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
-    if kinds:
-        notes.append(on_data.look_like_labels(kinds))
+    if labels := tuple(chain(*kinds.values())):
+        notes.append(on_data.look_like_labels(kinds, advice().code("drop", labels)))
     notes += notes_on_cells(coding, codes, not layout.centres_rows)
-    return replace(layout, identifiers=tuple(chain(*kinds.values()))), notes
+    return replace(layout, identifiers=labels), notes
 
 
 def _exact(frame: pd.DataFrame, values: Floats, layout: Layout) -> dict[Any, Any]:

@@ -104,4 +104,6 @@ def test_only_recurring_labels_are_offered_as_categories(frame):
 
 def test_a_count_that_starts_afresh_is_an_identifier(frame):
     numbered = frame.assign(n=np.arange(400) % 50 + 1, subject=np.arange(400) // 4)
-    assert "'n' and 'subject' look like identifiers" in text(phipca(numbered))
+    said = text(phipca(numbered))
+    assert "'n' and 'subject' look like identifiers" in said
+    assert "df.drop(columns=['n', 'subject'])" in said
