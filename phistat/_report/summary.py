@@ -219,7 +219,8 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
         columns = [(head, column) for pair in pairs for head, column in pair if column is not None]
         tilted = [j for j in panel if j in errors and std_errors.spectrum["shrinkage"][j]]
         cosines = {j: table["cosine"].iloc[j] for j in tilted}
-        key = [on_intervals.cosines(cosines)] if tilted else []
+        visible = any(round(cosine, 3) < 1 for cosine in cosines.values())
+        key = [on_intervals.cosines(cosines)] if visible else []
         tables.append(_loadings(fit.layout, columns, shown, "Loadings", key))
     return Report(tables, notes)
 

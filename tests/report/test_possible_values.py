@@ -52,3 +52,9 @@ def test_counts_equal_repeated_rows_with_gaps(rng):
     plain = phipca(rows, ordinal=True, **options)
     counted = phipca(counts, ordinal=True, weights="count", weight_type="frequency", **options)
     assert counted.adequacy().bartlett == pytest.approx(plain.adequacy().bartlett, rel=1e-3)
+
+
+@pytest.mark.parametrize(("spread", "told"), [(5, True), (1000, False)])
+def test_a_tilt_is_told_only_if_it_shows_in_three_digits(rng, spread, told):
+    rows = rng.standard_normal((60, 20)) * np.r_[spread, np.ones(19)]
+    assert ("Noise tilts" in str(phipca(rows))) == told
