@@ -54,6 +54,7 @@ def choose_columns(
     schema, discrete = Schema.of(frame), choice.discrete
     covariates = None
     if choice.covariates is not None:
+        misread.refuse_misread_header(frame, schema.numeric)
         covariates = Covariates.of(choice.covariates, frame, choice.context)
         reserved = [*reserved, *covariates.inputs]
     counters = [] if nrows is None else row_counters(frame, schema, reserved, nrows)

@@ -11,7 +11,7 @@ import xarray as xr
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing import misread
 from phistat._preprocessing.matrix import LARGEST_VALUE
-from phistat._preprocessing.schema import Kind, kind_of
+from phistat._preprocessing.schema import Kind, Schema, kind_of
 from phistat._utils.checks import one_of
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError
@@ -92,6 +92,7 @@ def role_values(frame: pd.DataFrame, name: str, key: Any) -> pd.Series:
         return per_row(name, key, frame.index)
     if key in frame.index.names:
         return frame.index.get_level_values(key).to_series(index=frame.index)
+    misread.refuse_misread_header(frame, Schema.of(frame).numeric)
     raise ArgumentError(
         f"{name}={key!r} is not a column. The columns are {listing(frame.columns, 8)}."
     )

@@ -1,5 +1,6 @@
 """Covariates, transformations and Pareto scaling, against the same steps done by hand."""
 
+import io
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -287,3 +288,13 @@ def test_a_rare_part_is_no_outlier_after_the_log_ratio(rng, covariates):
 def test_a_new_covariate_of_numbers_as_text_is_named(data):
     with pytest.raises(DataError, match="'age' holds numbers as text"):
         phipca(data, covariates=FORMULA).predict(data.astype({"age": str}))
+
+
+@pytest.mark.parametrize("role", ["covariates", "groups", "weights"])
+def test_a_misread_file_is_named_before_the_column_that_it_hides(data, role):
+    for text, cause in (
+        (data.to_csv(sep=";", index=False), "wrong separator"),
+        ("Title" + "," * 7 + "\n" + data.to_csv(index=False), "title row"),
+    ):
+        with pytest.raises(DataError, match=cause):
+            phipca(pd.read_csv(io.StringIO(text)), **{role: "age"})
