@@ -19,7 +19,7 @@ from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
-from phistat._preprocessing.levels import factorized, level_codes, levels_of
+from phistat._preprocessing.levels import factorized, level_codes, levels_of, suspicions
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.ties import ties_of
@@ -86,13 +86,16 @@ class _Distinct:
 
 @dataclass(frozen=True)
 class _Sums:
-    """What the regression needs of the retained rows, and of all. They add up over partitions."""
+    """What the regression needs of the retained rows, and of all. They add up over partitions.
+
+    ``totals`` are the design's columns summed over the observations, whatever their weights.
+    """
 
     retained: NormalEquations
     every: NormalEquations
     retained_products: Floats
     products: Floats
-    nobs: float
+    totals: Floats
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(*map(add, vars(self).values(), vars(other).values()))
@@ -258,11 +261,11 @@ class Covariates:
             kept = each if screen is None else each * screen.retains(own, part.values)
             retained = NormalEquations.of(own, part.values, kept)
             every = NormalEquations.of(own, part.values, each) if (kept != each).any() else retained
-            nobs = each.sum() if part.frequency else len(own)
-            return _Sums(retained, every, own.T * kept @ own, own.T * each @ own, nobs)
+            totals = each @ own if part.frequency else own.sum(axis=0)
+            return _Sums(retained, every, own.T * kept @ own, own.T * each @ own, totals)
 
         sums = total(sums_of)
-        nobs, collinear = sums.nobs, _collinear(sums.products)
+        nobs, collinear = sums.totals[0], _collinear(sums.products)
         rank = len(origin) - len(collinear)
         if nobs < len(origin) + 4:
             raise DataError(
@@ -274,9 +277,28 @@ class Covariates:
                 f"covariates: {listing(found.terms[collinear])} is constant, or collinear with the "
                 "terms before it, so its effect cannot be told apart. Leave it out."
             )
+        if not self.rank:
+            found._warn_of_levels(nobs, sums.totals[1:] + nobs * origin)
         effects, totals = sums.retained.solve(sums.every)[1:], sums.retained_products[0]
         means = origin + totals[1:] / totals[0]
         return replace(found, means=means, effects=effects, rank=rank, ties=ties)
+
+    def _warn_of_levels(self, nobs: float, totals: Floats) -> None:
+        """Name the levels that may be mistakes, given the total of each column of the design."""
+        for name, (place, levels) in zip(
+            self.coding.names, self.coding.levels.items(), strict=True
+        ):
+            others = totals[[self._products.index((each,)) for each in self._contrasts[place][0]]]
+            lone = levels[np.r_[nobs - others.sum(), others].round() == 1]
+            for note in suspicions(name, levels):
+                warn(str(note), DataWarning)
+            if len(lone):
+                warn(
+                    f"Covariate {listing([name])} has only one row for {listing(lone)}. The "
+                    "level's effect explains all of such a row, so its scores are zero. Correct "
+                    "the spelling, or merge rare levels.",
+                    DataWarning,
+                )
 
     def configure(self, config: Config) -> Config:
         """See `Step`."""

@@ -298,3 +298,19 @@ def test_a_misread_file_is_named_before_the_column_that_it_hides(data, role):
     ):
         with pytest.raises(DataError, match=cause):
             phipca(pd.read_csv(io.StringIO(text)), **{role: "age"})
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("rows", "label", "message"),
+    [
+        ([0, 6, 120], "A ", "'A ' and 'a' of 'batch' differ only"),
+        ([1], "b.", "only one row for 'b.'"),
+        ([1], "0", "only one row for '0'"),
+    ],
+)
+def test_a_mistyped_batch_is_warned_of(data, lazy, rows, label, message):
+    data.loc[rows, "batch"] = label
+    with pytest.warns(DataWarning, match=message):
+        res = phipca(dd.from_pandas(data, 3) if lazy else data, covariates=FORMULA)
+    assert np.allclose(res.predict(data).iloc[rows], 0, atol=1e-6) == (len(rows) == 1)
