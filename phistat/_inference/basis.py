@@ -136,10 +136,15 @@ class Basis:
         gains, count = gains.astype(self.axes.dtype), len(self.eigenvalues)
 
         def then(lines: Floats, piece: Piece) -> Floats:
-            moves = self.axes @ (lines.reshape(len(components), count, -1) * gains[..., None])
-            for move, component in zip(moves, components if self.leaves_span else (), strict=False):
-                move += self._outside(piece, component)
-            return moves.reshape(len(components) * len(self.axes), -1)
+            turns = lines.reshape(len(components), count, -1) * gains[..., None]
+            if not self.leaves_span:
+                return (self.axes @ turns).reshape(len(components) * len(self.axes), -1)
+            moves = np.empty((len(piece.rows), len(components), len(self.axes)), turns.dtype)
+            for place, component in enumerate(components):
+                # Within the span, the turns take the place of this pull.
+                pull = self._pull(piece, component)
+                np.add(pull, (turns[place].T - pull @ self.axes) @ self.axes.T, out=moves[:, place])
+            return moves.reshape(len(moves), len(components) * len(self.axes)).T
 
         return LinearMap(pairs_with(components, count), then, self.leaves_span)
 
@@ -153,14 +158,14 @@ class Basis:
 
         return LinearMap((first, second), then, self.leaves_span)
 
-    def _outside(self, piece: Piece, component: int) -> Floats:
-        """Return the influence on an axis off the span of all, with one gain for all of that."""
+    def _pull(self, piece: Piece, component: int) -> Floats:
+        """Return each row's influence on an axis, at the one gain that holds off the span."""
         value, tail = self.eigenvalues[component], self.tail
         gain = float(1 / value) if value > 0 else 0.0
         if tail is not None and tail.total:
             gaps = np.maximum(np.abs(value - tail.values), _LEAST_GAP * tail.values)
             gain = float(np.sqrt(tail.masses @ gaps**-2 / tail.total))
-        outside = piece.rows * (gain * piece.scores[component, :, None])
+        pull = piece.rows * (gain * piece.scores[component, :, None])
         if piece.stretches is not None:
-            outside -= piece.stretches.T * (float(gain * value - 0.5) * self.axes[:, component])
-        return (outside - outside @ self.axes @ self.axes.T).T
+            pull -= piece.stretches.T * (float(gain * value - 0.5) * self.axes[:, component])
+        return pull
