@@ -14,8 +14,10 @@ from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._linalg.sparse_rows import SparseRows
+from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame
 from phistat._preprocessing.levels import Discrete, level_codes
+from phistat._preprocessing.missing import Cellwise
 from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra, warn
@@ -67,7 +69,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         As in `phipca`. The covariates are columns of X, and have no loadings.
     missing : {"drop", "impute", "raise"}, default "drop"
         A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
-        is true. A row with no observed cell then gets the scores 0.
+        is True. A row with no observed cell then gets the scores 0.
     random_state : int, RandomState, Generator or None, default 0
         `phipca`'s ``rng``. None draws on NumPy's global state, as elsewhere in scikit-learn.
 
@@ -102,7 +104,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         screen: str = "auto",
         reweight: bool = False,
         missing: str = "drop",
-        cellwise: bool = False,
+        cellwise: Cellwise = "auto",
         categorical: Any = None,
         ordinal: Any = None,
         transformation: str | None = None,
@@ -209,7 +211,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         if self._has_steps:
             return self._scores_after_steps(self._frame(X, reset=False))
         values = self._validate(X, reset=False)
-        if self._fills or self.cellwise or is_sparse_matrix(values):
+        if self._fills or self.results_.cellwise or is_sparse_matrix(values):
             return np.nan_to_num(self.results_.predict(values).to_numpy())
         return (values - self.mean_) / self.scale_ @ self.components_.T
 
@@ -227,9 +229,10 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                     DataWarning,
                 )
                 frame.isetitem(place, frame.iloc[:, place].mask(np.isnan(codes)))
-        if fit.imputer is not None or not fit.layout.coding.levels:
+        if fit.layout.fills or not fit.layout.coding.levels:
             return np.nan_to_num(self.results_.predict(frame).to_numpy())
         values = fit.layout.through(fit.layout.read(frame, True)[0], frame)
+        values = Batch(values, fit.imputer).values
         return np.nan_to_num(values - self.mean_) / self.scale_ @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Any:

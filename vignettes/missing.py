@@ -51,7 +51,8 @@ ax.legend()
 # ## A bad cell
 #
 # Suppose that Germany's 1985 figure were typed as 5.1. Many countries had 5.1, so no check of that
-# column would notice. It is wrong only beside the rest of its row.
+# column would notice. It is wrong only beside the rest of its row. The default fit looks for bad
+# cells only if they change the result, which one cell here does not. So ask with `cellwise=True`.
 
 # %%
 typed = fertility.copy()

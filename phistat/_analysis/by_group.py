@@ -99,15 +99,12 @@ def _members(rows: MemoryRows, groups: Any, least: int) -> dict[Any, Mask]:
 def group_fits(fit: Fit, groups: Any, count: int) -> dict[Any, Fit]:
     """Fit each group, in the order of their labels."""
     rows, fits = fit.require_memory_rows("compare_groups()"), {}
-    options, cellwise = (
-        _options(fit, rows),
-        fit.imputer is not None and fit.imputer.cells is not None,
-    )
+    options = _options(fit, rows)
     for name, chosen in _members(rows, groups, max(_LEAST_ROWS, 2 * count + 2)).items():
         own = replace(options, ncomp=fit.ncomp and min(fit.ncomp, int(chosen.sum())))
         try:
             part, units = _part(rows.table, chosen), rows.units.over(chosen)
-            fits[name] = fit_table(part, own, cellwise, fit.config.leading, units)
+            fits[name] = fit_table(part, own, fit.config.cellwise, fit.config.leading, units)
         except PhistatError as error:
             raise type(error)(f"Group {listing([name])} cannot be fitted. {error}") from error
         if fits[name].rank < count:

@@ -1,5 +1,6 @@
 """Tables of cells: filled in, measured against their rows, and flagged."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from phistat._analysis.projection import tabulate
 from phistat._core.imputer import Imputer
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Mask
+from phistat._linalg.algebra import Floats, Mask
 from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.layout import Layout, as_table
 from phistat.errors import ArgumentError
@@ -19,18 +21,24 @@ from phistat.errors import ArgumentError
 
 def require_cell_rule(fit: Fit, purpose: str) -> None:
     """Refuse a fit that did not look for bad cells."""
-    if fit.imputer is None or fit.imputer.cells is None:
+    if not fit.config.cellwise:
         raise ArgumentError(f"{purpose} needs a fit that judged its cells. Fit with cellwise=True.")
+
+
+def column_residuals(batch: Batch, coding: Coding) -> Floats:
+    """Return the standardised residuals of the columns. A level has none."""
+    return np.where(coding.is_number, batch.detected[0][:, coding.starts], np.nan)
 
 
 def cell_residuals(fit: Fit, new: Any) -> Any:
     """Return each cell's standardised residual."""
     require_cell_rule(fit, "cell_residuals()")
-    columns = fit.layout.variables.copy()
+    columns = fit.layout.columns.copy()
+    coding = fit.layout.coding
     return tabulate(
         fit,
         new,
-        lambda batch: pd.DataFrame(batch.detected[0], columns=columns, copy=True),
+        lambda batch: pd.DataFrame(column_residuals(batch, coding), columns=columns),
         "cell_residuals() without new data",
     )
 
@@ -38,18 +46,21 @@ def cell_residuals(fit: Fit, new: Any) -> Any:
 def cell_outliers(fit: Fit, new: Any) -> Any:
     """Return which cells are bad."""
     require_cell_rule(fit, "cell_outliers()")
-    columns = fit.layout.variables.copy()
+    columns = fit.layout.columns.copy()
+    coding = fit.layout.coding
     return tabulate(
         fit,
         new,
-        lambda batch: pd.DataFrame(batch.bad, columns=columns, copy=True),
+        lambda batch: pd.DataFrame(batch.bad[:, coding.starts], columns=columns),
         "cell_outliers() without new data",
     )
 
 
 def imputed(fit: Fit, new: Any) -> Any:
     """Return the frame with its missing and bad cells filled in."""
-    layout, imputer = fit.layout, fit.imputer
+    # A fit may drop incomplete rows and still have a model of the cells, which can fill them.
+    layout = replace(fit.layout, fills=True)
+    imputer = fit.imputer
     if imputer is None:
         raise ArgumentError("imputed() needs a fit that filled cells. Fit with missing='impute'.")
     if new is None:

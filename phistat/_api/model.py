@@ -21,7 +21,7 @@ from phistat._preprocessing.containers import container_of, has_column_names, is
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import Discrete
-from phistat._preprocessing.missing import Missing
+from phistat._preprocessing.missing import Cellwise, Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat._preprocessing.table import Table, read_table
@@ -77,7 +77,7 @@ class PhiPCA:
         screen: str = "auto",
         reweight: bool = False,
         missing: str = "drop",
-        cellwise: bool = False,
+        cellwise: Cellwise = "auto",
         weights: Any = None,
         weight_type: str = "sampling",
         cov_type: str = "empirical",
@@ -124,7 +124,7 @@ class PhiPCA:
             "covariates": covariates is not None,
             "groups": groups is not None,
             "impute": missing == "impute",
-            "cellwise": self._missing.cellwise,
+            "cellwise": self._missing.cellwise is True,
         }
         self._features = {name: FEATURES[name] for name, given in features.items() if given}
         if features["row transformation"]:
@@ -248,7 +248,7 @@ def phipca(
     screen: str = "auto",
     reweight: bool = False,
     missing: str = "drop",
-    cellwise: bool = False,
+    cellwise: Cellwise = "auto",
     weights: Any = None,
     weight_type: str = "sampling",
     cov_type: str = "empirical",
@@ -317,8 +317,11 @@ def phipca(
     missing : {"drop", "impute", "raise"}, default "drop"
         What to do with incomplete rows. "impute" fits every row that has an observed cell,
         assuming that the others are missing at random. The summary counts them either way.
-    cellwise : bool, default False
-        Find bad cells, and fit as if they were missing. It turns "drop" into "impute".
+    cellwise : "auto" or bool, default "auto"
+        Whether to find single bad cells, and fit as if they were missing. "auto" does so, with a
+        warning, if a quick check finds that they distort the fit or cost it many rows. It makes no
+        check under ``method="pca"``, ``screen="off"`` or ``ridge="paper"``. True always looks for
+        them, and turns ``missing="drop"`` into "impute". False never does.
     weights : column name or array, optional
         A weight for each row. One of zero leaves its row out of the fit, but still scores it.
     weight_type : {"sampling", "frequency"}, default "sampling"
@@ -346,7 +349,8 @@ def phipca(
     Warns
     -----
     RobustnessWarning
-        If over a tenth of the rows are set aside, or outliers have turned the axes.
+        If bad cells are found unasked, over a tenth of the rows are set aside, or outliers have
+        turned the axes.
     DataWarning
         If over half of the rows are dropped as incomplete, or the file looks misread.
     ConvergenceWarning

@@ -92,9 +92,8 @@ def _without_idle_components(
 
 
 def _with_traits(counts: Counts, rows: MemoryRows, found: Estimate) -> Counts:
-    one_cell = not (_is_cellwise(rows) or rows.config.unscreened) and mostly_for_one_cell(
-        rows, found
-    )
+    could_be_kept = not (rows.config.cellwise or rows.config.unscreened)
+    one_cell = could_be_kept and mostly_for_one_cell(rows, found)
     traits = row_traits(rows, found) if counts.share_aside > MANY_SET_ASIDE else None
     if rows.table.weights is not None and (gaps := rows.batch.gaps) is not None:
         by_row = gaps[:, rows.table.layout.coding.starts].mean(axis=1)
@@ -102,16 +101,12 @@ def _with_traits(counts: Counts, rows: MemoryRows, found: Estimate) -> Counts:
     return replace(counts, traits=traits, one_cell=one_cell)
 
 
-def _is_cellwise(rows: MemoryRows) -> bool:
-    return rows.imputer is not None and rows.imputer.cells is not None
-
-
 def _by_column(counts: Integers, variables: pd.Index) -> dict[Any, int]:
     return {variables[j]: int(counts[j]) for j in np.flatnonzero(counts)}
 
 
 def cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> Iterator[Note]:
-    """Describe each column's missing and bad cells, and warn if EM did not converge."""
+    """Describe each column's missing cells, and warn if EM did not converge."""
     assert rows.imputer is not None
     table = rows.table
     variables, cells = table.layout.columns, nobs * len(gaps)
@@ -133,8 +128,6 @@ def cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> 
         lacking = ~pd.DataFrame(~np.isnan(table.values)).groupby(table.codes).any().to_numpy()
         if groups := int(lacking.any(axis=1).sum()):
             yield on_data.unobserved_in_groups(variables[lacking.any(axis=0)], groups)
-    if _is_cellwise(rows) and rows.bad is not None:
-        yield on_data.bad_cells(_by_column(rows.bad.sum(axis=0), variables), cells)
 
 
 def _bias_within_groups(rows: MemoryRows, found: Estimate) -> float:

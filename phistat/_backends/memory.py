@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phistat._backends.assemble import assemble, cell_notes
+from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out, obstacle
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, scan_rows
 from phistat._core.imputer import Imputation, impute_rows
@@ -22,38 +24,83 @@ from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
 from phistat._notes import Note, on_data, on_rows
+from phistat._preprocessing.missing import Cellwise
 from phistat._preprocessing.table import Table
 from phistat._robust.noise import NoiseRule
 from phistat._utils.checks import seed_sequence
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import label_text
+from phistat.errors import ArgumentError
+
+
+class _Judged(NamedTuple):
+    """A table after its steps, and what was made of its rows and cells.
+
+    Attributes
+    ----------
+    table, config
+        The table and the configuration, once the steps have learnt.
+    data
+        The rows as the estimator takes them, with the screen's verdicts.
+    blocks
+        The blocks' moments, if the rows are so many that the screen's pass gave them too.
+    imputation
+        The model of the cells, if any may be filled.
+    notes
+        What must be said of bad cells that could not be left out.
+    """
+
+    table: Table
+    config: Config
+    data: Screened
+    blocks: MomentBlocks | None = None
+    imputation: Imputation | None = None
+    notes: tuple[Note, ...] = ()
 
 
 def fit_table(
-    table: Table, options: Options, cellwise: bool, leading: int, units: Independent | None = None
+    table: Table,
+    options: Options,
+    cellwise: Cellwise,
+    leading: int,
+    units: Independent | None = None,
 ) -> Fit:
-    """Run the steps, fill the cells if asked, screen the rows, and solve.
+    """Run the steps, judge the rows and cells, and solve.
 
     ``leading`` is as in `Config`. ``units`` are read from the options, unless they are given.
     """
-    nobs, seed, copies = len(table.values), seed_sequence(options.rng), table.copies()
+    nobs = len(table.values)
+    seed = seed_sequence(options.rng)
+    copies = table.copies()
     units = units or COV_TYPES[options.cov_type].read(table, options.cov_kwds or {})
     groups = None if table.group_labels is None else len(table.group_labels)
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
-    asked = replace(options.coded_config(dealt, table.layout, groups), leading=leading)
+    asked = options.coded_config(dealt, table.layout, groups)
+    if cellwise is True and not len(table.layout.numbers):
+        raise ArgumentError(
+            "cellwise=True cannot be used when every column has levels, since a level is never a "
+            "bad cell. Leave it out."
+        )
+    asked = replace(asked, leading=leading, cellwise=cellwise is True)
     with borrowed_threads(0 if leading else min(nobs, len(table.layout.variables))):
-        table = table.prepared(asked)
-        asked = table.layout.configured(asked)
-        data, blocks, imputation = _screened(table, copies, asked, seed, cellwise)
-    kept, firsts = asked.retained(data.passed), copies.firsts()
+        if cellwise == "auto" and options.checks_cells:
+            judged = _judged_after_check(table, copies, asked, seed)
+        else:
+            judged = _judged(table, copies, asked, seed)
+    table, asked, data, blocks, imputation, _ = judged
+    kept = asked.retained(data.passed)
+    firsts = copies.firsts()
     config = asked.within(kept) if groups is None else asked
     config = config if blocks is None else blocks.config
     rows = MemoryRows(table, kept[firsts], config, seed, units=units)
     if imputation is not None:
-        bad, modelled = imputation.bad[firsts], imputation.passed[firsts]
+        bad = imputation.bad[firsts]
+        modelled = imputation.passed[firsts]
         rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)
     found = solve(rows.latent if config.ordinal else blocks or data, config, seed)
-    counts, notes = _counts(rows, data.noise), list(table.notes)
+
+    counts = _counts(rows, data.noise)
+    notes = [*table.notes, *judged.notes]
     if config.m != asked.m:
         notes.append(on_rows.fewer_blocks(config.m, asked.m))
     if config.ordinal:
@@ -65,27 +112,59 @@ def fit_table(
         gaps = np.isnan(table.values).sum(axis=0)[table.layout.coding.starts]
         counts = replace(counts, missing_cells=int(gaps.sum()), bad_cells=int(bad.sum()))
         notes += cell_notes(gaps, imputation.converged, nobs, rows)
+    if config.cellwise:
+        notes.append(cells_left_out(bad, table.layout, asked_for=cellwise is True))
     blocking = "random" if groups is None else "groups"
     return assemble(found, config, options, table.layout, counts, notes, blocking, rows, data.noise)
 
 
-def _screened(
-    table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence, cellwise: bool
-) -> tuple[Screened, MomentBlocks | None, Imputation | None]:
-    """Also return the blocks' moments, if the rows are so many that one pass gave both."""
-    rows, weights, imputation = subset(table.values, copies.places), copies.weights, None
+def _judged_after_check(
+    table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence
+) -> _Judged:
+    """Judge whole rows, and then single cells too if the check finds that bad ones do harm."""
+    by_rows = _judged(table, copies, config, seed)
+    data, layout = by_rows.data, by_rows.table.layout
+    if data.sampled is None:
+        return by_rows
+    # Filled cells would vouch for their rows.
+    rows = data.rows if by_rows.imputation is None else by_rows.table.values[copies.places]
+    harm = cell_harm(rows, data.codes, data.passed, data.sampled, by_rows.config)
+    if harm is None:
+        return by_rows
+    if reason := obstacle(table):
+        return by_rows._replace(notes=(cells_kept(harm, layout, reason),))
+    # Steps that have learnt once do not repeat their warnings.
+    by_cells = _judged(replace(table, layout=layout), copies, replace(config, cellwise=True), seed)
+    assert by_cells.imputation is not None
+    return by_cells if by_cells.imputation.bad.any() else by_rows
+
+
+def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence) -> _Judged:
+    """Run the steps, fill the cells if asked, and screen the rows."""
+    fills = table.layout.fills or config.cellwise
+    table = table.for_filling() if fills else table.not_for_filling()
+    table = table.prepared(config)
+    config = table.layout.configured(config)
+    rows = subset(table.values, copies.places)
     codes = None if table.codes is None else table.codes[copies.places]
-    if table.layout.fills:
+    weights = copies.weights
+    imputation = None
+    if fills:
         given = masked(rows, codes, copies.relative_weights)
         with counting_steps():
-            imputation = imputer, bad, passed, _, noise = impute_rows(given, config, cellwise)
+            imputation = impute_rows(given, config)
+        imputer, bad, passed, _, noise, sampled = imputation
         if given.hidden.any() or bad.any():
-            shapes = column_shapes(np.where(bad, np.nan, rows), codes, passed)
-            rows = imputer.complete(imputer.hide(given, bad))
-            return Screened(rows, codes, weights, passed, shapes, noise), None, imputation
+            visible = np.where(bad[sampled], np.nan, rows[sampled])
+            shapes = column_shapes(visible, given[sampled].codes, passed[sampled])
+            completed = imputer.complete(imputer.hide(given, bad))
+            data = Screened(completed, codes, weights, passed, shapes, noise, sampled=sampled)
+            return _Judged(table, config, data, imputation=imputation)
     if codes is None and weights is None and config.scans(*rows.shape):
-        return *scan_rows(rows, replace(config, one_pass=True), seed), imputation
-    return screen_rows(rows, codes, weights, config), None, imputation
+        data, blocks = scan_rows(rows, replace(config, one_pass=True), seed)
+        return _Judged(table, config, data, blocks, imputation)
+    data = screen_rows(rows, codes, weights, config)
+    return _Judged(table, config, data, imputation=imputation)
 
 
 def _latent_notes(latent: LatentCorrelations, variables: pd.Index) -> Iterator[Note]:

@@ -67,7 +67,7 @@ class Config:
     ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
     Without ``finds_noise``, the screen looks only for far rows, and its verdicts count as sure.
     The rows are residuals of a regression that took ``lost_dof`` degrees of freedom. ``ties`` are
-    those that the steps have blurred.
+    those that the steps have blurred. With ``cellwise``, bad cells are found and left out.
     """
 
     aggregation: Aggregation
@@ -84,6 +84,7 @@ class Config:
     finds_noise: bool = True
     lost_dof: int = 0
     ties: Ties = field(default_factory=Ties)
+    cellwise: bool = False
 
     @property
     def unscreened(self) -> tuple[int, ...]:

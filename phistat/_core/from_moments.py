@@ -214,4 +214,5 @@ def scan_rows(
         sample=sample,
         shapes=ColumnShapes.of(sample),
     )
-    return Screened(rows, None, None, kept, noise=screen.noise if screen else None), statistics
+    noise = screen.noise if screen else None
+    return Screened(rows, None, None, kept, noise=noise, sampled=sampled), statistics

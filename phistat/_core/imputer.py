@@ -112,18 +112,19 @@ class EMFit(NamedTuple):
 
 
 class Imputation(NamedTuple):
-    """An imputer, and its verdicts on the rows that it was fitted to."""
+    """An imputer, and its verdicts on the rows. Those ``sampled`` taught the detector."""
 
     imputer: Imputer
     bad: Mask
     passed: Mask
     converged: bool
     noise: NoiseRule | None
+    sampled: Integers
 
 
-def detector_options(config: Config, nobs: int, full: bool, cellwise: bool) -> DetectorOptions:
+def detector_options(config: Config, nobs: int, full: bool) -> DetectorOptions:
     """Return what the detector must look for."""
-    return DetectorOptions(nobs, full, cellwise, config.needs_screen, config.screen_options)
+    return DetectorOptions(nobs, full, config.cellwise, config.needs_screen, config.screen_options)
 
 
 def sample_keys(rows: Floats, salt: int = 0) -> Integers:
@@ -170,7 +171,7 @@ def fit_by_passes(
     return EMFit(model, model.gaussian.stretch(sums.scatter, sums.unseen), converged)
 
 
-def impute_rows(data: MaskedRows, config: Config, cellwise: bool) -> Imputation:
+def impute_rows(data: MaskedRows, config: Config) -> Imputation:
     """Detect the outlying cells and rows and model the rest."""
     rows, codes, (nobs, nvar) = data.rows, data.codes, data.rows.shape
     ngroups = 1 if codes is None else int(codes.max()) + 1
@@ -179,7 +180,7 @@ def impute_rows(data: MaskedRows, config: Config, cellwise: bool) -> Imputation:
     places = lowest(keys, SAMPLE_ROWS if codes is None else nobs)
     if len(places) < nobs and not stands_for_table(data.hidden[places], full):
         places = lowest(keys, nobs)
-    detector: Detector = fit_detector(data[places], detector_options(config, nobs, full, cellwise))
+    detector: Detector = fit_detector(data[places], detector_options(config, nobs, full))
     bad, passed = detector(data)
     inliers = replace(data, hidden=data.hidden | bad)
     sample = inliers[places[passed[places]]]
@@ -198,6 +199,5 @@ def impute_rows(data: MaskedRows, config: Config, cellwise: bool) -> Imputation:
             _MOST_PASSES,
         )
     imputer = Imputer.of(fitted, sample, detector.cells, config.screen != "off")
-    return Imputation(
-        imputer, bad, passed, fitted.converged, detector.noise_rule(codes is not None)
-    )
+    noise = detector.noise_rule(codes is not None)
+    return Imputation(imputer, bad, passed, fitted.converged, noise, places)

@@ -30,7 +30,7 @@ _WILDEST = 1e15
 class Screened:
     """Rows, which of them pass the screen, the shapes of their columns, and any rule for noise.
 
-    Refits of the same rows may share their ``work``.
+    Refits of the same rows may share their ``work``. The screen was fitted to the rows ``sampled``.
     """
 
     rows: Floats
@@ -40,6 +40,7 @@ class Screened:
     shapes: ColumnShapes | None = None
     noise: NoiseRule | None = None
     work: Workspace | None = None
+    sampled: Integers | None = None
 
 
 def _lean_places(rows: Floats) -> Integers:
@@ -105,7 +106,7 @@ def screen_rows(
         sample, _, unit = _single(centred, places[passed[places]])
         shapes = ColumnShapes.of(sample)
         shapes = replace(shapes, ranges=unit * shapes.ranges)
-    return Screened(rows, codes, weights, passed, shapes, noise)
+    return Screened(rows, codes, weights, passed, shapes, noise, sampled=places)
 
 
 def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:

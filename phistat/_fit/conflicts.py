@@ -92,13 +92,6 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
     ),
     (
         ("covariates",),
-        ("cellwise",),
-        "{0} cannot be combined with {1}, since bad cells would bias the regression before they "
-        "are found",
-        "Fit with cellwise=True first, and analyse its imputed() frame",
-    ),
-    (
-        ("covariates",),
         ("groups",),
         "{0} cannot be combined with {1}, since each would take out part of the other's effect",
         "Add the groups to the covariates, as in '~ age + C(site)'",
@@ -117,9 +110,10 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         "Leave it out, or fit each group by itself",
     ),
     (
-        LEVELS,
+        ("ordinal",),
         ("cellwise",),
-        "{1} cannot be combined with {0} columns, since a level is never a bad cell",
+        "{1} cannot be combined with {0} columns, since their correlations come from pairs of "
+        "columns and not from whole rows",
         "Fit the numbers with cellwise=True first, and analyse its imputed() frame",
     ),
     (LEVELS, ("normal",), "{1} contradicts {0} columns, which are not Gaussian", "Leave it out"),

@@ -120,6 +120,12 @@ class Options:
         keywords = self.cov_kwds if self.cov_type == "cluster" else None
         return tuple((f"cov_kwds[{name!r}]", key) for name, key in (keywords or {}).items())
 
+    @property
+    def checks_cells(self) -> bool:
+        """Whether cellwise="auto" applies. It leaves classical PCA and the paper's recipe."""
+        classical = self.method == "pca" or self.m == 1
+        return not classical and self.screen != "off" and self.ridge != "paper"
+
     def config(self, nobs: int, nvar: int, ngroups: int | None = None) -> Config:
         """Fill in the defaults, and refuse options that contradict the data."""
         self._check_size(nobs, nvar)

@@ -104,12 +104,12 @@ class MemoryRows:
             scored = table.used if table.weightless is None else table.used | table.weightless
             if not dropped_too:
                 raw[~scored] = np.nan
-            if self.imputer is None:
+            if not (table.layout.fills or dropped_too):
                 raw[np.isnan(raw).any(axis=1)] = np.nan
         codes = None if table.codes is None else self.spread(table.codes, -1)
         if codes is not None and table.unused_codes is not None:
             codes[~table.used] = table.unused_codes
-        if self.bad is None or table.weightless is not None:
+        if self.bad is None or table.weightless is not None or dropped_too:
             return Batch(raw, self.imputer, codes)
         return Batch(raw, self.imputer, codes, self.spread(self.bad, False))
 

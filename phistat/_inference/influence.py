@@ -139,7 +139,7 @@ def source_of(fit: Fit) -> Source:
     if imputer is None or not imputer.stretch.any() or fit.config.indicators:
         return complete_rows
     full = isinstance(imputer.model.gaussian, FullGaussian) and len(fit.axes) <= _MOST_FILLED
-    return filled_rows if full else complete_rows
+    return filled_rows if full and not fit.config.leading else complete_rows
 
 
 def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:

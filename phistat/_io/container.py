@@ -21,7 +21,7 @@ from phistat._utils.text import label_text
 from phistat._utils.version import __version__
 from phistat.errors import ArgumentError, FileFormatError, InputTypeError, SizeLimitError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _MAX_ARRAY_BYTES = 2**31 - 4
 _READERS = {"fit": "phistat.load", "site": "phistat.sites.load"}
 

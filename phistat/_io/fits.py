@@ -56,6 +56,7 @@ _CONFIG_KEYS = {
         "one_pass",
         "leading",
         "finds_noise",
+        "cellwise",
     )
 } | {"ridge": "ridge_rule"}
 _NAMES = {key: name for name, key in _FILE_KEYS.items()}
@@ -219,6 +220,7 @@ def save_fit(
         "uncorrected": not std_errors.allows_for_ties,
         "variables": labels.encode_index(layout.variables),
         "named": layout.named,
+        "fills": layout.fills,
         "grid": None if layout.grid is None else parts.encode_grid(layout.grid),
         "formula": None if layout.formula is None else parts.encode_formula(layout.formula),
         **{step.key: parts.encode_step(step) for step in layout.steps},
@@ -294,7 +296,7 @@ def load_fit(
             parts.decode_step(kind, state, trusted, context) for kind, state in states if state
         ]
         steps += [] if header[Coding.key] else [Coding(variables)]
-        layout = Layout(tuple(steps), header["named"], formula, imputer is not None, groups, grid)
+        layout = Layout(tuple(steps), header["named"], formula, header["fills"], groups, grid)
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],

@@ -47,6 +47,10 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         for part, added in (("rows", {"exact": []}), ("formula", formula)):
             if header[part]:
                 header[part] = added | header[part]
+    if kind == "fit" and version < 5:
+        # A fit had an imputer only if it filled incomplete rows.
+        header["fills"] = "mender" in header
+        header["cellwise"] = header["fills"] and header["mender"]["cell_limits"] is not None
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""

@@ -70,6 +70,13 @@ def subset(rows: Any, chosen: slice | Mask | Integers) -> Floats:
     return rows[chosen]
 
 
+def cells_at(rows: Any, places: Integers, columns: Integers) -> Floats:
+    """Return some columns of some rows as an array, without copying the rows' other cells."""
+    if isinstance(rows, SparseRows):
+        return rows[places, columns]
+    return rows[np.ix_(places, columns)]
+
+
 def as_rows(matrix: Any) -> Any:
     """Wrap a CSR matrix for the code that is typed for dense rows."""
     return SparseRows(matrix)

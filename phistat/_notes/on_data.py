@@ -309,3 +309,24 @@ def bad_cells(by_column: Mapping[Any, int], cells: int) -> str:
         f"Found {counted(sum(by_column.values()), 'bad cell')} {_cell_counts(by_column, cells)}, "
         "and fitted without them. See cell_outliers() and plot_cells()."
     )
+
+
+@note
+def bad_cells_left_out(by_column: Mapping[Any, int], cells: int) -> str:
+    return f"{bad_cells(by_column, cells)} If they are real values, cellwise=False keeps them."
+
+
+@note
+def bad_cells_kept(share: float, columns: Sequence[Any], reason: str) -> str:
+    return (
+        f"About {max(share, 0.001):.1%} of the checked cells look like bad cells, most in "
+        f"{listing(columns[:_COLUMNS_NAMED])}. They were not left out, so they distort the fit or "
+        f"cost it their rows. {reason} If they are real values, cellwise=False ends this warning."
+    )
+
+
+def too_large_for_cells(most: int) -> str:
+    return (
+        f"cellwise=True needs at most {most:,} rows or at most {most:,} columns. Fit a sample of "
+        "the rows with it, and analyse its imputed(data)."
+    )

@@ -23,7 +23,7 @@ from phistat._preprocessing.levels import factorized, level_codes, levels_of, su
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.ties import ties_of
-from phistat._robust.regression import NormalEquations, residual_screen
+from phistat._robust.regression import NormalEquations, residual_screen, without_far_cells
 from phistat._utils.checks import warn
 from phistat._utils.text import counted, listing, listing_with_and
 from phistat.errors import (
@@ -250,17 +250,21 @@ class Covariates:
         origin = lower_median(design[:, 1:])
         design[:, 1:] -= origin
         screen, ties = None, config.ties if config.ties.steps else ties_of(table.values)
+        options = config.screen_options._replace(tie_steps=ties.steps)
+        values = table.values
+        if config.cellwise:
+            values = without_far_cells(design, values, options.every_tie_step(values.shape[1]))
         if config.screen != "off":
             weights = np.ones(len(design)) if table.weights is None else table.weights
-            options = config.screen_options._replace(tie_steps=ties.steps)
-            screen = residual_screen(design, table.values, weights, options)
+            screen = residual_screen(design, values, weights, options)
 
         def sums_of(part: "Table") -> _Sums:
             own = design if part is table else found._fitted_design(part, origin)
+            cells = values if part is table else part.values
             each = np.ones(len(own)) if part.weights is None else part.weights
-            kept = each if screen is None else each * screen.retains(own, part.values)
-            retained = NormalEquations.of(own, part.values, kept)
-            every = NormalEquations.of(own, part.values, each) if (kept != each).any() else retained
+            kept = each if screen is None else each * screen.retains(own, cells)
+            retained = NormalEquations.of(own, cells, kept)
+            every = NormalEquations.of(own, cells, each) if (kept != each).any() else retained
             totals = each @ own if part.frequency else own.sum(axis=0)
             return _Sums(retained, every, own.T * kept @ own, own.T * each @ own, totals)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from phistat._core.config import Config
 from phistat._core.imputer import Imputer
 from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.sparse_rows import densified
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
@@ -235,7 +236,7 @@ class Layout:
         if self._takes_sparse(imputer) and is_sparse_frame(frame):
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
-        if imputer is None:
+        if not self.fills:
             values[~complete] = np.nan
         if self.covariates is not None:
             self.covariates.check_new(columns_of(frame, self.covariates.inputs))
@@ -261,12 +262,13 @@ class Layout:
         """Read new rows from one of SciPy's sparse matrices."""
         require_table(matrix)
         self.match(pd.DataFrame(np.empty((0, matrix.shape[1]))), False)
-        if not self._takes_sparse(imputer):
+        if self.fills or not self._takes_sparse(None):
             raise DataError(
                 "This fit changes or fills its columns, which needs dense rows. Pass "
                 "new.toarray(), a part at a time if it is large."
             )
-        return Batch(to_sparse_rows(matrix)[0])
+        rows = to_sparse_rows(matrix)[0]
+        return Batch(rows) if imputer is None else Batch(densified(rows), imputer)
 
 
 def as_table(new: Any, layout: Layout) -> Any:

@@ -1,7 +1,7 @@
 """What becomes of incomplete rows, and what is said or refused about them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,15 @@ from phistat._linalg.threads import pieces
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.layout import Layout
-from phistat._utils.checks import flag, one_of, warn
+from phistat._utils.checks import one_of, warn
 from phistat._utils.text import columns_that, counted, listing
-from phistat.errors import DataError, DataWarning
+from phistat.errors import DataError, DataWarning, InputTypeError
 
 # Past these shares of rows dropped, the note offers to impute, and the fit warns.
 _WORTH_IMPUTING, _WORTH_A_WARNING = 0.05, 0.5
 _ROWS_INSPECTED, _LEAST_TICKED = 5000, 0.02
+
+Cellwise = bool | Literal["auto"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Missing:
     """The arguments ``missing`` and ``cellwise``. Site summaries cannot fill."""
 
     action: str
-    cellwise: bool = False
+    cellwise: Cellwise = False
     can_fill: bool = True
 
     def __post_init__(self) -> None:
@@ -34,12 +36,22 @@ class Missing:
             self.action,
             ("drop", "impute", "raise") if self.can_fill else ("drop", "raise"),
         )
-        object.__setattr__(self, "cellwise", flag("cellwise", self.cellwise))
+        if isinstance(self.cellwise, bool | np.bool_):
+            object.__setattr__(self, "cellwise", bool(self.cellwise))
+        elif not (isinstance(self.cellwise, str) and self.cellwise == "auto"):
+            raise InputTypeError(
+                f"cellwise must be True or False, or 'auto', not {self.cellwise!r}."
+            )
 
     @property
     def fills(self) -> bool:
         """Whether incomplete rows are fitted."""
-        return self.action == "impute" or self.cellwise
+        return self.action == "impute" or self.cellwise is True
+
+    @property
+    def may_fill(self) -> bool:
+        """Whether any cells could be filled: missing ones, or bad ones that the fit finds."""
+        return self.fills or self.cellwise == "auto"
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,29 @@ class Table:
         places, shared = copies_of(Weights.of(each, self.frequency), unit)
         return Copies(np.arange(nobs)[picks][places], shared)
 
+    def not_for_filling(self) -> "Table":
+        """Return the table without what only a fit that fills cells needs."""
+        if self.weightless is None:
+            return replace(self, unused=None, unused_codes=None, exact={}, dtypes=None)
+        return replace(self, exact={}, dtypes=None)
+
+    def for_filling(self) -> "Table":
+        """Return the table with a copy of any numbers that its steps would round."""
+        layout, unused = self.layout, self.unused
+        if len(layout.steps) == 1 or unused is None or self.dtypes is None:
+            return self
+        exact = {}
+        for place in np.flatnonzero(layout.coding.is_number) if layout.formula is None else ():
+            name = layout.columns[place]
+            column = np.empty(len(self.used))
+            column[self.used] = self.values[:, place]
+            column[~self.used] = unused[:, place]
+            exact[name] = pd.Series(column).astype(self.dtypes[name])
+        if layout.transformation and not layout.fills:
+            # A row that was dropped as incomplete must not get the table refused.
+            unused = layout.transformation.within_domain(unused)
+        return replace(self, exact=exact | dict(self.exact), unused=unused)
+
     def through(self, steps: Sequence[Step]) -> "Table":
         """Return the table with these steps applied."""
         values, unused = self.values, self.unused
@@ -186,14 +209,15 @@ def read_table(
     if not sparse and misread.is_symmetric(values):
         notes.insert(0, on_data.symmetric_matrix())
         warn(str(notes[0]), DataWarning)
-    exact = _exact(chosen, values, layout) if missing.fills and layout.formula is None else {}
+    may_fill = missing.may_fill and not sparse
+    exact = _large_integers(chosen, values) if may_fill and layout.formula is None else {}
     used, gap_notes = _usable(values, complete, frame, weightless, labels, layout, missing)
     notes += gap_notes
     if weights is not None:
         weights = weights[used]
         require_weight(weights.sum(), weights.max(initial=0), roles.frequency)
         weights /= 1 if roles.frequency else weights.mean()
-    unused = values[~used] if (missing.fills or weightless is not None) and not sparse else None
+    unused = values[~used] if may_fill or (weightless is not None and not sparse) else None
     whole = values if sparse and not used.all() else None
     values = keep_rows_in_place(values, used)
     last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
@@ -226,7 +250,7 @@ def read_table(
         whole=whole,
         unused_codes=unused_codes,
         exact=exact,
-        dtypes=frame.dtypes if missing.fills else None,
+        dtypes=frame.dtypes if may_fill else None,
         weights=weights,
         frequency=roles.frequency,
         weightless=weightless,
@@ -251,12 +275,13 @@ def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[No
     return replace(layout, identifiers=labels), notes
 
 
-def _exact(frame: pd.DataFrame, values: Floats, layout: Layout) -> dict[Any, Any]:
-    """Copy the columns that the table would round: by its steps, or as integers past 2⁵³."""
+def _large_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
+    """Copy the columns of integers past 2⁵³, which floats would round."""
     whole = [j for j, dtype in enumerate(frame.dtypes) if getattr(dtype, "kind", "") in ("i", "u")]
+    # One pass over the matrix is much faster than one over each column.
+    if not whole or max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) < 2**53:
+        return {}
     places = [j for j in whole if (np.abs(values[:, j]) >= 2**53).any()]
-    if len(layout.steps) > 1:
-        places = np.flatnonzero(layout.coding.is_number).tolist()
     return {frame.columns[j]: frame.iloc[:, j].reset_index(drop=True).copy() for j in places}
 
 

@@ -81,6 +81,11 @@ class Transformation:
             return np.array([np.count_nonzero(np.ptp(own, axis=1) == 0)])
         return (own <= 0).sum(axis=0)
 
+    def within_domain(self, values: Floats) -> Floats:
+        """Return rows with NaN for the cells that have no logarithm."""
+        own = self._own(values)
+        return self._with_own(values, np.where(own > 0, own, np.nan))
+
     def _refuse(self, faults: Integers) -> None:
         if faults.any() and self.kind == "snv":
             raise DataError(

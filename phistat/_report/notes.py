@@ -30,7 +30,7 @@ _FEW_COLUMNS, _OTHER_UNITS = 5, 30
 # "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
     *("symmetric_matrix", "row_of_totals", "numeric_header", "renamed_duplicates"),
-    *("missing_codes", "alphabetical", "ticks"),
+    *("missing_codes", "alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
     *("look_like_labels", "levels_alike", "blank_levels", "constant_sum", "dominant_column"),
     *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
@@ -38,6 +38,7 @@ _IMPORTANCE = (
     *("undetermined_pairs", "smoothed", "ascending", "saved"),
     *("no_intervals", "serial_rows", "related_neighbours"),
 )
+_UNEXPECTED_CELLS = ("bad_cells_kept", "bad_cells_left_out")
 
 
 def _axes_turned(fit: Fit) -> Iterator[Note]:
@@ -58,7 +59,8 @@ def _many_set_aside(fit: Fit) -> Iterator[Note]:
 
 def warn_of_outliers(fit: Fit) -> None:
     """Warn at once, since a script may never print the summary."""
-    for note in (*_many_set_aside(fit), *_axes_turned(fit)):
+    on_cells = [note for note in fit.notes if note.topic in _UNEXPECTED_CELLS]
+    for note in (*on_cells, *_many_set_aside(fit), *_axes_turned(fit)):
         warn(str(note), RobustnessWarning)
 
 

@@ -75,10 +75,10 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
             left[f"{kind} columns:"] = f"{len(places):,}"
     if counts.weighting:
         right["Weights:"] = counts.weighting
-    if fit.imputer is not None:
+    if fit.layout.fills:
         right["Missing cells:"] = f"{counts.missing_cells:,}"
-        if fit.imputer.cells is not None:
-            right["Bad cells:"] = f"{counts.bad_cells:,}"
+    if fit.config.cellwise:
+        right["Bad cells:"] = f"{counts.bad_cells:,}"
     return left, right
 
 

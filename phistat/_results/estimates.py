@@ -60,6 +60,11 @@ class EstimateMethods(FitMethods):
         return self._fit.config.screen
 
     @property
+    def cellwise(self) -> bool:
+        """Whether bad cells were looked for and left out, on request or by ``cellwise="auto"``."""
+        return self._fit.config.cellwise
+
+    @property
     def solver(self) -> str:
         """Whether every axis was found, "full", or only the leading ones, "truncated"."""
         return "truncated" if self._fit.config.leading else "full"

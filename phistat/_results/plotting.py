@@ -142,7 +142,7 @@ class PlotMethods(RowMethods, SolutionPlots):
     def plot_cells(
         self, new: Any = None, *, rows: int = 40, top: int = 30, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw a map of the bad and missing cells. It needs ``cellwise=True``.
+        """Draw a map of the bad and missing cells. It needs a fit that is `cellwise`.
 
         Parameters
         ----------

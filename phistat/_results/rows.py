@@ -72,7 +72,7 @@ class RowMethods(FitMethods):
         """Return the frame with its missing and bad cells filled in, and the rest as it was.
 
         A cell gets its expectation given the row's other cells, so filled values vary less than
-        real ones. It needs ``missing="impute"`` or ``cellwise=True``. With a formula, the
+        real ones. It needs ``missing="impute"`` or a fit that is `cellwise`. With a formula, the
         columns are its terms. A categorical or ordinal column gets its likeliest level.
 
         Examples
@@ -89,13 +89,13 @@ class RowMethods(FitMethods):
     def cell_residuals(self, new: Any = None) -> pd.DataFrame:
         """Return how far each cell is from what its row's good cells predict.
 
-        The unit is the prediction's standard deviation, and a missing cell has NaN. It needs
-        ``cellwise=True``.
+        The unit is the prediction's standard deviation, and a missing cell or a level has NaN. It
+        needs a fit that is `cellwise`.
         """
         return cells.cell_residuals(self._fit, new)
 
     def cell_outliers(self, new: Any = None) -> pd.DataFrame:
-        """Return whether each cell is bad. It needs ``cellwise=True``.
+        """Return whether each cell is bad. It needs a fit that is `cellwise`.
 
         A bad cell's residual is past 3.6, or further in a skewed or discrete column.
 
@@ -129,7 +129,7 @@ class RowMethods(FitMethods):
         -------
         DataFrame
             ``score_distance``, ``orthogonal_distance``, ``outlier``, and ``kind``: "regular",
-            "good leverage", "orthogonal" or "bad leverage". With ``cellwise=True``, the distances
+            "good leverage", "orthogonal" or "bad leverage". In a `cellwise` fit, the distances
             are those after filling, ``bad_cells`` counts a row's bad cells, and a row that is
             otherwise regular has the kind "bad cells". If the fit took rows for noise, ``noise``
             marks such rows, and one that is otherwise regular has the kind "noise".

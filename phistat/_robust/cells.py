@@ -40,14 +40,18 @@ class CellRule:
     leniency: float = 1.0
     bad_rate: float = 1.0
 
+    def _judged(self, missing: Mask) -> Mask:
+        """Tell which cells could be bad: those that are observed, and no level."""
+        return ~missing & self.univariate.judged
+
     def with_rate_of(self, bad: Mask, missing: Mask) -> "CellRule":
         """Return the rule for a table with these bad cells."""
-        shares = bad.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
+        shares = bad.sum(axis=1) / np.maximum(self._judged(missing).sum(axis=1), 1)
         return replace(self, bad_rate=max(float(np.median(shares)), _LEAST_BAD_RATE))
 
     def bad_as_a_whole(self, bad: Mask, missing: Mask) -> Mask:
         """Tell which rows have too many bad cells to be imputed."""
-        counts, observed = bad.sum(axis=1), (~missing).sum(axis=1)
+        counts, observed = bad.sum(axis=1), self._judged(missing).sum(axis=1)
         whole = counts > 1
         unlikely = special.bdtrc(counts[whole] - 1, observed[whole], self.bad_rate) < _WHOLE_LEVEL
         whole[whole] = unlikely | (counts > _WHOLE_SHARE * observed)[whole]
@@ -102,7 +106,8 @@ class CellRule:
 
     def _given_back(self, excess: Floats, bad: Mask, missing: Mask) -> Mask:
         squares = (np.where(bad, 0, np.minimum(excess, 1)) ** 2).sum(axis=1) * self.cutoff**2
-        spreads = np.sqrt((_PRIOR_CELLS + squares) / (_PRIOR_CELLS + (~bad & ~missing).sum(axis=1)))
+        good = (~bad & self._judged(missing)).sum(axis=1)
+        spreads = np.sqrt((_PRIOR_CELLS + squares) / (_PRIOR_CELLS + good))
         fitting = bad & (excess <= np.clip(spreads, 1, self.leniency)[:, None])
         rows = np.flatnonzero(fitting.any(axis=1))
         ordered = np.sort(np.where(fitting[rows], excess[rows], np.inf), axis=1)

@@ -107,7 +107,10 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
     origins = group_medians(data)
     deviations = data.rows - data.each(origins)
     model = ImputationModel(origins, FactorGaussian.independent(robust_spreads(deviations) ** 2))
-    cells = CellRule(model, origins, univariate_cutoffs(deviations)) if rules.cellwise else None
+    cells = None
+    if rules.cellwise:
+        cutoffs = univariate_cutoffs(deviations, rules.screen.every_tie_step(deviations.shape[1]))
+        cells = CellRule(model, origins, cutoffs.except_for(rules.screen.unscreened))
     bad = np.zeros_like(data.hidden) if cells is None else cells.outside(data)
     detector = _with_screen(Detector(model, origins, cells, None, rules.screens), data, bad, rules)
     passed = detector.passes(data, bad)
@@ -119,7 +122,7 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
         inliers = replace(data, hidden=data.hidden | bad)[passed]
         model, former = fit_model(inliers, model, rules.full, _ROUGH)[0], (bad, passed)
         if cells is not None:
-            share = max(bad[passed].mean(), 1 / bad.size)
+            share = max(bad[passed][:, cells.univariate.judged].mean(), 1 / bad.size)
             cutoff, leniency = (
                 CUTOFF * _prediction_inflation(model, inliers),
                 float(1 + _FEW_BAD / share),

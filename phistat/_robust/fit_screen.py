@@ -40,6 +40,13 @@ class ScreenOptions(NamedTuple):
     unscreened: tuple[int, ...]
     tie_steps: tuple[float, ...] = ()
 
+    def every_tie_step(self, nvar: int) -> Floats:
+        """Return a step for each variable. ``tie_steps`` has only the screened ones', if any."""
+        steps = np.zeros(nvar)
+        if self.tie_steps:
+            steps[np.delete(np.arange(nvar), self.unscreened)] = self.tie_steps
+        return steps
+
 
 def fit_screen(
     sample: Floats, nobs: int, options: ScreenOptions, overwrite: bool = False

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phistat._impute.fit import group_medians
+from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask, lower_median, squared_norms
 from phistat._linalg.sampling import priorities
 from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
 from phistat._robust.screen import Screen
+from phistat._robust.univariate import robust_spreads, univariate_cutoffs
 
 # More columns than this are added up, with random signs, into this many. A far row stays far.
 _SKETCHED = 200
@@ -17,6 +20,11 @@ _CONVEX_STEPS, _STEPS = 8, 16
 # A covariate this many median deviations out has high leverage.
 _FAR_COVARIATE = 4
 _SINGULAR = 1e-9
+# Huber's steps clip the residuals at these numbers of robust standard deviations. The wide first
+# ones let a rare level reach a large effect.
+_CLIPPED_AT = (32, 32, 16, 8, 4, 2, 2, 2, 2, 2)
+# A row with over this share of its cells far is an outlier as a whole.
+_MOST_FAR = 0.4
 
 
 @dataclass(frozen=True)
@@ -104,6 +112,42 @@ def sample_of(values: Floats, at_least: int = 0) -> Integers:
     return np.argsort(priorities(keys))[: max(sample_size(keys.shape[1]), at_least)]
 
 
+def without_far_cells(design: Floats, values: Floats, tie_steps: Floats) -> Floats:
+    """Return the values, with each that is far from its column's regression moved onto it.
+
+    With bad cells in most rows, no choice of rows gives a clean regression. A row with many far
+    cells stays as it is, for the screen.
+    """
+    sample = sample_of(values, 5 * design.shape[1])
+    coefficients = _huber_coefficients(design[sample], values[sample], tie_steps)
+    fitted = design @ coefficients
+    residuals = values - fitted
+    cutoffs = univariate_cutoffs(residuals[sample], tie_steps)
+    far = (residuals < cutoffs.lower) | (residuals > cutoffs.upper)
+    far[far.mean(axis=1) > _MOST_FAR] = False
+    return np.where(far, fitted, values)
+
+
+def _huber_coefficients(design: Floats, values: Floats, tie_steps: Floats) -> Floats:
+    """Regress each column on the design, with its residuals clipped (Huber, 1981)."""
+    coefficients = np.zeros((design.shape[1], values.shape[1]))
+    coefficients[0] = group_medians(masked(values))
+    weights = _leverage_weights(design)
+    for bound in _CLIPPED_AT:
+        residuals = values - design @ coefficients
+        limits = bound * np.maximum(robust_spreads(residuals), tie_steps)
+        clipped = np.nan_to_num(np.clip(residuals, -limits, limits))
+        coefficients += NormalEquations.of(design, clipped, weights).solve()
+    return coefficients
+
+
+def _leverage_weights(design: Floats) -> Floats:
+    """Return weights that fall fast for rows with a far covariate."""
+    offsets = np.abs(design - lower_median(design))
+    reach = _FAR_COVARIATE * lower_median(offsets)
+    return 1 / np.maximum((offsets / np.where(reach > 0, reach, np.inf)).max(axis=1), 1) ** 4
+
+
 def residual_screen(
     design: Floats, values: Floats, weights: Floats, options: ScreenOptions
 ) -> ResidualScreen:
@@ -116,11 +160,7 @@ def residual_screen(
     values -= middle
     # A sketch is linear, so without gaps the regression can work on it.
     start, complete = _sketch(values, units), not np.isnan(values.sum())
-    offsets = np.abs(design - lower_median(design))
-    reach = _FAR_COVARIATE * lower_median(offsets)
-    weights = (
-        weights / np.maximum((offsets / np.where(reach > 0, reach, np.inf)).max(axis=1), 1) ** 4
-    )
+    weights = weights * _leverage_weights(design)
     residuals = start
     for step in range(_STEPS):
         distances = np.sqrt(squared_norms(residuals))

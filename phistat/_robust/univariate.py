@@ -1,11 +1,12 @@
 """Each column's own cut-offs, which follow its skew and stop at a gap."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from phistat._linalg.algebra import MAD_TO_SD, Floats, Integers
+from phistat._linalg.algebra import MAD_TO_SD, Floats, Integers, Mask
 
 # Three Gaussian cells in 10,000 lie beyond this many standard deviations.
 CUTOFF = 3.6
@@ -22,6 +23,11 @@ _SKEW_ERROR, _GREATEST_SKEW = 1.62, 1.2
 # number. So the ratio is this many such steps, down to the lower one.
 _GAP_RATIOS, _GAP_STEPS = (1.5, 2.5), 4
 _MOST_ROUNDS = 40
+# The columns' shared skew is read at this quantile, where its standard error is this over the root
+# of the number of cells. It moves the cut-offs out to the quantile at this normal deviate.
+_SHARED_QUANTILE, _SHARED_SKEW_ERROR, _SHARED_CUTOFF = 0.8, 2.7, 3.0
+# Past this many rows it counts for ever less, since each column then shows its own.
+_SHARED_ROWS = 100
 # No cell is predicted more finely than this share of its column's standard deviation, so a
 # relation that is exact in most rows does not condemn the rest.
 _FINEST = 0.05
@@ -40,6 +46,21 @@ class UnivariateCutoffs:
     tails: Floats
     jitter: Floats
 
+    @property
+    def judged(self) -> Mask:
+        """Which columns have cut-offs."""
+        return np.isfinite(self.tails)
+
+    def except_for(self, columns: Sequence[int]) -> "UnivariateCutoffs":
+        """Return the cut-offs with none for these columns, so that no cell of theirs is bad."""
+        exempt = np.isin(np.arange(len(self.tails)), columns)
+        return replace(
+            self,
+            lower=np.where(exempt, -np.inf, self.lower),
+            upper=np.where(exempt, np.inf, self.upper),
+            tails=np.where(exempt, np.inf, self.tails),
+        )
+
 
 def robust_spreads(deviations: Floats) -> Floats:
     """Return each column's standard deviation, from its median deviation that is not 0 or NaN."""
@@ -52,10 +73,14 @@ def _at(ordered: Floats, places: Integers) -> Floats:
     return ordered[np.arange(len(ordered)), np.clip(places, 0, ordered.shape[1] - 1)]
 
 
-def univariate_cutoffs(deviations: Floats) -> UnivariateCutoffs:
-    """Start from the central cells, and extend their shape until none joins. NaN is skipped."""
+def univariate_cutoffs(deviations: Floats, tie_steps: Floats | float = 0.0) -> UnivariateCutoffs:
+    """Start from the central cells, and extend their shape until none joins. NaN is skipped.
+
+    Residuals have no ties, so they bring their columns' ``tie_steps``: see `Units`.
+    """
     ordered, spreads = np.sort(deviations.T, axis=1), robust_spreads(deviations)
-    lower, upper = -_START * spreads, _START * spreads
+    upper = _START * np.maximum(spreads, tie_steps)
+    lower = -upper
     members = np.zeros(ordered.shape, dtype=bool)
     for _ in range(_MOST_ROUNDS):
         former, members = members, (lower[:, None] <= ordered) & (ordered <= upper[:, None])
@@ -68,6 +93,7 @@ def univariate_cutoffs(deviations: Floats) -> UnivariateCutoffs:
     variances = np.maximum((cells**2).sum(axis=1) / counts - (cells.sum(axis=1) / counts) ** 2, 0)
     gaussian = CUTOFF * np.sqrt(np.where(variances > 0, variances, np.inf))
     steps = spreads * np.maximum((ordered == 0).sum(axis=1) - 1, 0) / counts / 3
+    steps = np.maximum(steps, tie_steps / 3)
     tails = np.maximum(np.maximum(upper, -lower) / gaussian, 1)
     return UnivariateCutoffs(lower, upper, tails, _FINEST**2 * variances + steps**2)
 
@@ -94,3 +120,26 @@ def _extend(ordered: Floats, first: Integers, last: Integers) -> tuple[Floats, F
     gaps = np.clip(np.exp(_GAP_STEPS / np.maximum(beyond, 1)), *_GAP_RATIOS)
     extent = np.nan_to_num(np.minimum(lengths * CUTOFF / _SIDE_DEVIATE, gaps * ends))
     return np.nan_to_num(middle) - extent[0], np.nan_to_num(middle) + extent[1]
+
+
+def with_shared_skew(cutoffs: UnivariateCutoffs, ordered: Floats) -> UnivariateCutoffs:
+    """Widen the cut-offs to the typical column's skew, which a few rows cannot show in any one.
+
+    ``ordered`` has each column's deviations from its median in a line, sorted.
+    """
+    counts = np.count_nonzero(~np.isnan(ordered), axis=1)
+    down = -_at(ordered, ((1 - _SHARED_QUANTILE) * counts).astype(int))
+    up = _at(ordered, (_SHARED_QUANTILE * counts).astype(int))
+    two_sided = (down > 0) & (up > 0)
+    if not two_sided.any():
+        return cutoffs
+    deviate = special.ndtri(_SHARED_QUANTILE)
+    skew = np.median(np.log(up[two_sided] / down[two_sided])) / deviate
+    error = _SHARED_SKEW_ERROR / np.sqrt(counts[two_sided].sum())
+    size = min(abs(skew) + error, _GREATEST_SKEW) * min(_SHARED_ROWS / ordered.shape[1], 1)
+    growth = np.expm1(size * _SHARED_CUTOFF) / np.expm1(size * deviate)
+    lower = np.minimum(cutoffs.lower, -growth * down) if skew < 0 else cutoffs.lower
+    upper = np.maximum(cutoffs.upper, growth * up) if skew >= 0 else cutoffs.upper
+    former = np.maximum(cutoffs.upper, -cutoffs.lower)
+    widening = np.divide(np.maximum(upper, -lower), former, np.ones(len(up)), where=former > 0)
+    return replace(cutoffs, lower=lower, upper=upper, tails=cutoffs.tails * widening)

@@ -264,6 +264,16 @@ def test_format_3_still_holds_levels_and_a_matrix(crime):
     assert_allclose(load(FORMATS / "matrix_fit_v3.nc").eigenvalues, expected)
 
 
+def test_format_5_still_leaves_out_cells_and_drops_incomplete_rows(wine):
+    # phipca(typed, standardize=True, ncomp=2)
+    typed = wine.iloc[:, :6].mask(np.arange(178 * 6).reshape(178, 6) % 29 == 0, 9999.0)
+    typed.iloc[1, 1] = np.nan
+    saved = load(FORMATS / "auto_cells_fit_v5.nc")
+    assert saved.cellwise
+    assert saved.cell_outliers(typed).to_numpy()[typed == 9999].all()
+    assert saved.predict(typed).isna().any(axis=1).tolist() == (np.arange(178) == 1).tolist()
+
+
 def test_format_4_still_holds_its_rule_for_noise():
     rng = np.random.default_rng(4)
     saved, rows = load(FORMATS / "noisy_fit_v4.nc"), with_noise(mildly_skewed(500, rng, 8), rng)

@@ -8,6 +8,7 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from phistat._backends.assemble import assemble, cell_notes
+from phistat._backends.bad_cells import cell_harm, cells_kept, conflict_with_cellwise
 from phistat._backends.dask.first_pass import first_pass
 from phistat._backends.dask.imputation import with_imputer
 from phistat._backends.dask.rows import DaskRows, Plan
@@ -152,6 +153,16 @@ def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> Moment
     return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
 
 
+def _on_bad_cells(sample: MemoryRows, passed: Mask) -> list[Note]:
+    """Check the sample for bad cells, which a fit on Dask cannot leave out."""
+    table, config = sample.table, sample.config
+    places = np.arange(len(table.values))[sample.copies.places]
+    harm = cell_harm(table.values, None, passed, places, config)
+    if harm is None:
+        return []
+    return [cells_kept(harm, table.layout, conflict_with_cellwise("dask"))]
+
+
 def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config, list[Note]]:
     config, nvar, notes = options.coded_config(nobs, layout), len(layout.variables), []
     each = 8 * nvar**2
@@ -229,6 +240,8 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
         notes.append(
             on_rows.weighted(weights.name, weights.frequency, estimate.dof + 1, found.weightless)
         )
+    if source.missing.cellwise == "auto" and options.checks_cells:
+        notes += _on_bad_cells(at_hand, passed)
     if sample.layout.fills:
         counts = replace(counts, missing_cells=int(found.gaps.sum()))
         notes += cell_notes(found.gaps, converged, nobs, at_hand)

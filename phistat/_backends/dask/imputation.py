@@ -72,7 +72,7 @@ def with_imputer(
     if needs_passes := missing and len(sample.values) < nobs:
         _require_guiding_sample(sample, full)
     with counting_steps():
-        detector = fit_detector(data, detector_options(plan.config, nobs, full, False))
+        detector = fit_detector(data, detector_options(plan.config, nobs, full))
         inliers = data[detector(data)[1]]
         screened = replace(plan, screen=detector.screen, detector=detector)
 

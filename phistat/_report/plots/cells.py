@@ -1,5 +1,6 @@
 """The cell map."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,9 @@ _ORDINARY, _MISSING = "0.94", "0.55"
 _PALEST, _FULL_AT = 0.35, 20
 
 
-def _judged(batch: Batch) -> pd.DataFrame:
-    """Return the residuals, and beside them which cells are bad."""
-    return pd.DataFrame(np.hstack(batch.detected))
+def _judged(batch: Batch, numbers: Integers) -> pd.DataFrame:
+    """Return these variables' residuals, and beside them which cells are bad."""
+    return pd.DataFrame(np.hstack([part[:, numbers] for part in batch.detected]))
 
 
 def _tint(color: str, strength: Any) -> Floats:
@@ -62,7 +63,9 @@ def cell_map(fit: Fit, new: Any, most_rows: int, top: int, ax: Axes | None) -> F
     """Draw the rows and variables that have the worst cells."""
     require_cell_rule(fit, "plot_cells()")
     most_rows, top = whole_number("rows", most_rows), whole_number("top", top)
-    table = tabulate(fit, new, _judged, "plot_cells() without new data")
+    coding = fit.layout.coding
+    judged = partial(_judged, numbers=coding.starts[coding.is_number])
+    table = tabulate(fit, new, judged, "plot_cells() without new data")
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise ArgumentError(
             "new must be in memory and have a row. Pass some, such as new.head(1000)."
@@ -84,7 +87,7 @@ def cell_map(fit: Fit, new: Any, most_rows: int, top: int, ax: Axes | None) -> F
     ax.set_yticks(range(len(rows)), style.safe(table.index[rows]))
     ax.set_xticks(
         range(len(columns)),
-        style.safe(fit.layout.variables[columns]),
+        style.safe(fit.layout.numbers[columns]),
         rotation=90,
     )
     ax.tick_params(length=0, labelsize="small")

@@ -1,0 +1,162 @@
+"""Find, in a few passes over a small sample, the cells that look like errors.
+
+A real extreme value comes with its row: a large firm is large in most columns. An error does not.
+Ranks tell the two apart whatever a column's shape, and the values then confirm it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from phistat._linalg.algebra import MAD_TO_SD, Floats, Mask
+from phistat._robust.univariate import (
+    CUTOFF,
+    UnivariateCutoffs,
+    robust_spreads,
+    univariate_cutoffs,
+    with_shared_skew,
+)
+
+# A cell contradicts its row if its normal score is past the first of these, and past what the row
+# predicts by the second, in robust standard deviations.
+_EXTREME_SCORE, _SCORE_CUTOFF = 1.5, 3
+# A cell outside its column's cut-offs is real if its row predicts this share of its normal score.
+_PREDICTED_SHARE = 0.35
+# A row with over this share of odd cells is odd as a whole, which is the screen's business.
+_MOST_OF_ROW = 0.25
+# A suspect's value must be this many standard deviations from what its row predicts.
+_VALUE_CUTOFF = 4
+# A small sample's residuals look smaller than they are. With this many rows, the cut-off doubles.
+_FEW_ROWS = 12
+# A row's own spread is judged as if it had this many more cells, all ordinary.
+_PRIOR_CELLS = 6
+# The regressions' ridges, before they grow with columns / rows. Values can be predicted finely.
+_SCORE_RIDGE, _VALUE_RIDGE = 0.02, 0.003
+_LEAST_VARIANCE = 1e-24
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """The cells of a sample that look like errors.
+
+    Attributes
+    ----------
+    cells
+        Which cells are suspect.
+    contradicted
+        Which of those their rows contradict. The others only lie far out in their columns.
+    mended
+        The sample, with each suspect at the value that its row predicts.
+    tails
+        Each column's cut-off, as a multiple of a Gaussian's.
+    """
+
+    cells: Mask
+    contradicted: Mask
+    mended: Floats
+    tails: Floats
+
+
+def far_cells(deviations: Floats) -> tuple[Mask, Floats]:
+    """Return the cells that no Gaussian table would have, and their shares of each variance.
+
+    That counts skew too, but takes a fraction of the time of `find_suspects`.
+    """
+    nobs, nvar = deviations.shape
+    values = np.where(np.isnan(deviations), 0, deviations)
+    residuals = _residuals(values, ridge=_VALUE_RIDGE + nvar / nobs / 2)
+    far = np.abs(residuals) > CUTOFF * robust_spreads(residuals)
+    return far, (residuals**2 * far).mean(axis=0) / np.maximum(values.var(axis=0), _LEAST_VARIANCE)
+
+
+def find_suspects(deviations: Floats, tie_steps: Floats) -> Suspects:
+    """Judge the cells, given as deviations from their columns' medians. NaN is a gap."""
+    nobs, nvar = deviations.shape
+    gaps = np.isnan(deviations)
+    ordered, scores = _normal_scores(deviations)
+    cutoffs = with_shared_skew(univariate_cutoffs(deviations, tie_steps), ordered)
+    outside = (deviations < cutoffs.lower) | (deviations > cutoffs.upper)
+
+    residuals = _residuals(scores, ridge=_SCORE_RIDGE + nvar / nobs)
+    predicted = scores - residuals
+    contradicted = _contradicted(scores, residuals, gaps)
+    unrelated = predicted * scores < _PREDICTED_SHARE * scores**2
+
+    odd = contradicted | outside
+    ordinary_row = odd.sum(axis=1, keepdims=True) <= max(_MOST_OF_ROW * nvar, 1)
+    candidates = ordinary_row & (contradicted | (outside & unrelated))
+
+    values = np.where(gaps, 0, deviations)
+    expected = _quantiles(ordered, predicted, odd | gaps)
+    cleaned = np.where(odd | gaps, expected, values)
+    distances = _value_distances(values, cleaned, candidates, cutoffs)
+    cutoff = _VALUE_CUTOFF * (1 + _FEW_ROWS / nobs)
+    cells = candidates & (distances > cutoff * np.where(outside, 1, cutoffs.tails))
+    mended = np.where(cells, expected, deviations)
+    return Suspects(cells, cells & contradicted, mended, cutoffs.tails)
+
+
+def _normal_scores(deviations: Floats) -> tuple[Floats, Floats]:
+    """Return each column in order, as a line, and the normal quantiles of the cells' mid-ranks."""
+    lines = np.ascontiguousarray(deviations.T)
+    order = lines.argsort(axis=1)
+    ordered = np.take_along_axis(lines, order, axis=1)
+    nobs = lines.shape[1]
+    # A tie's mid-rank lies halfway between its first place and its last.
+    places = np.arange(nobs)
+    differs = ordered[:, 1:] != ordered[:, :-1]
+    edge = np.ones((len(lines), 1), dtype=bool)
+    first = np.maximum.accumulate(np.hstack([edge, differs]) * places, axis=1)
+    from_end = np.maximum.accumulate(np.hstack([edge, differs[:, ::-1]]) * places, axis=1)
+    last = nobs - 1 - from_end[:, ::-1]
+    seen = ~np.isnan(ordered)
+    shares = (first + last + 1) / (2 * np.maximum(seen.sum(axis=1, keepdims=True), 1))
+    scores = np.empty_like(lines)
+    np.put_along_axis(scores, order, special.ndtri(np.where(seen, shares, 0.5)), axis=1)
+    return ordered, scores.T
+
+
+def _quantiles(ordered: Floats, scores: Floats, wanted: Mask) -> Floats:
+    """Undo `_normal_scores` for the wanted cells. The others are zero."""
+    columns = np.nonzero(wanted)[1]
+    counts = np.count_nonzero(~np.isnan(ordered), axis=1)[columns]
+    places = np.minimum((special.ndtr(scores[wanted]) * counts).astype(int), counts - 1)
+    values = np.zeros(scores.shape)
+    values[wanted] = np.nan_to_num(ordered[columns, places])
+    return values
+
+
+def _residuals(values: Floats, ridge: float) -> Floats:
+    """Return what is left of each cell after a ridge regression on the rest of its row."""
+    centred = values - values.mean(axis=0)
+    covariance = centred.T @ centred / len(centred)
+    variances = np.diag(covariance)
+    precision = np.linalg.inv(covariance + np.diag(np.where(variances > 0, ridge * variances, 1)))
+    return centred @ (precision / np.diag(precision))
+
+
+def _contradicted(scores: Floats, residuals: Floats, gaps: Mask) -> Mask:
+    """Tell which cells are extreme in their columns, and far more so than their rows predict."""
+    seen = np.maximum(1 - gaps.mean(axis=0), 1 / len(gaps))
+    sizes = np.sort(np.where(gaps, np.inf, np.abs(residuals)).T, axis=1)
+    middles = sizes[np.arange(len(sizes)), ((len(scores) * seen - 1) / 2).astype(int)]
+    # Ties hide the rest of a normal score's variance. With it, a rare answer is no surprise.
+    hidden_by_ties = np.maximum(1 - scores.var(axis=0) / seen, 0)
+    spreads = np.sqrt((MAD_TO_SD * middles) ** 2 + hidden_by_ties)
+    beyond_row = residuals * np.sign(scores) > _SCORE_CUTOFF * spreads
+    return beyond_row & (np.abs(scores) > _EXTREME_SCORE)
+
+
+def _value_distances(
+    values: Floats, cleaned: Floats, candidates: Mask, cutoffs: UnivariateCutoffs
+) -> Floats:
+    """Return how many standard deviations each value lies from what its cleaned row predicts."""
+    nobs, nvar = values.shape
+    residuals = _residuals(cleaned, ridge=_VALUE_RIDGE + nvar / nobs / 2)
+    variances = np.maximum(residuals.var(axis=0) + cutoffs.jitter, _LEAST_VARIANCE)
+    # In a heavy-tailed table, a wide row is wide in all of its cells.
+    squares = np.minimum(residuals**2 / variances, _VALUE_CUTOFF**2) * ~candidates
+    others = nvar - candidates.sum(axis=1)
+    row_variances = np.maximum((_PRIOR_CELLS + squares.sum(axis=1)) / (_PRIOR_CELLS + others), 1)
+    return np.abs(residuals + values - cleaned) / np.sqrt(np.outer(row_variances, variances))
