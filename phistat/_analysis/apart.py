@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from phistat._analysis.selection import suggested_count
+from phistat._core.config import Config
 from phistat._core.screening import Screened, screen_of
 from phistat._core.solve import classical_pca, solve
 from phistat._fit.fit import LABELS_LISTED
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
-from phistat._linalg.algebra import Mask, principal_cosines
+from phistat._linalg.algebra import Floats, Mask, principal_cosines
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_rows
+from phistat._robust.screen import Screen
 from phistat._utils.text import label_text
 
 # The rows lie apart if three quarters of them are this many times the strict cut-off away. A long
@@ -68,13 +70,24 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
 
 def _far_outside(rows: MemoryRows) -> Mask:
     """Mark the retained rows that the strict screen would set aside, if they lie far out."""
-    values, places = rows.as_screened(), rows.copies.places
-    screen, sampled = screen_of(values, replace(rows.config, screen="strict"))
-    retained = rows.retained[places]
+    retained = rows.retained[rows.copies.places]
+    config = replace(rows.config, screen="strict")
+    sample = rows.drawn_sample()
+    if sample is not None and _screen_with_far_rows(*sample, config, len(retained)) is None:
+        return np.zeros_like(retained)
+    values = rows.as_screened()
+    screen = _screen_with_far_rows(values, retained, config, len(retained))
+    return np.zeros_like(retained) if screen is None else retained & ~screen.retains(values)
+
+
+def _screen_with_far_rows(
+    values: Floats, retained: Mask, config: Config, nobs: int
+) -> Screen | None:
+    """Return the strict screen, if the retained rows that it would set aside lie far out."""
+    screen, sampled = screen_of(values, config, nobs)
     if screen is None:
-        return np.zeros(len(values), dtype=bool)
+        return None
     sample = subset(values, sampled[retained[sampled]])
     outside = sample[np.flatnonzero(~screen.retains(sample))]
-    if not len(outside) or np.quantile(screen.excess(outside), 0.25) < _APART:
-        return np.zeros(len(values), dtype=bool)
-    return retained & ~screen.retains(values)
+    far_out = len(outside) and np.quantile(screen.excess(outside), 0.25) >= _APART
+    return screen if far_out else None

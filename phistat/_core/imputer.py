@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from phistat._impute.patterns import compressed
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust.cells import CellRule
-from phistat._robust.detector import Detector, DetectorOptions, fit_detector
+from phistat._robust.detector import DetectorOptions, fit_detector
+from phistat._robust.fit_screen import sample_size
 from phistat._robust.noise import NoiseRule
 
 _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
@@ -25,6 +27,8 @@ _TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
 SAMPLE_ROWS, _SAMPLED_TOLERANCE, _MOST_PASSES = 10_000, 0.01, 200
 # A sample will do if every two columns share this many of its rows for each variable.
 _SHARED_PER_VARIABLE = 3
+# The detector takes the screen's sample, or for a full model this many rows for each variable.
+_DETECTOR_ROWS_PER_VARIABLE = 30
 # An outlying row would be extrapolated wildly. So a fill stays within its column's inlying
 # values, or this many standard deviations.
 _FURTHEST_FILL = 5
@@ -60,6 +64,11 @@ class Imputer:
             np.maximum(deviations.max(axis=0), extent),
         ]
         return cls(model, fitted.stretch, np.array(bounds), cells, keeps_outlying_rows)
+
+    @cached_property
+    def greatest_stretch(self) -> float:
+        """The share by which a full model stretches the direction that its gaps hide most of."""
+        return float(np.linalg.eigvals(self.stretch).real.max())
 
     def fill(self, data: MaskedRows) -> Floats:
         """Return the rows with hidden cells at their expectations, within bounds."""
@@ -129,7 +138,8 @@ def detector_options(config: Config, nobs: int, full: bool) -> DetectorOptions:
 
 def sample_keys(rows: Floats, salt: int = 0) -> Integers:
     """Return `priorities` for rows that may hold NaN."""
-    return priorities(np.where(np.isnan(rows), _STAND_IN, rows), salt)
+    gaps = np.isnan(rows)
+    return priorities(np.where(gaps, _STAND_IN, rows) if gaps.any() else rows, salt)
 
 
 def stands_for_table(hidden: Mask, full: bool = True) -> bool:
@@ -171,6 +181,14 @@ def fit_by_passes(
     return EMFit(model, model.gaussian.stretch(sums.scatter, sums.unseen), converged)
 
 
+def _for_detector(data: MaskedRows, places: Integers, full: bool) -> MaskedRows:
+    """Return the first of the sampled rows, as many as verdicts need. Groups need all of theirs."""
+    nvar = data.rows.shape[1]
+    head = places[: max(sample_size(nvar), _DETECTOR_ROWS_PER_VARIABLE * nvar if full else 0)]
+    will_do = data.codes is None and stands_for_table(data.hidden[head], full)
+    return data[head if will_do else places]
+
+
 def impute_rows(data: MaskedRows, config: Config) -> Imputation:
     """Detect the outlying cells and rows and model the rest."""
     rows, codes, (nobs, nvar) = data.rows, data.codes, data.rows.shape
@@ -180,7 +198,7 @@ def impute_rows(data: MaskedRows, config: Config) -> Imputation:
     places = lowest(keys, SAMPLE_ROWS if codes is None else nobs)
     if len(places) < nobs and not stands_for_table(data.hidden[places], full):
         places = lowest(keys, nobs)
-    detector: Detector = fit_detector(data[places], detector_options(config, nobs, full))
+    detector = fit_detector(_for_detector(data, places, full), detector_options(config, nobs, full))
     bad, passed = detector(data)
     inliers = replace(data, hidden=data.hidden | bad)
     sample = inliers[places[passed[places]]]

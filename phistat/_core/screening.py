@@ -72,18 +72,19 @@ def _single(rows: Floats, places: Integers) -> tuple[Floats, Floats, float]:
     return sample, origin, unit
 
 
-def screen_of(rows: Floats, config: Config) -> tuple[Screen | None, Integers]:
-    """Return the screen, and the rows that it was fitted to.
+def screen_of(rows: Floats, config: Config, nobs: int = 0) -> tuple[Screen | None, Integers]:
+    """Return the screen, and the rows that it was fitted to. They may be a sample of ``nobs``.
 
     For the truncated solver, a sample in single precision is the only copy that is made.
     """
     options = config.screen_options
+    nobs = nobs or len(rows)
     if not config.leading:
         places = sample_places(rows, config.unscreened)
-        return fit_screen(rows[places], len(rows), options, overwrite=True), places
+        return fit_screen(rows[places], nobs, options, overwrite=True), places
     sample, origin, unit = _single(rows, places := _lean_places(rows))
     options = options._replace(tie_steps=tuple(np.divide(options.tie_steps, unit)))
-    screen = fit_screen(sample, len(rows), options, overwrite=True)
+    screen = fit_screen(sample, nobs, options, overwrite=True)
     return screen and screen.moved(origin, unit), places
 
 

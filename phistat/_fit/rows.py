@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._core.config import Config
-from phistat._core.imputer import SAMPLE_ROWS, Imputer, stands_for_table
+from phistat._core.imputer import SAMPLE_ROWS, Imputer, sample_keys, stands_for_table
 from phistat._core.latent.correlations import LatentCorrelations
 from phistat._fit.cov_types import Independent
 from phistat._impute.information import Information
@@ -17,11 +17,13 @@ from phistat._impute.model import MaskedRows
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.moments import center_groups, group_means, subtract_group_medians
 from phistat._linalg.partition import first_partition
+from phistat._linalg.sampling import lowest
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Copies, Weights
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.table import Table
+from phistat._robust.fit_screen import sample_size
 
 # Turns rows into a table with as many.
 RowMap = Callable[[Batch], pd.DataFrame]
@@ -125,6 +127,18 @@ class MemoryRows:
         values = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
         values = subset(values, places)
         return values if codes is None else subtract_group_medians(values, codes[places])
+
+    def drawn_sample(self) -> tuple[Floats, Mask] | None:
+        """Return enough of `as_screened` to fit a screen to, and which of it was retained.
+
+        That is None unless it spares drawing the gaps of many other rows.
+        """
+        count = sample_size(self.table.values.shape[1])
+        places = np.arange(len(self.retained))[self.copies.places]
+        if self.imputer is None or self.table.codes is not None or len(places) <= 2 * count:
+            return None
+        places = places[lowest(sample_keys(self.table.values[self.copies.places]), count)]
+        return self.imputer.model.drawn(self.batch.masked[places]), self.retained[places]
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""

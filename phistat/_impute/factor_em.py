@@ -50,17 +50,20 @@ def fit_factors(
     seen = max(1 - data.hidden.mean(), 1e-3)
     for _ in range(MOST_STEPS):
         tick()
-        filled, unseen = gaussian.fill(data.rows - data.each(centers), gaps)
-        unseen *= counted
+        filled, covariances = gaussian.expectations(data.rows - data.each(centers), gaps)
+        unseen = gaussian.unseen(covariances, gaps) * counted
         shifts = means(data.group_sums(filled, ngroups), sizes)
         centers = centers + shifts
-        filled = data.weighted(filled - data.each(shifts))
+        filled -= data.each(shifts)
+        filled = data.weighted(filled)
         totals = (squared_norms(filled.T) + unseen) / dof * varying
         spreads = np.sqrt(np.maximum(gaussian.noise, _LEAST_NOISE * totals))
         scales = 1 / np.where(varying, spreads * np.sqrt(dof), np.inf)
-        shared = gaussian.shared_unseen(gaps)
+        shared = gaussian.shared_unseen(covariances, gaps)
         own = np.maximum(unseen - squared_norms(shared.T), 0)
-        values, basis = _leading(np.vstack([filled, shared]) * scales, own * scales**2, basis)
+        stacked = np.vstack([filled, shared])
+        stacked *= scales
+        values, basis = _leading(stacked, own * scales**2, basis)
         # Filled cells add no noise, so only the visible share of the noise's spread is there.
         signals = seen * _signals(1 + (values - 1) / seen, max(varying.sum(), 1) / dof)
         kept = max(1, np.count_nonzero(signals))

@@ -7,7 +7,7 @@ import numpy as np
 
 from phistat._impute.gaps import Gaps
 from phistat._linalg.algebra import Floats, inverse_cholesky, squared_norms
-from phistat._linalg.threads import pieces
+from phistat._linalg.threads import map_pieces, pieces
 
 
 @dataclass(frozen=True)
@@ -39,36 +39,54 @@ class FactorGaussian:
 
     def _posterior(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """Return the factors' part of each row, and their covariances as weights on `_products`."""
-        (count, nvar), order = deviations.shape, self.loadings.shape[1]
+        count, nvar = deviations.shape
+        order = self.loadings.shape[1]
         down, across = np.tril_indices(order)
-        fitted, packed = np.empty((count, nvar)), np.empty((count, len(down)))
-        slopes, products = self.loadings * self._weights[:, None], self._products
-        for piece in pieces((count, nvar + order**2), at_least=64):
+        fitted = np.empty((count, nvar))
+        packed = np.empty((count, len(down)))
+        slopes = self.loadings * self._weights[:, None]
+        weighted_products = self._products * self._weights[:, None]
+
+        def solve(piece: slice) -> None:
             hidden = gaps.mask[piece]
             precisions = np.empty((len(hidden), order, order))
-            sums = (~hidden * self._weights) @ products + (down == across)
+            sums = (~hidden).astype(float) @ weighted_products + (down == across)
             precisions[:, down, across] = precisions[:, across, down] = sums
             roots = inverse_cholesky(precisions)
             covariances = roots.swapaxes(1, 2) @ roots
             pulls = np.where(hidden, 0, deviations[piece]) @ slopes
-            fitted[piece] = np.einsum("rab,rb->ra", covariances, pulls) @ self.loadings.T
+            factors = np.einsum("rab,rb->ra", covariances, pulls)
+            np.matmul(factors, self.loadings.T, out=fitted[piece])
             packed[piece] = covariances[:, down, across] * (2 - (down == across))
+
+        map_pieces(solve, pieces((count, nvar + order**2), at_least=64))
         return fitted, packed
 
     def fill(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """See `FullGaussian`. Of the sum of covariances, only the diagonal is returned."""
-        fitted, covariances = self._posterior(deviations, gaps)
-        shared = np.einsum("ja,ja->j", gaps.weighted_mask.T @ covariances, self._products)
-        np.copyto(fitted, deviations, where=~gaps.mask)
-        return fitted, shared + gaps.weighted_mask.sum(axis=0) * self.noise
+        filled, covariances = self.expectations(deviations, gaps)
+        return filled, self.unseen(covariances, gaps)
 
-    def shared_unseen(self, gaps: Gaps) -> Floats:
+    def expectations(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
+        """Return the rows with hidden cells at their expectations, and the factors' covariances.
+
+        `unseen` and `shared_unseen` read those, for a caller who needs what the fills lack.
+        """
+        fitted, covariances = self._posterior(deviations, gaps)
+        return np.where(gaps.mask, fitted, deviations), covariances
+
+    def unseen(self, covariances: Floats, gaps: Gaps) -> Floats:
+        """Return each column's weighted sum of its hidden cells' conditional variances."""
+        shared = np.einsum("ja,ja->j", gaps.weighted_mask.T @ covariances, self._products)
+        return shared + gaps.weighted_mask.sum(axis=0) * self.noise
+
+    def shared_unseen(self, covariances: Floats, gaps: Gaps) -> Floats:
         """Return rows whose products are about the factors' part of the conditional covariances.
 
         That takes a row's gaps to fall in each column at the column's own rate.
         """
-        order, shares = self.loadings.shape[1], gaps.mask.mean(axis=1)
-        covariances = self._posterior(np.zeros(gaps.mask.shape), gaps)[1]
+        order = self.loadings.shape[1]
+        shares = gaps.mask.mean(axis=1)
         packed = shares * gaps.weighted_mask.mean(axis=1) @ covariances
         total = np.zeros((order, order))
         total[np.tril_indices(order)] = packed / 2

@@ -12,6 +12,7 @@ from phistat._linalg.partition import group_stacks
 # A full covariance needs this many values in a column for each variable. Past this many
 # variables, its cost for each row is too great.
 _VALUES_PER_VARIABLE, MOST_FULL_VARIABLES = 4, 200
+_ROWS_FOR_ORIGINS = 200
 
 
 def supports_full_covariance(cells: int, nvar: int, ngroups: int = 1) -> bool:
@@ -42,7 +43,8 @@ def group_medians(data: MaskedRows, fallback: Floats | None = None) -> Floats:
 
 def full_fitter(data: MaskedRows, start: ImputationModel, full: bool = True) -> FullFitter:
     """Return EM on these rows."""
-    origins = group_medians(data, start.centers)
+    # Origins only keep the sums small, so a few rows give them well enough.
+    origins = group_medians(data[:_ROWS_FOR_ORIGINS] if data.codes is None else data, start.centers)
     deviations = np.where(data.hidden, 0, data.rows - data.each(origins))
     counts = data.group_sums(1.0 - data.hidden, len(origins))
     shifts = means(data.group_sums(deviations, len(origins)), counts)

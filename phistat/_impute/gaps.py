@@ -21,10 +21,12 @@ class Gaps:
     mask: Mask
     weights: Floats | None = None
 
-    @property
-    def weighted_mask(self) -> Floats | Mask:
+    @cached_property
+    def weighted_mask(self) -> Floats:
         """The mask, with each row's weight in place of 1."""
-        return self.mask if self.weights is None else self.mask * self.weights[:, None]
+        return (
+            self.mask.astype(float) if self.weights is None else self.mask * self.weights[:, None]
+        )
 
     @cached_property
     def batches(self) -> list[tuple[Integers, Integers]]:

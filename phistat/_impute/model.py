@@ -107,12 +107,19 @@ class ImputationModel:
 
         Without ``stretch``, no visible cell changes. With it, see `Gaussian.restored`.
         """
+        if stretch is None and not data.hidden.any():
+            return data.rows.copy()
         filled = np.empty(data.rows.shape)
+        # A factor model can skip the sum of what the fills lack.
+        gaussian = self.gaussian
+        expectations = gaussian.fill
+        if isinstance(gaussian, FactorGaussian):
+            expectations = gaussian.expectations
 
         def fill_piece(piece: slice) -> None:
             part = data[piece]
             centers, gaps = part.each(self.centers), part.gaps
-            deviations = self.gaussian.fill(part.rows - centers, gaps)[0]
+            deviations = expectations(part.rows - centers, gaps)[0]
             filled[piece] = np.where(part.hidden, deviations + centers, part.rows)
             if stretch is not None:
                 filled[piece] += self.gaussian.restored(deviations, gaps, stretch, times)
@@ -122,6 +129,8 @@ class ImputationModel:
 
     def drawn(self, data: MaskedRows) -> Floats:
         """Return the rows with hidden cells drawn from their model, by a fixed stream."""
+        if not data.hidden.any():
+            return data.rows.copy()
         noise = self.gaussian.draw(len(data), np.random.default_rng(0))
         shifted = self.fill(MaskedRows(data.rows - noise, data.hidden, data.codes))
         return np.where(data.hidden, shifted + noise, data.rows)

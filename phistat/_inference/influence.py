@@ -22,6 +22,8 @@ from phistat._linalg.weights import Weights, plain
 _MANY_CELLS, _WIDEST_RATIO = 5e6, 1e6
 # The Jacobian of EM has p⁴/4 entries. Past this many variables, a bound on it takes its place.
 _MOST_FILLED = 50
+# So it does past this many, if no direction is stretched by this share. It is then about as tight.
+_MANY_FILLED, _SLIGHT_STRETCH = 30, 0.05
 # This many Gaussian rows give a standard error to about 2%.
 _STAND_INS = 4000
 # Up to this many pairs, a map is applied to their covariance, and not to every row.
@@ -138,8 +140,12 @@ def source_of(fit: Fit) -> Source:
     # A level's scale depends on its mean, and J is of the covariance alone.
     if imputer is None or not imputer.stretch.any() or fit.config.indicators:
         return complete_rows
-    full = isinstance(imputer.model.gaussian, FullGaussian) and len(fit.axes) <= _MOST_FILLED
-    return filled_rows if full and not fit.config.leading else complete_rows
+    nvar = len(fit.axes)
+    every_axis = isinstance(imputer.model.gaussian, FullGaussian) and not fit.config.leading
+    if not every_axis or nvar > _MOST_FILLED:
+        return complete_rows
+    bound_will_do = nvar > _MANY_FILLED and imputer.greatest_stretch < _SLIGHT_STRETCH
+    return complete_rows if bound_will_do else filled_rows
 
 
 def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:

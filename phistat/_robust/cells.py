@@ -1,5 +1,6 @@
 """The frozen rule that tells a row's bad cells from its others."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,19 +86,22 @@ class CellRule:
         bad = self.outside(data)
         weights = ~data.hidden / np.where(bad, 1, self.univariate.tails) / self.cutoff
         residuals = self._residuals(deviations, bad | data.hidden)
-        for change in (self._newly_bad, self._given_back):
-            rows = np.arange(len(data))
+
+        def settle(change: Callable[[Floats, Mask, Mask], Mask], doubted: Mask) -> None:
+            """Change the verdicts in the rows with doubted cells, until none changes."""
+            rows = np.flatnonzero(doubted.any(axis=1))
             while len(rows):
-                changed = change(
-                    np.abs(residuals[rows]) * weights[rows], bad[rows], data.hidden[rows]
-                )
+                excess = np.abs(residuals[rows]) * weights[rows]
+                changed = change(excess, bad[rows], data.hidden[rows])
                 moving = changed.any(axis=1)
                 rows = rows[moving]
                 bad[rows] ^= changed[moving]
                 if len(rows):
-                    residuals[rows] = self._residuals(
-                        deviations[rows], bad[rows] | data.hidden[rows]
-                    )
+                    hidden = bad[rows] | data.hidden[rows]
+                    residuals[rows] = self._residuals(deviations[rows], hidden)
+
+        settle(self._newly_bad, ~bad & (np.abs(residuals) * weights > 1))
+        settle(self._given_back, bad & (np.abs(residuals) * weights <= self.leniency))
         return np.where(data.hidden, np.nan, residuals), bad
 
     def _newly_bad(self, excess: Floats, bad: Mask, missing: Mask) -> Mask:

@@ -22,6 +22,8 @@ _ROUGH = 1e-3
 # adds under this share of the cells.
 _STRICT_CUTOFF, _FEW_NEW = 2.6, 0.005
 _STRICT_ROUNDS, _ROUNDS = 8, 3
+# The later rounds end when no row's verdict changes, and at most this share of the cells'.
+_SETTLED = 1e-3
 # The more of a table's cells are bad, the less a row's own spread excuses one. At this share,
 # it can double the cut-off.
 _FEW_BAD = 0.01
@@ -84,15 +86,15 @@ class Detector:
 
     def _within(self, screen: Screen | None, data: MaskedRows) -> Mask:
         """Tell which rows a screen retains, once their hidden cells are imputed."""
-        retained = np.ones(len(data), dtype=bool)
         if screen is None or not len(data):
-            return retained
-        filled, complete = self.model.fill(data), ~data.hidden.any(axis=1)
+            return np.ones(len(data), dtype=bool)
+        filled = self.model.fill(data)
         if data.codes is not None:
             filled -= data.each(self.origins)
         regions = replace(screen, noise=None)
-        retained[complete] = regions.retains(filled[complete])
-        retained[~complete] = regions.without_lower_cutoffs().retains(filled[~complete])
+        retained = regions.retains(filled)
+        doubted = np.flatnonzero(~retained & data.hidden.any(axis=1))
+        retained[doubted] = regions.without_lower_cutoffs().retains(filled[doubted])
         if screen.noise is None:
             return retained
         # A filled cell follows the other columns, and would vouch for its row.
@@ -118,21 +120,25 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
         model, bad = _concentrated(cells, data, bad, passed, rules)
         detector = replace(detector, cells=cells.with_rate_of(bad, data.hidden))
         passed = passed & ~detector.bad_as_a_whole(data, bad)
+    rows_settled = False
     for _ in range(_ROUNDS):
         inliers = replace(data, hidden=data.hidden | bad)[passed]
-        model, former = fit_model(inliers, model, rules.full, _ROUGH)[0], (bad, passed)
+        model = fit_model(inliers, model, rules.full, _ROUGH)[0]
+        former_bad, former_passed = bad, passed
         if cells is not None:
             share = max(bad[passed][:, cells.univariate.judged].mean(), 1 / bad.size)
-            cutoff, leniency = (
-                CUTOFF * _prediction_inflation(model, inliers),
-                float(1 + _FEW_BAD / share),
-            )
+            cutoff = CUTOFF * _prediction_inflation(model, inliers)
+            leniency = float(1 + _FEW_BAD / share)
             cells = replace(cells, model=model, cutoff=cutoff, leniency=leniency)
             bad = cells.detect(data)[1]
             cells = cells.with_rate_of(bad, data.hidden)
-        detector = _with_screen(replace(detector, model=model, cells=cells), data, bad, rules)
+        detector = replace(detector, model=model, cells=cells)
+        cells_settled = np.mean(bad != former_bad) <= _SETTLED
+        if not (cells_settled and rows_settled):
+            detector = _with_screen(detector, data, bad, rules)
         passed = detector.passes(data, bad)
-        if all(map(np.array_equal, former, (bad, passed))):
+        rows_settled = np.array_equal(passed, former_passed)
+        if cells_settled and rows_settled:
             break
     return detector
 
@@ -188,7 +194,10 @@ def _with_screen(
         return replace(detector, screen=fitted(imputed), as_given=None)
     strict = fitted(imputed, strict=True)
     screen = strict if rules.screen.strict or strict is None else strict.default
-    as_given = fitted(data, strict=False, finds_noise=False)
+    as_given = detector.as_given
+    # Without gaps, the rows as given do not depend on the model.
+    if as_given is None or data.hidden.any():
+        as_given = fitted(data, strict=False, finds_noise=False)
     return replace(detector, screen=screen, as_given=as_given, strict=strict)
 
 
