@@ -41,6 +41,13 @@ start = time.perf_counter()
 axes = np.linalg.eigh(CellMCD().fit(x).covariance)[1][:, : -k - 1 : -1]
 np.r_[time.perf_counter() - start, np.nan, axes.ravel()].tofile(sys.argv[2])
 """
+_CELL_MCD_EACH = """
+import contextlib, sys, numpy as np
+from robpy.covariance import CellMCD
+for path in sys.argv[1:]:
+    with contextlib.suppress(ValueError, np.linalg.LinAlgError):
+        np.save(path + ".found.npy", CellMCD().fit(np.load(path)).covariance)
+"""
 _ROBPY = """
 import sys, time, numpy as np
 from robpy.pca import ROBPCA
@@ -78,6 +85,20 @@ def run_rival(name, rows, k, robpy=None, threads=None, timeout=300):
             return None
         result = np.fromfile(path)
     return RivalFit(result[0], result[2:].reshape(rows.shape[1], -1), result[1])
+
+
+def cell_mcd_covariances(matrices, robpy):
+    """Return CellMCD's covariance of each matrix, or None where robpy is absent or fails."""
+    if robpy is None:
+        return [None] * len(matrices)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{place}.npy") for place in range(len(matrices))]
+        for path, rows in zip(paths, matrices, strict=True):
+            np.save(path, rows)
+        env = os.environ | {"OMP_NUM_THREADS": "1"}
+        subprocess.run([robpy, "-c", _CELL_MCD_EACH, *paths], capture_output=True, env=env)
+        found = [Path(f"{path}.found.npy") for path in paths]
+        return [np.load(path) if path.exists() else None for path in found]
 
 
 def run_hubert_on_each(matrices):
