@@ -41,6 +41,8 @@ _ROWS_LOST, _MOST_OF_LOST = 0.04, 0.7
 _ROWS_LOST_TO_ONE_COLUMN = 0.17
 # A column is spoiled if this share of its cells are suspect, and hold this share of its variance.
 _COLUMN_RATE, _SHARE_OF_COLUMN = 0.02, 0.42
+# In a column that was picked for its tails, they must hold this share.
+_SHARE_OF_EXTREME_COLUMN = 0.85
 # Its tails are short if its cut-offs are within this multiple of a Gaussian's.
 _SHORT_TAILS = 1.25
 
@@ -145,7 +147,7 @@ def _do_harm(suspects: Suspects, given: Floats, passed: Mask, typical: Mask) -> 
     shares = 1 - np.divide(np.diag(after), variances, np.ones(len(after)), where=variances > 0)
     if np.median(shares[typical]) > _SHARE_OF_MEDIAN_COLUMN:
         return True
-    if _spoil_columns(suspects, passed, shares):
+    if _spoil_columns(suspects, passed, shares, typical):
         return True
     return _leading(before, typical) < (1 - _HIDDEN_SHARE) * _leading(after, typical)
 
@@ -175,12 +177,15 @@ def _leading(covariance: Floats, columns: Mask) -> float:
     return float(values[-count:].sum())
 
 
-def _spoil_columns(suspects: Suspects, passed: Mask, shares: Floats) -> bool:
+def _spoil_columns(suspects: Suspects, passed: Mask, shares: Floats, typical: Mask) -> bool:
     """Tell whether columns are plainly spoiled, given the suspects' shares of their variances."""
     counts = suspects.cells[passed].sum(axis=0)
     many = counts > max(_COLUMN_RATE * len(passed), tuning.FEW_ROWS)
+    short_tails = suspects.tails < _SHORT_TAILS
+    # The longest tails among very many columns are often real, as marker genes' are.
+    many &= typical | (short_tails & (shares > _SHARE_OF_EXTREME_COLUMN))
     contradicted = 2 * suspects.contradicted[passed].sum(axis=0) > counts
     against_rows = many & contradicted & (shares > _SHARE_OF_COLUMN)
-    past_a_gap = many & (suspects.tails < _SHORT_TAILS) & (shares > _SHARE_OF_COLUMN)
+    past_a_gap = many & short_tails & (shares > _SHARE_OF_COLUMN)
     # In one column that the others cannot speak for, cells past a gap may be a subgroup's.
     return bool(against_rows.any() or past_a_gap.sum() > 1)

@@ -57,8 +57,8 @@ def _search(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
     cutoff_of = partial(_score_cutoff, level, tuning.SKEWED_GAP if skewed else 1)
     search = partial(forward_search, space, eligible=eligible, cutoff_of=cutoff_of)
     bulk = search(least_outlying(_largest_robust_scores(space), eligible, size))
-    while (subgroup := _subgroup(space, bulk, eligible, level)).any():
-        bulk = search(bulk.inliers | subgroup)
+    while (cluster := _near_cluster(space, bulk, eligible, level)).any():
+        bulk = search(bulk.inliers | cluster)
     return bulk.region(space, orthogonal_cutoffs), bulk.inliers
 
 
@@ -107,11 +107,11 @@ def _largest_robust_scores(space: Subspace) -> Floats:
     return (space.score_sizes / np.sqrt(variances + 1e-13 * variances.sum())).max(axis=1)
 
 
-def _subgroup(space: Subspace, bulk: Ellipsoid, eligible: Mask, level: float) -> Mask:
+def _near_cluster(space: Subspace, bulk: Ellipsoid, eligible: Mask, level: float) -> Mask:
     """Return the rows outside that lie together, and are near enough for their number."""
     outside = eligible & ~bulk.inliers
     share = max(int(outside.sum()) - tuning.FEW_ROWS, 0) / len(outside)
-    ratio = np.exp((share / tuning.SUBGROUP_SHARE) ** 2)
+    ratio = np.exp((share / tuning.NEAR_CLUSTER_SHARE) ** 2)
     group = outside & (bulk.squares <= ratio**2 * bulk.cutoff)
     if not group.any():
         return group

@@ -13,6 +13,7 @@ from phistat._robust.default_screen import default_region
 from phistat._robust.noise import NoiseRule, fit_noise
 from phistat._robust.screen import Screen
 from phistat._robust.strict_screen import strict_region
+from phistat._robust.subgroups import large_subgroups
 from phistat._robust.subspace import Units, classical_pca, spherical_pca
 
 
@@ -82,19 +83,20 @@ def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
     cells = sample.take(columns, axis=1).astype(float, copy=False)
     space = spherical_pca(sample.copy() if strict else sample, units, standardize)
     region, inliers = default_region(space, units, nobs, skewed)
+    subgroups = large_subgroups(space, region, inliers)
     origin, noise = origin.astype(float), None
     if not (sample != sample[inliers.argmax()]).any(axis=1)[inliers].any():
         # Unless a common row was left out, the rows outside are the data's only variation.
-        return None if common is None else Screen(origin, (region,), common)
+        return None if common is None else Screen(origin, (region,), common, subgroups=subgroups)
     if options.finds_noise and (found := fit_noise(cells[inliers])):
         spared = np.full(len(columns), np.nan) if common is None else (common - origin)[columns]
         noise = NoiseRule(columns, origin[None, columns], found[0], spared, found[1])
     if not strict:
-        return Screen(origin, (region,), common, noise)
+        return Screen(origin, (region,), common, noise, subgroups=subgroups)
     del space
     bulk = sample if inliers.all() else sample[inliers]
     inner = strict_region(classical_pca(bulk, units, standardize), len(sample), nobs)
-    return Screen(origin, (region, inner), common, noise)
+    return Screen(origin, (region, inner), common, noise, subgroups=subgroups)
 
 
 def _noise_columns(units: Units, count: int) -> Integers:

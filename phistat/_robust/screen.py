@@ -92,7 +92,8 @@ class Region:
 class Screen:
     """Retains a row that lies in every region and is no ``noise``, or is the ``common`` row.
 
-    The regions and that row may be over only some ``columns``.
+    The regions and that row may be over only some ``columns``. The default screen, which has one
+    region, also retains the rows in those of its ``subgroups``.
     """
 
     origin: Floats
@@ -100,6 +101,11 @@ class Screen:
     common: Floats | None
     noise: NoiseRule | None = None
     columns: Integers | None = None
+    subgroups: tuple[Region, ...] = ()
+
+    @property
+    def _kept_subgroups(self) -> tuple[Region, ...]:
+        return self.subgroups if len(self.regions) == 1 else ()
 
     def _judged(self, rows: Floats) -> Floats:
         return rows if self.columns is None else rows.take(self.columns, axis=-1)
@@ -122,6 +128,8 @@ class Screen:
             kept &= region.contains(judged)
         if self.noise is not None:
             kept &= ~self.noise.flags_cells(deviations[:, self.noise.columns] + self._noise_offset)
+        for subgroup in self._kept_subgroups:
+            kept |= subgroup.contains(judged)
         if self.common is not None:
             kept |= (judged == self.common - self._judged(self.origin)).all(axis=1)
         return kept
@@ -132,6 +140,8 @@ class Screen:
             kept = np.all([each.contains_rows(rows, self.origin) for each in self.regions], axis=0)
             if self.noise is not None:
                 kept &= ~self.noise.flags(rows)
+            for subgroup in self._kept_subgroups:
+                kept |= subgroup.contains_rows(rows, self.origin)
             if self.common is not None:
                 kept |= Centred(rows, self.common, np.ones(rows.shape[1])).squared_lengths() == 0
             return kept
@@ -142,14 +152,17 @@ class Screen:
     def excess(self, rows: Floats) -> Floats:
         """Return how far out each row lies, as a multiple of the nearest cut-off."""
         deviations = self._judged(rows - self.origin)
-        return np.max([region.excess(deviations) for region in self.regions], axis=0)
+        from_bulk = np.max([region.excess(deviations) for region in self.regions], axis=0)
+        from_subgroups = [subgroup.excess(deviations) for subgroup in self._kept_subgroups]
+        return np.min([from_bulk, *from_subgroups], axis=0)
 
     def moved(self, origin: Floats, unit: float) -> "Screen":
         """Return the screen for origin + unit·rows."""
         regions = tuple(replace(each, weights=each.weights / unit) for each in self.regions)
         common = None if self.common is None else origin + unit * self.common
         noise = self.noise and self.noise.moved(origin, unit)
-        return Screen(origin + unit * self.origin, regions, common, noise)
+        subgroups = tuple(replace(each, weights=each.weights / unit) for each in self.subgroups)
+        return Screen(origin + unit * self.origin, regions, common, noise, subgroups=subgroups)
 
     def without_lower_cutoffs(self) -> "Screen":
         """Return the screen for rows with imputed cells, which lack noise and so hug the span."""

@@ -39,8 +39,19 @@ EDGE_RATIO, EDGE_QUANTILE = 2.5, 0.99
 # Off the axes, a row may also take a step in half of the tied columns, up to this many. With no
 # limit, noise in every pixel of a mostly black image would pass for such steps.
 MOST_STEPS = 10
-# A subgroup with the share s of the rows may lie exp((s / this)²) times as far out as one row.
-SUBGROUP_SHARE = 0.18
+
+# Rows that lie together are a subgroup at any distance if they are over this share, and this many.
+SUBGROUP_SHARE, LEAST_SUBGROUP = 0.2, 3
+# They lie together if their squared radius passes the bulk's by at most this times their squared
+# distance from it. Their region then holds each of them with this much to spare.
+SUBGROUP_SPREAD, SUBGROUP_MARGIN = 1.0, 1.05
+# Rows with this many times the bulk's radius are in other units.
+OTHER_UNITS = 50
+# They are copies of a code if under this share of that distance is left without it.
+SHIFT_WITHOUT_CODE = 0.1
+# Any other cluster, with the share s of the rows, may lie exp((s / this)²) times as far as one row.
+# That keeps a nearby tenth, and rows on both sides of the bulk in a column with few values.
+NEAR_CLUSTER_SHARE = 0.18
 
 # Noise is judged by at most this many columns, and looked for in this many rows.
 NOISE_COLUMNS, NOISE_ROWS = 64, 1000
