@@ -18,8 +18,10 @@ __all__ = [
     "load_midwest",
     "load_mnist",
     "load_penguins",
+    "load_ridership",
     "load_stackloss",
     "load_state_crime",
+    "load_tissues",
     "load_wine",
 ]
 
@@ -169,6 +171,35 @@ def load_houses() -> pd.DataFrame:
         "garage": ["none", "unfinished", "rough", "finished"],
     }
     return _read("houses.csv").astype({k: pd.CategoricalDtype(v, True) for k, v in orders.items()})
+
+
+def load_tissues() -> pd.DataFrame:
+    """Return the log expression of 500 genes in 189 human samples, and each one's ``tissue``.
+
+    From R. Irizarry's R package dslabs; Artistic License 2.0.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> int(datasets.load_tissues()["tissue"].value_counts()["placenta"])
+    6
+    """
+    return _read("tissues.csv.gz").astype({"tissue": "category"})
+
+
+def load_ridership() -> pd.DataFrame:
+    """Return the thousands who entered 20 Chicago train stations on each weekday of 2011 to 2013.
+
+    From the Chicago Transit Authority, through R's modeldata; MIT licence.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> datasets.load_ridership().shape
+    (782, 20)
+    """
+    table = _read("ridership.csv", "date")
+    return table.set_axis(pd.to_datetime(table.index))
 
 
 def load_mnist(
