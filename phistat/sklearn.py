@@ -1,4 +1,4 @@
-"""φ-PCA as a scikit-learn transformer. It needs the ``sklearn`` extra."""
+"""φ-PCA as a scikit-learn transformer and outlier detector. It needs the ``sklearn`` extra."""
 
 from dataclasses import replace
 from numbers import Integral
@@ -7,12 +7,15 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.cutoffs import ALPHA
+from phistat._analysis.outliers import OutlierRule
+from phistat._analysis.selection import subspace_size
 from phistat._api.model import PhiPCA
 from phistat._core.config import RidgeRule
 from phistat._fit.fit import component_names
 from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame
@@ -25,7 +28,12 @@ from phistat._utils.text import columns_that, listing
 from phistat.errors import DataError, DataWarning
 
 with needs_extra("sklearn"):
-    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.base import (
+        BaseEstimator,
+        ClassNamePrefixFeaturesOutMixin,
+        OutlierMixin,
+        TransformerMixin,
+    )
     from sklearn.utils.validation import (
         check_array,
         check_is_fitted,
@@ -33,7 +41,7 @@ with needs_extra("sklearn"):
         validate_data,
     )
 
-__all__ = ["PhiPCATransformer"]
+__all__ = ["PhiPCADetector", "PhiPCATransformer"]
 
 
 class _OfEveryColumn(PhiPCA):
@@ -56,41 +64,8 @@ def _holds_labels(X: Any) -> bool:
     return cells.dtype.kind in "US" or (is_objects and any(isinstance(c, str) for c in cells.flat))
 
 
-class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Robust PCA for pipelines. Every column must be numeric, categorical or ordinal.
-
-    Parameters
-    ----------
-    n_components : int or float, optional
-        `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
-    method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal, solver
-        As in `phipca`. A level that the fit has not seen is scored as missing, with a warning.
-    transformation, covariates
-        As in `phipca`. The covariates are columns of X, and have no loadings.
-    missing : {"drop", "impute", "raise"}, default "drop"
-        A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
-        is True. A row with no observed cell then gets the scores 0.
-    random_state : int, RandomState, Generator or None, default 0
-        `phipca`'s ``rng``. None draws on NumPy's global state, as elsewhere in scikit-learn.
-
-    Attributes
-    ----------
-    results_ : PhiPCAResults
-        The whole fit, with the training rows.
-    components_ : ndarray, shape (n_components, n_features)
-        A categorical column counts as one feature for each level, here and in ``mean_``.
-    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components,)
-    mean_, scale_ : ndarray, shape (n_features,)
-    n_components_ : int
-
-    Examples
-    --------
-    >>> from phistat import datasets
-    >>> from phistat.sklearn import PhiPCATransformer
-    >>> transformer = PhiPCATransformer(2).set_output(transform="pandas")
-    >>> transformer.fit_transform(datasets.load_stackloss()).columns.tolist()
-    ['PC1', 'PC2']
-    """
+class _Estimator(BaseEstimator):
+    """What the transformer and the detector share: their arguments, their input, and the fit."""
 
     def __init__(
         self,
@@ -177,10 +152,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             return pd.DataFrame(values, X.index, X.columns, copy=False)
         return pd.DataFrame(values, None, getattr(self, "feature_names_in_", None), copy=False)
 
-    def fit(self, X: Any, y: Any = None) -> "PhiPCATransformer":
-        """Fit to X, of shape (n_samples, n_features). ``y`` is ignored."""
+    def _fit_results(self, X: Any, options: dict[str, Any]) -> PhiPCAResults:
+        """Fit to X, with ``options`` by scikit-learn's names."""
         frame = self._frame(X, ensure_min_samples=2)
-        options = self.get_params(deep=False)
         rng, count = options.pop("random_state"), options.pop("n_components")
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = int(check_random_state(rng).randint(2**31 - 1))
@@ -198,6 +172,75 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             count = results.select_ncomp("variance", share=share)
             results = PhiPCAResults(StandardErrors(replace(results._fit, ncomp=count)))
         self.results_ = results
+        return results
+
+    def _batch(self, X: Any) -> Batch:
+        """Read new rows. A level that the fit has not seen is missing, as a fold may lack any."""
+        fit = self.results_._fit
+        layout = fit.layout
+        if not self._has_steps:
+            values = self._validate(X, reset=False)
+            if is_sparse_matrix(values):
+                return layout.sparse_batch(values, fit.imputer)
+            return layout.batch(pd.DataFrame(values, copy=False), False, fit.imputer)
+        frame = self._frame(X, reset=False).set_axis(self._columns, axis=1).copy(deep=False)
+        for place, levels in layout.coding.levels.items():
+            codes, unseen = level_codes(frame.iloc[:, place], levels)
+            if len(unseen):
+                warn(
+                    f"Column {listing([frame.columns[place]])} has the level "
+                    f"{listing(unseen)}, which the fit has not seen, so it is scored as "
+                    "missing.",
+                    DataWarning,
+                )
+                frame.isetitem(place, frame.iloc[:, place].mask(np.isnan(codes)))
+        if layout.fills or not layout.coding.levels:
+            return layout.batch(frame, True, fit.imputer)
+        values = layout.through(layout.read(frame, True)[0], frame)
+        if fit.imputer is None:
+            values = np.where(np.isnan(values), fit.estimate.center, values)
+        return Batch(values, fit.imputer)
+
+
+class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator):
+    """Robust PCA for pipelines. Every column must be numeric, categorical or ordinal.
+
+    Parameters
+    ----------
+    n_components : int or float, optional
+        `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
+    method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal, solver
+        As in `phipca`. A level that the fit has not seen is scored as missing, with a warning.
+    transformation, covariates
+        As in `phipca`. The covariates are columns of X, and have no loadings.
+    missing : {"drop", "impute", "raise"}, default "drop"
+        A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
+        is True. A row with no observed cell then gets the scores 0.
+    random_state : int, RandomState, Generator or None, default 0
+        `phipca`'s ``rng``. None draws on NumPy's global state, as elsewhere in scikit-learn.
+
+    Attributes
+    ----------
+    results_ : PhiPCAResults
+        The whole fit, with the training rows.
+    components_ : ndarray, shape (n_components, n_features)
+        A categorical column counts as one feature for each level, here and in ``mean_``.
+    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components,)
+    mean_, scale_ : ndarray, shape (n_features,)
+    n_components_ : int
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> from phistat.sklearn import PhiPCATransformer
+    >>> transformer = PhiPCATransformer(2).set_output(transform="pandas")
+    >>> transformer.fit_transform(datasets.load_stackloss()).columns.tolist()
+    ['PC1', 'PC2']
+    """
+
+    def fit(self, X: Any, y: Any = None) -> "PhiPCATransformer":
+        """Fit to X, of shape (n_samples, n_features). ``y`` is ignored."""
+        results = self._fit_results(X, self.get_params(deep=False))
         self.components_ = results.loadings.values.T
         self.explained_variance_ = results.eigenvalues.values
         self.explained_variance_ratio_ = results.explained_variance_ratio.values
@@ -208,32 +251,11 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def transform(self, X: Any) -> Floats:
         """Return the scores of X."""
         check_is_fitted(self)
-        if self._has_steps:
-            return self._scores_after_steps(self._frame(X, reset=False))
-        values = self._validate(X, reset=False)
-        if self._fills or self.results_.cellwise or is_sparse_matrix(values):
-            return np.nan_to_num(self.results_.predict(values).to_numpy())
-        return (values - self.mean_) / self.scale_ @ self.components_.T
-
-    def _scores_after_steps(self, frame: pd.DataFrame) -> Floats:
-        """Score a level that the fit has not seen as a missing one, as a fold may lack any."""
-        fit = self.results_._fit
-        frame = frame.set_axis(self._columns, axis=1).copy(deep=False)
-        for place, levels in fit.layout.coding.levels.items():
-            codes, unseen = level_codes(frame.iloc[:, place], levels)
-            if len(unseen):
-                warn(
-                    f"Column {listing([frame.columns[place]])} has the level "
-                    f"{listing(unseen)}, which the fit has not seen, so it is scored as "
-                    "missing.",
-                    DataWarning,
-                )
-                frame.isetitem(place, frame.iloc[:, place].mask(np.isnan(codes)))
-        if fit.layout.fills or not fit.layout.coding.levels:
-            return np.nan_to_num(self.results_.predict(frame).to_numpy())
-        values = fit.layout.through(fit.layout.read(frame, True)[0], frame)
-        values = Batch(values, fit.imputer).values
-        return np.nan_to_num(values - self.mean_) / self.scale_ @ self.components_.T
+        if self._has_steps or self._fills or self.results_.cellwise:
+            values = self._batch(X).values
+        elif is_sparse_matrix(values := self._validate(X, reset=False)):
+            return self.results_.predict(values).to_numpy()
+        return np.nan_to_num((values - self.mean_) / self.scale_ @ self.components_.T)
 
     def inverse_transform(self, X: Any) -> Any:
         """Return the rows that these scores stand for, at the covariates' means if there are any.
@@ -256,3 +278,103 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """Return PC1, PC2, ..."""
         count = len(super().get_feature_names_out(input_features))
         return component_names(count).to_numpy(dtype=object, copy=True)
+
+
+class PhiPCADetector(OutlierMixin, _Estimator):
+    """An outlier detector that judges rows as `PhiPCAResults.outliers` judges new ones.
+
+    A row's *excess* is the larger of its score distance and its orthogonal distance, each over its
+    cut-off. It is an outlier if that is over 1. A bad cell, or noise, also makes it one.
+
+    Parameters
+    ----------
+    n_components : int or float, optional
+        The size of the subspace. By default, `PhiPCAResults.select_ncomp` chooses it.
+    alpha : float, default 0.025
+        The share of ordinary rows that each of the two cut-offs flags.
+    method, m, standardize, ridge, repeats, screen, reweight, missing, cellwise, categorical
+        As in `PhiPCATransformer`.
+    ordinal, transformation, covariates, solver, random_state
+        As in `PhiPCATransformer`.
+
+    Attributes
+    ----------
+    results_ : PhiPCAResults
+        The whole fit, with the training rows.
+    n_components_ : int
+    offset_ : float
+        It is -1, so that `decision_function` is negative for an outlier.
+
+    Examples
+    --------
+    >>> from phistat import datasets
+    >>> from phistat.sklearn import PhiPCADetector
+    >>> crime = datasets.load_state_crime()
+    >>> detector = PhiPCADetector(standardize=True).fit(crime)
+    >>> crime.index[detector.score_samples(crime).argmin()]
+    'District of Columbia'
+    """
+
+    def __init__(
+        self,
+        n_components: float | None = None,
+        *,
+        alpha: float = ALPHA,
+        method: Method = "hm",
+        m: int | None = None,
+        standardize: bool | str = False,
+        ridge: RidgeRule = "auto",
+        repeats: int | str = "auto",
+        screen: str = "auto",
+        reweight: bool = False,
+        missing: str = "drop",
+        cellwise: Cellwise = "auto",
+        categorical: Any = None,
+        ordinal: Any = None,
+        transformation: str | None = None,
+        covariates: Any = None,
+        solver: str = "auto",
+        random_state: Any = 0,
+    ) -> None:
+        super().__init__(
+            n_components=n_components,
+            method=method,
+            m=m,
+            standardize=standardize,
+            ridge=ridge,
+            repeats=repeats,
+            screen=screen,
+            reweight=reweight,
+            missing=missing,
+            cellwise=cellwise,
+            categorical=categorical,
+            ordinal=ordinal,
+            transformation=transformation,
+            covariates=covariates,
+            solver=solver,
+            random_state=random_state,
+        )
+        self.alpha = alpha
+
+    def fit(self, X: Any, y: Any = None) -> "PhiPCADetector":
+        """Fit to X, of shape (n_samples, n_features), which may hold outliers. ``y`` is ignored."""
+        options = self.get_params(deep=False)
+        alpha = fraction("alpha", options.pop("alpha"))
+        results = self._fit_results(X, options)
+        self.n_components_ = subspace_size(results._std_errors, None)
+        self._rule = OutlierRule.of(results._fit, self.n_components_, alpha, results._for_new_rows)
+        self.offset_ = -1.0
+        return self
+
+    def score_samples(self, X: Any) -> Floats:
+        """Return minus each row's excess: the lower, the more outlying."""
+        check_is_fitted(self)
+        return -self._rule.excess(self._batch(X))
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return 1 less each row's excess, which is negative for an outlier."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: Any) -> Integers:
+        """Return -1 for each outlier, and 1 for each other row."""
+        return np.where(self.decision_function(X) < 0, -1, 1)

@@ -1,49 +1,53 @@
 # %% [markdown]
-# # Expression data in batches
+# # Expression data: seeing every tissue
 #
-# Samples that were run on different days often differ more by day than by biology. These counts are
-# simulated, so that the truth is known: 90 samples of 2,000 genes in three batches. The disease
-# raises the first 60 genes, and four libraries have failed.
+# Here is the log expression of 500 genes in 189 samples of seven human tissues. Only six of the
+# samples are placenta. To a fit that has no labels, a class so small and so different looks like
+# a batch of errors. The summary says that they were set aside.
 
 # %%
 import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
 
-from phistat import phipca
+from phistat import datasets, phipca
 
-rng = np.random.default_rng(0)
-batch, ill = np.arange(90) // 30, np.arange(90) % 2
-level = 5 + 0.5 * rng.normal(size=(3, 2000))[batch] + 0.3 * rng.normal(size=(90, 2000))
-level[:, :60] += 0.9 * ill[:, None]
-level[[3, 40, 41, 77]] += rng.normal(-1, 1.5, (4, 2000))
-counts = pd.DataFrame(rng.poisson(np.exp(level))).add_prefix("gene")
-labels = {"batch": np.array(list("ABC"))[batch], "status": np.where(ill, "ill", "healthy")}
-data = (counts + 1).assign(**labels)  # A zero has no logarithm.
+samples = datasets.load_tissues()
+plain = phipca(samples, ncomp=6)
+print(plain.retained.groupby(samples["tissue"]).mean().round(2).to_string())
 
 # %% [markdown]
-# The plain fit's components are the batches. With the batch as a covariate, the first is the
-# disease. The failed libraries are set aside, but still drawn, away from their groups.
+# `classes=` judges each sample against its own tissue. To see that a failed sample still goes, we
+# shuffle the genes of one kidney. The plots cross out what each fit set aside.
 
 # %%
-plain = phipca(data, transformation="log")
-res = phipca(data, transformation="log", covariates="~ C(batch)")
-print("Set aside:", res.retained.index[~res.retained].tolist())
+genes = samples.columns.drop("tissue")
+kidney = samples.index[samples["tissue"] == "kidney"][0]
+samples.loc[kidney, genes] = samples.loc[kidney, genes].sample(frac=1, random_state=0).to_numpy()
+plain = phipca(samples, ncomp=6)
+res = phipca(samples, classes="tissue", ncomp=6)
+print("Set aside:", res.retained.index[~res.retained].tolist(), "and the failed one is", kidney)
 
-figure, axes = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
-for fit, ax, title in zip((plain, res), axes, ("As measured", "Batch taken out"), strict=True):
-    fit.plot_scores(color="status", shape="batch", ellipses=False, label_outliers=0, ax=ax)
+figure, axes = plt.subplots(1, 2, figsize=(13, 4.8), layout="constrained")
+for fit, ax, title in zip((plain, res), axes, ("Without labels", "With classes="), strict=True):
+    fit.plot_scores((5, 6), color="tissue", ellipses=False, label_outliers=0, ax=ax)
     ax.set_title(title)
 
 # %% [markdown]
-# `top_variables` lists the genes that drive it. Of those with a q-value under 0.05, about 5% at
-# most are expected to be false finds.
+# The placentas now count in the components, and stand apart on the fifth and sixth. `top_variables`
+# lists the genes that drive a component. Of those with a q-value under 0.05, about 5% at most are
+# expected to be false finds.
 
 # %%
-genes = res.top_variables(None, "PC1")
-print(genes.head(5))
-print((genes["qvalue"] < 0.05).sum(), "genes are found")
+print(res.top_variables(5, "PC1"))
 
 # %% [markdown]
-# This works because each batch has both ill and healthy samples. If a batch held only one kind,
-# taking it out would take out the disease too.
+# ## Taking a difference out instead
+#
+# `covariates=` does the opposite of `classes=`: it removes the differences between the labels, and
+# analyses what is left. Use it for batches, or, as here, to see how samples vary within a tissue.
+
+# %%
+within = phipca(samples, covariates=["tissue"], ncomp=2)
+print(within.scores.groupby(samples["tissue"]).std().round(1))
+
+# %% [markdown]
+# If a batch held only one tissue, taking the batch out would take that tissue out too.

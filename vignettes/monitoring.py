@@ -1,63 +1,47 @@
 # %% [markdown]
-# # Monitoring: which sensor is drifting?
+# # Monitoring: which station has changed?
 #
-# We simulate a boiler with six sensors, read every hour. Two things move them all: the load on the
-# boiler, and the weather. The first 30 days are normal. On 4 April the flow meter starts to read a
-# little higher every day, by less than its usual swings, so its own chart would look ordinary.
+# The Chicago Transit Authority counts the people who enter each train station. Here are 20 stations
+# on every weekday of three years. They rise and fall together, with the seasons and the holidays.
+# We learn that pattern from 2011 and 2012, and watch the first five months of 2013.
 
 # %%
-import numpy as np
-import pandas as pd
+from phistat import datasets, phipca
 
-from phistat import phipca
-
-rng = np.random.default_rng(0)
-hours = pd.date_range("2026-03-01", periods=40 * 24, freq="h")
-load, weather = rng.standard_normal((2, len(hours)))
-readings = pd.DataFrame(
-    {
-        "fuel": 50 + 5 * load - 2 * weather,
-        "flow": 120 + 12 * load,
-        "pressure": 8 + 0.5 * load,
-        "inlet": 15 + 4 * weather,
-        "outlet": 85 + 2 * load + 2 * weather,
-        "exhaust": 160 + 6 * load + 5 * weather,
-    },
-    hours,
-)
-readings += 0.1 * readings.std().to_numpy() * rng.standard_normal(readings.shape)
-normal, later = readings[: 30 * 24], readings[30 * 24 :].copy()
-later.loc["2026-04-04":, "flow"] += np.linspace(0, 10, 6 * 24)
+riders = datasets.load_ridership()
+normal, later = riders["2011":"2012"], riders["2013-01":"2013-05"]
 
 # %% [markdown]
 # ## Fit the normal days, and chart the later ones
 #
-# A row's *score distance* says how extreme the load and the weather are. Its *orthogonal distance*
-# says how far the sensors disagree with each other. `alpha` is the share of normal rows that pass
-# each limit by chance, so a small one keeps false alarms rare.
+# A day's *score distance* says how far the whole city is from an average day. Its *orthogonal
+# distance* says how far the stations disagree with each other. `alpha` is the share of normal days
+# that pass each limit by chance. The limits come from the normal years' own days, so they allow for
+# holidays, which no Gaussian limit would.
 
 # %%
-res = phipca(normal, standardize=True, ncomp=2)
-figure = res.plot_monitoring(later, alpha=0.001)
+res = phipca(normal, standardize=True, ncomp=3)
+figure = res.plot_monitoring(later, alpha=0.005)
 
 # %% [markdown]
-# The boiler runs as usual, but the sensors agree less and less. The outlier map shows the same rows
-# rising above the fitted ones.
+# New Year's Day and Memorial Day have large score distances, but so had earlier holidays. The
+# alarms are in the lower chart: a week in March, and another at the end of April. The outlier map
+# shows those days above the fitted ones.
 
 # %%
-figure = res.plot_outliers(new=later, alpha=0.001, label_outliers=0)
+figure = res.plot_outliers(new=later, alpha=0.005, label_outliers=0)
 
 # %% [markdown]
-# ## Name the sensor
+# ## Name the station
 #
-# `outlier_contributions` splits each row's squared distance among the sensors.
+# `outlier_contributions` splits each day's squared distance among the stations.
 
 # %%
-alarms = later[res.outliers(later, alpha=0.001)["outlier"]]
+alarms = later[res.outliers(later, alpha=0.005)["outlier"]]
 parts = res.outlier_contributions(alarms).sum()
-print(len(alarms), "alarms. Each sensor's share in them:")
-print((parts / parts.sum()).sort_values(ascending=False).round(2).to_string())
+print("Alarms:", ", ".join(alarms.index.strftime("%d %b")))
+print((parts / parts.sum()).nlargest(4).round(2).to_string())
 
 # %% [markdown]
-# It is the flow meter. Sensors that usually move with it get a little of the blame, so check the
-# largest first.
+# The first two stations are neighbours on Wells Street, so something on that stretch of the line
+# is the place to look. Stations that usually move with them get a little of the blame.

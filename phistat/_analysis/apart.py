@@ -32,7 +32,7 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
     fit = std_errors.fit
     if fit.apart_notes is not None:
         return fit.apart_notes
-    if fit.rows is None or fit.config.screen != "full" or fit.config.reweight:
+    if fit.rows is None or fit.config.screen != "full" or fit.config.reweight or fit.classes:
         return ()
     rows = fit.rows.at_hand()
     places = rows.copies.places

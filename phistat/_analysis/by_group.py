@@ -30,8 +30,8 @@ def _options(fit: Fit, rows: MemoryRows) -> Options:
         raise ArgumentError("This fit's Phi was not saved, so it cannot be refitted. Fit it again.")
     usual_m = config.m == default_block_count(nobs) or fit.blocking == "groups"
     usual_repeats = config.repeats == default_repeats(nobs, len(fit.axes), config.m)
-    # Latent correlations have one block whatever the method, which then says only what is screened.
-    m = None if usual_m or (config.ordinal and config.screen != "off") else config.m
+    # Some fits have one block whatever the method, which then says only what is screened.
+    m = None if usual_m or (fit.layout.has_no_blocks and config.screen != "off") else config.m
     # The rows' clusters are handed over as they are, so these only name the type.
     keywords = {"groups": "clusters"} if fit.cov_type == "cluster" else None
     return Options(
@@ -59,6 +59,8 @@ def _part(table: Table, chosen: Mask) -> Table:
     if table.codes is not None and table.group_labels is not None:
         present, codes = np.unique(table.codes[chosen], return_inverse=True)
         part = replace(part, codes=codes, group_labels=table.group_labels[present])
+    if table.classes is not None and (classes := table.classes.of_rows(places)).known.labels.size:
+        part = replace(part, classes=classes, layout=replace(part.layout, classes=classes.known))
     if table.weights is not None:
         weights = table.weights[chosen]
         weights = weights if table.frequency else weights / weights.mean()

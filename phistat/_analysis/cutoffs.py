@@ -1,32 +1,26 @@
 """The limits on a row's two distances, at any level, for fitted rows and for new ones.
 
 Fitted rows lie nearer their own subspace than new rows do: much nearer, if p is not small
-against n. So the cut-off for new rows comes from cross-validation.
+against n. So the cut-offs for new rows come from cross-validation.
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from phistat._analysis.distances import Distances, orthogonal_distances, score_distances
-from phistat._core.screening import Screened
-from phistat._core.solve import classical_pca
+from phistat._analysis.distance_tails import describe_tails, widening
+from phistat._analysis.distances import Distances, orthogonal_distances
+from phistat._analysis.held_out import held_out_squares
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Mask, squared_norms
-from phistat._linalg.moments import group_means
-from phistat._linalg.sampling import priorities
+from phistat._linalg.algebra import Floats, squared_norms
 from phistat._linalg.sparse_rows import subset
-from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.batch import Batch
-from phistat.errors import ArgumentError, DataError
+from phistat.errors import ArgumentError
 
-# Folds are held out in turn, until there are this many distances. Larger folds are cut short.
-_FOLDS, _ENOUGH_ROWS, _LARGEST_FOLD = 15, 400, 2000
-_MOST_CELLS = 4_000_000
 ALPHA = 0.025
 # A quantile of discrete distances is kept for each of these levels, and serves up to the next.
 _ALPHAS = np.array([0, 0.001, 0.005, 0.01, ALPHA, 0.05, 0.1, 0.25])
@@ -36,51 +30,6 @@ _DISCRETE_SHARE, _TIE_TOLERANCE = 0.25, 1e-9
 
 # Arrays whose last axis runs over the subspace's size, from 1 up. A saved fit stores them.
 Reference = Mapping[str, Floats]
-
-
-def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Floats:
-    """Return squared orthogonal distances, with a column for each subspace size up to the kept.
-
-    ``values`` are the used rows, complete. A weighted row is repeated as often as it has copies.
-    """
-    places = np.flatnonzero(rows.counted)
-    # The values pick the folds, so the order of the rows has no say.
-    places = places[np.argsort(priorities(values)[places])]
-    copies = np.bincount(np.arange(len(values))[rows.copies.places], minlength=len(values))
-    found, count = [np.empty((0, fit.kept))], 0
-    largest = min(_LARGEST_FOLD, max(_MOST_CELLS // values.shape[1], _ENOUGH_ROWS // 2))
-    with borrowed_threads(len(fit.eigenvalues)):
-        for first in range(min(_FOLDS, len(places))):
-            held = np.zeros(len(values), dtype=bool)
-            held[places[first::_FOLDS][:largest]] = True
-            # In tiny data, the other rows may have no variation.
-            with suppress(DataError):
-                scored, squares = _fold(fit, rows, values, held)
-                found.append(np.repeat(squares, copies[scored], axis=0))
-                count += len(squares)
-            if count >= _ENOUGH_ROWS:
-                break
-    return np.vstack(found)
-
-
-def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask, Floats]:
-    """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
-    table, others = rows.table, rows.retained & ~held
-    found = classical_pca(
-        Screened(values, table.codes, table.weighting, others), fit.config, fit.kept
-    )
-    centers = found.center
-    if table.codes is not None:
-        held = held & (np.bincount(table.codes, others) > 0)[table.codes]
-        weights = others if table.weights is None else others * table.weights
-        centers = group_means(values, table.codes, weights)[table.codes[held]]
-    deviations = (values[held] - centers) / found.scale
-    axes = found.spectrum.axes * (found.spectrum.eigenvalues > 0)
-    scores = deviations @ axes
-    # Adding up from the last component keeps the digits of small distances.
-    beyond = squared_norms(deviations - scores @ axes.T)
-    later = np.cumsum(scores[:, :0:-1] ** 2, axis=1)[:, ::-1]
-    return held, beyond[:, None] + np.pad(later, ((0, 0), (0, fit.kept - later.shape[1])))
 
 
 def _tied_quantiles(distances: Floats, always: bool = False) -> Floats:
@@ -114,14 +63,15 @@ def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
     if fit.rows is None and fit.stored is not None:
         return fit.stored
     rows = fit.require_rows("outliers()").at_hand()
-    places, codes = rows.copies.places, rows.table.codes
+    places, codes = rows.copies.places, rows.table.centre_codes
     batch = Batch(subset(_complete(rows), places), None, None if codes is None else codes[places])
-    scores, residuals = Distances.of(fit, largest).split(batch)
+    measure = Distances.of(fit, largest)
+    scores, residuals = measure.split(batch)
+    whitened = measure.whitening(scores[:, : fit.rank])
     retained, spreads = rows.retained[places], np.full((2, largest), np.nan)
     ties = np.full((2, len(_ALPHAS), largest), np.nan)
     for count in range(largest, smallest - 1, -1):
-        real = min(count, fit.rank)
-        within = score_distances(scores[:, :real], fit.eigenvalues[:real])
+        within = np.sqrt(squared_norms(whitened[:, :count]))
         across = orthogonal_distances(scores[:, :count], residuals)
         spreads[:, count - 1] = _median_and_mad(across)
         ties[0, :, count - 1] = _tied_quantiles(within[retained], bool(fit.config.ordinal))
@@ -131,23 +81,40 @@ def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
 
 
 def new_row_reference(fit: Fit) -> Reference:
-    """Add the distances of rows that were held out, and their number, where those can be had."""
-    found, rows = fitted_reference(fit, fit.kept), None if fit.rows is None else fit.rows.at_hand()
+    """Add what the distances of rows that were held out say of those of new rows."""
+    found = dict(fitted_reference(fit, fit.kept))
+    if fit.rows is None:
+        return found
+    rows = fit.rows.at_hand()
     # A sample of Dask data is too small a part of the fit to have drawn the subspace to itself.
-    if rows is None or 2 * len(rows.retained) < fit.counts.nobs:
-        return found
-    # The held-out rows took part in the regression on any covariates, as new rows do not.
-    lost, dof = fit.config.lost_dof, fit.estimate.dof
-    gain = (1 + lost / dof) * (1 + lost / (dof + lost))
-    distances = np.sqrt(gain * held_out_squares(fit, rows, _complete(rows)))
-    if len(distances) < 2:
-        return found
-    held_out = np.vstack([_median_and_mad(distances), np.full(fit.kept, len(distances))])
-    return {**found, "held_out_distances": held_out}
+    if 2 * len(rows.retained) < fit.counts.nobs:
+        distances = _retained_distances(fit, rows)
+    else:
+        # The held-out rows took part in the regression on any covariates, as new rows do not.
+        lost = fit.config.lost_dof
+        gain = (1 + lost / fit.estimate.dof) * (1 + lost / (fit.estimate.dof + lost))
+        distances = np.sqrt(gain * np.array(held_out_squares(fit, rows, _complete(rows))))
+        if (count := distances.shape[1]) >= 2:
+            counts = np.full(fit.kept, count)
+            found["held_out_distances"] = np.vstack([_median_and_mad(distances[1]), counts])
+    if fit.config.follows_tails:
+        found["distance_tails"] = np.array([describe_tails(each) for each in distances])
+    return found
 
 
-def _beyond(middle: Any, spread: Any, deviate: Any) -> float:
-    return float(max(middle + spread * deviate, 0) ** 1.5)
+def _retained_distances(fit: Fit, rows: MemoryRows) -> Floats:
+    """Return both distances of the retained rows, with a column for each size of the subspace."""
+    measure = Distances.of(fit, fit.kept)
+    places = np.arange(len(rows.retained))[rows.copies.places]
+    scores, beyond = measure.split(Batch(_complete(rows)[places[rows.retained[places]]]))
+    real = min(fit.kept, fit.rank)
+    parts = np.pad(measure.whitening(scores[:, :real]) ** 2, ((0, 0), (0, fit.kept - real)))
+    later = np.pad(np.cumsum(scores[:, :0:-1] ** 2, axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    return np.sqrt([np.cumsum(parts, axis=1), beyond[:, None] + later])
+
+
+def _beyond(middle: Any, spread: Any, deviate: Any) -> Floats:
+    return np.maximum(middle + spread * deviate, 0) ** 1.5
 
 
 def fitted_cutoffs(fit: Fit, reference: Reference, count: int, alpha: float) -> tuple[float, float]:
@@ -166,7 +133,7 @@ def fitted_cutoffs(fit: Fit, reference: Reference, count: int, alpha: float) -> 
         return float(score), float(reference["orthogonal_cutoffs"][count - 1])
     middle, spread = reference["fitted_distances"][:, count - 1]
     ties = reference["tied_distances"][:, np.searchsorted(_ALPHAS, alpha, "right") - 1, count - 1]
-    orthogonal = _beyond(middle, spread, -special.ndtri(alpha))
+    orthogonal = float(_beyond(middle, spread, -special.ndtri(alpha)))
     score = 0.0 if fit.config.ordinal and ties[0] else score
     return max(score, float(ties[0])), max(orthogonal, float(ties[1]))
 
@@ -175,19 +142,44 @@ def new_row_cutoffs(
     fit: Fit, reference: Reference, count: int, alpha: float
 ) -> tuple[float, float]:
     """Return the cut-offs for rows that took no part in the fit."""
-    score, orthogonal = fitted_cutoffs(fit, reference, count, alpha)
-    # Hotelling's limit allows for the errors in the centre and in the eigenvalues.
-    dof, means = (
-        fit.estimate.dof,
-        1 + fit.config.lost_dof if fit.groups is None else len(fit.groups),
-    )
-    left = max(dof - count + 1, 1)
-    square = (
-        count * dof / left * special.fdtri(count, left, 1 - alpha) * (1 + means / (dof + means))
-    )
+    fitted_score, fitted_orthogonal = fitted_cutoffs(fit, reference, count, alpha)
+    score_limit = partial(_hotelling_limit, fit, count)
+    orthogonal_limit = partial(_orthogonal_limit, reference, count)
+    score = float(score_limit(alpha))
+    orthogonal = float(orthogonal_limit(alpha))
     if fit.config.ordinal:
-        square *= min(score**2 / special.chdtri(count, alpha), 1)
+        score *= min(fitted_score / np.sqrt(special.chdtri(count, alpha)), 1)
+    if "distance_tails" in reference:
+        score_tail, orthogonal_tail = reference["distance_tails"][..., count - 1]
+        # The scores of ordered answers have been given their own quantile.
+        if not fit.config.ordinal:
+            score *= widening(score_tail, score_limit, alpha)
+        # Rows that lie in the subspace are off it only by rounding.
+        if count < fit.data_rank:
+            orthogonal *= widening(orthogonal_tail, orthogonal_limit, alpha)
+    return max(fitted_score, score), max(fitted_orthogonal, orthogonal)
+
+
+def _hotelling_limit(fit: Fit, count: int, alpha: Any) -> Floats:
+    """Return the limit on a new Gaussian row's score distance, given the errors of the fit."""
+    dof = fit.estimate.dof
+    means = 1 + fit.config.lost_dof
+    if fit.groups is not None:
+        means = len(fit.groups)
+    if fit.classes is not None:
+        dof = max(dof - len(fit.classes.means) + 1, 1)
+        means += len(fit.classes.means) - 1
+    left = max(dof - count + 1, 1)
+    square = count * dof / left * special.fdtri(count, left, 1 - alpha)
+    return np.sqrt(square * (1 + means / (dof + means)))
+
+
+def _orthogonal_limit(reference: Reference, count: int, alpha: Any) -> Floats:
+    """Return the limit on its orthogonal distance, or zero if an old file does not say."""
     if "held_out_distances" in reference:
         middle, spread, size = reference["held_out_distances"][:, count - 1]
-        orthogonal = max(orthogonal, _beyond(middle, spread, -special.stdtrit(size - 1, alpha)))
-    return max(score, float(np.sqrt(square))), orthogonal
+        return _beyond(middle, spread, -special.stdtrit(size - 1, alpha))
+    if "fitted_distances" in reference:
+        middle, spread = reference["fitted_distances"][:, count - 1]
+        return _beyond(middle, spread, -special.ndtri(alpha))
+    return np.zeros(np.shape(alpha))

@@ -9,15 +9,28 @@ import pandas as pd
 from phistat._analysis.projection import Projector, tabulate
 from phistat._core.imputer import nearest_groups
 from phistat._fit.fit import Fit
-from phistat._linalg.algebra import Floats, Integers, squared_norms
+from phistat._linalg.algebra import Floats, Integers, inverse_cholesky, squared_norms
 from phistat._linalg.sparse_rows import densified
 from phistat._preprocessing.batch import Batch
 from phistat._utils.checks import one_of
 
 
-def score_distances(scores: Floats, eigenvalues: Floats) -> Floats:
-    """Return Mahalanobis's distances within the subspace."""
-    return np.sqrt(squared_norms(scores / np.sqrt(eigenvalues)))
+@dataclass(frozen=True)
+class Whitening:
+    """Turns scores into coordinates whose length is Mahalanobis's distance, the score distance.
+
+    ``covariance`` is the scores' matrix, or only its diagonal. The first coordinates depend on the
+    first scores alone, so they serve any smaller subspace.
+    """
+
+    covariance: Floats
+
+    def __call__(self, scores: Floats) -> Floats:
+        """Whiten the scores on the first components."""
+        count = scores.shape[1]
+        if self.covariance.ndim == 1:
+            return scores / np.sqrt(self.covariance[:count])
+        return scores @ inverse_cholesky(self.covariance[:count, :count]).T
 
 
 def orthogonal_distances(scores: Floats, residuals: Floats) -> Floats:
@@ -27,15 +40,22 @@ def orthogonal_distances(scores: Floats, residuals: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Distances:
-    """Measures rows from the centre, or from their own group's if the fit has ``groups``."""
+    """Measures rows from the centre, or from the mean of their own group or class.
+
+    ``groups`` has those means, if there are any.
+    """
 
     projector: Projector
     groups: Floats | None
+    whitening: Whitening
 
     @classmethod
     def of(cls, fit: Fit, count: int) -> "Distances":
         """Measure against the first ``count`` axes."""
-        return cls(Projector.of(fit, count), fit.groups)
+        projector = Projector.of(fit, count)
+        if fit.classes is None:
+            return cls(projector, fit.groups, Whitening(fit.eigenvalues[:count]))
+        return cls(projector, fit.classes.means, Whitening(fit.classes.score_covariance))
 
     def codes(self, batch: Batch) -> Integers | None:
         """Return the rows' groups, if the fit has any."""
@@ -54,24 +74,24 @@ class Distances:
         """Return the scores, and the squared distances from the subspace."""
         return self.projector.split(self._centred(batch), batch.gaps)
 
-    def parts(self, batch: Batch, distance: str, eigenvalues: Floats) -> Floats:
+    def parts(self, batch: Batch, distance: str) -> Floats:
         """Return the squares whose sum over the variables is a squared distance."""
         rows, projector = densified(self._centred(batch)), self.projector
         scores = projector.scores(rows)
         if distance == "score":
             # This is the complete decomposition of Wise and Gallagher, which is never negative.
-            return (scores / np.sqrt(eigenvalues) @ projector.axes.T) ** 2
+            return (self.whitening(scores) @ projector.axes.T) ** 2
         return projector.residuals(rows, scores, batch.gaps) ** 2
 
 
 def contributions(fit: Fit, new: Any, count: int, distance: str) -> Any:
     """Return each variable's part in each row's squared distance."""
     distance, count = one_of("distance", distance, ("orthogonal", "score")), min(count, fit.rank)
-    measure, eigenvalues = Distances.of(fit, count), fit.eigenvalues[:count]
+    measure = Distances.of(fit, count)
     variables = fit.layout.variables.copy()
 
     def func(batch: Batch) -> pd.DataFrame:
-        table = pd.DataFrame(measure.parts(batch, distance, eigenvalues), columns=variables)
+        table = pd.DataFrame(measure.parts(batch, distance), columns=variables)
         table.attrs["ncomp"] = count
         return table
 

@@ -16,11 +16,12 @@ from phistat._analysis.cutoffs import (
     fitted_reference,
     new_row_cutoffs,
 )
-from phistat._analysis.distances import Distances, orthogonal_distances, score_distances
+from phistat._analysis.distances import Distances, orthogonal_distances
 from phistat._analysis.projection import tabulate
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.sparse_rows import densified
 from phistat._linalg.threads import pieces
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import is_dask
@@ -29,6 +30,7 @@ from phistat._utils.checks import fraction
 
 KINDS = ("regular", "good leverage", "orthogonal", "bad leverage")
 BAD_CELLS, NOISE = "bad cells", "noise"
+_ROWS_RECOGNISED = 20
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,6 @@ class OutlierRule:
     """Distances and cut-offs that the fitted rows fix, so no new row can move them."""
 
     distances: Distances
-    eigenvalues: Floats
     score_cutoff: float
     orthogonal_cutoff: float
     noise: NoiseRule | None
@@ -54,7 +55,7 @@ class OutlierRule:
             cutoffs = fitted_cutoffs(fit, fitted_reference(fit, count, count), count, alpha)
         else:
             cutoffs = new_row_cutoffs(fit, for_new_rows, count, alpha)
-        rule = cls(Distances.of(fit, count), fit.eigenvalues[:count], *cutoffs, fit.noise)
+        rule = cls(Distances.of(fit, count), *cutoffs, fit.noise)
         if count < fit.rank:
             return rule
         # Where the rows lie in the subspace, the cut-off is zero. Allow for their rounding.
@@ -65,7 +66,7 @@ class OutlierRule:
     def __call__(self, batch: Batch) -> pd.DataFrame:
         """Judge rows. One without scores has no kind and is no outlier."""
         scores, residuals = self.distances.split(batch)
-        within = score_distances(scores, self.eigenvalues)
+        within = np.sqrt(squared_norms(self.distances.whitening(scores)))
         across = orthogonal_distances(scores, residuals)
         codes = (within > self.score_cutoff) + 2 * (across > self.orthogonal_cutoff)
         kinds, extra = list(KINDS), {}
@@ -91,9 +92,25 @@ class OutlierRule:
         table.attrs = {
             "score_cutoff": self.score_cutoff,
             "orthogonal_cutoff": self.orthogonal_cutoff,
-            "ncomp": len(self.eigenvalues),
+            "ncomp": scores.shape[1],
         }
         return table
+
+    def excess(self, batch: Batch) -> Floats:
+        """Return one number for each row, which is over 1 if the row is an outlier.
+
+        That is its larger distance, or its worst bad cell's residual, as a multiple of the cut-off.
+        """
+        table = self(batch)
+        within = table["score_distance"].to_numpy() / self.score_cutoff
+        across = table["orthogonal_distance"].to_numpy() / max(self.orthogonal_cutoff, 1e-150)
+        excess = np.nan_to_num(np.maximum(within, across))
+        if batch.imputer is not None and batch.imputer.cells is not None:
+            residuals, bad = batch.detected
+            worst = np.where(bad, np.abs(residuals), 0).max(axis=1, initial=0)
+            excess = np.maximum(excess, worst / batch.imputer.cells.cutoff)
+        # A noisy row may lie within both cut-offs.
+        return np.where(table["outlier"], np.maximum(excess, 1 + 1e-6), np.minimum(excess, 1))
 
 
 def _checksum(batch: Batch) -> int:
@@ -109,6 +126,19 @@ def fitted_checksum(fit: Fit) -> Floats:
     return (fit.stored or {}).get("checksum", np.full(2, np.nan))
 
 
+def _is_fitted_table(fit: Fit, batch: Batch) -> bool:
+    """Know the fitted table again: by its checksum or, if it is on Dask, by some sampled rows."""
+    if len(batch.raw) < fit.counts.nobs:
+        return False
+    if fit.rows is None or isinstance(fit.rows, MemoryRows):
+        return [len(batch.raw), _checksum(batch)] == list(fitted_checksum(fit))
+    if len(batch.raw) != fit.counts.nobs + fit.counts.incomplete:
+        return False
+    sampled = np.nansum(fit.rows.at_hand().table.values[:_ROWS_RECOGNISED], axis=1)
+    given = np.nansum(densified(batch.raw), axis=1)
+    return all(np.isclose(given, each, rtol=1e-12, atol=0).any() for each in sampled)
+
+
 def outliers(
     fit: Fit, new: Any, count: int, alpha: float, for_new_rows: Callable[[], Reference]
 ) -> Any:
@@ -120,8 +150,7 @@ def outliers(
         return tabulate(fit, new, OutlierRule.of(fit, count, alpha, for_new_rows()), "")
 
     def judged(batch: Batch) -> pd.DataFrame:
-        could_be = len(batch.raw) >= fit.counts.nobs
-        is_fitted = could_be and [len(batch.raw), _checksum(batch)] == list(fitted_checksum(fit))
-        return OutlierRule.of(fit, count, alpha, None if is_fitted else for_new_rows())(batch)
+        reference = None if _is_fitted_table(fit, batch) else for_new_rows()
+        return OutlierRule.of(fit, count, alpha, reference)(batch)
 
     return tabulate(fit, new, judged, "")

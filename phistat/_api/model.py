@@ -74,6 +74,7 @@ class PhiPCA:
         ridge: RidgeRule = "auto",
         repeats: int | str = "auto",
         groups: Any = None,
+        classes: Any = None,
         screen: str = "auto",
         reweight: bool = False,
         missing: str = "drop",
@@ -102,7 +103,14 @@ class PhiPCA:
             solver,
         )
         self._missing = Missing(missing, cellwise)
-        roles = Roles(groups, weights, weight_type, self._options.labels, self._every_column)
+        roles = Roles(
+            groups=groups,
+            classes=classes,
+            weights=weights,
+            weight_type=weight_type,
+            labels=self._options.labels,
+            every_column=self._every_column,
+        )
         context = caller_context() if context is None else context
         if transformation is not None:
             one_of("transformation", transformation, TRANSFORMATIONS)
@@ -123,6 +131,7 @@ class PhiPCA:
             "row transformation": transformation not in (None, "log"),
             "covariates": covariates is not None,
             "groups": groups is not None,
+            "classes": classes is not None,
             "impute": missing == "impute",
             "cellwise": self._missing.cellwise is True,
         }
@@ -245,6 +254,7 @@ def phipca(
     ridge: RidgeRule = "auto",
     repeats: int | str = "auto",
     groups: Any = None,
+    classes: Any = None,
     screen: str = "auto",
     reweight: bool = False,
     missing: str = "drop",
@@ -305,6 +315,10 @@ def phipca(
     groups : column name or array of labels, optional
         Fixed blocks, such as sites, weighted by size. Differences between the groups'
         means drop out of the axes and eigenvalues, but the scores keep them.
+    classes : column name or array of labels, optional
+        The rows' known classes, such as tissues. Each row is screened against its own class, so a
+        failed sample is set aside and its class stays, however small or far it is. The components
+        are those of classical PCA of the retained rows, and keep the differences between classes.
     screen : {"auto", "strict", "full", "variances", "off"}, default "auto"
         Which rows are set aside as outlying. "full" leaves out those that a wide gap separates
         from the rest, and those with noise in most columns. "strict" also leaves out any that do
@@ -379,6 +393,7 @@ def phipca(
         ridge=ridge,
         repeats=repeats,
         groups=groups,
+        classes=classes,
         screen=screen,
         reweight=reweight,
         missing=missing,

@@ -12,6 +12,7 @@ from phistat._backends.dependence import (
     leading_scores,
     serial_dependence,
 )
+from phistat._backends.played_down import played_down
 from phistat._backends.traits import (
     MANY_SET_ASIDE,
     classes_set_aside,
@@ -63,6 +64,8 @@ def assemble(
         scores = leading_scores(neighbours, found, layout.is_identifier)
         dependence = serial_dependence(at_hand.table, [scores], [None])
     notes += [] if at_hand is None else classes_set_aside(at_hand, counts.nobs)
+    kept = options.ncomp or len(found.spectrum.eigenvalues)
+    notes += [] if at_hand is None else played_down(at_hand, found, kept, counts.nobs)
     return Fit(
         estimate=found,
         config=config,
@@ -78,6 +81,7 @@ def assemble(
         dependence=dependence,
         groups=None if at_hand is None else at_hand.group_means(),
         noise=None if config.screen == "off" else noise,
+        classes=None if at_hand is None else at_hand.class_centres(found, kept),
     )
 
 
@@ -124,8 +128,10 @@ def cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> 
     if not converged:
         yield (note := on_data.not_converged(variables[gaps.argmax()]))
         warn(str(note), ConvergenceWarning)
-    if table.codes is not None:
-        lacking = ~pd.DataFrame(~np.isnan(table.values)).groupby(table.codes).any().to_numpy()
+    if table.centre_codes is not None:
+        lacking = (
+            ~pd.DataFrame(~np.isnan(table.values)).groupby(table.centre_codes).any().to_numpy()
+        )
         if groups := int(lacking.any(axis=1).sum()):
             yield on_data.unobserved_in_groups(variables[lacking.any(axis=0)], groups)
 

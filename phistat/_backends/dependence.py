@@ -140,9 +140,9 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
         periods = pd.factorize(times, sort=True)[0][table.used][places]
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
     scores = [_scores_of(rows, order, found, table.layout.is_identifier) for order in orders]
-    return serial_dependence(
-        table, scores, [None if table.codes is None else table.codes[order] for order in orders]
-    )
+    codes = table.centre_codes
+    in_order = [None if codes is None else codes[order] for order in orders]
+    return serial_dependence(table, scores, in_order)
 
 
 def serial_dependence(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from phistat._backends.assemble import assemble, cell_notes
 from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out, obstacle
+from phistat._core.classes import screen_within_classes, without_lost_classes
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, scan_rows
 from phistat._core.imputer import Imputation, impute_rows
@@ -128,7 +129,9 @@ def _judged_after_check(
         return by_rows
     # Filled cells would vouch for their rows.
     rows = data.rows if by_rows.imputation is None else by_rows.table.values[copies.places]
-    harm = cell_harm(rows, data.codes, data.passed, data.sampled, by_rows.config)
+    codes = by_rows.table.centre_codes
+    codes = None if codes is None else codes[copies.places]
+    harm = cell_harm(rows, codes, data.passed, data.sampled, by_rows.config)
     if harm is None:
         return by_rows
     if reason := obstacle(table):
@@ -146,7 +149,8 @@ def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSe
     table = table.prepared(config)
     config = table.layout.configured(config)
     rows = subset(table.values, copies.places)
-    codes = None if table.codes is None else table.codes[copies.places]
+    codes = None if table.centre_codes is None else table.centre_codes[copies.places]
+    classes = None if table.classes is None else codes
     weights = copies.weights
     imputation = None
     if fills:
@@ -159,7 +163,12 @@ def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSe
             shapes = column_shapes(visible, given[sampled].codes, passed[sampled])
             completed = imputer.complete(imputer.hide(given, bad))
             data = Screened(completed, codes, weights, passed, shapes, noise, sampled=sampled)
+            if classes is not None:
+                data = without_lost_classes(data, classes, config)
             return _Judged(table, config, data, imputation=imputation)
+    if classes is not None:
+        data = screen_within_classes(rows, classes, weights, config)
+        return _Judged(table, config, data, imputation=imputation)
     if codes is None and weights is None and config.scans(*rows.shape):
         data, blocks = scan_rows(rows, replace(config, one_pass=True), seed)
         return _Judged(table, config, data, blocks, imputation)
@@ -181,7 +190,7 @@ def _counts(rows: MemoryRows, noise: NoiseRule | None) -> Counts:
         labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
         counts = replace(counts, first_set_aside=tuple(map(label_text, labels)))
     if noise is not None:
-        codes = None if table.codes is None else table.codes[places]
+        codes = None if table.centre_codes is None else table.centre_codes[places]
         noisy = noise.flags(subset(rows.batch.visible, places), codes)
         counts = replace(counts, noisy=int(noisy.sum()))
     if table.weights is None:

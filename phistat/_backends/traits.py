@@ -44,10 +44,10 @@ def row_traits(rows: MemoryRows, found: Estimate) -> Note | None:
     table, values = rows.table, rows.batch.values
     places = places[:: 1 + len(places) // _affordable(_ROWS_DESCRIBED, found)]
     deviations: Floats
-    if table.codes is None:
+    if table.centre_codes is None:
         deviations = values[places] - found.center
     else:
-        deviations = subtract_group_medians(values, table.codes)[places]
+        deviations = subtract_group_medians(values, table.centre_codes)[places]
     spreads = np.maximum(np.sqrt(np.maximum(found.variances, 0)) * found.scale, 1e-100)
     offsets = np.delete(deviations / spreads / _FAR_OUT, rows.config.unscreened, axis=1)
     return shared_traits(offsets, table.layout.numbers, sites=False)
@@ -60,7 +60,7 @@ def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
         return False
     places, codes, values = (
         places[:: 1 + len(places) // _affordable(_ROWS_TRIED, found)],
-        rows.table.codes,
+        rows.table.centre_codes,
         rows.batch.values,
     )
     if codes is None:
@@ -122,5 +122,5 @@ def classes_set_aside(rows: MemoryRows, nobs: int) -> list[Note]:
             )
             if whole.any():
                 counts = int(lost[whole].sum()), int(sizes[whole].sum()), len(aside) < nobs
-                return [on_rows.class_set_aside(name, levels[whole], *counts, rows.config.reweight)]
+                return [on_rows.class_set_aside(name, levels[whole], *counts)]
     return []

@@ -67,7 +67,8 @@ class Config:
     ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
     Without ``finds_noise``, the screen looks only for far rows, and its verdicts count as sure.
     The rows are residuals of a regression that took ``lost_dof`` degrees of freedom. ``ties`` are
-    those that the steps have blurred. With ``cellwise``, bad cells are found and left out.
+    those that the steps have blurred. With ``cellwise``, bad cells are found and left out. With
+    ``follows_tails``, the cut-offs for new rows follow the fitted rows' own tails.
     """
 
     aggregation: Aggregation
@@ -85,6 +86,7 @@ class Config:
     lost_dof: int = 0
     ties: Ties = field(default_factory=Ties)
     cellwise: bool = False
+    follows_tails: bool = True
 
     @property
     def unscreened(self) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ FEATURES = {
     "covariates": "covariates",
     "pareto": "standardize='pareto'",
     "groups": "groups",
+    "classes": "classes",
     "impute": "missing='impute'",
     "cellwise": "cellwise=True",
     "classical": "method='pca'",
@@ -41,6 +42,16 @@ FEATURES = {
 _SAMPLE = "Fit a sample, such as data.sample(frac=0.01).compute()"
 LEVELS = ("categorical", "ordinal")
 _ROW_BY_ROW = ("groups", "cellwise", "impute", *LEVELS)
+_OF_THE_MEAN = (
+    "product",
+    "other mean",
+    "blocks",
+    "many blocks",
+    "ridge",
+    "tiny ridge",
+    "repeats",
+    "screen variances",
+)
 # Any of the first features with any of the second, the cause, and the mend.
 CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
     (
@@ -62,10 +73,19 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         "{1} needs data in memory",
         "Use data.compute(), on a sample of whole clusters or a stretch of time if it is too large",
     ),
+    (("dask",), ("classes",), "{1} needs data in memory", _SAMPLE + ", or use method='pca'"),
     (("dask",), ("truncated",), "{1} needs data in memory", "Use solver='auto'"),
     (
         ("sparse",),
-        (*_ROW_BY_ROW, "formula", "log", "row transformation", "covariates", "dependent"),
+        (
+            *_ROW_BY_ROW,
+            "classes",
+            "formula",
+            "log",
+            "row transformation",
+            "covariates",
+            "dependent",
+        ),
         "A sparse matrix cannot be used with {1}, which needs dense rows",
         "Leave that out, or pass data.toarray()",
     ),
@@ -118,17 +138,21 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
     ),
     (LEVELS, ("normal",), "{1} contradicts {0} columns, which are not Gaussian", "Leave it out"),
     (
+        ("classes",),
+        ("groups",),
+        "{0} cannot be combined with {1}, since one keeps the differences between its rows' means "
+        "and the other takes them out",
+        "Take the groups out as covariates, as in covariates='~ C(site)'",
+    ),
+    (
+        ("classes",),
+        _OF_THE_MEAN,
+        "{1} contradicts {0}, which uses no mean over blocks, since that plays down small classes",
+        "Leave it out",
+    ),
+    (
         ("ordinal",),
-        (
-            "product",
-            "other mean",
-            "blocks",
-            "many blocks",
-            "ridge",
-            "tiny ridge",
-            "repeats",
-            "screen variances",
-        ),
+        _OF_THE_MEAN,
         "{1} contradicts {0} columns, whose correlations are decomposed with no blocks and no mean",
         "Leave it out",
     ),

@@ -11,6 +11,7 @@ import xarray as xr
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
+from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependence
 from phistat._fit.options import Method
 from phistat._fit.rows import MemoryRows, Rows
@@ -77,7 +78,8 @@ class Fit:
     computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
     ``groups`` has the mean of each group's retained rows, if the fit has groups.
     ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
-    ``noise`` is the rule by which rows were taken for noise, if any were.
+    ``noise`` is the rule by which rows were taken for noise, if any were. ``classes`` says where
+    the rows' known classes lie.
     """
 
     estimate: Estimate
@@ -96,6 +98,7 @@ class Fit:
     groups: Floats | None = None
     apart_notes: tuple[Note, ...] | None = None
     noise: NoiseRule | None = None
+    classes: ClassCentres | None = None
 
     @property
     def axes(self) -> Floats:

@@ -152,17 +152,16 @@ class Options:
                 f"ncomp={self.ncomp} is too large: these columns have at most {most} components, "
                 f"as {cause if coding.categorical else 'the transformation takes one away'}."
             )
-        if not coding.levels:
-            return self.config(nobs, nvar, ngroups)
-        if coding.ordinal:
-            # Latent correlations are decomposed as they are, after a screen of any numbers.
+        if layout.has_no_blocks:
             self._check_size(nobs, nvar)
             screen = self._screen("pca" if self.method == "pca" or self.m == 1 else HARMONIC)
-            config = Config("pca", 1, 1, "auto", True, False, screen)
+            config = Config("pca", 1, 1, "auto", self.standardize, False, screen)
         else:
-            config = replace(self.config(nobs, nvar), standardize=True)
+            config = self.config(nobs, nvar, ngroups)
+        if not coding.levels:
+            return config
         indicators, ordinal = map(coding.variables_of, (coding.categorical, coding.ordinal))
-        return replace(config, indicators=indicators, ordinal=ordinal)
+        return replace(config, standardize=True, indicators=indicators, ordinal=ordinal)
 
     def features(self, latent: bool = False) -> dict[str, str]:
         """Return those of `FEATURES` that these options have, as the caller wrote each.

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from phistat._core.config import Config
+from phistat._core.estimate import Estimate
 from phistat._core.imputer import SAMPLE_ROWS, Imputer, sample_keys, stands_for_table
 from phistat._core.latent.correlations import LatentCorrelations
+from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Independent
 from phistat._impute.information import Information
 from phistat._impute.model import MaskedRows
@@ -86,7 +88,7 @@ class MemoryRows:
     @cached_property
     def batch(self) -> Batch:
         """The used rows."""
-        return Batch(self.table.values, self.imputer, self.table.codes, self.bad)
+        return Batch(self.table.values, self.imputer, self.table.centre_codes, self.bad)
 
     @cached_property
     def copies(self) -> Copies:
@@ -108,7 +110,9 @@ class MemoryRows:
                 raw[~scored] = np.nan
             if not (table.layout.fills or dropped_too):
                 raw[np.isnan(raw).any(axis=1)] = np.nan
-        codes = None if table.codes is None else self.spread(table.codes, -1)
+        codes = None if table.centre_codes is None else self.spread(table.centre_codes, -1)
+        if codes is not None and table.classes is not None:
+            codes[~table.used] = table.classes.codes[~table.used]
         if codes is not None and table.unused_codes is not None:
             codes[~table.used] = table.unused_codes
         if self.bad is None or table.weightless is not None or dropped_too:
@@ -123,7 +127,7 @@ class MemoryRows:
 
     def as_screened(self) -> Floats:
         """Return the copies as a screen is fitted to them: gaps drawn, less groups' medians."""
-        batch, places, codes = self.batch, self.copies.places, self.table.codes
+        batch, places, codes = self.batch, self.copies.places, self.table.centre_codes
         values = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
         values = subset(values, places)
         return values if codes is None else subtract_group_medians(values, codes[places])
@@ -135,7 +139,7 @@ class MemoryRows:
         """
         count = sample_size(self.table.values.shape[1])
         places = np.arange(len(self.retained))[self.copies.places]
-        if self.imputer is None or self.table.codes is not None or len(places) <= 2 * count:
+        if self.imputer is None or self.table.centre_codes is not None or len(places) <= 2 * count:
             return None
         places = places[lowest(sample_keys(self.table.values[self.copies.places]), count)]
         return self.imputer.model.drawn(self.batch.masked[places]), self.retained[places]
@@ -215,6 +219,14 @@ class MemoryRows:
         chosen = self.retained | (np.bincount(table.codes, self.retained) == 0)[table.codes]
         weights = chosen if table.weights is None else chosen * table.weights
         return group_means(self.batch.values, table.codes, weights)
+
+    def class_centres(self, found: Estimate, count: int) -> ClassCentres | None:
+        """Return the classes' means, and their spread on ``count`` components, if there are any."""
+        table = self.table
+        if table.classes is None or table.centre_codes is None:
+            return None
+        weights = self.retained if table.weights is None else self.retained * table.weights
+        return ClassCentres.of(self.batch.values, table.centre_codes, weights, found, count)
 
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`. With groups, each row is centred on its own group."""

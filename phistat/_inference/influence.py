@@ -137,8 +137,8 @@ def source_of(fit: Fit) -> Source:
     if fit.config.ordinal:
         return latent_rows
     imputer = fit.imputer
-    # A level's scale depends on its mean, and J is of the covariance alone.
-    if imputer is None or not imputer.stretch.any() or fit.config.indicators:
+    # A level's scale depends on its mean, and so do classes' variances. J is of a covariance alone.
+    if imputer is None or not imputer.stretch.any() or fit.config.indicators or fit.classes:
         return complete_rows
     nvar = len(fit.axes)
     every_axis = isinstance(imputer.model.gaussian, FullGaussian) and not fit.config.leading

@@ -40,7 +40,7 @@ def verdict_shifts(fit: Fit) -> Shifts:
     if fit.rows is None or config.screen != "full" or config.strict or not config.finds_noise:
         return _no_shifts
     rows = fit.rows.at_hand()
-    if rows.retained.all():
+    if rows.retained.all() or fit.classes is not None:
         return _no_shifts
     with borrowed_threads():
         screened = rows.as_screened()

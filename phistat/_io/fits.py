@@ -28,6 +28,7 @@ from phistat._io.migrations import standard_errors
 from phistat._linalg.algebra import Floats
 from phistat._linalg.sparse_rows import SparseRows, as_rows
 from phistat._notes import Note
+from phistat._preprocessing.classes import Classes
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.layout import STEPS, Layout
 from phistat._preprocessing.table import Table
@@ -57,6 +58,7 @@ _CONFIG_KEYS = {
         "leading",
         "finds_noise",
         "cellwise",
+        "follows_tails",
     )
 } | {"ridge": "ridge_rule"}
 _NAMES = {key: name for name, key in _FILE_KEYS.items()}
@@ -68,6 +70,7 @@ _STORED_DIMS = {
     "fitted_distances": ("median_and_mad", "ncomp"),
     "held_out_distances": ("median_mad_and_count", "ncomp"),
     "tied_distances": ("distance", "alpha", "ncomp"),
+    "distance_tails": ("distance", "tail_fact", "tail_share", "ncomp"),
     "score_cutoffs": ("ncomp",),
     "orthogonal_cutoffs": ("ncomp",),
 }
@@ -136,6 +139,8 @@ def _encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         arrays["group_codes"] = (("complete_row",), table.codes.astype(np.int32))
     if table.unused_codes is not None and len(table.unused_codes):
         arrays["dropped_group_codes"] = (("dropped_row",), table.unused_codes.astype(np.int32))
+    if table.classes is not None:
+        arrays["class_codes"] = (("row",), table.classes.codes.astype(np.int32))
     arrays |= rows.units.state()
     if table.weights is not None:
         arrays["weights"] = (("complete_row",), table.weights)
@@ -182,6 +187,8 @@ def _decode_rows(
         frequency=header["frequency"],
         weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
     )
+    if layout.classes is not None:
+        table = replace(table, classes=Classes(layout.classes, arrays["class_codes"].astype(int)))
     retained, seed = arrays["retained"].astype(bool), np.random.SeedSequence(header["seed"])
     if imputer is None:
         return MemoryRows(table, retained, config, seed)
@@ -237,6 +244,9 @@ def save_fit(
     }
     if fit.groups is not None:
         arrays["group_means"] = (("group", "variable"), fit.groups)
+    if fit.classes is not None and layout.classes is not None:
+        header["classes"], class_arrays = parts.encode_classes(layout.classes, fit.classes)
+        arrays |= class_arrays
     if found.tail is not None:
         header["tail"] = [found.tail.values.tolist(), found.tail.masses.tolist()]
         arrays["covariances"] = (("variable", "component"), found.tail.covariances)
@@ -297,6 +307,10 @@ def load_fit(
         ]
         steps += [] if header[Coding.key] else [Coding(variables)]
         layout = Layout(tuple(steps), header["named"], formula, header["fills"], groups, grid)
+        classes = None
+        if "classes" in header:
+            known, classes = parts.decode_classes(header["classes"], arrays)
+            layout = replace(layout, classes=known)
         spectrum = Spectrum(
             arrays["loadings"],
             arrays["raw_eigenvalues"],
@@ -339,6 +353,7 @@ def load_fit(
             dependence=dependence,
             noise=parts.decode_noise(header["noise"], arrays) if "noise" in header else None,
             groups=rows.group_means() if rows else arrays.get("group_means"),
+            classes=classes,
             apart_notes=(Note("rows_apart", header["apart_note"]),) if header["apart_note"] else (),
         )
         rotation = (

@@ -51,6 +51,8 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         # A fit had an imputer only if it filled incomplete rows.
         header["fills"] = "mender" in header
         header["cellwise"] = header["fills"] and header["mender"]["cell_limits"] is not None
+        # Its cut-offs for new rows were Gaussian ones.
+        header["follows_tails"] = False
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""

@@ -9,12 +9,14 @@ import numpy as np
 from phistat._analysis.rotation import Criterion
 from phistat._analysis.rotation_errors import RotationErrors
 from phistat._core.imputer import Imputer
+from phistat._fit.class_centres import ClassCentres
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.model import ImputationModel
 from phistat._io import labels
 from phistat._io.container import Arrays
 from phistat._linalg.algebra import Floats
+from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.fields import Grid
 from phistat._preprocessing.formula.spec import FormulaSpec, borrow
 from phistat._preprocessing.layout import Step
@@ -201,6 +203,22 @@ def decode_noise(header: list[Any], arrays: Mapping[str, np.ndarray]) -> NoiseRu
     mixture = Mixture(arrays["noise_center"], arrays["noise_scatter"], *map(float, header))
     parts = ("columns", "origins", "knots", "common")
     return NoiseRule(**{name: arrays[f"noise_{name}"] for name in parts}, mixture=mixture)
+
+
+def encode_classes(known: ClassLabels, centres: ClassCentres) -> tuple[list[Any], Arrays]:
+    """Return the classes' part of the header, and their arrays."""
+    return [labels.encode(known.name), labels.encode_index(known.labels)], {
+        "class_means": (("class", "variable"), centres.means),
+        "class_score_covariance": (("kept", "other_kept"), centres.score_covariance),
+    }
+
+
+def decode_classes(
+    header: list[Any], arrays: Mapping[str, np.ndarray]
+) -> tuple[ClassLabels, ClassCentres]:
+    """Undo `encode_classes`."""
+    known = ClassLabels(labels.decode(header[0]), labels.decode_index(header[1]))
+    return known, ClassCentres(arrays["class_means"], arrays["class_score_covariance"])
 
 
 class SavedRotation(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from phistat._notes import Note, note
-from phistat._utils.text import counted, listing, shorten_all
+from phistat._utils.text import counted, listing, plain, shorten_all
 
 _COLUMNS_NAMED = 3
 
@@ -37,9 +37,13 @@ def noisy(count: int) -> str:
 
 
 @note
-def many_set_aside(share: float, weighted: bool, traits: Note, strict: bool, reweight: bool) -> str:
+def many_set_aside(
+    share: float, weighted: bool, traits: Note, strict: bool, reweight: bool, may_be_class: bool
+) -> str:
     if strict:
         remedy = "leave out reweight=True" if reweight else "use screen='auto'"
+    elif may_be_class:
+        remedy = "give their labels as classes=, or use method='pca'"
     else:
         remedy = "use screen='off' without reweight" if reweight else "use screen='off'"
     rows = "rows, by weight," if weighted else "rows"
@@ -51,16 +55,52 @@ def many_set_aside(share: float, weighted: bool, traits: Note, strict: bool, rew
 
 
 @note
-def class_set_aside(
-    column: Any, levels: Sequence[Any], lost: int, size: int, sampled: bool, reweight: bool
-) -> str:
+def class_set_aside(column: Any, levels: Sequence[Any], lost: int, size: int, sampled: bool) -> str:
     rows = f"{size:,} sampled rows" if sampled else f"{size:,} rows"
     share = f"All {rows}" if lost == size else f"Of the {rows}"
     verb = "were" if lost == size else f"{lost:,} were"
-    remedy = "screen='off' without reweight" if reweight else "screen='off'"
+    remedy = "method='pca'" if sampled else f"classes={plain(column)!r}"
     return (
         f"{share} with {listing(levels)} in column {listing([column])}{',' * (lost < size)} {verb} "
         f"set aside, so the components do not describe them. To keep them, use {remedy}."
+    )
+
+
+@note
+def classes(column: Any, count: int) -> str:
+    source = "" if column is None else f" in {listing([column])}"
+    return (
+        f"The rows are judged against their own class, of {count:,}{source}. The components keep "
+        "the differences between the classes."
+    )
+
+
+@note
+def tiny_classes(labels: Sequence[Any], least: int) -> str:
+    subject = "Class {} has" if len(labels) == 1 else "Classes {} have"
+    return (
+        f"{subject.format(listing(labels))} under {least} rows, too few to tell an outlier, so "
+        "all of them are kept. Check those rows, and the spelling of their labels."
+    )
+
+
+@note
+def without_class(count: int) -> str:
+    return (
+        f"classes has no label for {counted(count, 'row')}. Such a row is judged against the "
+        "nearest class, and is fitted if it passes."
+    )
+
+
+@note
+def played_down(
+    count: int, first: Sequence[str], components: tuple[int, int], correlation: float
+) -> str:
+    one, other = (f"PC{place + 1}" for place in components)
+    return (
+        f"The mean plays down {counted(count, 'rare row')} ({_labels(first, count)}), which leaves "
+        f"{one} and {other} correlating {correlation:.2f}; to count every row in full, use "
+        "method='pca'."
     )
 
 

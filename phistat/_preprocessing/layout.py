@@ -16,6 +16,7 @@ from phistat._linalg.sparse_rows import densified
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
+from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.fields import Grid, unfold_like
@@ -79,6 +80,7 @@ class Layout:
     ``named`` is false if the columns came from a bare array. ``fills`` tells whether incomplete
     rows are used. ``groups`` is the name of the column that held the groups, and their labels.
     ``grid`` is that of a field. ``identifiers`` are the columns that look like labels.
+    ``classes`` are the rows' known classes.
     """
 
     steps: tuple[Step, ...]
@@ -88,6 +90,7 @@ class Layout:
     groups: tuple[Any, pd.Index] | None = None
     grid: Grid | None = None
     identifiers: tuple[Any, ...] = ()
+    classes: ClassLabels | None = None
 
     @classmethod
     def of(cls, columns: pd.Index, **others: Any) -> "Layout":
@@ -112,6 +115,14 @@ class Layout:
     def configured(self, config: Config) -> Config:
         """Add what the estimator must know of the steps, once they have learnt."""
         return reduce(lambda so_far, step: step.configure(so_far), self.steps, config)
+
+    @property
+    def has_no_blocks(self) -> bool:
+        """Whether the retained rows' own matrix is decomposed, with no mean over blocks.
+
+        Latent correlations need every row, and a mean would play down a class that few blocks hold.
+        """
+        return bool(self.coding.ordinal) or self.classes is not None
 
     @property
     def centres_rows(self) -> bool:
@@ -250,9 +261,11 @@ class Layout:
         return values
 
     def _codes(self, frame: pd.DataFrame) -> Integers | None:
-        if self.groups is None or list(frame.columns).count(self.groups[0]) != 1:
+        """Return the rows' groups or classes, if the frame has their column."""
+        name, labels = self.groups or self.classes or (None, None)
+        if labels is None or list(frame.columns).count(name) != 1:
             return None
-        return self.groups[1].astype(object).get_indexer(frame[self.groups[0]].astype(object))
+        return labels.astype(object).get_indexer(frame[name].astype(object))
 
     def _takes_sparse(self, imputer: Imputer | None) -> bool:
         plain = self.formula is None and len(self.steps) == 1 and not self.coding.levels

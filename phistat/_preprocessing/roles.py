@@ -1,4 +1,4 @@
-"""Columns that describe the rows and are not analysed: groups, weights, clusters and strata."""
+"""Columns that describe the rows and are not analysed: groups, classes, weights and clusters."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ class Roles:
     weight_type: str = "sampling"
     labels: tuple[tuple[str, Any], ...] = ()
     every_column: bool = False
+    classes: Any = None
 
     def __post_init__(self) -> None:
         one_of("weight_type", self.weight_type, ("sampling", "frequency"))
@@ -43,7 +44,8 @@ class Roles:
 
     def columns(self, frame: pd.DataFrame) -> list[Any]:
         """Return the labels of the frame's columns that have a role."""
-        given = (("groups", self.groups), ("weights", self.weights), *self.labels)
+        given = [("groups", self.groups), ("classes", self.classes), ("weights", self.weights)]
+        given += self.labels
         found = [role_values(frame, name, key) for name, key in given if key is not None]
         return [
             each.name

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from phistat._core.classes import with_nearest_classes
 from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import SparseRows, subset
@@ -15,6 +17,7 @@ from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
 from phistat._preprocessing.advice import advice
+from phistat._preprocessing.classes import Classes
 from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.containers import as_frame, has_column_names
 from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
@@ -48,7 +51,8 @@ class Table:
     are to be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For
     filling, ``dtypes`` are all columns' types, and ``exact`` the columns that ``values``
     would round. Sparse ``values`` that lack some rows come with the ``whole`` matrix instead.
-    ``row_scales`` are what a transformation took from each of the caller's rows.
+    ``row_scales`` are what a transformation took from each of the caller's rows. ``classes`` are
+    those rows' known classes.
     """
 
     values: Floats
@@ -69,11 +73,19 @@ class Table:
     weights_name: Any = None
     whole: Floats | None = None
     row_scales: Floats | None = None
+    classes: Classes | None = None
 
     @property
     def weighting(self) -> Weights | None:
         """The weights, with what they say of sampling error."""
         return None if self.weights is None else Weights.of(self.weights, self.frequency)
+
+    @cached_property
+    def centre_codes(self) -> Integers | None:
+        """The group or class about whose centre each used row is judged, if there are any."""
+        if self.classes is None:
+            return self.codes
+        return with_nearest_classes(self.values, self.classes.codes[self.used])
 
     @property
     def weightless_count(self) -> int:
@@ -236,6 +248,11 @@ def read_table(
         unused_codes = group_labels.astype(object).get_indexer(labels[~used].astype(object))
     if labels is not None and labels.name is not None:
         layout = replace(layout, groups=(labels.name, group_labels))
+    classes = None
+    if roles.classes is not None:
+        classes = Classes.of(role_values(frame, "classes", roles.classes), used)
+        layout = replace(layout, classes=classes.known)
+        notes += classes.notes(used)
     index = frame.index.copy(deep=True)
     return Table(
         values=values,
@@ -254,6 +271,7 @@ def read_table(
         weights=weights,
         frequency=roles.frequency,
         weightless=weightless,
+        classes=classes,
         weights_name=getattr(
             roles.weights, "name", roles.weights if np.isscalar(roles.weights) else None
         ),

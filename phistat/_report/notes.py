@@ -33,6 +33,7 @@ _IMPORTANCE = (
     *("missing_codes", "alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
     *("look_like_labels", "levels_alike", "blank_levels", "constant_sum", "dominant_column"),
     *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
+    *("played_down", "tiny_classes", "without_class"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
     *("weights_within_groups", "fixed_blocks", "few_values", "unobserved_in_groups"),
     *("undetermined_pairs", "smoothed", "ascending", "saved"),
@@ -53,7 +54,12 @@ def _many_set_aside(fit: Fit) -> Iterator[Note]:
     counts, strict = fit.counts, fit.config.strict and fit.blocking != "sites"
     if counts.traits is not None:
         yield on_rows.many_set_aside(
-            counts.share_aside, bool(counts.weighting), counts.traits, strict, fit.config.reweight
+            share=counts.share_aside,
+            weighted=bool(counts.weighting),
+            traits=counts.traits,
+            strict=strict,
+            reweight=fit.config.reweight,
+            may_be_class=fit.classes is None and fit.blocking == "random",
         )
 
 
@@ -82,7 +88,7 @@ def _on_rows(std_errors: StandardErrors) -> Iterator[Note]:
         yield from turned
     elif in_blocks and rows_aside > config.m:
         yield on_rows.outliers_outnumber_blocks(rows_aside, config.m)
-    if config.m == 1 and fit.method != "pca" and not (config.strict or config.ordinal):
+    if config.m == 1 and fit.method != "pca" and not (config.strict or fit.layout.has_no_blocks):
         yield on_rows.one_block()
     elif counts.observations < MIN_ROWS and config.m > 1:
         yield on_rows.few_blocks(counts.observations, config.m)

@@ -43,6 +43,8 @@ def method_name(fit: Fit) -> str:
     """Return the method in words."""
     if fit.config.ordinal:
         return "polychoric PCA"
+    if fit.classes is not None:
+        return "classical PCA" if fit.config.screen == "off" else "screened by class"
     if isinstance(fit.method, float):
         return f"power mean, {fit.method:g}"
     return (
@@ -73,6 +75,8 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
     for kind, places in (("Categorical", coding.categorical), ("Ordinal", coding.ordinal)):
         if places:
             left[f"{kind} columns:"] = f"{len(places):,}"
+    if fit.classes is not None:
+        left["Classes:"] = f"{len(fit.classes.means):,}"
     if counts.weighting:
         right["Weights:"] = counts.weighting
     if fit.layout.fills:

@@ -27,6 +27,7 @@ ARGUMENTS = {
     "covariates": {"covariates": "~ age"},
     "pareto": {"standardize": "pareto"},
     "groups": {"groups": np.arange(120) % 2},
+    "classes": {"classes": np.arange(120) % 3},
     "impute": {"missing": "impute"},
     "cellwise": {"cellwise": True},
     "classical": {"method": "pca"},

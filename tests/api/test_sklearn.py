@@ -8,11 +8,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from phistat import phipca
-from phistat.sklearn import PhiPCATransformer
+from phistat.sklearn import PhiPCADetector, PhiPCATransformer
 
 
 @pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
-@parametrize_with_checks([PhiPCATransformer(), PhiPCATransformer(cellwise=True)])
+@parametrize_with_checks([PhiPCATransformer(), PhiPCATransformer(cellwise=True), PhiPCADetector()])
 def test_check_estimator(estimator, check):
     check(estimator)
 
@@ -72,3 +72,19 @@ def test_every_column_keeps_its_name(frame):
     data = pl.DataFrame(frame.to_dict("list")).with_row_index()
     names = PhiPCATransformer(2).fit(data).results_.loadings["variable"]
     assert names.values.tolist() == ["index", *"abcde"]
+
+
+@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+@pytest.mark.parametrize("options", [{}, {"cellwise": True}, {"transformation": "log"}], ids=str)
+def test_the_detector_flags_what_outliers_does_and_ranks_by_distance(frame, options):
+    fitted, new = frame[:300] + 50, frame[300:] + 50
+    new.iloc[:3, 4] += [20, 40, 80]
+    detector = PhiPCADetector(2, alpha=0.01, **options).fit(fitted)
+    expected = phipca(fitted, ncomp=2, **options).outliers(new, alpha=0.01)["outlier"]
+    assert (detector.predict(new) == -1).tolist() == expected.tolist()
+    assert np.argsort(detector.score_samples(new))[:3].tolist() == [2, 1, 0]
+
+
+def test_the_detector_refuses_a_level_that_is_no_share(frame):
+    with pytest.raises(ValueError, match="alpha"):
+        PhiPCADetector(alpha=5).fit(frame)

@@ -148,6 +148,10 @@ class Grouping(NamedTuple):
             None if key is None else column_of(rows, key, name)[rows.table.used]
             for name, key in (("color", self.color), ("shape", self.shape))
         )
+        table = rows.table
+        if color is None and table.classes is not None:
+            # Numbered classes are still no scale.
+            color = table.classes.labels_of_rows(table.index)[table.used].astype("category")
         if shape is not None and shape.nunique() > len(_SHAPES):
             raise ArgumentError(
                 f"shape has {shape.nunique():,} groups, and a plot can tell {len(_SHAPES)} shapes "
@@ -196,6 +200,15 @@ def _title(values: pd.Series | None) -> str | None:
     return None if values is None or values.name is None else safe([values.name])[0]
 
 
+def mark_set_aside(ax: Axes, points: Floats) -> list[tuple[Any, str]]:
+    """Cross out the rows that took no part in the fit. Return their key, if there are any."""
+    if not len(points):
+        return []
+    line: dict[str, Any] = {"markersize": 7, "markeredgewidth": 0.8}
+    ax.plot(*points.T, linestyle="", marker="x", color="0.1", scalex=False, scaley=False, **line)
+    return [(mark("x", "0.1", **line), f"set aside from the fit ({len(points):,})")]
+
+
 def scatter_rows(
     ax: Axes,
     points: Floats,
@@ -236,6 +249,7 @@ def scatter_rows(
             f"△ {pinned.sum():,} off the scale", loc="right", fontsize="small", color="0.3"
         )
         keys.append((mark("^", markerfacecolor="white"), "off the scale, drawn at its edge"))
+    keys += mark_set_aside(ax, drawn[~retained])
     if on_scale:
         # The colour bar has the side.
         keys += legend

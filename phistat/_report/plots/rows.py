@@ -21,7 +21,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._report.plots import canvas as style
 from phistat._report.plots.extras import Extras, chosen_rows, holding, name_rows
 from phistat._report.plots.labels import keep_clear, label_points
-from phistat._report.plots.points import Grouping, scatter_rows, view_limits
+from phistat._report.plots.points import Grouping, mark_set_aside, scatter_rows, view_limits
 from phistat._utils.checks import whole_number
 from phistat._utils.text import counted
 
@@ -176,6 +176,8 @@ def outlier_map(
     ax.axhline(cutoff, **dashes)
     scale_axis(ax, "y", np.r_[points[:, 1], behind[:, 1]], cutoff)
     keys = _draw_kinds(ax, table["kind"], points, "" if new is None else "new, ")
+    if rows is not None and new is None:
+        keys += mark_set_aside(ax, points[~rows.retained])
     if len(behind):
         ax.scatter(behind[:, 0], behind[:, 1], color="0.85", s=8, linewidths=0, zorder=0.9)
         keys.append((style.mark(".", "0.85"), "fitted rows"))

@@ -1,0 +1,111 @@
+"""The distances that rows get from a fit in which they took no part, by cross-validation."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.distances import Whitening
+from phistat._core.screening import Screened
+from phistat._core.solve import classical_pca
+from phistat._fit.class_centres import ClassCentres
+from phistat._fit.cov_types import Dependent, Serial, times_of
+from phistat._fit.fit import Fit
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
+from phistat._linalg.moments import group_means
+from phistat._linalg.sampling import priorities
+from phistat._linalg.threads import borrowed_threads
+from phistat.errors import DataError
+
+# Folds are held out in turn, until there are enough distances: a few for their middle, or many
+# for their tail. Larger folds are cut short.
+_FOLDS, _ENOUGH_ROWS, _ENOUGH_FOR_TAILS, _LARGEST_FOLD = 15, 400, 3000, 2000
+_MOST_CELLS = 4_000_000
+
+
+class Squares(NamedTuple):
+    """Rows' squared distances, with a column for each size of the subspace up to the kept."""
+
+    score: Floats
+    orthogonal: Floats
+
+
+def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Squares:
+    """Hold out the retained rows a fold at a time.
+
+    ``values`` are the used rows, complete. A weighted row is repeated as often as it has copies.
+    """
+    copies = np.bincount(np.arange(len(values))[rows.copies.places], minlength=len(values))
+    affordable = max(_MOST_CELLS // values.shape[1], _ENOUGH_ROWS // 2)
+    enough = _ENOUGH_ROWS
+    if fit.config.follows_tails:
+        enough = int(np.clip(affordable // 4, _ENOUGH_ROWS, _ENOUGH_FOR_TAILS))
+    found = [np.empty((2, 0, fit.kept))]
+    count = 0
+    with borrowed_threads(len(fit.eigenvalues)):
+        for fold in _folds(fit, rows, values):
+            held = np.zeros(len(values), dtype=bool)
+            held[fold[: min(_LARGEST_FOLD, affordable)]] = True
+            # In tiny data, the other rows may have no variation.
+            with suppress(DataError):
+                scored, squares = _fold(fit, rows, values, held)
+                found.append(np.repeat(squares, copies[scored], axis=1))
+                count += int(scored.sum())
+            if count >= enough:
+                break
+    return Squares(*np.hstack(found))
+
+
+def _folds(fit: Fit, rows: MemoryRows, values: Floats) -> list[Integers]:
+    """Split the retained rows. Rows that are alike for being near in time stay together."""
+    places = np.flatnonzero(rows.counted)
+    # The values pick the folds, so the order of the rows has no say.
+    places = places[np.argsort(priorities(values)[places])]
+    turns = np.arange(len(places)) % _FOLDS
+    if fit.config.follows_tails and (periods := _periods(fit, rows)) is not None:
+        ranks = np.unique(periods[places], return_inverse=True)[1]
+        # Stretches are taken out of order, so that the first few span the whole series.
+        turns = ranks * _FOLDS // (ranks.max() + 1) * 4 % _FOLDS if ranks.any() else turns
+    elif fit.config.follows_tails and isinstance(rows.units, Dependent):
+        clusters = pd.factorize(rows.units.codes[places])[0]
+        turns = clusters % _FOLDS if clusters.any() else turns
+    return [places[turns == turn] for turn in np.unique(turns)]
+
+
+def _periods(fit: Fit, rows: MemoryRows) -> Integers | None:
+    """Return the order in time of the used rows, if they are a series."""
+    if isinstance(rows.units, Serial):
+        return rows.units.codes
+    times = times_of(rows.table.index)
+    if times is None or not fit.dependence.autocorrelation:
+        return None
+    return pd.factorize(times, sort=True)[0][rows.table.used]
+
+
+def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask, Floats]:
+    """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
+    table = rows.table
+    others = rows.retained & ~held
+    data = Screened(values, table.codes, table.weighting, others)
+    found = classical_pca(data, fit.config, fit.kept)
+    count = min(int(np.count_nonzero(found.spectrum.eigenvalues)), fit.kept)
+    whitening = Whitening(found.spectrum.eigenvalues[:count])
+    centers = found.center
+    if (codes := table.centre_codes) is not None:
+        held = held & (np.bincount(codes, others) > 0)[codes]
+        weights = others if table.weights is None else others * table.weights
+        centers = group_means(values, codes, weights)[codes[held]]
+        if table.classes is not None:
+            within = ClassCentres.of(values, codes, weights, found, count).score_covariance
+            whitening = Whitening(within)
+    deviations = (values[held] - centers) / found.scale
+    axes = found.spectrum.axes * (found.spectrum.eigenvalues > 0)
+    scores = deviations @ axes
+    # Adding up from the last component keeps the digits of small distances.
+    beyond = squared_norms(deviations - scores @ axes.T)
+    later = np.cumsum(scores[:, :0:-1] ** 2, axis=1)[:, ::-1]
+    orthogonal = beyond[:, None] + np.pad(later, ((0, 0), (0, fit.kept - later.shape[1])))
+    parts = np.pad(whitening(scores[:, :count]) ** 2, ((0, 0), (0, fit.kept - count)))
+    return held, np.array([np.cumsum(parts, axis=1), orthogonal])
