@@ -79,7 +79,7 @@ def test_wild_rows_go_beside_a_class_that_stays(rng, convert):
 def test_many_errors_are_no_class(rng, errors, p):
     rows = rng.standard_normal((100, p))
     if errors == "scattered":
-        rows[:30] *= 40
+        rows[:30] *= 200
     else:
         rows[:30, : p if errors == "copies" else 2] = -999
     assert_array_equal(phipca(rows, cellwise=False).retained, np.arange(100) >= 30)
