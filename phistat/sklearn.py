@@ -21,6 +21,7 @@ from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame
 from phistat._preprocessing.levels import Discrete, level_codes
 from phistat._preprocessing.missing import Cellwise
+from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra, warn
@@ -55,13 +56,20 @@ def _unmasked(X: Any) -> Any:
     return np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
 
 
+def _text_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Convert a sparse frame's columns of text, as scikit-learn does a dense frame's."""
+    return frame.astype(dict.fromkeys(frame.columns[Schema.of(frame).mask(Kind.TEXT)], float))
+
+
 def _holds_labels(X: Any) -> bool:
-    """Tell a frame, or an array with text in it."""
+    """Tell a frame, or an array with text, truth values or fields of their own types."""
     if hasattr(type(X), "columns") or is_sparse_matrix(X):
         return not is_sparse_matrix(X)
     cells = np.asarray(X)
     is_objects = cells.dtype.kind == "O" and cells.ndim == 2
-    return cells.dtype.kind in "US" or (is_objects and any(isinstance(c, str) for c in cells.flat))
+    has_types = cells.dtype.kind in "US" or bool(cells.dtype.names)
+    has_truths = cells.dtype.kind == "b" and cells.ndim == 2
+    return has_types or has_truths or (is_objects and any(isinstance(c, str) for c in cells.flat))
 
 
 class _Estimator(BaseEstimator):
@@ -124,7 +132,9 @@ class _Estimator(BaseEstimator):
         if isinstance(X, pd.DataFrame) and is_sparse_frame(X) and not self._fills:
             # scikit-learn would make it dense if any column is.
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
-            return check_array(cast(SparseRows, to_sparse_rows(X)[0]).matrix, accept_sparse=True)
+            return check_array(
+                cast(SparseRows, to_sparse_rows(_text_as_numbers(X))[0]).matrix, accept_sparse=True
+            )
         formats = not (self._fills or self._has_steps) and ["csr", "csc", "coo"]
         return validate_data(
             self,
@@ -147,7 +157,7 @@ class _Estimator(BaseEstimator):
             return frame
         values = self._validate(X, **checks)
         if is_sparse_matrix(values):
-            return X if isinstance(X, pd.DataFrame) else values
+            return _text_as_numbers(X) if isinstance(X, pd.DataFrame) else values
         if isinstance(X, pd.DataFrame):
             return pd.DataFrame(values, X.index, X.columns, copy=False)
         return pd.DataFrame(values, None, getattr(self, "feature_names_in_", None), copy=False)
@@ -362,9 +372,23 @@ class PhiPCADetector(OutlierMixin, _Estimator):
         alpha = fraction("alpha", options.pop("alpha"))
         results = self._fit_results(X, options)
         self.n_components_ = subspace_size(results._std_errors, None)
-        self._rule = OutlierRule.of(results._fit, self.n_components_, alpha, results._for_new_rows)
+        self._alpha = alpha
+        self._rule = self._new_rule()
         self.offset_ = -1.0
         return self
+
+    def _new_rule(self) -> OutlierRule:
+        results = self.results_
+        return OutlierRule.of(results._fit, self.n_components_, self._alpha, results._for_new_rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The rule is private, and a later release may hold it otherwise.
+        return {name: each for name, each in super().__getstate__().items() if name != "_rule"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "results_" in state:
+            self._rule = self._new_rule()
 
     def score_samples(self, X: Any) -> Floats:
         """Return minus each row's excess: the lower, the more outlying."""

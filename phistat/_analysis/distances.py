@@ -25,6 +25,11 @@ class Whitening:
 
     covariance: Floats
 
+    @property
+    def variances(self) -> Floats:
+        """The scores' variances."""
+        return self.covariance if self.covariance.ndim == 1 else np.diag(self.covariance)
+
     def __call__(self, scores: Floats) -> Floats:
         """Whiten the scores on the first components."""
         count = scores.shape[1]
@@ -64,7 +69,7 @@ class Distances:
         rows = densified(batch.raw)
         return nearest_groups(rows, batch.codes, self.groups, self.projector.spreads)
 
-    def _centred(self, batch: Batch) -> Floats:
+    def centred(self, batch: Batch) -> Floats:
         """Return the rows, moved from their groups' means to the overall centre."""
         if self.groups is None:
             return batch.values
@@ -72,11 +77,11 @@ class Distances:
 
     def split(self, batch: Batch) -> tuple[Floats, Floats]:
         """Return the scores, and the squared distances from the subspace."""
-        return self.projector.split(self._centred(batch), batch.gaps)
+        return self.projector.split(self.centred(batch), batch.gaps)
 
     def parts(self, batch: Batch, distance: str) -> Floats:
         """Return the squares whose sum over the variables is a squared distance."""
-        rows, projector = densified(self._centred(batch)), self.projector
+        rows, projector = densified(self.centred(batch)), self.projector
         scores = projector.scores(rows)
         if distance == "score":
             # This is the complete decomposition of Wise and Gallagher, which is never negative.

@@ -2,27 +2,39 @@
 
 The statistic is the weighted spread of the spans about their mean. For two groups it is
 proportional to the sum of the squared sines of the principal angles.
+
+The spans are those of classical PCA of the retained rows, with the longest ones pulled in. Unlike
+a mean over random blocks, that has a known sampling error, and it keeps its power under long tails.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from phistat._analysis.rotation_errors import partition_shift
-from phistat._inference.basis import Basis
+from phistat._analysis.by_group import Group
+from phistat._core.screening import Screened
+from phistat._core.solve import classical_pca
+from phistat._fit.cov_types import Dependent
+from phistat._fit.fit import Fit
+from phistat._fit.rows import MemoryRows
+from phistat._inference.basis import Basis, LinearMap
 from phistat._inference.influence import covariances
 from phistat._inference.standard_errors import MIN_CLUSTERS, StandardErrors
-from phistat._linalg.algebra import Floats, descending_eigh
-from phistat._linalg.sparse_rows import densified
+from phistat._linalg.algebra import Floats, descending_eigh, squared_norms
+from phistat._linalg.residuals import free_residuals
+from phistat._linalg.sparse_rows import SparseRows, densified, subset
 from phistat._linalg.threads import borrowed_threads
 from phistat.errors import DataError, SizeLimitError
 
 # The formula needs this many rows in each group, and this many for each variable.
 _LEAST_ROWS, _ROWS_PER_VARIABLE = 40, 2
-_MOST_LOADINGS = 3000
+_MOST_LOADINGS, _MOST_PAIRED_LOADINGS = 3000, 6000
 _PERMUTATIONS, _MOST_WORK = 199, 2e11
+# A row's squared length counts up to this multiple of the median row's.
+_LONGEST = 3
 _INSTEAD = "Use compare() on a fit of each group, which gives the angles without a test."
 
 
@@ -34,15 +46,67 @@ class SpanTest(NamedTuple):
     pvalue: float
 
 
+def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
+    """Test by the formula where that holds, and else by permutation."""
+    fits = [group.fit for group in groups]
+    if count >= max(fit.dimension for fit in fits):
+        return SpanTest(0.0, 0.0, 1.0)
+    nvar = len(whole.axes)
+    least_rows = max(_LEAST_ROWS, _ROWS_PER_VARIABLE * nvar)
+    fewest_rows = min(fit.effective_rows * fit.paired_share for fit in fits)
+    formula_holds = fewest_rows >= least_rows and nvar * count <= _MOST_LOADINGS
+    enough_units = min(fit.dependence.units for fit in fits) >= MIN_CLUSTERS
+    if whole.dependence.units and not (formula_holds and enough_units):
+        raise DataError(
+            f"With dependent rows, the test needs {MIN_CLUSTERS} clusters or periods and "
+            f"{least_rows:,} rows in each group, and at most {_MOST_LOADINGS:,} loadings. "
+            + _INSTEAD
+        )
+    with borrowed_threads():
+        if formula_holds:
+            return _by_formula(whole, fits, count)
+        return _by_permutation(whole, groups, count)
+
+
 def _spread(bases: Sequence[Floats], weights: Floats) -> float:
     """Return the weighted sum of the spans' squared distances from their mean."""
     sines = [[a.shape[1] - np.sum((a.T @ b) ** 2) for a in bases] for b in bases]
     return max(float(weights @ np.array(sines) @ weights / weights.sum() / 2), 0.0)
 
 
-def _span_covariance(std_errors: StandardErrors, count: int, reference: Floats) -> Floats:
-    """Return the covariance of the moves out of a fit's span, in the basis of the reference."""
-    fit, basis = std_errors.fit, Basis.of(std_errors.fit)
+def _pulls(deviations: Floats, retained: Any = slice(None)) -> Floats:
+    """Return the factor that shortens each row, if it is long, as a column."""
+    squares = squared_norms(deviations)
+    longest = _LONGEST * np.median(squares[retained])
+    return np.sqrt(longest / np.maximum(squares, longest))[:, None] if longest else np.ones((1, 1))
+
+
+def _pulled_in(fit: Fit) -> Fit:
+    """Return classical PCA of a fit's retained rows, once the long ones are shortened."""
+    rows = fit.require_memory_rows("compare_groups()")
+    table = rows.table
+    if fit.config.ordinal:
+        return fit
+    # A level cannot be shortened, and a sparse row would have to be made dense.
+    if not (fit.config.indicators or isinstance(table.values, SparseRows)):
+        centers = fit.estimate.center if fit.groups is None else fit.groups[table.codes]
+        pulls = _pulls((rows.batch.values - centers) / fit.estimate.scale, rows.retained)
+        rows = replace(
+            rows, table=replace(table, values=centers + pulls * (table.values - centers))
+        )
+    places, weights = rows.copies
+    if rows.imputer is not None and rows.imputer.stretch.any():
+        masked = replace(rows.batch.masked[places], weights=rows.copies.relative_weights)
+        rows = replace(rows, imputer=rows.imputer.refitted(masked[rows.retained[places]]))
+    codes = None if table.codes is None else table.codes[places]
+    data = Screened(subset(rows.completed(), places), codes, weights, rows.retained[places])
+    found = classical_pca(data, fit.config, len(fit.eigenvalues))
+    return replace(fit, estimate=found, rows=rows, imputer=rows.imputer)
+
+
+def _moves_out_of_span(fit: Fit, count: int, reference: Floats) -> LinearMap:
+    """Map to the moves out of a fit's span, in the basis of the reference."""
+    basis = Basis.of(fit)
     gains = np.array([basis.gains(j) for j in range(count)])
     gains[:, :count] = 0
     left, _, right = np.linalg.svd(fit.axes[:, :count].T @ reference)
@@ -51,35 +115,78 @@ def _span_covariance(std_errors: StandardErrors, count: int, reference: Floats) 
         turned = np.tensordot((left @ right).T, moves.reshape(count, len(fit.axes), -1), 1)
         return turned.reshape(moves.shape)
 
-    mapping = basis.of_axes(range(count), gains).followed_by(aligned)
-    covariance = covariances(fit, [mapping])[0] / fit.effective_rows
-    for shifts in (partition_shift(std_errors, mapping), std_errors.verdict_shifts(mapping)):
-        covariance = covariance + shifts @ shifts.T
-    return covariance
+    return basis.of_axes(range(count), gains).followed_by(aligned)
 
 
-def _by_formula(groups: Sequence[StandardErrors], count: int) -> SpanTest:
+@dataclass(frozen=True)
+class _UnitTotals(Dependent):
+    """Gives each cluster's or period's total influence, in place of a covariance."""
+
+    def finish(self, total: Any, diagonal: bool) -> Floats:
+        return self.totals(total)
+
+
+def _shared_units(whole: Fit, fits: Sequence[Fit]) -> Dependent | None:
+    """Return the whole fit's clusters or periods, if any of them has rows in two groups."""
+    units = whole.require_memory_rows("compare_groups()").units
+    if not isinstance(units, Dependent):
+        return None
+    own = [np.unique(_sandwich(fit).codes) for fit in fits]
+    return units if np.bincount(np.concatenate(own)).max() > 1 else None
+
+
+def _sandwich(fit: Fit) -> Any:
+    return fit.require_rows("compare_groups()").sandwich()
+
+
+def _paired_covariance(units: Dependent, fits: Sequence[Fit], maps: Sequence[LinearMap]) -> Floats:
+    """Return the covariance of all the groups' moves, by group and move on each side."""
+    totals = []
+    for fit, mapping in zip(fits, maps, strict=True):
+        by_unit = _UnitTotals(_sandwich(fit).codes, units.count)
+        own = covariances(fit, [mapping._replace(reads_rows=True, sandwich=by_unit)])[0]
+        totals.append(own / np.sqrt(fit.effective_rows))
+    if sum(map(len, totals)) > _MOST_PAIRED_LOADINGS:
+        raise SizeLimitError(
+            f"Groups that share clusters or periods may have {_MOST_PAIRED_LOADINGS:,} loadings "
+            f"in all. Merge some groups, or lower ncomp. {_INSTEAD}"
+        )
+    return units.covariance_of(np.vstack(totals), False).reshape((len(fits), len(totals[0])) * 2)
+
+
+def _by_formula(whole: Fit, fits: Sequence[Fit], count: int) -> SpanTest:
     """Refer the spread to a scaled χ² with its mean and variance (Satterthwaite, 1946)."""
-    bases = [group.fit.axes[:, :count] for group in groups]
-    largest = int(np.argmax([group.fit.effective_rows for group in groups]))
-    each = [_span_covariance(group, count, bases[largest]) for group in groups]
-    traces = np.maximum([np.trace(covariance) for covariance in each], 1e-20)
-    weights = 1 / traces
+    fits = [_pulled_in(fit) for fit in fits]
+    bases = [fit.axes[:, :count] for fit in fits]
+    largest = int(np.argmax([fit.effective_rows for fit in fits]))
+    maps = [_moves_out_of_span(fit, count, bases[largest]) for fit in fits]
+    units = _shared_units(whole, fits)
+    if units is None:
+        pairs = zip(fits, maps, strict=True)
+        each = [covariances(fit, [mapping])[0] / fit.effective_rows for fit, mapping in pairs]
+        traces = np.diag([np.trace(covariance) for covariance in each])
+    else:
+        joint = _paired_covariance(units, fits, maps)
+        traces = np.einsum("gihi->gh", joint)
+    weights = 1 / np.maximum(np.diag(traces), 1e-20)
     form = np.diag(weights) - np.outer(weights, weights) / weights.sum()
-    overlaps = np.array([[np.vdot(a, b) for a in each] for b in each])
-    mean, half_variance = np.diag(form) @ traces, max(np.sum(form**2 * overlaps), 1e-20)
-    dof = mean**2 / half_variance
+    mean = max(np.sum(form * traces), 1e-20)
+    if units is None:
+        half_variance = np.sum(form**2 * np.array([[np.vdot(a, b) for a in each] for b in each]))
+    else:
+        weighted = np.tensordot(form, joint, 1)
+        half_variance = np.einsum("gihj,hjgi->", weighted, weighted)
+    dof = mean**2 / max(half_variance, 1e-40)
     statistic = _spread(bases, weights) / mean * dof
     # The mean is itself estimated, from the groups' rows or clusters.
-    known = 1 / np.mean([1 / group.dof for group in groups]) * len(groups)
+    known = len(fits) / np.mean([1 / StandardErrors(fit).dof for fit in fits])
     return SpanTest(float(statistic), float(dof), float(special.fdtrc(dof, known, statistic / dof)))
 
 
 def _leading(rows: Floats, count: int, power: float) -> tuple[Floats, float]:
     """Return classical PCA's leading axes, and the squared sines that sampling would give them."""
-    rows = rows - rows.mean(axis=0)
     if power:
-        rows = rows / np.maximum(rows.std(axis=0), 1e-8) ** power
+        rows = rows / np.maximum(np.sqrt(np.mean(rows**2, axis=0)), 1e-8) ** power
     wide = rows.shape[1] > len(rows)
     values, axes = descending_eigh(rows @ rows.T if wide else rows.T @ rows)
     top, rest = np.maximum(values[:count, None], 1e-150), np.maximum(values[count:], 0)
@@ -89,58 +196,52 @@ def _leading(rows: Floats, count: int, power: float) -> tuple[Floats, float]:
     return axes, float(np.sum(tangents / (1 + tangents))) + 1e-20
 
 
-def _by_permutation(groups: Sequence[StandardErrors], count: int) -> SpanTest:
-    """Deal the rows anew. Dividing by the sampling error allows for unequal variances."""
-    parts, power = [], groups[0].fit.config.scaling.power
-    for fit in (group.fit for group in groups):
-        rows = fit.require_memory_rows("compare_groups()")
-        places = np.arange(len(rows.retained))[rows.copies.places if rows.table.frequency else ...]
-        places = places[rows.retained[places]]
-        values = (densified(rows.completed())[places] - fit.estimate.center) / fit.estimate.scale
-        if fit.groups is not None and rows.table.codes is not None:
-            values -= (fit.groups - fit.estimate.center)[
-                rows.table.codes[places]
-            ] / fit.estimate.scale
-        if rows.table.weights is not None and not rows.table.frequency:
-            values *= np.sqrt(rows.table.weights[places, None])
-        parts.append(values / np.sqrt(np.mean(values**2)) * fit.estimate.scale ** (power % 1 * 2))
-    every, sizes = np.vstack(parts), np.array([len(part) for part in parts])
-    if not power and every.shape[1] > len(every):
-        every = every @ np.linalg.qr(every.T).Q
-    if _PERMUTATIONS * every.size * min(sizes.max(), every.shape[1]) > _MOST_WORK:
-        raise SizeLimitError(
-            f"{len(every):,} rows of {every.shape[1]:,} variables are too wide for the test's "
-            f"formula, and too large to permute. Select fewer variables. {_INSTEAD}"
-        )
+def _exchangeable(whole: MemoryRows, completed: Floats, group: Group) -> Floats:
+    """Return a group's retained rows, less its own means, as rows that could be any group's.
 
-    def statistics(rows: Floats) -> tuple[float, float]:
-        found = [_leading(part, count, power) for part in np.split(rows, np.cumsum(sizes)[:-1])]
+    The cells come from the whole fit, since a group's own model would fill them its own way.
+    """
+    own = group.fit.require_memory_rows("compare_groups()")
+    table = own.table
+    places = np.arange(len(own.retained))[own.copies.places if table.frequency else ...]
+    places = places[own.retained[places]]
+    roots: Floats = np.ones((len(places), 1))
+    if table.weights is not None and not table.frequency:
+        roots = np.sqrt(table.weights[places, None])
+    values: Floats = completed[group.members][places] / group.fit.estimate.scale
+    values = free_residuals(values * roots, table.design()[places] * roots)[0]
+    values *= _pulls(values)
+    power = whole.config.scaling.power
+    return values / np.sqrt(np.mean(values**2)) * group.fit.estimate.scale ** (power % 1 * 2)
+
+
+def _by_permutation(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
+    """Deal the rows anew. Dividing by the sampling error allows for unequal variances."""
+    rows = whole.require_memory_rows("compare_groups()")
+    sizes = np.array([round(group.fit.effective_rows) for group in groups])
+    nvar = len(whole.axes)
+    width = nvar if whole.config.standardize else min(nvar, sizes.sum())
+    if _PERMUTATIONS * sizes.sum() * width * min(sizes.max(), width) > _MOST_WORK:
+        raise SizeLimitError(
+            f"{sizes.sum():,} rows of {nvar:,} variables are too wide for the test's formula, and "
+            f"too large to permute. Select fewer variables. {_INSTEAD}"
+        )
+    completed = densified(rows.completed())
+    parts = [_exchangeable(rows, completed, group) for group in groups]
+    every = np.vstack(parts)
+    sizes = np.array([len(part) for part in parts])
+    power = whole.config.scaling.power
+    if not power and nvar > len(every):
+        every = every @ np.linalg.qr(every.T).Q
+
+    def statistics(dealt: Floats) -> tuple[float, float]:
+        found = [_leading(part, count, power) for part in np.split(dealt, np.cumsum(sizes)[:-1])]
         bases, errors = zip(*found, strict=True)
         return _spread(bases, 1 / np.array(errors)), _spread(bases, 1.0 * sizes)
 
-    rng, seen = np.random.default_rng(0), np.array(statistics(every))
+    rng = np.random.default_rng(0)
+    seen = np.array(statistics(every))
     drawn = np.array([statistics(rng.permutation(every)) for _ in range(_PERMUTATIONS)])
     # The spans must differ by both measures, since either alone can be misled by the variances.
     beaten = (drawn >= seen * (1 - 1e-9)).sum(axis=0).max()
     return SpanTest(float(seen[0]), np.nan, float((1 + beaten) / (1 + _PERMUTATIONS)))
-
-
-def equal_spans(groups: Mapping[Any, StandardErrors], count: int) -> SpanTest:
-    """Test by the formula where that holds, and else by permutation."""
-    fits, every = [group.fit for group in groups.values()], list(groups.values())
-    if count >= max(fit.dimension for fit in fits):
-        return SpanTest(0.0, 0.0, 1.0)
-    nvar, fewest = len(fits[0].axes), min(fit.effective_rows for fit in fits)
-    enough = (
-        fewest >= max(_LEAST_ROWS, _ROWS_PER_VARIABLE * nvar) and nvar * count <= _MOST_LOADINGS
-    )
-    if fits[0].dependence.units and not (
-        enough and min(fit.dependence.units for fit in fits) >= MIN_CLUSTERS
-    ):
-        raise DataError(
-            f"With dependent rows, the test needs {MIN_CLUSTERS} clusters or periods and "
-            f"{max(_LEAST_ROWS, _ROWS_PER_VARIABLE * nvar):,} rows in each group, and at most "
-            f"{_MOST_LOADINGS:,} loadings. {_INSTEAD}"
-        )
-    with borrowed_threads():
-        return _by_formula(every, count) if enough else _by_permutation(every, count)

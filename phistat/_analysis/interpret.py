@@ -8,11 +8,8 @@ import xarray as xr
 
 from phistat._analysis.projection import Projector, tabulate
 from phistat._fit.fit import Fit, component_names
-from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._preprocessing.batch import Batch
-from phistat._preprocessing.roles import names_a_column, per_row
-from phistat._utils.text import listing
 from phistat.errors import ArgumentError
 
 
@@ -61,22 +58,6 @@ def row_contributions(fit: Fit) -> pd.DataFrame:
     if rows.table.weightless is not None:
         percent[rows.table.weightless] = 0
     return pd.DataFrame(percent, rows.table.index.copy(), component_names(fit.kept).rename(None))
-
-
-def column_of(rows: MemoryRows, key: Any, argument: str) -> pd.Series:
-    """Return a column of the fitted frame, or values given for each row."""
-    table = rows.table
-    if names_a_column(table.side.columns, key):
-        return table.side[key]
-    if names_a_column(table.layout.variables, key):
-        values = table.values[:, list(table.layout.variables).index(key)]
-        return pd.Series(rows.spread(values, np.nan), table.index, name=key)
-    if np.isscalar(key):
-        columns = [*table.side.columns, *table.layout.variables]
-        raise ArgumentError(
-            f"{argument}={key!r} is not a column. The columns are {listing(columns, 8)}."
-        )
-    return per_row(argument, key, table.index)
 
 
 def leading_variables(loadings: Floats, most: int) -> Integers:

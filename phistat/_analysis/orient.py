@@ -107,3 +107,10 @@ def with_signs(fit: Fit, signs: Floats) -> Fit:
     tail = found.tail and replace(found.tail, covariances=found.tail.covariances * signs)
     spectrum = found.spectrum.signed(fit.axes, signs)
     return replace(fit, estimate=replace(found, spectrum=spectrum, tail=tail))
+
+
+def with_signs_like(part: Fit, whole: Fit) -> Fit:
+    """Point each component of a fit to some rows as that of the same rank in the whole fit."""
+    count = min(part.kept, len(whole.eigenvalues))
+    cosines = np.vecdot(part.axes.T[:count], whole.axes.T[:count])
+    return with_signs(part, np.r_[np.where(cosines < 0, -1.0, 1.0), np.ones(part.kept - count)])

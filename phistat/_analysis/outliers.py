@@ -20,7 +20,7 @@ from phistat._analysis.distances import Distances, orthogonal_distances
 from phistat._analysis.projection import tabulate
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.sparse_rows import densified
 from phistat._linalg.threads import pieces
 from phistat._preprocessing.batch import Batch
@@ -64,7 +64,27 @@ class OutlierRule:
         return replace(rule, orthogonal_cutoff=max(rule.orthogonal_cutoff, float(rounding)))
 
     def __call__(self, batch: Batch) -> pd.DataFrame:
-        """Judge rows. One without scores has no kind and is no outlier."""
+        """Judge rows. One without scores has no kind, but the cells that it has can flag it."""
+        table = self._judged(batch)
+        if batch.incomplete is not None:
+            unscored = table["score_distance"].isna().to_numpy()
+            codes = None if batch.codes is None else batch.codes[unscored]
+            table.loc[unscored, "outlier"] = self._flags_despite_gaps(batch.incomplete, codes)
+        return table
+
+    def _flags_despite_gaps(self, rows: Floats, codes: Integers | None) -> Mask:
+        """Flag the rows that are outliers even if their gaps hold ordinary values."""
+        measure = self.distances
+        centred = measure.centred(Batch(rows, codes=codes))
+        variances = measure.whitening.variances[: measure.projector.axes.shape[1]]
+        parts = pieces((len(rows), rows.shape[1] + len(variances) ** 2))
+        filled = np.vstack([measure.projector.filled(centred[part], variances) for part in parts])
+        scores, residuals = measure.projector.split(filled, None)
+        within = np.sqrt(squared_norms(measure.whitening(scores)))
+        across = orthogonal_distances(scores, residuals)
+        return np.asarray((within > self.score_cutoff) | (across > self.orthogonal_cutoff))
+
+    def _judged(self, batch: Batch) -> pd.DataFrame:
         scores, residuals = self.distances.split(batch)
         within = np.sqrt(squared_norms(self.distances.whitening(scores)))
         across = orthogonal_distances(scores, residuals)
@@ -139,6 +159,12 @@ def _is_fitted_table(fit: Fit, batch: Batch) -> bool:
     return all(np.isclose(given, each, rtol=1e-12, atol=0).any() for each in sampled)
 
 
+def _is_fitted_graph(fit: Fit, new: Any) -> bool:
+    """Know the fitted Dask data again, without reading it."""
+    source = None if fit.rows is None else fit.rows.source()
+    return source is not None and source.__dask_keys__() == new.__dask_keys__()
+
+
 def outliers(
     fit: Fit, new: Any, count: int, alpha: float, for_new_rows: Callable[[], Reference]
 ) -> Any:
@@ -147,7 +173,8 @@ def outliers(
     if new is None:
         return tabulate(fit, new, OutlierRule.of(fit, count, alpha), "outliers() without new data")
     if is_dask(new) or getattr(new, "chunks", None):
-        return tabulate(fit, new, OutlierRule.of(fit, count, alpha, for_new_rows()), "")
+        reference = None if _is_fitted_graph(fit, new) else for_new_rows()
+        return tabulate(fit, new, OutlierRule.of(fit, count, alpha, reference), "")
 
     def judged(batch: Batch) -> pd.DataFrame:
         reference = None if _is_fitted_table(fit, batch) else for_new_rows()

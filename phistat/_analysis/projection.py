@@ -62,6 +62,19 @@ class Projector:
             scores[piece] = self.standardise(rows[piece]) @ self.axes
         return scores
 
+    def filled(self, rows: Floats, variances: Floats) -> Floats:
+        """Return incomplete rows, with each gap where the components expect it.
+
+        ``variances`` are the components'. The rest of a row is taken for noise of one size.
+        """
+        seen = ~np.isnan(rows)
+        deviations = np.where(seen, self.standardise(rows), 0)
+        noise = max(self.left_over.mean(), 1e-12 * variances[0])
+        precisions = np.einsum("rv,vj,vk->rjk", seen, self.axes, self.axes, optimize=True)
+        precisions += np.diag(noise / variances)
+        scores = np.linalg.solve(precisions, (deviations @ self.axes)[..., None])[..., 0]
+        return np.where(seen, rows, self.center + scores @ self.axes.T * self.scale)
+
     def residuals(self, rows: Floats, scores: Floats, gaps: Mask | None) -> Floats:
         """Return what is left of the rows off the axes' span.
 

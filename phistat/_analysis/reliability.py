@@ -33,13 +33,22 @@ def of_items(fit: Fit) -> dict[str, Floats]:
     return found
 
 
+def _points(levels: pd.Index) -> Floats:
+    """Return what an item's answers count, rising in their order: their own numbers, or ranks."""
+    if levels.dtype.kind in "iuf" and levels.is_monotonic_increasing:
+        return levels.to_numpy(float)
+    if levels.dtype.kind in "iuf" and levels.is_monotonic_decreasing:
+        return -levels.to_numpy(float)
+    return np.arange(len(levels), dtype=float)
+
+
 def _pairwise(fit: Fit, rows: MemoryRows) -> Floats:
     """Return the covariances of the answers as given, each over the rows that have both."""
     values, coding = rows.batch.visible[rows.retained], fit.layout.coding
     codes = coding.invert(values, pd.DataFrame()) if coding.ordinal else values
     for place in coding.ordinal:
         levels = pd.Index(list(coding.levels[place]))
-        points = levels.to_numpy(float) if levels.dtype.kind in "iuf" else np.arange(len(levels))
+        points = _points(levels)
         at = np.nan_to_num(codes[:, place], nan=-1).astype(int)
         values[:, coding.starts[place]] = np.r_[points, np.nan][at]
     each = np.ones(len(values)) if rows.table.weights is None else rows.table.weights[rows.retained]
@@ -50,22 +59,28 @@ def _pairwise(fit: Fit, rows: MemoryRows) -> Floats:
         return scatter / (totals - each.sum() / fit.effective_rows)
 
 
+def _item_variances(fit: Fit, covariance: Floats | None) -> Floats:
+    """Return each item's variance, in its own units."""
+    if covariance is not None:
+        return np.diag(covariance)
+    return fit.estimate.variances * fit.estimate.scale**2
+
+
 def _alpha(fit: Fit, items: Integers, signs: Floats, covariance: Floats | None) -> float:
-    """Return alpha in the items' own units, as psych's raw alpha."""
+    """Return alpha of the items' sum, each in its own units and times its entry of ``signs``."""
     if len(items) < 2:
         return np.nan
     found = fit.estimate
-    own = found.variances[items] @ found.scale[items] ** 2
+    own = _item_variances(fit, covariance)[items] @ signs**2
     if covariance is not None:
-        covariance = covariance[np.ix_(items, items)]
-        own, whole = np.trace(covariance), signs @ covariance @ signs
+        whole = signs @ covariance[np.ix_(items, items)] @ signs
     elif found.tail is None:
         along = signs * found.scale[items] @ fit.axes[items]
         whole = along @ found.spectrum.score_covariance @ along
     else:
         rows, keys = fit.require_memory_rows("reliability() of a truncated fit"), 0 * found.center
         keys[items] = signs
-        sums = Centred(rows.table.values, found.center, keys).times(np.ones((len(keys), 1)))[:, 0]
+        sums = Centred(rows.completed(), found.center, keys).times(np.ones((len(keys), 1)))[:, 0]
         each = rows.retained * (1 if rows.table.weights is None else rows.table.weights)
         whole = np.average(sums**2, weights=each) * (1 + 1 / found.dof)
     return float(len(items) / (len(items) - 1) * (1 - own / whole)) if whole > 0 else np.nan
@@ -91,10 +106,15 @@ def reliability(
     for component in range(len(names)):
         items = np.flatnonzero(owners == component)
         signs = np.where(loadings[items, component] < 0, -1.0, 1.0)
-        value = _alpha(fit, items, signs, facts.get("item_covariance"))
+        # A component's own sign is arbitrary, so the fewer items are the reversed ones.
+        signs *= -1 if signs.sum() < 0 else 1
+        covariance = facts.get("item_covariance")
+        value = _alpha(fit, items, signs, covariance)
+        spreads = np.sqrt(_item_variances(fit, covariance)[items])
+        standardized = _alpha(fit, items, signs / spreads, covariance)
         # Feldt's (1965) interval.
         ratios = special.fdtri(dof, dof * max(len(items) - 1, 1), [1 - alpha / 2, alpha / 2])
         listed = variables[items].tolist(), variables[items[signs < 0]].tolist()
-        lines.append([*listed, value, *(1 - (1 - value) * ratios)])
+        lines.append([*listed, value, *(1 - (1 - value) * ratios), standardized])
     index = pd.Index(list(names), object, name="component")
-    return pd.DataFrame(lines, index, ["items", "reversed", "alpha", "lower", "upper"])
+    return pd.DataFrame(lines, index, ["items", "reversed", "alpha", "lower", "upper", "std_alpha"])

@@ -11,7 +11,7 @@ from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
 from phistat._preprocessing.batch import Batch
 from phistat._utils.checks import flag, one_of, real_number, warn
-from phistat.errors import ArgumentError, ConvergenceWarning, UsageWarning
+from phistat.errors import ArgumentError, ConvergenceWarning
 
 _MOST_STEPS, _TOLERANCE = 20_000, 1e-9
 
@@ -57,12 +57,6 @@ def rotate(fit: Fit, criterion: Criterion, count: int) -> Floats:
     if count > fit.rank:
         raise ArgumentError(
             f"ncomp={count} includes components with no variance. Use at most {fit.rank}."
-        )
-    if count == 1:
-        warn(
-            "There is only 1 component to rotate, so nothing turns. Pass ncomp=2 or more to "
-            "rotate(), and to the fit if it kept only one.",
-            UsageWarning,
         )
     loadings = fit.scaled_axes(count)
     unitless = loadings / np.abs(loadings).max()

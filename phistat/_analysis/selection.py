@@ -9,7 +9,7 @@ from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers, squared_norms
-from phistat._linalg.moments import center_groups
+from phistat._linalg.residuals import free_residuals
 from phistat._linalg.threads import borrowed_threads, map_pieces
 from phistat._linalg.weights import plain
 from phistat._preprocessing.limits import MAX_ORDER
@@ -219,9 +219,14 @@ def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Float
     chosen = np.flatnonzero(rows.counted[places])
     chosen = rng.permutation(chosen)[: max(_LEAST_ROWS, _MOST_CELLS // len(fit.axes))]
     values, each, places = rows.completed()[places[chosen]], each[chosen], places[chosen]
-    codes = np.zeros(len(places), int) if table.codes is None else table.codes[places]
-    values = center_groups(values, codes, each) / fit.estimate.scale * np.sqrt(each)[:, None]
-    return values, np.unique(units.together(places), return_inverse=True)[1]
+    roots = np.sqrt(each)[:, None]
+    within = np.unique(units.together(places), return_inverse=True)[1]
+    if fit.layout.covariates is None and table.codes is None:
+        centred = values - np.average(values, axis=0, weights=each)
+        return centred / fit.estimate.scale * roots, within
+    # Flips would give residuals back the degrees of freedom that they have lost.
+    free, kept = free_residuals(values / fit.estimate.scale * roots, table.design()[places] * roots)
+    return free, np.unique(within[kept], return_inverse=True)[1]
 
 
 def _top_value(matrix: Floats) -> float:

@@ -54,7 +54,7 @@ class Solution:
         return scores[:, : len(self.turn)] @ score_weights(self.fit, self.turn)[:, positions]
 
     def of_loadings(self, loadings: Floats, positions: list[int]) -> Floats:
-        """Do the same for covariances or correlations with scores of unit variance."""
+        """Do the same for coefficients on scores of unit variance."""
         if self.turn is None:
             return loadings[:, positions]
         return loadings[:, : len(self.turn)] @ self.turn[:, positions]
@@ -70,5 +70,17 @@ class Solution:
         return self.of_loadings(self.fit.scaled_axes(self.needed(positions)), positions)
 
     def correlations(self, positions: list[int]) -> Floats:
-        """Return those over the variables' deviations. Unless oblique, they are correlations."""
-        return self.of_loadings(np.nan_to_num(correlations(self.fit)), positions)
+        """Return the variables' correlations with the scores."""
+        return self.of_correlations(np.nan_to_num(correlations(self.fit)), positions)
+
+    def of_correlations(self, principal: Floats, positions: list[int]) -> Floats:
+        """Take correlations with the principal components to those with these."""
+        if self.turn is None:
+            return principal[:, positions]
+        return principal[:, : len(self.turn)] @ np.linalg.inv(self.turn).T[:, positions]
+
+    def correlation_between(self, plane: list[int]) -> float:
+        """Return the correlation of two components, which is zero unless they are oblique."""
+        if self.turn is None:
+            return 0.0
+        return float(np.linalg.inv(self.turn.T @ self.turn)[plane[0], plane[1]])

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phistat._analysis.interpret import column_of
 from phistat._analysis.projection import Projector
 from phistat._fit.fit import Fit, component_names
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Integers, squared_norms
+from phistat._linalg.residuals import column_basis
 from phistat._linalg.weights import Weights
 from phistat._preprocessing import misread
 from phistat._preprocessing.matrix import to_matrix
@@ -44,7 +44,7 @@ def _columns(fit: Fit, columns: Any, argument: str) -> list[pd.Series]:
         given = columns if isinstance(columns, list) else [columns]
     if not given:
         raise ArgumentError(f"{argument}: the fit left no column out. Pass a DataFrame or Series.")
-    found = [column_of(rows, key, argument)[rows.spread(rows.retained, False)] for key in given]
+    found = [rows.table.column(key, argument)[rows.spread(rows.retained, False)] for key in given]
     if len(found) > 1:
         found = [c.rename(f"column {j}") if c.name is None else c for j, c in enumerate(found, 1)]
     names = pd.Index([label_text(column.name) for column in found])
@@ -129,23 +129,62 @@ def _tests(found: Placed) -> Iterator[tuple[str, str, Floats, Floats]]:
         yield level, "effect", effect, np.where(np.isnan(overall), np.nan, pvalues)
 
 
-def _clustered_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
-    """Return the p-values of `_tests`, from Hotelling's test that some covariances are zero."""
+def _adjusted_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
+    """Return the p-values of `_tests`, allowing for the fit's covariates and clusters."""
     rows, present = fit.require_memory_rows("supplementary()"), column.notna().to_numpy()
     chosen = np.flatnonzero(rows.retained)[present]
     weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[chosen]
-    units = rows.units.over(np.isin(np.arange(len(rows.retained)), chosen))
     if found.levels is None:
         terms = to_matrix(column[present].to_frame())[0]
     else:
         labels = column[present].reset_index(drop=True)
         codes = labels.groupby(labels, observed=True).ngroup().to_numpy()
-        if len(found.levels) >= fit.dependence.units:
+        if 0 < fit.dependence.units <= len(found.levels):
             return np.full((1 + len(found.levels), fit.kept), np.nan)
         terms = 1.0 * (codes[:, None] == np.arange(len(found.levels)))
     scores = Projector.of(fit, fit.kept).scores(rows.batch.values)[chosen]
     shares = weights.values / weights.values.sum()
-    terms, scores = terms - shares @ terms, scores - shares @ scores
+    design = np.ones((len(chosen), 1))
+    if fit.layout.covariates is not None:
+        design = rows.table.design()[chosen]
+    terms, rank = _residuals(terms, design, shares)
+    scores = _residuals(scores, design, shares)[0]
+    if fit.cov_type == "cluster":
+        pvalues = _clustered_pvalues(fit, chosen, terms, scores, weights, found.nobs)
+    else:
+        roots = np.sqrt(shares)[:, None]
+        pvalues = _partial_pvalues(terms * roots, scores * roots, found.nobs - rank + 1)
+    return pvalues[:1] if found.levels is None else pvalues
+
+
+def _residuals(values: Floats, design: Floats, shares: Floats) -> tuple[Floats, int]:
+    """Return what a weighted regression leaves of each column, and the design's rank."""
+    roots = np.sqrt(shares)[:, None]
+    basis = column_basis(design * roots)
+    centred = (values - shares @ values) * roots
+    left = centred - basis @ (basis.T @ centred)
+    # Of a column that the design determines, only rounding is left.
+    left[:, squared_norms(left.T) <= 1e-20 * squared_norms(centred.T)] = 0
+    return left / roots, basis.shape[1]
+
+
+def _partial_pvalues(terms: Floats, scores: Floats, nobs: float) -> Floats:
+    """Return the F tests of all the terms together, and then of each, against each score."""
+    totals = np.maximum(squared_norms(scores.T), 1e-300)
+    found = []
+    for chosen in (terms, *terms.T[:, :, None]):
+        basis = column_basis(chosen)
+        found.append(_pvalues(squared_norms(scores.T @ basis) / totals, basis.shape[1], nobs))
+    return np.array(found)
+
+
+def _clustered_pvalues(
+    fit: Fit, chosen: Integers, terms: Floats, scores: Floats, weights: Weights, nobs: float
+) -> Floats:
+    """Return the same from Hotelling's test that the covariances of terms and scores are zero."""
+    rows = fit.require_memory_rows("supplementary()")
+    units = rows.units.over(np.isin(np.arange(len(rows.retained)), chosen))
+    shares = weights.values / weights.values.sum()
     dof = len(np.unique(units.together(np.arange(len(chosen))))) - fit.dependence.strata
     fitted = max(terms.shape[1] - 1, 1)
     pvalues = np.full((1 + terms.shape[1], fit.kept), np.nan)
@@ -153,7 +192,7 @@ def _clustered_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
         products = terms.T * score
         means, covariance = (
             products @ shares,
-            units.finish([(products, weights)], False) / found.nobs,
+            units.finish([(products, weights)], False) / nobs,
         )
         with np.errstate(invalid="ignore", divide="ignore"):
             pvalues[1:, j] = special.fdtrc(1, dof, means**2 / np.diag(covariance))
@@ -161,7 +200,7 @@ def _clustered_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
             square = means[:fitted] @ np.linalg.pinv(covariance[:fitted, :fitted]) @ means[:fitted]
             left = dof - fitted + 1
             pvalues[0, j] = special.fdtrc(fitted, left, square * left / (dof * fitted))
-    return pvalues[:1] if found.levels is None else pvalues
+    return pvalues
 
 
 def supplementary_tests(fit: Fit, columns: Any) -> pd.DataFrame:
@@ -174,9 +213,9 @@ def supplementary_tests(fit: Fit, columns: Any) -> pd.DataFrame:
     tests = []
     for column, found in zip(_columns(fit, columns, "columns"), place(fit, columns), strict=True):
         own = list(_tests(found))
-        if fit.cov_type == "cluster":
-            clustered = zip(own, _clustered_pvalues(fit, column, found), strict=True)
-            own = [(*test[:3], np.where(np.isnan(test[3]), np.nan, p)) for test, p in clustered]
+        if fit.cov_type == "cluster" or fit.layout.covariates is not None:
+            adjusted = zip(own, _adjusted_pvalues(fit, column, found), strict=True)
+            own = [(*test[:3], np.where(np.isnan(test[3]), np.nan, p)) for test, p in adjusted]
         tests += [(found.name, *test) for test in own]
     lines = [
         (component, name, level, kind, estimates[j], pvalues[j])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._backends.covariate_codes import codes_as_slopes
 from phistat._backends.dependence import (
     assess,
     leading_scores,
@@ -64,6 +65,7 @@ def assemble(
         scores = leading_scores(neighbours, found, layout.is_identifier)
         dependence = serial_dependence(at_hand.table, [scores], [None])
     notes += [] if at_hand is None else classes_set_aside(at_hand, counts.nobs)
+    notes += [] if at_hand is None else codes_as_slopes(at_hand, found)
     kept = options.ncomp or len(found.spectrum.eigenvalues)
     notes += [] if at_hand is None else played_down(at_hand, found, kept, counts.nobs)
     return Fit(
@@ -72,6 +74,7 @@ def assemble(
         method=options.method,
         ncomp=options.ncomp,
         cov_type=options.cov_type,
+        options=options,
         blocking=blocking,
         layout=layout,
         counts=counts if at_hand is None else _with_traits(counts, at_hand, found),

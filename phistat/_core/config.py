@@ -114,7 +114,12 @@ class Config:
     def screen_options(self) -> ScreenOptions:
         """What the screen must know."""
         return ScreenOptions(
-            bool(self.standardize), self.strict, self.finds_noise, self.unscreened, self.ties.steps
+            standardize=bool(self.standardize),
+            strict=self.strict,
+            finds_noise=self.finds_noise,
+            unscreened=self.unscreened,
+            tie_steps=self.ties.steps,
+            lost_dof=self.lost_dof,
         )
 
     @property

@@ -101,7 +101,8 @@ class Estimate:
         """Drop the components past ``count``."""
         spectrum = self.spectrum.select(np.arange(min(count, len(self.spectrum.raw))))
         ridges = None if self.ridges is None else self.ridges[:count]
-        return replace(self, spectrum=spectrum, ridges=ridges)
+        tail = self.tail and replace(self.tail, covariances=self.tail.covariances[:, :count])
+        return replace(self, spectrum=spectrum, ridges=ridges, tail=tail)
 
     def of_residuals(self, lost: int, power: float) -> "Estimate":
         """Divide the sums of squares by fewer degrees of freedom. ``power`` is the scaling's."""

@@ -211,7 +211,15 @@ class Dependent(Independent):
         """See `Independent`."""
         return [(influence, weights)]
 
-    def _totals(self, pieces: _Pieces) -> Floats:
+    def finish(self, total: _Pieces, diagonal: bool) -> Floats:
+        """See `Independent`."""
+        return self.covariance_of(self.totals(total), diagonal)
+
+    def covariance_of(self, totals: Floats, diagonal: bool) -> Floats:
+        """Return the covariance, or only its diagonal, given the units' `totals`."""
+        raise NotImplementedError
+
+    def totals(self, pieces: _Pieces) -> Floats:
         """Return the centred and weighted influences' sums, with a column for each unit."""
         influence = np.hstack([lines for lines, _ in pieces])
         weights = [w or Weights.of(np.ones(lines.shape[1]), False) for lines, w in pieces]
@@ -329,9 +337,9 @@ class Clustered(Dependent):
         equal = float(parts.sum() ** 2 / (parts @ parts))
         return Dependence(len(np.unique(self.codes)), strata), equal * (1 - strata / self.count)
 
-    def finish(self, total: _Pieces, diagonal: bool) -> Floats:
-        """See `Independent`."""
-        totals = self._totals(total).T
+    def covariance_of(self, totals: Floats, diagonal: bool) -> Floats:
+        """See `Dependent`."""
+        totals = totals.T
         repeats = np.ones(self.count) if self.repeats is None else self.repeats
         sizes = np.bincount(self.strata, repeats)
         sums = np.zeros((len(sizes), totals.shape[1]))
@@ -410,12 +418,12 @@ class Serial(Dependent):
     ) -> tuple[Dependence, float]:
         return Dependence(self.count, 1, self.maxlags), 1.5 * self.count / (self.maxlags + 1.5)
 
-    def finish(self, total: _Pieces, diagonal: bool) -> Floats:
-        """See `Independent`."""
+    def covariance_of(self, totals: Floats, diagonal: bool) -> Floats:
+        """See `Dependent`."""
         # Those weights are the overlaps of moving sums, whose cost does not grow with the lags.
         # statsmodels' S_hac_simple gives the same with one product for each lag.
         width = self.maxlags + 1
-        running = np.pad(self._totals(total), ((0, 0), (width, width - 1))).cumsum(axis=1)
+        running = np.pad(totals, ((0, 0), (width, width - 1))).cumsum(axis=1)
         windows = running[:, width:] - running[:, :-width]
         return _gram(windows, diagonal) * (self.count / (self.count - 1) / width)
 

@@ -13,7 +13,7 @@ from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
 from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependence
-from phistat._fit.options import Method
+from phistat._fit.options import Method, Options
 from phistat._fit.rows import MemoryRows, Rows
 from phistat._impute.full_gaussian import FullGaussian
 from phistat._linalg.algebra import Floats, Mask
@@ -79,7 +79,7 @@ class Fit:
     ``groups`` has the mean of each group's retained rows, if the fit has groups.
     ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
     ``noise`` is the rule by which rows were taken for noise, if any were. ``classes`` says where
-    the rows' known classes lie.
+    the rows' known classes lie. ``options`` are the caller's, unless a file lacks a `Phi`.
     """
 
     estimate: Estimate
@@ -99,6 +99,7 @@ class Fit:
     apart_notes: tuple[Note, ...] | None = None
     noise: NoiseRule | None = None
     classes: ClassCentres | None = None
+    options: Options | None = None
 
     @property
     def axes(self) -> Floats:

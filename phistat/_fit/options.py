@@ -114,6 +114,28 @@ class Options:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def of_config(
+        cls,
+        method: Method,
+        config: Config,
+        ncomp: int | None,
+        cov_type: str,
+        asked: Mapping[str, Any],
+    ) -> "Options":
+        """Rebuild a stored fit's options. ``asked`` are those that ``config`` has filled in."""
+        return cls(
+            method=method,
+            ncomp=ncomp,
+            standardize=config.standardize,
+            ridge=config.ridge,
+            reweight=config.reweight,
+            cov_type=cov_type,
+            # The rows hold their clusters, so this only names the type.
+            cov_kwds={"groups": "clusters"} if cov_type == "cluster" else None,
+            **asked,
+        )
+
     @property
     def labels(self) -> tuple[tuple[str, Any], ...]:
         """The clusters and strata, by the names that errors call them."""

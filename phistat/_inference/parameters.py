@@ -106,6 +106,11 @@ def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
     half_width = _quantile(std_errors, alpha) * std_errors.spectrum["eigenvalues_se"] / values
     limits = values * np.exp(np.outer([-1, 1], np.minimum(half_width, 100)))
     limits *= _tie_allowance(std_errors)
+    if std_errors.allows_for_ties:
+        # Whatever its own interval says, a component is no larger than one before it.
+        sure = std_errors.sure_values
+        ceilings = np.minimum.accumulate(np.where(sure, limits[1], np.inf))
+        limits[1] = np.where(sure, limits[1], np.minimum(limits[1], np.maximum(ceilings, values)))
     if std_errors.fit.config.scaling.power != 1 or std_errors.fit.config.indicators:
         return limits
     # Standardised variances have a known total.

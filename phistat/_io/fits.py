@@ -20,7 +20,7 @@ from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._core.mean.spectrum import Spectrum, Tail
 from phistat._fit.cov_types import COV_TYPES, Dependence
 from phistat._fit.fit import Counts, Fit, component_names
-from phistat._fit.options import Phi
+from phistat._fit.options import Options, Phi
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels, parts
@@ -61,6 +61,8 @@ _CONFIG_KEYS = {
         "follows_tails",
     )
 } | {"ridge": "ridge_rule"}
+# The options whose defaults a `Config` has filled in.
+_ASKED = ("m", "repeats", "screen")
 _NAMES = {key: name for name, key in _FILE_KEYS.items()}
 _STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
@@ -217,6 +219,7 @@ def save_fit(
         "dof": found.dof,
         "captured": found.captured,
         "ncomp": fit.ncomp,
+        "asked": fit.options and {name: getattr(fit.options, name) for name in _ASKED},
         "cov_type": fit.cov_type,
         "blocking": fit.blocking,
         "tally": _renamed(vars(fit.counts), _FILE_KEYS) | {"traits": str(fit.counts.traits or "")},
@@ -288,6 +291,15 @@ def _aggregation(stored: Any) -> Aggregation:
     return stored if stored in ("pca", "ppca") else PowerMean(float(stored))
 
 
+def _options(header: dict[str, Any], config: Config) -> Options | None:
+    """Return the caller's options, unless they had a function that a file cannot hold."""
+    if header["method"] == "custom":
+        return None
+    return Options.of_config(
+        header["method"], config, header["ncomp"], header["cov_type"], header["asked"]
+    )
+
+
 def load_fit(
     path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]
 ) -> tuple[StandardErrors, parts.SavedRotation | None]:
@@ -354,6 +366,7 @@ def load_fit(
             noise=parts.decode_noise(header["noise"], arrays) if "noise" in header else None,
             groups=rows.group_means() if rows else arrays.get("group_means"),
             classes=classes,
+            options=_options(header, config),
             apart_notes=(Note("rows_apart", header["apart_note"]),) if header["apart_note"] else (),
         )
         rotation = (

@@ -3,6 +3,7 @@
 import ast
 import re
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from phistat._fit.fit import Fit
+from phistat._fit.options import Options
+from phistat._fit.rows import MemoryRows
 from phistat._inference.bias import high_dimensional_bias
 from phistat._inference.standard_errors import ERRORS, StandardErrors
 from phistat._io import labels
 from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.partition import default_block_count, default_repeats
 from phistat._preprocessing.formula.syntax import Code, code_of, show
 from phistat._preprocessing.formula.transforms import LEARNING
 
@@ -53,10 +57,49 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
         header["cellwise"] = header["fills"] and header["mender"]["cell_limits"] is not None
         # Its cut-offs for new rows were Gaussian ones.
         header["follows_tails"] = False
+        header["asked"] = _likely_options(header)
+        for spec in (header["formula"], (header.get("covariates") or {}).get("formula")):
+            if spec:
+                spec["may_fill_gaps"] = version == 4
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""
     return header
+
+
+def _likely_options(header: dict[str, Any]) -> dict[str, Any]:
+    """Guess which numbers were defaults, which formats 1 to 4 do not say."""
+    counts, m, repeats = header["tally"], header["m"], header["repeats"]
+    nobs = round(counts["total"]) if counts.get("weighing") == "frequency" else counts["nobs"]
+    nvar = len(labels.decode_index(header["variables"]))
+    # Latent correlations have one block whatever the method, which says only what is screened.
+    latent = m == 1 and header["screen"] == "full"
+    implied = header["blocking"] != "random" or header["method"] == "ppca" or latent
+    return {
+        "m": None if implied or m == default_block_count(nobs) else m,
+        "repeats": "auto" if repeats == default_repeats(nobs, nvar, m) else repeats,
+        "screen": header["screen"],
+    }
+
+
+def from_first_pickles(fit: Fit) -> Fit:
+    """Bring up to date a fit that was pickled as it lay in memory, at the time of format 4."""
+    if "options" in vars(fit):
+        return fit
+    cellwise = fit.imputer is not None and fit.imputer.cells is not None
+    config = replace(fit.config, cellwise=cellwise, follows_tails=False)
+    header = {
+        "tally": {"nobs": fit.counts.observations},
+        "variables": labels.encode_index(pd.RangeIndex(len(fit.axes))),
+        "blocking": fit.blocking,
+        "method": fit.method,
+    }
+    options = None
+    if fit.method != "custom":
+        asked = _likely_options(header | vars(config))
+        options = Options.of_config(fit.method, config, fit.ncomp, fit.cov_type, asked)
+    rows = replace(fit.rows, config=config) if isinstance(fit.rows, MemoryRows) else fit.rows
+    return replace(fit, config=config, options=options, rows=rows)
 
 
 def _recode_levels(data: Any) -> None:

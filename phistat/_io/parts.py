@@ -45,6 +45,7 @@ def encode_formula(spec: FormulaSpec) -> dict[str, Any]:
         "unlearnt": spec.unlearnt,
         "checksum": spec.checksum,
         "gaps_spread": spec.gaps_spread,
+        "may_fill_gaps": spec.may_fill_gaps,
         "unsaved": sorted({*spec.context, *spec.unsaved} - set(numbers)),
     }
 
@@ -65,6 +66,7 @@ def decode_formula(data: dict[str, Any], trusted: bool, context: Mapping[str, An
         unlearnt=tuple(map(str, data["unlearnt"])),
         checksum=str(data["checksum"]),
         gaps_spread=bool(data["gaps_spread"]),
+        may_fill_gaps=bool(data["may_fill_gaps"]),
     )
     if not trusted and spec.risky:
         blocked = (

@@ -128,10 +128,43 @@ def renamed_duplicates(columns: Sequence[Any], code: str) -> str:
 
 
 @note
-def row_of_totals(label: Any, code: str) -> str:
+def row_of_totals(label: Any, is_last: bool, code: str) -> str:
+    if is_last:
+        cause = f"The last row ({listing([label])}) is the total of the rows above it"
+    else:
+        cause = f"Row {listing([label])} is the total of the other rows"
+    return f"{cause}. Remove it with {code}."
+
+
+@note
+def column_of_totals(total: Any, parts: Sequence[Any], code: str) -> str:
     return (
-        f"The last row ({listing([label])}) is the total of the rows above it. Remove it with "
-        f"{code}."
+        f"Column {listing([total])} is the sum of {listing(parts)}, so those count twice. Remove "
+        f"it with {code}."
+    )
+
+
+@note
+def variables_as_rows(first: Any) -> str:
+    return (
+        f"The rows have names such as {listing([first])}, like genes. PCA takes the samples as "
+        "rows, so if those are in the columns, transpose the table with df.T."
+    )
+
+
+@note
+def stranger(columns: Sequence[Any]) -> str:
+    return (
+        f"{columns_that(columns, 'is', 'are')} far from all the others, and so rule each row's "
+        "scale under transformation='snv'. Leave out any column that is no part of the spectrum."
+    )
+
+
+@note
+def codes_as_slope(name: Any) -> str:
+    return (
+        f"The covariate {listing([name])} was taken for a number, but PC1 still differs between "
+        f"its values. If they are labels, write C({name}) in a formula."
     )
 
 

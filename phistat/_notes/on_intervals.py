@@ -79,6 +79,16 @@ def serial_errors(lags: int, dof: float | None) -> str:
 
 
 @note
+def few_degrees(dof: float, units: int, clustered: bool) -> str:
+    cause = (
+        f"a few of the {units:,} clusters hold most of the rows. Check the clusters' labels"
+        if clustered
+        else "the rows are related over a large part of the series. Difference any that trends"
+    )
+    return f"The intervals are wide, with only {dof:.1f} degrees of freedom, since {cause}."
+
+
+@note
 def gaussian_errors() -> str:
     return "The fit has no rows, so its standard errors assume Gaussian data."
 
@@ -102,8 +112,8 @@ def related_neighbours(autocorrelation: float) -> str:
 @note
 def debiased(nvar: int, rows: float) -> str:
     return (
-        f"debiased, deb.: With {_size(nvar, rows)}, noise inflates the variances. These columns "
-        "take that out, and the intervals go with them."
+        f"debiased, deb.: With {_size(nvar, rows)}, noise makes the large variances too large, "
+        "and the small ones too small. These columns take that out, and the intervals go with them."
     )
 
 

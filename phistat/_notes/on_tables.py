@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from phistat._notes import note
-from phistat._utils.text import joined
+from phistat._utils.text import counted, joined
 
 # Why the spread of the refits is no confidence interval.
 _SPREAD_REASONS = {
@@ -93,6 +93,11 @@ def adequacy(independent: bool) -> str:
         "A KMO over 0.8 is good, and a variable under 0.5 shares little with the others. A small "
         f"p-value says that some variables correlate.{caution}"
     )
+
+
+@note
+def without_group(count: int) -> str:
+    return f"Left out of the comparison, for having no group: {counted(count, 'row')}."
 
 
 @note

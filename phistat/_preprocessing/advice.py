@@ -29,6 +29,7 @@ class Advice:
     drop_empty: str | None = "{df}.dropna(axis='columns', how='all')"
     drop_repeats: str = "{df}.loc[:, ~{df}.columns.duplicated()]"
     drop_last_row: str = "{df}.iloc[:-1]"
+    drop_row: str = "{df}[np.arange(len({df})) != {row}]"
     mask_infinite: str = "{df}.replace([np.inf, -np.inf], np.nan)"
     mask_codes: str = "{df}.replace({{c: {codes} for c in {names}}}, np.nan)"
     reader: str | None = "pd.read_csv"
@@ -93,6 +94,7 @@ _BY_CONTAINER = {
         drop="df.drop({names})",
         drop_empty=None,
         drop_last_row="df[:-1]",
+        drop_row="df.filter(pl.int_range(pl.len()) != {row})",
         mask_infinite="df.with_columns(pl.selectors.float().replace([np.inf, -np.inf], None))",
         mask_codes="df.with_columns(pl.col({names}).replace({codes}, None))",
         reader="pl.read_csv",

@@ -17,7 +17,7 @@ class Batch:
 
     ``codes`` are the rows' groups, with -1 where that is unknown. ``known_bad`` spares
     judging the cells again. ``frame`` has the rows' other columns, and ``row_scales`` what a
-    transformation took from each.
+    transformation took from each. ``incomplete`` has the cells of new rows that get no scores.
     """
 
     raw: Floats
@@ -26,6 +26,7 @@ class Batch:
     known_bad: Mask | None = None
     frame: pd.DataFrame | None = None
     row_scales: Floats | None = None
+    incomplete: Floats | None = None
 
     @cached_property
     def _given(self) -> MaskedRows:

@@ -104,6 +104,10 @@ class Coding:
             frame.isetitem(place, codes)
         return frame
 
+    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """See `Step`. It needs nothing."""
+        return pd.DataFrame()
+
     def learn(self, table: "Table", config: Config, total: "Total") -> "Coding":
         """Learn the ordered levels' shares. One that no fitted row has counts as half a row."""
         shares = {}

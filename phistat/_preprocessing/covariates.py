@@ -1,7 +1,8 @@
 """Take out what some covariates explain, as a `Step`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
@@ -14,18 +15,21 @@ import pandas as pd
 from pandas.api import types
 
 from phistat._core.config import Config, Ties
-from phistat._linalg.algebra import Floats, Integers, lower_median
+from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
 from phistat._preprocessing import misread
+from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.formula.locality import reads_neighbours
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
 from phistat._preprocessing.levels import factorized, level_codes, levels_of, suspicions
 from phistat._preprocessing.matrix import to_matrix
+from phistat._preprocessing.roles import names_a_column, select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.ties import ties_of
 from phistat._robust.regression import NormalEquations, residual_screen, without_far_cells
 from phistat._utils.checks import warn
-from phistat._utils.text import counted, listing, listing_with_and
+from phistat._utils.text import columns_that, counted, listing, listing_with_and
 from phistat.errors import (
     ArgumentError,
     DataError,
@@ -63,6 +67,15 @@ def _as_formula(given: Any, columns: pd.Index) -> str:
     return "~ " + " + ".join(
         text if text.isidentifier() and not iskeyword(text) else f"`{text}`" for text in texts
     )
+
+
+@contextmanager
+def _blamed_on_covariates() -> Iterator[None]:
+    """Name the argument in any error of the formula."""
+    try:
+        yield
+    except FormulaError as error:
+        raise FormulaError(f"covariates: {error}") from error
 
 
 def _places_of(term: str, columns: pd.Index) -> list[int]:
@@ -128,15 +141,13 @@ class Covariates:
             frame = frame.loc[:, named | (np.arange(len(named)) < _MANY_COLUMNS)]
         schema = Schema.of(frame)
         labels = frame.columns[~schema.numeric]
-        try:
+        with _blamed_on_covariates():
             spec, _, marked, products = parse(text, frame, schema, (), context, labels, True)
             inputs = frame[list(spec.inputs)]
             misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
             texts = schema.among([c for c in spec.inputs if c not in marked], Kind.TEXT)
             misread.refuse_numbers_as_text(frame[texts], True)
             spec, terms = spec.learn(inputs, schema)
-        except FormulaError as error:
-            raise FormulaError(f"covariates: {error}") from error
         if spec.per_row:
             raise FormulaError(
                 f"covariates uses your variable {listing(spec.per_row)}, which new rows would "
@@ -178,14 +189,37 @@ class Covariates:
         ]
         return pd.Index(labels, tupleize_cols=False)
 
-    def _evaluated(self, others: pd.DataFrame) -> pd.DataFrame:
-        if not len(others):
-            return pd.DataFrame(columns=self.coding.columns, dtype=float)
-        return self.formula.evaluate(others, Schema.of(others))
+    @property
+    def _added(self) -> list[str]:
+        """The names of the columns that `with_terms` adds."""
+        return [f"(covariate {place})" for place in range(len(self.coding.columns))]
 
-    def _design(self, others: pd.DataFrame) -> Floats:
+    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """See `Step`. They are the terms, which may look at a row's neighbours."""
+        if names_a_column(frame.columns, self._added[0]):
+            return frame[self._added].set_axis(self.coding.columns, axis=1)
+        inputs = select_columns(frame, self.inputs)
+        if not len(frame):
+            return pd.DataFrame(index=frame.index, columns=self.coding.columns, dtype=float)
+        with _blamed_on_covariates():
+            return self.formula.evaluate(inputs, Schema.of(inputs))
+
+    def with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame with the terms as further columns, which `others` then reads."""
+        terms = self.others(frame)
+        frame = frame.set_axis(frame.columns.to_flat_index(), axis=1)
+        return frame.assign(**{name: terms.iloc[:, j].array for j, name in enumerate(self._added)})
+
+    def gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Tell which rows lack which covariate. A value outside a term's domain is no gap."""
+        lacking = self.others(frame).isna()
+        if reads_neighbours(self.formula):
+            return lacking
+        return select_columns(frame, self.inputs).isna() & lacking.any(axis=1).to_numpy()[:, None]
+
+    def design(self, others: pd.DataFrame) -> Floats:
         """Return it, with NaN for a missing value or a level that the fit has not seen."""
-        terms = self._evaluated(others)
+        terms = others.copy(deep=False)
         for place, levels in self.coding.levels.items():
             terms.isetitem(place, level_codes(terms.iloc[:, place], levels)[0])
         variables = self.coding.apply(to_matrix(terms)[0], others)
@@ -195,13 +229,23 @@ class Covariates:
                 design[:, place] *= variables[:, variable]
         return design
 
-    def check_new(self, others: pd.DataFrame) -> None:
-        """Refuse new rows of an unseen level, and warn of those that lack a covariate."""
+    def check_new(self, frame: pd.DataFrame, scored: Mask) -> None:
+        """Refuse new rows of an unseen level, and warn of those that lack a covariate.
+
+        Only the rows that would be ``scored`` count.
+        """
+        inputs = select_columns(frame, self.inputs)
         numbers = [name for name in self.inputs if formula_name(name) not in self.formula.labels]
-        texts = Schema.of(others).among(numbers, Kind.TEXT)
-        misread.refuse_numbers_as_text(others[texts])
-        terms = self._evaluated(others)
+        texts = Schema.of(inputs).among(numbers, Kind.TEXT)
+        misread.refuse_numbers_as_text(inputs[texts])
+        if plain := [name for name in texts if names_a_column(self.coding.columns, name)]:
+            raise DataError(
+                f"{columns_that(plain, 'was', 'were')} numeric in the fit, but not in the new "
+                f"data. Convert with {advice().to_numbers(plain[0], coerce=True)}."
+            )
+        terms = self.others(frame)
         self.formula.warn_of_unlearnt(terms)
+        terms = terms[scored]
         # This refuses a level that the fit has not seen.
         self.coding.with_codes(terms)
         if (gaps := terms.isna()).any(axis=None):
@@ -214,17 +258,23 @@ class Covariates:
             )
 
     def _others(self, table: "Table") -> pd.DataFrame:
-        return table.side[list(self.inputs)][table.used]
+        return self.others(table.side)[table.used]
 
     def _with_levels(self, total: "Total") -> "Covariates":
         def distinct(table: "Table") -> _Distinct:
-            terms = self._evaluated(self._others(table))
+            terms = self._others(table)
             columns = (terms.iloc[:, place] for place in self.coding.levels)
             return _Distinct([pd.Series(factorized(each)[1], name=each.name) for each in columns])
 
         columns = total(distinct).columns if self.coding.levels else []
         levels = [levels_of(column, False, are_rows=False) for column in columns]
         coding = replace(self.coding, levels=dict(zip(self.coding.levels, levels, strict=True)))
+        single = [name for name, own in zip(coding.names, levels, strict=True) if len(own) == 1]
+        if single and not self.rank:
+            raise DataError(
+                f"covariates: {listing(single)} is constant, so it has no effect to take out. "
+                "Leave it out."
+            )
         found = replace(self, coding=coding)
         if sum(math.prod(map(len, factors)) for factors in found._contrasts) > MOST_TERMS:
             raise SizeLimitError(
@@ -234,7 +284,7 @@ class Covariates:
         return found
 
     def _fitted_design(self, table: "Table", origin: Floats | float = 0.0) -> Floats:
-        design = self._design(self._others(table))
+        design = self.design(self._others(table))
         if (gaps := np.isnan(design)).any():
             raise DataError(
                 f"covariates: {listing(self.terms[gaps.any(axis=0)])} has no value in "
@@ -250,7 +300,7 @@ class Covariates:
         origin = lower_median(design[:, 1:])
         design[:, 1:] -= origin
         screen, ties = None, config.ties if config.ties.steps else ties_of(table.values)
-        options = config.screen_options._replace(tie_steps=ties.steps)
+        options = config.screen_options._replace(tie_steps=ties.steps, lost_dof=len(origin))
         values = table.values
         if config.cellwise:
             values = without_far_cells(design, values, options.every_tie_step(values.shape[1]))
@@ -277,9 +327,13 @@ class Covariates:
                 "which leaves too little to analyse. Use fewer, or merge levels."
             )
         if collinear and not self.rank:
+            names = found.terms[collinear]
+            mend = "Leave it out"
+            if formula_name(names[0]).startswith(("cr(", "cc(")):
+                mend = "That spline's columns add up to 1, so give it constraints='center'"
             raise DataError(
-                f"covariates: {listing(found.terms[collinear])} is constant, or collinear with the "
-                "terms before it, so its effect cannot be told apart. Leave it out."
+                f"covariates: {listing(names)} is constant, or collinear with the terms before "
+                f"it, so its effect cannot be told apart. {mend}."
             )
         if not self.rank:
             found._warn_of_levels(nobs, sums.totals[1:] + nobs * origin)
@@ -309,12 +363,12 @@ class Covariates:
         return replace(config, lost_dof=self.rank, ties=self.ties)
 
     def _explained(self, others: pd.DataFrame) -> Floats:
-        return (self._design(others) - self.means) @ self.effects
+        return (self.design(others) - self.means) @ self.effects
 
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`."""
         explained = self._explained(others)
-        return np.subtract(values, explained, out=explained)
+        return np.subtract(values, explained, out=explained if len(self.means) else None)
 
     def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`. Rows whose covariates are not given stay at their means."""
@@ -330,6 +384,8 @@ class Covariates:
     def restore(cls, state: dict[str, Any]) -> "Covariates":
         """See `Step`."""
         means, effects = (np.array(state[name], dtype=float) for name in ("means", "effects"))
+        # JSON has no shape for a design without columns.
+        effects = effects if effects.ndim == 2 else np.empty((0, 1))
         coding, pairs = Coding.restore(state["coding"]), tuple(map(tuple, state["interactions"]))
         ties = Ties(*map(tuple, state["ties"]))
         return cls(state["formula"], coding, pairs, means, effects, state["rank"], ties)

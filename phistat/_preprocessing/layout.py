@@ -1,7 +1,6 @@
 """Which columns a fit reads, and how to find them in new data."""
 
-import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
@@ -22,10 +21,11 @@ from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
+from phistat._preprocessing.roles import select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
 from phistat._preprocessing.transformation import Transformation
-from phistat._utils.text import column_list, columns_that, counted
+from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError
 
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 # Adds up a function of a table over all of the rows, which on Dask takes a pass.
 Total = Callable[[Callable[["Table"], Any]], Any]
-_NO_COLUMNS = pd.DataFrame()
 
 
 class Step(Protocol):
@@ -47,7 +46,10 @@ class Step(Protocol):
 
     @property
     def inputs(self) -> tuple[Any, ...]:
-        """The columns that ``others`` has."""
+        """The frame's other columns that it reads."""
+
+    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return what it needs of those, given all of the rows in their order."""
 
     def learn(self, table: "Table", config: Config, total: Total) -> Self:
         """Learn from rows that the earlier steps have seen. The table may be a sample of them."""
@@ -174,7 +176,13 @@ class Layout:
         """Return the `inputs` of a frame, in order."""
         inputs = self.inputs
         if self.other_inputs and inputs.isin(frame.columns).all():
-            return _by_name(frame, inputs)
+            return select_columns(frame, inputs)
+        if self.other_inputs and self.by_position(frame, named):
+            every = [*inputs, *self.other_inputs]
+            raise DataError(
+                "This fit has covariates, so it finds its columns by their names or numbers. Pass "
+                f"new data with every column that was fitted: {listing(every, 8)}."
+            )
         if self.by_position(frame, named):
             if frame.shape[1] != len(inputs):
                 raise DataError(
@@ -182,7 +190,7 @@ class Layout:
                     f"match it needs exactly the fit's {len(inputs)}, in order."
                 )
             return frame.set_axis(inputs, axis=1)
-        return frame if frame.columns.equals(inputs) else _by_name(frame, inputs)
+        return frame if frame.columns.equals(inputs) else select_columns(frame, inputs)
 
     def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the analysed `columns` of a frame, in order."""
@@ -212,9 +220,13 @@ class Layout:
         """Tell which rows can be fitted or scored, given what `read` does of the frame."""
         filled = self.fills and not complete.all()
         used = np.asarray(~np.isnan(values).all(axis=1)) if filled else complete
-        if self.other_inputs:
-            used = used & columns_of(frame, self.other_inputs).notna().all(axis=1).to_numpy()
+        if self.covariates is not None:
+            used = used & ~self.covariates.gaps(frame).any(axis=1).to_numpy()
         return used
+
+    def with_covariate_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame with those added, so that any of its rows can be taken by themselves."""
+        return frame if self.covariates is None else self.covariates.with_terms(frame)
 
     def row_scales(self, values: Floats) -> Floats | None:
         """Return what the steps take from each row for good, given what `read` does."""
@@ -226,7 +238,7 @@ class Layout:
     ) -> Floats:
         """Undo `through`. Without the rows' frame and scales, typical ones serve."""
         for step in reversed(self.steps):
-            others = pd.DataFrame() if frame is None else columns_of(frame, step.inputs)
+            others = pd.DataFrame() if frame is None else step.others(frame)
             values = step.invert(
                 values, pd.DataFrame(row_scales) if step is self.transformation else others
             )
@@ -242,22 +254,36 @@ class Layout:
         """Read new rows."""
         if len(frame) == 0:
             self.match(frame, named)
-            columns_of(frame, self.other_inputs)
+            select_columns(frame, self.other_inputs)
             return Batch(np.empty((0, len(self.variables))), imputer, frame=frame)
         if self._takes_sparse(imputer) and is_sparse_frame(frame):
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
-        if not self.fills:
-            values[~complete] = np.nan
+        unscored = np.isnan(values).all(axis=1) if self.fills else ~complete
+        if self.transformation is not None:
+            # A row that gets no scores must not get the others refused.
+            values[unscored] = self.transformation.within_domain(values[unscored])
         if self.covariates is not None:
-            self.covariates.check_new(columns_of(frame, self.covariates.inputs))
-        variables, codes = self.through(values, frame), self._codes(frame)
-        return Batch(variables, imputer, codes, None, frame, self.row_scales(values))
+            self.covariates.check_new(frame, scored=np.asarray(~unscored))
+        variables = self.through(values, frame)
+        row_scales = self.row_scales(values)
+        # A missing covariate leaves a complete row without scores too.
+        unscored = unscored | np.isnan(variables).all(axis=1)
+        incomplete = variables[unscored]
+        variables[unscored] = np.nan
+        return Batch(
+            raw=variables,
+            imputer=imputer,
+            codes=self._codes(frame),
+            frame=frame,
+            row_scales=row_scales,
+            incomplete=incomplete if len(incomplete) and not self.fills else None,
+        )
 
     def through(self, values: Floats, frame: pd.DataFrame) -> Floats:
         """Return the variables, given what `read` does of the frame."""
         for step in self.steps:
-            values = step.apply(values, columns_of(frame, step.inputs))
+            values = step.apply(values, step.others(frame))
         return values
 
     def _codes(self, frame: pd.DataFrame) -> Integers | None:
@@ -290,30 +316,3 @@ def as_table(new: Any, layout: Layout) -> Any:
     if isinstance(new, pd.Series) and new.name not in list(layout.inputs):
         return new.to_frame().T.infer_objects()
     return new
-
-
-def columns_of(frame: pd.DataFrame, names: Sequence[Any]) -> pd.DataFrame:
-    """Return what a step reads of a frame."""
-    if not names:
-        return _NO_COLUMNS
-    if frame.columns.is_unique and frame.columns.nlevels == 1 and all(n in frame for n in names):
-        return frame[list(names)]
-    return _by_name(frame, pd.Index(names, tupleize_cols=False))
-
-
-def _by_name(frame: pd.DataFrame, inputs: pd.Index) -> pd.DataFrame:
-    present = set(frame.columns)
-    if missing := [name for name in inputs if name not in present]:
-        misread.refuse_misread_header(frame, Schema.of(frame).numeric)
-        spare = [str(name) for name in present - set(inputs)]
-        close = difflib.get_close_matches(str(missing[0]), spare, n=1)
-        raise DataError(
-            f"The new data lacks {column_list(missing, 10)}, which the fit uses. Add or rename "
-            + ("them." if len(missing) > 1 else "it.")
-            + (f" Is {close[0]!r} meant?" if close else "")
-        )
-    wanted = set(inputs)
-    frame = frame.loc[:, [name in wanted for name in frame.columns]]
-    misread.refuse_duplicate_names(frame.columns)
-    places = {name: place for place, name in enumerate(frame.columns)}
-    return frame.iloc[:, [places[name] for name in inputs]]

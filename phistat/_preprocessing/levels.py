@@ -110,6 +110,11 @@ def _holds_answers(column: pd.Series, held: Kind) -> bool:
 
 def factorized(column: pd.Series) -> tuple[Integers, pd.Index]:
     """Return each row's place among the distinct values, or -1 if it is missing, and those."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    if types.is_float_dtype(column) and not isinstance(column.dtype, np.dtype):
+        # Arrow and nullable floats tell NaN from a missing value.
+        column = pd.Series(column.to_numpy(float, na_value=np.nan), name=column.name)
     try:
         return pd.factorize(column)
     except (TypeError, NotImplementedError) as error:

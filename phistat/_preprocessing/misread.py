@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Mask
 from phistat._notes import Note, on_data
 from phistat._preprocessing.advice import PANDAS, advice
 from phistat._preprocessing.levels import MISSING_WORDS
+from phistat._preprocessing.totals import row_of_totals
 from phistat._utils.text import columns_that, listing, plain, shorten
 from phistat.errors import DataError
 
@@ -31,6 +32,12 @@ _HEADER_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)(?:\.\d+)?")
 # "None" is a real level, but no number.
 _NO_NUMBER = MISSING_WORDS | {"none"}
 _TRUTH_WORDS = {"true", "false"}
+# The identifiers of Ensembl, RefSeq, Affymetrix and Illumina, and numbered genes or microbes.
+_GENE = re.compile(
+    r"ENS[A-Z]*\d{6,}(\.\d+)?|[NX][MR]_\d+(\.\d+)?|.+_at|ILMN_\d+|cg\d{8}|(?i:gene|otu|asv)[ _]?\d+"
+)
+_GENE_TITLE = re.compile(r"(?i)(gene|probe|transcript)([ _.]?(id|name|symbol))?")
+_MANY_GENES = 100
 _SEPARATORS = (";", "\t", "|", ",")
 
 
@@ -138,6 +145,11 @@ def refuse_numbers_as_text(frame: pd.DataFrame, levels_expected: bool = False) -
         for name, column in frame.items()
         if not (levels_expected and _reads_as_levels(column)) and (fault := _text_fault(column))
     }
+    if len(faults) > 1 and _starts_with_names(frame):
+        raise DataError(
+            f"Row {listing(frame.index[:1])} holds a name for each column, so the numbers became "
+            f"text. If the table was transposed, use df.set_index({plain(frame.index[0])!r}).T."
+        )
     if faults:
         name, fault = next(iter(faults.items()))
         others = f" The same goes for {listing(list(faults)[1:])}." if len(faults) > 1 else ""
@@ -145,6 +157,14 @@ def refuse_numbers_as_text(frame: pd.DataFrame, levels_expected: bool = False) -
             f"Column {plain(name)!r} holds numbers as text: {fault}{others} If it is a label, "
             f"use {advice().code('label', [name])}, or name it in categorical= to analyse it."
         )
+
+
+def _starts_with_names(frame: pd.DataFrame) -> bool:
+    """Tell a frame that was transposed with its column of names, so its own are only numbers."""
+    if not (frame.columns.dtype.kind in "iu" and isinstance(frame.index[0], str)):
+        return False
+    first = frame.iloc[0, :_CORNER]
+    return all(isinstance(cell, str) and not _NUMBER_LIKE.fullmatch(cell) for cell in first)
 
 
 def _reads_as_levels(column: pd.Series) -> bool:
@@ -235,8 +255,8 @@ def _spelling_fault(cells: list[str], name: Any) -> str:
     )
 
 
-def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[Note]:
-    """Describe what may be a misread file, but could also be meant."""
+def suspicions(columns: pd.Index, values: Floats, index: pd.Index, used: Mask) -> list[Note]:
+    """Describe what may be a misread file, but could be meant. ``values`` are the used rows."""
     found = []
     names = [name for name in columns if isinstance(name, str)]
     known = set(names)
@@ -248,9 +268,22 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index) -> list[Note]
             found.append(on_data.numeric_header(names, _reading(header=None)))
     elif twins := [name for name in names if name.endswith(".1") and name[:-2] in known]:
         found.append(on_data.renamed_duplicates(twins, advice().code("drop", twins[:20])))
-    if len(values) > 4 and _ends_in_totals(values):
-        found.append(on_data.row_of_totals(index[-1], advice().code("drop_last_row")))
+    if (place := row_of_totals(values)) is not None:
+        position = int(np.flatnonzero(used)[place])
+        is_last = place == len(values) - 1
+        code = advice().code("drop_last_row" if is_last else "drop_row", row=str(position))
+        found.append(on_data.row_of_totals(index[position], is_last, code))
     return found
+
+
+def variables_as_rows(index: pd.Index, ncolumns: int) -> list[Note]:
+    """Notice a table of genes by samples, which is how such data is usually published."""
+    if len(index) < max(_MANY_GENES, 2 * ncolumns):
+        return []
+    head = index[:_FEW_LABELS]
+    by_title = isinstance(index.name, str) and _GENE_TITLE.fullmatch(index.name)
+    by_labels = all(isinstance(label, str) and _GENE.fullmatch(label) for label in head)
+    return [on_data.variables_as_rows(head[0])] if by_title or by_labels else []
 
 
 def is_symmetric(values: Floats) -> bool:
@@ -262,14 +295,3 @@ def is_symmetric(values: Floats) -> bool:
     if np.isnan(upper).all() or np.isnan(lower).all():
         return bool(np.isfinite(np.fmax(upper, lower)).all())
     return bool(upper.any() and np.allclose(upper, lower, rtol=1e-3, atol=0, equal_nan=True))
-
-
-def _ends_in_totals(values: Floats) -> bool:
-    # A total stands out in size. Testing that first spares ordinary data a full pass.
-    sizes = np.nansum(np.abs(values[-50:]), axis=1)
-    if sizes[-1] <= 1.5 * np.median(sizes) or np.count_nonzero(np.abs(values[-1]) > 0) < 2:
-        return False
-    summed = np.allclose(
-        np.nan_to_num(values[-1]), np.nansum(values[:-1], axis=0), rtol=1e-3, atol=0
-    )
-    return summed and int(values[:-1].any(axis=1).sum()) > 3

@@ -11,6 +11,7 @@ from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.totals import column_of_totals
 
 _ROWS_INSPECTED, _COLUMNS_INSPECTED = 2000, 300
 # Surveys write 9, 99 or 999, then count down from those or repeat a digit. Others use a minus.
@@ -19,6 +20,9 @@ _CODE = re.compile(r"-[1-9]|-?9+(\.9+)?|-?9*[678]|-?77+|-?88+")
 _SAME_ORDER = 0.8
 # A sum is constant if it varies by this share of what independent parts would give.
 _ROUNDING, _MOST_PARTS_SOUGHT = 0.02, 40
+# Parts that were rounded may miss it by this many steps, times the root of their number, if that is
+# within this share.
+_ROUNDING_ERRORS, _COARSE_ROUNDING = 0.7, 0.1
 _ROWS_FOR_SUMS = 200
 _NORMAL_INTERDECILE_RANGE = 2.563
 
@@ -28,8 +32,11 @@ def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> I
     sample = values[:: 1 + len(values) // _ROWS_INSPECTED]
     yield from _codes_for_missing(coding, sample[:, :_COLUMNS_INSPECTED])
     yield from _alphabetical(coding, sample)
-    if offers_clr:
-        yield from _constant_sum(coding, sample)
+    yield from _constant_sum(coding, sample, offers_clr)
+    numbers = coding.columns[coding.is_number]
+    if found := column_of_totals(sample[:, coding.is_number] if coding.levels else sample):
+        total = numbers[found[0]]
+        yield on_data.column_of_totals(total, numbers[found[1]], advice().code("drop", [total]))
 
 
 def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
@@ -110,8 +117,8 @@ def _alphabetical(coding: Coding, sample: Floats) -> Iterator[Note]:
         yield on_data.alphabetical([coding.columns[place] for place in found], order)
 
 
-def _constant_sum(coding: Coding, sample: Floats) -> Iterator[Note]:
-    """Name the positive columns that are the parts of a whole."""
+def _constant_sum(coding: Coding, sample: Floats, offers_clr: bool) -> Iterator[Note]:
+    """Name the positive columns that are the parts of a whole, unless all are so treated."""
     places = np.flatnonzero(coding.is_number & ~(sample[:50] < 0).any(axis=0))
     if len(places) < 3:
         return
@@ -138,8 +145,19 @@ def _constant_sum(coding: Coding, sample: Floats) -> Iterator[Note]:
     for chosen in choices:
         sums = np.sort(parts @ chosen)
         middle = float(sums[len(sums) // 2])
-        limit = _ROUNDING * np.sqrt(variances @ chosen)
+        spread = np.sqrt(variances @ chosen)
+        rounding = _last_digit(parts[:10, chosen]) * np.sqrt(chosen.sum()) * _ROUNDING_ERRORS
+        limit = np.clip(rounding, _ROUNDING * spread, _COARSE_ROUNDING * spread)
         if chosen.sum() > 2 and np.count_nonzero(np.abs(sums - middle) < limit) >= 0.9 * len(sums):
             names = coding.columns[places[chosen]]
-            yield on_data.constant_sum(names, middle, len(names) == len(coding.columns))
+            if offers_clr or len(names) < coding.is_number.sum():
+                yield on_data.constant_sum(names, middle, len(names) == len(coding.columns))
             return
+
+
+def _last_digit(cells: Floats) -> float:
+    """Return the step to which the cells were rounded, or 0 if it is under a thousandth."""
+    steps = (1, 0.1, 0.01, 0.001)
+    return next(
+        (step for step in steps if np.abs((cells / step + 0.5) % 1 - 0.5).max(initial=0) < 1e-6), 0
+    )

@@ -1,6 +1,7 @@
 """Columns that describe the rows and are not analysed: groups, classes, weights and clusters."""
 
-from collections.abc import Hashable
+import difflib
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from phistat._preprocessing import misread
 from phistat._preprocessing.matrix import LARGEST_VALUE
 from phistat._preprocessing.schema import Kind, Schema, kind_of
 from phistat._utils.checks import one_of
-from phistat._utils.text import counted, listing
+from phistat._utils.text import column_list, counted, listing
 from phistat.errors import ArgumentError, DataError
 
 
@@ -86,18 +87,44 @@ def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
     return pd.Series(values, index=index, name=label or None)
 
 
-def role_values(frame: pd.DataFrame, name: str, key: Any) -> pd.Series:
-    """Return what the argument ``name`` stands for: a column, an index level, or itself."""
+def named_column(frame: pd.DataFrame, key: Any) -> pd.Series | None:
+    """Return the column of that name, or else the level of the index, or else None."""
     if names_a_column(frame.columns, key):
         return frame[key]
+    if np.isscalar(key) and key in frame.index.names:
+        return frame.index.get_level_values(key).to_series(index=frame.index)
+    return None
+
+
+def role_values(frame: pd.DataFrame, name: str, key: Any) -> pd.Series:
+    """Return what the argument ``name`` stands for: a column, an index level, or itself."""
+    if (column := named_column(frame, key)) is not None:
+        return column
     if not np.isscalar(key):
         return per_row(name, key, frame.index)
-    if key in frame.index.names:
-        return frame.index.get_level_values(key).to_series(index=frame.index)
     misread.refuse_misread_header(frame, Schema.of(frame).numeric)
     raise ArgumentError(
         f"{name}={key!r} is not a column. The columns are {listing(frame.columns, 8)}."
     )
+
+
+def select_columns(frame: pd.DataFrame, inputs: Collection[Any]) -> pd.DataFrame:
+    """Return these columns of new data, in order, or name those that it lacks."""
+    present = set(frame.columns)
+    if missing := [name for name in inputs if name not in present]:
+        misread.refuse_misread_header(frame, Schema.of(frame).numeric)
+        spare = [str(name) for name in present - set(inputs)]
+        close = difflib.get_close_matches(str(missing[0]), spare, n=1)
+        raise DataError(
+            f"The new data lacks {column_list(missing, 10)}, which the fit uses. Add or rename "
+            + ("them." if len(missing) > 1 else "it.")
+            + (f" Is {close[0]!r} meant?" if close else "")
+        )
+    wanted = set(inputs)
+    frame = frame.loc[:, [name in wanted for name in frame.columns]]
+    misread.refuse_duplicate_names(frame.columns)
+    places = {name: place for place, name in enumerate(frame.columns)}
+    return frame.iloc[:, [places[name] for name in inputs]]
 
 
 def checked_weights(column: pd.Series, frequency: bool) -> Floats:

@@ -21,12 +21,20 @@ from phistat._preprocessing.classes import Classes
 from phistat._preprocessing.columns import Choice, choose_columns
 from phistat._preprocessing.containers import as_frame, has_column_names
 from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
-from phistat._preprocessing.layout import Layout, Step, Total, columns_of
+from phistat._preprocessing.layout import Layout, Step, Total
 from phistat._preprocessing.limits import require_room_for_levels, require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
 from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
 from phistat._preprocessing.patterns import notes_on_cells
-from phistat._preprocessing.roles import Roles, checked_weights, require_weight, role_values
+from phistat._preprocessing.roles import (
+    Roles,
+    checked_weights,
+    named_column,
+    names_a_column,
+    per_row,
+    require_weight,
+    role_values,
+)
 from phistat._preprocessing.sparse import (
     is_sparse_frame,
     is_sparse_matrix,
@@ -35,7 +43,7 @@ from phistat._preprocessing.sparse import (
 )
 from phistat._utils.checks import warn
 from phistat._utils.text import columns_that, listing
-from phistat.errors import DataError, DataWarning
+from phistat.errors import ArgumentError, DataError, DataWarning
 
 # Refuses so many rows with this layout, sparse or not, if they are too large.
 SizeCheck = Callable[[int, Layout, bool], object]
@@ -131,7 +139,7 @@ class Table:
         """Return the table with these steps applied."""
         values, unused = self.values, self.unused
         for step in steps:
-            others = columns_of(self.side, step.inputs)
+            others = step.others(self.side)
             values = step.apply(values, others[self.used] if step.inputs else others)
             if unused is not None:
                 unused = step.apply(unused, others[~self.used] if step.inputs else others)
@@ -156,9 +164,68 @@ class Table:
             every[~self.used] = self.layout.row_scales(self.unused)
         return replace(table, row_scales=every)
 
-    def unprepared(self) -> "Table":
-        """Undo `prepared`, so that the steps can learn from these rows alone."""
-        return replace(self, values=self.layout.inverted(self.values, self.side, self.row_scales))
+    def as_given(self, chosen: Mask) -> Floats:
+        """Undo `prepared` for some of the used rows."""
+        places = np.flatnonzero(self.used)[chosen]
+        side = self.layout.with_covariate_terms(self.side).iloc[places]
+        scales = None if self.row_scales is None else self.row_scales[places]
+        return self.layout.inverted(subset(self.values, chosen), side, scales)
+
+    def part(self, chosen: Mask) -> "Table":
+        """Return some of the used rows as they were given, so the steps can learn from them."""
+        places = np.flatnonzero(self.used)[chosen]
+        part = Table(
+            values=self.as_given(chosen),
+            index=self.index[places],
+            used=np.ones(len(places), dtype=bool),
+            side=self.layout.with_covariate_terms(self.side).iloc[places],
+            layout=self.layout,
+            frequency=self.frequency,
+        )
+        if self.codes is not None and self.group_labels is not None:
+            present, codes = np.unique(self.codes[chosen], return_inverse=True)
+            part = replace(part, codes=codes, group_labels=self.group_labels[present])
+        if self.classes is not None and (self.classes.codes[places] >= 0).any():
+            classes = self.classes.of_rows(places)
+            layout = replace(self.layout, classes=classes.known)
+            part = replace(part, classes=classes, layout=layout)
+        if self.weights is not None:
+            weights = self.weights[chosen]
+            part = replace(part, weights=weights if self.frequency else weights / weights.mean())
+        return part
+
+    def column(self, key: Any, argument: str) -> pd.Series:
+        """Return what an argument stands for, for each of the caller's rows.
+
+        That is one of the caller's columns or index levels, a variable that was made of them, or
+        the values themselves.
+        """
+        layout = self.layout
+        is_number = names_a_column(layout.numbers, key)
+        if not is_number and (found := named_column(self.side, key)) is not None:
+            return found
+        if is_number and len(layout.steps) > 1:
+            values = self.as_given(np.ones(len(self.values), bool))[
+                :, list(layout.columns).index(key)
+            ]
+        elif names_a_column(layout.variables, key):
+            values = self.values[:, list(layout.variables).index(key)]
+        elif np.isscalar(key):
+            columns = listing([*self.side.columns, *layout.variables], 8)
+            raise ArgumentError(f"{argument}={key!r} is not a column. The columns are {columns}.")
+        else:
+            return per_row(argument, key, self.index)
+        every = np.full(len(self.used), np.nan)
+        every[self.used] = values
+        return pd.Series(every, self.index, name=key)
+
+    def design(self) -> Floats:
+        """Return the columns that the used rows were regressed on: means, and any covariates."""
+        codes = np.zeros(len(self.values), int) if self.codes is None else self.codes
+        means = 1.0 * (codes[:, None] == np.arange(codes.max() + 1))
+        if (step := self.layout.covariates) is None:
+            return means
+        return np.column_stack([means, step.design(step.others(self.side)[self.used]) - step.means])
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
@@ -232,8 +299,10 @@ def read_table(
     unused = values[~used] if may_fill or (weightless is not None and not sparse) else None
     whole = values if sparse and not used.all() else None
     values = keep_rows_in_place(values, used)
-    last_row = frame.index[len(frame) - 1 - int(np.argmax(used[::-1])) :][:1]
-    for suspicion in [] if sparse else misread.suspicions(layout.columns, values, last_row):
+    notes += misread.variables_as_rows(frame.index, len(layout.columns))
+    for suspicion in (
+        [] if sparse else misread.suspicions(layout.columns, values, frame.index, used)
+    ):
         warn(str(suspicion), DataWarning)
         notes.append(suspicion)
     if not sparse:
@@ -327,8 +396,8 @@ def _usable(
     pairs = missing.fills and values.shape[1] <= len(values)
     missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
     used, unlabelled = layout.usable(values, complete, frame), {}
-    if layout.other_inputs:
-        lacking = columns_of(frame, layout.other_inputs).iloc[asked].isna().sum()
+    if layout.covariates is not None:
+        lacking = layout.covariates.gaps(frame).iloc[asked].sum()
         unlabelled = dict(lacking[lacking > 0])
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()

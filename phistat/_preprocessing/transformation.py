@@ -11,7 +11,7 @@ from phistat._linalg.algebra import Floats, Integers
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.ties import ties_of
 from phistat._robust.regression import sample_of
-from phistat._utils.text import columns_that, counted
+from phistat._utils.text import columns_that, counted, plain
 from phistat.errors import ArgumentError, DataError
 
 if TYPE_CHECKING:
@@ -90,7 +90,9 @@ class Transformation:
         if faults.any() and self.kind == "snv":
             raise DataError(
                 f"transformation='snv' divides each row by its spread, which is zero in "
-                f"{counted(int(faults[0]), 'row')}. Drop them: df[df.std(axis=1) > 0]."
+                f"{counted(int(faults[0]), 'row')}. Drop them: "
+                f"df[df.loc[:, {plain(self.columns[0])!r}:{plain(self.columns[-1])!r}]"
+                ".nunique(axis=1) > 1]."
             )
         if faults.any():
             raise DataError(
@@ -98,6 +100,10 @@ class Transformation:
                 f"{counted(int(faults.sum()), 'cell')} with a zero or negative value, and "
                 f"transformation={self.kind!r} takes logarithms. {_ZERO_MENDS[self.kind]}."
             )
+
+    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """See `Step`. It needs nothing."""
+        return pd.DataFrame()
 
     def learn(self, table: "Table", config: Config, total: "Total") -> "Transformation":
         """See `Step`. Every row is checked first, so that the error counts all of the faults."""

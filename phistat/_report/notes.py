@@ -14,7 +14,7 @@ from phistat._analysis.levels import rare_levels
 from phistat._core.mean.spectrum import DRIFT_LIMIT
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
-from phistat._inference.standard_errors import MIN_ROWS, POOLED, StandardErrors
+from phistat._inference.standard_errors import MIN_CLUSTERS, MIN_ROWS, POOLED, StandardErrors
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data, on_intervals, on_rows
 from phistat._utils.checks import warn
@@ -26,10 +26,15 @@ _TAIL_SHARE = 0.01
 _DOMINANT_SHARE = 0.9
 # So are a few that hold half of it, each with this many times the narrow columns' variance.
 _FEW_COLUMNS, _OTHER_UNITS = 5, 30
+# With fewer degrees of freedom, an interval is over 1.6 times as wide as with many.
+_FEW_DEGREES = 3
+# After "snv", one column of this many or more should not hold this share of a row's squares.
+_MANY_WAVELENGTHS, _STRANGER_SHARE = 10, 0.5
 # The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
 # "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
     *("symmetric_matrix", "row_of_totals", "numeric_header", "renamed_duplicates"),
+    *("variables_as_rows", "column_of_totals", "stranger", "codes_as_slope"),
     *("missing_codes", "alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
     *("look_like_labels", "levels_alike", "blank_levels", "constant_sum", "dominant_column"),
     *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
@@ -37,7 +42,7 @@ _IMPORTANCE = (
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
     *("weights_within_groups", "fixed_blocks", "few_values", "unobserved_in_groups"),
     *("undetermined_pairs", "smoothed", "ascending", "saved"),
-    *("no_intervals", "serial_rows", "related_neighbours"),
+    *("no_intervals", "few_degrees", "serial_rows", "related_neighbours"),
 )
 _UNEXPECTED_CELLS = ("bad_cells_kept", "bad_cells_left_out")
 
@@ -106,6 +111,19 @@ def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
         yield on_data.dominant_column(variables[order[:count]], shares[:count].sum())
 
 
+def _strangers(fit: Fit) -> Iterator[Note]:
+    """Name the few columns that set each row's spread under "snv", as no wavelength would."""
+    step = fit.layout.transformation
+    if step is None or step.kind != "snv" or len(step.columns) < _MANY_WAVELENGTHS:
+        return
+    squares = fit.estimate.center[fit.layout.coding.starts[step.places]] ** 2
+    largest = np.argsort(-squares)[: max(min(len(squares) // 20, _FEW_COLUMNS), 1)]
+    # A real peak rises from its neighbours.
+    apart = largest[squares[largest] > 25 * np.delete(squares, largest).max()]
+    if squares[apart].sum() > _STRANGER_SHARE * (len(squares) - 1):
+        yield on_data.stranger(step.columns[apart])
+
+
 def _on_columns(fit: Fit) -> Iterator[Note]:
     variances, variables = fit.estimate.variances, fit.layout.variables
     constant = variances <= (1e-20 if fit.config.scaling.power == 1 else 0)
@@ -113,6 +131,7 @@ def _on_columns(fit: Fit) -> Iterator[Note]:
         yield on_data.constant(variables[constant])
     if not (fit.config.standardize or fit.layout.transformation) and (~constant).sum() > 1:
         yield from _other_units(variances[~constant], variables[~constant])
+    yield from _strangers(fit)
     yield from rare_levels(fit)
     if ascending := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield on_intervals.ascending(ascending)
@@ -121,6 +140,8 @@ def _on_columns(fit: Fit) -> Iterator[Note]:
 def _on_intervals(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
     fit, found = std_errors.fit, std_errors.fit.dependence
     yield from COV_TYPES[fit.cov_type].remarks(found)
+    if found.units >= MIN_CLUSTERS and found.dof is not None and found.dof < _FEW_DEGREES:
+        yield on_intervals.few_degrees(found.dof, found.units, fit.cov_type == "cluster")
     if found.autocorrelation and found.timed:
         yield on_intervals.serial_rows(found.autocorrelation)
     elif found.autocorrelation:

@@ -103,6 +103,8 @@ def comparison_summary(found: "Comparison") -> Report:
         tables.append(frame_table(found.congruence.T.iloc[1:, :6], title, ".3f"))
     mixed = len({fit.config.scaling.power for fit in fits.values()}) > 1
     notes = [on_tables.mixed_units()] if mixed else []
+    if found.unlabelled:
+        notes.append(on_tables.without_group(found.unlabelled))
     if found.test is not None:
         statistic, dof, pvalue = found.test
         cells = [

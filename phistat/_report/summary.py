@@ -225,7 +225,11 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
         cosines = {j: table["cosine"].iloc[j] for j in tilted}
         visible = any(round(cosine, 3) < 1 for cosine in cosines.values())
         key = [on_intervals.cosines(cosines)] if visible else []
-        tables.append(_loadings(fit.layout, columns, shown, "Loadings", key))
+        title = "Loadings"
+        if fit.ncomp and not full and len(panel) < min(fit.kept, fit.rank):
+            title += part_of(len(panel), fit.kept, "first", "components")
+            key += [on_tables.partial()] if len(shown) == len(labels) else []
+        tables.append(_loadings(fit.layout, columns, shown, title, key))
     return Report(tables, notes)
 
 

@@ -34,7 +34,13 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 # In points: the text width of a 10 pt article, half the gap between columns, and a digit's width.
 _LATEX_WIDTH, _LATEX_GAP, _LATEX_ROWS = 345, 3, 35
-_LATEX_DIGITS = {"normalsize": 5.0, "small": 4.63, "footnotesize": 4.25, "scriptsize": 3.99}
+_LATEX_DIGITS = {
+    "normalsize": 5.0,
+    "small": 4.63,
+    "footnotesize": 4.25,
+    "scriptsize": 3.99,
+    "tiny": 3.4,
+}
 _LEAST_WIDTHS = (12, WIDTH), (12, 7), (12, 6), (1, 1)
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d+)?")
 
@@ -121,8 +127,8 @@ class TextTable(SimpleTable):
     def _alignment(self, count: int) -> str:
         return self._aligns if len(self._aligns) == count else "l" + "r" * (count - 1)
 
-    def _fitted(self) -> tuple[list[list[str]], list[int]]:
-        """Return the lines, widened and cut to fit WIDTH, and their columns' widths."""
+    def _fitted(self, room: int = WIDTH) -> tuple[list[list[str]], list[int]]:
+        """Return the lines, widened and cut to fit the room, and their columns' widths."""
         lines = [[_widen(cell) for cell in line] for line in self._lines]
         columns = list(zip(*lines, strict=True))
         widths = [max(map(len, column)) for column in columns]
@@ -137,7 +143,7 @@ class TextTable(SimpleTable):
                 max(of_numbers, min(len(column[0]), of_labels)) if each else of_labels
                 for column, each in zip(columns, numeric, strict=True)
             ]
-            while sum(widths) > WIDTH - (len(widths) - 1):
+            while sum(widths) > room - (len(widths) - 1):
                 spare = [
                     width * (width > floor) for width, floor in zip(widths, least, strict=True)
                 ]
@@ -180,8 +186,13 @@ class TextTable(SimpleTable):
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Render as LaTeX that fits an article's page. It needs the booktabs package."""
-        lines = [[cell.replace("\0", "") for cell in line] for line in self._fitted()[0]]
-        aligns, size = self._alignment(len(lines[0])), _latex_size(lines, self.title or "")
+        # Small type holds more than a terminal does, so names are cut only if the page is full.
+        for room in range(2 * WIDTH, WIDTH - 1, -WIDTH // 6):
+            lines = [[cell.replace("\0", "") for cell in line] for line in self._fitted(room)[0]]
+            if size := _latex_size(lines, self.title or ""):
+                break
+        size = size or "tiny"
+        aligns = self._alignment(len(lines[0]))
         rows = [" & ".join(map(_latex, line)) + r" \\" for line in lines]
         top = [rf"\begin{{tabular}}{{{aligns}}}", r"\toprule"]
         if self.title:
@@ -219,8 +230,8 @@ def _cut(cells: Sequence[str], width: int) -> list[str]:
     return texts
 
 
-def _latex_size(lines: list[list[str]], title: str) -> str:
-    """Return the largest type size at which the cells fit, by a rough count in digits."""
+def _latex_size(lines: list[list[str]], title: str) -> str | None:
+    """Return the largest type size at which the cells fit, by a rough count in digits, if any."""
 
     def digits(text: str) -> float:
         return sum(
@@ -234,7 +245,7 @@ def _latex_size(lines: list[list[str]], title: str) -> str:
         for size, digit in _LATEX_DIGITS.items()
         if digit * sum(widths) <= room and digit * digits(title) <= _LATEX_WIDTH - 10
     )
-    return next(fitting, "tiny")
+    return next(fitting, None)
 
 
 class Report(Summary):

@@ -200,6 +200,12 @@ class InterpretationMethods(FitMethods):
         """
         count = selection.subspace_size(self._std_errors, ncomp)
         criterion = rotation.Criterion.of(method, normalize, power)
+        if count == 1 and ncomp is None:
+            warn(
+                "There is only 1 component to rotate, so nothing turns. Pass ncomp=2 or more to "
+                "rotate(), and to the fit if it kept only one. For one scale, pass ncomp=1.",
+                UsageWarning,
+            )
         turn = rotation.rotate(self._fit, criterion, count)
         return RotatedResults._of(self._std_errors, criterion, turn)
 

@@ -15,6 +15,7 @@ from phistat._io.fits import save_fit
 from phistat._results.estimates import EstimateMethods
 from phistat._results.inference import InferenceMethods
 from phistat._results.interpretation import InterpretationMethods
+from phistat._results.pickles import Picklable
 from phistat._results.plotting import PlotMethods
 from phistat._results.reports import Reportable
 from phistat._results.rows import RowMethods
@@ -32,6 +33,7 @@ class PhiPCAResults(
     PlotMethods,
     RowMethods,
     Reportable,
+    Picklable,
 ):
     """A frozen φ-PCA fit, as `phipca` returns it. It prints as its summary.
 

@@ -143,16 +143,17 @@ class RotatedInference:
         Returns
         -------
         DataFrame
-            By component: its ``items``, those that are ``reversed`` as their loading is negative,
+            By component: its ``items``, those that are ``reversed`` as they go against most others,
             ``alpha``, and Feldt's ``lower`` and ``upper`` limits. As psych's raw alpha, it takes
-            the answers as they were given, also in an ordinal fit. One item has no alpha.
+            the answers as they were given, also in an ordinal fit. ``std_alpha`` is that of the
+            standardised items: use it if their units differ. One item has no alpha.
 
         Examples
         --------
         >>> from phistat import datasets, phipca
         >>> rotated = phipca(datasets.load_state_crime(), standardize=True).rotate(ncomp=2)
         >>> rotated.reliability().columns.tolist()
-        ['items', 'reversed', 'alpha', 'lower', 'upper']
+        ['items', 'reversed', 'alpha', 'lower', 'upper', 'std_alpha']
         """
         return reliability(self._fit, self.loadings.values, self._names, cutoff, alpha)
 

@@ -26,6 +26,7 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
 from phistat._io.parts import SavedRotation
 from phistat._linalg.algebra import Floats, Integers
+from phistat._results.pickles import Picklable
 from phistat._results.reports import Reportable
 from phistat._results.rotated_inference import RotatedInference
 from phistat._results.side_by_side import Comparison
@@ -40,12 +41,12 @@ if TYPE_CHECKING:
 
     from phistat._report.tables import Report
 
-# Up to this many components, a summary checks that the rotation is determined.
+# Up to this many components, a summary and a plot find the standard errors unasked.
 _MOST_CHECKED = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RotatedResults(RotatedInference, SolutionPlots, Reportable):
+class RotatedResults(RotatedInference, SolutionPlots, Reportable, Picklable):
     """Rotated components RC1, RC2, ..., from `PhiPCAResults.rotate`. `rename` names them.
 
     Attributes
@@ -146,6 +147,15 @@ class RotatedResults(RotatedInference, SolutionPlots, Reportable):
         save_fit(self._std_errors, path, flag("rows", rows), saved)
 
     @property
+    def _errors_are_quick(self) -> bool:
+        """Whether they are known, or few. Each depends on every plane of the rotation."""
+        return bool(self._known) or "_errors" in vars(self) or self.ncomp <= _MOST_CHECKED
+
+    def _pickled_rotation(self) -> SavedRotation:
+        known = vars(self).get("_errors", self._known)
+        return SavedRotation(self._criterion, self.rotation.to_numpy(), self._names, known)
+
+    @property
     def ncomp(self) -> int:
         """The number of components that were rotated."""
         return len(self.variance)
@@ -241,7 +251,8 @@ class RotatedResults(RotatedInference, SolutionPlots, Reportable):
         """Draw the rotated loadings, by default of the first 7, with their intervals.
 
         ``kind`` is as in `PhiPCAResults.plot_loadings`, or "heatmap", which shows every component
-        and sorts the variables by the one on which they load most.
+        and sorts the variables by the one on which they load most. Past 12 components, intervals
+        are slow, so they are drawn only once `loadings_se` or `conf_int` has been asked for.
 
         Examples
         --------
@@ -254,7 +265,7 @@ class RotatedResults(RotatedInference, SolutionPlots, Reportable):
 
         return rotated_loadings(
             self._solution,
-            partial(self._limits, self.ncomp, alpha),
+            partial(self._limits, self.ncomp, alpha) if self._errors_are_quick else dict,
             components,
             top,
             alpha,

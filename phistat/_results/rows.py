@@ -132,7 +132,8 @@ class RowMethods(FitMethods):
             "good leverage", "orthogonal" or "bad leverage". In a `cellwise` fit, the distances
             are those after filling, ``bad_cells`` counts a row's bad cells, and a row that is
             otherwise regular has the kind "bad cells". If the fit took rows for noise, ``noise``
-            marks such rows, and one that is otherwise regular has the kind "noise".
+            marks such rows, and one that is otherwise regular has the kind "noise". A ``new`` row
+            whose gaps are not filled has no distances or kind, but its other cells can flag it.
 
         Examples
         --------

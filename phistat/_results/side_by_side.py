@@ -1,7 +1,7 @@
 """Several fits side by side."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from phistat._analysis.by_group import group_fits
 from phistat._analysis.comparison import side_by_side
 from phistat._analysis.equal_spans import SpanTest, equal_spans
+from phistat._analysis.orient import with_signs_like
 from phistat._fit.fit import Fit
 from phistat._inference.standard_errors import StandardErrors
 from phistat._report.notes import warn_of_outliers
@@ -40,6 +41,8 @@ class Comparison(Reportable):
         groups have one leading subspace. ``df`` is NaN if the p-value comes from permutations.
     results : dict
         The fits, by name.
+    unlabelled : int
+        From ``compare_groups``: the number of rows that were left out for having no group.
 
     Examples
     --------
@@ -56,6 +59,7 @@ class Comparison(Reportable):
     congruence: pd.DataFrame = field(kw_only=True)
     results: dict[Any, Any] = field(kw_only=True)
     test: SpanTest | None = field(kw_only=True, default=None)
+    unlabelled: int = field(kw_only=True, default=0)
 
     @classmethod
     def _of(cls, results: dict[Any, Any], ncomp: int, test: SpanTest | None = None) -> "Comparison":
@@ -66,11 +70,14 @@ class Comparison(Reportable):
     def _of_groups(
         cls, fit: Fit, groups: Any, ncomp: int, wrap: Callable[[StandardErrors], Any]
     ) -> "Comparison":
-        each = {name: StandardErrors(own) for name, own in group_fits(fit, groups, ncomp).items()}
-        for own in each.values():
-            warn_of_outliers(own.fit)
-        results = {name: wrap(own) for name, own in each.items()}
-        return cls._of(results, ncomp, equal_spans(each, ncomp))
+        found = group_fits(fit, groups, ncomp)
+        results = {}
+        for name, group in found.items():
+            warn_of_outliers(group.fit)
+            results[name] = wrap(StandardErrors(with_signs_like(group.fit, fit)))
+        test = equal_spans(fit, list(found.values()), ncomp)
+        unlabelled = fit.counts.nobs - sum(int(group.members.sum()) for group in found.values())
+        return replace(cls._of(results, ncomp, test), unlabelled=unlabelled)
 
     def summary(self) -> "Report":
         """Return the tables as a statsmodels Summary."""

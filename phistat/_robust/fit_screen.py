@@ -33,6 +33,7 @@ class ScreenOptions(NamedTuple):
     """Whether the columns are standardised, what is looked for, and which columns are ignored.
 
     For residuals, ``tie_steps`` are those of the columns that they come from. See `Units`.
+    Their regression took ``lost_dof`` degrees of freedom.
     """
 
     standardize: bool
@@ -40,6 +41,7 @@ class ScreenOptions(NamedTuple):
     finds_noise: bool
     unscreened: tuple[int, ...]
     tie_steps: tuple[float, ...] = ()
+    lost_dof: int = 0
 
     def every_tie_step(self, nvar: int) -> Floats:
         """Return a step for each variable. ``tie_steps`` has only the screened ones', if any."""
@@ -81,7 +83,8 @@ def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
     units = Units.of(sample, standardize, options.tie_steps)
     skewed, columns = _any_skewed(sample, units), _noise_columns(units, len(sample))
     cells = sample.take(columns, axis=1).astype(float, copy=False)
-    space = spherical_pca(sample.copy() if strict else sample, units, standardize)
+    free_rows = max(round(len(sample) * (1 - options.lost_dof / nobs)), 1)
+    space = spherical_pca(sample.copy() if strict else sample, units, standardize, free_rows)
     region, inliers = default_region(space, units, nobs, skewed)
     subgroups = large_subgroups(space, region, inliers)
     origin, noise = origin.astype(float), None

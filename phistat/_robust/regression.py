@@ -20,6 +20,8 @@ _CONVEX_STEPS, _STEPS = 8, 16
 # A covariate this many median deviations out has high leverage.
 _FAR_COVARIATE = 4
 _SINGULAR = 1e-9
+# A level needs this many rows in the sample to outvote a wild one.
+_ROWS_PER_LEVEL = 25
 # Huber's steps clip the residuals at these numbers of robust standard deviations. The wide first
 # ones let a rare level reach a large effect.
 _CLIPPED_AT = (32, 32, 16, 8, 4, 2, 2, 2, 2, 2)
@@ -112,13 +114,27 @@ def sample_of(values: Floats, at_least: int = 0) -> Integers:
     return np.argsort(priorities(keys))[: max(sample_size(keys.shape[1]), at_least)]
 
 
+def _sample_for(design: Floats, values: Floats) -> Integers:
+    """Return the rows that stand for a regression: a sample, and enough of each rare level."""
+    sample = sample_of(values, 5 * design.shape[1])
+    if len(sample) == len(design):
+        return sample
+    middle = lower_median(design[sample])
+    differing = (design[sample] != middle).sum(axis=0)
+    # The rows of a level that is no column's are those that have none of the others.
+    rare = [design[:, term] != middle[term] for term in np.flatnonzero(differing < _ROWS_PER_LEVEL)]
+    rare.append(~(design[:, 1:] > design[:, 1:].min(axis=0)).any(axis=1))
+    added = [np.flatnonzero(members)[:_ROWS_PER_LEVEL] for members in rare]
+    return np.r_[sample, np.setdiff1d(np.concatenate(added), sample)]
+
+
 def without_far_cells(design: Floats, values: Floats, tie_steps: Floats) -> Floats:
     """Return the values, with each that is far from its column's regression moved onto it.
 
     With bad cells in most rows, no choice of rows gives a clean regression. A row with many far
     cells stays as it is, for the screen.
     """
-    sample = sample_of(values, 5 * design.shape[1])
+    sample = _sample_for(design, values)
     coefficients = _huber_coefficients(design[sample], values[sample], tie_steps)
     fitted = design @ coefficients
     residuals = values - fitted
@@ -152,7 +168,7 @@ def residual_screen(
     design: Floats, values: Floats, weights: Floats, options: ScreenOptions
 ) -> ResidualScreen:
     """Fit it to a sample of the rows. The design's first term is the constant."""
-    nobs, sample = len(values), sample_of(values, 5 * design.shape[1])
+    nobs, sample = len(values), _sample_for(design, values)
     design, values, weights = design[sample], values[sample], weights[sample]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         middle, units = _typical(values)

@@ -130,12 +130,12 @@ def _weigh(deviations: Floats, weights: Floats) -> None:
         np.clip(deviations, -1e15, 1e15, out=deviations)
 
 
-def spherical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspace:
+def spherical_pca(deviations: Floats, units: Units, standardize: bool, count: int) -> Subspace:
     """Take the axes of rows that are pulled in to their median length (Locantore et al., 1999).
 
-    This and `classical_pca` overwrite the deviations.
+    The rows are worth ``count`` independent ones. This and `classical_pca` overwrite them.
     """
-    count, nvar = deviations.shape
+    nvar = deviations.shape[1]
     most = max(1, count // tuning.ROWS_PER_AXIS)
     every_axis = nvar <= min(most, 2 * tuning.LEADING_AXES)
     weights = units.standardising

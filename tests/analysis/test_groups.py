@@ -1,7 +1,6 @@
 """Groups side by side, and the test that they share a span."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -97,7 +96,7 @@ def test_a_rotation_compares_its_groups_by_name(survey):
         ("q0", ArgumentError, "one of the analysed columns"),
         (["a"] * 395 + ["b"] * 5, DataError, "'b' is too small"),
         (["a"] * 400, DataError, "only the group 'a'"),
-        (pd.Series(["a", "b", None, "a"] * 100), DataError, "100 missing labels"),
+        ([None] * 400, DataError, "no label"),
     ],
 )
 def test_bad_groups_are_refused(survey, groups, error, message):

@@ -79,7 +79,7 @@ class FirstPass:
     weight: float
     heaviest: float
     weightless: int
-    other_gaps: Integers
+    other_gaps: pd.Series
 
     @property
     def gaps(self) -> Integers:
@@ -125,7 +125,7 @@ def _read_partition(
     )
     sample, each = part.iloc[places[chosen]].copy(), each[places]
     sums = float(each.sum()), float(each.max(initial=0)), int(weightless)
-    gaps = part[layout.other_inputs].isna().sum().to_numpy()
+    gaps = pd.Series(dtype=int) if layout.covariates is None else layout.covariates.gaps(part).sum()
     return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums, gaps)
 
 
@@ -169,7 +169,7 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[N
     if len(layout.variables) > missing_counts.total:
         missing_counts = replace(missing_counts, together=None)
     lost = missing_counts.total - sum(found.counts)
-    others = {k: int(n) for k, n in zip(layout.other_inputs, found.other_gaps, strict=True) if n}
+    others = {name: int(count) for name, count in found.other_gaps.items() if count}
     notes = ticks_and_blanks(missing_counts, layout)
     return found, notes + review(missing_counts, layout, source.missing, lost, others)
 
@@ -199,11 +199,18 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
         source.choice,
         source.missing.fills,
     )
-    reading, frame = layout, source.frame
+    total = found.missing_counts.total
+    if (covariates := layout.covariates) is not None:
+        formula, sampled = relearn(covariates.formula, source, found.sample, total)
+        learnt = replace(covariates, formula=formula)
+        steps = tuple(learnt if step is covariates else step for step in layout.steps)
+        layout = replace(layout, steps=steps)
+        notes += sampled
     if layout.formula is not None:
-        formula, sampled = relearn(layout.formula, source, found.sample, found.missing_counts.total)
-        layout, notes = replace(layout, formula=formula), notes + sampled
-        frame, reading, _ = with_terms(frame, layout, True)
+        formula, sampled = relearn(layout.formula, source, found.sample, total)
+        layout = replace(layout, formula=formula)
+        notes += sampled
+    frame, reading, _ = with_terms(source.frame, layout, True)
     if layout.coding.levels:
         steps = (*layout.steps[:-1], with_every_level(layout.coding, frame))
         layout, reading = (replace(each, steps=steps) for each in (layout, reading))

@@ -20,6 +20,7 @@ from phistat._linalg.algebra import Floats
 from phistat._preprocessing.advice import advice, advice_for
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import is_arrow_category, with_pandas_categories
+from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
@@ -234,19 +235,35 @@ def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> p
     return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
 
 
-def _first_rows(frame: Any, layout: Layout, named: bool) -> pd.DataFrame:
-    """Return the formula's inputs in the first partition that has rows."""
+def _head(frame: Any) -> pd.DataFrame:
+    """Return the start of the first partition that has rows."""
     heads = (part.head(FURTHEST).compute() for part in frame.to_delayed())
-    return layout.match(next(filter(len, heads), dd.utils.make_meta(frame)), named)
+    return next(filter(len, heads), dd.utils.make_meta(frame))
+
+
+def with_covariate_terms(frame: Any, step: Covariates) -> Any:
+    """Return the frame with the covariates' terms as further columns."""
+
+    def task(rows: pd.DataFrame, own: slice) -> pd.DataFrame:
+        return step.with_terms(rows).iloc[own]
+
+    window = window_in(frame, step.formula, lambda: _head(frame))
+    # A term of one row alone can be evaluated wherever it is needed.
+    if not window.rows:
+        return frame
+    parts = map_overlapping(frame, step.formula, window, task)
+    return _from_parts(parts, frame, step.with_terms(make_meta(frame)))
 
 
 def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
     """Return the frame with a formula's terms as its columns, and how to read those."""
+    if layout.covariates is not None:
+        frame = with_covariate_terms(frame, layout.covariates)
     if layout.formula is None:
         return frame, layout, named
     task = partial(_add_terms, layout, named)
     meta = task(dd.utils.make_meta(frame), slice(0, 0))
-    window = window_in(frame, layout.formula, partial(_first_rows, frame, layout, named))
+    window = window_in(frame, layout.formula, lambda: layout.match(_head(frame), named))
     parts = map_overlapping(frame, layout.formula, window, task)
     return _from_parts(parts, frame, meta), replace(layout, formula=None, named=True), True
 
@@ -268,10 +285,13 @@ def rewrite_lazily(
 ) -> Any:
     """Return ``func(partition, layout, named)`` lazily, with floats for its numbers."""
     frame, named = as_dask_frame(data)
+    width = len(frame.columns)
     frame, plain, named = with_terms(frame, layout, named)
 
     def task(part: pd.DataFrame) -> pd.DataFrame:
         made = func(part, plain, named).astype(dict.fromkeys(layout.numbers, float))
-        return made if layout.formula is None else made[layout.columns]
+        if layout.formula is not None:
+            return made[layout.columns]
+        return made.iloc[:, :width]
 
     return frame.map_partitions(task, meta=task(dd.utils.make_meta(frame)))

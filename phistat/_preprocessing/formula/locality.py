@@ -19,8 +19,9 @@ FURTHEST = 1000
 # Each value of these depends on all the rows before it, or on every row.
 _RUNNING = {
     *("cumsum", "cumprod", "cummax", "cummin", "nancumsum", "nancumprod", "accumulate"),
-    *("expanding", "rank", "rankdata", "argsort", "groupby", "duplicated"),
+    *("expanding", "rank", "rankdata", "argsort", "groupby", "duplicated", "factorize"),
 }
+_SHIFTS = {"lag", "shift", "diff", "pct_change", "rolling", "ewm"}
 # These look as far as the nearest value that is not missing.
 _FILLS = {"ffill", "bfill", "interpolate"}
 # A prime, so that no period in a row's position can hide in it.
@@ -32,6 +33,17 @@ class Window(NamedTuple):
 
     rows: int
     fills: bool
+
+
+def reads_neighbours(spec: FormulaSpec) -> bool:
+    """Tell whether a term has a call that looks at other rows, and so is missing at the start."""
+    texts = {text for term in spec.terms for text, kind in term if kind == "python"}
+    nodes = [node for text in texts for node in ast.walk(code_of(text).tree)]
+    return any(_name_of(node) in _SHIFTS for node in nodes if isinstance(node, ast.Call))
+
+
+def _name_of(call: ast.Call) -> str:
+    return getattr(call.func, "attr", getattr(call.func, "id", ""))
 
 
 def window_of(spec: FormulaSpec, some_rows: Callable[[], pd.DataFrame]) -> Window:
@@ -50,11 +62,14 @@ def window_of(spec: FormulaSpec, some_rows: Callable[[], pd.DataFrame]) -> Windo
             if isinstance(node, ast.Call)
             and not isinstance(spec.learnt.get(code.text(node)), float)
         ]
-        names = [getattr(call.func, "attr", getattr(call.func, "id", "")) for call in calls]
+        names = [_name_of(call) for call in calls]
+        # Codes number whichever values a partition happens to have.
+        reads_codes = any(getattr(node, "attr", "") == "codes" for node in ast.walk(code.tree))
+        numbers_values = reads_codes and bool({"astype", "Categorical"}.intersection(names))
         lags = sum(
             _lag(call, spec) for call, name in zip(calls, names, strict=True) if name == "lag"
         )
-        if _RUNNING.intersection(names) or lags > FURTHEST:
+        if _RUNNING.intersection(names) or numbers_values or lags > FURTHEST:
             _refuse([text])
         rows, fills = max(rows, lags), fills or bool(_FILLS.intersection(names))
     if spec.risky and len(sample := some_rows()):

@@ -85,6 +85,11 @@ def _interactions(terms: Sequence[Term], with_levels: Collection[str]) -> list[T
     return found
 
 
+def _are_long_codes(column: pd.Series) -> bool:
+    """Tell whole numbers that floats could not keep apart."""
+    return column.dtype.kind in "iu" and bool((column.dropna().abs() >= 2**53).any())
+
+
 def _covers(labels: pd.Index, index: pd.Index) -> bool:
     return len(labels) == len(index) or (len(labels) > len(index) and index.isin(labels).all())
 
@@ -128,6 +133,11 @@ def parse(
     terms = _terms(text, hidden.replace(_DOT, every), quoting)
     # With nothing taken away, the terms show every name that was written.
     written = _terms(text, hidden.replace("-", "+"), quoting)
+    if any(_DOT in text and kind == "python" for term in written for text, kind in term):
+        raise FormulaError(
+            f"formula {text!r} has '.' within a function, which would get the sum of the columns. "
+            "Apply the function to the data first, or to each column by name."
+        )
     # formulaic reads a.cat.codes as one name.
     dotted = {
         (name, "lookup"): (name, "python")
@@ -152,6 +162,9 @@ def parse(
     marked = [labels[name] if kind == "lookup" else name for ((name, kind),) in marks.values()]
     others = [name for name in lone if schema[labels[name]] is not Kind.NUMBER]
     as_given = tuple(name for name in others if labels[name] in (*with_levels, *marked))
+    as_given += tuple(n for n in lone if labels[n] in marked and _are_long_codes(frame[labels[n]]))
+    if interacts:
+        as_given += tuple(name for ((name, kind),) in marks.values() if kind == "python")
     passed_over = {lone[n]: labels[n] for n in others if n not in named and n not in as_given}
     terms = [t for t in terms if t not in passed_over and any(kind != "literal" for _, kind in t)]
     if not terms:

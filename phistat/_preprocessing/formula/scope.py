@@ -42,6 +42,14 @@ def _is_summary(value: Any) -> bool:
     return is_number(value) or isinstance(value, date | timedelta | pd.Period | np.datetime64)
 
 
+def _as_first_computed(summary: Any, func: Any, args: Any) -> Any:
+    """Give a summary back the type of NumPy's that a file has lost."""
+    of_an_array = isinstance(getattr(func, "__self__", None) if not args else args[0], np.ndarray)
+    if of_an_array and isinstance(summary, pd.Timestamp | pd.Timedelta):
+        return summary.to_numpy()
+    return np.float64(summary) if isinstance(summary, float) else summary
+
+
 def takes_state(func: Any) -> bool:
     """Tell a function that was made with formulaic's ``stateful_transform``."""
     try:
@@ -58,6 +66,7 @@ class Scope:
     "learn" from these rows, "survey" them into ``seen``, or "replay", which fails. A call that was
     ``surveyed`` learns from that, and only the rows ``own`` are looked at. ``is_sample`` tells that
     the surveyed rows are more than these, and ``estimated`` lists what was learnt from a sample.
+    ``as_given`` has the columns before their numbers became floats.
     """
 
     columns: Mapping[str, pd.Series]
@@ -70,6 +79,7 @@ class Scope:
     own: slice = field(default_factory=lambda: slice(None))
     is_sample: bool = False
     estimated: list[str] = field(default_factory=list)
+    as_given: Mapping[str, pd.Series] = field(default_factory=dict)
     _degrees: tuple[Any, list[Any]] = (None, [])
 
     def value(self, name: str) -> Any:
@@ -98,11 +108,7 @@ class Scope:
         if takes_state(func):
             return func(*args, **kwargs, _state=self.learnt.setdefault(text, {}))
         if _is_summary(self.learnt.get(text)):
-            return (
-                np.float64(self.learnt[text])
-                if isinstance(self.learnt[text], float)
-                else self.learnt[text]
-            )
+            return _as_first_computed(self.learnt[text], func, args)
         result = summaries.call_past_gaps(func, args, kwargs)
         if self.mode == "replay" or not (reads_rows and _is_summary(result)):
             return result

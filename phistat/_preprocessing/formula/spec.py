@@ -22,7 +22,7 @@ from phistat._preprocessing.formula.scope import Scope, UnlearntError
 from phistat._preprocessing.formula.syntax import code_of, explained
 from phistat._preprocessing.formula.transforms import ColumnSummary
 from phistat._preprocessing.matrix import to_matrix
-from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.schema import Kind, Schema, kind_of
 from phistat._utils.checks import is_number, warn
 from phistat._utils.text import label_text, listing
 from phistat.errors import DataWarning, FormulaError
@@ -51,10 +51,14 @@ def by_name(labels: Iterable[Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class _ModuleName:
+class ModuleName:
     """Stands for a module in the context, since modules do not pickle."""
 
     name: str
+
+
+# Pickles from the time of format 4 use this name.
+_ModuleName = ModuleName
 
 
 def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,7 +71,7 @@ def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
         if value is TRANSFORMS.get(name) or getattr(value, "__module__", "") == "patsy.categorical":
             continue
         if isinstance(value, ModuleType):
-            borrowed[name] = _ModuleName(value.__name__)
+            borrowed[name] = ModuleName(value.__name__)
         elif callable(value):
             borrowed[name] = value
         elif name not in TRANSFORMS:  # a variable called "scale" must not hide scale()
@@ -84,7 +88,7 @@ class FormulaSpec:
     context that the file lacks. ``labels`` names the columns that, as terms, stay as they are.
     ``unlearnt`` are the terms whose value in a row depends on the other rows at hand, and
     ``checksum`` is then that of the fitted terms. Without ``gaps_spread``, a comparison with a
-    missing value is false, as in Python.
+    missing value is false, as in Python. With ``may_fill_gaps``, it may choose a number over a gap.
     """
 
     text: str
@@ -99,11 +103,12 @@ class FormulaSpec:
     unlearnt: tuple[str, ...] = ()
     checksum: str = ""
     gaps_spread: bool = True
+    may_fill_gaps: bool = True
 
     @cached_property
     def _factors(self) -> Collection[Factor]:
         """The distinct factors that must give numbers."""
-        as_given = {((name, "lookup"),) for name in self.labels}
+        as_given = {((name, kind),) for name in self.labels for kind in ("lookup", "python")}
         return {factor: None for term in self.terms if term not in as_given for factor in term}
 
     @cached_property
@@ -178,6 +183,9 @@ class FormulaSpec:
             for factor in self._factors:
                 with suppress(UnlearntError):
                     self._factor(factor, scope)
+            for name in self.labels:
+                with suppress(UnlearntError):
+                    self._levels(name, scope)
         return scope.seen
 
     def evaluate(self, frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
@@ -199,11 +207,13 @@ class FormulaSpec:
         }
         columns = {name: series[label] for name, label in by_name(self.inputs).items()}
         context = {name: self._variable(name, frame.index) for name in self.context}
-        return Scope(columns, frame.index, context, copy.deepcopy(self.learnt), mode)
+        scope = Scope(columns, frame.index, context, copy.deepcopy(self.learnt), mode)
+        given = {name: inputs[label] for name, label in by_name(self.inputs).items()}
+        return replace(scope, as_given=given)
 
     def _variable(self, name: str, index: pd.Index) -> Any:
         value = self.context[name]
-        if isinstance(value, _ModuleName):
+        if isinstance(value, ModuleName):
             return importlib.import_module(value.name)
         labelled = name in self.per_row and isinstance(value, pd.Series | pd.DataFrame)
         if not labelled or value.index.equals(index):
@@ -238,7 +248,7 @@ class FormulaSpec:
             other = replace(evaluator, flipped=flipped)(evaluator.code.tree)
             for key, values in scope.factor(other, text).items():
                 # If the other answer would only pass the gap on, the term is there to fill it.
-                agrees = (values == columns[key]) | np.isnan(values)
+                agrees = (values == columns[key]) | (np.isnan(values) & self.may_fill_gaps)
                 columns[key] = np.where(agrees, columns[key], np.nan)
         return columns
 
@@ -247,7 +257,9 @@ class FormulaSpec:
         columns, labels = [], by_name(self.inputs)
         with explained(self.text), np.errstate(all="ignore"):
             made = {factor: self._factor(factor, scope) for factor in self._factors}
-        made |= {(name, "lookup"): {None: np.zeros(len(scope.index))} for name in self.labels}
+            levels = {name: self._levels(name, scope) for name in self.labels}
+        for factor in product(self.labels, ("lookup", "python")):
+            made.setdefault(factor, {None: np.zeros(len(scope.index))})
         for term in self.terms:
             if math.prod(len(made[factor]) for factor in term) > _WIDEST_TERM:
                 raise FormulaError(
@@ -269,6 +281,19 @@ class FormulaSpec:
             )
         values = np.column_stack([values for _, values in columns])
         terms = pd.DataFrame(values, scope.index, names, copy=False)
-        for name in self.labels:
-            terms.isetitem(list(names).index(labels[name]), scope.columns[name].array)
+        for name, column in levels.items():
+            terms.isetitem(list(names).index(labels.get(name, name)), column.array)
         return terms
+
+    def _levels(self, name: str, scope: Scope) -> pd.Series:
+        """Return one of the ``labels``: a column as it is, or whatever C() is given."""
+        if name in scope.as_given:
+            return scope.as_given[name]
+        factor = name, "python"
+        evaluator = Evaluator(code_of(name), scope, as_python=factor in self.risky)
+        found = pd.Series(evaluator(evaluator.code.tree))
+        if kind_of(found) is Kind.NUMBER:
+            return pd.Series(self._computed(factor, scope)[None])
+        if len(found) != len(scope.index):
+            raise ValueError(f"{name} gives {len(found):,} values for {len(scope.index):,} rows.")
+        return found

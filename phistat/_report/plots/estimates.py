@@ -74,7 +74,13 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
         label=f"components to keep: {suggested or 'none'}",
     )
     if count > fit.kept:
-        ax.axvspan(fit.kept + 0.5, count + 0.5, color="0.94", zorder=0, label="not kept")
+        ax.axvspan(
+            fit.kept + 0.5,
+            count + 0.5,
+            color="0.94",
+            zorder=0,
+            label=f"past the fit's ncomp={fit.kept}",
+        )
     legend_below(ax, list(zip(*ax.get_legend_handles_labels(), strict=True)), 42)
     if count <= _SHARES_WRITTEN:
         ax.set_xticks(

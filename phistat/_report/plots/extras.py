@@ -85,7 +85,9 @@ class Extras:
                     "The circle shows numbers, the score plot categories, and the biplot both."
                 )
             if not fault and found.levels is None:
-                variables[found.name] = solution.of_loadings(found.values, positions)[0]
+                # The circle shows correlations, and the biplot coefficients.
+                convert = solution.of_correlations if kinds == "numeric" else solution.of_loadings
+                variables[found.name] = convert(found.values, positions)[0]
             elif not fault and found.levels is not None:
                 means = solution.of_scores(found.values, positions)
                 categories |= dict(

@@ -14,7 +14,6 @@ from matplotlib.patches import Ellipse
 from pandas.api import types
 from scipy import special
 
-from phistat._analysis.interpret import column_of
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Mask
 from phistat._report.plots.canvas import (
@@ -145,7 +144,7 @@ class Grouping(NamedTuple):
     def of(self, rows: MemoryRows) -> Groups:
         """Look up the columns, and check them."""
         color, shape = (
-            None if key is None else column_of(rows, key, name)[rows.table.used]
+            None if key is None else rows.table.column(key, name)[rows.table.used]
             for name, key in (("color", self.color), ("shape", self.shape))
         )
         table = rows.table

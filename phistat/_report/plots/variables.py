@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.patches import Circle, Ellipse, FancyArrowPatch
 
 from phistat._analysis.interpret import leading_variables
 from phistat._analysis.solution import Solution
@@ -87,8 +87,8 @@ def biplot(
         levels = placed_levels(solution, positions).iloc[:top]
         levels = levels.set_axis(level_names(levels.index))
         extras = replace(extras, categories=pd.concat([levels, extras.categories]))
-    # A supplementary variable is drawn as if it had the analysed ones' mean variance.
-    others = extras.variables * (np.sqrt(fit.estimate.variances.mean()) / deviations * stretch)
+    # A supplementary variable is drawn as if it varied as much as the widest analysed one.
+    others = extras.variables * (np.sqrt(fit.estimate.variances.max()) / deviations * stretch)
     extent = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
     ratio = np.abs(np.vstack([tips, others])).max(initial=0) / (0.72 * extent) or 1.0
     side, own = 7.6 if len(named) > 20 else 6.4, ax is None
@@ -123,7 +123,12 @@ def correlation_circle(
     extras = Extras.of(solution, positions, supplementary, None, "numeric")
     figure, ax = style.canvas(ax, (6.2, 6.6))
     style.title_plane(ax, solution, positions)
-    ax.add_patch(Circle((0, 0), 1, fill=False, color="0.5", linewidth=0.9))
+    # Correlated components turn the circle into an ellipse.
+    if abs(between := solution.correlation_between(positions)) < 1e-9:
+        outline: Ellipse = Circle((0, 0), 1)
+    else:
+        outline = Ellipse((0, 0), 2 * np.sqrt(1 + between), 2 * np.sqrt(1 - between), angle=45)
+    ax.add_patch(outline).set(fill=False, color="0.5", linewidth=0.9)
     keys = _variables(ax, solution.fit.layout.variables, tips, top, extras.variables)
     if len(tips) > top:
         ax.scatter(tips[:, 0], tips[:, 1], color="0.7", s=6, linewidths=0)

@@ -1,0 +1,62 @@
+"""Rows and columns that are the totals of others, as in a table made for print."""
+
+import numpy as np
+
+from phistat._linalg.algebra import Floats
+from phistat._linalg.threads import pieces, sum_pieces
+
+_ROWS_SEARCHED, _ROWS_COMPARED, _MOST_COLUMNS = 5000, 30, 300
+# A column may be the total of this many of its neighbours, or more.
+_LEAST_PARTS = 3
+# Totals agree to this share, since their parts may have been rounded.
+_ROUNDING = 1e-3
+
+
+def row_of_totals(values: Floats) -> int | None:
+    """Return the place of a row that is the sum of all the others, if there is one."""
+    if len(values) <= 4:
+        return None
+    # A total is the largest row, and in a long table it stands at an end.
+    places = np.arange(len(values))
+    if values.size > _ROWS_SEARCHED * 10:
+        places = np.unique(np.r_[places[:25], places[-25:]])
+    sizes = np.nansum(np.abs(values[places, :_MOST_COLUMNS]), axis=1)
+    place = int(places[sizes.argmax()])
+    # Testing its size first spares ordinary data a full pass.
+    if sizes.max() < 0.2 * sizes.sum() or np.count_nonzero(np.abs(values[place]) > 0) < 2:
+        return None
+    total = np.nan_to_num(values[place])
+    sums = sum_pieces(lambda piece: np.nansum(values[piece], axis=0), pieces(values.shape))
+    is_sum = np.allclose(total, sums - total, rtol=_ROUNDING, atol=0)
+    return place if is_sum and np.count_nonzero(values.any(axis=1)) > 4 else None
+
+
+def column_of_totals(values: Floats) -> tuple[int, slice] | None:
+    """Return the place of a column that is the sum of a run of its neighbours, and theirs."""
+    nvar = values.shape[1]
+    if not _LEAST_PARTS < nvar <= _MOST_COLUMNS:
+        return None
+    head = values[:: 1 + len(values) // _ROWS_COMPARED]
+    head = head[~np.isnan(head).any(axis=1)]
+    if len(head) < 5:
+        return None
+    # The sum of the rows is a total too, and finds the few runs that are worth comparing.
+    sums = head.sum(axis=0)
+    running = np.r_[0, np.cumsum(sums)]
+    before = running[:-1, None] - running
+    after = running - running[1:, None]
+    ends, places = np.arange(nvar + 1), np.arange(nvar)[:, None]
+    tolerance = _ROUNDING * np.abs(sums)[:, None]
+    from_left = (np.abs(before - sums[:, None]) < tolerance) & (ends <= places - _LEAST_PARTS)
+    from_right = (np.abs(after - sums[:, None]) < tolerance) & (ends > places + _LEAST_PARTS)
+    for place, end in np.argwhere(from_left | from_right).tolist():
+        run = slice(end, place) if end < place else slice(place + 1, end)
+        varying = np.count_nonzero(np.ptp(head[:, run], axis=0))
+        agrees = np.allclose(head[:, run].sum(axis=1), head[:, place], rtol=_ROUNDING, atol=0)
+        if (
+            agrees
+            and varying >= _LEAST_PARTS
+            and np.ptp(head[:, place]) > 10 * tolerance[place, 0] / len(head)
+        ):
+            return place, run
+    return None
