@@ -1,0 +1,139 @@
+"""The arguments that ask for each feature, and a small awkward table to try them on."""
+
+from itertools import combinations
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from phistat import phipca
+from phistat._fit.conflicts import allows
+
+NROWS = 120
+NUMBERS = ["a", "b", "c", "d"]
+CONTAINERS = {
+    "dask": lambda frame: dd.from_pandas(frame, 2, sort=False),
+    "sparse": lambda frame: sparse.csr_array(frame.to_numpy(float)),
+}
+ARGUMENTS = {
+    "dask": {},
+    "sparse": {},
+    "formula": {"formula": "~ . - a + np.sqrt(a)"},
+    "categorical": {"categorical": ["kind"]},
+    "ordinal": {"ordinal": ["answer"]},
+    "log": {"transformation": "log"},
+    "row transformation": {"transformation": "clr"},
+    "covariates": {"covariates": "~ age + C(batch)"},
+    "pareto": {"standardize": "pareto"},
+    "groups": {"groups": "site"},
+    "classes": {"classes": "tissue"},
+    "impute": {"missing": "impute"},
+    "cellwise": {"cellwise": True},
+    "classical": {"method": "pca"},
+    "product": {"method": "ppca"},
+    "other mean": {"method": "gm"},
+    "blocks": {"m": 2},
+    "many blocks": {"m": 5},
+    "ridge": {"ridge": 0.1},
+    "tiny ridge": {"ridge": "paper"},
+    "repeats": {"repeats": 2},
+    "reweight": {"reweight": True},
+    "screen full": {"screen": "full"},
+    "screen variances": {"screen": "variances"},
+    "screen off": {"screen": "off"},
+    "normal": {"cov_type": "normal"},
+    "dependent": {"cov_type": "HAC"},
+    "truncated": {"solver": "truncated"},
+    "every component": {"ncomp": None},
+    # These conflict with nothing that another entry does not stand for.
+    "strict": {"screen": "strict"},
+    "standardize": {"standardize": True},
+    "weights": {"weights": "weight"},
+    "clusters": {"cov_type": "cluster", "cov_kwds": {"groups": "school"}},
+}
+# The further columns that a feature reads.
+COLUMNS = {
+    "categorical": ["kind"],
+    "ordinal": ["answer"],
+    "covariates": ["age", "batch"],
+    "groups": ["site"],
+    "classes": ["tissue"],
+    "weights": ["weight"],
+    "clusters": ["school"],
+}
+# The table of conflicts knows these by another name.
+_CONFLICTS_AS = {"clusters": "dependent"}
+# The number of groups is the data's, and must agree with these.
+_NOT_A_PAIR = [{"groups", "classical"}, {"groups", "many blocks"}, {"dask", "sparse"}]
+
+
+def go_together(first, second):
+    if ARGUMENTS[first].keys() & ARGUMENTS[second].keys() or {first, second} in _NOT_A_PAIR:
+        return False
+    return allows({_CONFLICTS_AS.get(first, first): ""}, _CONFLICTS_AS.get(second, second))
+
+
+CASES = [
+    (),
+    *((feature,) for feature in ARGUMENTS),
+    *(pair for pair in combinations(ARGUMENTS, 2) if go_together(*pair)),
+]
+
+
+def clean_table(nrows, rng, dof=None):
+    """Return positive rows with two clear components, and a column for every role.
+
+    With `dof`, the rows have the tails of Student's t.
+    """
+    first, second = rng.normal(size=(2, nrows, 1))
+    latent = first * [1.0, 0.9, 0.5, 0.2] + second * [0.1, -0.3, 0.5, 0.6]
+    latent += 0.25 * rng.normal(size=latent.shape)
+    if dof is not None:
+        latent /= np.sqrt(rng.chisquare(dof, (nrows, 1)) / dof)
+    frame = pd.DataFrame(20 + 3 * latent, columns=NUMBERS)
+    frame.index = pd.date_range("2020", periods=nrows)
+    return frame.assign(
+        kind=np.where(first[:, 0] + rng.normal(size=nrows) > 0, "high", "low"),
+        answer=np.digitize(first[:, 0] + rng.normal(size=nrows), [-1, 0, 1]),
+        age=rng.uniform(20, 70, nrows),
+        batch=rng.choice(["x", "y"], nrows),
+        site=rng.choice(["north", "south"], nrows),
+        tissue=rng.choice(["liver", "lung", "skin"], nrows),
+        weight=rng.uniform(1, 3, nrows),
+        school=rng.permutation(nrows) // 4,
+    )
+
+
+def awkward_table():
+    """Return such rows sorted by a column, with gaps, an outlier and rare levels."""
+    frame = clean_table(NROWS, np.random.default_rng(0))
+    frame = frame.sort_values("b").set_axis(frame.index)
+    frame.iloc[[5, 50, 90], 2] = np.nan
+    frame.iloc[[17, 70], 0] = np.nan
+    frame.iloc[33, :4] = [48, 5, 44, 4]
+    frame.loc[frame.index[[8, 60, 100]], "kind"] = "rare"
+    frame.loc[frame.index[-4:], "batch"] = "z"
+    return frame
+
+
+def prepared(frame, features, **further):
+    """Return the data and the arguments of a fit with these features."""
+    arguments = {"ncomp": 2}
+    wanted = [*NUMBERS, *([further["weights"]] if "weights" in further else [])]
+    for feature in features:
+        arguments |= ARGUMENTS[feature]
+        wanted += COLUMNS.get(feature, [])
+    arguments |= further
+    data = frame[[name for name in frame.columns if name in wanted]]
+    if "sparse" in features and "weights" in arguments:
+        arguments["weights"] = data[arguments["weights"]].to_numpy()
+        data = data[[name for name in data.columns if name in NUMBERS]]
+    for feature in set(features) & set(CONTAINERS):
+        data = CONTAINERS[feature](data)
+    return data, arguments
+
+
+def fitted(frame, features, **further):
+    data, arguments = prepared(frame, features, **further)
+    return phipca(data, **arguments)

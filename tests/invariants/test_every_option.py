@@ -1,0 +1,146 @@
+"""What every feature must keep, by itself and beside each one that it allows."""
+
+import pickle
+from functools import cache
+
+import numpy as np
+import pytest
+
+import phistat
+from benchmarks.option_designs import (
+    ARGUMENTS,
+    CASES,
+    CONTAINERS,
+    NUMBERS,
+    awkward_table,
+    fitted,
+    go_together,
+    prepared,
+)
+from phistat._fit.conflicts import FEATURES
+
+pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+
+TABLE = awkward_table()
+# Iterations stop at about this relative error.
+ROUNDING = 2e-3
+MOST_SEEDS = 30
+
+
+def computed(table):
+    return (table.compute() if hasattr(table, "compute") else table).to_numpy()
+
+
+def numbers_of(res, columns=None):
+    """Return the estimates and their standard errors, whatever the order of the columns."""
+    loadings = res.loadings_frame()
+    names = loadings.index if columns is None else columns
+    order = np.argsort(list(map(str, names)))
+    first = loadings["PC1"].to_numpy()[order]
+    return {
+        "variances": np.log(res.eigenvalues.values[:2]),
+        "their standard errors": np.log(res.eigenvalues_se.values[:2]),
+        "loadings": np.outer(first, first),
+        "loadings' standard errors": res.loadings_se.values[order, 0] * 10,
+    }
+
+
+def distances(first, second):
+    found = {}
+    for name, values in first.items():
+        both = np.isnan(values) & np.isnan(second[name])
+        found[name] = np.nan_to_num(np.abs(values - second[name])[~both], nan=np.inf).max(initial=0)
+    return found
+
+
+class Case:
+    """A fit of the awkward table, and how far other partitions move its numbers."""
+
+    def __init__(self, features):
+        self.features = features
+        self.res = fitted(TABLE, features)
+        self.numbers = numbers_of(self.res)
+        self.noise = cache(self._noise)
+
+    def _noise(self, seed):
+        in_memory = [name for name in self.features if name not in CONTAINERS]
+        return distances(self.numbers, numbers_of(fitted(TABLE, in_memory, rng=seed)))
+
+    def assert_alike(self, numbers, others):
+        """Allow twice the largest change that other seeds make. They are tried only as needed."""
+        moved = distances(numbers, others)
+        for seed in range(1, MOST_SEEDS):
+            moved = {name: size for name, size in moved.items() if size > ROUNDING}
+            if not moved:
+                return
+            noise = self.noise(seed)
+            moved = {name: size for name, size in moved.items() if size > 2 * noise[name]}
+        assert not moved
+
+
+def predict_gives_the_scores(case, _):
+    data, _ = prepared(TABLE, case.features)
+    np.testing.assert_allclose(
+        computed(case.res.predict(data)), computed(case.res.scores), atol=1e-8
+    )
+
+
+def saving_keeps_the_numbers(case, folder):
+    res = case.res
+    res.save(folder / "fit.nc")
+    data, _ = prepared(TABLE, [name for name in case.features if name != "dask"])
+    scores = computed(res.predict(data))
+    for copy in (phistat.load(folder / "fit.nc"), pickle.loads(pickle.dumps(res))):
+        assert max(distances(case.numbers, numbers_of(copy)).values()) < 1e-9
+        np.testing.assert_allclose(computed(copy.predict(data)), scores, atol=1e-8)
+
+
+def the_container_makes_no_difference(case, _):
+    in_memory = [name for name in case.features if name not in CONTAINERS]
+    if len(in_memory) < len(case.features):
+        case.assert_alike(case.numbers, numbers_of(fitted(TABLE, in_memory)))
+
+
+def counts_are_repeated_rows(case, _):
+    if "weights" in case.features:
+        return
+    counts = 1 + (np.arange(len(TABLE)) % 4 == 0)
+    counted = TABLE.assign(count=counts)
+    by_counts = fitted(counted, case.features, weights="count", weight_type="frequency")
+    repeated = fitted(TABLE.iloc[np.repeat(np.arange(len(TABLE)), counts)], case.features)
+    assert by_counts.nobs == repeated.nobs
+    case.assert_alike(numbers_of(by_counts), numbers_of(repeated))
+
+
+def order_makes_no_difference(case, _):
+    shuffled = TABLE.sample(frac=1, random_state=0).iloc[:, ::-1]
+    columns = NUMBERS[::-1] if "sparse" in case.features else None
+    case.assert_alike(case.numbers, numbers_of(fitted(shuffled, case.features), columns))
+
+
+def standardised_units_make_no_difference(case, _):
+    if case.res.to_xarray().attrs["standardize"] == 1:
+        rescaled = TABLE.assign(b=TABLE["b"] * 0.4536, d=TABLE["d"] * 1000)
+        case.assert_alike(case.numbers, numbers_of(fitted(rescaled, case.features)))
+
+
+INVARIANTS = [
+    predict_gives_the_scores,
+    saving_keeps_the_numbers,
+    the_container_makes_no_difference,
+    counts_are_repeated_rows,
+    order_makes_no_difference,
+    standardised_units_make_no_difference,
+]
+
+
+def test_every_feature_has_an_entry():
+    assert FEATURES.keys() <= ARGUMENTS.keys()
+    assert go_together("covariates", "impute") and not go_together("covariates", "groups")
+
+
+@pytest.mark.parametrize("features", CASES, ids=lambda features: " + ".join(features) or "default")
+def test_the_invariants_hold(features, tmp_path):
+    case = Case(features)
+    for invariant in INVARIANTS:
+        invariant(case, tmp_path)
