@@ -132,8 +132,8 @@ class SolutionPlots:
 
         ``top`` variables get an arrow.
 
-        Numeric ``supplementary`` columns are dashed arrows. After an oblique rotation, the arrows
-        are standardised loadings, and can leave the circle.
+        Numeric ``supplementary`` columns are dashed arrows. After an oblique rotation, the
+        components correlate, so an ellipse bounds the arrows.
         """
         from phistat._report.plots.variables import correlation_circle
 

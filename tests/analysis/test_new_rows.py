@@ -68,3 +68,13 @@ def test_a_broken_sensor_is_counted_and_is_not_regular():
     assert "regular" not in set(table["kind"])
     assert (table["bad_cells"] == res.cell_outliers(new).sum(axis=1)).all()
     assert table["bad_cells"].min() == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"classes": np.arange(400) % 2}])
+def test_a_gap_does_not_hide_a_wild_cell_in_the_same_row(frame, options):
+    new = frame[:3] * 0.1
+    new.loc[[0, 1], "a"] = np.nan
+    new.loc[1, "d"] = 40
+    table = phipca(frame, ncomp=2, **options).outliers(new)
+    assert table["outlier"].tolist() == [False, True, False]
+    assert table["score_distance"].isna().tolist() == [True, True, False]
