@@ -64,7 +64,7 @@ def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
         )
     with borrowed_threads():
         if formula_holds:
-            return _by_formula(whole, fits, count)
+            return _by_formula(whole, groups, count)
         return _by_permutation(whole, groups, count)
 
 
@@ -81,10 +81,18 @@ def _pulls(deviations: Floats, retained: Any = slice(None)) -> Floats:
     return np.sqrt(longest / np.maximum(squares, longest))[:, None] if longest else np.ones((1, 1))
 
 
-def _pulled_in(fit: Fit) -> Fit:
-    """Return classical PCA of a fit's retained rows, once the long ones are shortened."""
+def _pulled_in(whole: Fit, group: Group) -> Fit:
+    """Return classical PCA of a group's retained rows, once the long ones are shortened."""
+    fit = group.fit
+    if fit.cov_type == "normal":
+        # Shortened rows are not Gaussian.
+        fit = replace(fit, cov_type="empirical")
     rows = fit.require_memory_rows("compare_groups()")
     table = rows.table
+    if fit.config.strict and not fit.config.ordinal:
+        # Each group's own screen would cut a long tail its own way, and so turn its axes.
+        in_whole = whole.require_memory_rows("compare_groups()").retained[group.members]
+        rows = replace(rows, retained=rows.retained | in_whole)
     if fit.config.ordinal:
         return fit
     # A level cannot be shortened, and a sparse row would have to be made dense.
@@ -154,9 +162,9 @@ def _paired_covariance(units: Dependent, fits: Sequence[Fit], maps: Sequence[Lin
     return units.covariance_of(np.vstack(totals), False).reshape((len(fits), len(totals[0])) * 2)
 
 
-def _by_formula(whole: Fit, fits: Sequence[Fit], count: int) -> SpanTest:
+def _by_formula(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     """Refer the spread to a scaled χ² with its mean and variance (Satterthwaite, 1946)."""
-    fits = [_pulled_in(fit) for fit in fits]
+    fits = [_pulled_in(whole, group) for group in groups]
     bases = [fit.axes[:, :count] for fit in fits]
     largest = int(np.argmax([fit.effective_rows for fit in fits]))
     maps = [_moves_out_of_span(fit, count, bases[largest]) for fit in fits]
