@@ -17,13 +17,13 @@ CONTENTS = {
     "Tutorials": (
         "vignettes/rendered",
         "quickstart reading mixed questionnaire expression compositions spectra wealth outliers "
-        "monitoring missing uncertainty "
+        "ranking monitoring missing uncertainty "
         "wide_and_dependent choosing sites_and_dask simulation mnist",
     ),
     "Guides": (
         "docs",
-        "choosing overview results publishing preparing outliers cells categories intervals inputs "
-        "large sites saving limits migrating glossary reference",
+        "choosing overview results publishing conclusions preparing outliers cells categories "
+        "intervals inputs large sites saving limits migrating glossary reference",
     ),
     "The method": ("docs", "method screen inference"),
     "Measurements": ("docs", "accuracy coverage performance studies"),

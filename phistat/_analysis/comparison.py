@@ -60,15 +60,15 @@ def side_by_side(solutions: Mapping[Any, Solution], count: int) -> dict[str, pd.
     paired, first = pairings(solutions, count), next(iter(solutions.values()))
     most, bases, shares = min(len(each.shares) for each in solutions.values()), [], []
     for solution, pairs in zip(solutions.values(), paired.values(), strict=True):
-        bases.append(solution.fit.axes[pairs.variables, :count])
-        shares.append(solution.shares[slice(most) if solution.turn is None else pairs.components])
+        bases.append(solution.weights(list(range(count)))[pairs.variables])
+        shares.append(solution.shares[slice(most) if solution.is_principal else pairs.components])
     angles = [
         [0.0 if a is b else scipy.linalg.subspace_angles(a, b)[0] for a in bases] for b in bases
     ]
     labels = pd.Index(list(solutions), tupleize_cols=False)
     names = pd.Index(list(first.names[:most]), object, name="component")
     variances = [
-        each.fit.eigenvalues[:most] if each.turn is None else own * each.fit.total_variance
+        each.fit.eigenvalues[:most] if each.is_principal else own * each.fit.total_variance
         for each, own in zip(solutions.values(), shares, strict=True)
     ]
     congruence = [pairs.congruence for pairs in paired.values()]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.interpret import correlations
+from phistat._analysis.solution import Solution
 from phistat._fit.fit import Fit, component_names
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_data
@@ -32,17 +33,19 @@ def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
     return places, pd.MultiIndex(uniques, codes, names=["variable", "level"])
 
 
-def level_scores(fit: Fit) -> pd.DataFrame:
+def level_scores(solution: Solution) -> pd.DataFrame:
     """Return the mean score of each level's retained rows. It follows from their covariance."""
-    (places, index), found = _levels(fit), fit.estimate
-    covariances = fit.covariances[places]
+    fit = solution.fit
+    found = fit.estimate
+    places, index = _levels(fit)
+    covariances = solution.covariances(solution.every)[places]
     if fit.config.ordinal:
         # A score takes from an answer only the reliable part of its latent variable.
-        shown = fit.axes[:, : fit.kept] * fit.layout.coding.reliabilities[:, None]
+        shown = solution.weights(solution.every) * fit.layout.coding.reliabilities[:, None]
         covariances = fit.axes[places] @ found.spectrum.score_covariance @ (fit.axes.T @ shown)
     means = covariances / found.scale[places, None]
     means[found.center[places] <= 0] = np.nan
-    return pd.DataFrame(means, index, component_names(fit.kept).rename(None))
+    return pd.DataFrame(means, index, pd.Index(solution.names, object))
 
 
 def associations(fit: Fit) -> pd.DataFrame:

@@ -45,6 +45,12 @@ class Projector:
         spreads = np.sqrt(np.maximum(found.variances, 0)) * found.scale
         return cls(found.center, found.scale, fit.axes[:, :count].copy(), left_over, spreads)
 
+    @classmethod
+    def along(cls, fit: Fit, weights: Floats) -> "Projector":
+        """Give scores with these weights, which need not be axes. Nothing else is of use."""
+        unknown = np.full(len(weights), np.nan)
+        return cls(fit.estimate.center, fit.estimate.scale, weights, unknown, unknown)
+
     def standardise(self, rows: Floats) -> Floats:
         """Centre and scale."""
         return (rows - self.center) / self.scale

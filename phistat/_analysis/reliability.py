@@ -1,11 +1,12 @@
 """Each rotated component's items, and Cronbach's alpha of their sum."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from phistat._analysis.solution import Solution
 from phistat._fit.cov_types import Independent
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
@@ -33,88 +34,173 @@ def of_items(fit: Fit) -> dict[str, Floats]:
     return found
 
 
-def _points(levels: pd.Index) -> Floats:
+def answer_points(levels: pd.Index) -> Floats:
     """Return what an item's answers count, rising in their order: their own numbers, or ranks."""
+    levels = pd.Index(list(levels))
     if levels.dtype.kind in "iuf" and levels.is_monotonic_increasing:
         return levels.to_numpy(float)
     if levels.dtype.kind in "iuf" and levels.is_monotonic_decreasing:
-        return -levels.to_numpy(float)
-    return np.arange(len(levels), dtype=float)
+        return levels[0] + levels[-1] - levels.to_numpy(float)
+    return np.arange(1.0, len(levels) + 1)
+
+
+def with_answer_points(fit: Fit, values: Floats) -> Floats:
+    """Return rows with each ordinal answer's points in place of its latent value."""
+    coding = fit.layout.coding
+    if not coding.ordinal:
+        return values
+    codes = np.nan_to_num(coding.invert(values, pd.DataFrame())[:, coding.ordinal], nan=-1)
+    values = values.copy()
+    for place, column in zip(coding.ordinal, codes.T.astype(int), strict=True):
+        points = np.r_[answer_points(coding.levels[place]), np.nan]
+        values[:, coding.starts[place]] = points[column]
+    return values
 
 
 def _pairwise(fit: Fit, rows: MemoryRows) -> Floats:
     """Return the covariances of the answers as given, each over the rows that have both."""
-    values, coding = rows.batch.visible[rows.retained], fit.layout.coding
-    codes = coding.invert(values, pd.DataFrame()) if coding.ordinal else values
-    for place in coding.ordinal:
-        levels = pd.Index(list(coding.levels[place]))
-        points = _points(levels)
-        at = np.nan_to_num(codes[:, place], nan=-1).astype(int)
-        values[:, coding.starts[place]] = np.r_[points, np.nan][at]
-    each = np.ones(len(values)) if rows.table.weights is None else rows.table.weights[rows.retained]
-    seen, values = 1.0 - np.isnan(values), np.nan_to_num(values - np.nanmean(values, axis=0))
-    totals, sums = (seen.T * each) @ seen, (values.T * each) @ seen
+    values = with_answer_points(fit, rows.batch.visible[rows.retained])
+    weights = rows.table.weights
+    weights = np.ones(len(values)) if weights is None else weights[rows.retained]
+    seen = 1.0 - np.isnan(values)
+    values = np.nan_to_num(values - np.nanmean(values, axis=0))
+    totals = (seen.T * weights) @ seen
+    sums = (values.T * weights) @ seen
     with np.errstate(invalid="ignore", divide="ignore"):
-        scatter = (values.T * each) @ values - sums * sums.T / totals
-        return scatter / (totals - each.sum() / fit.effective_rows)
+        scatter = (values.T * weights) @ values - sums * sums.T / totals
+        return scatter / (totals - weights.sum() / fit.effective_rows)
 
 
-def _item_variances(fit: Fit, covariance: Floats | None) -> Floats:
-    """Return each item's variance, in its own units."""
-    if covariance is not None:
-        return np.diag(covariance)
-    return fit.estimate.variances * fit.estimate.scale**2
+class Scale(NamedTuple):
+    """One component's items.
+
+    Attributes
+    ----------
+    items
+        Their places among the variables.
+    signs
+        -1 for a reversed item, and else 1.
+    """
+
+    items: Integers
+    signs: Floats
 
 
-def _alpha(fit: Fit, items: Integers, signs: Floats, covariance: Floats | None) -> float:
-    """Return alpha of the items' sum, each in its own units and times its entry of ``signs``."""
-    if len(items) < 2:
-        return np.nan
-    found = fit.estimate
-    own = _item_variances(fit, covariance)[items] @ signs**2
-    if covariance is not None:
-        whole = signs @ covariance[np.ix_(items, items)] @ signs
-    elif found.tail is None:
-        along = signs * found.scale[items] @ fit.axes[items]
-        whole = along @ found.spectrum.score_covariance @ along
-    else:
-        rows, keys = fit.require_memory_rows("reliability() of a truncated fit"), 0 * found.center
-        keys[items] = signs
-        sums = Centred(rows.completed(), found.center, keys).times(np.ones((len(keys), 1)))[:, 0]
-        each = rows.retained * (1 if rows.table.weights is None else rows.table.weights)
-        whole = np.average(sums**2, weights=each) * (1 + 1 / found.dof)
-    return float(len(items) / (len(items) - 1) * (1 - own / whole)) if whole > 0 else np.nan
-
-
-def reliability(
-    fit: Fit, loadings: Floats, names: Sequence[str], cutoff: float, alpha: float
-) -> pd.DataFrame:
-    """Return the table of `RotatedResults.reliability`."""
-    cutoff, alpha = real_number("cutoff", cutoff, least=0), fraction("alpha", alpha)
+def scales_of(solution: Solution, cutoff: float, purpose: str) -> list[Scale]:
+    """Give each item to the component on which it loads most, if that is at least the cut-off."""
+    fit = solution.fit
+    cutoff = real_number("cutoff", cutoff, least=0)
     if fit.config.indicators:
         raise ArgumentError(
-            "reliability() adds up items, and a categorical column's levels have no order. Fit "
+            f"{purpose} adds up items, and a categorical column's levels have no order. Fit "
             "without those columns, or pass them as ordinal."
         )
-    facts, variables, lines = of_items(fit), fit.layout.variables, []
-    if fit.config.ordinal and "item_covariance" not in facts:
-        fit.require_rows("reliability() of ordinal answers")
-    spreads = np.sqrt(np.maximum(fit.estimate.variances, 0))
-    sizes = np.abs(loadings) / np.where(spreads > 0, spreads, np.inf)[:, None]
-    owners = np.where((sizes.max(axis=1) >= cutoff) & (spreads > 0), sizes.argmax(axis=1), -1)
-    dof = fit.estimate.dof * np.sqrt(fit.paired_share) / facts.get("design_effect", [1])[0]
-    for component in range(len(names)):
+    loadings = solution.loadings(solution.every)
+    varies = fit.estimate.variances > 0
+    sizes = np.abs(loadings) / np.sqrt(np.where(varies, fit.estimate.variances, np.inf))[:, None]
+    owners = np.where((sizes.max(axis=1) >= cutoff) & varies, sizes.argmax(axis=1), -1)
+    scales = []
+    for component in solution.every:
         items = np.flatnonzero(owners == component)
         signs = np.where(loadings[items, component] < 0, -1.0, 1.0)
         # A component's own sign is arbitrary, so the fewer items are the reversed ones.
-        signs *= -1 if signs.sum() < 0 else 1
-        covariance = facts.get("item_covariance")
-        value = _alpha(fit, items, signs, covariance)
-        spreads = np.sqrt(_item_variances(fit, covariance)[items])
-        standardized = _alpha(fit, items, signs / spreads, covariance)
+        scales.append(Scale(items, -signs if signs.sum() < 0 else signs))
+    return scales
+
+
+class _ItemMoments:
+    """The items' variances, and their covariances with any sum, in the items' own units."""
+
+    def __init__(self, fit: Fit, purpose: str) -> None:
+        self.fit = fit
+        self.purpose = purpose
+        facts = of_items(fit)
+        self.design_effect = facts.get("design_effect", [1])[0]
+        self.covariance = facts.get("item_covariance")
+        if self.covariance is not None:
+            self.variances = np.diag(self.covariance)
+            return
+        if fit.config.ordinal:
+            fit.require_rows(f"{purpose} of ordinal answers")
+        self.variances = fit.estimate.variances * fit.estimate.scale**2
+
+    def with_sum(self, items: Integers, factors: Floats) -> Floats:
+        """Return the covariance of each item, times its factor, with the sum of them all."""
+        if self.covariance is not None:
+            return factors * (self.covariance[np.ix_(items, items)] @ factors)
+        found = self.fit.estimate
+        if found.tail is None:
+            axes = (factors * found.scale[items])[:, None] * self.fit.axes[items]
+            return axes @ (found.spectrum.score_covariance @ axes.sum(axis=0))
+        rows = self.fit.require_memory_rows(f"{self.purpose} of a truncated fit")
+        units = np.zeros(len(found.center))
+        units[items] = factors
+        weights = rows.retained * (1.0 if rows.table.weights is None else rows.table.weights)
+        weights *= (1 + 1 / found.dof) / weights.sum()
+        matrix = Centred(rows.completed(), found.center, units)
+        return matrix.scatter_times(np.ones((len(units), 1)), weights)[items, 0]
+
+    def alpha(self, items: Integers, factors: Floats) -> float:
+        """Return Cronbach's alpha of the items, each times its factor."""
+        own = self.variances[items] @ factors**2
+        return float(_alpha(len(items), own, self.with_sum(items, factors).sum()))
+
+
+def _alpha(count: int, own: Floats, whole: Floats) -> Floats:
+    """Return alpha, given the sum of the items' variances and the variance of their sum."""
+    if count < 2:
+        return np.full(np.shape(own), np.nan)
+    return count / (count - 1) * (1 - own / np.where(whole > 0, whole, np.nan))
+
+
+def reliability(solution: Solution, cutoff: float, alpha: float) -> pd.DataFrame:
+    """Return the table of `RotatedResults.reliability`."""
+    fit = solution.fit
+    alpha = fraction("alpha", alpha)
+    scales = scales_of(solution, cutoff, "reliability()")
+    moments = _ItemMoments(fit, "reliability()")
+    dof = fit.estimate.dof * np.sqrt(fit.paired_share) / moments.design_effect
+    lines = []
+    for items, signs in scales:
+        value = moments.alpha(items, signs)
         # Feldt's (1965) interval.
         ratios = special.fdtri(dof, dof * max(len(items) - 1, 1), [1 - alpha / 2, alpha / 2])
-        listed = variables[items].tolist(), variables[items[signs < 0]].tolist()
-        lines.append([*listed, value, *(1 - (1 - value) * ratios), standardized])
-    index = pd.Index(list(names), object, name="component")
-    return pd.DataFrame(lines, index, ["items", "reversed", "alpha", "lower", "upper", "std_alpha"])
+        lower, upper = 1 - (1 - value) * ratios
+        lines.append(
+            {
+                "items": fit.layout.variables[items].tolist(),
+                "reversed": fit.layout.variables[items[signs < 0]].tolist(),
+                "alpha": value,
+                "lower": lower,
+                "upper": upper,
+                "std_alpha": moments.alpha(items, signs / np.sqrt(moments.variances[items])),
+            }
+        )
+    return pd.DataFrame(lines, pd.Index(solution.names, object, name="component"))
+
+
+def item_statistics(solution: Solution, cutoff: float) -> pd.DataFrame:
+    """Return the table of `RotatedResults.item_statistics`."""
+    variables = solution.fit.layout.variables
+    scales = scales_of(solution, cutoff, "item_statistics()")
+    moments = _ItemMoments(solution.fit, "item_statistics()")
+    components = np.full(len(variables), None)
+    is_reversed = np.zeros(len(variables), dtype=bool)
+    item_rest, alpha_without = np.full((2, len(variables)), np.nan)
+    for name, (items, signs) in zip(solution.names, scales, strict=True):
+        components[items] = name
+        is_reversed[items] = signs < 0
+        if len(items) < 2:
+            continue
+        own = moments.variances[items]
+        with_sum = moments.with_sum(items, signs)
+        of_rest = with_sum.sum() - 2 * with_sum + own
+        item_rest[items] = (with_sum - own) / np.sqrt(own * np.where(of_rest > 0, of_rest, np.nan))
+        alpha_without[items] = _alpha(len(items) - 1, own.sum() - own, of_rest)
+    columns = {
+        "component": components,
+        "reversed": is_reversed,
+        "item_rest": item_rest,
+        "alpha_without": alpha_without,
+    }
+    return pd.DataFrame(columns, variables.copy())

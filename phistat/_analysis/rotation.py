@@ -1,15 +1,12 @@
 """Varimax, promax and oblimin rotation."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy
 
-from phistat._analysis.projection import Projector, tabulate
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
-from phistat._preprocessing.batch import Batch
 from phistat._utils.checks import flag, one_of, real_number, warn
 from phistat.errors import ArgumentError, ConvergenceWarning
 
@@ -19,18 +16,6 @@ _MOST_STEPS, _TOLERANCE = 20_000, 1e-9
 def score_weights(fit: Fit, turn: Floats) -> Floats:
     """Return what takes principal scores to rotated ones of unit variance."""
     return np.linalg.inv(turn).T / np.sqrt(fit.eigenvalues[: len(turn), None])
-
-
-def rotated_scores(fit: Fit, rotation: pd.DataFrame, new: Any) -> Any:
-    """Return the rotated scores, scaled to unit variance."""
-    count, names = len(rotation), rotation.columns
-    projector = Projector.of(fit, count)
-    weights = score_weights(fit, rotation.to_numpy())
-
-    def func(batch: Batch) -> pd.DataFrame:
-        return pd.DataFrame(projector.scores(batch.values) @ weights, columns=names)
-
-    return tabulate(fit, new, func, "scores")
 
 
 class Criterion(NamedTuple):

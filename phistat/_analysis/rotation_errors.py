@@ -13,6 +13,7 @@ from scipy import special
 from phistat._analysis.orient import congruences, pairing
 from phistat._analysis.rotation import Criterion, prepared, varimax
 from phistat._analysis.selection import most_real
+from phistat._fit.fit import Fit
 from phistat._inference.basis import Basis, LinearMap
 from phistat._inference.influence import covariances
 from phistat._inference.standard_errors import MIN_CLUSTERS, MIN_ROWS, StandardErrors
@@ -102,9 +103,10 @@ def _turn_slopes(criterion: Criterion, loadings: Floats, turn: Floats) -> Floats
     return by_loadings.transpose(1, 2, 0).reshape(count**2, -1)
 
 
-def _rotated_map(std_errors: StandardErrors, criterion: Criterion, turn: Floats) -> LinearMap:
+def _rotated_map(fit: Fit, criterion: Criterion, turn: Floats) -> LinearMap:
     """Map to the rotated loadings, the correlations, and the turns between components."""
-    fit, count, basis = std_errors.fit, len(turn), Basis.of(std_errors.fit)
+    count = len(turn)
+    basis = Basis.of(fit)
     roots = np.sqrt(fit.eigenvalues[:count])
     loadings = fit.scaled_axes(count)
     unit, inverse = np.abs(loadings).max(), np.linalg.inv(turn)
@@ -124,9 +126,25 @@ def _rotated_map(std_errors: StandardErrors, criterion: Criterion, turn: Floats)
     return basis.of_axes(range(count), gains).followed_by(rotated)._replace(diagonal=True)
 
 
-def partition_shift(std_errors: StandardErrors, mapping: LinearMap) -> Floats:
+def score_weights_map(
+    fit: Fit, criterion: Criterion, turn: Floats, positions: list[int]
+) -> LinearMap:
+    """Map to the weights that give some rotated scores. For a pattern L, they are L(LᵀL)⁻¹."""
+    pattern = fit.scaled_axes(len(turn)) @ turn
+    inverse = np.linalg.inv(pattern.T @ pattern)
+    weights = pattern @ inverse
+
+    def of_weights(lines: Floats) -> Floats:
+        moves = lines[: pattern.size].reshape(len(turn), len(pattern), -1)
+        direct = np.tensordot(inverse[positions], moves, 1)
+        within_span = (weights[:, positions].T @ moves).swapaxes(0, 1) + pattern.T @ direct
+        return (direct - weights @ within_span).reshape(len(positions) * len(pattern), -1)
+
+    return _rotated_map(fit, criterion, turn).followed_by(of_weights)._replace(diagonal=False)
+
+
+def partition_shift(fit: Fit, mapping: LinearMap) -> Floats:
     """Return how far a statistic is from that of the retained rows' own covariance."""
-    fit = std_errors.fit
     excess = np.diag(fit.eigenvalues) - fit.estimate.spectrum.score_covariance
     assert mapping.then is not None
     nothing = Basis.of(fit).piece(np.zeros((1, len(fit.axes))))
@@ -144,11 +162,11 @@ def rotation_errors(
     if too_few or after > (1 - 1e-9) * fit.eigenvalues[count - 1]:
         return unknown
     try:
-        mapping = _rotated_map(std_errors, criterion, turn)
+        mapping = _rotated_map(fit, criterion, turn)
     except np.linalg.LinAlgError:
         return unknown
     variances = np.maximum(covariances(fit, [mapping])[0], 0) / fit.effective_rows
-    variances += squared_norms(partition_shift(std_errors, mapping))
+    variances += squared_norms(partition_shift(fit, mapping))
     variances += squared_norms(std_errors.verdict_shifts(mapping))
     errors = np.sqrt(variances)
     loadings = errors[: nvar * count].reshape(count, nvar).T

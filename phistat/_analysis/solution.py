@@ -1,30 +1,56 @@
-"""Components as the plots take them, whether principal or rotated."""
+"""Named components, whether principal or rotated, behind one set of questions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from phistat._analysis.interpret import correlations
-from phistat._analysis.projection import Projector
-from phistat._analysis.rotation import score_weights
+from phistat._analysis.projection import Projector, tabulate
+from phistat._analysis.rotation import Criterion, score_weights
+from phistat._analysis.rotation_errors import score_weights_map
 from phistat._fit.fit import Components, Fit, component_names
+from phistat._inference.basis import LinearMap
+from phistat._inference.influence import working_basis
 from phistat._linalg.algebra import Floats
+from phistat._preprocessing.batch import Batch
 from phistat._utils.text import label_text
 
 
 @dataclass(frozen=True)
 class Solution:
-    """``turn`` rotates the fit's leading components, or is None. ``shares`` are of the variance."""
+    """The kept principal components. A subclass has other components of the same fit.
+
+    A method takes the ``positions`` of some components, and gives a column for each.
+
+    Attributes
+    ----------
+    fit
+        The fit that they come from.
+    shares
+        Each one's share of the total variance.
+    names
+        Their names, such as "PC1".
+    """
 
     fit: Fit
     shares: Floats
     names: tuple[str, ...]
-    turn: Floats | None = None
 
     @classmethod
     def principal(cls, fit: Fit) -> "Solution":
         """Take the kept components as they are."""
-        return cls(fit, fit.shares[: fit.kept], tuple(component_names(fit.kept)))
+        return Solution(fit, fit.shares[: fit.kept], tuple(component_names(fit.kept)))
+
+    @property
+    def is_principal(self) -> bool:
+        """Whether these are the fit's own components, in order of variance."""
+        return type(self) is Solution
+
+    @property
+    def every(self) -> list[int]:
+        """The positions of all the components."""
+        return list(range(len(self.names)))
 
     def title(self, position: int) -> str:
         """Return "PC1 (36.2%)", as text that Matplotlib will not read as mathematics."""
@@ -35,52 +61,98 @@ class Solution:
         """Turn names or numbers into positions."""
         return self.fit.positions(components, self.names)
 
-    def needed(self, positions: list[int]) -> int:
-        """Return how many principal components these are made of."""
-        return max(positions) + 1 if self.turn is None else len(self.turn)
+    def weights(self, positions: list[int]) -> Floats:
+        """Return what multiplies a centred and scaled row to give its scores."""
+        return self.fit.axes[:, positions]
+
+    def weights_map(self, positions: list[int]) -> LinearMap:
+        """Map a row's influence to those weights, one component after another."""
+        return working_basis(self.fit).of_axes(positions)
 
     def deviations(self, positions: list[int]) -> Floats:
         """Return the scores' standard deviations."""
-        return (
-            np.sqrt(self.fit.eigenvalues[positions])
-            if self.turn is None
-            else np.ones(len(positions))
-        )
-
-    def of_scores(self, scores: Floats, positions: list[int]) -> Floats:
-        """Take points from the principal components to these."""
-        if self.turn is None:
-            return scores[:, positions]
-        return scores[:, : len(self.turn)] @ score_weights(self.fit, self.turn)[:, positions]
-
-    def of_loadings(self, loadings: Floats, positions: list[int]) -> Floats:
-        """Do the same for coefficients on scores of unit variance."""
-        if self.turn is None:
-            return loadings[:, positions]
-        return loadings[:, : len(self.turn)] @ self.turn[:, positions]
-
-    def scores(self, rows: Floats, positions: list[int]) -> Floats:
-        """Return rows' scores."""
-        return self.of_scores(
-            Projector.of(self.fit, self.needed(positions)).scores(rows), positions
-        )
+        return np.sqrt(self.fit.eigenvalues[positions])
 
     def loadings(self, positions: list[int]) -> Floats:
         """Return the variables' coefficients on scores of unit variance."""
-        return self.of_loadings(self.fit.scaled_axes(self.needed(positions)), positions)
+        return self.weights(positions) * self.deviations(positions)
+
+    def printed_loadings(self, positions: list[int]) -> Floats:
+        """Return the loadings on the scale on which the results show them."""
+        return self.weights(positions)
+
+    def covariances(self, positions: list[int]) -> Floats:
+        """Return the scaled variables' covariances with the scores, over the retained rows."""
+        return self.fit.covariances[:, positions]
+
+    def correlation_matrix(self) -> Floats:
+        """Return the correlations between all the components."""
+        return np.eye(len(self.names))
 
     def correlations(self, positions: list[int]) -> Floats:
-        """Return the variables' correlations with the scores."""
-        return self.of_correlations(np.nan_to_num(correlations(self.fit)), positions)
+        """Return the variables' correlations with the scores. A constant has NaN."""
+        covariances = self.covariances(positions)
+        of_scores = np.vecdot(self.weights(positions).T, covariances.T)
+        products = np.outer(self.fit.estimate.variances, of_scores)
+        return np.clip(covariances / np.sqrt(np.where(products > 0, products, np.nan)), -1, 1)
 
-    def of_correlations(self, principal: Floats, positions: list[int]) -> Floats:
-        """Take correlations with the principal components to those with these."""
-        if self.turn is None:
-            return principal[:, positions]
-        return principal[:, : len(self.turn)] @ np.linalg.inv(self.turn).T[:, positions]
+    def scores(self, rows: Floats, positions: list[int]) -> Floats:
+        """Return some rows' scores."""
+        return Projector.along(self.fit, self.weights(positions)).scores(rows)
 
-    def correlation_between(self, plane: list[int]) -> float:
-        """Return the correlation of two components, which is zero unless they are oblique."""
-        if self.turn is None:
-            return 0.0
-        return float(np.linalg.inv(self.turn.T @ self.turn)[plane[0], plane[1]])
+    def score_table(self, new: Any, positions: list[int]) -> Any:
+        """Return the scores of new rows, or of the fitted ones, on the caller's index."""
+        projector = Projector.along(self.fit, self.weights(positions))
+        names = pd.Index([self.names[j] for j in positions], object)
+
+        def scores_of(batch: Batch) -> pd.DataFrame:
+            return pd.DataFrame(projector.scores(batch.values), columns=names)
+
+        return tabulate(self.fit, new, scores_of, "scores")
+
+
+@dataclass(frozen=True)
+class RotatedSolution(Solution):
+    """Rotated components, whose scores have unit variance.
+
+    Attributes
+    ----------
+    criterion
+        The rotation's method and options.
+    turn
+        What takes the leading loadings to the rotated ones.
+    """
+
+    criterion: Criterion
+    turn: Floats
+
+    def _from_principal(self, by_axis: Floats, positions: list[int]) -> Floats:
+        return by_axis[:, : len(self.turn)] @ score_weights(self.fit, self.turn)[:, positions]
+
+    def weights(self, positions: list[int]) -> Floats:
+        """See `Solution`."""
+        return self._from_principal(self.fit.axes, positions)
+
+    def weights_map(self, positions: list[int]) -> LinearMap:
+        """See `Solution`."""
+        return score_weights_map(self.fit, self.criterion, self.turn, positions)
+
+    def deviations(self, positions: list[int]) -> Floats:
+        """See `Solution`."""
+        return np.ones(len(positions))
+
+    def loadings(self, positions: list[int]) -> Floats:
+        """See `Solution`."""
+        return self.fit.scaled_axes(len(self.turn)) @ self.turn[:, positions]
+
+    def printed_loadings(self, positions: list[int]) -> Floats:
+        """See `Solution`."""
+        return self.loadings(positions)
+
+    def covariances(self, positions: list[int]) -> Floats:
+        """See `Solution`."""
+        return self._from_principal(self.fit.covariances, positions)
+
+    def correlation_matrix(self) -> Floats:
+        """See `Solution`."""
+        return np.linalg.inv(self.turn.T @ self.turn)

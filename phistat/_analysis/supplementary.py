@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phistat._analysis.projection import Projector
-from phistat._fit.fit import Fit, component_names
+from phistat._analysis.solution import Solution
+from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._linalg.residuals import column_basis
 from phistat._linalg.weights import Weights
@@ -82,10 +82,11 @@ def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
     return Placed(name, list(map(label_text, sums.index)), means, correlations, explained, nobs)
 
 
-def place(fit: Fit, columns: Any, argument: str = "columns") -> Iterator[Placed]:
-    """Yield each column, on the kept components."""
+def place(solution: Solution, columns: Any, argument: str = "columns") -> Iterator[Placed]:
+    """Yield each column, on every component."""
+    fit = solution.fit
     given, rows = _columns(fit, columns, argument), fit.require_memory_rows("supplementary()")
-    scores = Projector.of(fit, fit.kept).scores(rows.batch.values)[rows.retained]
+    scores = solution.scores(rows.batch.values, solution.every)[rows.retained]
     weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[
         rows.retained
     ]
@@ -97,17 +98,17 @@ def place(fit: Fit, columns: Any, argument: str = "columns") -> Iterator[Placed]
         yield placed
 
 
-def supplementary(fit: Fit, columns: Any) -> pd.DataFrame:
+def supplementary(solution: Solution, columns: Any) -> pd.DataFrame:
     """Return correlations for numeric columns, and mean scores for the levels of others."""
     lines = {
         (found.name, level): line
-        for found in place(fit, columns)
+        for found in place(solution, columns)
         for level, line in zip(
             [""] if found.levels is None else found.levels, found.values, strict=True
         )
     }
     index = pd.MultiIndex.from_tuples(list(lines), names=["variable", "level"])
-    return pd.DataFrame(list(lines.values()), index, component_names(fit.kept).rename(None))
+    return pd.DataFrame(list(lines.values()), index, pd.Index(solution.names, object))
 
 
 def _pvalues(explained: Floats, fitted: int, nobs: float) -> Floats:
@@ -129,8 +130,9 @@ def _tests(found: Placed) -> Iterator[tuple[str, str, Floats, Floats]]:
         yield level, "effect", effect, np.where(np.isnan(overall), np.nan, pvalues)
 
 
-def _adjusted_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
+def _adjusted_pvalues(solution: Solution, column: pd.Series, found: Placed) -> Floats:
     """Return the p-values of `_tests`, allowing for the fit's covariates and clusters."""
+    fit = solution.fit
     rows, present = fit.require_memory_rows("supplementary()"), column.notna().to_numpy()
     chosen = np.flatnonzero(rows.retained)[present]
     weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[chosen]
@@ -140,9 +142,9 @@ def _adjusted_pvalues(fit: Fit, column: pd.Series, found: Placed) -> Floats:
         labels = column[present].reset_index(drop=True)
         codes = labels.groupby(labels, observed=True).ngroup().to_numpy()
         if 0 < fit.dependence.units <= len(found.levels):
-            return np.full((1 + len(found.levels), fit.kept), np.nan)
+            return np.full((1 + len(found.levels), len(solution.names)), np.nan)
         terms = 1.0 * (codes[:, None] == np.arange(len(found.levels)))
-    scores = Projector.of(fit, fit.kept).scores(rows.batch.values)[chosen]
+    scores = solution.scores(rows.batch.values, solution.every)[chosen]
     shares = weights.values / weights.values.sum()
     design = np.ones((len(chosen), 1))
     if fit.layout.covariates is not None:
@@ -187,7 +189,7 @@ def _clustered_pvalues(
     shares = weights.values / weights.values.sum()
     dof = len(np.unique(units.together(np.arange(len(chosen))))) - fit.dependence.strata
     fitted = max(terms.shape[1] - 1, 1)
-    pvalues = np.full((1 + terms.shape[1], fit.kept), np.nan)
+    pvalues = np.full((1 + terms.shape[1], scores.shape[1]), np.nan)
     for j, score in enumerate(scores.T):
         products = terms.T * score
         means, covariance = (
@@ -203,23 +205,26 @@ def _clustered_pvalues(
     return pvalues
 
 
-def supplementary_tests(fit: Fit, columns: Any) -> pd.DataFrame:
-    """Test each column, and each of its levels, against each kept component."""
+def supplementary_tests(solution: Solution, columns: Any) -> pd.DataFrame:
+    """Test each column, and each of its levels, against each component."""
+    fit = solution.fit
     if fit.cov_type == "HAC":
         raise ArgumentError(
             "These tests assume independent rows or clusters, and the fit has cov_type='HAC'. "
-            "Regress the scores on the column with statsmodels, and the same cov_type."
+            "Use regress(), as in regress('column ~ PC1'), which allows for time."
         )
     tests = []
-    for column, found in zip(_columns(fit, columns, "columns"), place(fit, columns), strict=True):
+    for column, found in zip(
+        _columns(fit, columns, "columns"), place(solution, columns), strict=True
+    ):
         own = list(_tests(found))
         if fit.cov_type == "cluster" or fit.layout.covariates is not None:
-            adjusted = zip(own, _adjusted_pvalues(fit, column, found), strict=True)
+            adjusted = zip(own, _adjusted_pvalues(solution, column, found), strict=True)
             own = [(*test[:3], np.where(np.isnan(test[3]), np.nan, p)) for test, p in adjusted]
         tests += [(found.name, *test) for test in own]
     lines = [
         (component, name, level, kind, estimates[j], pvalues[j])
-        for j, component in enumerate(component_names(fit.kept))
+        for j, component in enumerate(solution.names)
         for name, level, kind, estimates, pvalues in tests
     ]
     heads = ["component", "variable", "level", "statistic", "estimate", "pvalue"]

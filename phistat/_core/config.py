@@ -26,6 +26,11 @@ class Scaling:
     indicators: tuple[int, ...] = ()
     ordinal: tuple[int, ...] = ()
 
+    @property
+    def is_estimated(self) -> bool:
+        """Whether the divisors depend on the rows."""
+        return self.power > 0
+
     def divisors(self, variances: Floats, center: Floats) -> Floats:
         """Return what each variable is divided by.
 

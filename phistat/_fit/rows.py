@@ -193,7 +193,7 @@ class MemoryRows:
     def tabulate(self, func: RowMap) -> pd.DataFrame:
         """See `Rows`."""
         batch = self.every_row()
-        if len(self.table.layout.steps) > 1:
+        if self.table.layout.changes_numbers:
             batch = replace(batch, frame=self.table.side, row_scales=self.table.row_scales)
         return func(batch).set_axis(self.table.index.copy())
 

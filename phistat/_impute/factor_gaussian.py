@@ -94,6 +94,14 @@ class FactorGaussian:
         rates = gaps.mask.mean(axis=0) / max(shares.mean(), 1e-100)
         return (axes * np.sqrt(np.maximum(values, 0))).T @ self.loadings.T * rates
 
+    def variances_along(self, weights: Floats, gaps: Gaps) -> Floats:
+        """See `FullGaussian`."""
+        covariances = self._posterior(np.zeros(gaps.mask.shape), gaps)[1]
+        down, across = np.tril_indices(self.loadings.shape[1])
+        on_factors = gaps.mask @ (self.loadings * weights[:, None])
+        shared = np.vecdot(covariances, on_factors[:, down] * on_factors[:, across])
+        return shared + gaps.mask @ (weights**2 * self.noise)
+
     def departures(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """See `FullGaussian`."""
         fitted, covariances = self._posterior(deviations, gaps)

@@ -88,6 +88,15 @@ class FullGaussian:
             triangles[lines.take(pairs), rows] = covariances
         return triangles[:-1]
 
+    def variances_along(self, weights: Floats, gaps: Gaps) -> Floats:
+        """Return the variance of each row's weighted sum, given its visible cells."""
+        padded = np.pad(weights * self._varying, (0, gaps.widest))
+        variances = np.zeros(len(gaps.mask))
+        for rows, columns, _, covariances in self._conditionals(gaps):
+            own = padded[columns]
+            variances[rows] = np.einsum("ar,abr,br->r", own, covariances, own)
+        return variances
+
     def departures(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """Return each cell less its expectation given the other visible ones, and its variance."""
         count, nvar = deviations.shape

@@ -28,6 +28,11 @@ def communalities() -> str:
 
 
 @note
+def residual_correlations(size: float) -> str:
+    return f"The root mean square of the residual correlations (RMSR) is {size:.3f}."
+
+
+@note
 def small_loadings_blank(cutoff: float) -> str:
     return f"Loadings under {cutoff:g} in size are left blank."
 

@@ -127,6 +127,11 @@ class Layout:
         return bool(self.coding.ordinal) or self.classes is not None
 
     @property
+    def changes_numbers(self) -> bool:
+        """Whether a step makes the analysed values of a numeric column other than the caller's."""
+        return any(step is not self.coding for step in self.steps)
+
+    @property
     def centres_rows(self) -> bool:
         """Whether a step makes each row's numbers add up to zero."""
         return self.transformation is not None and self.transformation.centres_rows
@@ -294,7 +299,7 @@ class Layout:
         return labels.astype(object).get_indexer(frame[name].astype(object))
 
     def _takes_sparse(self, imputer: Imputer | None) -> bool:
-        plain = self.formula is None and len(self.steps) == 1 and not self.coding.levels
+        plain = self.formula is None and not self.changes_numbers and not self.coding.levels
         return imputer is None and plain
 
     def sparse_batch(self, matrix: Any, imputer: Imputer | None) -> Batch:

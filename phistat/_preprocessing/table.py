@@ -121,7 +121,7 @@ class Table:
     def for_filling(self) -> "Table":
         """Return the table with a copy of any numbers that its steps would round."""
         layout, unused = self.layout, self.unused
-        if len(layout.steps) == 1 or unused is None or self.dtypes is None:
+        if not layout.changes_numbers or unused is None or self.dtypes is None:
             return self
         exact = {}
         for place in np.flatnonzero(layout.coding.is_number) if layout.formula is None else ():
@@ -204,7 +204,7 @@ class Table:
         is_number = names_a_column(layout.numbers, key)
         if not is_number and (found := named_column(self.side, key)) is not None:
             return found
-        if is_number and len(layout.steps) > 1:
+        if is_number and layout.changes_numbers:
             values = self.as_given(np.ones(len(self.values), bool))[
                 :, list(layout.columns).index(key)
             ]

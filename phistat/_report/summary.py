@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.covariance import root_mean_square_residual
 from phistat._analysis.interpret import communalities, leading_variables
 from phistat._analysis.levels import adjusted_inertia, has_categories_alone
 from phistat._analysis.rotation import simple_order
@@ -292,6 +293,8 @@ def rotation_summary(
         correlations = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
         tables += [frame_table(correlations[names[p]], "Correlations", ".3f") for p in panels]
     notes = [on_tables.communalities()]
+    if (residual := root_mean_square_residual(fit, len(names))) is not None:
+        notes.append(on_tables.residual_correlations(residual))
     if errors and errors.undetermined.any() and len(names) > 1:
         notes.insert(
             0, on_tables.undetermined_rotation(list(map(label_text, names[errors.undetermined])))

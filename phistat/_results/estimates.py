@@ -6,6 +6,7 @@ import xarray as xr
 from phistat._analysis import (
     selection,
 )
+from phistat._analysis.solution import Solution
 from phistat._fit.fit import Fit, by_component, by_variable, component_names
 from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
@@ -20,6 +21,15 @@ class FitMethods:
     @property
     def _fit(self) -> Fit:
         return self._std_errors.fit
+
+    @property
+    def _solution(self) -> Solution:
+        return Solution.principal(self._fit)
+
+    def _doubts(self, positions: list[int]) -> dict[str, str]:
+        """Return the caveat of each of these components that has one."""
+        caveats = self._std_errors.caveats
+        return {f"PC{j + 1}": caveats[j] for j in positions if caveats[j]}
 
 
 class EstimateMethods(FitMethods):

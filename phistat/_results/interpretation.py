@@ -13,6 +13,7 @@ from phistat._analysis import (
     selection,
     supplementary,
 )
+from phistat._analysis.covariance import covariance
 from phistat._analysis.top_variables import only, top_variables
 from phistat._fit.fit import by_variable
 from phistat._inference.parameters import principal_limits
@@ -21,7 +22,7 @@ from phistat._results.estimates import FitMethods
 from phistat._results.reports import Adequacy
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison
-from phistat._utils.checks import warn
+from phistat._utils.checks import flag, warn
 from phistat.errors import ArgumentError, UsageWarning
 
 
@@ -66,7 +67,7 @@ class InterpretationMethods(FitMethods):
         >>> res.level_scores.loc["cultivar"].shape
         (3, 2)
         """
-        return levels.level_scores(self._fit)
+        return levels.level_scores(self._solution)
 
     @property
     def associations(self) -> pd.DataFrame:
@@ -118,6 +119,30 @@ class InterpretationMethods(FitMethods):
         """
         return levels.adjusted_inertia(self._fit)
 
+    def covariance(self, ncomp: int | None = None, correlation: bool = False) -> pd.DataFrame:
+        """Return the robust covariance matrix, in the variables' units after any transformation.
+
+        It is positive semi-definite, and may have up to 5,000 variables. For ``ordinal`` columns it
+        is that of the latent variables.
+
+        Parameters
+        ----------
+        ncomp : int, optional
+            Give only this many components, plus a diagonal that restores each variable's variance.
+            That is steadier, and can be inverted even if the columns outnumber the rows. By
+            default, the matrix is that of the retained rows.
+        correlation : bool, default False
+            Give the correlations.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> res = phipca(datasets.load_state_crime(), standardize=True)
+        >>> round(float(res.covariance(correlation=True).loc["murder", "poverty"]), 2)
+        0.59
+        """
+        return covariance(self._fit, ncomp, flag("correlation", correlation))
+
     def adequacy(self) -> Adequacy:
         """Tell whether the variables correlate enough to be worth reducing.
 
@@ -156,7 +181,7 @@ class InterpretationMethods(FitMethods):
         >>> res.supplementary("cultivar").shape
         (3, 2)
         """
-        return supplementary.supplementary(self._fit, columns)
+        return supplementary.supplementary(self._solution, columns)
 
     def supplementary_tests(self, columns: Any = None) -> pd.DataFrame:
         """Test other variables against each component, as FactoMineR's ``dimdesc`` does.
@@ -174,7 +199,7 @@ class InterpretationMethods(FitMethods):
         >>> res.supplementary_tests("cultivar").loc["PC1", "statistic"].tolist()
         ['R2', 'effect', 'effect', 'effect']
         """
-        return supplementary.supplementary_tests(self._fit, columns)
+        return supplementary.supplementary_tests(self._solution, columns)
 
     def rotate(
         self,

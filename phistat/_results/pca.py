@@ -12,6 +12,7 @@ from phistat._analysis import (
 )
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
+from phistat._results.conclusions import Conclusions
 from phistat._results.estimates import EstimateMethods
 from phistat._results.inference import InferenceMethods
 from phistat._results.interpretation import InterpretationMethods
@@ -32,6 +33,7 @@ class PhiPCAResults(
     InferenceMethods,
     PlotMethods,
     RowMethods,
+    Conclusions,
     Reportable,
     Picklable,
 ):

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from phistat._analysis.selection import subspace_size
-from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
 from phistat._preprocessing.containers import is_dask
 from phistat._results.rows import RowMethods
@@ -27,10 +26,6 @@ class PlotMethods(RowMethods, SolutionPlots):
 
     Components are named as "PC2", or numbered from 1.
     """
-
-    @property
-    def _solution(self) -> Solution:
-        return Solution.principal(self._fit)
 
     def plot_scree(
         self, ncomp: int | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None

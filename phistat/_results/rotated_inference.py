@@ -1,4 +1,4 @@
-"""The standard errors, intervals and reliability of rotated components."""
+"""The standard errors and intervals of rotated components."""
 
 from functools import cached_property
 from itertools import compress
@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.reliability import reliability
 from phistat._analysis.rotation import Criterion
 from phistat._analysis.rotation_errors import RotationErrors, limits, rotation_errors
-from phistat._analysis.solution import Solution
+from phistat._analysis.solution import RotatedSolution
 from phistat._analysis.top_variables import only, top_variables
 from phistat._fit.fit import Fit, by_variable
 from phistat._inference.standard_errors import StandardErrors
@@ -43,9 +42,11 @@ class RotatedInference:
         return tuple(self.variance.index)
 
     @property
-    def _solution(self) -> Solution:
+    def _solution(self) -> RotatedSolution:
         shares = self.variance.to_numpy() / self._fit.total_variance
-        return Solution(self._fit, shares, self._names, self.rotation.to_numpy())
+        return RotatedSolution(
+            self._fit, shares, self._names, self._criterion, self.rotation.to_numpy()
+        )
 
     @cached_property
     def _errors(self) -> RotationErrors:
@@ -60,6 +61,11 @@ class RotatedInference:
         if names := list(compress(self._names, self._errors.undetermined)):
             warn(str(on_tables.undetermined_rotation(names)), UsageWarning)
         return self._errors
+
+    def _doubts(self, positions: list[int]) -> dict[str, str]:
+        """Return the caveat of each of these components that has one."""
+        undetermined = self._errors.undetermined
+        return {self._names[j]: "not determined" for j in positions if undetermined[j]}
 
     def _interval(self, errors: RotationErrors, alpha: float) -> Floats:
         are_correlations = self.method == "varimax" and self._fit.config.scaling.power == 1
@@ -128,34 +134,6 @@ class RotatedInference:
         index = pd.MultiIndex.from_arrays([self.variance.index[each] for each in pairs])
         columns = ["correlation", "se", "lower", "upper"]
         return pd.DataFrame(np.column_stack([values, errors, np.tanh(ends)]), index, columns)
-
-    def reliability(self, cutoff: float = 0.3, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each component's items, and Cronbach's alpha of their sum over the retained rows.
-
-        Parameters
-        ----------
-        cutoff : float, default 0.3
-            An item counts for the component on which it loads most, if that loading is at least
-            this many of its standard deviations.
-        alpha : float, default 0.05
-            One less the interval's level.
-
-        Returns
-        -------
-        DataFrame
-            By component: its ``items``, those that are ``reversed`` as they go against most others,
-            ``alpha``, and Feldt's ``lower`` and ``upper`` limits. As psych's raw alpha, it takes
-            the answers as they were given, also in an ordinal fit. ``std_alpha`` is that of the
-            standardised items: use it if their units differ. One item has no alpha.
-
-        Examples
-        --------
-        >>> from phistat import datasets, phipca
-        >>> rotated = phipca(datasets.load_state_crime(), standardize=True).rotate(ncomp=2)
-        >>> rotated.reliability().columns.tolist()
-        ['items', 'reversed', 'alpha', 'lower', 'upper', 'std_alpha']
-        """
-        return reliability(self._fit, self.loadings.values, self._names, cutoff, alpha)
 
     def top_variables(self, n: int | None = 10, component: int | str = 1) -> pd.DataFrame:
         """Return a component's largest loadings. See `PhiPCAResults.top_variables`."""

@@ -15,7 +15,6 @@ from phistat._analysis.orient import chosen_signs, order_like
 from phistat._analysis.rotation import (
     Criterion,
     rotate,
-    rotated_scores,
     rotated_variances,
     simple_order,
 )
@@ -26,9 +25,11 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
 from phistat._io.parts import SavedRotation
 from phistat._linalg.algebra import Floats, Integers
+from phistat._results.conclusions import Conclusions
 from phistat._results.pickles import Picklable
 from phistat._results.reports import Reportable
 from phistat._results.rotated_inference import RotatedInference
+from phistat._results.scales import ScaleMethods
 from phistat._results.side_by_side import Comparison
 from phistat._results.solution_plots import SolutionPlots
 from phistat._utils.checks import flag, real_number
@@ -46,7 +47,9 @@ _MOST_CHECKED = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RotatedResults(RotatedInference, SolutionPlots, Reportable, Picklable):
+class RotatedResults(
+    RotatedInference, ScaleMethods, Conclusions, SolutionPlots, Reportable, Picklable
+):
     """Rotated components RC1, RC2, ..., from `PhiPCAResults.rotate`. `rename` names them.
 
     Attributes
@@ -180,7 +183,7 @@ class RotatedResults(RotatedInference, SolutionPlots, Reportable, Picklable):
 
     def predict(self, new: Any) -> pd.DataFrame:
         """Return the rotated scores of new rows."""
-        return rotated_scores(self._fit, self.rotation, new)
+        return self._solution.score_table(new, self._solution.every)
 
     def orient(self, *, like: Any = None, **signs: Any) -> "RotatedResults":
         """Return new results with the signs that you choose, as `PhiPCAResults.orient` does.

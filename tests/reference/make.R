@@ -83,3 +83,14 @@ found <- psych::KMO(wine[1:13])
 keep(cbind(value = c(found$MSAi, overall = found$MSA,
                      chisq = psych::cortest.bartlett(cor(wine[1:13]), nrow(wine))$chisq,
                      map = which.min(psych::vss(wine[1:13], fm = "pc", plot = FALSE)$map))), "psych_kmo")
+
+# A scale report
+fit <- psych::principal(wine[1:13], 3, rotate = "oblimin", eps = 1e-7)
+keep(rbind(unclass(fit$Structure), rms = fit$rms), "psych_structure")
+keep(fit$residual, "psych_residual")
+views <- election[c("own_views", "party", "dole_views", "clinton_views")]
+found <- psych::alpha(views, keys = c(1, 1, 1, -1))
+keep(cbind(item_rest = setNames(found$item.stats$r.drop, names(views)),
+           alpha_without = found$alpha.drop$raw_alpha), "psych_items")
+keep(psych::scoreItems(c(1, 1, 1, -1), views, impute = "none")$scores[1:20, , drop = FALSE],
+     "psych_scale_scores")

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from phistat._analysis.projection import Projector, tabulate
 from phistat._analysis.solution import Solution
 from phistat._analysis.supplementary import place
 from phistat._fit.rows import MemoryRows
@@ -71,9 +70,7 @@ class Extras:
         variables, every = {}, columns is True
         categories: dict[tuple[str, str], Floats] = {}
         wanted = columns is not None and columns is not False
-        for found in (
-            place(solution.fit, None if every else columns, "supplementary") if wanted else ()
-        ):
+        for found in place(solution, None if every else columns, "supplementary") if wanted else ():
             if kinds == ("other" if found.levels is None else "numeric"):
                 fault = "is numeric" if found.levels is None else "holds categories"
             else:
@@ -86,10 +83,12 @@ class Extras:
                 )
             if not fault and found.levels is None:
                 # The circle shows correlations, and the biplot coefficients.
-                convert = solution.of_correlations if kinds == "numeric" else solution.of_loadings
-                variables[found.name] = convert(found.values, positions)[0]
+                values = found.values[0]
+                if kinds != "numeric" and not solution.is_principal:
+                    values = np.linalg.solve(solution.correlation_matrix(), values)
+                variables[found.name] = values[positions]
             elif not fault and found.levels is not None:
-                means = solution.of_scores(found.values, positions)
+                means = found.values[:, positions]
                 categories |= dict(
                     zip([(found.name, level) for level in found.levels], means, strict=True)
                 )
@@ -143,13 +142,7 @@ def _new_scores(solution: Solution, positions: list[int], new: Any) -> pd.DataFr
     weightless = fit.rows.table.weightless if isinstance(fit.rows, MemoryRows) else None
     if new is None and weightless is None:
         return pd.DataFrame(np.empty((0, 2)))
-    projector = Projector.of(fit, solution.needed(positions))
-    scores = tabulate(
-        fit,
-        new,
-        lambda batch: pd.DataFrame(solution.of_scores(projector.scores(batch.values), positions)),
-        "new",
-    )
+    scores = solution.score_table(new, positions)
     if is_dask(scores):
         raise ArgumentError("new must be in memory to be drawn. Pass new.compute(), or a sample.")
     return (scores[weightless] if new is None else scores).dropna()

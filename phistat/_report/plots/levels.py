@@ -23,8 +23,9 @@ _MOST_LEVELS = 50
 
 def placed_levels(solution: Solution, positions: list[int]) -> pd.DataFrame:
     """Return the levels' mean scores in a plane, those that contribute most to it first."""
-    fit, means = solution.fit, level_scores(solution.fit)
-    points = solution.of_scores(means.to_numpy(), positions)
+    fit = solution.fit
+    means = level_scores(solution)
+    points = means.to_numpy()[:, positions]
     shares = fit.estimate.center[list(fit.config.indicators)]
     order = np.argsort(-shares * squared_norms(points / solution.deviations(positions)))
     return pd.DataFrame(points, means.index).iloc[order].dropna()
@@ -47,9 +48,9 @@ def level_names(index: pd.Index) -> list[str]:
 def _supplementary_levels(solution: Solution, positions: list[int], columns: Any) -> pd.DataFrame:
     """Return the mean scores of other columns' levels. True takes all that have few levels."""
     means: dict[tuple[str, str], Any] = {}
-    for found in place(solution.fit, None if columns is True else columns, "supplementary"):
+    for found in place(solution, None if columns is True else columns, "supplementary"):
         if found.levels is not None and len(found.levels) <= _MOST_LEVELS:
-            points = solution.of_scores(found.values, positions)
+            points = found.values[:, positions]
             means |= {(found.name, k): v for k, v in zip(found.levels, points, strict=True)}
         elif columns is not True:
             raise ArgumentError(

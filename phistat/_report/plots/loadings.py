@@ -205,7 +205,7 @@ def rotated_loadings(
     if one_of("kind", kind, ("auto", "dot", "line", "heatmap")) == "heatmap":
         return _heat_map(solution, solution.positions(components), top, ax)
     line, chosen = _as_line(solution, kind), _chosen(solution, components, len(PALETTE))
-    known, values = limits(), solution.loadings(chosen).T
+    known, values = limits(), solution.printed_loadings(chosen).T
     series = [
         (solution.title(j), each, known.get(j)) for j, each in zip(chosen, values, strict=True)
     ]
@@ -215,7 +215,7 @@ def rotated_loadings(
 
 def _heat_map(solution: Solution, chosen: list[int], top: int, ax: Axes | None) -> Figure:
     """Draw the loadings as cells, with the variables sorted by their main component."""
-    values, labels = solution.loadings(chosen), solution.fit.layout.variables
+    values, labels = solution.printed_loadings(chosen), solution.fit.layout.variables
     shown = leading_variables(values, top)
     shown = shown[simple_order(values[shown])]
     figure, ax = canvas(ax, (3.2 + 0.75 * len(chosen), 1.6 + 0.24 * len(shown)))
@@ -251,13 +251,10 @@ def paired_loadings(
     if len(solutions) > len(PALETTE):
         raise ArgumentError(f"One plot can tell {len(PALETTE)} fits apart. Compare fewer.")
     first, paired = next(iter(solutions.values())), list(pairings(solutions, count).values())
-    every = [
-        each.fit.axes[:, :count] if each.turn is None else each.loadings(list(range(count)))
-        for each in solutions.values()
-    ]
+    every = [each.printed_loadings(list(range(count))) for each in solutions.values()]
     values = [pairs.apply(own) for pairs, own in zip(paired, every, strict=True)]
     shown = np.sort(leading_variables(np.hstack(values), whole_number("top", top)))
-    if first.turn is not None:
+    if not first.is_principal:
         shown = shown[simple_order(values[0][shown])]
     panels, level = min(count, _MOST_PANELS), f"{100 * (1 - alpha):g}% interval"
     figure, axes = row_of_panels(panels, (2.2 + 2.6 * panels, 1.6 + 0.24 * len(shown)))

@@ -119,12 +119,13 @@ def correlation_circle(
 ) -> Figure:
     """Draw the variables' correlations with two components."""
     positions, top, own = style.plane(solution, components), whole_number("top", top), ax is None
-    tips = solution.correlations(positions)
+    tips = np.nan_to_num(solution.correlations(positions))
     extras = Extras.of(solution, positions, supplementary, None, "numeric")
     figure, ax = style.canvas(ax, (6.2, 6.6))
     style.title_plane(ax, solution, positions)
     # Correlated components turn the circle into an ellipse.
-    if abs(between := solution.correlation_between(positions)) < 1e-9:
+    between = solution.correlation_matrix()[positions[0], positions[1]]
+    if abs(between) < 1e-9:
         outline: Ellipse = Circle((0, 0), 1)
     else:
         outline = Ellipse((0, 0), 2 * np.sqrt(1 + between), 2 * np.sqrt(1 - between), angle=45)

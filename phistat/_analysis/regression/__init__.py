@@ -1,0 +1,1 @@
+"""Regression on the components: its design, its estimates, and their errors."""

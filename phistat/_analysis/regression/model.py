@@ -1,0 +1,177 @@
+"""A regression on the scores, with errors that count the estimated centre, scales and axes.
+
+Its equations are stacked on the fit's. So a row's influence on the coefficients has two parts: its
+own residual's, and that of the way in which it moves every row's scores.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.regression.design import Design, in_memory_frame, named_columns
+from phistat._analysis.regression.families import Family, coefficients
+from phistat._analysis.score_errors import ScoreErrors
+from phistat._linalg.algebra import Floats, squared_norms
+from phistat._linalg.centred import Centred
+from phistat._linalg.threads import borrowed_threads
+from phistat._preprocessing.roles import select_columns
+from phistat._utils.text import listing
+from phistat.errors import ArgumentError, DataError
+
+# A term is collinear if the earlier ones leave this share of its length.
+_COLLINEAR = 1e-9
+_MOST_LEVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The estimates, and each retained row's influence on them.
+
+    Attributes
+    ----------
+    design, family, errors
+        The rows, the kind of outcome, and the errors of the scores.
+    params
+        The coefficients.
+    influences
+        A line for each coefficient, and a column for each retained row.
+    shift
+        How far the mean over blocks has moved each coefficient, as one column.
+    """
+
+    design: Design
+    family: Family
+    errors: ScoreErrors
+    params: Floats
+    influences: Floats
+    shift: Floats
+
+    @property
+    def components(self) -> list[str]:
+        """The names of the components in the formula."""
+        return [self.errors.solution.names[j] for j in self.errors.positions]
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, counting each as often as its frequency says."""
+        if self.errors.rows.table.frequency:
+            return round(self.errors.row_weights.values[self.design.places].sum())
+        return len(self.design.places)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The coefficients' covariance."""
+        return self.errors.covariance(self.influences.copy()) + self.shift @ self.shift.T
+
+    @property
+    def explained(self) -> float:
+        """The share of the deviance that the terms explain, which for least squares is R²."""
+        outcome = self.design.outcome
+        weights = self.errors.row_weights.values[self.design.places]
+        means = self.family.mean(self.design.regressors @ self.params)
+        overall = np.full(len(outcome), np.average(outcome, weights=weights))
+        left = weights @ self.family.deviance(outcome, means)
+        return float(1 - left / (weights @ self.family.deviance(outcome, overall)))
+
+    def predict(self, new: Any) -> pd.Series:
+        """Return the expected outcome of new rows, or of the rows that were used."""
+        design, rows = self.design, self.errors.rows
+        if new is None:
+            means = np.full(len(rows.table.used), np.nan)
+            places = np.flatnonzero(rows.spread(rows.retained, False))[design.places]
+            means[places] = self.family.mean(design.regressors @ self.params)
+            return pd.Series(means, rows.table.index.copy(), name=design.outcome_name)
+        others = pd.DataFrame()
+        if design.terms.inputs or hasattr(new, "compute"):
+            others = in_memory_frame(new.to_frame().T if isinstance(new, pd.Series) else new, "new")
+        frame = self.errors.solution.score_table(new, self.errors.positions)
+        others = pd.DataFrame(named_columns(design.terms.text, others)).infer_objects()
+        for name, column in select_columns(others, design.terms.inputs).items():
+            frame[name] = frame.get(name, column.array)
+        means = self.family.mean(design.terms.evaluate(frame) @ self.params)
+        return pd.Series(means, frame.index, name=design.outcome_name)
+
+    @cached_property
+    def variable_effects(self) -> tuple[Floats, Floats]:
+        """Each variable's effect by way of the components, in its own units, and its error."""
+        errors = self.errors
+        columns = [self.design.terms.column_of(name) for name in self.components]
+        if None in columns:
+            raise ArgumentError(
+                f"variable_effects needs each component to be a term by itself alone, and "
+                f"{listing([self.components[columns.index(None)]])} is transformed or in an "
+                "interaction. Leave those terms out, or compare predict() of changed rows."
+            )
+        errors.require_room("variable_effects")
+        places = np.array(columns)
+        slopes = self.params[places]
+        weights = errors.solution.weights(errors.positions)
+        with borrowed_threads():
+            influences, shift = errors.through_weights(lambda moves: np.tensordot(slopes, moves, 1))
+            influences += weights @ self.influences[places]
+            variances = np.maximum(errors.covariance(influences, diagonal=True), 0)
+        variances += squared_norms(shift + weights @ self.shift[places])
+        scale = errors.fit.estimate.scale
+        return weights @ slopes / scale, np.sqrt(variances) / scale
+
+
+def _orthonormal(design: Design, shares: Floats) -> tuple[Floats, Floats]:
+    """Return orthonormal regressors, and what takes their coefficients to the design's."""
+    triangle = np.linalg.qr(design.regressors * np.sqrt(shares)[:, None], mode="r")
+    is_idle = np.abs(np.diag(triangle)) <= _COLLINEAR * np.linalg.norm(triangle, axis=0)
+    if is_idle.any():
+        raise DataError(
+            f"formula: {listing(design.names[is_idle][:1])} is constant, or the terms before it "
+            "determine it, so its effect cannot be told apart. Leave it out."
+        )
+    inverse = np.linalg.inv(triangle)
+    return design.regressors @ inverse, inverse
+
+
+def regress(design: Design, family: Family, errors: ScoreErrors) -> Regression:
+    """Estimate the coefficients, and find every retained row's influence on them."""
+    fit, rows, places = errors.fit, errors.rows, design.places
+    weights = errors.row_weights[places]
+    total_weight = weights.values.sum()
+    shares = weights.values / total_weight
+    basis, to_params = _orthonormal(design, shares)
+    params = to_params @ coefficients(family, design.outcome, basis, shares)
+    means = family.mean(design.regressors @ params)
+    residuals = design.outcome - means
+    variances = family.variance(means)
+    inverse_information = np.linalg.inv(basis.T * (shares * variances) @ basis)
+    solved = basis @ inverse_information
+
+    # Dividing by one less the leverage restores a residual that its row has drawn in (HC3).
+    leverages = np.vecdot(solved, basis) * variances * weights.unit_weights / total_weight
+    restored = residuals / (1 - np.minimum(leverages, _MOST_LEVERAGE))
+    influences = np.zeros((len(params), len(errors.scores)))
+    influences[:, places] = solved.T * (restored * errors.row_weights.values.sum() / total_weight)
+
+    matrix = Centred(rows.batch.values, fit.estimate.center, 1 / fit.estimate.scale)
+    by_weights = []
+    for place, position in enumerate(errors.positions):
+        slopes = design.slopes(errors.solution.names[position])
+        # How far the coefficients move with each row's score.
+        by_score = residuals[:, None] * (slopes @ to_params @ inverse_information)
+        by_score -= solved * (variances * (slopes @ params))[:, None]
+        by_score *= shares[:, None]
+        influences += by_score.T @ errors.design[places] @ errors.through_centre(place)
+        every_row = np.zeros((len(rows.retained), len(params)))
+        every_row[np.flatnonzero(rows.retained)[places]] = by_score
+        by_weights.append(matrix.transposed_times(every_row).T)
+    gradients = np.stack(by_weights, axis=1)
+    by_axes, shift = errors.through_weights(
+        lambda moves: np.tensordot(gradients.astype(moves.dtype), moves, 2)
+    )
+    return Regression(
+        design=design,
+        family=family,
+        errors=errors,
+        params=params,
+        influences=to_params @ (influences + by_axes),
+        shift=to_params @ shift,
+    )

@@ -1,0 +1,60 @@
+"""Notes on regressions and rankings that use the scores."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from phistat._notes import note
+from phistat._utils.text import counted, joined, label_text, listing_with_and
+
+
+@note
+def rows_left_out(by_reason: Mapping[str, int]) -> str:
+    reasons = joined([f"{count:,} {reason}" for reason, count in by_reason.items()])
+    return f"Left out {counted(sum(by_reason.values()), 'row')}: {reasons}."
+
+
+@note
+def estimated_axes() -> str:
+    return "Standard errors allow for the components having been estimated from these rows."
+
+
+@note
+def tied_slopes(names: Sequence[str]) -> str:
+    return (
+        f"Tied with a neighbouring component: {joined(names)}. Another sample would mix them "
+        "differently, so their slopes and intervals mean little. Put all the tied components in "
+        "the formula, and read variable_effects."
+    )
+
+
+@note
+def doubtful(caveats: Mapping[str, str]) -> str:
+    each = joined([f"{label_text(name)} ({caveat})" for name, caveat in caveats.items()])
+    return (
+        f"The fit gives no intervals for the loadings of {each}, so these intervals cannot be "
+        "trusted either. See its summary."
+    )
+
+
+@note
+def outcome_analysed(columns: Sequence[Any]) -> str:
+    return (
+        f"The outcome {listing_with_and(columns)} is itself among the analysed variables, so the "
+        "components partly predict it from itself. Fit them without it."
+    )
+
+
+@note
+def stepped(names: Sequence[str]) -> str:
+    return (
+        f"{joined(names)} enters only in steps, so the standard errors take its axis for known, "
+        "and may be too small. Use a smooth term."
+    )
+
+
+@note
+def noisy_scores() -> str:
+    return (
+        "With this many variables for the rows, noise adds to the scores' spread. That draws the "
+        "slopes toward zero, and the intervals do not allow for it."
+    )

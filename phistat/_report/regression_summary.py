@@ -1,0 +1,84 @@
+"""The summary of a regression on the components."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from phistat._analysis.regression.model import Regression
+from phistat._fit.cov_types import COV_TYPES
+from phistat._inference.standard_errors import POOLED, TIED, StandardErrors
+from phistat._notes import Note, on_scores
+from phistat._report.summary import frame_table
+from phistat._report.tables import Report, TextTable, number
+from phistat._utils.text import label_text
+
+if TYPE_CHECKING:
+    from phistat._results.regression import RegressionResults
+
+# Noise is worth a note once it makes up this share of a component's variance.
+_NOISE_SHARE = 0.1
+
+
+def _rows_left_out(model: Regression) -> Iterator[Note]:
+    rows, counts = model.errors.rows, model.errors.fit.counts
+    by_reason = {
+        "dropped from the fit as incomplete": counts.incomplete,
+        "with a weight of zero": rows.table.weightless_count,
+        "set aside as outlying": counts.set_aside,
+        "lacking the outcome or a term": int(rows.retained.sum()) - len(model.design.places),
+    }
+    if any(by_reason.values()):
+        yield on_scores.rows_left_out({why: count for why, count in by_reason.items() if count})
+
+
+def _notes(
+    model: Regression, std_errors: StandardErrors, doubts: Mapping[str, str]
+) -> Iterator[Note]:
+    design, layout = model.design, model.errors.fit.layout
+    if analysed := [name for name in design.outcome_inputs if name in layout.inputs]:
+        yield on_scores.outcome_analysed(analysed)
+    if tied := [name for name, caveat in doubts.items() if caveat in (TIED, POOLED)]:
+        yield on_scores.tied_slopes(tied)
+    if others := {name: caveat for name, caveat in doubts.items() if name not in tied}:
+        yield on_scores.doubtful(others)
+    if stepped := [name for name in model.components if not design.slopes(name).any()]:
+        yield on_scores.stepped(list(map(label_text, stepped)))
+    solution = model.errors.solution
+    used = model.errors.positions if solution.is_principal else solution.every
+    if (std_errors.corrections.relative_bias[used] > _NOISE_SHARE).any():
+        yield on_scores.noisy_scores()
+
+
+def regression_summary(results: "RegressionResults", alpha: float) -> Report:
+    """Return the header, the coefficients and the notes."""
+    model = results._model
+    fit, family = model.errors.fit, model.family
+    explained = "R-squared:" if family.name == "gaussian" else "Deviance explained:"
+    left = {
+        "Dep. Variable:": label_text(model.design.outcome_name),
+        "Family:": family.name,
+        "Link function:": family.link_name,
+        "Covariance type:": fit.cov_type,
+    }
+    right = {
+        "No. observations:": f"{results.nobs:,}",
+        "Df for intervals:": number(results.df_resid, ".1f"),
+        explained: number(model.explained, ".3f"),
+        "Weights:": fit.counts.weighting or "none",
+    }
+    cells = [[*a, " ", *b] for a, b in zip(left.items(), right.items(), strict=True)]
+    remarks = [*_rows_left_out(model), on_scores.estimated_axes()]
+    remarks += COV_TYPES[fit.cov_type].remarks(fit.dependence)
+    header = TextTable(cells, None, "Regression on Principal Components", "lrllr", remarks)
+    limits = results.conf_int(alpha)
+    columns = {
+        "coef": results.params,
+        "std err": results.bse,
+        "t": results.tvalues,
+        "P>|t|": results.pvalues,
+        f"[{alpha / 2:.3g}": limits["lower"],
+        f"{1 - alpha / 2:.4g}]": limits["upper"],
+    }
+    table = frame_table(pd.DataFrame(columns), "", [".4g", ".3g", ".3f", ".3f", ".4g", ".4g"])
+    return Report([header, table], list(_notes(model, results._std_errors, results._doubts)))

@@ -1,0 +1,118 @@
+"""The results of a regression on the components."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from phistat._analysis.regression.model import Regression
+from phistat._inference.standard_errors import StandardErrors
+from phistat._results.reports import Reportable
+from phistat._utils.checks import fraction
+
+if TYPE_CHECKING:
+    from phistat._report.tables import Report
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegressionResults(Reportable):
+    """A regression on components, from `PhiPCAResults.regress`. It prints as its summary.
+
+    Its members are named as in statsmodels.
+
+    Examples
+    --------
+    >>> from phistat import datasets, phipca
+    >>> meat = datasets.load_meat_spectra()
+    >>> res = phipca(meat.drop(columns="fat"), transformation="snv", ncomp=3)
+    >>> model = res.regress("fat ~ PC1 + PC2 + PC3", meat)
+    >>> model.params.index.tolist()
+    ['Intercept', 'PC1', 'PC2', 'PC3']
+    >>> bool(model.predict(meat).corr(meat["fat"]) > 0.9)
+    True
+    """
+
+    _model: Regression
+    _std_errors: StandardErrors
+    _doubts: Mapping[str, str]
+
+    @property
+    def nobs(self) -> int:
+        """The number of retained rows that have every value. Frequency weights count."""
+        return self._model.nobs
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of intervals and tests, which are at most the fit's."""
+        return min(self._std_errors.dof, self.nobs - len(self._model.params))
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients."""
+        return pd.Series(self._model.params, self._model.design.names, name="params", copy=True)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of `params`."""
+        names = self._model.design.names
+        return pd.DataFrame(self._model.covariance, names, names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`. They count the estimated centre, scales and axes."""
+        variances = np.maximum(np.diag(self._model.covariance), 0)
+        return pd.Series(np.sqrt(variances), self._model.design.names, name="bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each of `params` over its standard error."""
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for `tvalues`."""
+        return (2 * special.stdtr(self.df_resid, -self.tvalues.abs())).rename("pvalues")
+
+    def _quantile(self, alpha: float) -> float:
+        return float(-special.stdtrit(self.df_resid, fraction("alpha", alpha) / 2))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``lower`` and ``upper`` limits for `params`."""
+        reach = self._quantile(alpha) * self.bse
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    @property
+    def variable_effects(self) -> pd.DataFrame:
+        """What one more unit of each variable adds to the linear predictor, through the components.
+
+        The columns are ``effect``, ``se``, the 95% limits ``lower`` and ``upper``, and ``pvalue``.
+        The unit is the variable's own, after any transformation. The effects depend only on the
+        components' span, so they hold for tied components too, if the formula has them all.
+        """
+        effects, errors = self._model.variable_effects
+        reach = self._quantile(0.05) * errors
+        sizes = np.abs(effects) / np.where(errors > 0, errors, np.nan)
+        columns = {
+            "effect": effects,
+            "se": errors,
+            "lower": effects - reach,
+            "upper": effects + reach,
+            "pvalue": 2 * special.stdtr(self.df_resid, -sizes),
+        }
+        return pd.DataFrame(columns, self._std_errors.fit.layout.variables.copy(), copy=True)
+
+    def predict(self, new: Any = None) -> pd.Series:
+        """Return the expected outcome: a mean, a probability or a count.
+
+        ``new`` needs the fit's columns, and any others in the formula's terms. A row that lacks a
+        value gets NaN. By default, these are the fitted values of the rows that were used.
+        """
+        return self._model.predict(new)
+
+    def summary(self, alpha: float = 0.05) -> "Report":
+        """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``."""
+        from phistat._report.regression_summary import regression_summary
+
+        return regression_summary(self, alpha)
