@@ -24,7 +24,10 @@ ARGUMENTS = {
     "ordinal": {"ordinal": ["answer"]},
     "log": {"transformation": "log"},
     "row transformation": {"transformation": "clr"},
+    "zeros": {"transformation": "log", "zeros": "replace"},
     "covariates": {"covariates": "~ age + C(batch)"},
+    "column weights": {"column_weights": {"a": 2, "b": 0.5, "c": 1, "d": 3}},
+    "column groups": {"column_groups": {"first": ["a", "b", "c"], "second": ["d"]}},
     "pareto": {"standardize": "pareto"},
     "groups": {"groups": "site"},
     "classes": {"classes": "tissue"},
@@ -47,6 +50,8 @@ ARGUMENTS = {
     "truncated": {"solver": "truncated"},
     "every component": {"ncomp": None},
     # These conflict with nothing that another entry does not stand for.
+    "log1p": {"transformation": "log1p"},
+    "hellinger": {"transformation": "hellinger"},
     "strict": {"screen": "strict"},
     "standardize": {"standardize": True},
     "weights": {"weights": "weight"},
@@ -63,7 +68,7 @@ COLUMNS = {
     "clusters": ["school"],
 }
 # The table of conflicts knows these by another name.
-_CONFLICTS_AS = {"clusters": "dependent"}
+_CONFLICTS_AS = {"clusters": "dependent", "log1p": "log", "hellinger": "row transformation"}
 # The number of groups is the data's, and must agree with these.
 _NOT_A_PAIR = [{"groups", "classical"}, {"groups", "many blocks"}, {"dask", "sparse"}]
 
@@ -117,6 +122,20 @@ def awkward_table():
     return frame
 
 
+def _name_the_columns(arguments, data, features):
+    """Give the columns' weights and groups by the names that the analysed columns have."""
+    names = {name: name for name in NUMBERS}
+    if "formula" in features:
+        names["a"] = "np.sqrt(a)"
+    if "sparse" in features:
+        names = {name: place for place, name in enumerate(data.columns)}
+    if weights := arguments.get("column_weights"):
+        levels = dict.fromkeys(data.columns.intersection(["kind", "answer"]), 1)
+        arguments["column_weights"] = {names[name]: weights[name] for name in weights} | levels
+    if groups := arguments.get("column_groups"):
+        arguments["column_groups"] = {key: [names[name] for name in groups[key]] for key in groups}
+
+
 def prepared(frame, features, **further):
     """Return the data and the arguments of a fit with these features."""
     arguments = {"ncomp": 2}
@@ -129,6 +148,9 @@ def prepared(frame, features, **further):
     if "sparse" in features and "weights" in arguments:
         arguments["weights"] = data[arguments["weights"]].to_numpy()
         data = data[[name for name in data.columns if name in NUMBERS]]
+    if "zeros" in features:
+        data = data.assign(d=data["d"].mask(frame["age"] < 23, 0))
+    _name_the_columns(arguments, data, features)
     for feature in set(features) & set(CONTAINERS):
         data = CONTAINERS[feature](data)
     return data, arguments

@@ -75,6 +75,11 @@ def _holds_labels(X: Any) -> bool:
 class _Estimator(BaseEstimator):
     """What the transformer and the detector share: their arguments, their input, and the fit."""
 
+    # An estimator that was pickled before these arguments existed has their defaults.
+    zeros: str = "raise"
+    column_weights: Any = None
+    column_groups: Any = None
+
     def __init__(
         self,
         n_components: float | None = None,
@@ -91,7 +96,10 @@ class _Estimator(BaseEstimator):
         categorical: Any = None,
         ordinal: Any = None,
         transformation: str | None = None,
+        zeros: str = "raise",
         covariates: Any = None,
+        column_weights: Any = None,
+        column_groups: Any = None,
         solver: str = "auto",
         random_state: Any = 0,
     ) -> None:
@@ -108,7 +116,10 @@ class _Estimator(BaseEstimator):
         self.categorical = categorical
         self.ordinal = ordinal
         self.transformation = transformation
+        self.zeros = zeros
         self.covariates = covariates
+        self.column_weights = column_weights
+        self.column_groups = column_groups
         self.solver = solver
         self.random_state = random_state
 
@@ -342,7 +353,10 @@ class PhiPCADetector(OutlierMixin, _Estimator):
         categorical: Any = None,
         ordinal: Any = None,
         transformation: str | None = None,
+        zeros: str = "raise",
         covariates: Any = None,
+        column_weights: Any = None,
+        column_groups: Any = None,
         solver: str = "auto",
         random_state: Any = 0,
     ) -> None:
@@ -360,7 +374,10 @@ class PhiPCADetector(OutlierMixin, _Estimator):
             categorical=categorical,
             ordinal=ordinal,
             transformation=transformation,
+            zeros=zeros,
             covariates=covariates,
+            column_weights=column_weights,
+            column_groups=column_groups,
             solver=solver,
             random_state=random_state,
         )

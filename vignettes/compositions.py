@@ -7,13 +7,14 @@
 # both.
 #
 # These are the populations of 437 US counties in five census groups. A few counts are zero, which
-# has no logarithm, so half a person takes their place.
+# has no logarithm, so `zeros="replace"` puts 0.65 of the column's least positive count in their
+# place.
 
 # %%
 from phistat import datasets, phipca
 
-counties = datasets.load_midwest().replace(0, 0.5)
-res = phipca(counties, transformation="clr")
+counties = datasets.load_midwest()
+res = phipca(counties, transformation="clr", zeros="replace")
 print(res.variance_table()[["eigenvalue", "lower", "upper", "share"]].round(2))
 
 # %% [markdown]
@@ -25,3 +26,14 @@ figure = res.plot_biplot(color="area", labels=False)
 
 # %% [markdown]
 # `res.reconstruct()` comes back in people, with each county's own total.
+#
+# ## When zeros are real
+#
+# Replacing suits a few zeros that stand for "too little to detect". If many are true absences, as
+# in counts of species, use `"hellinger"`: the root of each part's share. For counts whose size
+# matters too, use `"log1p"`. Here it makes PC1 the size of the county, as all its loadings agree.
+
+# %%
+for kind in ("hellinger", "log1p"):
+    loadings = phipca(counties, transformation=kind, screen="off").loadings_frame()["PC1"]
+    print(f"{kind:>9}:", loadings.round(2).to_dict())

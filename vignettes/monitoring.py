@@ -45,3 +45,12 @@ print((parts / parts.sum()).nlargest(4).round(2).to_string())
 # %% [markdown]
 # The first two stations are neighbours on Wells Street, so something on that stretch of the line
 # is the place to look. Stations that usually move with them get a little of the blame.
+#
+# ## Taking out a trend
+#
+# Ridership also grows. The dates are the index, called `date`, so `covariates="~ date"` takes each
+# station's own trend out before the PCA. The effects are in thousands of riders for each year.
+
+# %%
+detrended = phipca(normal, standardize=True, ncomp=3, covariates="~ date")
+print(detrended.covariate_effects.loc["date"].nlargest(3).round(2).to_string())

@@ -46,3 +46,19 @@ print(model.summary())
 
 # %%
 print(model.variable_effects.round(3))
+
+# %% [markdown]
+# ## Weights of your own
+#
+# If poverty should count twice as much as the others, say so with `column_weights`. If one theme
+# has more indicators than another, it will rule the index for that reason alone. `column_groups`
+# gives each theme the same say, which is called *multiple factor analysis*.
+
+# %%
+hardship = states[["poverty", "single", "hs_grad"]].dropna()
+weights = {"poverty": 2, "single": 1, "hs_grad": 1}
+print(phipca(hardship, standardize=True, column_weights=weights).loadings_frame().round(2))
+
+themes = {"hardship": ["poverty", "single", "hs_grad"], "crime": ["violent", "murder"]}
+balanced = phipca(states.drop(columns="white"), standardize=True, column_groups=themes, ncomp=2)
+print(balanced.group_contributions.round())

@@ -27,10 +27,9 @@ def _labelled(fit: Fit, matrix: Floats) -> pd.DataFrame:
     return pd.DataFrame(matrix, variables.copy(), variables.copy(), copy=False)
 
 
-def covariance_root(fit: Fit) -> Floats:
-    """Return R, such that RRᵀ is the retained rows' scaled covariance. It needs every axis."""
-    values, turn = np.linalg.eigh(fit.estimate.spectrum.score_covariance)
-    return fit.axes @ (turn * np.sqrt(np.maximum(values, 0)))
+def _root(fit: Fit, purpose: str) -> Floats:
+    """Return R, such that RRᵀ is the retained rows' scaled covariance."""
+    return with_every_axis(fit, purpose).estimate.spectrum.covariance_root()
 
 
 def _inverse_deviations(variances: Floats) -> Floats:
@@ -43,7 +42,7 @@ def covariance(fit: Fit, ncomp: Any, correlation: bool) -> pd.DataFrame:
     _require_room(fit, "covariance()")
     variances = fit.estimate.variances
     if ncomp is None:
-        root = covariance_root(with_every_axis(fit, "covariance() without ncomp"))
+        root = _root(fit, "covariance() without ncomp")
     else:
         root = fit.scaled_axes(whole_number("ncomp", ncomp, 1, len(fit.eigenvalues)))
         # A robust axis can give a variable a little more variance than the rows do.
@@ -60,7 +59,7 @@ def residual_correlations(fit: Fit, count: int) -> pd.DataFrame:
     """Return the correlations less those that the first ``count`` components imply."""
     _require_room(fit, "residual_correlations")
     units = _inverse_deviations(fit.estimate.variances)[:, None]
-    whole = covariance_root(with_every_axis(fit, "residual_correlations")) * units
+    whole = _root(fit, "residual_correlations") * units
     implied = fit.scaled_axes(count) * units
     return _labelled(fit, whole @ whole.T - implied @ implied.T)
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from phistat._analysis.by_group import Group
+from phistat._core.config import Scaling
 from phistat._core.screening import Screened
 from phistat._core.solve import classical_pca
 from phistat._fit.cov_types import Dependent
@@ -191,10 +192,11 @@ def _by_formula(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     return SpanTest(float(statistic), float(dof), float(special.fdtrc(dof, known, statistic / dof)))
 
 
-def _leading(rows: Floats, count: int, power: float) -> tuple[Floats, float]:
+def _leading(rows: Floats, count: int, scaling: Scaling) -> tuple[Floats, float]:
     """Return classical PCA's leading axes, and the squared sines that sampling would give them."""
-    if power:
-        rows = rows / np.maximum(np.sqrt(np.mean(rows**2, axis=0)), 1e-8) ** power
+    if scaling.power:
+        variances = np.mean(rows**2, axis=0) / scaling.weights(rows.shape[1])
+        rows = rows / np.maximum(np.sqrt(variances), 1e-8) ** scaling.power
     wide = rows.shape[1] > len(rows)
     values, axes = descending_eigh(rows @ rows.T if wide else rows.T @ rows)
     top, rest = np.maximum(values[:count, None], 1e-150), np.maximum(values[count:], 0)
@@ -219,8 +221,11 @@ def _exchangeable(whole: MemoryRows, completed: Floats, group: Group) -> Floats:
     values: Floats = completed[group.members][places] / group.fit.estimate.scale
     values = free_residuals(values * roots, table.design()[places] * roots)[0]
     values *= _pulls(values)
-    power = whole.config.scaling.power
-    return values / np.sqrt(np.mean(values**2)) * group.fit.estimate.scale ** (power % 1 * 2)
+    values /= np.sqrt(np.mean(values**2))
+    if whole.config.standardize != "pareto":
+        return values
+    # Half-scaled values would be scaled by half again, so they get their units back.
+    return values * group.fit.estimate.scale * np.sqrt(whole.config.scaling.weights(len(values.T)))
 
 
 def _by_permutation(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
@@ -238,12 +243,12 @@ def _by_permutation(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest
     parts = [_exchangeable(rows, completed, group) for group in groups]
     every = np.vstack(parts)
     sizes = np.array([len(part) for part in parts])
-    power = whole.config.scaling.power
-    if not power and nvar > len(every):
+    scaling = whole.config.scaling
+    if not scaling.power and nvar > len(every):
         every = every @ np.linalg.qr(every.T).Q
 
     def statistics(dealt: Floats) -> tuple[float, float]:
-        found = [_leading(part, count, power) for part in np.split(dealt, np.cumsum(sizes)[:-1])]
+        found = [_leading(part, count, scaling) for part in np.split(dealt, np.cumsum(sizes)[:-1])]
         bases, errors = zip(*found, strict=True)
         return _spread(bases, 1 / np.array(errors)), _spread(bases, 1.0 * sizes)
 

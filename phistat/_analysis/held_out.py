@@ -10,13 +10,14 @@ from phistat._analysis.distances import Whitening
 from phistat._core.screening import Screened
 from phistat._core.solve import classical_pca
 from phistat._fit.class_centres import ClassCentres
-from phistat._fit.cov_types import Dependent, Serial, times_of
+from phistat._fit.cov_types import Dependent, Serial
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.moments import group_means
 from phistat._linalg.sampling import priorities
 from phistat._linalg.threads import borrowed_threads
+from phistat._preprocessing.times import times_of
 from phistat.errors import DataError
 
 # Folds are held out in turn, until there are enough distances: a few for their middle, or many

@@ -36,6 +36,18 @@ def communalities(fit: Fit, count: int) -> Floats:
     return np.minimum(cos2(fit, count).sum(axis=1), 1)
 
 
+def group_contributions(fit: Fit) -> pd.DataFrame:
+    """Return each group of columns' percentage of each kept component."""
+    asked = fit.layout.column_weights
+    if asked is None or asked.codes is None:
+        raise ArgumentError("group_contributions needs a fit with column_groups=. This has none.")
+    percent = np.zeros((len(asked.labels), fit.kept))
+    np.add.at(percent, list(fit.config.column_groups), 100 * fit.axes[:, : fit.kept] ** 2)
+    return pd.DataFrame(
+        percent, asked.labels.rename("group"), component_names(fit.kept).rename(None)
+    )
+
+
 def row_cos2(fit: Fit, new: Any) -> Any:
     """Return the share of each row's squared length that each component holds."""
     projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)

@@ -19,7 +19,8 @@ _RARE_SHARE, _LEADING = 0.05, 5
 def _variance_shares(fit: Fit) -> Floats:
     """Return the share of each kept score's variance that each level's mean makes up."""
     variances = np.diag(fit.estimate.spectrum.score_covariance)[: fit.kept]
-    return fit.covariances**2 / np.where(variances > 0, variances, np.nan)
+    weights = fit.config.scaling.weights(len(fit.axes))
+    return fit.covariances**2 / weights[:, None] / np.where(variances > 0, variances, np.nan)
 
 
 def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
@@ -43,7 +44,8 @@ def level_scores(solution: Solution) -> pd.DataFrame:
         # A score takes from an answer only the reliable part of its latent variable.
         shown = solution.weights(solution.every) * fit.layout.coding.reliabilities[:, None]
         covariances = fit.axes[places] @ found.spectrum.score_covariance @ (fit.axes.T @ shown)
-    means = covariances / found.scale[places, None]
+    weights = fit.config.scaling.weights(len(fit.axes))
+    means = covariances / (weights * found.scale)[places, None]
     means[found.center[places] <= 0] = np.nan
     return pd.DataFrame(means, index, pd.Index(solution.names, object))
 
@@ -59,15 +61,16 @@ def associations(fit: Fit) -> pd.DataFrame:
 
 def has_categories_alone(fit: Fit) -> bool:
     """Tell a multiple correspondence analysis."""
-    return 1 < len(fit.layout.coding.categorical) == len(fit.layout.columns)
+    is_weighted = bool(fit.config.column_weights)
+    return not is_weighted and 1 < len(fit.layout.coding.categorical) == len(fit.layout.columns)
 
 
 def adjusted_inertia(fit: Fit) -> pd.DataFrame:
     """Return the table of `PhiPCAResults.adjusted_inertia`."""
     if not has_categories_alone(fit):
         raise ArgumentError(
-            "adjusted_inertia() needs a fit of two or more categorical columns, and no others. For "
-            "this fit, use explained_variance_ratio."
+            "adjusted_inertia() needs a fit of two or more categorical columns and no others, "
+            "without weights on them. For this fit, use explained_variance_ratio."
         )
     count = np.count_nonzero(np.bincount(fit.layout.coding.sources, fit.estimate.variances > 0))
     excess = np.maximum(fit.eigenvalues - 1, 0) ** 2

@@ -86,7 +86,7 @@ class Refitter:
         # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
         shrinks = rows.table.weights is not None or self.fit.dependence.units > 0
         shaped = self.config.ties.discrete or (self.shapes and not self.shapes.symmetric.all())
-        if self.config.standardize or refills or shrinks or shaped:
+        if self.config.scaling.rescales or refills or shrinks or shaped:
             work = None
         while True:
             copies = rows.units.resample(rows.table, rng)

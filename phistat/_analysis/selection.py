@@ -105,7 +105,8 @@ def _residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
     """
     variances, squares = fit.estimate.variances, fit.axes[:, :count] ** 2
     sizes = 1.0 * (variances > 0)
-    sizes[list(fit.config.indicators)] = variances[list(fit.config.indicators)]
+    levels = list(fit.config.indicators)
+    sizes[levels] = (variances / fit.config.scaling.weights(len(sizes)))[levels]
     sizes *= fit.dimension / max(sizes.sum(), 1)
     # The components took some noise with them, which each variable gets back.
     left = np.maximum(sizes - squares.sum(axis=1), 0.01)

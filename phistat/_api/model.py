@@ -1,5 +1,6 @@
 """The model class and its one-call door."""
 
+import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import fields, replace
 from functools import partial
@@ -16,6 +17,7 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.sparse_rows import SparseRows, densified
 from phistat._linalg.threads import borrowed_threads
 from phistat._preprocessing.advice import advice_for, advice_of
+from phistat._preprocessing.column_weights import refuse_as_row_weights, weights_on_grid
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import container_of, has_column_names, is_dask
 from phistat._preprocessing.fields import unfold
@@ -25,13 +27,37 @@ from phistat._preprocessing.missing import Cellwise, Missing
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat._preprocessing.table import Table, read_table
-from phistat._preprocessing.transformation import TRANSFORMATIONS
+from phistat._preprocessing.transformation import TRANSFORMATIONS, check_transformation
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.checks import Seed, caller_context, one_of
+from phistat._utils.checks import Seed, caller_context
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
 from phistat.errors import InputTypeError
+
+
+def _features_of(data: Any, choice: Choice, roles: Roles, missing: Missing) -> dict[str, str]:
+    """Return those of `FEATURES` that describe the data, as the caller wrote each."""
+    is_given = {
+        "dask": is_dask(data),
+        "sparse": is_sparse_matrix(data),
+        "formula": choice.formula is not None,
+        "categorical": choice.discrete.categorical,
+        "ordinal": choice.discrete.ordinal,
+        "zeros": choice.zeros == "replace",
+        "covariates": choice.covariates is not None,
+        "column weights": choice.column_weights is not None,
+        "column groups": choice.column_groups is not None,
+        "groups": roles.groups is not None,
+        "classes": roles.classes is not None,
+        "impute": missing.action == "impute",
+        "cellwise": missing.cellwise is True,
+    }
+    features = {name: FEATURES[name] for name, given in is_given.items() if given}
+    if choice.transformation is not None:
+        name = "row transformation" if TRANSFORMATIONS[choice.transformation].by_row else "log"
+        features[name] = f"transformation={choice.transformation!r}"
+    return features
 
 
 class PhiPCA:
@@ -68,9 +94,12 @@ class PhiPCA:
         categorical: Any = None,
         ordinal: Any = None,
         transformation: str | None = None,
+        zeros: str = "raise",
         covariates: Any = None,
         ncomp: int | None = None,
         standardize: bool | str = False,
+        column_weights: Any = None,
+        column_groups: Mapping[Any, Any] | None = None,
         ridge: RidgeRule = "auto",
         repeats: int | str = "auto",
         groups: Any = None,
@@ -89,18 +118,18 @@ class PhiPCA:
         context: Mapping[str, Any] | None = None,
     ) -> None:
         self._options = Options(
-            method,
-            m,
-            ncomp,
-            standardize,
-            ridge,
-            repeats,
-            reweight,
-            cov_type,
-            rng,
-            screen,
-            cov_kwds,
-            solver,
+            method=method,
+            m=m,
+            ncomp=ncomp,
+            standardize=standardize,
+            ridge=ridge,
+            repeats=repeats,
+            reweight=reweight,
+            cov_type=cov_type,
+            rng=rng,
+            screen=screen,
+            cov_kwds=cov_kwds,
+            solver=solver,
         )
         self._missing = Missing(missing, cellwise)
         roles = Roles(
@@ -111,54 +140,62 @@ class PhiPCA:
             labels=self._options.labels,
             every_column=self._every_column,
         )
-        context = caller_context() if context is None else context
-        if transformation is not None:
-            one_of("transformation", transformation, TRANSFORMATIONS)
+        check_transformation(transformation, zeros)
         choice = Choice(
-            formula, context, Discrete(categorical, ordinal), transformation, covariates
+            formula=formula,
+            context=caller_context() if context is None else context,
+            discrete=Discrete(categorical, ordinal),
+            transformation=transformation,
+            zeros=zeros,
+            covariates=covariates,
+            column_weights=copy.copy(column_weights),
+            column_groups=copy.deepcopy(column_groups),
         )
-        self._implies_standardize, self._advice = choice.discrete.given, advice_of(data)
+        container = container_of(data)
+        self._implies_standardize = choice.discrete.given
+        self._advice = advice_of(data)
         # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
-        self._from_xarray = container_of(data) in ("DataArray", "Dataset")
+        self._from_xarray = container in ("DataArray", "Dataset")
         self._named = has_column_names(data) or dim is not None
-        features = {
-            "dask": is_dask(data),
-            "sparse": is_sparse_matrix(data),
-            "formula": formula is not None,
-            "categorical": choice.discrete.categorical,
-            "ordinal": choice.discrete.ordinal,
-            "log": transformation == "log",
-            "row transformation": transformation not in (None, "log"),
-            "covariates": covariates is not None,
-            "groups": groups is not None,
-            "classes": classes is not None,
-            "impute": missing == "impute",
-            "cellwise": self._missing.cellwise is True,
-        }
-        self._features = {name: FEATURES[name] for name, given in features.items() if given}
-        if features["row transformation"]:
-            self._features["row transformation"] = f"transformation={transformation!r}"
-        given = self._features | self._options.features()
+        self._features = _features_of(data, choice, roles, self._missing)
         # In memory, True asks for levels only if the columns turn out to have some.
-        at_hand = container_of(data) in ("pandas", "array") and not is_dask(data)
-        self._maybe = [name for name in LEVELS if features[name] is True and at_hand]
+        at_hand = container in ("pandas", "array") and not is_dask(data)
+        self._unsure_features = [
+            name for name in LEVELS if at_hand and getattr(choice.discrete, name) is True
+        ]
         self._refuse(self._options if self._fitted_at_once else Options())
         with advice_for(self._advice), borrowed_threads():
-            data, self._notes, self._grid = unfold(
-                data, dim, allows(given, "dask"), ncomp is not None
-            )
-            if is_dask(data):
-                from phistat._backends.dask.source import DaskSource
+            self._data = self._read(data, dim, choice, roles)
 
-                self._data: Any = DaskSource.of(data, choice, roles, self._missing)
-                self._features["dask"] = FEATURES["dask"]
-            else:
-                dense, check = not allows(given, "sparse"), partial(self._leading, self._options)
-                self._data = read_table(data, choice, roles, self._missing, check, dense)
+    def _read(self, data: Any, dim: Hashable | None, choice: Choice, roles: Roles) -> Any:
+        """Return the data as a `Table` of its own or, if it stays on Dask, as a `DaskSource`."""
+        features = self._features | self._options.features()
+        table, self._notes, self._grid = unfold(
+            data, dim, allows(features, "dask"), self._options.ncomp is not None
+        )
+        refuse_as_row_weights(roles.weights, table, self._grid)
+        if self._grid is not None:
+            by_column = weights_on_grid(choice.column_weights, self._grid, table.columns)
+            choice = replace(choice, column_weights=by_column)
+        if is_dask(table):
+            from phistat._backends.dask.source import DaskSource
+
+            self._features["dask"] = FEATURES["dask"]
+            return DaskSource.of(table, choice, roles, self._missing)
+        return read_table(
+            data=table,
+            choice=choice,
+            roles=roles,
+            missing=self._missing,
+            check_size=partial(self._leading, self._options),
+            needs_dense=not allows(features, "sparse"),
+        )
 
     def _refuse(self, options: Options, layout: Layout | None = None) -> None:
         """Refuse options that conflict, given the columns if those are known yet."""
-        given = {name: text for name, text in self._features.items() if name not in self._maybe}
+        given = {
+            name: text for name, text in self._features.items() if name not in self._unsure_features
+        }
         given |= {name: name for name in LEVELS if layout and getattr(layout.coding, name)}
         refuse_conflicts(given | options.features("ordinal" in self._features))
 
@@ -248,9 +285,12 @@ def phipca(
     categorical: Any = None,
     ordinal: Any = None,
     transformation: str | None = None,
+    zeros: str = "raise",
     covariates: Any = None,
     ncomp: int | None = None,
     standardize: bool | str = False,
+    column_weights: Any = None,
+    column_groups: Mapping[Any, Any] | None = None,
     ridge: RidgeRule = "auto",
     repeats: int | str = "auto",
     groups: Any = None,
@@ -293,19 +333,33 @@ def phipca(
         Take these columns for ordered answers, and decompose polychoric and polyserial
         correlations. True takes ordered categories, booleans, and whole numbers with at most 10
         values. It implies ``standardize=True``, and may be given beside ``categorical``.
-    transformation : {"log", "clr", "snv"}, optional
-        Change the numeric columns first. "log" is the natural logarithm. "clr", for the parts of a
-        whole, takes each row's mean off its logarithms. "snv", for spectra, gives each row the mean
-        0 and the standard deviation 1. The last two leave one component fewer.
+    transformation : {"log", "log1p", "hellinger", "clr", "snv"}, optional
+        Change the numeric columns first. "log" is the natural logarithm, and "log1p", for counts,
+        that of one more. "hellinger", for abundances with many zeros, is the root of each cell's
+        share of its row. "clr", for the parts of a whole, takes each row's mean off its logarithms.
+        "snv", for spectra, gives each row the mean 0 and the standard deviation 1. The last two
+        leave one component fewer.
+    zeros : {"raise", "replace"}, default "raise"
+        What to do with zeros under "log" and "clr". "replace" takes them for amounts too small to
+        detect, and puts 0.65 of the column's least positive fitted value in their place.
     covariates : formula or list of column names, optional
         Analyse what these do not explain, as in ``"~ age + C(batch)"``. Each variable, after any
         transformation, is regressed on them over the rows that the screen retains. They are not
         analysed themselves, and new rows must have them. See `PhiPCAResults.covariate_effects`.
+        A level of the index will do too. If it holds dates, ``"~ time"`` takes out a trend.
     ncomp : int, optional
         How many components to keep. By default all min(n, p).
     standardize : bool or "pareto", default False
         Divide each variable by its standard deviation over the retained rows or, with "pareto", by
         the square root of that.
+    column_weights : dict, Series, array or DataArray, optional
+        Every analysed column's weight in the variance, after any standardising, as FactoMineR's
+        ``col.w``. A DataArray is broadcast over a field's grid, as the cosine of the latitude is
+        to weight cells by their area. The loadings are those of the weighted variables.
+    column_groups : dict, optional
+        Such as ``{"smell": ["fruity", "oaky"], "taste": [...]}``. Each group's weights are divided
+        by its own first eigenvalue, so that no group rules: multiple factor analysis (MFA). A
+        column in no group is a group by itself. See `PhiPCAResults.group_contributions`.
     ridge : "auto", "paper" or float, default "auto"
         Added to each block's covariance. "auto" follows the data's own spectrum, so it suits
         any units. "paper" is 1e-8·tr(S)/p times the identity, and a number likewise, in the
@@ -387,9 +441,12 @@ def phipca(
         categorical=categorical,
         ordinal=ordinal,
         transformation=transformation,
+        zeros=zeros,
         covariates=covariates,
         ncomp=ncomp,
         standardize=standardize,
+        column_weights=column_weights,
+        column_groups=column_groups,
         ridge=ridge,
         repeats=repeats,
         groups=groups,

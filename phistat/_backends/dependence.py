@@ -7,13 +7,14 @@ import pandas as pd
 from pandas.api import types
 
 from phistat._core.estimate import Estimate
-from phistat._fit.cov_types import Dependence, Dependent, Independent, lag_correlations, times_of
+from phistat._fit.cov_types import Dependence, Dependent, Independent, lag_correlations
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.centred import Centred
 from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights
 from phistat._preprocessing.table import Table
+from phistat._preprocessing.times import times_of
 
 _TIME_WORDS = {
     "time",

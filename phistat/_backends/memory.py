@@ -10,6 +10,7 @@ import pandas as pd
 from phistat._backends.assemble import assemble, cell_notes
 from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out, obstacle
 from phistat._core.classes import screen_within_classes, without_lost_classes
+from phistat._core.column_groups import with_group_weights
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, scan_rows
 from phistat._core.imputer import Imputation, impute_rows
@@ -93,6 +94,10 @@ def fit_table(
     firsts = copies.firsts()
     config = asked.within(kept) if groups is None else asked
     config = config if blocks is None else blocks.config
+    if config.column_groups:
+        with borrowed_threads():
+            config = with_group_weights(blocks or data, config)
+        blocks = blocks and replace(blocks, config=config)
     rows = MemoryRows(table, kept[firsts], config, seed, units=units)
     if imputation is not None:
         bad = imputation.bad[firsts]

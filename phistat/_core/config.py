@@ -20,16 +20,34 @@ class Scaling:
     """Divides by a ``power`` of the standard deviation: 0 for none, ½ for Pareto's, or 1.
 
     ``indicators`` and ``ordinal`` are the places of the variables that come from levels.
+    Each variable is then multiplied by the root of its entry in ``column_weights``, if there are
+    any. ``column_groups`` has the code of each one's group, if the groups set those weights.
     """
 
     power: float
     indicators: tuple[int, ...] = ()
     ordinal: tuple[int, ...] = ()
+    column_weights: tuple[float, ...] = ()
+    column_groups: tuple[int, ...] = ()
 
     @property
     def is_estimated(self) -> bool:
         """Whether the divisors depend on the rows."""
-        return self.power > 0
+        return bool(self.power or self.column_groups)
+
+    @property
+    def rescales(self) -> bool:
+        """Whether any divisor may be other than 1."""
+        return bool(self.power or self.column_weights)
+
+    @property
+    def gives_correlations(self) -> bool:
+        """Whether every number is given the variance 1."""
+        return self.power == 1 and not self.column_weights
+
+    def weights(self, nvar: int) -> Floats:
+        """Return each variable's weight in the variance."""
+        return np.array(self.column_weights) if self.column_weights else np.ones(nvar)
 
     def divisors(self, variances: Floats, center: Floats) -> Floats:
         """Return what each variable is divided by.
@@ -41,7 +59,7 @@ class Scaling:
         others = 1 - center[places]
         variances[places] /= np.where(others > 1e-12, others, np.inf)
         variances[list(self.ordinal)] = 1
-        return column_scale(variances, center) ** self.power
+        return column_scale(variances, center) ** self.power / np.sqrt(self.weights(len(center)))
 
     def derivative(self, center: Floats, divisors: Floats, variances: Floats) -> Floats:
         """Return a and b, such that a scaled value x adds ax² + bx to log(divisor²).
@@ -92,6 +110,8 @@ class Config:
     ties: Ties = field(default_factory=Ties)
     cellwise: bool = False
     follows_tails: bool = True
+    column_weights: tuple[float, ...] = ()
+    column_groups: tuple[int, ...] = ()
 
     @property
     def unscreened(self) -> tuple[int, ...]:
@@ -102,7 +122,13 @@ class Config:
     def scaling(self) -> Scaling:
         """How the variables are scaled."""
         power = 0.5 if self.standardize == "pareto" else float(self.standardize)
-        return Scaling(power, self.indicators, self.ordinal)
+        return Scaling(
+            power=power,
+            indicators=self.indicators,
+            ordinal=self.ordinal,
+            column_weights=self.column_weights,
+            column_groups=self.column_groups,
+        )
 
     @property
     def needs_screen(self) -> bool:

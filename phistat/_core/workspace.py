@@ -152,7 +152,7 @@ def prepare(
         shift = counted @ rows / counted.sum()
         center = origin + shift if center is None else center
         variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
-        if config.standardize:
+        if config.scaling.rescales:
             scale = config.scaling.divisors(variances, center)
             rows /= scale
         rows, span = reduce_to_span(rows)
@@ -162,7 +162,7 @@ def prepare(
         center = origin + moments.mean if center is None else center
         covariance = moments.covariance(dof)
         variances = np.diag(covariance)
-        if config.standardize:
+        if config.scaling.rescales:
             scale = divisor = config.scaling.divisors(variances, center)
             covariance = covariance / scale / scale[:, None]
     require_variation(np.trace(covariance))

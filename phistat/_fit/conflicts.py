@@ -14,9 +14,12 @@ FEATURES = {
     "formula": "formula",
     "categorical": "categorical",
     "ordinal": "ordinal",
-    "log": "transformation='log'",
-    "row transformation": "transformation='clr' or 'snv'",
+    "log": "transformation='log' or 'log1p'",
+    "row transformation": "transformation='clr', 'hellinger' or 'snv'",
+    "zeros": "zeros='replace'",
     "covariates": "covariates",
+    "column weights": "column_weights",
+    "column groups": "column_groups",
     "pareto": "standardize='pareto'",
     "groups": "groups",
     "classes": "classes",
@@ -83,6 +86,7 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
             "formula",
             "log",
             "row transformation",
+            "zeros",
             "covariates",
             "dependent",
         ),
@@ -93,6 +97,7 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         ("truncated",),
         (
             *_ROW_BY_ROW,
+            "column groups",
             "every component",
             "product",
             "other mean",
@@ -135,6 +140,13 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         "{1} cannot be combined with {0} columns, since their correlations come from pairs of "
         "columns and not from whole rows",
         "Fit the numbers with cellwise=True first, and analyse its imputed() frame",
+    ),
+    (
+        ("ordinal",),
+        ("column groups",),
+        "{1} cannot be combined with {0} columns, since their intervals could not allow for "
+        "estimated weights",
+        "Analyse the answers as numbers, or pass fixed column_weights",
     ),
     (LEVELS, ("normal",), "{1} contradicts {0} columns, which are not Gaussian", "Leave it out"),
     (

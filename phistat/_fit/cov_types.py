@@ -13,7 +13,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import scipy
-import xarray as xr
 
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.partition import group_stacks
@@ -21,6 +20,7 @@ from phistat._linalg.weights import Copies, Weights
 from phistat._notes import Note, on_intervals
 from phistat._preprocessing.roles import names_a_column, role_values
 from phistat._preprocessing.table import Table
+from phistat._preprocessing.times import times_of
 from phistat._utils.checks import one_of, whole_number
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError, InputTypeError
@@ -49,16 +49,6 @@ class Dependence:
     dof: float | None = None
     autocorrelation: float = 0.0
     timed: bool = False
-
-
-def times_of(index: pd.Index) -> pd.Index | None:
-    """Return the index, or its level, that holds times."""
-    kinds = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
-    levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
-    for place, level in enumerate(levels):
-        if level.inferred_type in kinds or isinstance(level, xr.CFTimeIndex):
-            return index.get_level_values(place)
-    return None
 
 
 def _gram(lines: Floats, diagonal: bool) -> Floats:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from phistat._core.column_groups import first_components
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
@@ -167,6 +169,11 @@ class Fit:
             - self.axes @ self.estimate.spectrum.score_covariance,
         )
         return np.maximum(self.estimate.variances - found, 0)
+
+    @cached_property
+    def group_axes(self) -> Floats:
+        """Each variable's entry in the first axis of its own group of columns."""
+        return first_components(self.estimate, np.array(self.config.column_groups))[1]
 
     @property
     def kept(self) -> int:

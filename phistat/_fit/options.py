@@ -180,6 +180,8 @@ class Options:
             config = Config("pca", 1, 1, "auto", self.standardize, False, screen)
         else:
             config = self.config(nobs, nvar, ngroups)
+        if layout.column_weights is not None:
+            config = layout.column_weights.configure(config, coding.sources)
         if not coding.levels:
             return config
         indicators, ordinal = map(coding.variables_of, (coding.categorical, coding.ordinal))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from phistat._core.mean.spectrum import Tail
 from phistat._fit.fit import Fit
@@ -66,6 +67,7 @@ class Basis:
     """The part of a fit that influences need. It holds no rows, so Dask can ship it.
 
     The variables were divided by a ``power`` of their spreads, whose derivative is ``slopes``.
+    ``group_axes`` is a sparse matrix with a column for each group of columns: its first axis.
     """
 
     axes: Floats
@@ -73,6 +75,7 @@ class Basis:
     power: float
     slopes: Floats
     tail: Tail | None
+    group_axes: Any = None
 
     @classmethod
     def of(cls, fit: Fit, dtype: Any = np.float64) -> "Basis":
@@ -82,20 +85,33 @@ class Basis:
             dtype
         )
         axes: Floats = fit.axes.astype(dtype, copy=False)
-        return cls(axes, fit.eigenvalues, scaling.power, slopes, found.tail)
+        group_axes = None
+        if scaling.column_groups:
+            places = np.arange(len(axes)), scaling.column_groups
+            group_axes = scipy.sparse.csr_array((fit.group_axes.astype(dtype), places))
+        return cls(axes, fit.eigenvalues, scaling.power, slopes, found.tail, group_axes)
+
+    @property
+    def has_scales(self) -> bool:
+        """Whether the variables were divided by anything that the rows decide."""
+        return bool(self.power) or self.group_axes is not None
 
     @property
     def leaves_span(self) -> bool:
         """Whether an axis can leave the span of all: into a tail, or by estimating the scales."""
-        return bool(self.power or self.tail is not None) and len(self.axes) > len(self.eigenvalues)
+        return (self.has_scales or self.tail is not None) and len(self.axes) > len(self.eigenvalues)
 
     def piece(self, rows: Floats) -> Piece:
         """Take some centred and scaled rows."""
         rows, stretches = rows.astype(self.axes.dtype, copy=False), None
-        if self.power:
+        if self.has_scales:
             stretches = rows * self.slopes[0]
             stretches += self.slopes[1]
             stretches *= rows
+        if self.group_axes is not None:
+            # A group is also divided by its first eigenvalue, which that makes 1.
+            on_eigenvalues = (rows @ self.group_axes) ** 2 - stretches @ self.group_axes**2
+            stretches += on_eigenvalues[:, self.group_axes.indices]
         # With one line for each component, picking pairs copies whole lines.
         return Piece(rows, self.axes.T @ rows.T, None if stretches is None else stretches.T)
 

@@ -137,12 +137,15 @@ def _scaling_effects(fit: Fit) -> tuple[Floats, Floats]:
     Scaling takes up noise in the variables that a component holds much of, and a sample
     correlation leans toward zero. Both formulas are exact for one factor.
     """
-    held = fit.axes**2 * fit.eigenvalues
-    rest = np.cumsum(held[:, ::-1], axis=1)[:, ::-1] - held + 1e-150
+    weights = fit.config.scaling.weights(len(fit.axes))
+    parts = fit.axes**2 * fit.eigenvalues
+    rest = np.cumsum(parts[:, ::-1], axis=1)[:, ::-1] - parts + 1e-150
     rest += fit.unfound_variances[:, None]
+    held = parts / weights[:, None]
+    relative = fit.eigenvalues / np.maximum(weights @ fit.axes**2, 1e-150)
     spared = (rest * (1 - held) * (1 - held / 2)).sum(axis=0) / rest.sum(axis=0)
     own = np.einsum("ij,ij->j", held, fit.axes**2)
-    return np.clip(spared, 0, 1), (1 - own**2) * (1 - 1 / np.maximum(fit.eigenvalues, 1)) / 2
+    return np.clip(spared, 0, 1), (1 - own**2) * (1 - 1 / np.maximum(relative, 1)) / 2
 
 
 def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:

@@ -137,8 +137,10 @@ def source_of(fit: Fit) -> Source:
     if fit.config.ordinal:
         return latent_rows
     imputer = fit.imputer
-    # A level's scale depends on its mean, and so do classes' variances. J is of a covariance alone.
-    if imputer is None or not imputer.stretch.any() or fit.config.indicators or fit.classes:
+    if imputer is None or not imputer.stretch.any():
+        return complete_rows
+    # J is of a covariance alone, and these also depend on means or on the groups' axes.
+    if fit.config.indicators or fit.classes or fit.config.column_groups:
         return complete_rows
     nvar = len(fit.axes)
     every_axis = isinstance(imputer.model.gaussian, FullGaussian) and not fit.config.leading
@@ -188,7 +190,8 @@ def covariances(fit: Fit, maps: Sequence[LinearMap], source: Source | None = Non
     """Return the limiting covariance of each map's quantities, from one pass over the rows."""
     most = max(MOST_PAIRS, len(fit.eigenvalues))
     later = [not (each.reads_rows or len(each.pairs[0]) > most) for each in maps]
-    if fit.cov_type == "normal" and all(later) and not Basis.of(fit).leaves_span:
+    has_formula = fit.cov_type == "normal" and all(later) and not fit.config.column_groups
+    if has_formula and not Basis.of(fit).leaves_span:
         return [_carried(each, _gaussian_covariance(fit, each.pairs)) for each in maps]
     own = Independent()
     if fit.cov_type != "normal":

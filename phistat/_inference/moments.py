@@ -60,7 +60,7 @@ def spectrum_moments(
     if source_of(fit) is not complete_rows:
         *limits, adjacent, values = covariances(fit, maps)
         sums, *dependent = covariances(fit, products, complete_rows)
-    elif basis.power or compared:
+    elif basis.has_scales or compared:
         found = covariances(fit, maps + products)
         (*limits, adjacent, values), (sums, *dependent) = found[: len(maps)], found[len(maps) :]
     else:

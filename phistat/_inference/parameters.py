@@ -111,7 +111,8 @@ def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
         sure = std_errors.sure_values
         ceilings = np.minimum.accumulate(np.where(sure, limits[1], np.inf))
         limits[1] = np.where(sure, limits[1], np.minimum(limits[1], np.maximum(ceilings, values)))
-    if std_errors.fit.config.scaling.power != 1 or std_errors.fit.config.indicators:
+    scaling = std_errors.fit.config.scaling
+    if scaling.power != 1 or scaling.indicators or scaling.column_groups:
         return limits
     # Standardised variances have a known total.
     return np.clip(limits, *(std_errors.fit.total_variance * _possible_shares(std_errors.fit)))

@@ -250,6 +250,9 @@ def save_fit(
     if fit.classes is not None and layout.classes is not None:
         header["classes"], class_arrays = parts.encode_classes(layout.classes, fit.classes)
         arrays |= class_arrays
+    if layout.column_weights is not None:
+        header["column_weights"] = parts.encode_column_weights(layout.column_weights)
+        arrays["variable_weights"] = (("variable",), np.array(config.column_weights))
     if found.tail is not None:
         header["tail"] = [found.tail.values.tolist(), found.tail.masses.tolist()]
         arrays["covariances"] = (("variable", "component"), found.tail.covariances)
@@ -341,6 +344,11 @@ def load_fit(
             indicators=layout.coding.variables_of(layout.coding.categorical),
             ordinal=layout.coding.variables_of(layout.coding.ordinal),
         )
+        if "column_weights" in header:
+            asked = parts.decode_column_weights(header["column_weights"])
+            layout = replace(layout, column_weights=asked)
+            config = asked.configure(config, layout.coding.sources)
+            config = replace(config, column_weights=tuple(arrays["variable_weights"].tolist()))
         config = layout.configured(config)
         counts = header["tally"] | {"first_set_aside": tuple(header["tally"]["first_set_aside"])}
         counts["traits"] = Note("traits", counts["traits"]) if counts["traits"] else None

@@ -17,6 +17,7 @@ from phistat._io import labels
 from phistat._io.container import Arrays
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.classes import ClassLabels
+from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.fields import Grid
 from phistat._preprocessing.formula.spec import FormulaSpec, borrow
 from phistat._preprocessing.layout import Step
@@ -221,6 +222,26 @@ def decode_classes(
     """Undo `encode_classes`."""
     known = ClassLabels(labels.decode(header[0]), labels.decode_index(header[1]))
     return known, ClassCentres(arrays["class_means"], arrays["class_score_covariance"])
+
+
+def encode_column_weights(asked: ColumnWeights) -> dict[str, Any]:
+    """Return the weights and groups that the caller gave, by column."""
+    return {
+        "weights": asked.weights.tolist(),
+        "codes": None if asked.codes is None else asked.codes.tolist(),
+        "labels": labels.encode_index(asked.labels),
+        "named_count": asked.named_count,
+    }
+
+
+def decode_column_weights(data: dict[str, Any]) -> ColumnWeights:
+    """Undo `encode_column_weights`."""
+    return ColumnWeights(
+        weights=np.array(data["weights"], dtype=float),
+        codes=None if data["codes"] is None else np.array(data["codes"], dtype=int),
+        labels=labels.decode_index(data["labels"]),
+        named_count=int(data["named_count"]),
+    )
 
 
 class SavedRotation(NamedTuple):

@@ -249,6 +249,34 @@ def covariates(text: str, lost: int) -> str:
 
 
 @note
+def zeros_replaced(by_column: Mapping[Any, int], share: float) -> str:
+    total = sum(by_column.values())
+    if not total:
+        return "There was no zero to replace."
+    worst = sorted((name for name in by_column if by_column[name]), key=lambda n: -by_column[n])
+    return (
+        f"Replaced {counted(total, 'zero')}, in {listing(worst, _COLUMNS_NAMED)}, by {share:g} of "
+        "the column's least positive value."
+    )
+
+
+@note
+def column_groups(labels: Sequence[Any], ungrouped: Sequence[Any]) -> str:
+    text = (
+        f"Column groups: {listing(labels)}. Each is weighted so that its own first component has "
+        "the variance 1."
+    )
+    if not len(ungrouped):
+        return text
+    return f"{text} In no group, and so a group by itself: {listing(ungrouped)}."
+
+
+@note
+def trend(name: Any) -> str:
+    return f"The covariate {listing([name])} counts in years."
+
+
+@note
 def gaps_given_numbers(columns: Sequence[Any]) -> str:
     return f"Rows that lack {listing(columns)} are kept, as the formula gives them numbers."
 

@@ -16,6 +16,7 @@ from scipy import special
 from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
+from phistat._notes import Note
 from phistat._preprocessing.levels import level_codes, refuse_unseen
 from phistat._utils.text import columns_that, label_text, plain
 from phistat.errors import DataError
@@ -122,6 +123,10 @@ class Coding:
     def configure(self, config: Config) -> Config:
         """See `Step`. The levels' places are known before any step learns."""
         return config
+
+    def remarks(self) -> list[Note]:
+        """See `Step`. The header counts the columns with levels."""
+        return []
 
     def thresholds(self, place: int) -> Floats:
         """Return where a standard normal variable is cut to give an ordinal column's levels."""

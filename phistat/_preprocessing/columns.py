@@ -11,6 +11,7 @@ from phistat._linalg.algebra import Mask
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import row_counters
@@ -36,6 +37,13 @@ class Choice:
     discrete: Discrete = field(default_factory=Discrete)
     transformation: str | None = None
     covariates: Any = None
+    zeros: str = "raise"
+    column_weights: Any = None
+    column_groups: Any = None
+
+    def weights_of(self, columns: pd.Index) -> ColumnWeights | None:
+        """Return the weights of the analysed columns, if any were asked for."""
+        return ColumnWeights.of(self.column_weights, self.column_groups, columns)
 
 
 def choose_columns(
@@ -90,9 +98,9 @@ def choose_columns(
     if inputs.shape[1] == 0:
         _refuse_no_columns(left_out, discrete)
     coding = _coding(inputs, discrete, marked)
-    steps: list[Step] = (
-        [Transformation.of(choice.transformation, coding)] if choice.transformation else []
-    )
+    steps: list[Step] = []
+    if choice.transformation is not None:
+        steps.append(Transformation.of(choice.transformation, coding, choice.zeros == "replace"))
     if covariates is not None:
         if both := [name for name in covariates.inputs if name in inputs.columns]:
             raise ArgumentError(
@@ -100,7 +108,14 @@ def choose_columns(
                 "too. Leave such columns out of the formula."
             )
         steps.append(covariates)
-    return inputs, Layout((*steps, coding), named, spec, fills), notes
+    layout = Layout(
+        steps=(*steps, coding),
+        named=named,
+        formula=spec,
+        fills=fills,
+        column_weights=choice.weights_of(coding.columns),
+    )
+    return inputs, layout, notes
 
 
 def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:

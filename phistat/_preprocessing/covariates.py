@@ -1,7 +1,7 @@
 """Take out what some covariates explain, as a `Step`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -16,6 +16,7 @@ from pandas.api import types
 
 from phistat._core.config import Config, Ties
 from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
+from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
@@ -24,9 +25,10 @@ from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
 from phistat._preprocessing.levels import factorized, level_codes, levels_of, suspicions
 from phistat._preprocessing.matrix import to_matrix
-from phistat._preprocessing.roles import names_a_column, select_columns
+from phistat._preprocessing.roles import named_column, names_a_column, select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.ties import ties_of
+from phistat._preprocessing.times import in_years, times_of
 from phistat._robust.regression import NormalEquations, residual_screen, without_far_cells
 from phistat._utils.checks import warn
 from phistat._utils.text import columns_that, counted, listing, listing_with_and
@@ -67,6 +69,25 @@ def _as_formula(given: Any, columns: pd.Index) -> str:
     return "~ " + " + ".join(
         text if text.isidentifier() and not iskeyword(text) else f"`{text}`" for text in texts
     )
+
+
+def _is_spare_name(name: Any, columns: pd.Index) -> bool:
+    return isinstance(name, str) and not names_a_column(columns, name)
+
+
+def _with_index_levels(
+    frame: pd.DataFrame, names: Sequence[str], times: Sequence[str]
+) -> pd.DataFrame:
+    """Return the frame with these levels of its index as columns, and the ``times`` in years."""
+    found = {name: named_column(frame, name) for name in names}
+    added = {
+        name: (in_years(column) if name in times else column).array
+        for name, column in found.items()
+        if column is not None
+    }
+    if not added:
+        return frame
+    return frame.set_axis(frame.columns.to_flat_index(), axis=1).assign(**added)
 
 
 @contextmanager
@@ -119,7 +140,8 @@ class Covariates:
     """The ``formula``'s terms have the ``coding``. ``interactions`` multiply its columns.
 
     Rows lose (design - ``means``) times ``effects``, so they keep their centre. ``rank`` is the
-    number of degrees of freedom that this takes.
+    number of degrees of freedom that this takes. ``index_levels`` are the inputs that came from the
+    index, and ``trends`` those of them that hold times, which count in years.
     """
 
     formula: FormulaSpec
@@ -129,16 +151,26 @@ class Covariates:
     effects: Floats = field(default_factory=lambda: np.empty((0, 0)))
     rank: int = 0
     ties: Ties = field(default_factory=Ties)
+    index_levels: tuple[str, ...] = ()
+    trends: tuple[str, ...] = ()
     key: ClassVar[str] = "covariates"
 
     @classmethod
     def of(cls, given: Any, frame: pd.DataFrame, context: Mapping[str, Any]) -> "Covariates":
         """Read the argument. Text and categories have levels, with C() or without."""
-        text = _as_formula(given, frame.columns)
+        levels = [name for name in frame.index.names if _is_spare_name(name, frame.columns)]
+        text = _as_formula(given, pd.Index([*frame.columns, *levels], tupleize_cols=False))
         if frame.shape[1] > _MANY_COLUMNS:
             # Parsing looks at every column. A message lists the first few.
             named = np.array([formula_name(label) in text for label in frame.columns.tolist()])
             frame = frame.loc[:, named | (np.arange(len(named)) < _MANY_COLUMNS)]
+        levels = [name for name in levels if name in text]
+        times = [
+            name for name in levels if times_of(frame.index.get_level_values(name)) is not None
+        ]
+        # A term such as time.dt.month needs the dates themselves.
+        trends = tuple(name for name in times if f"{name}." not in text)
+        frame = _with_index_levels(frame, levels, trends)
         schema = Schema.of(frame)
         labels = frame.columns[~schema.numeric]
         with _blamed_on_covariates():
@@ -154,10 +186,22 @@ class Covariates:
                 "lack. Make it a column of the data."
             )
         with_levels = terms.columns.isin(marked) | ~Schema.of(terms).numeric
-        levels = {place: pd.Index([]) for place in np.flatnonzero(with_levels).tolist()}
+        with_levels &= ~terms.columns.isin([name for name in times if name not in marked])
+        coded = {place: pd.Index([]) for place in np.flatnonzero(with_levels).tolist()}
         factors = ([_places_of(name, terms.columns) for name in names] for names in products)
         interactions = tuple(each for places in factors for each in product(*places))
-        return cls(spec, Coding(terms.columns, levels), interactions)
+        return cls(
+            formula=spec,
+            coding=Coding(terms.columns, coded),
+            interactions=interactions,
+            index_levels=tuple(name for name in levels if name in spec.inputs),
+            trends=tuple(name for name in times if name in spec.inputs),
+        )
+
+    def input_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the formula's inputs, whether they are columns or levels of the index."""
+        times = [name for name in self.trends if f"{name}." not in self.formula.text]
+        return select_columns(_with_index_levels(frame, self.index_levels, times), self.inputs)
 
     @property
     def inputs(self) -> tuple[Any, ...]:
@@ -198,11 +242,13 @@ class Covariates:
         """See `Step`. They are the terms, which may look at a row's neighbours."""
         if names_a_column(frame.columns, self._added[0]):
             return frame[self._added].set_axis(self.coding.columns, axis=1)
-        inputs = select_columns(frame, self.inputs)
+        inputs = self.input_columns(frame)
         if not len(frame):
             return pd.DataFrame(index=frame.index, columns=self.coding.columns, dtype=float)
         with _blamed_on_covariates():
-            return self.formula.evaluate(inputs, Schema.of(inputs))
+            terms = self.formula.evaluate(inputs, Schema.of(inputs))
+        numbers = self.coding.columns[self.coding.is_number]
+        return terms.assign(**{n: in_years(terms[n]) for n in self.trends if n in numbers})
 
     def with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the frame with the terms as further columns, which `others` then reads."""
@@ -215,7 +261,7 @@ class Covariates:
         lacking = self.others(frame).isna()
         if reads_neighbours(self.formula):
             return lacking
-        return select_columns(frame, self.inputs).isna() & lacking.any(axis=1).to_numpy()[:, None]
+        return self.input_columns(frame).isna() & lacking.any(axis=1).to_numpy()[:, None]
 
     def design(self, others: pd.DataFrame) -> Floats:
         """Return it, with NaN for a missing value or a level that the fit has not seen."""
@@ -234,7 +280,7 @@ class Covariates:
 
         Only the rows that would be ``scored`` count.
         """
-        inputs = select_columns(frame, self.inputs)
+        inputs = self.input_columns(frame)
         numbers = [name for name in self.inputs if formula_name(name) not in self.formula.labels]
         texts = Schema.of(inputs).among(numbers, Kind.TEXT)
         misread.refuse_numbers_as_text(inputs[texts])
@@ -279,7 +325,7 @@ class Covariates:
         if sum(math.prod(map(len, factors)) for factors in found._contrasts) > MOST_TERMS:
             raise SizeLimitError(
                 f"covariates has over {MOST_TERMS} terms, counting each level, which is the limit. "
-                "Merge rare levels, or give dates and numbers as numbers."
+                "Merge rare levels. For a trend, make the dates the index, or give them as numbers."
             )
         return found
 
@@ -362,6 +408,12 @@ class Covariates:
         """See `Step`."""
         return replace(config, lost_dof=self.rank, ties=self.ties)
 
+    def remarks(self) -> list[Note]:
+        """See `Step`."""
+        numbers = self.coding.columns[self.coding.is_number]
+        trends = [on_data.trend(name) for name in self.trends if name in numbers]
+        return [on_data.covariates(self.formula.text, self.rank), *trends]
+
     def _explained(self, others: pd.DataFrame) -> Floats:
         return (self.design(others) - self.means) @ self.effects
 
@@ -388,7 +440,17 @@ class Covariates:
         effects = effects if effects.ndim == 2 else np.empty((0, 1))
         coding, pairs = Coding.restore(state["coding"]), tuple(map(tuple, state["interactions"]))
         ties = Ties(*map(tuple, state["ties"]))
-        return cls(state["formula"], coding, pairs, means, effects, state["rank"], ties)
+        return cls(
+            formula=state["formula"],
+            coding=coding,
+            interactions=pairs,
+            means=means,
+            effects=effects,
+            rank=state["rank"],
+            ties=ties,
+            index_levels=tuple(state.get("index_levels", ())),
+            trends=tuple(state.get("trends", ())),
+        )
 
 
 def _collinear(products: Floats) -> list[int]:

@@ -12,11 +12,13 @@ from phistat._core.config import Config
 from phistat._core.imputer import Imputer
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import densified
+from phistat._notes import Note
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
@@ -57,6 +59,9 @@ class Step(Protocol):
     def configure(self, config: Config) -> Config:
         """Add what the later steps and the estimator must know of this one."""
 
+    def remarks(self) -> list[Note]:
+        """Return what a summary says of the step, once it has learnt."""
+
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """Take any rows through the step, without changing them."""
 
@@ -82,7 +87,7 @@ class Layout:
     ``named`` is false if the columns came from a bare array. ``fills`` tells whether incomplete
     rows are used. ``groups`` is the name of the column that held the groups, and their labels.
     ``grid`` is that of a field. ``identifiers`` are the columns that look like labels.
-    ``classes`` are the rows' known classes.
+    ``classes`` are the rows' known classes. ``column_weights`` are those asked for.
     """
 
     steps: tuple[Step, ...]
@@ -93,6 +98,7 @@ class Layout:
     grid: Grid | None = None
     identifiers: tuple[Any, ...] = ()
     classes: ClassLabels | None = None
+    column_weights: ColumnWeights | None = None
 
     @classmethod
     def of(cls, columns: pd.Index, **others: Any) -> "Layout":
@@ -135,6 +141,11 @@ class Layout:
     def centres_rows(self) -> bool:
         """Whether a step makes each row's numbers add up to zero."""
         return self.transformation is not None and self.transformation.centres_rows
+
+    @property
+    def scales_rows(self) -> bool:
+        """Whether a step takes each row's size away."""
+        return self.transformation is not None and self.transformation.by_row
 
     @property
     def variables(self) -> pd.Index:
@@ -236,7 +247,7 @@ class Layout:
     def row_scales(self, values: Floats) -> Floats | None:
         """Return what the steps take from each row for good, given what `read` does."""
         step = self.transformation
-        return step.row_scales(values) if step and step.centres_rows else None
+        return step.row_scales(values) if step and step.by_row else None
 
     def inverted(
         self, values: Floats, frame: pd.DataFrame | None = None, row_scales: Floats | None = None
@@ -259,7 +270,8 @@ class Layout:
         """Read new rows."""
         if len(frame) == 0:
             self.match(frame, named)
-            select_columns(frame, self.other_inputs)
+            for step in self.steps:
+                step.others(frame)
             return Batch(np.empty((0, len(self.variables))), imputer, frame=frame)
         if self._takes_sparse(imputer) and is_sparse_frame(frame):
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))

@@ -88,6 +88,11 @@ class Table:
         """The weights, with what they say of sampling error."""
         return None if self.weights is None else Weights.of(self.weights, self.frequency)
 
+    @property
+    def frequencies(self) -> Floats | None:
+        """How often each used row was observed, if the weights say so."""
+        return self.weights if self.frequency else None
+
     @cached_property
     def centre_codes(self) -> Integers | None:
         """The group or class about whose centre each used row is judged, if there are any."""
@@ -268,11 +273,10 @@ def read_table(
     reserved = roles.columns(frame)
     nrows = None if roles.every_column else len(frame)
     if sparse:
-        chosen, layout, notes = (
-            data,
-            Layout.of(pd.RangeIndex(data.shape[1]), named=False),
-            list[Note](),
-        )
+        chosen = data
+        columns = pd.RangeIndex(data.shape[1])
+        layout = Layout.of(columns, named=False, column_weights=choice.weights_of(columns))
+        notes: list[Note] = []
     else:
         chosen, layout, notes = choose_columns(
             frame, reserved, nrows, has_column_names(data), choice, missing.fills
@@ -358,7 +362,7 @@ def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[No
     kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
     if labels := tuple(chain(*kinds.values())):
         notes.append(on_data.look_like_labels(kinds, advice().code("drop", labels)))
-    notes += notes_on_cells(coding, codes, not layout.centres_rows)
+    notes += notes_on_cells(coding, codes, not layout.scales_rows)
     return replace(layout, identifiers=labels), notes
 
 

@@ -1,16 +1,19 @@
-"""The logarithm, the centred log-ratio and the standard normal variate, as a `Step`."""
+"""The transformations of the numeric columns, as a `Step`."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phistat._core.config import Config, Ties
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._notes import Note, on_data
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.ties import ties_of
+from phistat._preprocessing.zeros import ZeroCounts, mends_for_zeros
 from phistat._robust.regression import sample_of
+from phistat._utils.checks import one_of
 from phistat._utils.text import columns_that, counted, plain
 from phistat.errors import ArgumentError, DataError
 
@@ -18,19 +21,67 @@ if TYPE_CHECKING:
     from phistat._preprocessing.layout import Total
     from phistat._preprocessing.table import Table
 
-TRANSFORMATIONS = ("log", "clr", "snv")
-_ZERO_MENDS = {
-    "log": "Add a constant first, as in df + 1 for counts, or mark those cells as missing",
-    "clr": "Merge rare parts, or replace zeros by about 0.65 times the detection limit",
+
+class _Kind(NamedTuple):
+    """What a transformation asks of the data.
+
+    Attributes
+    ----------
+    least_columns
+        The fewest numeric columns that it can take.
+    by_row
+        Whether a cell's new value depends on the rest of its row.
+    takes_zeros, takes_negatives
+        Whether such cells have a value.
+    """
+
+    least_columns: int
+    by_row: bool
+    takes_zeros: bool
+    takes_negatives: bool
+
+
+TRANSFORMATIONS = {
+    "log": _Kind(least_columns=1, by_row=False, takes_zeros=False, takes_negatives=False),
+    "clr": _Kind(least_columns=2, by_row=True, takes_zeros=False, takes_negatives=False),
+    "snv": _Kind(least_columns=3, by_row=True, takes_zeros=True, takes_negatives=True),
+    "log1p": _Kind(least_columns=1, by_row=False, takes_zeros=True, takes_negatives=True),
+    "hellinger": _Kind(least_columns=2, by_row=True, takes_zeros=True, takes_negatives=False),
 }
+# A zero becomes this share of its column's least positive value (Martín-Fernández et al., 2003).
+_REPLACEMENT_SHARE = 0.65
+
+
+def check_transformation(kind: Any, zeros: Any) -> None:
+    """Check the two arguments, before any data is read."""
+    if kind is not None:
+        one_of("transformation", kind, TRANSFORMATIONS)
+    replaces = one_of("zeros", zeros, ("raise", "replace")) == "replace"
+    if replaces and (kind is None or TRANSFORMATIONS[kind].takes_zeros):
+        raise ArgumentError(
+            f"zeros='replace' is for transformation='log' or 'clr', and transformation={kind!r} "
+            "takes zeros as they are. Leave it out."
+        )
 
 
 @dataclass(frozen=True)
 class Transformation:
-    """Changes the numeric ``columns``, which stand at ``places``.
+    """Changes the numeric columns.
 
-    "clr" takes away each row's total, and "snv" its mean and spread. Those are its *row scales*,
-    and ``typical`` are the fitted rows' medians of them.
+    Attributes
+    ----------
+    kind
+        A key of `TRANSFORMATIONS`.
+    columns, places
+        The numeric columns, and where they stand among all.
+    typical
+        The fitted rows' medians of `row_scales`.
+    ties
+        The columns' ties, which a change by rows blurs.
+    replaces_zeros
+        Whether zeros are replaced, and not refused.
+    replacements, replaced
+        For each column, what takes a zero's place, and how many fitted cells it did.
     """
 
     kind: str
@@ -38,24 +89,33 @@ class Transformation:
     places: Integers
     typical: tuple[float, ...] = ()
     ties: Ties = field(default_factory=Ties)
+    replaces_zeros: bool = False
+    replacements: Floats | None = None
+    replaced: Integers | None = None
     key: ClassVar[str] = "transformation"
     inputs: ClassVar[tuple[Any, ...]] = ()
 
     @classmethod
-    def of(cls, kind: str, coding: Coding) -> "Transformation":
+    def of(cls, kind: str, coding: Coding, replaces_zeros: bool) -> "Transformation":
         """Take every column that has no levels."""
-        places, least = np.flatnonzero(coding.is_number), {"log": 1, "clr": 2, "snv": 3}[kind]
+        places = np.flatnonzero(coding.is_number)
+        least = TRANSFORMATIONS[kind].least_columns
         if len(places) < least:
             raise ArgumentError(
                 f"transformation={kind!r} needs {counted(least, 'numeric column')}, and there are "
                 f"{len(places)}. Leave it out."
             )
-        return cls(kind, coding.columns[places], places)
+        return cls(kind, coding.columns[places], places, replaces_zeros=replaces_zeros)
+
+    @property
+    def by_row(self) -> bool:
+        """Whether it takes each row's size away."""
+        return TRANSFORMATIONS[self.kind].by_row
 
     @property
     def centres_rows(self) -> bool:
         """Whether each row then adds up to zero, which takes a dimension away."""
-        return self.kind != "log"
+        return self.kind in ("clr", "snv")
 
     def _own(self, values: Floats) -> Floats:
         return values if len(self.places) == values.shape[1] else values[:, self.places]
@@ -67,38 +127,69 @@ class Transformation:
         values[:, self.places] = own
         return values
 
-    def row_scales(self, values: Floats) -> Floats:
-        """Return what the step takes from each row: an offset and a factor."""
+    def _without_zeros(self, values: Floats) -> Floats:
+        """Return the numeric columns, with any zeros replaced."""
         own = self._own(values)
-        if self.kind == "clr":
-            return np.column_stack([np.zeros(len(own)), own.sum(axis=1)])
-        return np.column_stack([own.mean(axis=1), own.std(axis=1, ddof=1)])
+        return own if self.replacements is None else np.where(own == 0, self.replacements, own)
 
-    def _faults(self, values: Floats) -> Integers:
-        """Count each column's cells that have no logarithm, or the rows that have no spread."""
-        own = self._own(values)
+    def row_scales(self, values: Floats) -> Floats:
+        """Return what a change by rows takes from each: an offset and a factor."""
+        own = self._without_zeros(values)
         if self.kind == "snv":
-            return np.array([np.count_nonzero(np.ptp(own, axis=1) == 0)])
-        return (own <= 0).sum(axis=0)
+            return np.column_stack([own.mean(axis=1), own.std(axis=1, ddof=1)])
+        return np.column_stack([np.zeros(len(own)), own.sum(axis=1)])
+
+    def _outside_domain(self, own: Floats) -> Mask:
+        kind = TRANSFORMATIONS[self.kind]
+        if self.kind == "log1p":
+            return own <= -1
+        if kind.takes_negatives:
+            return np.zeros(own.shape, dtype=bool)
+        return own < 0 if kind.takes_zeros or self.replaces_zeros else own <= 0
+
+    def _without_size(self, own: Floats) -> Mask:
+        """Mark the rows that would be divided by zero."""
+        if self.kind == "snv":
+            return np.ptp(own, axis=1) == 0
+        if self.kind == "hellinger":
+            return own.sum(axis=1) == 0
+        return np.zeros(len(own), dtype=bool)
 
     def within_domain(self, values: Floats) -> Floats:
-        """Return rows with NaN for the cells that have no logarithm."""
+        """Return rows with NaN for the cells that cannot be transformed."""
         own = self._own(values)
-        return self._with_own(values, np.where(own > 0, own, np.nan))
+        is_lost = self._outside_domain(own) | self._without_size(own)[:, None]
+        return self._with_own(values, np.where(is_lost, np.nan, own))
 
-    def _refuse(self, faults: Integers) -> None:
-        if faults.any() and self.kind == "snv":
+    def _faults(self, values: Floats) -> Integers:
+        """Count each column's cells that cannot be transformed, and then such rows."""
+        own = self._own(values)
+        return np.r_[self._outside_domain(own).sum(axis=0), self._without_size(own).sum()]
+
+    def _refuse(self, faults: Integers, values: Floats, is_new: bool) -> None:
+        """Explain any faults. The ``values`` are some of the rows, to choose a mend by."""
+        cells, rows = faults[:-1], int(faults[-1])
+        if cells.any():
+            fault = "a negative value"
+            mend = "Correct those cells, or mark them as missing"
+            if self.kind == "log1p":
+                fault = "a value of -1 or less"
+            elif not (TRANSFORMATIONS[self.kind].takes_zeros or self.replaces_zeros):
+                fault = "a zero or negative value"
+                mend = mends_for_zeros(self.kind, self._own(values), is_new) or mend
             raise DataError(
-                f"transformation='snv' divides each row by its spread, which is zero in "
-                f"{counted(int(faults[0]), 'row')}. Drop them: "
-                f"df[df.loc[:, {plain(self.columns[0])!r}:{plain(self.columns[-1])!r}]"
-                ".nunique(axis=1) > 1]."
+                f"{columns_that(self.columns[cells > 0], 'has', 'have')} "
+                f"{counted(int(cells.sum()), 'cell')} with {fault}, and transformation="
+                f"{self.kind!r} takes {'roots' if self.kind == 'hellinger' else 'logarithms'}. "
+                f"{mend}."
             )
-        if faults.any():
+        if rows:
+            size = "spread" if self.kind == "snv" else "total"
+            test = "nunique(axis=1) > 1" if self.kind == "snv" else "eq(0).all(axis=1).eq(False)"
+            first, last = (repr(plain(self.columns[end])) for end in (0, -1))
             raise DataError(
-                f"{columns_that(self.columns[faults > 0], 'has', 'have')} "
-                f"{counted(int(faults.sum()), 'cell')} with a zero or negative value, and "
-                f"transformation={self.kind!r} takes logarithms. {_ZERO_MENDS[self.kind]}."
+                f"transformation={self.kind!r} divides each row by its {size}, which is zero in "
+                f"{counted(rows, 'row')}. Drop them: df[df.loc[:, {first}:{last}].{test}]."
             )
 
     def others(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -107,13 +198,43 @@ class Transformation:
 
     def learn(self, table: "Table", config: Config, total: "Total") -> "Transformation":
         """See `Step`. Every row is checked first, so that the error counts all of the faults."""
-        self._refuse(total(lambda part: self._faults(part.values)))
+        self._refuse(total(lambda part: self._faults(part.values)), table.values, is_new=False)
+        learnt = self._with_replacements(total) if self.replaces_zeros else self
+        if not self.by_row:
+            return learnt
+        sample = table.values[sample_of(table.values)]
+        typical = tuple(np.median(learnt.row_scales(sample), axis=0))
+        learnt = replace(learnt, typical=typical)
         if not self.centres_rows:
-            return self
-        own = self._own(table.values[sample := sample_of(table.values)])
-        typical = tuple(np.median(self.row_scales(table.values[sample]), axis=0))
-        ties = ties_of(np.log(own) if self.kind == "clr" else own / typical[1])
-        return replace(self, typical=typical, ties=ties)
+            # Zeros stay zeros, and they are the ties that matter.
+            return learnt
+        own = learnt._without_zeros(sample)
+        return replace(
+            learnt, ties=ties_of(np.log(own) if self.kind == "clr" else own / typical[1])
+        )
+
+    def _with_replacements(self, total: "Total") -> "Transformation":
+        found: ZeroCounts = total(
+            lambda part: ZeroCounts.of(self._own(part.values), part.frequencies)
+        )
+        replacements = _REPLACEMENT_SHARE * found.least_positive
+        is_unknown = np.isinf(replacements)
+        if is_unknown.any() and self.replacements is None:
+            raise DataError(
+                f"{columns_that(self.columns[is_unknown], 'has', 'have')} no positive value, so "
+                "zeros='replace' has nothing to go by. Drop such columns."
+            )
+        if self.replacements is not None:
+            # One group of the rows may have only zeros in a column.
+            replacements = np.where(is_unknown, self.replacements, replacements)
+        return replace(self, replacements=replacements, replaced=found.zeros)
+
+    def remarks(self) -> list[Note]:
+        """See `Step`."""
+        if self.replaced is None:
+            return []
+        by_column = dict(zip(self.columns, self.replaced.tolist(), strict=True))
+        return [on_data.zeros_replaced(by_column, _REPLACEMENT_SHARE)]
 
     def configure(self, config: Config) -> Config:
         """See `Step`."""
@@ -121,8 +242,14 @@ class Transformation:
 
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`."""
-        self._refuse(self._faults(values))
-        own = self._own(values) if self.kind == "snv" else np.log(self._own(values))
+        self._refuse(self._faults(values), values, is_new=True)
+        own = self._without_zeros(values)
+        if self.kind in ("log", "clr"):
+            own = np.log(own)
+        elif self.kind == "log1p":
+            own = np.log1p(own)
+        elif self.kind == "hellinger":
+            own = np.sqrt(own / own.sum(axis=1, keepdims=True))
         if self.centres_rows:
             own = own - own.mean(axis=1, keepdims=True)
         if self.kind == "snv":
@@ -131,12 +258,20 @@ class Transformation:
 
     def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`. ``others`` has the rows' own scales, or else the typical ones serve."""
-        own = self._own(values) if self.kind == "snv" else np.exp(self._own(values))
-        if self.kind == "clr":
-            own /= own.sum(axis=1, keepdims=True)
-        if self.centres_rows:
+        own = self._own(values)
+        if self.kind in ("log", "clr"):
+            own = np.exp(own)
+        elif self.kind == "log1p":
+            own = np.expm1(own)
+        elif self.kind == "hellinger":
+            own = np.maximum(own, 0) ** 2
+        if self.kind in ("clr", "hellinger"):
+            own /= np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+        if self.by_row:
             scales = others.to_numpy() if others.shape[1] else np.array([self.typical])
             own = scales[:, :1] + scales[:, 1:] * own
+        if self.replacements is not None:
+            own[np.abs(own / self.replacements - 1) < 1e-9] = 0
         return self._with_own(values, own)
 
     def state(self) -> dict[str, Any]:
@@ -146,6 +281,18 @@ class Transformation:
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Transformation":
         """See `Step`."""
-        places, typical = np.array(state["places"], dtype=int), tuple(state["typical"])
-        kind = TRANSFORMATIONS[TRANSFORMATIONS.index(state["kind"])]
-        return cls(kind, state["columns"], places, typical, Ties(*map(tuple, state["ties"])))
+        step = cls(
+            kind=one_of("transformation", state["kind"], TRANSFORMATIONS),
+            columns=state["columns"],
+            places=np.array(state["places"], dtype=int),
+            typical=tuple(state["typical"]),
+            ties=Ties(*map(tuple, state["ties"])),
+        )
+        if not state.get("replaces_zeros"):
+            return step
+        return replace(
+            step,
+            replaces_zeros=True,
+            replacements=np.array(state["replacements"], dtype=float),
+            replaced=np.array(state["replaced"], dtype=int),
+        )

@@ -129,7 +129,7 @@ def _on_columns(fit: Fit) -> Iterator[Note]:
     constant = variances <= (1e-20 if fit.config.scaling.power == 1 else 0)
     if constant.any():
         yield on_data.constant(variables[constant])
-    if not (fit.config.standardize or fit.layout.transformation) and (~constant).sum() > 1:
+    if not (fit.config.scaling.rescales or fit.layout.transformation) and (~constant).sum() > 1:
         yield from _other_units(variances[~constant], variables[~constant])
     yield from _strangers(fit)
     yield from rare_levels(fit)
@@ -155,8 +155,9 @@ def remarks_and_notes(std_errors: StandardErrors, shown: int) -> tuple[list[Note
     """Return the header's remarks and the notes, given how many components are shown."""
     fit, formula = std_errors.fit, std_errors.fit.layout.formula
     every = [] if formula is None else [on_data.formula(formula.text)]
-    if step := fit.layout.covariates:
-        every.append(on_data.covariates(step.formula.text, step.rank))
+    every += [remark for step in fit.layout.steps for remark in step.remarks()]
+    if fit.layout.column_weights is not None:
+        every += fit.layout.column_weights.remarks()
     every += [*fit.notes, *_on_rows(std_errors), *_on_columns(fit)]
     every += _on_intervals(std_errors, shown)
     notes = [note for note in every if note.topic in _IMPORTANCE]

@@ -73,6 +73,8 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
         left["Components to keep:"] = str(suggested_count(std_errors) or "none")
     if step := fit.layout.transformation:
         left["Transformation:"] = step.kind
+    if fit.layout.column_weights is not None:
+        left["Column weights:"] = "by group" if fit.config.column_groups else "given"
     for kind, places in (("Categorical", coding.categorical), ("Ordinal", coding.ordinal)):
         if places:
             left[f"{kind} columns:"] = f"{len(places):,}"

@@ -145,7 +145,7 @@ class EstimateMethods(FitMethods):
 
     @property
     def scale(self) -> xr.DataArray:
-        """What each variable was divided by: ones, unless ``standardize`` was given."""
+        """What each variable was divided by, to standardise it and to give it its weight."""
         return by_variable(self._fit, self._fit.estimate.scale, "scale")
 
     def select_ncomp(

@@ -55,6 +55,20 @@ class InterpretationMethods(FitMethods):
         )
 
     @property
+    def group_contributions(self) -> pd.DataFrame:
+        """Each of the ``column_groups``' part in each component, in percent.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> groups = {"crime": ["violent", "murder"], "home": ["poverty", "single"]}
+        >>> res = phipca(datasets.load_state_crime(), standardize=True, column_groups=groups)
+        >>> res.group_contributions.index.tolist()
+        ['crime', 'home', 'hs_grad', 'white', 'urban']
+        """
+        return interpret.group_contributions(self._fit)
+
+    @property
     def level_scores(self) -> pd.DataFrame:
         """The mean score of each level's retained rows, by ``variable`` and ``level``.
 

@@ -68,7 +68,7 @@ class RotatedInference:
         return {self._names[j]: "not determined" for j in positions if undetermined[j]}
 
     def _interval(self, errors: RotationErrors, alpha: float) -> Floats:
-        are_correlations = self.method == "varimax" and self._fit.config.scaling.power == 1
+        are_correlations = self.method == "varimax" and self._fit.config.scaling.gives_correlations
         bound = max(1.0, float(np.abs(self.loadings).max())) if are_correlations else np.inf
         return limits(self._std_errors, self.loadings.values, errors.loadings, alpha, bound)
 

@@ -24,7 +24,10 @@ ARGUMENTS = {
     "ordinal": {"ordinal": ["answer"]},
     "log": {"transformation": "log"},
     "row transformation": {"transformation": "clr"},
+    "zeros": {"transformation": "log", "zeros": "replace"},
     "covariates": {"covariates": "~ age"},
+    "column weights": {"column_weights": None},
+    "column groups": {"column_groups": None},
     "pareto": {"standardize": "pareto"},
     "groups": {"groups": np.arange(120) % 2},
     "classes": {"classes": np.arange(120) % 3},
@@ -80,6 +83,13 @@ def test_a_pair_fits_or_is_refused_at_once(data, first, second, monkeypatch):
     containers = {"dask": lambda x: dd.from_pandas(x, 2), "sparse": sparse.csr_array}
     given = containers.get(first, pd.DataFrame)(data)
     arguments = {"ncomp": 2} | ARGUMENTS[first] | ARGUMENTS[second]
+    # Weights and groups name the analysed columns, which depend on the other feature.
+    names = range(6) if first == "sparse" else ["a", "b", "c", "kind", "answer", "age"]
+    names = names[:5] if {"formula", "covariates"} & {first, second} else names
+    if "column_weights" in arguments:
+        arguments["column_weights"] = dict(zip(names, range(1, 7), strict=False))
+    if "column_groups" in arguments:
+        arguments["column_groups"] = {"first": names[:2]}
     if allows({first: ""}, second):
         assert np.isfinite(phipca(given, **arguments).eigenvalues_se[0])
         return

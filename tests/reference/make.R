@@ -94,3 +94,12 @@ keep(cbind(item_rest = setNames(found$item.stats$r.drop, names(views)),
            alpha_without = found$alpha.drop$raw_alpha), "psych_items")
 keep(psych::scoreItems(c(1, 1, 1, -1), views, impute = "none")$scores[1:20, , drop = FALSE],
      "psych_scale_scores")
+
+# Weights for columns, and multiple factor analysis
+fit <- PCA(wine[1:13], ncp = 3, col.w = 1:13, graph = FALSE)
+keep(rbind(variance = fit$eig[1:3, 1], fit$var$contrib, fit$ind$coord[1:5, ]), "factominer_col_w")
+fit <- MFA(wine[1:13], group = c(5, 4, 4), type = rep("s", 3), ncp = 3, graph = FALSE)
+keep(rbind(variance = fit$eig[1:3, 1], fit$group$contrib, fit$ind$coord[1:5, ]), "factominer_mfa")
+fit <- MFA(penguins[c("species", "island", setdiff(names(penguins), c("species", "island", "sex")))],
+           group = c(2, 4), type = c("n", "s"), ncp = 3, graph = FALSE)
+keep(rbind(variance = fit$eig[1:3, 1], fit$group$contrib), "factominer_mfa_mixed")

@@ -201,7 +201,9 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     )
     total = found.missing_counts.total
     if (covariates := layout.covariates) is not None:
-        formula, sampled = relearn(covariates.formula, source, found.sample, total)
+        formula, sampled = relearn(
+            covariates.formula, source, found.sample, total, covariates.input_columns
+        )
         learnt = replace(covariates, formula=formula)
         steps = tuple(learnt if step is covariates else step for step in layout.steps)
         layout = replace(layout, steps=steps)

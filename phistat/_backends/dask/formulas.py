@@ -1,5 +1,6 @@
 """Fit a formula's transforms to all of the rows on Dask."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -33,9 +34,17 @@ class _Summaries:
 
 
 def relearn(
-    spec: FormulaSpec, source: DaskSource, sample: pd.DataFrame, total: int
+    spec: FormulaSpec,
+    source: DaskSource,
+    sample: pd.DataFrame,
+    total: int,
+    inputs_of: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame,
 ) -> tuple[FormulaSpec, list[Note]]:
-    """Replace what the calls learnt from the sample, in a pass for each level of nesting."""
+    """Replace what the calls learnt from the sample, in a pass for each level of nesting.
+
+    ``inputs_of`` finds the formula's columns in some rows.
+    """
+    sample = inputs_of(sample)
     window = window_in(source.frame, spec, lambda: sample)
     # The state of the caller's own transform is a dict, which cannot be added up.
     kept = {text: learnt for text, learnt in spec.learnt.items() if isinstance(learnt, dict)}
@@ -44,7 +53,7 @@ def relearn(
     while wanted - set(spec.learnt):
 
         def task(rows: pd.DataFrame, own: slice, spec: FormulaSpec = spec) -> _Summaries:
-            return _Summaries(spec.survey(rows, own) if len(rows) else {})
+            return _Summaries(spec.survey(inputs_of(rows), own) if len(rows) else {})
 
         seen = sum_delayed(map_overlapping(source.frame, spec, window, task)).calls
         if not seen:

@@ -14,6 +14,7 @@ from phistat._backends.dask.imputation import with_imputer
 from phistat._backends.dask.rows import DaskRows, Plan
 from phistat._backends.dask.source import DaskSource, sum_partitions
 from phistat._backends.dependence import ROWS_IN_ORDER
+from phistat._core.column_groups import with_group_weights
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, Pooled
 from phistat._core.screening import column_shapes
@@ -228,7 +229,9 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
         raise DataError(
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
-    estimate = solve(_with_sample(_block_statistics(sums, origin, config), at_hand, passed), config)
+    blocks = _with_sample(_block_statistics(sums, origin, config), at_hand, passed)
+    config = with_group_weights(blocks, config)
+    estimate = solve(replace(blocks, config=config), config)
     aside, notes = nobs - sums.retained.count, [*sample.notes, *notes]
     counts = Counts(
         nobs, found.missing_counts.total - nobs, aside, sums.first_set_aside, noisy=sums.noisy

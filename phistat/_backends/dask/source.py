@@ -247,7 +247,7 @@ def with_covariate_terms(frame: Any, step: Covariates) -> Any:
     def task(rows: pd.DataFrame, own: slice) -> pd.DataFrame:
         return step.with_terms(rows).iloc[own]
 
-    window = window_in(frame, step.formula, lambda: _head(frame))
+    window = window_in(frame, step.formula, lambda: step.input_columns(_head(frame)))
     # A term of one row alone can be evaluated wherever it is needed.
     if not window.rows:
         return frame

@@ -43,6 +43,11 @@ class Spectrum:
         """Return the spectrum of a covariance's own decomposition."""
         return cls(axes, values, np.diag(values), values)
 
+    def covariance_root(self) -> Floats:
+        """Return R, such that RRᵀ is the retained rows' covariance within the axes' span."""
+        values, turn = np.linalg.eigh(self.score_covariance)
+        return self.axes @ (turn * np.sqrt(np.maximum(values, 0)))
+
     def select(self, places: Integers) -> "Spectrum":
         """Return these components, in this order."""
         covariance = self.score_covariance[np.ix_(places, places)]

@@ -219,7 +219,7 @@ def _heat_map(solution: Solution, chosen: list[int], top: int, ax: Axes | None) 
     shown = leading_variables(values, top)
     shown = shown[simple_order(values[shown])]
     figure, ax = canvas(ax, (3.2 + 0.75 * len(chosen), 1.6 + 0.24 * len(shown)))
-    reach = 1.0 if solution.fit.config.scaling.power == 1 else np.abs(values).max()
+    reach = 1.0 if solution.fit.config.scaling.gives_correlations else np.abs(values).max()
     image = ax.imshow(values[shown], "RdBu", aspect="auto", vmin=-reach, vmax=reach)
     for (row, column), value in np.ndenumerate(values[shown]):
         size = abs(value) / reach
