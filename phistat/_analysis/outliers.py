@@ -177,7 +177,8 @@ def outliers(
         return tabulate(fit, new, OutlierRule.of(fit, count, alpha, reference), "")
 
     def judged(batch: Batch) -> pd.DataFrame:
-        reference = None if _is_fitted_table(fit, batch) else for_new_rows()
-        return OutlierRule.of(fit, count, alpha, reference)(batch)
+        if _is_fitted_table(fit, batch):
+            return OutlierRule.of(fit, count, alpha)(replace(batch, incomplete=None))
+        return OutlierRule.of(fit, count, alpha, for_new_rows())(batch)
 
     return tabulate(fit, new, judged, "")

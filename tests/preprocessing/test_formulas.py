@@ -205,5 +205,7 @@ def test_only_formulaics_public_names_are_imported():
     sources = (path.read_text("utf-8") for path in Path(phistat.__file__).parent.rglob("*.py"))
     imports = [n for s in sources for n in ast.walk(ast.parse(s)) if isinstance(n, ast.ImportFrom)]
     used = {(n.module, a.name) for n in imports if "formulaic" in n.module for a in n.names}
+    # Its module of exceptions is public, but has no __all__.
+    used = {(module, name) for module, name in used if module != "formulaic.errors"}
     assert {module for module, _ in used} == {"formulaic", "formulaic.transforms"}
     assert all(name in importlib.import_module(module).__all__ for module, name in used)
