@@ -14,6 +14,7 @@ from phistat._results.regression import RegressionResults
 from phistat._results.reports import Adequacy, OrderingRobustness
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison
+from phistat._results.sparse import SparseResults
 from phistat._results.stability import StabilityResults
 from phistat._utils.version import __version__
 from phistat.errors import PhistatError, PhistatWarning
@@ -29,6 +30,7 @@ __all__ = [
     "PhistatWarning",
     "RegressionResults",
     "RotatedResults",
+    "SparseResults",
     "StabilityResults",
     "__version__",
     "compare",

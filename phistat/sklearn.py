@@ -232,7 +232,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
         `phipca`'s ``ncomp`` or, between 0 and 1, the share of the variance to keep.
     method, m, standardize, ridge, repeats, screen, reweight, cellwise, categorical, ordinal, solver
         As in `phipca`. A level that the fit has not seen is scored as missing, with a warning.
-    transformation, covariates
+    transformation, zeros, covariates, column_weights, column_groups
         As in `phipca`. The covariates are columns of X, and have no loadings.
     missing : {"drop", "impute", "raise"}, default "drop"
         A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
@@ -315,7 +315,7 @@ class PhiPCADetector(OutlierMixin, _Estimator):
         The share of ordinary rows that each of the two cut-offs flags.
     method, m, standardize, ridge, repeats, screen, reweight, missing, cellwise, categorical
         As in `PhiPCATransformer`.
-    ordinal, transformation, covariates, solver, random_state
+    ordinal, transformation, zeros, covariates, column_weights, column_groups, solver, random_state
         As in `PhiPCATransformer`.
 
     Attributes

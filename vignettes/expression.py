@@ -40,6 +40,17 @@ for fit, ax, title in zip((plain, res), axes, ("Without labels", "With classes="
 print(res.top_variables(5, "PC1"))
 
 # %% [markdown]
+# ## A short list of genes
+#
+# `sparsify` makes each component of a few genes, with the others' loadings exactly zero. Left to
+# itself, it keeps every gene that stands out from the noise, and tissues differ in hundreds. So we
+# ask for 10 on each. The summary says what that costs.
+
+# %%
+sparse = res.sparsify(3, nonzero=10)
+print(sparse.summary())
+
+# %% [markdown]
 # ## Taking a difference out instead
 #
 # `covariates=` does the opposite of `classes=`: it removes the differences between the labels, and

@@ -10,6 +10,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
 
 from phistat import datasets, errors, phipca
 
@@ -52,3 +53,12 @@ print(
 # %% [markdown]
 # Yes. When over a tenth of the rows go, the fit warns, and says where they lie.
 # [The full study](../../docs/studies.md) varies the share and the strength of the noise.
+#
+# ## Loadings as maps
+#
+# An image is a *field*: its variables lie on a grid, as a climate's do. Given one as an xarray,
+# `plot_loadings` draws each component as a map.
+
+# %%
+field = xr.DataArray(noisy.to_numpy().reshape(-1, 28, 28), dims=("image", "y", "x"))
+figure = phipca(field, dim="image", ncomp=4).plot_loadings()

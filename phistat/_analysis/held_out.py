@@ -46,7 +46,7 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Squares:
     found = [np.empty((2, 0, fit.kept))]
     count = 0
     with borrowed_threads(len(fit.eigenvalues)):
-        for fold in _folds(fit, rows, values):
+        for fold in folds(fit, rows, values):
             held = np.zeros(len(values), dtype=bool)
             held[fold[: min(_LARGEST_FOLD, affordable)]] = True
             # In tiny data, the other rows may have no variation.
@@ -59,7 +59,7 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Squares:
     return Squares(*np.hstack(found))
 
 
-def _folds(fit: Fit, rows: MemoryRows, values: Floats) -> list[Integers]:
+def folds(fit: Fit, rows: MemoryRows, values: Floats) -> list[Integers]:
     """Split the retained rows. Rows that are alike for being near in time stay together."""
     places = np.flatnonzero(rows.counted)
     # The values pick the folds, so the order of the rows has no say.

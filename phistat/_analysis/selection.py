@@ -98,7 +98,7 @@ def _noise_dof(fit: Fit) -> float:
     return fit.estimate.dof * fit.paired_share * fit.layout.coding.reliabilities.mean() ** 2
 
 
-def _residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
+def residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
     """Return each variable's variance past the first components, and how much of a dimension it is.
 
     A level is less than one, since a column's levels add up to 1.
@@ -117,7 +117,7 @@ def _count_by_residuals(fit: Fit, margin: float) -> int:
     """Return what `count_by_signflip` would, from the variances alone (Dobriban and Owen, 2019)."""
     values, dof, count = fit.eigenvalues[: fit.rank], _noise_dof(fit), 0
     while count < min(len(values), dof - 1):
-        edge = _noise_edge(*_residual_noise(fit, count), dof, margin if count else _SURE_MARGIN)
+        edge = _noise_edge(*residual_noise(fit, count), dof, margin if count else _SURE_MARGIN)
         beating = int((values > edge * dof / (dof - count)).sum())
         if beating <= count:
             break
@@ -151,7 +151,7 @@ def _leaves_only_noise(fit: Fit, count: int) -> bool:
     rest, axes = fit.eigenvalues[count:], fit.axes[:, :count]
     if fit.estimate.tail is not None or not rest.any():
         return False
-    noise, sizes = _residual_noise(fit, count)
+    noise, sizes = residual_noise(fit, count)
     held, dof = squared_norms(axes), max(_noise_dof(fit) - count, 1)
     left = np.maximum(sizes - held, 0.01)
     rest, noise = rest / rest.sum(), noise / rest.sum()

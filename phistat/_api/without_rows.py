@@ -9,7 +9,7 @@ from phistat._fit.options import Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import load_fit
 from phistat._results.pca import PhiPCAResults
-from phistat._results.rotation import RotatedResults
+from phistat._results.restored import restored
 from phistat._utils.checks import caller_context, flag, whole_number
 from phistat.errors import ArgumentError
 
@@ -61,7 +61,7 @@ def load(
     trust_formula: bool = False,
     context: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Read what `PhiPCAResults.save` or `RotatedResults.save` wrote. No code from the file runs.
+    """Read what the ``save`` method of any results wrote. No code from the file runs.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ def load(
 
     Returns
     -------
-    PhiPCAResults or RotatedResults
+    PhiPCAResults, RotatedResults or SparseResults
 
     Raises
     ------
@@ -95,5 +95,4 @@ def load(
     if not flag("trust_formula", trust_formula) and context is not None:
         raise ArgumentError("context is used only with trust_formula=True. Pass both, or neither.")
     context = caller_context() if context is None else context
-    std_errors, rotation = load_fit(path, trust_formula, context)
-    return RotatedResults._of(std_errors, *rotation) if rotation else PhiPCAResults(std_errors)
+    return restored(*load_fit(path, trust_formula, context))

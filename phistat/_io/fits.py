@@ -205,9 +205,9 @@ def save_fit(
     std_errors: StandardErrors,
     path: str | PathLike[str],
     with_rows: bool,
-    rotation: parts.SavedRotation | None = None,
+    components: parts.SavedComponents | None = None,
 ) -> None:
-    """Write a fit, and any rotation of it."""
+    """Write a fit, and any rotated or sparse components of it."""
     fit = std_errors.fit
     found, config, layout = fit.estimate, fit.config, fit.layout
     mean = config.aggregation
@@ -264,9 +264,10 @@ def save_fit(
     if fit.noise is not None:
         header["noise"], noise_arrays = parts.encode_noise(fit.noise)
         arrays |= noise_arrays
-    if rotation is not None:
-        header["rotation"], rotation_arrays = parts.encode_rotation(rotation)
-        arrays |= rotation_arrays
+    if components is not None:
+        entry, component_arrays = parts.encode_components(components)
+        header |= entry
+        arrays |= component_arrays
     if layout.groups is not None:
         header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
     if with_rows:
@@ -305,8 +306,8 @@ def _options(header: dict[str, Any], config: Config) -> Options | None:
 
 def load_fit(
     path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]
-) -> tuple[StandardErrors, parts.SavedRotation | None]:
-    """Read a fit with the rules for its standard errors, and any rotation of it."""
+) -> tuple[StandardErrors, parts.SavedComponents | None]:
+    """Read a fit with the rules for its standard errors, and any other components of it."""
     with container.opened(path, "fit") as (header, arrays):
         formula = header["formula"] and parts.decode_formula(header["formula"], trusted, context)
         imputer = parts.decode_imputer(header["mender"], arrays) if "mender" in header else None
@@ -377,7 +378,4 @@ def load_fit(
             options=_options(header, config),
             apart_notes=(Note("rows_apart", header["apart_note"]),) if header["apart_note"] else (),
         )
-        rotation = (
-            parts.decode_rotation(header["rotation"], arrays) if "rotation" in header else None
-        )
-        return standard_errors(fit, header), rotation
+        return standard_errors(fit, header), parts.decode_components(header, arrays)

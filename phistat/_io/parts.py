@@ -8,6 +8,8 @@ import numpy as np
 
 from phistat._analysis.rotation import Criterion
 from phistat._analysis.rotation_errors import RotationErrors
+from phistat._analysis.sparse.components import SparseComponents
+from phistat._analysis.sparse.held_out import HeldOutVariance
 from phistat._core.imputer import Imputer
 from phistat._fit.class_centres import ClassCentres
 from phistat._impute.factor_gaussian import FactorGaussian
@@ -253,18 +255,58 @@ class SavedRotation(NamedTuple):
     errors: RotationErrors | None
 
 
-def encode_rotation(rotation: SavedRotation) -> tuple[dict[str, Any], Arrays]:
-    """Return a rotation's part of the header, and its arrays."""
+SavedComponents = SavedRotation | SparseComponents
+
+
+def encode_components(components: SavedComponents) -> tuple[dict[str, Any], Arrays]:
+    """Return the header's entry for rotated or sparse components, and their arrays."""
+    if isinstance(components, SparseComponents):
+        return _encode_sparse(components)
+    return _encode_rotation(components)
+
+
+def decode_components(
+    header: dict[str, Any], arrays: Mapping[str, np.ndarray]
+) -> SavedComponents | None:
+    """Undo `encode_components`, given the whole header."""
+    if "sparse" in header:
+        return _decode_sparse(header["sparse"], arrays)
+    if "rotation" in header:
+        return _decode_rotation(header["rotation"], arrays)
+    return None
+
+
+def _encode_rotation(rotation: SavedRotation) -> tuple[dict[str, Any], Arrays]:
     arrays: dict[str, Any] = {"rotation": (("unrotated", "rotated"), rotation.turn)}
     if rotation.errors is not None:
         arrays["rotated_loadings_se"] = (("variable", "rotated"), rotation.errors.loadings)
         arrays["correlations_se"] = (("rotated", "other_rotated"), rotation.errors.correlations)
-    return rotation.criterion._asdict() | {"names": rotation.names}, arrays
+    return {"rotation": rotation.criterion._asdict() | {"names": rotation.names}}, arrays
 
 
-def decode_rotation(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> SavedRotation:
-    """Undo `encode_rotation`."""
-    criterion, errors = Criterion.of(*(header[key] for key in Criterion._fields)), None
+def _decode_rotation(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> SavedRotation:
+    criterion = Criterion.of(*(header[key] for key in Criterion._fields))
+    errors = None
     if "correlations_se" in arrays:
         errors = RotationErrors(arrays["rotated_loadings_se"], arrays["correlations_se"])
     return SavedRotation(criterion, arrays["rotation"], tuple(map(str, header["names"])), errors)
+
+
+def _encode_sparse(found: SparseComponents) -> tuple[dict[str, Any], Arrays]:
+    header = {"names": found.names, "counts_given": found.counts_given, "held_out": found.held_out}
+    return {"sparse": header}, {
+        "sparse_loadings": (("variable", "sparse"), found.axes),
+        "sparse_covariances": (("variable", "sparse"), found.covariances),
+        "sparse_variances": (("sparse",), found.variances),
+    }
+
+
+def _decode_sparse(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> SparseComponents:
+    return SparseComponents(
+        axes=arrays["sparse_loadings"],
+        covariances=arrays["sparse_covariances"],
+        variances=arrays["sparse_variances"],
+        names=tuple(map(str, header["names"])),
+        counts_given=bool(header["counts_given"]),
+        held_out=header["held_out"] and HeldOutVariance(*map(float, header["held_out"])),
+    )

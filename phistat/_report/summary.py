@@ -174,7 +174,7 @@ def _heading_and_name(layout: Layout, place: int) -> tuple[str | None, str]:
     return label_text(coding.columns[column]), "  " + label_text(level)
 
 
-def _loadings(
+def loadings_table(
     layout: Layout,
     columns: list[tuple[str, Floats]],
     shown: Integers,
@@ -191,12 +191,10 @@ def _loadings(
             rows.append([str(heading), *[""] * len(line)])
         rows.append([name, *(number(value, spec) for value in line)])
         former = heading
-    title += part_of(len(shown), len(layout.variables), "largest", "variables")
-    remarks = [*key, on_tables.partial()] if len(shown) < len(layout.variables) else key
-    return TextTable(rows, ["", *(head for head, _ in columns)], title, remarks=remarks)
+    return TextTable(rows, ["", *(head for head, _ in columns)], title, remarks=key)
 
 
-def _panels(count: int, each: int, nvar: int, full: bool) -> list[range]:
+def panels_of(count: int, each: int, nvar: int, full: bool) -> list[range]:
     """Return the components of each table of loadings."""
     if full and count * nvar > MOST_LOADINGS_PRINTED:
         raise SizeLimitError(
@@ -209,7 +207,7 @@ def _panels(count: int, each: int, nvar: int, full: bool) -> list[range]:
 def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
     """Return a fit's summary."""
     fit, labels = std_errors.fit, std_errors.fit.layout.variables
-    panels = _panels(
+    panels = panels_of(
         fit.kept if full else min(fit.kept, fit.rank), LOADINGS_SHOWN, len(labels), full
     )
     std_errors.expect_loadings(panels[0])
@@ -232,7 +230,7 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
         if fit.ncomp and not full and len(panel) < min(fit.kept, fit.rank):
             title += part_of(len(panel), fit.kept, "first", "components")
             key += [on_tables.partial()] if len(shown) == len(labels) else []
-        tables.append(_loadings(fit.layout, columns, shown, title, key))
+        tables.append(loadings_table(fit.layout, columns, shown, title, key))
     return Report(tables, notes)
 
 
@@ -259,7 +257,9 @@ def rotation_summary(
 ) -> Report:
     """Return a rotation's summary."""
     loadings, names, labels = found.loadings.values, found.variance.index, fit.layout.variables
-    panels = _panels(len(names), LOADINGS_SHOWN if se else _ROTATED_SHOWN, len(labels), full or se)
+    panels = panels_of(
+        len(names), LOADINGS_SHOWN if se else _ROTATED_SHOWN, len(labels), full or se
+    )
     shown = _shown_variables(loadings if se else loadings[:, panels[0]], full)
     shown = shown[simple_order(loadings[shown])] if sort else shown
     blanked, common = (
@@ -279,7 +279,7 @@ def rotation_summary(
             if se and errors:
                 columns.append(("s.e.", errors.loadings[:, j] + 0 * blanked[:, j]))
         columns += [("h2", common)] + ([] if se else [("u2", 1 - common)])
-        tables.append(_loadings(fit.layout, columns, shown, title))
+        tables.append(loadings_table(fit.layout, columns, shown, title))
     for panel in panels:
         of = "" if full or se else part_of(len(panel), len(names), "first", "components")
         tables.append(frame_table(held[names[panel]], "Variance" + of, "#.4g"))

@@ -14,10 +14,11 @@ from phistat._linalg.algebra import Floats, principal_cosines
 from phistat._results.pca import PhiPCAResults
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison
+from phistat._results.sparse import SparseResults
 from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError
 
-_Results = PhiPCAResults | RotatedResults
+_Results = PhiPCAResults | RotatedResults | SparseResults
 
 
 def compare(
@@ -27,11 +28,11 @@ def compare(
 
     Parameters
     ----------
-    results : dict or list of PhiPCAResults or RotatedResults
+    results : dict or list of PhiPCAResults, RotatedResults or SparseResults
         A dict's keys name the fits.
     ncomp : int, optional
-        The size of the subspaces compared. By default, the first fit's. Rotated fits are compared
-        whole, so they must all have this many components.
+        The size of the subspaces compared. By default, the first fit's. Rotated and sparse fits
+        are compared whole, so they must all have this many components.
 
     Returns
     -------
@@ -55,7 +56,7 @@ def compare(
     if not results:
         raise ArgumentError("results is empty. Pass the fits to compare.")
     most = min(result.ncomp for result in results.values())
-    rotated = {r.ncomp for r in results.values() if isinstance(r, RotatedResults)}
+    rotated = {r.ncomp for r in results.values() if not isinstance(r, PhiPCAResults)}
     if ncomp is None:
         first = next(iter(results.values()))._std_errors
         ncomp = most if rotated else min(subspace_size(first, None), most)
@@ -68,7 +69,7 @@ def compare(
 
 
 def _basis(name: str, axes: Any) -> tuple[Floats, pd.Index | None]:
-    if isinstance(axes, PhiPCAResults):
+    if isinstance(axes, _Results):
         axes = axes.loadings
     if isinstance(axes, xr.DataArray):
         axes = axes.to_pandas() if axes.ndim in (1, 2) else axes.values
@@ -90,7 +91,7 @@ def subspace_similarity(estimate: Any, truth: Any, q: int | None = None) -> floa
 
     Parameters
     ----------
-    estimate, truth : PhiPCAResults or array of shape (p, k)
+    estimate, truth : results, or array of shape (p, k)
         Axes as columns; they need not be orthonormal. Labelled ones are matched by variable.
     q : int, optional
         How many of the estimate's leading axes to use. By default, all that it has.

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
+from pandas.api import types
 
 from phistat._analysis import (
     adequacy,
@@ -14,14 +15,17 @@ from phistat._analysis import (
     supplementary,
 )
 from phistat._analysis.covariance import covariance
+from phistat._analysis.sparse.components import sparsify
 from phistat._analysis.top_variables import only, top_variables
 from phistat._fit.fit import by_variable
 from phistat._inference.parameters import principal_limits
 from phistat._linalg.algebra import Floats
+from phistat._notes import on_sparsity
 from phistat._results.estimates import FitMethods
 from phistat._results.reports import Adequacy
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison
+from phistat._results.sparse import SparseResults
 from phistat._utils.checks import flag, warn
 from phistat.errors import ArgumentError, UsageWarning
 
@@ -247,6 +251,42 @@ class InterpretationMethods(FitMethods):
             )
         turn = rotation.rotate(self._fit, criterion, count)
         return RotatedResults._of(self._std_errors, criterion, turn)
+
+    def sparsify(self, ncomp: int | None = None, nonzero: Any = None) -> SparseResults:
+        """Find components that are each made of a few variables: sparse PCA.
+
+        There is no penalty to tune. A variable stays if its loading is larger than noise alone
+        would give to any of the variables. It starts from this fit, and is as robust.
+
+        Parameters
+        ----------
+        ncomp : int, optional
+            How many components to find.
+        nonzero : int or list of int, optional
+            The number of variables in every component, or in each. By default, the data decides.
+
+        Returns
+        -------
+        SparseResults
+
+        Warns
+        -----
+        UsageWarning
+            If the data decided, and held-out rows show that the components are not sparse.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> sparse = phipca(datasets.load_wine(), standardize=True).sparsify(2, nonzero=[3, 2])
+        >>> sparse.top_variables(component="SC2").index.tolist()
+        ['alcohol', 'color_intensity']
+        """
+        if ncomp is None and types.is_list_like(nonzero) and 0 < len(nonzero) <= self._fit.kept:
+            ncomp = len(nonzero)
+        found = sparsify(self._fit, selection.subspace_size(self._std_errors, ncomp), nonzero)
+        if nonzero is None and found.held_out and found.held_out.is_harmful:
+            warn(str(on_sparsity.does_harm(found.held_out.ratio, counts_given=False)), UsageWarning)
+        return SparseResults(self._std_errors, found)
 
     def top_variables(self, n: int | None = 10, component: int | str = "PC1") -> pd.DataFrame:
         """Return the variables with the largest loadings on a component, each tested against zero.

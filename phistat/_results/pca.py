@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from phistat._analysis import (
-    interpret,
-    orient,
-)
+from phistat._analysis import orient
+from phistat._analysis.maps import unstack
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
 from phistat._results.conclusions import Conclusions
@@ -125,7 +123,7 @@ class PhiPCAResults(
         >>> phipca(field, dim="time", ncomp=2).unstack()["loadings"].dims
         ('component', 'lat', 'lon')
         """
-        return interpret.unstack(self._fit)
+        return unstack(self._solution)
 
     def save(self, path: str | PathLike[str], *, rows: bool = False) -> None:
         """Write the fit to a netCDF file, atomically. `phistat.load` reads it.

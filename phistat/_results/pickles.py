@@ -11,7 +11,7 @@ from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import load_fit, save_fit
 from phistat._io.migrations import from_first_pickles
-from phistat._io.parts import SavedRotation
+from phistat._io.parts import SavedComponents
 from phistat._preprocessing.formula.spec import ModuleName
 from phistat.errors import InputTypeError, SizeLimitError
 
@@ -21,8 +21,8 @@ class Picklable:
 
     _std_errors: StandardErrors
 
-    def _pickled_rotation(self) -> SavedRotation | None:
-        """Return the rotation that goes with the fit, if any."""
+    def _pickled_components(self) -> SavedComponents | None:
+        """Return the rotated or sparse components that go with the fit, if any."""
         return None
 
     def __copy__(self) -> Self:
@@ -35,7 +35,7 @@ class Picklable:
             # Labels of a type that a file cannot hold, and vast tables, are left to pickle.
             with suppress(InputTypeError, SizeLimitError), tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "fit.nc")
-                save_fit(self._std_errors, path, in_memory, self._pickled_rotation())
+                save_fit(self._std_errors, path, in_memory, self._pickled_components())
                 return _unpickle, (path.read_bytes(), *self._context())
         return super().__reduce_ex__(protocol)
 
@@ -58,15 +58,13 @@ def _unpickle(
     content: bytes, trusted: bool, variables: dict[str, Any], modules: dict[str, str]
 ) -> Any:
     """Open a pickle. Pickles name this function, so its arguments and its place must stay."""
-    from phistat._results.pca import PhiPCAResults
-    from phistat._results.rotation import RotatedResults
+    from phistat._results.restored import restored
 
     context = variables | {name: importlib.import_module(each) for name, each in modules.items()}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fit.nc")
         path.write_bytes(content)
-        std_errors, rotation = load_fit(path, trusted, context)
-    return RotatedResults._of(std_errors, *rotation) if rotation else PhiPCAResults(std_errors)
+        return restored(*load_fit(path, trusted, context))
 
 
 # Pickles find it in the package itself, however the modules within are moved.

@@ -54,12 +54,13 @@ class PlotMethods(RowMethods, SolutionPlots):
         Parameters
         ----------
         components : optional
-            By default the first two as dots, or the first three as curves.
+            By default the first two as dots, the first three as curves or four as maps.
         top : int, default 20
             The most variables that are drawn as dots. Those with the largest loadings are chosen.
-        kind : {"auto", "dot", "line"}, default "auto"
-            "auto" draws curves if the names lie along a scale, as dates, wavelengths and maturities
-            such as "3M" and "2Y" do. Columns that are only numbered must also change smoothly.
+        kind : {"auto", "dot", "line", "map"}, default "auto"
+            "auto" draws maps, without intervals, for an xarray field on a plane. It draws curves if
+            the names lie along a scale, as dates, wavelengths and maturities such as "3M" and "2Y"
+            do. Columns that are only numbered must also change smoothly.
         """
         from phistat._report.plots.loadings import loadings
 

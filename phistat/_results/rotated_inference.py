@@ -33,9 +33,8 @@ class RotatedInference:
         _criterion: Criterion
         _known: RotationErrors | None
 
-    @property
-    def _fit(self) -> Fit:
-        return self._std_errors.fit
+        @property
+        def _fit(self) -> Fit: ...
 
     @property
     def _names(self) -> tuple[str, ...]:

@@ -3,13 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import xarray as xr
 
 from phistat._analysis import reliability, supplementary
 from phistat._analysis.covariance import residual_correlations
 from phistat._analysis.scale_scores import scale_scores
 from phistat._analysis.solution import Solution
-from phistat._fit.fit import by_variable
 
 
 class ScaleMethods:
@@ -19,17 +17,6 @@ class ScaleMethods:
 
         @property
         def _solution(self) -> Solution: ...
-
-    @property
-    def structure(self) -> xr.DataArray:
-        """Each variable's correlation with each component, over the retained rows.
-
-        After an oblique rotation they differ from `loadings`, which hold the other components
-        fixed. With ``ordinal`` columns, they are those of the latent variables.
-        """
-        solution = self._solution
-        correlations = solution.correlations(solution.every)
-        return by_variable(solution.fit, correlations, "structure", solution.names)
 
     @property
     def residual_correlations(self) -> pd.DataFrame:
@@ -103,10 +90,6 @@ class ScaleMethods:
         True
         """
         return scale_scores(self._solution, cutoff)
-
-    def supplementary(self, columns: Any = None) -> pd.DataFrame:
-        """Relate other variables to these components. See `PhiPCAResults.supplementary`."""
-        return supplementary.supplementary(self._solution, columns)
 
     def supplementary_tests(self, columns: Any = None) -> pd.DataFrame:
         """Test other variables against each. See `PhiPCAResults.supplementary_tests`."""

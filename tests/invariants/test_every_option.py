@@ -119,9 +119,25 @@ def order_makes_no_difference(case, _):
 
 
 def standardised_units_make_no_difference(case, _):
+    # Adding 1 to a column, or adding up a row, gives the units a meaning.
+    if {"log1p", "hellinger"} & set(case.features):
+        return
     if case.res.to_xarray().attrs["standardize"] == 1:
         rescaled = TABLE.assign(b=TABLE["b"] * 0.4536, d=TABLE["d"] * 1000)
         case.assert_alike(case.numbers, numbers_of(fitted(rescaled, case.features)))
+
+
+def sparse_components_score_as_the_fit_does(case, _):
+    """With every variable, they span the fit's own components."""
+    if len(case.features) > 1:
+        return
+    res = case.res
+    every = res.sparsify(2, nonzero=len(res.loadings))
+    assert phistat.subspace_similarity(every, res.loadings[:, :2]) > 0.99
+    few = res.sparsify(2, nonzero=2)
+    data, _ = prepared(TABLE, case.features)
+    copy = pickle.loads(pickle.dumps(few))
+    np.testing.assert_allclose(computed(copy.predict(data)), computed(few.scores), atol=1e-8)
 
 
 INVARIANTS = [
@@ -131,6 +147,7 @@ INVARIANTS = [
     counts_are_repeated_rows,
     order_makes_no_difference,
     standardised_units_make_no_difference,
+    sparse_components_score_as_the_fit_does,
 ]
 
 

@@ -107,3 +107,41 @@ def test_what_cannot_be_unfolded_is_named(field, frame):
         phipca(frame, dim="time")
     with pytest.raises(ArgumentError, match="xarray field"):
         phipca(frame).unstack()
+
+
+def test_latitude_weights_give_the_weighted_eofs(field):
+    areas = np.cos(np.deg2rad(field["lat"]))
+    solver = Eof(field, weights=np.sqrt(areas.values)[:, None])
+    res = phipca(field, "pca", dim="time", ncomp=3, column_weights=areas)
+    assert_allclose(res.eigenvalues, solver.eigenvalues(neigs=3))
+    assert_allclose(abs(res.unstack()["loadings"]), abs(solver.eofs(neofs=3)), atol=1e-10)
+    assert_allclose(res.scores.abs(), abs(solver.pcs(npcs=3)))
+    with pytest.raises(ArgumentError, match="as column_weights="):
+        phipca(field, dim="time", weights=areas)
+
+
+def test_a_trend_in_time_is_taken_out(field):
+    years = (field["time"] - field["time"][0]) / np.timedelta64(1, "D") / 365.2425
+    warming = field + years * field["depth"]
+    res = phipca(warming, "pca", dim="time", covariates="~ time", ncomp=2)
+    cells = warming.stack(cell=["lat", "lon"]).dropna("cell").values
+    slopes, starts = np.polyfit(years, cells, 1)
+    residuals = cells - starts - np.outer(years, slopes)
+    assert_allclose(res.covariate_effects.loc["time"], slopes)
+    assert_allclose(res.eigenvalues, np.linalg.svd(residuals)[1][:2] ** 2 / 118)
+    assert_allclose(res.predict(warming[60:]), res.scores[60:], atol=1e-9)
+
+
+def test_rotated_and_sparse_components_are_maps_too(field):
+    res = phipca(field, dim="time", ncomp=2)
+    for each in (res, res.rotate(), res.sparsify(nonzero=4)):
+        maps = each.unstack()["loadings"]
+        assert_allclose(maps.sel(lat=-10, lon=5), each.loadings_frame().loc[(-10, 5)])
+        drawn = each.plot_loadings().axes[0].collections[0].get_array()
+        assert_allclose(drawn.filled(np.nan), maps[0])
+        assert len(each.plot().axes) > 2
+
+
+def test_a_table_has_no_maps(frame):
+    with pytest.raises(ArgumentError, match="kind='map' needs the fit of an xarray field"):
+        phipca(frame).plot_loadings(kind="map")

@@ -83,6 +83,16 @@ def row_of_panels(count: int, size: tuple[float, float]) -> tuple[Figure, list[A
     return _shown_once(figure), list(axes[0])
 
 
+def grid_of_panels(
+    count: int, columns: int, size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure with ``count`` panels, each of this size."""
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    return _shown_once(figure), panels
+
+
 def safe(labels: Iterable[Any], width: int = 26) -> list[str]:
     """Return short labels that stay distinct, and that Matplotlib will not read as mathematics."""
     return [text.replace("$", r"\$") for text in shorten_all(list(map(label_text, labels)), width)]

@@ -19,6 +19,7 @@ from phistat._inference.parameters import principal_limits
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, squared_norms
 from phistat._report.plots.canvas import MARKERS, PALETTE, canvas, row_of_panels, safe, side_legend
+from phistat._report.plots.maps import has_maps, maps
 from phistat._utils.checks import one_of, whole_number
 from phistat._utils.text import label_text
 from phistat.errors import ArgumentError
@@ -84,9 +85,13 @@ def is_curve(fit: Fit) -> bool:
     return bool(np.median(np.vecdot(roots[1:], roots[:-1])) > _SMOOTH)
 
 
-def _as_line(solution: Solution, kind: str) -> bool:
-    kind = one_of("kind", kind, ("auto", "dot", "line"))
-    return is_curve(solution.fit) if kind == "auto" else kind == "line"
+def _kind_for(fit: Fit, kind: str, *further: str) -> str:
+    """Check the kind of plot, and choose one if it is "auto"."""
+    if one_of("kind", kind, ("auto", "dot", "line", "map", *further)) != "auto":
+        return kind
+    if has_maps(fit):
+        return "map"
+    return "line" if is_curve(fit) else "dot"
 
 
 def _chosen(solution: Solution, components: Components, usual: int) -> list[int]:
@@ -175,42 +180,51 @@ def loadings(
     ax: Axes | None,
 ) -> Figure:
     """Draw principal components' loadings. Hollow dots and dashed curves have no interval."""
-    fit, solution, top = (
-        std_errors.fit,
-        Solution.principal(std_errors.fit),
-        whole_number("top", top),
-    )
-    line = _as_line(solution, kind)
-    chosen = _chosen(solution, components, 3 if line else 2)
+    fit = std_errors.fit
+    solution = Solution.principal(fit)
+    top = whole_number("top", top)
+    kind = _kind_for(fit, kind)
+    if kind == "map":
+        return maps(solution, components, ax)
+    chosen = _chosen(solution, components, usual=3 if kind == "line" else 2)
     known = principal_limits(std_errors, chosen, alpha)
     series = [
         (solution.title(j) + ("" if j in known else "\nno interval"), fit.axes[:, j], known.get(j))
         for j in chosen
     ]
-    labels, level = fit.layout.variables, f"{100 * (1 - alpha):g}% interval"
-    return _curves(labels, series, level, ax) if line else _dots(labels, series, top, level, ax)
+    level = f"{100 * (1 - alpha):g}% interval"
+    if kind == "line":
+        return _curves(fit.layout.variables, series, level, ax)
+    return _dots(fit.layout.variables, series, top, level, ax)
 
 
-def rotated_loadings(
+def named_loadings(
     solution: Solution,
-    limits: Callable[[], Mapping[int, Floats]],
+    limits: Callable[[float], Mapping[int, Floats]],
     components: Components,
     top: int,
     alpha: float,
     kind: str,
     ax: Axes | None,
 ) -> Figure:
-    """Draw rotated components' loadings."""
-    labels, top = solution.fit.layout.variables, whole_number("top", top)
-    if one_of("kind", kind, ("auto", "dot", "line", "heatmap")) == "heatmap":
+    """Draw rotated or sparse components' loadings. ``limits`` finds any intervals, given alpha."""
+    top = whole_number("top", top)
+    kind = _kind_for(solution.fit, kind, "heatmap")
+    if kind == "map":
+        return maps(solution, components, ax)
+    if kind == "heatmap":
         return _heat_map(solution, solution.positions(components), top, ax)
-    line, chosen = _as_line(solution, kind), _chosen(solution, components, len(PALETTE))
-    known, values = limits(), solution.printed_loadings(chosen).T
+    chosen = _chosen(solution, components, usual=len(PALETTE))
+    known = limits(alpha)
     series = [
-        (solution.title(j), each, known.get(j)) for j, each in zip(chosen, values, strict=True)
+        (solution.title(j), values, known.get(j))
+        for j, values in zip(chosen, solution.printed_loadings(chosen).T, strict=True)
     ]
     level = f"{100 * (1 - alpha):g}% interval" if known else ""
-    return _curves(labels, series, level, ax) if line else _dots(labels, series, top, level, ax)
+    if kind == "line":
+        return _curves(solution.fit.layout.variables, series, level, ax)
+    used = int(solution.printed_loadings(chosen).any(axis=1).sum())
+    return _dots(solution.fit.layout.variables, series, min(top, used), level, ax)
 
 
 def _heat_map(solution: Solution, chosen: list[int], top: int, ax: Axes | None) -> Figure:

@@ -44,6 +44,7 @@ def _variables(
 ) -> list[tuple[Any, str]]:
     """Draw and label the arrows of each component's leading variables."""
     shown = leading_variables(tips, top)
+    shown = shown[tips[shown].any(axis=1)]
     _arrows(ax, tips[shown], labels[shown], _ARROW_COLOR, "-")
     which = f" ({len(shown)} of {len(tips):,})" if len(shown) < len(tips) else ""
     keys = [(style.mark(color=_ARROW_COLOR, line="-", linewidth=0.9), "variable" + which)]

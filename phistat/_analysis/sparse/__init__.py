@@ -1,0 +1,1 @@
+"""Components that are made of a few variables each."""

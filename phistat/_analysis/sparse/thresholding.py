@@ -1,0 +1,131 @@
+"""Sparse axes by iterated hard thresholding (Shen and Huang, 2008; Ma, 2013).
+
+Each step regresses the variables on the current scores, made uncorrelated, and sets the small
+coefficients to zero. It needs only products with the covariance, never the matrix itself.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from phistat._analysis.rotation import varimax
+from phistat._linalg.algebra import Floats, Integers
+
+# Multiplies the covariance matrix by some axes.
+CovarianceTimes = Callable[[Floats], Floats]
+
+_MOST_STEPS = 100
+# The iteration stops once a step moves no axis by more than this share of its length.
+_TOLERANCE = 5e-3
+# An axis repeats the earlier ones if under this share of its length lies outside their span.
+_LEAST_NEW_SHARE = 1e-6
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rule by which a variable stays on an axis.
+
+    Attributes
+    ----------
+    noise
+        Each variable's variance outside the components.
+    dof
+        The degrees of freedom of that noise.
+    counts
+        How many variables each axis keeps. If None, it keeps those that stand out from the noise.
+    """
+
+    noise: Floats
+    dof: float
+    counts: Integers | None
+
+    def for_share_of_rows(self, share: float) -> "Selection":
+        """Return the rule for a fit to only some of the rows."""
+        return replace(self, dof=max(share * self.dof, 1))
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """The size that noise alone would hardly give to any variable's coefficient.
+
+        It is √(2 log p) standard errors (Donoho and Johnstone, 1994), on Student's scale.
+        """
+        tail = special.ndtr(-np.sqrt(2 * np.log(len(self.noise))))
+        return -special.stdtrit(self.dof, tail) * np.sqrt(self.noise / self.dof)
+
+    def apply(self, coefficients: Floats) -> Floats:
+        """Set the small coefficients to zero. Each axis keeps something that no earlier one has."""
+        axes = np.zeros_like(coefficients)
+        for position, column in enumerate(coefficients.T):
+            candidates = column.copy()
+            for _ in range(len(column)):
+                axes[:, position] = self._kept(candidates, position)
+                if _last_is_new(axes[:, : position + 1]):
+                    break
+                candidates[np.argmax(np.abs(candidates))] = 0
+        return axes
+
+    def _kept(self, column: Floats, position: int) -> Floats:
+        sizes = np.abs(column)
+        if self.counts is None:
+            is_kept = sizes > self.thresholds
+            is_kept[np.argmax(sizes)] |= not is_kept.any()
+        else:
+            is_kept = np.zeros(len(column), dtype=bool)
+            is_kept[np.argsort(-sizes, kind="stable")[: self.counts[position]]] = True
+        return np.where(is_kept, column, 0)
+
+
+def _last_is_new(axes: Floats) -> bool:
+    """Tell whether the last axis leaves the span of the others."""
+    used = axes[axes.any(axis=1)]
+    if len(used) < axes.shape[1]:
+        return False
+    outside = abs(np.linalg.qr(used).R[-1, -1])
+    return bool(outside > _LEAST_NEW_SHARE * np.linalg.norm(used[:, -1]))
+
+
+def varimax_start(axes: Floats, variances: Floats) -> Floats:
+    """Rotate principal axes toward few large entries, and put the one of most variance first."""
+    turn = varimax(axes / np.abs(axes).max(), normalize=False)
+    order = np.argsort(-(variances @ turn**2), kind="stable")
+    return axes @ turn[:, order]
+
+
+def sparse_axes(covariance_times: CovarianceTimes, start: Floats, selection: Selection) -> Floats:
+    """Return axes of length 1, each with only the variables that the selection keeps."""
+    axes = start
+    for _ in range(_MOST_STEPS):
+        former = axes
+        axes = selection.apply(_coefficients(covariance_times(former), former))
+        moves = np.linalg.norm(axes - former, axis=0) / np.linalg.norm(axes, axis=0)
+        if moves.max() < _TOLERANCE:
+            break
+    return axes / np.linalg.norm(axes, axis=0)
+
+
+def _coefficients(covariances: Floats, axes: Floats) -> Floats:
+    """Return the variables' slopes on the nearest uncorrelated scores of unit variance."""
+    values, vectors = np.linalg.eigh(axes.T @ covariances)
+    values = np.maximum(values, 1e-30 * values[-1])
+    return covariances @ (vectors / np.sqrt(values)) @ vectors.T
+
+
+def adjusted_variances(score_covariance: Floats, by_size: bool) -> tuple[Integers, Floats]:
+    """Return an order, and what each component adds to those before it (Zou et al., 2006).
+
+    With ``by_size``, the one that adds most comes next. Otherwise the order is the given one.
+    """
+    left = score_covariance.copy()
+    waiting = list(range(len(left)))
+    order, variances = [], []
+    while waiting:
+        chosen = waiting.pop(int(np.argmax(np.diag(left)[waiting])) if by_size else 0)
+        variance = max(left[chosen, chosen], 0)
+        if variance > 0:
+            left -= np.outer(left[chosen], left[chosen]) / variance
+        order.append(chosen)
+        variances.append(variance)
+    return np.array(order), np.array(variances)
