@@ -26,8 +26,9 @@ from phistat._preprocessing.containers import is_dask
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.limits import MAX_ORDER, require_within_limit
 from phistat._preprocessing.missing import Missing
+from phistat._preprocessing.reading import read_table
 from phistat._preprocessing.roles import Roles
-from phistat._preprocessing.table import Table, read_table
+from phistat._preprocessing.table import Table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.text import column_list, counted, label_text

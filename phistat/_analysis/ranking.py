@@ -87,10 +87,7 @@ def _design(errors: ScoreErrors) -> Floats:
     """Return `ScoreErrors.design` for all of the caller's rows."""
     table = errors.rows.table
     constant = np.ones((len(table.used), 1))
-    step = table.layout.covariates
-    if step is None:
-        return constant
-    return np.hstack([constant, step.design(step.others(table.side)) - step.means])
+    return np.hstack([constant, *table.layout.regressors(table.side)])
 
 
 def _root(covariance: Floats, shift: Floats) -> Floats:

@@ -127,7 +127,7 @@ class ScoreErrors:
     @cached_property
     def design(self) -> Floats:
         """What the retained rows were centred on: a constant, and any covariates."""
-        if self.fit.layout.covariates is None:
+        if not self.fit.layout.other_inputs:
             return np.ones((len(self.scores), 1))
         return self.rows.table.design()[self.rows.retained]
 

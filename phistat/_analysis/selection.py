@@ -222,7 +222,7 @@ def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Float
     values, each, places = rows.completed()[places[chosen]], each[chosen], places[chosen]
     roots = np.sqrt(each)[:, None]
     within = np.unique(units.together(places), return_inverse=True)[1]
-    if fit.layout.covariates is None and table.codes is None:
+    if not fit.layout.other_inputs and table.codes is None:
         centred = values - np.average(values, axis=0, weights=each)
         return centred / fit.estimate.scale * roots, within
     # Flips would give residuals back the degrees of freedom that they have lost.

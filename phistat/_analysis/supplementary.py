@@ -147,7 +147,7 @@ def _adjusted_pvalues(solution: Solution, column: pd.Series, found: Placed) -> F
     scores = solution.scores(rows.batch.values, solution.every)[chosen]
     shares = weights.values / weights.values.sum()
     design = np.ones((len(chosen), 1))
-    if fit.layout.covariates is not None:
+    if fit.layout.other_inputs:
         design = rows.table.design()[chosen]
     terms, rank = _residuals(terms, design, shares)
     scores = _residuals(scores, design, shares)[0]
@@ -218,7 +218,7 @@ def supplementary_tests(solution: Solution, columns: Any) -> pd.DataFrame:
         _columns(fit, columns, "columns"), place(solution, columns), strict=True
     ):
         own = list(_tests(found))
-        if fit.cov_type == "cluster" or fit.layout.covariates is not None:
+        if fit.cov_type == "cluster" or fit.layout.other_inputs:
             adjusted = zip(own, _adjusted_pvalues(solution, column, found), strict=True)
             own = [(*test[:3], np.where(np.isnan(test[3]), np.nan, p)) for test, p in adjusted]
         tests += [(found.name, *test) for test in own]

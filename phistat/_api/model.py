@@ -24,9 +24,10 @@ from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import Discrete
 from phistat._preprocessing.missing import Cellwise, Missing
+from phistat._preprocessing.reading import read_table
 from phistat._preprocessing.roles import Roles
 from phistat._preprocessing.sparse import is_sparse_matrix
-from phistat._preprocessing.table import Table, read_table
+from phistat._preprocessing.table import Table
 from phistat._preprocessing.transformation import TRANSFORMATIONS, check_transformation
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
@@ -266,7 +267,7 @@ class PhiPCA:
             sparse = isinstance(table.values, SparseRows)
             leading = self._leading(options, len(table.values), table.layout, sparse)
             return fit_table(table, options, self._missing.cellwise, leading)
-        from phistat._backends.dask.gather import fit_dask
+        from phistat._backends.dask.fit import fit_dask
 
         with advice_for(self._advice):
             return fit_dask(self._data, options, self._from_xarray)

@@ -13,6 +13,7 @@ from phistat._backends.dependence import (
     leading_scores,
     serial_dependence,
 )
+from phistat._backends.gathered import Gathered
 from phistat._backends.played_down import played_down
 from phistat._backends.traits import (
     MANY_SET_ASIDE,
@@ -20,8 +21,12 @@ from phistat._backends.traits import (
     mostly_for_one_cell,
     row_traits,
 )
+from phistat._core.column_groups import with_group_weights
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
+from phistat._core.from_moments import MomentBlocks
+from phistat._core.latent.correlations import LatentCorrelations
+from phistat._core.solve import solve
 from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Counts, Fit
 from phistat._fit.options import Options
@@ -29,6 +34,7 @@ from phistat._fit.rows import MemoryRows, Rows
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.full_em import VALUES_PER_VARIABLE
 from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_data, on_rows
 from phistat._preprocessing.layout import Layout
 from phistat._robust.noise import NoiseRule
@@ -36,6 +42,49 @@ from phistat._utils.checks import warn
 from phistat.errors import ConvergenceWarning
 
 _ROUNDING = 1e-6
+
+
+def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
+    """Finish a fit of rows: weight any groups of columns, solve, and say what was done."""
+    data = gathered.data
+    config = gathered.config
+    rows = gathered.rows
+    counts = gathered.counts
+    at_hand = rows.at_hand()
+    table = at_hand.table
+    if config.column_groups and not isinstance(data, LatentCorrelations):
+        with borrowed_threads():
+            config = with_group_weights(data, config)
+        if isinstance(data, MomentBlocks):
+            data = replace(data, config=config)
+        if isinstance(rows, MemoryRows):
+            rows = replace(rows, config=config)
+    found = solve(data, config, at_hand.seed)
+
+    notes = [*table.notes, *gathered.notes]
+    if table.weights is not None:
+        effective_rows = found.dof + 1
+        notes.append(
+            on_rows.weighted(
+                table.weights_name, table.frequency, effective_rows, gathered.weightless
+            )
+        )
+    if gathered.gaps is not None:
+        counts = replace(counts, missing_cells=int(gathered.gaps.sum()))
+        notes += _cell_notes(gathered.gaps, gathered.converged, counts.nobs, at_hand)
+    notes += gathered.last_notes
+    return assemble(
+        found=found,
+        config=config,
+        options=options,
+        layout=table.layout,
+        counts=counts,
+        notes=notes,
+        blocking="random" if table.codes is None else "groups",
+        rows=rows,
+        noise=gathered.noise,
+        neighbours=gathered.neighbours,
+    )
 
 
 def assemble(
@@ -54,21 +103,8 @@ def assemble(
 
     ``neighbours`` are some consecutive retained rows, if the rows at hand are only a sample.
     """
-    found, notes = _without_idle_components(found, config, layout, counts), list(notes)
-    at_hand, dependence = None if rows is None else rows.at_hand(), Dependence()
-    if isinstance(rows, MemoryRows):
-        if bias := _bias_within_groups(rows, found):
-            notes.append(on_rows.weights_within_groups(bias))
-        units, dependence = assess(rows, found)
-        rows = replace(rows, units=units)
-    elif neighbours is not None and at_hand is not None:
-        scores = leading_scores(neighbours, found, layout.is_identifier)
-        dependence = serial_dependence(at_hand.table, [scores], [None])
-    notes += [] if at_hand is None else classes_set_aside(at_hand, counts.nobs)
-    notes += [] if at_hand is None else codes_as_slopes(at_hand, found)
-    kept = options.ncomp or len(found.spectrum.eigenvalues)
-    notes += [] if at_hand is None else played_down(at_hand, found, kept, counts.nobs)
-    return Fit(
+    found = _without_idle_components(found, config, layout, counts)
+    fit = Fit(
         estimate=found,
         config=config,
         method=options.method,
@@ -77,14 +113,36 @@ def assemble(
         options=options,
         blocking=blocking,
         layout=layout,
-        counts=counts if at_hand is None else _with_traits(counts, at_hand, found),
+        counts=counts,
+        notes=tuple(notes),
+        rows=None,
+        noise=None if config.screen == "off" else noise,
+    )
+    if rows is None:
+        return fit
+    at_hand = rows.at_hand()
+    notes = list(notes)
+    dependence = Dependence()
+    if isinstance(rows, MemoryRows):
+        if bias := _bias_within_groups(rows, found):
+            notes.append(on_rows.weights_within_groups(bias))
+        units, dependence = assess(rows, found)
+        rows = replace(rows, units=units)
+    elif neighbours is not None:
+        scores = leading_scores(neighbours, found, layout.is_identifier)
+        dependence = serial_dependence(at_hand.table, [scores], [None])
+    notes += classes_set_aside(at_hand, counts.nobs)
+    notes += codes_as_slopes(at_hand, found)
+    notes += played_down(at_hand, found, fit.kept, counts.nobs)
+    return replace(
+        fit,
+        counts=_with_traits(counts, at_hand, found),
         notes=tuple(notes),
         rows=rows,
-        imputer=None if at_hand is None else at_hand.imputer,
+        imputer=at_hand.imputer,
         dependence=dependence,
-        groups=None if at_hand is None else at_hand.group_means(),
-        noise=None if config.screen == "off" else noise,
-        classes=None if at_hand is None else at_hand.class_centres(found, kept),
+        groups=at_hand.group_means(),
+        classes=at_hand.class_centres(found, fit.kept),
     )
 
 
@@ -112,14 +170,15 @@ def _by_column(counts: Integers, variables: pd.Index) -> dict[Any, int]:
     return {variables[j]: int(counts[j]) for j in np.flatnonzero(counts)}
 
 
-def cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> Iterator[Note]:
+def _cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> Iterator[Note]:
     """Describe each column's missing cells, and warn if EM did not converge."""
     assert rows.imputer is not None
     table = rows.table
     variables, cells = table.layout.columns, nobs * len(gaps)
     if rows.config.ordinal:
         # The model then fills only the rows that are scored.
-        yield from [on_data.pairwise(_by_column(gaps, variables), cells)] if gaps.any() else []
+        if gaps.any():
+            yield on_data.pairwise(_by_column(gaps, variables), cells)
         return
     by_factors = isinstance(rows.imputer.model.gaussian, FactorGaussian)
     if gaps.any():
@@ -129,12 +188,11 @@ def cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> 
     if sparse.any() and not by_factors:
         yield on_data.few_values(variables[sparse])
     if not converged:
-        yield (note := on_data.not_converged(variables[gaps.argmax()]))
+        note = on_data.not_converged(variables[gaps.argmax()])
+        yield note
         warn(str(note), ConvergenceWarning)
     if table.centre_codes is not None:
-        lacking = (
-            ~pd.DataFrame(~np.isnan(table.values)).groupby(table.centre_codes).any().to_numpy()
-        )
+        lacking = pd.DataFrame(np.isnan(table.values)).groupby(table.centre_codes).all().to_numpy()
         if groups := int(lacking.any(axis=1).sum()):
             yield on_data.unobserved_in_groups(variables[lacking.any(axis=0)], groups)
 

@@ -19,16 +19,16 @@ _EXPLAINED, _LEVEL = 0.2, 1e-4
 def codes_as_slopes(rows: MemoryRows, found: Estimate) -> Iterator[Note]:
     """Name each numeric covariate whose values still tell the first component's scores apart."""
     table = rows.table
-    step = table.layout.covariates
-    if step is None:
+    if not table.layout.other_inputs:
         return
     places = np.flatnonzero(rows.retained)
     places = places[:: 1 + len(places) // _MOST_ROWS]
-    terms = step.others(table.side)[table.used].iloc[places]
     scores = rows.scored(places) @ (found.spectrum.axes[:, 0] / found.scale)
-    for name in step.coding.columns[step.coding.is_number]:
-        if name in step.inputs and _explains(terms[name].to_numpy(float), scores):
-            yield on_data.codes_as_slope(name)
+    for step in table.layout.steps:
+        terms = step.slope_terms(table.side)[table.used].iloc[places]
+        for name, term in terms.items():
+            if _explains(term.to_numpy(float), scores):
+                yield on_data.codes_as_slope(name)
 
 
 def _explains(values: Floats, scores: Floats) -> bool:

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from phistat._backends.assemble import assemble, cell_notes
+from phistat._backends.assemble import solve_and_assemble
 from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out, obstacle
+from phistat._backends.gathered import Gathered
 from phistat._core.classes import screen_within_classes, without_lost_classes
-from phistat._core.column_groups import with_group_weights
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, scan_rows
 from phistat._core.imputer import Imputation, impute_rows
 from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.screening import Screened, column_shapes, screen_rows
-from phistat._core.solve import solve
 from phistat._fit.cov_types import COV_TYPES, Independent
 from phistat._fit.fit import LABELS_LISTED, Counts, Fit
 from phistat._fit.options import Options
@@ -89,39 +88,60 @@ def fit_table(
             judged = _judged_after_check(table, copies, asked, seed)
         else:
             judged = _judged(table, copies, asked, seed)
-    table, asked, data, blocks, imputation, _ = judged
-    kept = asked.retained(data.passed)
+    gathered = _gathered(judged, copies, units, seed, cells_asked_for=cellwise is True)
+    return solve_and_assemble(gathered, options)
+
+
+def _gathered(
+    judged: _Judged,
+    copies: Copies,
+    units: Independent,
+    seed: np.random.SeedSequence,
+    cells_asked_for: bool,
+) -> Gathered:
+    """Turn the verdicts on the copies into those on the rows, and count them."""
+    table = judged.table
+    imputation = judged.imputation
+    config = judged.config
+    retained = config.retained(judged.data.passed)
+    if judged.blocks is not None:
+        config = judged.blocks.config
+    elif table.codes is None:
+        config = config.within(retained)
+    notes = list(judged.notes)
+    if config.m != judged.config.m:
+        notes.append(on_rows.fewer_blocks(config.m, judged.config.m))
+
     firsts = copies.firsts()
-    config = asked.within(kept) if groups is None else asked
-    config = config if blocks is None else blocks.config
-    if config.column_groups:
-        with borrowed_threads():
-            config = with_group_weights(blocks or data, config)
-        blocks = blocks and replace(blocks, config=config)
-    rows = MemoryRows(table, kept[firsts], config, seed, units=units)
+    rows = MemoryRows(table, retained[firsts], config, seed, units=units)
+    gaps = None
+    bad_cells = 0
+    last_notes: tuple[Note, ...] = ()
     if imputation is not None:
         bad = imputation.bad[firsts]
         modelled = imputation.passed[firsts]
         rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)
-    found = solve(rows.latent if config.ordinal else blocks or data, config, seed)
-
-    counts = _counts(rows, data.noise)
-    notes = [*table.notes, *judged.notes]
-    if config.m != asked.m:
-        notes.append(on_rows.fewer_blocks(config.m, asked.m))
-    if config.ordinal:
-        notes += _latent_notes(rows.latent, table.layout.variables)
-    if table.weights is not None:
-        facts = table.weights_name, table.frequency, found.dof + 1, table.weightless_count
-        notes.append(on_rows.weighted(*facts))
-    if imputation is not None:
         gaps = np.isnan(table.values).sum(axis=0)[table.layout.coding.starts]
-        counts = replace(counts, missing_cells=int(gaps.sum()), bad_cells=int(bad.sum()))
-        notes += cell_notes(gaps, imputation.converged, nobs, rows)
-    if config.cellwise:
-        notes.append(cells_left_out(bad, table.layout, asked_for=cellwise is True))
-    blocking = "random" if groups is None else "groups"
-    return assemble(found, config, options, table.layout, counts, notes, blocking, rows, data.noise)
+        bad_cells = int(bad.sum())
+        if config.cellwise:
+            last_notes = (cells_left_out(bad, table.layout, cells_asked_for),)
+
+    data: Screened | MomentBlocks | LatentCorrelations = judged.blocks or judged.data
+    if config.ordinal:
+        data = rows.latent
+        notes += _latent_notes(data, table.layout.variables)
+    return Gathered(
+        data=data,
+        config=config,
+        rows=rows,
+        counts=replace(_counts(rows, judged.data.noise), bad_cells=bad_cells),
+        notes=notes,
+        weightless=table.weightless_count,
+        gaps=gaps,
+        converged=imputation is None or imputation.converged,
+        noise=judged.data.noise,
+        last_notes=last_notes,
+    )
 
 
 def _judged_after_check(
@@ -190,7 +210,9 @@ def _latent_notes(latent: LatentCorrelations, variables: pd.Index) -> Iterator[N
 
 def _counts(rows: MemoryRows, noise: NoiseRule | None) -> Counts:
     table, places, nobs = rows.table, np.flatnonzero(~rows.retained), len(rows.retained)
-    counts = Counts(nobs, len(table.index) - nobs - table.weightless_count, len(places))
+    counts = Counts(
+        nobs, incomplete=len(table.index) - nobs - table.weightless_count, set_aside=len(places)
+    )
     if len(places):
         labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
         counts = replace(counts, first_set_aside=tuple(map(label_text, labels)))

@@ -30,7 +30,8 @@ from phistat._linalg.sparse_rows import SparseRows, as_rows
 from phistat._notes import Note
 from phistat._preprocessing.classes import Classes
 from phistat._preprocessing.coding import Coding
-from phistat._preprocessing.layout import STEPS, Layout
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.steps import STEPS
 from phistat._preprocessing.table import Table
 from phistat.errors import ArgumentError
 

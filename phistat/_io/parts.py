@@ -22,7 +22,7 @@ from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.fields import Grid
 from phistat._preprocessing.formula.spec import FormulaSpec, borrow
-from phistat._preprocessing.layout import Step
+from phistat._preprocessing.step import Step
 from phistat._robust.cells import CellRule
 from phistat._robust.noise import Mixture, NoiseRule
 from phistat._robust.univariate import UnivariateCutoffs

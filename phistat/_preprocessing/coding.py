@@ -7,7 +7,7 @@ indicator for each level, and an ordinal one into each answer's expected latent 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,14 @@ from scipy import special
 from phistat._core.config import Config
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
-from phistat._notes import Note
 from phistat._preprocessing.levels import level_codes, refuse_unseen
+from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._utils.text import columns_that, label_text, plain
 from phistat.errors import DataError
 
-if TYPE_CHECKING:
-    from phistat._preprocessing.layout import Total
-    from phistat._preprocessing.table import Table
-
 
 @dataclass(frozen=True)
-class Coding:
+class Coding(Step):
     """The analysed ``columns``, and the ``levels`` of those that have any, by their places.
 
     It is the last `Step` of every layout. ``ordinal`` are the places of the columns whose levels
@@ -39,7 +35,6 @@ class Coding:
     ordinal: tuple[int, ...] = ()
     shares: Mapping[int, Floats] = field(default_factory=dict)
     key: ClassVar[str] = "coding"
-    inputs: ClassVar[tuple[Any, ...]] = ()
 
     @cached_property
     def categorical(self) -> list[int]:
@@ -105,11 +100,7 @@ class Coding:
             frame.isetitem(place, codes)
         return frame
 
-    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """See `Step`. It needs nothing."""
-        return pd.DataFrame()
-
-    def learn(self, table: "Table", config: Config, total: "Total") -> "Coding":
+    def learn(self, table: FittedRows, config: Config, total: Total) -> "Coding":
         """Learn the ordered levels' shares. One that no fitted row has counts as half a row."""
         shares = {}
         for place in self.ordinal:
@@ -120,13 +111,10 @@ class Coding:
             shares[place] = counts / counts.sum()
         return replace(self, shares=shares)
 
-    def configure(self, config: Config) -> Config:
-        """See `Step`. The levels' places are known before any step learns."""
-        return config
-
-    def remarks(self) -> list[Note]:
-        """See `Step`. The header counts the columns with levels."""
-        return []
+    def settings(self) -> dict[str, str]:
+        """See `Step`."""
+        kinds = {"Categorical columns:": self.categorical, "Ordinal columns:": self.ordinal}
+        return {label: f"{len(places):,}" for label, places in kinds.items() if places}
 
     def thresholds(self, place: int) -> Floats:
         """Return where a standard normal variable is cut to give an ordinal column's levels."""
@@ -155,12 +143,15 @@ class Coding:
 
         def expand(piece: slice) -> None:
             cells = values[piece].take(self.sources, axis=1)
-            made[piece] = np.where(is_level & (cells == cells), cells == own_codes, cells)
+            is_known_level = is_level & ~np.isnan(cells)
+            made[piece] = np.where(is_known_level, cells == own_codes, cells)
 
         map_pieces(expand, pieces(made.shape))
         for place in self.ordinal:
             known = np.r_[self.latent_values(place), np.nan]
-            made[:, self.starts[place]] = known[np.nan_to_num(values[:, place], nan=-1).astype(int)]
+            # A gap gets the code -1, and so the NaN at the end.
+            codes = np.nan_to_num(values[:, place], nan=-1).astype(int)
+            made[:, self.starts[place]] = known[codes]
         return made
 
     def invert(self, values: Floats, others: pd.DataFrame) -> Floats:

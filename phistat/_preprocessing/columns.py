@@ -15,7 +15,7 @@ from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.identifiers import row_counters
-from phistat._preprocessing.layout import Layout, Step
+from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import (
     Discrete,
     could_be_levels,
@@ -23,6 +23,7 @@ from phistat._preprocessing.levels import (
     require_within_limits,
 )
 from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.step import Step
 from phistat._preprocessing.transformation import Transformation
 from phistat._utils.text import columns_that, listing
 from phistat.errors import ArgumentError, DataError

@@ -1,18 +1,15 @@
 """Take out what some covariates explain, as a `Step`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
-from keyword import iskeyword
 from operator import add
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from phistat._core.config import Config, Ties
 from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
@@ -20,91 +17,36 @@ from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.covariate_arguments import (
+    as_formula,
+    blamed_on_covariates,
+    is_spare_name,
+    places_of_term,
+    with_index_levels,
+)
 from phistat._preprocessing.formula.locality import reads_neighbours
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
 from phistat._preprocessing.levels import factorized, level_codes, levels_of, suspicions
 from phistat._preprocessing.matrix import to_matrix
-from phistat._preprocessing.roles import named_column, names_a_column, select_columns
+from phistat._preprocessing.roles import names_a_column, select_columns
 from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.times import in_years, times_of
 from phistat._robust.regression import NormalEquations, residual_screen, without_far_cells
 from phistat._utils.checks import warn
 from phistat._utils.text import columns_that, counted, listing, listing_with_and
 from phistat.errors import (
-    ArgumentError,
     DataError,
     DataWarning,
     FormulaError,
-    InputTypeError,
     SizeLimitError,
 )
-
-if TYPE_CHECKING:
-    from phistat._preprocessing.layout import Total
-    from phistat._preprocessing.table import Table
 
 MOST_TERMS, _MANY_COLUMNS = 500, 500
 # A term is collinear if the earlier ones leave this share of its sum of squares.
 _COLLINEAR = 1e-10
-
-
-def _as_formula(given: Any, columns: pd.Index) -> str:
-    """Return the argument as a formula, given that or columns' names."""
-    if isinstance(given, str) and given not in columns and not given.isidentifier():
-        return given
-    names = given if types.is_list_like(given) else [given]
-    if isinstance(given, pd.Series | pd.DataFrame) or not all(map(types.is_hashable, names)):
-        raise InputTypeError(
-            "covariates must be a formula, such as '~ age + C(batch)', or columns' names. Join "
-            "their values to the data first."
-        )
-    if (absent := [name for name in names if name not in columns]) or not len(names):
-        raise ArgumentError(
-            f"covariates names {listing(absent) or 'nothing'}, which is not among the data's "
-            f"columns: {listing(columns, 8)}."
-        )
-    texts = map(formula_name, names)
-    return "~ " + " + ".join(
-        text if text.isidentifier() and not iskeyword(text) else f"`{text}`" for text in texts
-    )
-
-
-def _is_spare_name(name: Any, columns: pd.Index) -> bool:
-    return isinstance(name, str) and not names_a_column(columns, name)
-
-
-def _with_index_levels(
-    frame: pd.DataFrame, names: Sequence[str], times: Sequence[str]
-) -> pd.DataFrame:
-    """Return the frame with these levels of its index as columns, and the ``times`` in years."""
-    found = {name: named_column(frame, name) for name in names}
-    added = {
-        name: (in_years(column) if name in times else column).array
-        for name, column in found.items()
-        if column is not None
-    }
-    if not added:
-        return frame
-    return frame.set_axis(frame.columns.to_flat_index(), axis=1).assign(**added)
-
-
-@contextmanager
-def _blamed_on_covariates() -> Iterator[None]:
-    """Name the argument in any error of the formula."""
-    try:
-        yield
-    except FormulaError as error:
-        raise FormulaError(f"covariates: {error}") from error
-
-
-def _places_of(term: str, columns: pd.Index) -> list[int]:
-    """Return the place of a term's column, or of its several, such as poly(age, 2)[1]."""
-    names = list(map(formula_name, columns))
-    if term in names:
-        return [names.index(term)]
-    return [place for place, name in enumerate(names) if name.startswith(term + "[")]
 
 
 @dataclass(frozen=True)
@@ -136,7 +78,7 @@ class _Sums:
 
 
 @dataclass(frozen=True)
-class Covariates:
+class Covariates(Step):
     """The ``formula``'s terms have the ``coding``. ``interactions`` multiply its columns.
 
     Rows lose (design - ``means``) times ``effects``, so they keep their centre. ``rank`` is the
@@ -158,8 +100,8 @@ class Covariates:
     @classmethod
     def of(cls, given: Any, frame: pd.DataFrame, context: Mapping[str, Any]) -> "Covariates":
         """Read the argument. Text and categories have levels, with C() or without."""
-        levels = [name for name in frame.index.names if _is_spare_name(name, frame.columns)]
-        text = _as_formula(given, pd.Index([*frame.columns, *levels], tupleize_cols=False))
+        levels = [name for name in frame.index.names if is_spare_name(name, frame.columns)]
+        text = as_formula(given, pd.Index([*frame.columns, *levels], tupleize_cols=False))
         if frame.shape[1] > _MANY_COLUMNS:
             # Parsing looks at every column. A message lists the first few.
             named = np.array([formula_name(label) in text for label in frame.columns.tolist()])
@@ -170,10 +112,10 @@ class Covariates:
         ]
         # A term such as time.dt.month needs the dates themselves.
         trends = tuple(name for name in times if f"{name}." not in text)
-        frame = _with_index_levels(frame, levels, trends)
+        frame = with_index_levels(frame, levels, trends)
         schema = Schema.of(frame)
         labels = frame.columns[~schema.numeric]
-        with _blamed_on_covariates():
+        with blamed_on_covariates():
             spec, _, marked, products = parse(text, frame, schema, (), context, labels, True)
             inputs = frame[list(spec.inputs)]
             misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
@@ -188,7 +130,7 @@ class Covariates:
         with_levels = terms.columns.isin(marked) | ~Schema.of(terms).numeric
         with_levels &= ~terms.columns.isin([name for name in times if name not in marked])
         coded = {place: pd.Index([]) for place in np.flatnonzero(with_levels).tolist()}
-        factors = ([_places_of(name, terms.columns) for name in names] for names in products)
+        factors = ([places_of_term(name, terms.columns) for name in names] for names in products)
         interactions = tuple(each for places in factors for each in product(*places))
         return cls(
             formula=spec,
@@ -201,12 +143,34 @@ class Covariates:
     def input_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the formula's inputs, whether they are columns or levels of the index."""
         times = [name for name in self.trends if f"{name}." not in self.formula.text]
-        return select_columns(_with_index_levels(frame, self.index_levels, times), self.inputs)
+        return select_columns(with_index_levels(frame, self.index_levels, times), self.inputs)
 
     @property
     def inputs(self) -> tuple[Any, ...]:
         """See `Step`."""
         return self.formula.inputs
+
+    @property
+    def input_formula(self) -> FormulaSpec:
+        """See `Step`."""
+        return self.formula
+
+    def with_input_formula(self, formula: FormulaSpec) -> "Covariates":
+        """See `Step`."""
+        return replace(self, formula=formula)
+
+    def regressors(self, others: pd.DataFrame) -> Floats:
+        """See `Step`."""
+        return self.design(others) - self.means
+
+    def coefficients(self, variables: pd.Index) -> pd.DataFrame:
+        """See `Step`."""
+        return pd.DataFrame(self.effects, self.terms.rename("term"), variables.copy(), copy=True)
+
+    def slope_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """See `Step`."""
+        numbers = self.coding.columns[self.coding.is_number]
+        return self.others(frame)[[name for name in numbers if name in self.inputs]]
 
     @property
     def _contrasts(self) -> list[list[Integers]]:
@@ -245,7 +209,7 @@ class Covariates:
         inputs = self.input_columns(frame)
         if not len(frame):
             return pd.DataFrame(index=frame.index, columns=self.coding.columns, dtype=float)
-        with _blamed_on_covariates():
+        with blamed_on_covariates():
             terms = self.formula.evaluate(inputs, Schema.of(inputs))
         numbers = self.coding.columns[self.coding.is_number]
         return terms.assign(**{n: in_years(terms[n]) for n in self.trends if n in numbers})
@@ -303,11 +267,16 @@ class Covariates:
                 DataWarning,
             )
 
-    def _others(self, table: "Table") -> pd.DataFrame:
+    @property
+    def _learns_first_time(self) -> bool:
+        """Whether faults must be told. Later it learns from one group, where a term may be idle."""
+        return self.rank == 0
+
+    def _others(self, table: FittedRows) -> pd.DataFrame:
         return self.others(table.side)[table.used]
 
-    def _with_levels(self, total: "Total") -> "Covariates":
-        def distinct(table: "Table") -> _Distinct:
+    def _with_levels(self, total: Total) -> "Covariates":
+        def distinct(table: FittedRows) -> _Distinct:
             terms = self._others(table)
             columns = (terms.iloc[:, place] for place in self.coding.levels)
             return _Distinct([pd.Series(factorized(each)[1], name=each.name) for each in columns])
@@ -316,7 +285,7 @@ class Covariates:
         levels = [levels_of(column, False, are_rows=False) for column in columns]
         coding = replace(self.coding, levels=dict(zip(self.coding.levels, levels, strict=True)))
         single = [name for name, own in zip(coding.names, levels, strict=True) if len(own) == 1]
-        if single and not self.rank:
+        if single and self._learns_first_time:
             raise DataError(
                 f"covariates: {listing(single)} is constant, so it has no effect to take out. "
                 "Leave it out."
@@ -329,7 +298,7 @@ class Covariates:
             )
         return found
 
-    def _fitted_design(self, table: "Table", origin: Floats | float = 0.0) -> Floats:
+    def _fitted_design(self, table: FittedRows, origin: Floats | float = 0.0) -> Floats:
         design = self.design(self._others(table))
         if (gaps := np.isnan(design)).any():
             raise DataError(
@@ -339,13 +308,14 @@ class Covariates:
             )
         return np.column_stack([np.ones(len(design)), design - origin])
 
-    def learn(self, table: "Table", config: Config, total: "Total") -> "Covariates":
+    def learn(self, table: FittedRows, config: Config, total: Total) -> "Covariates":
         """See `Step`. A step that has learnt before is in one group, where a term may be idle."""
         found = self._with_levels(total)
         design = found._fitted_design(table)
         origin = lower_median(design[:, 1:])
         design[:, 1:] -= origin
-        screen, ties = None, config.ties if config.ties.steps else ties_of(table.values)
+        screen = None
+        ties = config.ties if config.ties.steps else ties_of(table.values)
         options = config.screen_options._replace(tie_steps=ties.steps, lost_dof=len(origin))
         values = table.values
         if config.cellwise:
@@ -354,14 +324,14 @@ class Covariates:
             weights = np.ones(len(design)) if table.weights is None else table.weights
             screen = residual_screen(design, values, weights, options)
 
-        def sums_of(part: "Table") -> _Sums:
+        def sums_of(part: FittedRows) -> _Sums:
             own = design if part is table else found._fitted_design(part, origin)
             cells = values if part is table else part.values
             each = np.ones(len(own)) if part.weights is None else part.weights
             kept = each if screen is None else each * screen.retains(own, cells)
             retained = NormalEquations.of(own, cells, kept)
             every = NormalEquations.of(own, cells, each) if (kept != each).any() else retained
-            totals = each @ own if part.frequency else own.sum(axis=0)
+            totals = own.sum(axis=0) if part.frequencies is None else each @ own
             return _Sums(retained, every, own.T * kept @ own, own.T * each @ own, totals)
 
         sums = total(sums_of)
@@ -372,7 +342,7 @@ class Covariates:
                 f"covariates has {counted(len(origin), 'term')} for {counted(round(nobs), 'row')}, "
                 "which leaves too little to analyse. Use fewer, or merge levels."
             )
-        if collinear and not self.rank:
+        if collinear and self._learns_first_time:
             names = found.terms[collinear]
             mend = "Leave it out"
             if formula_name(names[0]).startswith(("cr(", "cc(")):
@@ -381,7 +351,7 @@ class Covariates:
                 f"covariates: {listing(names)} is constant, or collinear with the terms before "
                 f"it, so its effect cannot be told apart. {mend}."
             )
-        if not self.rank:
+        if self._learns_first_time:
             found._warn_of_levels(nobs, sums.totals[1:] + nobs * origin)
         effects, totals = sums.retained.solve(sums.every)[1:], sums.retained_products[0]
         means = origin + totals[1:] / totals[0]
@@ -415,7 +385,7 @@ class Covariates:
         return [on_data.covariates(self.formula.text, self.rank), *trends]
 
     def _explained(self, others: pd.DataFrame) -> Floats:
-        return (self.design(others) - self.means) @ self.effects
+        return self.regressors(others) @ self.effects
 
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`."""

@@ -1,9 +1,7 @@
 """Which columns a fit reads, and how to find them in new data."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,72 +10,21 @@ from phistat._core.config import Config
 from phistat._core.imputer import Imputer
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import densified
-from phistat._notes import Note
 from phistat._preprocessing import misread
 from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.column_weights import ColumnWeights
-from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.roles import select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
-from phistat._preprocessing.transformation import Transformation
+from phistat._preprocessing.step import Step
 from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError
-
-if TYPE_CHECKING:
-    from phistat._preprocessing.table import Table
-
-# Adds up a function of a table over all of the rows, which on Dask takes a pass.
-Total = Callable[[Callable[["Table"], Any]], Any]
-
-
-class Step(Protocol):
-    """One stage from the columns' numbers to the analysed variables.
-
-    It may read the frame's other columns that are its ``inputs``. A file holds its state under
-    its ``key``.
-    """
-
-    key: ClassVar[str]
-
-    @property
-    def inputs(self) -> tuple[Any, ...]:
-        """The frame's other columns that it reads."""
-
-    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return what it needs of those, given all of the rows in their order."""
-
-    def learn(self, table: "Table", config: Config, total: Total) -> Self:
-        """Learn from rows that the earlier steps have seen. The table may be a sample of them."""
-
-    def configure(self, config: Config) -> Config:
-        """Add what the later steps and the estimator must know of this one."""
-
-    def remarks(self) -> list[Note]:
-        """Return what a summary says of the step, once it has learnt."""
-
-    def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
-        """Take any rows through the step, without changing them."""
-
-    def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
-        """Undo `apply`, as far as that can be done."""
-
-    def state(self) -> dict[str, Any] | None:
-        """Return what was learnt: text, numbers, arrays, indexes, and lists of them."""
-
-    @classmethod
-    def restore(cls, state: dict[str, Any]) -> Self:
-        """Undo `state`."""
-
-
-# In the order in which they run.
-STEPS: tuple[type[Step], ...] = (Transformation, Covariates, Coding)
 
 
 @dataclass(frozen=True)
@@ -110,19 +57,21 @@ class Layout:
         """The columns, with any levels."""
         return cast(Coding, self.steps[-1])
 
-    @property
-    def transformation(self) -> Transformation | None:
-        """That step, if there is one."""
-        return next((step for step in self.steps if isinstance(step, Transformation)), None)
+    def with_coding(self, coding: Coding) -> "Layout":
+        """Return the layout with other levels."""
+        return replace(self, steps=(*self.steps[:-1], coding))
 
     @property
-    def covariates(self) -> Covariates | None:
-        """That step, if there is one."""
-        return next((step for step in self.steps if isinstance(step, Covariates)), None)
+    def formulas(self) -> list[FormulaSpec]:
+        """Its own formula and those of its steps, if there are any."""
+        every = [self.formula, *(step.input_formula for step in self.steps)]
+        return [formula for formula in every if formula is not None]
 
     def configured(self, config: Config) -> Config:
         """Add what the estimator must know of the steps, once they have learnt."""
-        return reduce(lambda so_far, step: step.configure(so_far), self.steps, config)
+        for step in self.steps:
+            config = step.configure(config)
+        return config
 
     @property
     def has_no_blocks(self) -> bool:
@@ -140,12 +89,17 @@ class Layout:
     @property
     def centres_rows(self) -> bool:
         """Whether a step makes each row's numbers add up to zero."""
-        return self.transformation is not None and self.transformation.centres_rows
+        return any(step.centres_rows for step in self.steps)
 
     @property
     def scales_rows(self) -> bool:
         """Whether a step takes each row's size away."""
-        return self.transformation is not None and self.transformation.by_row
+        return any(step.scales_rows for step in self.steps)
+
+    @property
+    def changes_units(self) -> bool:
+        """Whether a step takes the columns' own units away."""
+        return any(step.changes_units for step in self.steps)
 
     @property
     def variables(self) -> pd.Index:
@@ -186,7 +140,10 @@ class Layout:
 
     def by_position(self, frame: pd.DataFrame, named: bool) -> bool:
         """Tell whether a frame's columns must be matched without their names."""
-        return not named or (not self.named and not self.inputs.isin(frame.columns).all())
+        if not named:
+            return True
+        # A bare array's columns were numbered, and the frame may have the same numbers.
+        return not self.named and not self.inputs.isin(frame.columns).all()
 
     def match(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the `inputs` of a frame, in order."""
@@ -233,31 +190,50 @@ class Layout:
         return to_matrix(self.coding.with_codes(self.select(frame, named)))
 
     def usable(self, values: Floats, complete: Mask, frame: pd.DataFrame) -> Mask:
-        """Tell which rows can be fitted or scored, given what `read` does of the frame."""
-        filled = self.fills and not complete.all()
-        used = np.asarray(~np.isnan(values).all(axis=1)) if filled else complete
-        if self.covariates is not None:
-            used = used & ~self.covariates.gaps(frame).any(axis=1).to_numpy()
+        """Tell which of a frame's rows can be fitted or scored, given the results of `read`."""
+        used = complete
+        if self.fills and not complete.all():
+            used = np.asarray(~np.isnan(values).all(axis=1))
+        if self.other_inputs:
+            used = used & ~self.other_gaps(frame).any(axis=1).to_numpy()
         return used
 
-    def with_covariate_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the frame with those added, so that any of its rows can be taken by themselves."""
-        return frame if self.covariates is None else self.covariates.with_terms(frame)
+    def other_gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Tell which rows lack which of the `other_inputs`."""
+        gaps = [step.gaps(frame) for step in self.steps if step.inputs]
+        return pd.concat(gaps, axis=1) if gaps else pd.DataFrame(index=frame.index, dtype=bool)
+
+    def with_step_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Add the steps' terms to a frame, so that any of its rows can be taken by themselves."""
+        for step in self.steps:
+            frame = step.with_terms(frame)
+        return frame
+
+    def regressors(self, frame: pd.DataFrame, chosen: Mask | slice = slice(None)) -> list[Floats]:
+        """Return the centred columns whose effects the steps take out of some of a frame's rows."""
+        steps = [step for step in self.steps if step.inputs]
+        every = [step.regressors(step.others(frame).iloc[chosen]) for step in steps]
+        return [columns for columns in every if columns is not None]
+
+    def within_domain(self, values: Floats) -> Floats:
+        """Return rows from `read`, with NaN for the cells that a step would refuse."""
+        for step in self.steps:
+            values = step.within_domain(values)
+        return values
 
     def row_scales(self, values: Floats) -> Floats | None:
-        """Return what the steps take from each row for good, given what `read` does."""
-        step = self.transformation
-        return step.row_scales(values) if step and step.by_row else None
+        """Return the offset and factor that a step takes from each row of `read`, if one does."""
+        for step in self.steps:
+            if step.scales_rows:
+                return step.row_scales(values)
+        return None
 
     def inverted(
         self, values: Floats, frame: pd.DataFrame | None = None, row_scales: Floats | None = None
     ) -> Floats:
         """Undo `through`. Without the rows' frame and scales, typical ones serve."""
         for step in reversed(self.steps):
-            others = pd.DataFrame() if frame is None else step.others(frame)
-            values = step.invert(
-                values, pd.DataFrame(row_scales) if step is self.transformation else others
-            )
+            values = step.invert(values, step.needed_to_invert(frame, row_scales))
         return values
 
     def decoded(
@@ -277,11 +253,10 @@ class Layout:
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
         unscored = np.isnan(values).all(axis=1) if self.fills else ~complete
-        if self.transformation is not None:
-            # A row that gets no scores must not get the others refused.
-            values[unscored] = self.transformation.within_domain(values[unscored])
-        if self.covariates is not None:
-            self.covariates.check_new(frame, scored=np.asarray(~unscored))
+        # A row that gets no scores must not get the others refused.
+        values[unscored] = self.within_domain(values[unscored])
+        for step in self.steps:
+            step.check_new(frame, scored=np.asarray(~unscored))
         variables = self.through(values, frame)
         row_scales = self.row_scales(values)
         # A missing covariate leaves a complete row without scores too.

@@ -43,6 +43,13 @@ class Roles:
         """Whether a weight counts repeats of its row."""
         return self.weight_type == "frequency"
 
+    @property
+    def weights_name(self) -> Any:
+        """The name of the weights' column or Series, if they have one."""
+        if np.isscalar(self.weights):
+            return self.weights
+        return getattr(self.weights, "name", None)
+
     def columns(self, frame: pd.DataFrame) -> list[Any]:
         """Return the labels of the frame's columns that have a role."""
         given = [("groups", self.groups), ("classes", self.classes), ("weights", self.weights)]

@@ -1,7 +1,7 @@
 """The transformations of the numeric columns, as a `Step`."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,13 @@ from phistat._core.config import Config, Ties
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._notes import Note, on_data
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.zeros import ZeroCounts, mends_for_zeros
 from phistat._robust.regression import sample_of
 from phistat._utils.checks import one_of
 from phistat._utils.text import columns_that, counted, plain
 from phistat.errors import ArgumentError, DataError
-
-if TYPE_CHECKING:
-    from phistat._preprocessing.layout import Total
-    from phistat._preprocessing.table import Table
 
 
 class _Kind(NamedTuple):
@@ -50,6 +47,8 @@ TRANSFORMATIONS = {
 }
 # A zero becomes this share of its column's least positive value (Martín-Fernández et al., 2003).
 _REPLACEMENT_SHARE = 0.65
+# After "snv", a few columns of this many or more should not hold this share of a row's squares.
+_MOST_STRANGERS, _MANY_WAVELENGTHS, _STRANGER_SHARE = 5, 10, 0.5
 
 
 def check_transformation(kind: Any, zeros: Any) -> None:
@@ -65,7 +64,7 @@ def check_transformation(kind: Any, zeros: Any) -> None:
 
 
 @dataclass(frozen=True)
-class Transformation:
+class Transformation(Step):
     """Changes the numeric columns.
 
     Attributes
@@ -93,7 +92,6 @@ class Transformation:
     replacements: Floats | None = None
     replaced: Integers | None = None
     key: ClassVar[str] = "transformation"
-    inputs: ClassVar[tuple[Any, ...]] = ()
 
     @classmethod
     def of(cls, kind: str, coding: Coding, replaces_zeros: bool) -> "Transformation":
@@ -108,8 +106,13 @@ class Transformation:
         return cls(kind, coding.columns[places], places, replaces_zeros=replaces_zeros)
 
     @property
-    def by_row(self) -> bool:
-        """Whether it takes each row's size away."""
+    def changes_units(self) -> bool:
+        """See `Step`."""
+        return True
+
+    @property
+    def scales_rows(self) -> bool:
+        """See `Step`."""
         return TRANSFORMATIONS[self.kind].by_row
 
     @property
@@ -192,15 +195,34 @@ class Transformation:
                 f"{counted(rows, 'row')}. Drop them: df[df.loc[:, {first}:{last}].{test}]."
             )
 
-    def others(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """See `Step`. It needs nothing."""
-        return pd.DataFrame()
+    def needed_to_invert(
+        self, frame: pd.DataFrame | None, row_scales: Floats | None
+    ) -> pd.DataFrame:
+        """See `Step`."""
+        return pd.DataFrame(row_scales)
 
-    def learn(self, table: "Table", config: Config, total: "Total") -> "Transformation":
+    def settings(self) -> dict[str, str]:
+        """See `Step`."""
+        return {"Transformation:": self.kind}
+
+    def doubts(self, centres: Floats) -> list[Note]:
+        """Name the few columns that set each row's spread under "snv", as no wavelength would."""
+        if self.kind != "snv" or len(self.columns) < _MANY_WAVELENGTHS:
+            return []
+        squares = centres[self.places] ** 2
+        count = int(np.clip(len(squares) // 20, 1, _MOST_STRANGERS))
+        largest = np.argsort(-squares)[:count]
+        # A real peak rises from its neighbours.
+        apart = largest[squares[largest] > 25 * np.delete(squares, largest).max()]
+        if squares[apart].sum() > _STRANGER_SHARE * (len(squares) - 1):
+            return [on_data.stranger(self.columns[apart])]
+        return []
+
+    def learn(self, table: FittedRows, config: Config, total: Total) -> "Transformation":
         """See `Step`. Every row is checked first, so that the error counts all of the faults."""
         self._refuse(total(lambda part: self._faults(part.values)), table.values, is_new=False)
         learnt = self._with_replacements(total) if self.replaces_zeros else self
-        if not self.by_row:
+        if not self.scales_rows:
             return learnt
         sample = table.values[sample_of(table.values)]
         typical = tuple(np.median(learnt.row_scales(sample), axis=0))
@@ -213,7 +235,7 @@ class Transformation:
             learnt, ties=ties_of(np.log(own) if self.kind == "clr" else own / typical[1])
         )
 
-    def _with_replacements(self, total: "Total") -> "Transformation":
+    def _with_replacements(self, total: Total) -> "Transformation":
         found: ZeroCounts = total(
             lambda part: ZeroCounts.of(self._own(part.values), part.frequencies)
         )
@@ -267,7 +289,7 @@ class Transformation:
             own = np.maximum(own, 0) ** 2
         if self.kind in ("clr", "hellinger"):
             own /= np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
-        if self.by_row:
+        if self.scales_rows:
             scales = others.to_numpy() if others.shape[1] else np.array([self.typical])
             own = scales[:, :1] + scales[:, 1:] * own
         if self.replacements is not None:

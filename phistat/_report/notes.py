@@ -28,8 +28,6 @@ _DOMINANT_SHARE = 0.9
 _FEW_COLUMNS, _OTHER_UNITS = 5, 30
 # With fewer degrees of freedom, an interval is over 1.6 times as wide as with many.
 _FEW_DEGREES = 3
-# After "snv", one column of this many or more should not hold this share of a row's squares.
-_MANY_WAVELENGTHS, _STRANGER_SHARE = 10, 0.5
 # The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
 # "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
@@ -111,27 +109,16 @@ def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
         yield on_data.dominant_column(variables[order[:count]], shares[:count].sum())
 
 
-def _strangers(fit: Fit) -> Iterator[Note]:
-    """Name the few columns that set each row's spread under "snv", as no wavelength would."""
-    step = fit.layout.transformation
-    if step is None or step.kind != "snv" or len(step.columns) < _MANY_WAVELENGTHS:
-        return
-    squares = fit.estimate.center[fit.layout.coding.starts[step.places]] ** 2
-    largest = np.argsort(-squares)[: max(min(len(squares) // 20, _FEW_COLUMNS), 1)]
-    # A real peak rises from its neighbours.
-    apart = largest[squares[largest] > 25 * np.delete(squares, largest).max()]
-    if squares[apart].sum() > _STRANGER_SHARE * (len(squares) - 1):
-        yield on_data.stranger(step.columns[apart])
-
-
 def _on_columns(fit: Fit) -> Iterator[Note]:
     variances, variables = fit.estimate.variances, fit.layout.variables
     constant = variances <= (1e-20 if fit.config.scaling.power == 1 else 0)
     if constant.any():
         yield on_data.constant(variables[constant])
-    if not (fit.config.scaling.rescales or fit.layout.transformation) and (~constant).sum() > 1:
+    in_own_units = not (fit.config.scaling.rescales or fit.layout.changes_units)
+    if in_own_units and (~constant).sum() > 1:
         yield from _other_units(variances[~constant], variables[~constant])
-    yield from _strangers(fit)
+    for step in fit.layout.steps:
+        yield from step.doubts(fit.estimate.center[fit.layout.coding.starts])
     yield from rare_levels(fit)
     if ascending := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield on_intervals.ascending(ascending)

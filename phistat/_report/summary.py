@@ -58,7 +58,7 @@ def method_name(fit: Fit) -> str:
 def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, str]]:
     """Return the header's two columns on the data."""
     fit = std_errors.fit
-    counts, coding = fit.counts, fit.layout.coding
+    counts = fit.counts
     left = {
         "No. variables:": f"{len(fit.axes):,}",
         "Standardized:": {0: "no", 0.5: "Pareto", 1: "yes"}[fit.config.scaling.power],
@@ -71,13 +71,10 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
     }
     if fit.ncomp is None and fit.rank > 1:
         left["Components to keep:"] = str(suggested_count(std_errors) or "none")
-    if step := fit.layout.transformation:
-        left["Transformation:"] = step.kind
+    for step in fit.layout.steps:
+        left |= step.settings()
     if fit.layout.column_weights is not None:
         left["Column weights:"] = "by group" if fit.config.column_groups else "given"
-    for kind, places in (("Categorical", coding.categorical), ("Ordinal", coding.ordinal)):
-        if places:
-            left[f"{kind} columns:"] = f"{len(places):,}"
     if fit.classes is not None:
         left["Classes:"] = f"{len(fit.classes.means):,}"
     if counts.weighting:

@@ -109,11 +109,11 @@ class InterpretationMethods(FitMethods):
         >>> res.covariate_effects.index.tolist()
         ['sex[male]']
         """
-        if (step := self._fit.layout.covariates) is None:
-            raise ArgumentError("covariate_effects needs a fit with covariates=. This has none.")
-        return pd.DataFrame(
-            step.effects, step.terms.rename("term"), self._fit.layout.variables.copy(), copy=True
-        )
+        layout = self._fit.layout
+        for step in layout.steps:
+            if (effects := step.coefficients(layout.variables)) is not None:
+                return effects
+        raise ArgumentError("covariate_effects needs a fit with covariates=. This has none.")
 
     def adjusted_inertia(self) -> pd.DataFrame:
         """Return the shares of a fit of categories alone, without what each column holds by itself.

@@ -41,12 +41,11 @@ class Picklable:
 
     def _context(self) -> tuple[bool, dict[str, Any], dict[str, str]]:
         """Return whether the formulas may run, and the variables and modules that they use."""
-        layout = self._std_errors.fit.layout
-        formulas = [layout.formula, layout.covariates and layout.covariates.formula]
-        used = {name: each for spec in formulas if spec for name, each in spec.context.items()}
+        formulas = self._std_errors.fit.layout.formulas
+        used = {name: each for spec in formulas for name, each in spec.context.items()}
         modules = {name: each.name for name, each in used.items() if isinstance(each, ModuleName)}
         variables = {name: each for name, each in used.items() if name not in modules}
-        trusted = not any(spec and spec.blocked for spec in formulas)
+        trusted = not any(spec.blocked for spec in formulas)
         return trusted, variables, modules
 
     def __setstate__(self, state: dict[str, Any]) -> None:

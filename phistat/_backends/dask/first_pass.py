@@ -23,9 +23,10 @@ from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import MOST_LEVELS, factorized, levels_of, require_within_limits
 from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
+from phistat._preprocessing.reading import reviewed
 from phistat._preprocessing.roles import Roles, require_weight
 from phistat._preprocessing.schema import Schema
-from phistat._preprocessing.table import Table, reviewed
+from phistat._preprocessing.table import Table
 from phistat._utils.text import columns_that
 from phistat.errors import DataError, SizeLimitError
 
@@ -124,9 +125,17 @@ def _read_partition(
         values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES
     )
     sample, each = part.iloc[places[chosen]].copy(), each[places]
-    sums = float(each.sum()), float(each.max(initial=0)), int(weightless)
-    gaps = pd.Series(dtype=int) if layout.covariates is None else layout.covariates.gaps(part).sum()
-    return FirstPass(missing_counts, (len(places),), sample, keys[chosen], capacity, *sums, gaps)
+    return FirstPass(
+        missing_counts=missing_counts,
+        counts=(len(places),),
+        sample=sample,
+        keys=keys[chosen],
+        capacity=capacity,
+        weight=float(each.sum()),
+        heaviest=float(each.max(initial=0)),
+        weightless=int(weightless),
+        other_gaps=layout.other_gaps(part).sum(),
+    )
 
 
 def _capacity(ncolumns: int) -> int:
@@ -200,27 +209,27 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
         source.missing.fills,
     )
     total = found.missing_counts.total
-    if (covariates := layout.covariates) is not None:
-        formula, sampled = relearn(
-            covariates.formula, source, found.sample, total, covariates.input_columns
-        )
-        learnt = replace(covariates, formula=formula)
-        steps = tuple(learnt if step is covariates else step for step in layout.steps)
-        layout = replace(layout, steps=steps)
-        notes += sampled
+    steps = []
+    for step in layout.steps:
+        if step.input_formula is not None:
+            formula, sampled = relearn(
+                step.input_formula, source, found.sample, total, inputs_of=step.input_columns
+            )
+            step = step.with_input_formula(formula)
+            notes += sampled
+        steps.append(step)
+    layout = replace(layout, steps=tuple(steps))
     if layout.formula is not None:
         formula, sampled = relearn(layout.formula, source, found.sample, total)
         layout = replace(layout, formula=formula)
         notes += sampled
     frame, reading, _ = with_terms(source.frame, layout, True)
     if layout.coding.levels:
-        steps = (*layout.steps[:-1], with_every_level(layout.coding, frame))
-        layout, reading = (replace(each, steps=steps) for each in (layout, reading))
-    if (
-        layout.formula is not None
-        or layout.other_inputs
-        or not layout.variables.equals(guess.variables)
-    ):
+        coding = with_every_level(layout.coding, frame)
+        layout = layout.with_coding(coding)
+        reading = reading.with_coding(coding)
+    reads_more = layout.formula is not None or layout.other_inputs
+    if reads_more or not layout.variables.equals(guess.variables):
         found, gap_notes = _checked_pass(replace(source, frame=frame), layout)
     sample = found.sample
     values, used = reading.read(sample, True)[0], np.ones(len(sample), dtype=bool)
@@ -230,7 +239,10 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes, *on_columns))
     if source.weights is not None:
         table = replace(
-            table, weights=source.weights.read(sample), frequency=source.weights.frequency
+            table,
+            weights=source.weights.read(sample),
+            frequency=source.weights.frequency,
+            weights_name=source.weights.name,
         )
     return replace(found, sample=sample.iloc[:0]), table, frame
 

@@ -20,12 +20,12 @@ from phistat._linalg.algebra import Floats
 from phistat._preprocessing.advice import advice, advice_for
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import is_arrow_category, with_pandas_categories
-from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.roles import Roles, checked_weights, names_a_column, per_row
+from phistat._preprocessing.step import Step
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError, FormulaError
 
@@ -241,24 +241,25 @@ def _head(frame: Any) -> pd.DataFrame:
     return next(filter(len, heads), dd.utils.make_meta(frame))
 
 
-def with_covariate_terms(frame: Any, step: Covariates) -> Any:
-    """Return the frame with the covariates' terms as further columns."""
+def _with_step_terms(frame: Any, step: Step, formula: FormulaSpec) -> Any:
+    """Return the frame with the terms of a step's formula as further columns."""
 
     def task(rows: pd.DataFrame, own: slice) -> pd.DataFrame:
         return step.with_terms(rows).iloc[own]
 
-    window = window_in(frame, step.formula, lambda: step.input_columns(_head(frame)))
+    window = window_in(frame, formula, lambda: step.input_columns(_head(frame)))
     # A term of one row alone can be evaluated wherever it is needed.
     if not window.rows:
         return frame
-    parts = map_overlapping(frame, step.formula, window, task)
+    parts = map_overlapping(frame, formula, window, task)
     return _from_parts(parts, frame, step.with_terms(make_meta(frame)))
 
 
 def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
     """Return the frame with a formula's terms as its columns, and how to read those."""
-    if layout.covariates is not None:
-        frame = with_covariate_terms(frame, layout.covariates)
+    for step in layout.steps:
+        if step.input_formula is not None:
+            frame = _with_step_terms(frame, step, step.input_formula)
     if layout.formula is None:
         return frame, layout, named
     task = partial(_add_terms, layout, named)

@@ -1,0 +1,194 @@
+"""Fit data on Dask: sample it, plan the screen and the blocks, and pass over it again."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from dask.dataframe.utils import make_meta
+
+from phistat._backends.assemble import solve_and_assemble
+from phistat._backends.bad_cells import cell_harm, cells_kept, conflict_with_cellwise
+from phistat._backends.dask.first_pass import FirstPass, first_pass
+from phistat._backends.dask.gather import PassSums, second_pass
+from phistat._backends.dask.imputation import with_imputer
+from phistat._backends.dask.rows import DaskRows, Plan
+from phistat._backends.dask.source import DaskSource
+from phistat._backends.gathered import Gathered
+from phistat._core.config import Config
+from phistat._core.from_moments import MomentBlocks
+from phistat._core.screening import column_shapes
+from phistat._fit.conflicts import refuse_conflicts
+from phistat._fit.fit import Counts, Fit
+from phistat._fit.options import Options
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Mask, lower_median
+from phistat._linalg.partition import default_repeats
+from phistat._linalg.sampling import priorities
+from phistat._linalg.weights import copy_weight
+from phistat._notes import Note, on_rows
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.schema import Schema
+from phistat._preprocessing.table import Table
+from phistat._robust.fit_screen import fit_screen, sample_size
+from phistat._utils.checks import seed_sequence
+from phistat.errors import SizeLimitError
+
+# Every task returns one p×p matrix for each block, so their number is held to a budget.
+_BLOCK_BYTES = 16 * 2**20
+_MAX_BLOCK_BYTES = 2**30
+_LEAST_BLOCKS = 10
+
+
+def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
+    """Fit in two passes over the data, and more for a formula or for missing cells.
+
+    With ``may_load``, results that need the rows in memory may read them in.
+    """
+    seed = seed_sequence(options.rng)
+    _refuse_before_reading(source, options)
+    found, sample, frame = first_pass(source)
+    if sample.layout.coding.levels:
+        # Only the sample has shown that there are levels.
+        features = options.features() | {"categorical": "categorical"}
+        if source.choice.covariates is not None:
+            features["covariates"] = "covariates"
+        refuse_conflicts(features)
+
+    plan, dealt, notes = _plan_of_blocks(source, found, sample, options, seed)
+    sample = sample.prepared(plan.config, partial(plan.sum_tables, frame))
+    config = sample.layout.configured(plan.config)
+    plan = replace(plan, layout=replace(sample.layout, formula=None), config=config)
+    converged = True
+    if sample.layout.fills:
+        plan, converged = with_imputer(plan, replace(source, frame=frame), found, sample)
+    elif config.needs_screen:
+        plan = _with_screen(plan, sample, dealt)
+
+    passed = plan.passes(sample.values)
+    at_hand = MemoryRows(
+        table=sample,
+        retained=config.retained(passed),
+        config=config,
+        seed=seed,
+        imputer=plan.imputer,
+        modelled=passed,
+    )
+    sums, blocks = second_pass(frame, plan, origin=lower_median(at_hand.batch.values))
+    if source.missing.cellwise == "auto" and options.checks_cells:
+        notes += _on_bad_cells(at_hand, passed)
+    gathered = Gathered(
+        data=_with_sample(blocks, at_hand, passed),
+        config=config,
+        rows=DaskRows(source.frame, frame, plan, at_hand, may_load),
+        counts=_counts(found, sums, plan),
+        notes=notes,
+        weightless=found.weightless,
+        gaps=found.gaps if sample.layout.fills else None,
+        converged=converged,
+        noise=plan.screen.noise if plan.screen else None,
+        neighbours=sums.neighbours,
+    )
+    return solve_and_assemble(gathered, options)
+
+
+def _refuse_before_reading(source: DaskSource, options: Options) -> None:
+    """Refuse blocks that the column types already show to be too large."""
+    if source.choice.formula is not None:
+        return
+    # A row counter or the weights may yet be left out.
+    fewest_variables = int(Schema.of(make_meta(source.frame)).numeric.sum()) - 2
+    repeats = 1 if options.repeats == "auto" else int(options.repeats)
+    _require_room(options.m or 1, repeats, fewest_variables)
+
+
+def _plan_of_blocks(
+    source: DaskSource,
+    found: FirstPass,
+    sample: Table,
+    options: Options,
+    seed: np.random.SeedSequence,
+) -> tuple[Plan, int, list[Note]]:
+    """Return a plan without a screen, how many rows or copies it deals, and notes on it."""
+    nobs = sum(found.counts)
+    weights = source.weights
+    unit = 1.0
+    dealt = nobs
+    if weights is not None and weights.frequency:
+        unit = copy_weight(found.weight, nobs, len(sample.layout.variables), frequency=True)
+        dealt = round(found.weight / unit)
+    elif weights is not None:
+        weights = replace(weights, scale=found.weight / nobs)
+    config, notes = _within_budget(options, dealt, sample.layout)
+    plan = Plan(
+        layout=replace(sample.layout, formula=None),
+        screen=None,
+        config=config,
+        starts=np.cumsum([0, *found.counts]),
+        seed=seed,
+        weights=weights,
+        unit=unit,
+    )
+    return plan, dealt, notes
+
+
+def _with_screen(plan: Plan, sample: Table, dealt: int) -> Plan:
+    """Fit the screen to the very rows that a fit in memory would take for it."""
+    rows = sample.values[sample.copies().places]
+    # The sample is in the order of its priorities, but the copies of weighted rows are not.
+    if plan.weights is not None:
+        rows = rows[np.argsort(priorities(rows))]
+    rows = rows[: sample_size(max(len(sample.layout.numbers), 1))]
+    return replace(plan, screen=fit_screen(rows, dealt, plan.config.screen_options))
+
+
+def _counts(found: FirstPass, sums: PassSums, plan: Plan) -> Counts:
+    counts = Counts(
+        nobs=sums.nobs,
+        incomplete=found.missing_counts.total - sums.nobs,
+        set_aside=sums.nobs - sums.retained.count,
+        first_set_aside=sums.first_set_aside,
+        noisy=sums.noisy,
+    )
+    if plan.weights is None:
+        return counts
+    total = found.weight / plan.weights.scale
+    aside = total - sums.retained.moments.count if counts.set_aside else 0
+    return counts.weighted(plan.weights.frequency, total, float(aside))
+
+
+def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> MomentBlocks:
+    places = rows.copies.places
+    shapes = column_shapes(rows.table.values[places], None, passed[places])
+    return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
+
+
+def _on_bad_cells(sample: MemoryRows, passed: Mask) -> list[Note]:
+    """Check the sample for bad cells, which a fit on Dask cannot leave out."""
+    table, config = sample.table, sample.config
+    places = np.arange(len(table.values))[sample.copies.places]
+    harm = cell_harm(table.values, None, passed, places, config)
+    if harm is None:
+        return []
+    return [cells_kept(harm, table.layout, conflict_with_cellwise("dask"))]
+
+
+def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config, list[Note]]:
+    config, nvar, notes = options.coded_config(nobs, layout), len(layout.variables), []
+    each = 8 * nvar**2
+    affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
+    if options.m is None and config.m > affordable:
+        config = replace(config, m=affordable)
+        notes.append(on_rows.blocks_bounded(affordable))
+    if options.repeats == "auto" and config.repeats > 1:
+        wanted = default_repeats(nobs, nvar, config.m)
+        config = replace(config, repeats=max(1, min(wanted, affordable // config.m)))
+    _require_room(config.m, config.repeats, nvar)
+    return config, notes
+
+
+def _require_room(m: int, repeats: int, nvar: int) -> None:
+    if (size := 8 * m * repeats * nvar**2) > _MAX_BLOCK_BYTES:
+        raise SizeLimitError(
+            f"m={m} and repeats={repeats} need {size / 2**30:.1f} GB in each Dask task, and the "
+            "limit is 1 GB. Lower them, or leave them at their defaults."
+        )

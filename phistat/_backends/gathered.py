@@ -1,0 +1,56 @@
+"""What a backend hands over, once it has read and screened the rows."""
+
+from dataclasses import dataclass
+
+from phistat._core.config import Config
+from phistat._core.from_moments import MomentBlocks
+from phistat._core.latent.correlations import LatentCorrelations
+from phistat._core.screening import Screened
+from phistat._fit.fit import Counts
+from phistat._fit.rows import Rows
+from phistat._linalg.algebra import Floats, Integers
+from phistat._notes import Note
+from phistat._robust.noise import NoiseRule
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """All that `solve_and_assemble` needs, whether the rows are in memory or on Dask.
+
+    Attributes
+    ----------
+    data
+        What the estimator takes.
+    config
+        The options, with what the steps have learnt.
+    rows
+        The fitted rows, for the results to use.
+    counts
+        What became of them.
+    notes
+        What the backend found worth saying, beyond the table's own notes.
+    weightless
+        How many rows have a weight of zero.
+    gaps
+        Each column's number of missing cells, if cells were filled.
+    converged
+        Whether the iteration that filled them settled.
+    noise
+        The rule by which rows were taken for noise, if any were.
+    neighbours
+        Some consecutive retained rows, if the rows at hand are only a sample.
+    last_notes
+        Notes that follow those on the weights and the missing cells.
+    """
+
+    data: Screened | MomentBlocks | LatentCorrelations
+    config: Config
+    rows: Rows
+    counts: Counts
+    notes: list[Note]
+    weightless: int
+    gaps: Integers | None
+    converged: bool
+    noise: NoiseRule | None
+    neighbours: Floats | None = None
+    last_notes: tuple[Note, ...] = ()

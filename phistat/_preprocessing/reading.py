@@ -1,0 +1,244 @@
+"""Read the caller's data into a `Table`: check it, choose its rows, and copy it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.sparse_rows import SparseRows, subset
+from phistat._notes import Note, on_data
+from phistat._preprocessing import levels, misread
+from phistat._preprocessing.advice import advice
+from phistat._preprocessing.classes import Classes
+from phistat._preprocessing.columns import Choice, choose_columns
+from phistat._preprocessing.containers import as_frame, has_column_names
+from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
+from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.limits import require_room_for_levels, require_within_limit
+from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
+from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
+from phistat._preprocessing.patterns import notes_on_cells
+from phistat._preprocessing.roles import (
+    Roles,
+    checked_weights,
+    require_weight,
+    role_values,
+)
+from phistat._preprocessing.sparse import (
+    is_sparse_frame,
+    is_sparse_matrix,
+    require_table,
+    to_sparse_rows,
+)
+from phistat._preprocessing.table import Table
+from phistat._utils.checks import warn
+from phistat._utils.text import columns_that, listing
+from phistat.errors import DataError, DataWarning
+
+# Refuses so many rows with this layout, sparse or not, if they are too large.
+SizeCheck = Callable[[int, Layout, bool], object]
+
+
+def _full_solver_check(nobs: int, layout: Layout, sparse: bool) -> None:
+    require_within_limit(nobs, len(layout.variables), 0, sparse)
+
+
+def read_table(
+    data: Any,
+    choice: Choice,
+    roles: Roles,
+    missing: Missing,
+    check_size: SizeCheck = _full_solver_check,
+    needs_dense: bool = False,
+) -> Table:
+    """Check the data and copy it, so that later edits change no result.
+
+    With ``needs_dense``, a frame of sparse columns is made dense.
+    """
+    sparse = is_sparse_matrix(data)
+    if sparse:
+        require_table(data)
+    frame = pd.DataFrame(index=pd.RangeIndex(data.shape[0])) if sparse else as_frame(data)
+    if len(frame) == 0:
+        raise DataError("The data has no rows. Check the filter or file that it came from.")
+    misread.refuse_duplicate_names(frame.columns)
+    reserved = roles.columns(frame)
+    if sparse:
+        chosen = data
+        columns = pd.RangeIndex(data.shape[1])
+        layout = Layout.of(columns, named=False, column_weights=choice.weights_of(columns))
+        notes: list[Note] = []
+    else:
+        chosen, layout, notes = choose_columns(
+            frame,
+            reserved,
+            nrows=None if roles.every_column else len(frame),
+            named=has_column_names(data),
+            choice=choice,
+            fills=missing.fills,
+        )
+        sparse = not needs_dense and is_sparse_frame(chosen)
+    labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
+    weights, weightless = _read_weights(frame, roles)
+    fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
+    require_room_for_levels(len(frame), len(layout.variables), len(layout.columns))
+    check_size(fitted_rows, layout, sparse)
+    copy = to_sparse_rows if sparse else to_matrix
+    values, complete = copy(layout.coding.with_codes(chosen))
+    if not sparse and misread.is_symmetric(values):
+        notes.insert(0, on_data.symmetric_matrix())
+        warn(str(notes[0]), DataWarning)
+    may_fill = missing.may_fill and not sparse
+    exact = _large_integers(chosen, values) if may_fill and layout.formula is None else {}
+    used, gap_notes = _usable(values, complete, frame, weightless, labels, layout, missing)
+    notes += gap_notes
+    if weights is not None:
+        weights = weights[used]
+        require_weight(weights.sum(), weights.max(initial=0), roles.frequency)
+        if not roles.frequency:
+            weights /= weights.mean()
+    scores_unused_rows = may_fill or (weightless is not None and not sparse)
+    unused = values[~used] if scores_unused_rows else None
+    whole = values if sparse and not used.all() else None
+    values = keep_rows_in_place(values, used)
+    notes += misread.variables_as_rows(frame.index, len(layout.columns))
+    if not sparse:
+        for suspicion in misread.suspicions(layout.columns, values, frame.index, used):
+            warn(str(suspicion), DataWarning)
+            notes.append(suspicion)
+        layout, on_columns = reviewed(layout, values, len(frame))
+        notes += on_columns
+        values.flags.writeable = False
+    analysed = set(layout.numbers)
+    side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
+    codes = group_labels = unused_codes = None
+    if labels is not None:
+        codes, group_labels = _encode(labels[used])
+        if unused is not None:
+            unused_codes = group_labels.astype(object).get_indexer(labels[~used].astype(object))
+        if labels.name is not None:
+            layout = replace(layout, groups=(labels.name, group_labels))
+    classes = None
+    if roles.classes is not None:
+        classes = Classes.of(role_values(frame, "classes", roles.classes), used)
+        layout = replace(layout, classes=classes.known)
+        notes += classes.notes(used)
+    index = frame.index.copy(deep=True)
+    return Table(
+        values=values,
+        index=index,
+        used=used,
+        side=side.copy().set_axis(index),
+        layout=layout,
+        notes=tuple(notes),
+        codes=codes,
+        group_labels=group_labels,
+        unused=unused,
+        whole=whole,
+        unused_codes=unused_codes,
+        exact=exact,
+        dtypes=frame.dtypes if may_fill else None,
+        weights=weights,
+        frequency=roles.frequency,
+        weightless=weightless,
+        classes=classes,
+        weights_name=roles.weights_name,
+    )
+
+
+def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[Note]]:
+    """Warn of levels that may be mistakes, and name the numbers that look like labels."""
+    coding = layout.coding
+    columns = zip(coding.names, coding.levels.values(), strict=True)
+    notes = [note for name, own in columns for note in levels.suspicions(name, own)]
+    for note in notes:
+        warn(str(note), DataWarning)
+    head = codes[:ROWS_INSPECTED]
+    kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
+    if labels := tuple(chain(*kinds.values())):
+        notes.append(on_data.look_like_labels(kinds, advice().code("drop", labels)))
+    notes += notes_on_cells(coding, codes, not layout.scales_rows)
+    return replace(layout, identifiers=labels), notes
+
+
+def _large_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
+    """Copy the columns of integers past 2⁵³, which floats would round."""
+    whole = [j for j, dtype in enumerate(frame.dtypes) if getattr(dtype, "kind", "") in ("i", "u")]
+    # One pass over the matrix is much faster than one over each column.
+    if not whole or max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) < 2**53:
+        return {}
+    places = [j for j in whole if (np.abs(values[:, j]) >= 2**53).any()]
+    return {frame.columns[j]: frame.iloc[:, j].reset_index(drop=True).copy() for j in places}
+
+
+def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mask | None]:
+    """Return every row's weight, and which are zero if any is."""
+    if roles.weights is None:
+        return None, None
+    weights = checked_weights(role_values(frame, "weights", roles.weights), roles.frequency)
+    require_weight(weights.sum(), 0, roles.frequency)
+    return weights, None if weights.all() else weights == 0
+
+
+def _usable(
+    values: Floats,
+    complete: Mask,
+    frame: pd.DataFrame,
+    weightless: Mask | None,
+    labels: pd.Series | None,
+    layout: Layout,
+    missing: Missing,
+) -> tuple[Mask, list[Note]]:
+    """Return which rows are fitted, and the notes on those that are dropped."""
+    asked = slice(None) if weightless is None else ~weightless
+    # In wide data, the factors link any two columns that no row does.
+    pairs = missing.fills and values.shape[1] <= len(values)
+    missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
+    used, unlabelled = layout.usable(values, complete, frame), {}
+    if layout.other_inputs:
+        lacking = layout.other_gaps(frame).iloc[asked].sum()
+        unlabelled = dict(lacking[lacking > 0])
+    if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
+        used = used & labels.notna().to_numpy()
+        unlabelled["groups" if labels.name is None else labels.name] = count
+    if weightless is not None:
+        _refuse_unweighted_columns(values, missing_counts, layout)
+    dense = None if isinstance(values, SparseRows) else values
+    notes = ticks_and_blanks(missing_counts, layout, dense)
+    notes += review(missing_counts, layout, missing, int((~used[asked]).sum()), unlabelled)
+    used = used if weightless is None else used & ~weightless
+    if labels is not None and (alone := _left_alone(labels, used)).any():
+        notes.append(on_data.dropped_alone(int(alone.sum())))
+        used = used & ~alone
+    return used, notes
+
+
+def _refuse_unweighted_columns(values: Floats, weighted: MissingCounts, layout: Layout) -> None:
+    empty = np.flatnonzero(weighted.gaps == weighted.total)
+    if len(names := layout.columns[empty[~np.isnan(values[:, empty]).all(axis=0)]]):
+        raise DataError(
+            f"{columns_that(names, 'has', 'have')} values only in rows with a weight of zero. "
+            "Drop such columns, or give those rows weight."
+        )
+
+
+def _left_alone(labels: pd.Series, used: Mask) -> Mask:
+    """Mark the rows whose group has lost all its other rows. They show no variation within it."""
+    codes = pd.factorize(labels)[0] + 1
+    left = np.bincount(codes, used)
+    alone = used & ((left == 1) & (np.bincount(codes) > 1))[codes]
+    return alone & (left > 1).any()
+
+
+def _encode(labels: pd.Series) -> tuple[Integers, pd.Index]:
+    codes, uniques = pd.factorize(labels)
+    if len(lonely := uniques[np.bincount(codes) < 2]):
+        raise DataError(
+            f"groups: group {listing(lonely)} has only one usable row, and a covariance needs "
+            "2. Merge it with another group, or drop it."
+        )
+    return codes, uniques
