@@ -61,7 +61,10 @@ def _verdicts(screen: Screen, deviations: Floats, classes: Integers) -> Mask:
         return retained
     chunks = pieces(deviations.shape, at_least=32)
     excess = np.concatenate(map_pieces(lambda chunk: screen.excess(deviations[chunk]), chunks))
-    usual = np.clip(np.median(excess[retained]), 1e-100, 1) if retained.any() else 1
+    if retained.any():
+        usual = np.clip(np.median(excess[retained]), 1e-100, 1)
+    else:
+        usual = 1
     spreads = group_medians(masked(excess[:, None], classes))[:, 0] / usual
     sizes = np.bincount(classes)
     # Where classes differ in spread, the tight ones' cut-off says too little of what is real.

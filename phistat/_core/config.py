@@ -17,11 +17,18 @@ Aggregation = Mean | Literal["pca", "ppca"]
 
 @dataclass(frozen=True)
 class Scaling:
-    """Divides by a ``power`` of the standard deviation: 0 for none, ½ for Pareto's, or 1.
+    """What each variable is divided by.
 
-    ``indicators`` and ``ordinal`` are the places of the variables that come from levels.
-    Each variable is then multiplied by the root of its entry in ``column_weights``, if there are
-    any. ``column_groups`` has the code of each one's group, if the groups set those weights.
+    Attributes
+    ----------
+    power
+        The power of its standard deviation: 0 for none, ½ for Pareto scaling, or 1.
+    indicators, ordinal
+        The places of the variables that come from categorical and from ordinal columns.
+    column_weights
+        If there are any, each variable is then multiplied by the root of its own.
+    column_groups
+        Each variable's group, if the groups set those weights.
     """
 
     power: float
@@ -41,6 +48,11 @@ class Scaling:
         return bool(self.power or self.column_weights)
 
     @property
+    def standardises_covariances(self) -> bool:
+        """Whether covariances are divided by estimated spreads. Latent correlations need none."""
+        return self.power == 1 and not self.ordinal
+
+    @property
     def gives_correlations(self) -> bool:
         """Whether every number is given the variance 1."""
         return self.power == 1 and not self.column_weights
@@ -55,18 +67,22 @@ class Scaling:
         As in factor analysis of mixed data, that is the root of an indicator's share. Taking it
         from the variance gives the numbers and the levels one divisor.
         """
-        places, variances = list(self.indicators), variances.copy()
+        places = list(self.indicators)
+        variances = variances.copy()
         others = 1 - center[places]
         variances[places] /= np.where(others > 1e-12, others, np.inf)
         variances[list(self.ordinal)] = 1
         return column_scale(variances, center) ** self.power / np.sqrt(self.weights(len(center)))
 
     def derivative(self, center: Floats, divisors: Floats, variances: Floats) -> Floats:
-        """Return a and b, such that a scaled value x adds ax² + bx to log(divisor²).
+        """Return how one row moves the divisors, which the standard errors must count.
 
-        ``variances`` are those after scaling. A level's divisor follows its share.
+        A scaled value x adds ax² + bx to log(divisor²), and the two lines are a and b. A number's
+        divisor follows its variance, which ``variances`` gives after scaling, and a level's follows
+        its share.
         """
-        places, slopes = list(self.indicators), np.zeros((2, len(center)))
+        places = list(self.indicators)
+        slopes = np.zeros((2, len(center)))
         slopes[0] = self.power / np.where(variances > 0, variances, np.inf)
         slopes[0, places] = 0
         slopes[1, places] = divisors[places] / np.maximum(center[places], 1e-300)
@@ -74,7 +90,15 @@ class Scaling:
 
 
 class Ties(NamedTuple):
-    """Which numeric columns were ``discrete``, and each one's ``steps``: see `Units`."""
+    """What the columns' ties were before a step blurred them.
+
+    Attributes
+    ----------
+    discrete
+        The places of the numeric columns that had few values.
+    steps
+        Each column's `Units.tie_steps`.
+    """
 
     discrete: tuple[int, ...] = ()
     steps: tuple[float, ...] = ()
@@ -82,16 +106,37 @@ class Ties(NamedTuple):
 
 @dataclass(frozen=True)
 class Config:
-    """The options, with every default filled in.
+    """What the estimator is to compute: the options, with every default filled in.
 
-    ``screen`` is "strict", "full", "variances" or "off". With ``one_pass``, the partition is drawn
-    before the screen, and the rows set aside then leave their blocks. ``indicators`` and
-    ``ordinal`` are the places of the variables that come from categorical and ordinal columns.
-    ``leading`` is how many components the truncated solver is asked for, or 0 for every axis.
-    Without ``finds_noise``, the screen looks only for far rows, and its verdicts count as sure.
-    The rows are residuals of a regression that took ``lost_dof`` degrees of freedom. ``ties`` are
-    those that the steps have blurred. With ``cellwise``, bad cells are found and left out. With
-    ``follows_tails``, the cut-offs for new rows follow the fitted rows' own tails.
+    Attributes
+    ----------
+    aggregation
+        The mean over the blocks, or "pca" or "ppca".
+    m, repeats
+        The numbers of blocks and of partitions.
+    ridge, standardize, reweight
+        As in `phipca`.
+    screen
+        "strict", "full", "variances" or "off".
+    one_pass
+        Whether the rows are dealt to blocks before the screen, and those set aside then leave.
+    indicators, ordinal
+        The places of the variables that come from categorical and from ordinal columns.
+    leading
+        How many components the truncated solver is to find, or 0 for every axis.
+    finds_noise
+        Whether the screen looks for noisy rows as well as far ones. If not, the standard errors
+        also take its verdicts for sure.
+    lost_dof
+        If the rows are residuals, the degrees of freedom that their regression took.
+    ties
+        The ties that the steps have blurred.
+    cellwise
+        Whether bad cells are found and left out.
+    follows_tails
+        Whether the cut-offs for new rows follow the fitted rows' own tails, or a Gaussian's.
+    column_weights, column_groups
+        See `Scaling`.
     """
 
     aggregation: Aggregation
@@ -157,6 +202,11 @@ class Config:
     def classical(self) -> bool:
         """Whether the axes are those of the retained rows' covariance."""
         return self.aggregation == "pca" or self.reweight
+
+    @property
+    def finds_rows_span(self) -> bool:
+        """Whether every axis of the rows' own covariance is found, so that those span the rows."""
+        return not (self.leading or self.ordinal)
 
     @property
     def screens_blocks(self) -> bool:

@@ -81,10 +81,25 @@ class BlockStatistics(Coordinates, Protocol):
 class Estimate:
     """The numbers of a fit.
 
-    ``dof`` is the divisor of the retained rows' covariance, and ``variances`` are its
-    diagonal after scaling. ``captured`` compares the axes with the retained rows' own, if
-    the blocks held others too (see `captured_shares`). ``ridges`` is the ridge along each of
-    the rows' own axes, or None if it is ``ridge`` along all. A truncated fit has a ``tail``.
+    Attributes
+    ----------
+    spectrum
+        The axes and their variances.
+    center, scale
+        What is taken off each variable, and what it is then divided by.
+    variances
+        The scaled variables' variances over the retained rows.
+    ridge
+        The ridge's size.
+    dof
+        The divisor of the retained rows' covariance.
+    captured
+        How well the axes match the retained rows' own, if the blocks held other rows too. See
+        `captured_shares`.
+    ridges
+        The ridge along each of the rows' own axes, or None if it is the same along all.
+    tail
+        What a truncated fit knows of the components that it did not find.
     """
 
     spectrum: Spectrum
@@ -105,9 +120,15 @@ class Estimate:
         return replace(self, spectrum=spectrum, ridges=ridges, tail=tail)
 
     def of_residuals(self, lost: int, power: float) -> "Estimate":
-        """Divide the sums of squares by fewer degrees of freedom. ``power`` is the scaling's."""
+        """Allow for a regression that took ``lost`` degrees of freedom from the rows.
+
+        The variances rise. As far as the scaling's ``power`` standardises, the scale takes that
+        rise.
+        """
         dof = max(self.dof - lost, min(self.dof, 1))
-        gain, spectrum, tail = (self.dof / dof) ** (1 - power), self.spectrum, self.tail
+        gain = (self.dof / dof) ** (1 - power)
+        spectrum = self.spectrum
+        tail = self.tail
         return replace(
             self,
             spectrum=replace(
@@ -128,13 +149,26 @@ def estimate(data: BlockStatistics, config: Config, count: int | None = None) ->
     ridge = _choose_ridge(data, config)
     spectrum, cosines = _aggregate(data, config, ridge)
     if config.reweight:
-        spectrum, cosines = replace(data.classical(), raw=spectrum.raw), None
+        spectrum = replace(data.classical(), raw=spectrum.raw)
+        cosines = None
     exposed = config.screen == "variances" and data.any_set_aside and not config.reweight
-    captured = captured_shares(spectrum.axes, data.winsorised or kept) if exposed else ()
+    if exposed:
+        captured = captured_shares(spectrum.axes, data.winsorised or kept)
+    else:
+        captured = ()
     spectrum = ordered(spectrum, cosines, data, config, count)
-    ridges = None if ridge.by_component is None else ridge.by_component[: len(spectrum.raw)]
+    ridges = None
+    if ridge.by_component is not None:
+        ridges = ridge.by_component[: len(spectrum.raw)]
     return Estimate(
-        spectrum, kept.center, kept.scale, kept.variances, ridge.size, kept.dof, captured, ridges
+        spectrum=spectrum,
+        center=kept.center,
+        scale=kept.scale,
+        variances=kept.variances,
+        ridge=ridge.size,
+        dof=kept.dof,
+        captured=captured,
+        ridges=ridges,
     )
 
 
@@ -152,7 +186,7 @@ def _choose_ridge(data: BlockStatistics, config: Config) -> Ridge:
 
 
 def _with_room(ridge: Ridge, data: BlockStatistics) -> Ridge:
-    """Widen the ridge along each discrete or skewed column, so its rare values look ordinary."""
+    """Widen the ridge along discrete and skewed columns, so that rare values look ordinary."""
     if data.shapes is None or data.shapes.symmetric.all() or ridge.axes is None:
         return ridge
     kept = data.retained
@@ -165,7 +199,10 @@ def _with_room(ridge: Ridge, data: BlockStatistics) -> Ridge:
 def _aggregate(
     data: BlockStatistics, config: Config, ridge: Ridge
 ) -> tuple[Spectrum, Floats | None]:
-    """Return the aggregate's axes, and their cosines with the retained rows' own if others."""
+    """Decompose the blocks' mean. Also return its axes in terms of the retained rows' own.
+
+    Those cosines are None for classical PCA, whose axes are the rows' own.
+    """
     if config.aggregation == "pca":
         return data.classical(), None
     own = data.retained.own
@@ -191,8 +228,11 @@ def ordered(
     """Return the components over the columns, with their signs and in their order."""
     order = np.argsort(-_ranking(spectrum, data, config), kind="stable")
     spectrum = pooled(spectrum.select(order))
-    spectrum = spectrum if count is None else spectrum.select(np.arange(len(order))[:count])
-    signs_from = None if cosines is None or config.ridge == "paper" else cosines[:, order[:count]]
+    if count is not None:
+        spectrum = spectrum.select(np.arange(len(order))[:count])
+    signs_from = None
+    if not (cosines is None or config.ridge == "paper"):
+        signs_from = cosines[:, order[:count]]
     return _lift_and_sign(spectrum, signs_from, data)
 
 

@@ -21,7 +21,15 @@ from phistat._robust.sites import consistent_blocks
 
 @dataclass(frozen=True)
 class Pooled:
-    """The unscaled centre and covariance of some rows, and its divisor."""
+    """Some rows' moments, before any scaling.
+
+    Attributes
+    ----------
+    center, covariance
+        Their mean and covariance.
+    dof
+        The covariance's divisor.
+    """
 
     center: Floats
     covariance: Floats
@@ -30,7 +38,8 @@ class Pooled:
     @classmethod
     def of(cls, origin: Floats, moments: Moments, size: float | None = None) -> "Pooled":
         """Finish sums about an origin. Weighted ones need their effective number of rows."""
-        size = float(moments.count) if size is None else size
+        if size is None:
+            size = float(moments.count)
         divisor = moments.count - moments.count / size
         return cls(origin + moments.mean, moments.covariance(divisor), size - 1)
 
@@ -38,16 +47,37 @@ class Pooled:
         """Return the summary in these units."""
         covariance = self.covariance / np.outer(scale, scale)
         require_variation(np.trace(covariance))
-        return RowMoments(self.center, scale, np.diag(covariance).copy(), covariance, self.dof)
+        return RowMoments(
+            center=self.center,
+            scale=scale,
+            variances=np.diag(covariance).copy(),
+            covariance=covariance,
+            dof=self.dof,
+        )
 
 
 @dataclass(frozen=True)
 class MomentBlocks:
-    """See `BlockStatistics`. Every field is unscaled.
+    """Blocks that are known only by their moments, all unscaled. See `BlockStatistics`.
 
-    ``kept`` are the retained rows, and ``passed`` those that pass the screen if they differ.
-    ``blocks`` are the block covariances, a partition at a time, and ``variances`` are the
-    columns' over all the rows in them. ``sample`` is some of the rows that pass, if any are known.
+    Attributes
+    ----------
+    kept
+        The retained rows.
+    passed
+        The rows that pass the screen, if those are others.
+    blocks, sizes
+        The blocks' covariances and numbers of rows, a partition at a time.
+    variances
+        The columns' variances over all the rows in the blocks.
+    nobs
+        The number of rows.
+    any_set_aside
+        Whether any of them was set aside.
+    config
+        What is to be computed.
+    sample, shapes
+        Some of the rows that pass and the shapes of their columns, if any rows are known.
     """
 
     kept: Pooled
@@ -64,8 +94,18 @@ class MomentBlocks:
     @classmethod
     def of_matrix(cls, kept: Pooled, config: Config, nobs: int) -> "MomentBlocks":
         """Take one covariance matrix, to be decomposed as it is."""
-        sizes, variances = np.array([kept.dof + 1]), np.diag(kept.covariance)
-        return cls(kept, None, kept.covariance[None], sizes, variances, nobs, False, config)
+        sizes = np.array([kept.dof + 1])
+        variances = np.diag(kept.covariance)
+        return cls(
+            kept=kept,
+            passed=None,
+            blocks=kept.covariance[None],
+            sizes=sizes,
+            variances=variances,
+            nobs=nobs,
+            any_set_aside=False,
+            config=config,
+        )
 
     @cached_property
     def retained(self) -> RowMoments:
@@ -77,15 +117,20 @@ class MomentBlocks:
     @cached_property
     def inliers(self) -> RowMoments:
         """See `BlockStatistics`."""
-        return self.retained if self.passed is None else self.passed.scaled(self.retained.scale)
+        if self.passed is None:
+            return self.retained
+        return self.passed.scaled(self.retained.scale)
 
     @cached_property
     def winsorised(self) -> RowMoments | None:
         """See `BlockStatistics`. It comes from the sample."""
         if self.sample is None or self.shapes is None:
             return None
-        inliers, every = self.inliers, np.ones(len(self.sample), dtype=bool)
-        pulls = winsor_weights(self.sample, every, self.shapes, inliers, self.lift)
+        inliers = self.inliers
+        every = np.ones(len(self.sample), dtype=bool)
+        pulls = winsor_weights(
+            self.sample, chosen=every, shapes=self.shapes, summary=inliers, lift=self.lift
+        )
         if pulls is None:
             return None
         moments = Moments.of((self.sample - inliers.center) / inliers.scale, pulls)
@@ -111,7 +156,8 @@ class MomentBlocks:
 
     def classical(self) -> Spectrum:
         """See `BlockStatistics`."""
-        own, count = self.retained.own, self.most_components
+        own = self.retained.own
+        count = self.most_components
         return Spectrum.exact(own.values[:count], own.axes[:, :count])
 
     def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
@@ -146,7 +192,7 @@ def screen_sites(
     """Screen the sites, each of which is a block. Also return which are retained."""
 
     def pool(chosen: Mask, between: bool) -> Pooled:
-        return _pool(means[chosen], blocks[chosen], sizes[chosen], between)
+        return _pool(means[chosen], blocks=blocks[chosen], sizes=sizes[chosen], between=between)
 
     everyone = np.ones(len(sizes), dtype=bool)
     passed = consistent_blocks(blocks, sizes) if config.needs_screen else everyone
@@ -168,16 +214,18 @@ def screen_sites(
 def scan_rows(
     rows: Floats, config: Config, seed: np.random.SeedSequence
 ) -> tuple[Screened, MomentBlocks]:
-    """Return the verdicts, and the blocks of one partition less the rows set aside."""
-    (nobs, nvar), (screen, sampled) = rows.shape, screen_of(rows, config)
+    """Screen very tall data and sum its blocks in one pass, so that it is read only once."""
+    nobs, nvar = rows.shape
+    screen, sampled = screen_of(rows, config)
     kept = np.ones(nobs, dtype=bool)
     origin = typical_row(rows, kept) if screen is None else screen.origin
-    stacks = next(random_stacks(kept, config.m, 1, seed))
+    stacks = next(random_stacks(kept, m=config.m, repeats=1, seed=seed))
     # A block too long for the cache is summed in stretches.
     stretches = pieces((stacks[0].shape[1], nvar), at_least=2 * nvar)
     # Broadcasting a whole tile is faster than broadcasting one short row.
     origins = np.tile(origin, (stretches[0].stop, 1))
-    covariances, sizes = PackedStack.empty(config.m, nvar), np.empty(config.m)
+    covariances = PackedStack.empty(config.m, nvar)
+    sizes = np.empty(config.m)
 
     def sum_stretch(members: Integers) -> Moments:
         blocks = rows.take(members, axis=0)
@@ -185,7 +233,8 @@ def scan_rows(
         if screen is None:
             return Moments.of(blocks)
         admitted = screen.admits(blocks.reshape(-1, nvar)).reshape(members.shape)
-        kept[members[~admitted]], blocks[~admitted] = False, 0.0
+        kept[members[~admitted]] = False
+        blocks[~admitted] = 0.0
         return replace(Moments.of(blocks), count=admitted.sum(axis=1, dtype=float))
 
     def sum_batch(batch: tuple[int, Integers]) -> Moments:
@@ -215,4 +264,5 @@ def scan_rows(
         shapes=ColumnShapes.of(sample),
     )
     noise = screen.noise if screen else None
-    return Screened(rows, None, None, kept, noise=noise, sampled=sampled), statistics
+    verdicts = Screened(rows, codes=None, weights=None, passed=kept, noise=noise, sampled=sampled)
+    return verdicts, statistics

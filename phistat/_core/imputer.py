@@ -21,10 +21,13 @@ from phistat._robust.detector import DetectorOptions, fit_detector
 from phistat._robust.fit_screen import sample_size
 from phistat._robust.noise import NoiseRule
 
-_TOLERANCE, _RESAMPLE_TOLERANCE = 1e-7, 1e-4
+_TOLERANCE = 1e-7
+_RESAMPLE_TOLERANCE = 1e-4
 # Past this many rows, EM runs on a sample and is corrected by a few passes over the table. They
 # stop at a step of this share of a standard error.
-SAMPLE_ROWS, _SAMPLED_TOLERANCE, _MOST_PASSES = 10_000, 0.01, 200
+SAMPLE_ROWS = 10_000
+_SAMPLED_TOLERANCE = 0.01
+_MOST_PASSES = 200
 # A sample will do if every two columns share this many of its rows for each variable.
 _SHARED_PER_VARIABLE = 3
 # The detector takes the screen's sample, or for a full model this many rows for each variable.
@@ -40,9 +43,18 @@ _STAND_IN = 2.718281828
 class Imputer:
     """What a fit knows of its cells.
 
-    ``model`` fills them, and ``stretch`` gives filled rows their variance back. ``bounds`` are the
-    least and greatest deviations that a reported fill may have. ``cells`` finds the bad cells. With
-    ``keeps_outlying_rows``, a row that is bad as a whole keeps its cells, and so stays an outlier.
+    Attributes
+    ----------
+    model
+        What fills a hidden cell.
+    stretch
+        What gives filled rows back the variance that filling takes from them.
+    bounds
+        The least and the greatest deviation that a reported fill may have.
+    cells
+        What finds the bad cells, if they are looked for.
+    keeps_outlying_rows
+        Whether a row that is bad as a whole keeps its cells, and so stays an outlier.
     """
 
     model: ImputationModel
@@ -63,7 +75,13 @@ class Imputer:
             np.minimum(deviations.min(axis=0), -extent),
             np.maximum(deviations.max(axis=0), extent),
         ]
-        return cls(model, fitted.stretch, np.array(bounds), cells, keeps_outlying_rows)
+        return cls(
+            model=model,
+            stretch=fitted.stretch,
+            bounds=np.array(bounds),
+            cells=cells,
+            keeps_outlying_rows=keeps_outlying_rows,
+        )
 
     @cached_property
     def greatest_stretch(self) -> float:
@@ -72,7 +90,8 @@ class Imputer:
 
     def fill(self, data: MaskedRows) -> Floats:
         """Return the rows with hidden cells at their expectations, within bounds."""
-        filled, centers = self.model.fill(data), data.each(self.model.centers)
+        filled = self.model.fill(data)
+        centers = data.each(self.model.centers)
         return np.clip(
             filled,
             centers + self.bounds[0],
@@ -88,13 +107,15 @@ class Imputer:
         return replace(data, hidden=data.hidden | bad)
 
     def complete(self, data: MaskedRows, times: int = 1) -> Floats:
-        """Return filled and stretched rows, whose covariance is EM's."""
+        """Fill the rows and stretch them, so that their covariance is the one that EM estimates."""
         return self.model.fill(data, self.stretch if self.stretch.any() else None, times)
 
     def refitted(self, data: MaskedRows) -> "Imputer":
         """Return the imputer of a resample."""
         full = not isinstance(self.model.gaussian, FactorGaussian)
-        model, stretch, _ = fit_exactly(data, self.model, full, _RESAMPLE_TOLERANCE)
+        model, stretch, _ = fit_exactly(
+            data, start=self.model, full=full, tolerance=_RESAMPLE_TOLERANCE
+        )
         return replace(self, model=model, stretch=stretch)
 
 
@@ -103,8 +124,10 @@ def nearest_groups(
 ) -> Integers:
     """Return the rows' groups. Where that is unknown, take the nearest to the observed cells."""
     codes = np.full(len(rows), -1) if codes is None else codes.copy()
-    unknown, weights = np.flatnonzero(codes < 0), 1 / np.where(spreads > 0, spreads, np.inf)
-    rows, least = rows[unknown], np.full(len(unknown), np.inf)
+    unknown = np.flatnonzero(codes < 0)
+    weights = 1 / np.where(spreads > 0, spreads, np.inf)
+    rows = rows[unknown]
+    least = np.full(len(unknown), np.inf)
     for code, center in enumerate(centers if len(unknown) else []):
         distances = np.nan_to_num(np.abs(rows - center)) @ weights
         codes[unknown[distances < least]] = code
@@ -113,7 +136,17 @@ def nearest_groups(
 
 
 class EMFit(NamedTuple):
-    """A model, its stretch, and whether EM converged."""
+    """What EM found.
+
+    Attributes
+    ----------
+    model
+        The model of the cells.
+    stretch
+        See `Imputer`.
+    converged
+        Whether the iteration settled.
+    """
 
     model: ImputationModel
     stretch: Floats
@@ -121,7 +154,21 @@ class EMFit(NamedTuple):
 
 
 class Imputation(NamedTuple):
-    """An imputer, and its verdicts on the rows. Those ``sampled`` taught the detector."""
+    """What modelling the cells has found.
+
+    Attributes
+    ----------
+    imputer
+        The model.
+    bad, passed
+        Which cells are bad, and which rows pass the screen.
+    converged
+        Whether EM settled.
+    noise
+        The rule by which rows were taken for noise, if any were.
+    sampled
+        The rows that the detector was fitted to.
+    """
 
     imputer: Imputer
     bad: Mask
@@ -133,7 +180,13 @@ class Imputation(NamedTuple):
 
 def detector_options(config: Config, nobs: int, full: bool) -> DetectorOptions:
     """Return what the detector must look for."""
-    return DetectorOptions(nobs, full, config.cellwise, config.needs_screen, config.screen_options)
+    return DetectorOptions(
+        nobs=nobs,
+        full=full,
+        cellwise=config.cellwise,
+        screens=config.needs_screen,
+        screen=config.screen_options,
+    )
 
 
 def sample_keys(rows: Floats, salt: int = 0) -> Integers:
@@ -191,7 +244,9 @@ def _for_detector(data: MaskedRows, places: Integers, full: bool) -> MaskedRows:
 
 def impute_rows(data: MaskedRows, config: Config) -> Imputation:
     """Detect the outlying cells and rows and model the rest."""
-    rows, codes, (nobs, nvar) = data.rows, data.codes, data.rows.shape
+    rows = data.rows
+    codes = data.codes
+    nobs, nvar = data.rows.shape
     ngroups = 1 if codes is None else int(codes.max()) + 1
     full = supports_full_covariance(rows.size - int(data.hidden.sum()), nvar, ngroups)
     keys = sample_keys(rows)
@@ -211,11 +266,20 @@ def impute_rows(data: MaskedRows, config: Config) -> Imputation:
     else:
         fitted = fit_by_passes(
             sample,
-            detector.model,
-            lambda model: ExpectedSums.of(model, table),
-            nobs,
-            _MOST_PASSES,
+            start=detector.model,
+            expect=lambda model: ExpectedSums.of(model, table),
+            nobs=nobs,
+            passes=_MOST_PASSES,
         )
-    imputer = Imputer.of(fitted, sample, detector.cells, config.screen != "off")
+    imputer = Imputer.of(
+        fitted, inliers=sample, cells=detector.cells, keeps_outlying_rows=config.screen != "off"
+    )
     noise = detector.noise_rule(codes is not None)
-    return Imputation(imputer, bad, passed, fitted.converged, noise, places)
+    return Imputation(
+        imputer=imputer,
+        bad=bad,
+        passed=passed,
+        converged=fitted.converged,
+        noise=noise,
+        sampled=places,
+    )

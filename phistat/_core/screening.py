@@ -21,16 +21,30 @@ from phistat._robust.screen import Screen
 
 # The truncated solver's sample has at most this many cells, and half of the rows if they have
 # over a tenth as many. But it has at least this many rows.
-_MOST_CELLS, _LEAST_ROWS = 20_000_000, 100
+_MOST_CELLS = 20_000_000
+_LEAST_ROWS = 100
 # In typical deviations, a value this large is as wild as any, and its square is still finite.
 _WILDEST = 1e15
 
 
 @dataclass(frozen=True)
 class Screened:
-    """Rows, which of them pass the screen, the shapes of their columns, and any rule for noise.
+    """Rows with the screen's verdicts, as the estimator takes them.
 
-    Refits of the same rows may share their ``work``. The screen was fitted to the rows ``sampled``.
+    Attributes
+    ----------
+    rows, codes, weights
+        The rows, and their groups and weights if they have any.
+    passed
+        Which rows pass the screen.
+    shapes
+        Which columns are discrete or skewed, if that is known.
+    noise
+        The rule by which rows were taken for noise, if any were.
+    work
+        What an earlier fit of the same rows has already computed.
+    sampled
+        The rows that the screen was fitted to.
     """
 
     rows: Floats
@@ -44,6 +58,7 @@ class Screened:
 
 
 def _lean_places(rows: Floats) -> Integers:
+    """Choose the truncated solver's sample for the screen, without copying the matrix."""
     nobs, nvar = rows.shape
     affordable = min(_MOST_CELLS // nvar, max(nobs // 2, _MOST_CELLS // 10 // nvar))
     # Two products stand for a row. Rounded, they are the same whether it is dense or sparse.
@@ -59,7 +74,10 @@ def _single(rows: Floats, places: Integers) -> tuple[Floats, Floats, float]:
     origin = lower_median(head)
     sizes = np.abs(head - origin)
     # A power of two divides without rounding.
-    unit = 2.0 ** np.round(np.log2(np.median(sizes[sizes > 0]))) if sizes.any() else 1.0
+    if sizes.any():
+        unit = 2.0 ** np.round(np.log2(np.median(sizes[sizes > 0])))
+    else:
+        unit = 1.0
     sample = np.empty((len(places), len(origin)), np.float32)
 
     def fill(piece: slice) -> None:
@@ -82,7 +100,8 @@ def screen_of(rows: Floats, config: Config, nobs: int = 0) -> tuple[Screen | Non
     if not config.leading:
         places = sample_places(rows, config.unscreened)
         return fit_screen(rows[places], nobs, options, overwrite=True), places
-    sample, origin, unit = _single(rows, places := _lean_places(rows))
+    places = _lean_places(rows)
+    sample, origin, unit = _single(rows, places)
     options = options._replace(tie_steps=tuple(np.divide(options.tie_steps, unit)))
     screen = fit_screen(sample, nobs, options, overwrite=True)
     return screen and screen.moved(origin, unit), places
@@ -96,9 +115,12 @@ def screen_rows(
     if not config.needs_screen:
         return Screened(rows, codes, weights, passed)
     centred = rows if codes is None else subtract_group_medians(rows, codes)
-    (screen, places), noise, shapes = screen_of(centred, config), None, None
+    screen, places = screen_of(centred, config)
+    noise = None
+    shapes = None
     if screen is not None:
-        passed, noise = screen.retains(centred), screen.noise
+        passed = screen.retains(centred)
+        noise = screen.noise
     if noise and codes is not None:
         noise = noise.moved(group_means(rows - centred, codes, np.ones(len(rows))))
     if not config.leading:
@@ -112,6 +134,7 @@ def screen_rows(
 
 def column_shapes(rows: Floats, codes: Integers | None, passed: Mask) -> ColumnShapes:
     """Describe the columns of the rows that pass the screen, in which NaN is a hidden cell."""
-    rows = rows if codes is None else rows - group_medians(masked(rows, codes))[codes]
+    if codes is not None:
+        rows = rows - group_medians(masked(rows, codes))[codes]
     places = sample_places(np.nan_to_num(rows) if isinstance(rows, np.ndarray) else rows)
     return ColumnShapes.of(rows[places[passed[places]]])

@@ -26,12 +26,25 @@ from phistat.errors import DataError
 
 # With under this many rows a column in each block, whitening is most of the work. So up to
 # this size, a whitened copy of the rows serves every partition.
-_SHORT_BLOCK, _COPY_BYTES = 3, 64 * 2**20
+_SHORT_BLOCK = 3
+_COPY_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True)
 class RowBlocks:
-    """See `BlockStatistics`. ``passed`` marks the rows that pass the screen."""
+    """Rows in memory, dealt to blocks. See `BlockStatistics`.
+
+    Attributes
+    ----------
+    work
+        The rows in working coordinates.
+    passed
+        Which of them pass the screen.
+    shapes
+        Which columns are discrete or skewed, if that is known.
+    config, seed
+        What is to be computed, and the source of the partitions.
+    """
 
     work: Workspace
     passed: Mask
@@ -58,10 +71,13 @@ class RowBlocks:
     @cached_property
     def winsorised(self) -> RowMoments | None:
         """See `BlockStatistics`. Groups go without, so that they give what sites would."""
-        work, inliers = self.work, self.inliers
+        work = self.work
+        inliers = self.inliers
         if self.shapes is None or work.codes is not None:
             return None
-        pulls = winsor_weights(work.source, self.passed, self.shapes, inliers, work.lift)
+        pulls = winsor_weights(
+            work.source, chosen=self.passed, shapes=self.shapes, summary=inliers, lift=work.lift
+        )
         if pulls is None:
             return None
         return replace(inliers, covariance=work.covariance_of(self.passed, pulls)[0])
@@ -105,7 +121,9 @@ class RowBlocks:
 
     def total_variance(self) -> float:
         """See `BlockStatistics`."""
-        rows, blocked, scale = self.work.source, self._blocked, self.retained.scale
+        rows = self.work.source
+        blocked = self._blocked
+        scale = self.retained.scale
         mean = rows.mean(axis=0, where=True if blocked.all() else blocked[:, None])
 
         def term(piece: slice) -> float:
@@ -119,7 +137,9 @@ class RowBlocks:
 
     def phi_average(self, aggregator: Aggregator, ridge: Ridge) -> Floats:
         """See `BlockStatistics`."""
-        work, partitions, whitening = self.work, self._partitions(), ridge.whitening
+        work = self.work
+        partitions = self._partitions()
+        whitening = ridge.whitening
         source = BlockSource(work.rows, work.scaled, work.row_weights)
         if whitening is None:
             return aggregator.over_rows(source, partitions)
@@ -128,7 +148,8 @@ class RowBlocks:
         small = isinstance(work.rows, np.ndarray) and work.rows.nbytes <= _COPY_BYTES
         if not (short and small and self.config.repeats > 1):
             return aggregator.over_rows(replace(source, convert=lambda x: x @ mapping), partitions)
-        origin, whitened = typical_row(work.rows, work.kept), np.empty_like(work.rows)
+        origin = typical_row(work.rows, work.kept)
+        whitened = np.empty_like(work.rows)
         map_pieces(
             lambda piece: np.matmul(work.rows[piece] - origin, mapping, out=whitened[piece]),
             rows_pieces(work.rows),
@@ -165,7 +186,9 @@ def solve(
         numbers = np.setdiff1d(np.arange(len(data.shapes.room)), config.unscreened)
         data = replace(data, shapes=data.shapes.with_discrete(numbers[list(config.ties.discrete)]))
     found = _solve(data, config, seed, count)
-    return found.of_residuals(config.lost_dof, config.scaling.power) if config.lost_dof else found
+    if config.lost_dof:
+        return found.of_residuals(config.lost_dof, config.scaling.power)
+    return found
 
 
 def _solve(
@@ -183,14 +206,23 @@ def _solve(
     seed = seed or np.random.SeedSequence(0)
     with borrowed_threads(0 if config.leading else min(data.rows.shape)):
         if config.leading:
-            rows = TruncatedRows(data.rows, data.weights, data.passed, data.shapes, config, seed)
+            rows = TruncatedRows(
+                rows=data.rows,
+                weighting=data.weights,
+                passed=data.passed,
+                shapes=data.shapes,
+                config=config,
+                seed=seed,
+            )
             return rows.estimate()
         kept = config.retained(data.passed)
-        work = data.work or prepare(data.rows, kept, data.codes, config, data.weights)
+        work = data.work or prepare(
+            data.rows, kept=kept, codes=data.codes, config=config, weights=data.weights
+        )
         return estimate(RowBlocks(work, data.passed, data.shapes, config, seed), config, count)
 
 
-def classical_pca(data: Screened, config: Config, count: int) -> Estimate:
+def classical_pca(data: Screened | LatentCorrelations, config: Config, count: int) -> Estimate:
     """Return up to ``count`` components of the rows that pass, by the configuration's solver."""
     leading = count if config.leading else 0
     config = replace(config, aggregation="pca", screen="strict", reweight=False, leading=leading)

@@ -60,10 +60,20 @@ def reduce_to_span(rows: Floats) -> tuple[Floats, RowSpan]:
 
 @dataclass(frozen=True)
 class Workspace:
-    """All that does not depend on the partition, so refits can share it.
+    """All that does not depend on the partition, so that refits can share it.
 
-    ``rows / divisor`` are the working coordinates of ``source``, and ``kept`` marks the
-    retained rows. Their ``weights`` add up to their effective number.
+    Attributes
+    ----------
+    source, codes
+        The rows as they were given, and their groups if they have any.
+    rows, divisor
+        Their working coordinates are rows / divisor. None stands for 1.
+    span
+        For wide data, the basis in which those coordinates lie.
+    kept, retained
+        Which rows are retained, and their moments.
+    weights
+        The rows' weights, scaled to add up to their effective number.
     """
 
     source: Floats
@@ -100,7 +110,7 @@ class Workspace:
         if pulls is not None:
             weights = pulls if weights is None else pulls * weights
         dof = _dof(chosen, self.codes, self.weights)
-        moments = kept_moments(rows, chosen, typical_row(rows, chosen), weights)
+        moments = kept_moments(rows, kept=chosen, origin=typical_row(rows, chosen), weights=weights)
         return self.scaled(self.scaled(moments.covariance(dof)).T), dof
 
     def classical(self) -> Spectrum:
@@ -136,7 +146,9 @@ def prepare(
     weights = None if weights is None else weights.normalised(kept)
     each = plain(weights)
     counted: Mask | Floats = kept if each is None else kept * each
-    rows, (nobs, nvar), dof = source, source.shape, _dof(kept, codes, weights)
+    rows = source
+    nobs, nvar = source.shape
+    dof = _dof(kept, codes, weights)
     origin = typical_row(rows, kept)
     center = None
     if codes is not None:
@@ -145,26 +157,41 @@ def prepare(
         rows = center_groups(rows, codes, counted)
         origin = np.zeros(nvar)
     scale: Floats = np.ones(nvar)
-    divisor, span = None, None
+    divisor = None
+    span = None
     if nvar > nobs:
         # Left off-centre, the n rows span n dimensions: one for each component.
         rows = densified(rows) - origin
         shift = counted @ rows / counted.sum()
-        center = origin + shift if center is None else center
+        if center is None:
+            center = origin + shift
         variances = counted[kept] @ (rows[kept] - shift) ** 2 / dof
         if config.scaling.rescales:
             scale = config.scaling.divisors(variances, center)
             rows /= scale
         rows, span = reduce_to_span(rows)
-        covariance = kept_moments(rows, kept, typical_row(rows, kept), each).covariance(dof)
+        moments = kept_moments(rows, kept, origin=typical_row(rows, kept), weights=each)
+        covariance = moments.covariance(dof)
     else:
         moments = kept_moments(rows, kept, origin, each)
-        center = origin + moments.mean if center is None else center
+        if center is None:
+            center = origin + moments.mean
         covariance = moments.covariance(dof)
         variances = np.diag(covariance)
         if config.scaling.rescales:
             scale = divisor = config.scaling.divisors(variances, center)
             covariance = covariance / scale / scale[:, None]
     require_variation(np.trace(covariance))
-    summary = RowMoments(center, scale, variances / scale**2, covariance, dof)
-    return Workspace(source, codes, rows, divisor, span, kept, summary, weights)
+    summary = RowMoments(
+        center=center, scale=scale, variances=variances / scale**2, covariance=covariance, dof=dof
+    )
+    return Workspace(
+        source=source,
+        codes=codes,
+        rows=rows,
+        divisor=divisor,
+        span=span,
+        kept=kept,
+        retained=summary,
+        weights=weights,
+    )

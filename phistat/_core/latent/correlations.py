@@ -21,9 +21,18 @@ from phistat._linalg.weights import Weights
 
 @dataclass(frozen=True)
 class LatentCorrelations:
-    """The columns ``ordinal`` of ``values`` are cut normal variables. NaN is a missing cell.
+    """The correlations of variables, of which some are seen only as ordered answers.
 
-    ``indicators`` are the columns that stand for unordered levels.
+    Attributes
+    ----------
+    values
+        The rows, with NaN for a missing cell.
+    ordinal
+        The places of the columns that are taken for normal variables, cut into levels.
+    weighting
+        The rows' weights, if they have any.
+    indicators
+        The places of the columns that stand for unordered levels.
     """
 
     values: Floats
@@ -33,7 +42,10 @@ class LatentCorrelations:
 
     @cached_property
     def _weights(self) -> Floats:
-        each = np.ones(len(self.values)) if self.weighting is None else self.weighting.values
+        if self.weighting is None:
+            each: Floats = np.ones(len(self.values))
+        else:
+            each = self.weighting.values
         return each / each.sum()
 
     @cached_property
@@ -59,7 +71,8 @@ class LatentCorrelations:
     @cached_property
     def _polyserial(self) -> list[list[Polyserial | MomentPolyserial]]:
         """For each ordinal column, its estimators with the numbers and with the indicators."""
-        count, answers = len(self._continuous) - len(self.indicators), self._polychoric.answers
+        count = len(self._continuous) - len(self.indicators)
+        answers = self._polychoric.answers
         kinds = (Polyserial, self._continuous[:count]), (MomentPolyserial, self._continuous[count:])
         parts = [
             (kind, Measurements.of(self.values[:, places], self._weights))
@@ -76,7 +89,8 @@ class LatentCorrelations:
     @cached_property
     def _pearson(self) -> tuple[Floats, Floats]:
         """The continuous columns' correlations, and the share of the rows behind each."""
-        scores, visible = self._numbers.scores, self._numbers.visible
+        scores = self._numbers.scores
+        visible = self._numbers.visible
         squares = (scores.T**2 * self._weights) @ visible
         products = (scores.T * self._weights) @ scores
         seen = np.maximum((visible.T * self._weights) @ visible, 1e-300)
@@ -86,7 +100,8 @@ class LatentCorrelations:
         self, polychoric: Floats, polyserial: Sequence[Floats], pearson: Floats
     ) -> Floats:
         """Put the three kinds in symmetric matrices, along the last two axes."""
-        ordinal, nvar = np.array(self.ordinal), self.values.shape[1]
+        ordinal = np.array(self.ordinal)
+        nvar = self.values.shape[1]
         upper = np.zeros((*pearson.shape[:-2], nvar, nvar))
         first, second = self._polychoric.pairs
         upper[..., ordinal[first], ordinal[second]] = polychoric
@@ -128,27 +143,32 @@ class LatentCorrelations:
 
     def pooled(self) -> Pooled:
         """Return the covariance in the columns' own units, in which a latent variance is 1."""
-        spreads, dof = np.ones(self.values.shape[1]), max(self._nobs - 1, 1e-12)
+        spreads = np.ones(self.values.shape[1])
+        dof = max(self._nobs - 1, 1e-12)
         spreads[self._continuous] = np.sqrt(self._numbers.variances * self._nobs / dof)
         center = weighted_means(self.values, self._weights)
         return Pooled(center, self.matrix * np.outer(spreads, spreads), dof)
 
     def influence(self, rows: slice) -> Floats:
         """Return each of these rows' influence on the matrix."""
-        scores, visible = self._numbers.scores[rows], self._numbers.visible[rows]
+        scores = self._numbers.scores[rows]
+        visible = self._numbers.visible[rows]
         correlations, seen = self._pearson
         squares = scores[:, :, None] ** 2 * visible[:, None]
         pearson = scores[:, :, None] * scores[:, None]
         pearson -= correlations * (squares + squares.swapaxes(1, 2)) / 2
         serial = [np.hstack([each.influence(rows) for each in own]) for own in self._polyserial]
         influence = self._assembled(self._polychoric.influence(rows), serial, pearson / seen)
-        return self._for_levels(influence, rows) if len(self.indicators) else influence
+        if len(self.indicators):
+            return self._for_levels(influence, rows)
+        return influence
 
     def _for_levels(self, influence: Floats, rows: slice) -> Floats:
         """Go from correlations to the analysed matrix, where a level has 1 less its share."""
         places = list(self.indicators)
         shares, seen = self._level_shares
-        roots, slopes = np.ones(len(self.matrix)), np.zeros(influence.shape[:2])
+        roots = np.ones(len(self.matrix))
+        slopes = np.zeros(influence.shape[:2])
         roots[places] = np.sqrt(1 - shares)
         deviations = np.nan_to_num(self.values[rows][:, places] - shares) / seen
         slopes[:, places] = -deviations / np.maximum(2 * (1 - shares), 1e-12)
@@ -159,6 +179,5 @@ class LatentCorrelations:
     def _level_shares(self) -> tuple[Floats, Floats]:
         """Each level's share, and the share of the rows in which it is seen."""
         cells = self.values[:, list(self.indicators)]
-        return weighted_means(cells, self._weights), np.maximum(
-            self._weights @ ~np.isnan(cells), 1e-300
-        )
+        seen = np.maximum(self._weights @ ~np.isnan(cells), 1e-300)
+        return weighted_means(cells, self._weights), seen

@@ -10,7 +10,8 @@ LARGEST = 0.999
 # An answer is never thought less likely than this, so rounding error cannot decide a score.
 LEAST_PROBABILITY = 1e-9
 STEP = 1e-5
-_TOLERANCE, _MOST_STEPS = 1e-9, 60
+_TOLERANCE = 1e-9
+_MOST_STEPS = 60
 
 
 def solve(
@@ -21,9 +22,12 @@ def solve(
     ``equation`` is given correlations, and the places of those that are still sought. One
     without a root ends at its bound. SciPy's secant method for arrays keeps no bracket.
     """
-    found, lower, upper = np.clip(start, lower, upper), lower.copy(), upper.copy()
+    found = np.clip(start, lower, upper)
+    lower = lower.copy()
+    upper = upper.copy()
     active = np.arange(len(found))
-    former, former_values = found - STEP, equation(found - STEP, active)
+    former = found - STEP
+    former_values = equation(found - STEP, active)
     for _ in range(_MOST_STEPS):
         now = found[active]
         values = equation(now, active)
@@ -34,7 +38,9 @@ def solve(
         inside = (lower[active] <= step) & (step <= upper[active])
         found[active] = np.where(inside, step, (lower[active] + upper[active]) / 2)
         moving = np.abs(found[active] - now) > _TOLERANCE
-        active, former, former_values = active[moving], now[moving], values[moving]
+        active = active[moving]
+        former = now[moving]
+        former_values = values[moving]
         if not len(active):
             break
     return found
@@ -55,5 +61,8 @@ def threshold_slopes(func: Callable[[Floats], Floats], thresholds: Floats) -> Fl
 
 
 def gain(information: Floats) -> Floats:
-    """Return what turns a score into an influence. A pair that says nothing has none."""
+    """Return the factor that turns an estimating equation's value into an influence.
+
+    It is zero for a pair of columns whose rows say nothing of their correlation.
+    """
     return 1 / np.where(information > 1e-12, information, np.inf)

@@ -20,10 +20,16 @@ def density(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Answers:
-    """Ordinal columns. ``shares`` has a line for each, padded with zeros to one number of levels.
+    """The ordinal columns, padded to one number of levels.
 
-    ``codes`` count from 0, and a missing answer's is that number. ``seen`` is the share of the
-    rows that answer each column.
+    Attributes
+    ----------
+    codes
+        Each answer's level, counted from 0. A missing one has that number of levels.
+    shares
+        Each level's share of the answers, with a line for each column.
+    seen
+        The share of the rows that answer each column.
     """
 
     codes: Integers
@@ -66,7 +72,8 @@ class Answers:
     @cached_property
     def influence(self) -> Floats:
         """At [column, code, t], an answer's influence on the column's inner threshold t."""
-        inner, codes = self.thresholds[:, 1:-1], np.arange(self.nlevels + 1)
+        inner = self.thresholds[:, 1:-1]
+        codes = np.arange(self.nlevels + 1)
         errors = (codes[:, None] <= codes[:-2]) - self._below[:, None, 1:-1]
         errors[:, -1] = 0
         slopes = np.where(np.abs(inner) < _ENDLESS, density(inner) * self.seen[:, None], np.inf)
@@ -75,7 +82,17 @@ class Answers:
 
 @dataclass(frozen=True)
 class Measurements:
-    """Continuous columns. ``scores`` are standardised, and 0 where ``visible`` is."""
+    """The continuous columns.
+
+    Attributes
+    ----------
+    scores
+        Their standardised values, with 0 for a gap.
+    visible
+        1 for an observed cell, and 0 for a gap.
+    variances
+        Their variances in their own units.
+    """
 
     scores: Floats
     visible: Floats
@@ -84,7 +101,8 @@ class Measurements:
     @classmethod
     def of(cls, values: Floats, weights: Floats) -> "Measurements":
         """Standardise by the weighted mean and variance. A constant column has the scores 0."""
-        visible, center = 1.0 - np.isnan(values), weighted_means(values, weights)
+        visible = 1.0 - np.isnan(values)
+        center = weighted_means(values, weights)
         variances = weighted_means((values - center) ** 2, weights)
         scale = column_scale(variances, center)
         varies = np.isclose(scale**2, variances, atol=0)

@@ -29,7 +29,9 @@ def cell_probabilities(rho: Floats, down: Floats, across: Floats) -> Floats:
 
 def _cell_scores(rho: Floats, down: Floats, across: Floats) -> Floats:
     """Return the derivative of each cell's log probability by the correlation."""
-    h, k, each = down[:, :, None], across[:, None], rho[:, None, None]
+    h = down[:, :, None]
+    k = across[:, None]
+    each = rho[:, None, None]
     densities = np.exp(-(h**2 - 2 * each * h * k + k**2) / (2 * (1 - each**2)))
     slopes = _cells(densities) / (2 * np.pi * np.sqrt(1 - each**2))
     return slopes / (cell_probabilities(rho, down, across) + equations.LEAST_PROBABILITY)
@@ -42,7 +44,15 @@ def _has_concordant_rows(tables: Floats) -> Mask:
 
 @dataclass(frozen=True)
 class Polychoric:
-    """Every pair of ordinal columns. ``weights`` add up to 1, and stand for ``nobs`` rows."""
+    """The correlation of every pair of ordinal columns.
+
+    Attributes
+    ----------
+    answers
+        The columns.
+    weights, nobs
+        The rows' weights, which add up to 1, and the number of rows that they stand for.
+    """
 
     answers: Answers
     weights: Floats
@@ -56,7 +66,8 @@ class Polychoric:
     @cached_property
     def _joint(self) -> Floats:
         """The share of all rows in each cell of each pair's table."""
-        codes, (count, nlevels) = self.answers.codes, self.answers.shares.shape
+        codes = self.answers.codes
+        count, nlevels = self.answers.shares.shape
 
         def term(piece: slice) -> Floats:
             given = codes[piece, :, None] == np.arange(nlevels)
@@ -72,7 +83,7 @@ class Polychoric:
 
     @cached_property
     def _bounds(self) -> Floats:
-        """A correlation can be positive only if some rows are concordant, and so for negative."""
+        """Each correlation's limits. A sign is possible only if some two rows are ordered so."""
         possible = _has_concordant_rows(self._joint[:, ::-1]), _has_concordant_rows(self._joint)
         return equations.LARGEST * np.array([-1.0 * possible[0], possible[1]])
 
@@ -97,8 +108,11 @@ class Polychoric:
         return np.concatenate(map_pieces(self._solved, self._pieces()))
 
     def _solved(self, piece: slice) -> Floats:
-        joint, seen, (down, across) = self._joint[piece], self._seen[piece], self._thresholds(piece)
-        tables, (lower, upper) = joint / seen, self._bounds[:, piece]
+        joint = self._joint[piece]
+        seen = self._seen[piece]
+        down, across = self._thresholds(piece)
+        tables = joint / seen
+        lower, upper = self._bounds[:, piece]
 
         def equation(rho: Floats, places: Integers) -> Floats:
             own = rho, down[places], across[places]
@@ -115,12 +129,16 @@ class Polychoric:
 
     @cached_property
     def _influence_tables(self) -> Floats:
-        """At [pair, a, b], the influence of the answers a and b. The last ones are missing."""
+        """A row's influence on each pair's correlation, looked up at [pair, answer, answer].
+
+        The last answer stands for a missing one.
+        """
         return np.concatenate(map_pieces(self._influence_table, self._pieces()))
 
     def _influence_table(self, piece: slice) -> Floats:
         """Solve the stacked equations of the thresholds and the correlation (Muthén, 1984)."""
-        rho, (down, across) = self.correlations[piece], self._thresholds(piece)
+        rho = self.correlations[piece]
+        down, across = self._thresholds(piece)
         tables = np.where(
             self.one_sided[piece, None, None],
             cell_probabilities(rho, down, across),
@@ -140,5 +158,6 @@ class Polychoric:
 
     def influence(self, rows: slice) -> Floats:
         """Return these rows' influences, with a column for each pair."""
-        codes, (first, second) = self.answers.codes[rows], self.pairs
+        codes = self.answers.codes[rows]
+        first, second = self.pairs
         return self._influence_tables[np.arange(len(first)), codes[:, first], codes[:, second]]

@@ -13,16 +13,28 @@ from phistat._linalg.algebra import Floats, Integers
 
 def _row_scores(rho: Floats, scores: Floats, thresholds: Floats, codes: Integers) -> Floats:
     """Return the derivative by the correlation of each answer's log probability, given a score."""
-    root, codes = np.sqrt(1 - rho**2), np.minimum(codes, len(thresholds) - 2)
+    root = np.sqrt(1 - rho**2)
+    codes = np.minimum(codes, len(thresholds) - 2)
     ends = np.array([thresholds[codes], thresholds[codes + 1]])[..., None]
     deviates = (ends - rho * scores) / root
-    (below, above), slopes = special.ndtr(deviates), density(deviates) * (ends * rho - scores)
+    below, above = special.ndtr(deviates)
+    slopes = density(deviates) * (ends * rho - scores)
     return (slopes[1] - slopes[0]) / root**3 / (above - below + equations.LEAST_PROBABILITY)
 
 
 @dataclass(frozen=True)
 class Polyserial:
-    """One ordinal ``column`` with every continuous one. ``weights`` add up to 1."""
+    """The correlations of one ordinal column with every continuous one.
+
+    Attributes
+    ----------
+    answers, column
+        The ordinal columns, and the place of that one.
+    numbers
+        The other columns.
+    weights
+        The rows' weights, which add up to 1.
+    """
 
     answers: Answers
     column: int
@@ -43,7 +55,8 @@ class Polyserial:
     @cached_property
     def correlations(self) -> Floats:
         """The correlation with each continuous column."""
-        scores, shares = self.numbers.scores, self._together() * self.weights[:, None]
+        scores = self.numbers.scores
+        shares = self._together() * self.weights[:, None]
 
         def equation(rho: Floats, places: Integers) -> Floats:
             each = _row_scores(rho, scores[:, places], self._thresholds, self._codes)
@@ -52,12 +65,19 @@ class Polyserial:
         latent = np.r_[self.answers.latent_values[self.column], 0][self._codes]
         start = latent @ (shares * scores) / np.maximum(latent**2 @ shares, 1e-300)
         bounds = equations.LARGEST * (start != 0)
-        return equations.solve(equation, np.clip(start, -0.9, 0.9), -bounds, bounds)
+        return equations.solve(
+            equation, start=np.clip(start, -0.9, 0.9), lower=-bounds, upper=bounds
+        )
 
     @cached_property
     def _coefficients(self) -> tuple[Floats, ...]:
-        """What a row's own score, z, (z² - 1)/2 and answer each add to its influence."""
-        rho, scores, cuts = self.correlations, self.numbers.scores, self._thresholds
+        """What `influence` is built from: the weights of four terms.
+
+        They are a row's estimating equation, its standardised value z, (z² - 1)/2, and its answer.
+        """
+        rho = self.correlations
+        scores = self.numbers.scores
+        cuts = self._thresholds
         shares = self._together() * self.weights[:, None]
 
         def equation(rho: Floats, scores: Floats, thresholds: Floats) -> Floats:
@@ -75,7 +95,8 @@ class Polyserial:
     def influence(self, rows: slice) -> Floats:
         """Return these rows' influences, with a column for each continuous column."""
         gain, by_mean, by_scale, by_answer = self._coefficients
-        scores, codes = self.numbers.scores[rows], self._codes[rows]
+        scores = self.numbers.scores[rows]
+        codes = self._codes[rows]
         own = _row_scores(self.correlations, scores, self._thresholds, codes) * self._together(rows)
         margins = by_mean * scores + by_scale * (scores**2 - self.numbers.visible[rows]) / 2
         return gain * own + margins + by_answer[codes]
@@ -83,10 +104,19 @@ class Polyserial:
 
 @dataclass(frozen=True)
 class MomentPolyserial:
-    """One ordinal ``column`` with some indicators, which are far from Gaussian.
+    """The correlations of one ordinal column with some indicators, which are far from Gaussian.
 
     It divides the answers' covariance by their reliability: the ad hoc estimator of the same paper.
     That is linear in the indicator, so a column's levels still add up to 1.
+
+    Attributes
+    ----------
+    answers, column
+        The ordinal columns, and the place of that one.
+    numbers
+        The other columns.
+    weights
+        The rows' weights, which add up to 1.
     """
 
     answers: Answers
@@ -118,10 +148,13 @@ class MomentPolyserial:
 
     def influence(self, rows: slice) -> Floats:
         """Return these rows' influences, with a column for each indicator."""
-        cuts, codes = self.answers.thresholds[self.column], self.answers.codes[rows, self.column]
+        cuts = self.answers.thresholds[self.column]
+        codes = self.answers.codes[rows, self.column]
         rho, latent, squares = self._at(cuts)
-        latent, scores = np.r_[latent, 0][codes, None], self.numbers.scores[rows]
-        visible, seen = self.numbers.visible[rows], self.weights @ self.numbers.visible
+        latent = np.r_[latent, 0][codes, None]
+        scores = self.numbers.scores[rows]
+        visible = self.numbers.visible[rows]
+        seen = self.weights @ self.numbers.visible
         own = (latent * scores - rho * latent**2 * visible) / squares
         by_cuts = equations.threshold_slopes(lambda moved: self._at(moved)[0], cuts)
         by_scale = rho * (scores**2 - visible) / 2 / np.maximum(seen, 1e-300)

@@ -31,10 +31,18 @@ _CEILING = 1e8
 
 @dataclass(frozen=True)
 class Aggregator:
-    """Sums φ(S + ridge·I) over blocks.
+    """Sums φ(S + ridge·I) over blocks, by the cheapest route that keeps its digits.
 
-    ``unit`` is the ridge, or a typical variance when the ridge is zero. ``largest`` is the
-    retained rows' first eigenvalue.
+    Attributes
+    ----------
+    mean
+        The function φ.
+    ridge
+        What is added to every variance.
+    unit
+        What variances are measured in: the ridge, or a typical variance if that is zero.
+    largest
+        The retained rows' first eigenvalue.
     """
 
     mean: Mean
@@ -52,7 +60,8 @@ class Aggregator:
                 return mass * np.sum([self._long_block(source, one) for one in members], 0)
             return mass * self._sum_blocks(source.centred(members))
 
-        total, weight = np.zeros((nvar, nvar)), 0.0
+        total = np.zeros((nvar, nvar))
+        weight = 0.0
         for stacks in partitions:
             batches = [
                 stack[piece]
@@ -68,14 +77,16 @@ class Aggregator:
         self, covariances: Floats | PackedStack, sizes: Floats, scale: Floats, ridge: Ridge
     ) -> Floats:
         """Return the size-weighted mean of φ over covariances, once scaled and whitened."""
-        nvar, whitening = len(scale), ridge.whitening
+        nvar = len(scale)
+        whitening = ridge.whitening
         mapping = (np.eye(nvar) if whitening is None else whitening) / scale[:, None]
         root = ridge.root(nvar) * scale[:, None]
         unscaled_ridge = root @ root.T
 
         def term(piece: slice) -> Floats:
             """Return the sum over the blocks, and that of any inverses still to be whitened."""
-            blocks, sums = covariances[piece], np.zeros((2, nvar, nvar))
+            blocks = covariances[piece]
+            sums = np.zeros((2, nvar, nvar))
             spreads = np.sqrt(np.abs(np.einsum("kii->ki", blocks)))
             largest = ((spreads @ np.abs(mapping)) ** 2).max(axis=1, keepdims=True)
             if self.mean == HARMONIC and largest.max() < _GRAM_LIMIT * self.ridge:
@@ -112,15 +123,18 @@ class Aggregator:
         )
 
     def _safe(self, grams: Floats) -> Mask:
+        """Tell which blocks are tame enough for their Gram matrix to keep its digits."""
         return np.einsum("kii->k", grams) < _GRAM_LIMIT * self.ridge
 
     def _long_block(self, source: BlockSource, members: Integers) -> Floats:
+        """Return φ of one block that is too long to be copied whole."""
         covariances = source.covariance(members)[None]
         if self._safe(covariances).all():
             return self._sum_dense(covariances)
         return self._sum_by_svd(source.triangle(members)[None], len(members))
 
     def _sum_blocks(self, blocks: Floats) -> Floats:
+        """Sum φ over a stack of centred blocks. Those with wild values take an SVD."""
         size, nvar = blocks.shape[1:]
         flipped = blocks.swapaxes(1, 2)
         grams = blocks @ flipped if size <= nvar else flipped @ blocks
@@ -129,9 +143,12 @@ class Aggregator:
         if safe.all():
             return self._sum_by_gram(blocks, grams)
         total = self._sum_by_svd(blocks[~safe], size)
-        return total + self._sum_by_gram(blocks[safe], grams[safe]) if safe.any() else total
+        if safe.any():
+            return total + self._sum_by_gram(blocks[safe], grams[safe])
+        return total
 
     def _sum_dense(self, covariances: Floats) -> Floats:
+        """Sum φ over p×p covariances."""
         if self.mean == HARMONIC:
             roots = inverse_cholesky(_shift_diagonal(covariances, self.ridge))
             flat = roots.reshape(-1, roots.shape[-1])
@@ -140,6 +157,7 @@ class Aggregator:
         return _weighted_outer(vectors.swapaxes(1, 2), self.phi(values))
 
     def _sum_by_gram(self, blocks: Floats, grams: Floats) -> Floats:
+        """Sum φ over blocks, from the smaller of their two Gram matrices."""
         count, size, nvar = blocks.shape
         if size > nvar:
             return self._sum_dense(grams)
@@ -166,6 +184,7 @@ class Aggregator:
         return self._sum_low_rank(directions[:, :-1], values[:, :-1])
 
     def _sum_low_rank(self, directions: Floats, values: Floats) -> Floats:
+        """Sum φ over blocks that have these variances in a few directions, and none in others."""
         base = float(self.phi(np.zeros(1))[0])
         excess = _weighted_outer(directions, self.phi(values) - base)
         return _shift_diagonal(excess, len(values) * base)
@@ -178,7 +197,8 @@ def _nonnegative_eigh(grams: Floats) -> tuple[Floats, Floats]:
 
 def _weighted_outer(directions: Floats, weights: Floats) -> Floats:
     """Return Σ weight·vvᵀ, by the cheaper symmetric product where the signs allow."""
-    flat, weights = directions.reshape(-1, directions.shape[-1]), weights.ravel()
+    flat = directions.reshape(-1, directions.shape[-1])
+    weights = weights.ravel()
     if weights.min() >= 0:
         flat = flat * np.sqrt(weights)[:, None]
         return flat.T @ flat
@@ -206,7 +226,8 @@ def product_of_halves(source: BlockSource, partitions: Iterable[list[Integers]])
         _, singular, directions = np.linalg.svd(block, full_matrices=False)
         return (directions.T * (singular / np.sqrt(len(members) - 1))) @ directions
 
-    total, count = np.zeros((nvar, nvar)), 0
+    total = np.zeros((nvar, nvar))
+    count = 0
     for stacks in partitions:
         halves = (stacks[0][::2], stacks[0][1::2]) if len(stacks) == 1 else stacks
         for first, second in zip(*halves, strict=True):
@@ -226,15 +247,16 @@ def make_aggregator(mean: Mean, ridge: Ridge, values: Floats) -> Aggregator:
     """Return the aggregator, having checked a user's φ over the range of these eigenvalues."""
     if ridge.along is not None:
         if isinstance(mean, PowerMean):
-            # A power that overflows within the spectrum leaves nothing of the weaker axes.
-            Aggregator(mean, ridge.size, ridge.size, 0.0).phi(
-                np.minimum(values, _CEILING * ridge.size)
-            )
+            # A power that overflows within the spectrum would leave nothing of the weaker axes.
+            # This call refuses it.
+            trial = Aggregator(mean=mean, ridge=ridge.size, unit=ridge.size, largest=0.0)
+            trial.phi(np.minimum(values, _CEILING * ridge.size))
         values = values * ridge.size / ridge.along
-    typical, largest = float(values.mean()), float(values.max())
+    typical = float(values.mean())
+    largest = float(values.max())
     if isinstance(mean, CustomMean):
         mean = mean.checked(max(ridge.size, 1e-6 * typical), ridge.size + 4 * largest)
-    return Aggregator(mean, ridge.size, ridge.size or typical, largest)
+    return Aggregator(mean=mean, ridge=ridge.size, unit=ridge.size or typical, largest=largest)
 
 
 def decompose(average: Floats, aggregator: Aggregator, ridge: Ridge) -> tuple[Floats, Floats]:
@@ -247,7 +269,7 @@ def decompose(average: Floats, aggregator: Aggregator, ridge: Ridge) -> tuple[Fl
         return _invert(average, aggregator)
     matrix, lost = _restore(average, aggregator)
     stretch = np.sqrt(ridge.along / ridge.size)
-    np.einsum("ii->i", matrix)[...] -= ridge.size
+    _shift_diagonal(matrix, -ridge.size)
     values, turn = graded_eigh(matrix * stretch * stretch[:, None])
     raw = np.maximum(values, 0) + ridge.size
     if lost.size:
@@ -268,14 +290,16 @@ def _restore(average: Floats, aggregator: Aggregator) -> tuple[Floats, Floats]:
             return matrix, matrix[:, :0]
     raw, axes = _invert(average, aggregator)
     held = np.fmin(raw, ceiling) if _saturates(aggregator.mean) else raw
-    return (axes * held) @ axes.T, axes[:, ~(held == raw)]
+    return (axes * held) @ axes.T, axes[:, held != raw]
 
 
 def _saturates(mean: Mean) -> bool:
+    """Tell whether φ levels off, so that rounding can hide how large a variance was."""
     return not isinstance(mean, CustomMean) and mean.beta <= -0.25
 
 
 def _invert(average: Floats, aggregator: Aggregator) -> tuple[Floats, Floats]:
+    """Return the eigenvalues and axes of φ⁻¹ of the average. A lost eigenvalue is NaN."""
     images, axes = descending_eigh(average)
     if aggregator.ridge > 0:
         images = np.maximum(images, aggregator.phi(np.zeros(1)))

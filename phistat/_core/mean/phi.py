@@ -42,7 +42,15 @@ class PowerMean:
 
 @dataclass(frozen=True)
 class CustomMean:
-    """A user's φ, turned to increase."""
+    """A mean of the user's own.
+
+    Attributes
+    ----------
+    func, inverse
+        The function φ, and its inverse.
+    direction
+        1, or -1 if φ must be turned over so that it increases.
+    """
 
     func: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]

@@ -14,7 +14,8 @@ from phistat._linalg.threads import product
 _NOISE_QUANTILE = 0.35
 # Along each axis the ridge is within these multiples of the variance. With less, the blocks'
 # noise mixes a strong axis into weaker ones; with more, an outlier can reorder weak axes.
-_LEAST_MULTIPLE, _GREATEST_MULTIPLE = 1.5, 30.0
+_LEAST_MULTIPLE = 1.5
+_GREATEST_MULTIPLE = 30.0
 # Under heavy tails, playing down long rows gains more than a smaller ridge costs.
 _LEAST_HEAVY_MULTIPLE = 0.75
 # Blocks with fewer rows play down ordinary large rows too, so they get up to thrice the ridge.
@@ -29,8 +30,14 @@ _ROUNDING_MARGIN = 1e7
 class Ridge:
     """What is added to each block's covariance.
 
-    That is ``size``·I if ``axes`` is None, and otherwise ``along[j]`` along axis j.
-    ``by_component`` is then its variance along each of the rows' principal axes.
+    Attributes
+    ----------
+    size
+        If there are no axes, the ridge is this times the identity.
+    axes, along
+        Otherwise, its own axes and its variance along each.
+    by_component
+        Its variance along each of the rows' principal axes.
     """
 
     size: float
@@ -57,7 +64,12 @@ class Ridge:
         matrix = np.diag(self.along) + root.T @ root
         along, turn = graded_eigh(matrix)
         along = np.maximum(along, self.along.min())
-        return Ridge(self.size, product(self.axes, turn), along, np.diag(matrix).copy())
+        return Ridge(
+            size=self.size,
+            axes=product(self.axes, turn),
+            along=along,
+            by_component=np.diag(matrix).copy(),
+        )
 
 
 def auto_ridge(
@@ -69,7 +81,7 @@ def auto_ridge(
     """
     own = inliers.own if winsorised is None else winsorised.own
     real = own.values[own.values > 0]
-    size = noise_level(real, None, inliers, block_size)
+    size = noise_level(real, counts=None, rows=inliers, block_size=block_size)
     steepness = 0.0 if isinstance(mean, CustomMean) else -mean.beta
     # An axis with no variance takes the weakest real one's ridge.
     values = np.maximum(own.values, real.min())

@@ -26,11 +26,18 @@ _SAME_AXIS = 0.9
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Every axis of a fit.
+    """Every axis of a fit, and the retained rows' variance along it.
 
-    ``score_covariance`` is the retained rows' covariance in the basis of ``axes``, and
-    ``eigenvalues`` are its diagonal, but for any that were pooled. ``raw`` are the
-    aggregate's eigenvalues, largest first.
+    Attributes
+    ----------
+    axes
+        As columns.
+    raw
+        The eigenvalues of the blocks' mean, largest first.
+    score_covariance
+        The retained rows' covariance in the basis of the axes.
+    eigenvalues
+        Its diagonal, but for any that were pooled to keep the order.
     """
 
     axes: Floats
@@ -41,7 +48,7 @@ class Spectrum:
     @classmethod
     def exact(cls, values: Floats, axes: Floats) -> "Spectrum":
         """Return the spectrum of a covariance's own decomposition."""
-        return cls(axes, values, np.diag(values), values)
+        return cls(axes=axes, raw=values, score_covariance=np.diag(values), eigenvalues=values)
 
     def covariance_root(self) -> Floats:
         """Return R, such that RRᵀ is the retained rows' covariance within the axes' span."""
@@ -52,21 +59,33 @@ class Spectrum:
         """Return these components, in this order."""
         covariance = self.score_covariance[np.ix_(places, places)]
         return Spectrum(
-            self.axes[:, places], self.raw[: len(places)], covariance, self.eigenvalues[places]
+            axes=self.axes[:, places],
+            raw=self.raw[: len(places)],
+            score_covariance=covariance,
+            eigenvalues=self.eigenvalues[places],
         )
 
     def signed(self, axes: Floats, signs: Floats) -> "Spectrum":
         """Return the spectrum with these axes, which may be lifted, times these signs."""
         covariance = self.score_covariance * signs * signs[:, None]
-        return Spectrum(axes * signs, self.raw, covariance, self.eigenvalues)
+        return Spectrum(
+            axes=axes * signs,
+            raw=self.raw,
+            score_covariance=covariance,
+            eigenvalues=self.eigenvalues,
+        )
 
 
 @dataclass(frozen=True)
 class Tail:
     """What a truncated fit knows of the components that it did not find.
 
-    Their eigenvalues lie about ``values``, with the variance ``masses`` at each. ``covariances``
-    are the variables' with the scores that were found.
+    Attributes
+    ----------
+    values, masses
+        About where their eigenvalues lie, and how much variance lies at each of those points.
+    covariances
+        The variables' covariances with the scores that were found.
     """
 
     values: Floats
@@ -81,7 +100,15 @@ class Tail:
 
 @dataclass(frozen=True)
 class Eigendecomposition:
-    """A covariance's own decomposition, and each eigenvalue's rounding error."""
+    """A covariance's own decomposition.
+
+    Attributes
+    ----------
+    values, axes
+        Its eigenvalues, largest first, and its eigenvectors.
+    rounding
+        Each eigenvalue's rounding error.
+    """
 
     values: Floats
     axes: Floats
@@ -102,8 +129,16 @@ class Eigendecomposition:
 class RowMoments:
     """The moments of a set of rows.
 
-    ``covariance`` is in working coordinates: scaled, and within the rows' span if they are
-    wide. ``dof`` is its divisor. ``variances`` are the columns', after scaling.
+    Attributes
+    ----------
+    center, scale
+        What is taken off each column, and what it is then divided by.
+    variances
+        The columns' variances, after scaling.
+    covariance
+        In working coordinates: scaled, and within the rows' span if they are wide.
+    dof
+        Its divisor.
     """
 
     center: Floats
@@ -130,7 +165,12 @@ def measure(cosines: Floats, raw: Floats, own: Eigendecomposition) -> Spectrum:
     roots = cosines * np.sqrt(own.values)[:, None]
     roots *= squared_norms(roots.T) > own.rounding @ cosines**2
     along = roots.T @ roots
-    return Spectrum(product(own.axes, cosines), raw, along, np.diag(along).copy())
+    return Spectrum(
+        axes=product(own.axes, cosines),
+        raw=raw,
+        score_covariance=along,
+        eigenvalues=np.diag(along).copy(),
+    )
 
 
 def pooled(spectrum: Spectrum) -> Spectrum:

@@ -20,23 +20,34 @@ from phistat._linalg.threads import map_pieces
 _MOST_LEVELS = 7
 # A column is skewed if Kelly's coefficient, from its deciles, is past this size by this many
 # times 1/√n, which is about its standard error.
-_LEAST_SKEW, _SKEW_ERRORS = 0.1, 3
+_LEAST_SKEW = 0.1
+_SKEW_ERRORS = 3
 # In a block of b rows, a value at the end of its column's range adds range²/b to the variance.
 # The ridge gets this many times as much.
-_SKEWED_ROOM, _DISCRETE_ROOM = 3, 100
+_SKEWED_ROOM = 3
+_DISCRETE_ROOM = 100
 # The tails are heavy if the squared lengths vary this many standard errors more than Gaussian ones.
 _HEAVY_ERRORS = 4
 # Rows are then winsorised at the length that this share of Gaussian rows would exceed.
 _WINSOR_TAIL = 0.2
 # For its rank, a variance counts as at most max(√n/10, 1.05) times its winsorised one.
-_ALLOWANCE_ROOT, _LEAST_ALLOWANCE = 10, 1.05
+_ALLOWANCE_ROOT = 10
+_LEAST_ALLOWANCE = 1.05
 
 Lift = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
 class ColumnShapes:
-    """The ``room`` that each column needs, in squared ranges, and its range in the sample."""
+    """Which columns are discrete or skewed, and so need a wider ridge.
+
+    Attributes
+    ----------
+    room
+        How much wider, in squared ranges. It is 0 for a symmetric column.
+    ranges
+        Each column's range in the sample.
+    """
 
     room: Floats
     ranges: Floats
@@ -91,9 +102,10 @@ def winsor_weights(
     rows: Floats, chosen: Mask, shapes: ColumnShapes, summary: RowMoments, lift: Lift
 ) -> Floats | None:
     """Return `long_row_weights`, for rows with this summary."""
-    matrix, columns = Centred(rows, summary.center, 1 / summary.scale), shapes.symmetric
+    matrix = Centred(rows, summary.center, 1 / summary.scale)
+    columns = shapes.symmetric
     trace = partial(_trace_of_square, summary, columns, lift)
-    return long_row_weights(matrix, chosen, columns, trace, summary.dof)
+    return long_row_weights(matrix, chosen, columns, trace_of_square=trace, divisor=summary.dof)
 
 
 def long_row_weights(
@@ -122,7 +134,9 @@ def long_row_weights(
         return None
     # Columns that each have a long tail of their own do not make long rows.
     second, fourth = matrix.column_sums(chosen / len(lengths), (2, 4))[:, columns]
-    return limit / np.maximum(squares, limit) if surplus > (fourth - 3 * second**2).sum() else None
+    if surplus > (fourth - 3 * second**2).sum():
+        return limit / np.maximum(squares, limit)
+    return None
 
 
 def _trace_of_square(summary: RowMoments, columns: Mask, lift: Lift) -> float:

@@ -41,7 +41,15 @@ class LowRankRidge:
 
 @dataclass(frozen=True)
 class HarmonicMean:
-    """The rows, their weights if they have any, and the ridge."""
+    """The blocks' harmonic mean, which is never formed as a p×p matrix.
+
+    Attributes
+    ----------
+    matrix, weights
+        The rows, and their weights if they have any.
+    ridge
+        What is added to each block's covariance.
+    """
 
     matrix: Centred
     weights: Floats | None
@@ -62,10 +70,14 @@ class HarmonicMean:
         self, basis: Floats, scores: Floats, partitions: Iterable[list[Integers]]
     ) -> tuple[Floats, Floats]:
         """Return the eigenvalues and axes of the mean less the ridge, by Rayleigh-Ritz."""
-        corrections, inverse = self._corrections, 1 / self.ridge.diagonal
+        corrections = self._corrections
+        inverse = 1 / self.ridge.diagonal
 
         def term(members: Integers) -> Floats:
-            each = np.ones(len(members)) if self.weights is None else self.weights[members]
+            if self.weights is None:
+                each: Floats = np.ones(len(members))
+            else:
+                each = self.weights[members]
             shares = each / each.sum()
             roots = np.sqrt(shares * len(members) / (len(members) - 1))[:, None]
             gram = self.matrix.gram(members, inverse)
