@@ -19,28 +19,34 @@ from phistat._robust.suspects import Suspects, far_cells, find_suspects
 from phistat._robust.univariate import CUTOFF, robust_spreads
 
 # The check reads at most this many rows, and needs this many values in a column.
-CHECKED_ROWS, _LEAST_ROWS = 1000, 20
+CHECKED_ROWS = 1000
+_LEAST_ROWS = 20
 # Of a wider table, it reads this many typical columns, and this many with the longest tails.
-_TYPICAL_COLUMNS, _EXTREME_COLUMNS = 40, 10
+_TYPICAL_COLUMNS = 40
+_EXTREME_COLUMNS = 10
 # It picks those from about this many cells, in at least this many rows.
-_CELLS_SURVEYED, _ROWS_SURVEYED = 200_000, 60
+_CELLS_SURVEYED = 200_000
+_ROWS_SURVEYED = 60
 # In robust standard deviations, a value this large is as wild as any.
 _WILDEST = 1e6
 # It skips a row that was set aside, if over this share of its cells are far out.
 _MOST_FAR = 0.5
 # It stops early if far cells make up under these shares of the mean variance, and of any one.
-_SLIGHT_SHARE, _SLIGHT_IN_COLUMN = 0.025, 0.15
+_SLIGHT_SHARE = 0.025
+_SLIGHT_IN_COLUMN = 0.15
 
 # The suspects do harm if they hide this share of the leading components' part of the variance,
 _HIDDEN_SHARE = 0.055
 # or make up this share of the median column's variance,
 _SHARE_OF_MEDIAN_COLUMN = 0.15
 # or cost this share of the rows, and are in this share of all that are set aside.
-_ROWS_LOST, _MOST_OF_LOST = 0.04, 0.7
+_ROWS_LOST = 0.04
+_MOST_OF_LOST = 0.7
 # If they are all on one side of one column, they must cost this share.
 _ROWS_LOST_TO_ONE_COLUMN = 0.17
 # A column is spoiled if this share of its cells are suspect, and hold this share of its variance.
-_COLUMN_RATE, _SHARE_OF_COLUMN = 0.02, 0.42
+_COLUMN_RATE = 0.02
+_SHARE_OF_COLUMN = 0.42
 # In a column that was picked for its tails, they must hold this share.
 _SHARE_OF_EXTREME_COLUMN = 0.85
 # Its tails are short if its cut-offs are within this multiple of a Gaussian's.
@@ -84,12 +90,13 @@ def check_cells(
         scaled = np.clip(deviations[:, usable] / spreads[usable], -_WILDEST, _WILDEST)
     # Rows that are far out as a whole would take the extreme ranks, and hide single cells.
     judged = passed | (np.mean(np.abs(scaled) > CUTOFF, axis=1) <= _MOST_FAR)
-    scaled, passed = scaled[judged], passed[judged]
+    scaled = scaled[judged]
+    passed = passed[judged]
     if _plainly_clean(scaled):
         return None
     steps = options.every_tie_step(rows.shape[1])[columns]
     suspects = find_suspects(scaled, steps / spreads[usable])
-    if not _do_harm(suspects, scaled, passed, typical[usable]):
+    if not _do_harm(suspects, given=scaled, passed=passed, typical=typical[usable]):
         return None
     counts = suspects.cells.sum(axis=0)
     worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
@@ -120,7 +127,10 @@ def _chosen_columns(
     # The columns' tails put them in an order that neither their units nor their places decide.
     by_tails = columns[varying][np.argsort(np.nansum(sizes**2, axis=0), kind="stable")]
     middles = (np.arange(_TYPICAL_COLUMNS) + 0.5) / _TYPICAL_COLUMNS
-    typical = by_tails[(middles * len(by_tails)).astype(int)] if len(by_tails) else by_tails
+    if len(by_tails):
+        typical = by_tails[(middles * len(by_tails)).astype(int)]
+    else:
+        typical = by_tails
     chosen = np.union1d(typical, by_tails[-_EXTREME_COLUMNS:])
     return chosen, np.isin(chosen, typical)
 

@@ -14,24 +14,36 @@ from phistat._robust.univariate import CUTOFF, UnivariateCutoffs
 
 # A bad cell also makes its neighbours look bad. So each round takes only the cells within
 # this share of the row's worst, and gives back only this share of those that fit.
-_NEAR_WORST, _GIVEN_BACK = 0.7, 0.25
+_NEAR_WORST = 0.7
+_GIVEN_BACK = 0.25
 # A row's own spread is judged as if it had this many more cells, all ordinary.
 _PRIOR_CELLS = 6
 # A row is bad as a whole if over this share of its observed cells are, and two at least.
 _WHOLE_SHARE = 0.4
 # So it is if it has more than chance would give it this often, were cells bad independently: at
 # the typical row's rate, or at least at this one. Its other cells are then likely to be off too.
-_WHOLE_LEVEL, _LEAST_BAD_RATE = 1e-4, 0.05
+_WHOLE_LEVEL = 1e-4
+_LEAST_BAD_RATE = 0.05
 
 
 @dataclass(frozen=True)
 class CellRule:
     """A cell is bad if it is far from what the good cells of its row predict.
 
-    Far is ``cutoff`` standard deviations. It is further for a cell within the ``univariate``
-    cut-offs of a long-tailed column, and in a row whose good cells are spread widely too, by a
-    factor of at most ``leniency``. Those cut-offs lie about ``origins``, one row for each group.
-    ``bad_rate`` is the share of its cells that an ordinary row has bad.
+    Attributes
+    ----------
+    model
+        What makes the prediction.
+    origins
+        The columns' medians, with a line for each group of rows.
+    univariate
+        Each column's own limits about those. Within them, a long tail raises the cut-off.
+    cutoff
+        How many standard deviations count as far.
+    leniency
+        The most by which the cut-off is multiplied in a row whose good cells are spread widely too.
+    bad_rate
+        The share of its cells that an ordinary row has bad.
     """
 
     model: ImputationModel
@@ -52,11 +64,15 @@ class CellRule:
 
     def bad_as_a_whole(self, bad: Mask, missing: Mask) -> Mask:
         """Tell which rows have too many bad cells to be imputed."""
-        counts, observed = bad.sum(axis=1), self._judged(missing).sum(axis=1)
-        whole = counts > 1
-        unlikely = special.bdtrc(counts[whole] - 1, observed[whole], self.bad_rate) < _WHOLE_LEVEL
-        whole[whole] = unlikely | (counts > _WHOLE_SHARE * observed)[whole]
-        return whole
+        counts = bad.sum(axis=1)
+        observed = self._judged(missing).sum(axis=1)
+        has_several = counts > 1
+        chances = np.ones(len(counts))
+        chances[has_several] = special.bdtrc(
+            counts[has_several] - 1, observed[has_several], self.bad_rate
+        )
+        is_large_share = counts > _WHOLE_SHARE * observed
+        return has_several & (is_large_share | (chances < _WHOLE_LEVEL))
 
     def outside(self, data: MaskedRows) -> Mask:
         """Tell which cells lie beyond their column's univariate cut-offs."""
@@ -105,10 +121,12 @@ class CellRule:
         return np.where(data.hidden, np.nan, residuals), bad
 
     def _newly_bad(self, excess: Floats, bad: Mask, missing: Mask) -> Mask:
+        """Mark each row's worst cells among the good ones. An excess over 1 is too far."""
         excess = np.where(bad, 0, excess)
         return excess > np.maximum(_NEAR_WORST * excess.max(axis=1, keepdims=True), 1)
 
     def _given_back(self, excess: Floats, bad: Mask, missing: Mask) -> Mask:
+        """Mark the bad cells that fit after all, now that the others are hidden, best first."""
         squares = (np.where(bad, 0, np.minimum(excess, 1)) ** 2).sum(axis=1) * self.cutoff**2
         good = (~bad & self._judged(missing)).sum(axis=1)
         spreads = np.sqrt((_PRIOR_CELLS + squares) / (_PRIOR_CELLS + good))

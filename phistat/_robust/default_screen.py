@@ -48,12 +48,16 @@ def _is_thinner_than(space: Subspace, variances: Floats) -> bool:
 
 
 def _search(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
-    size, distances = start_size(*space.scores.shape), space.orthogonal_distances
+    """Find the cut-off on the distance from the axes, and then grow the bulk along them."""
+    size = start_size(*space.scores.shape)
+    distances = space.orthogonal_distances
     level = tuning.FALSE_ALARM / nobs
-    eligible, orthogonal_cutoffs = np.ones(len(space.scores), dtype=bool), None
+    eligible = np.ones(len(space.scores), dtype=bool)
+    orthogonal_cutoffs = None
     if distances is not None:
-        upper = _orthogonal_cutoff(space, np.sort(distances**2), size, level)
-        eligible, orthogonal_cutoffs = distances**2 <= upper, (-np.inf, upper)
+        upper = _orthogonal_cutoff(space, ordered=np.sort(distances**2), count=size, level=level)
+        eligible = distances**2 <= upper
+        orthogonal_cutoffs = (-np.inf, upper)
     cutoff_of = partial(_score_cutoff, level, tuning.SKEWED_GAP if skewed else 1)
     search = partial(forward_search, space, eligible=eligible, cutoff_of=cutoff_of)
     bulk = search(least_outlying(_largest_robust_scores(space), eligible, size))
@@ -63,7 +67,10 @@ def _search(space: Subspace, nobs: int, skewed: bool) -> tuple[Region, Mask]:
 
 
 def _tail_cutoff(ordered: Floats, dof: int, level: float, least_gap: float = 1) -> float:
-    """Return where Gaussian rows' squared distances would end, widened for a long tail."""
+    """Return the cut-off for some inliers, given their squared distances in order.
+
+    It starts where Gaussian rows would end. A long tail widens it, but never past a clear gap.
+    """
     shares = np.array([0.5, tuning.TAIL_QUANTILE, tuning.EDGE_QUANTILE])
     middle, upper, edge = ordered[(shares * len(ordered)).astype(int)]
     gap = float(tuning.EDGE_RATIO**2 * edge)
@@ -71,9 +78,10 @@ def _tail_cutoff(ordered: Floats, dof: int, level: float, least_gap: float = 1) 
         return gap
     # The F distribution allows for the error in the median, which matters if the rows are few.
     quantiles = special.fdtri(dof, dof * len(ordered) / 2, [0.5, tuning.TAIL_QUANTILE, 1 - level])
-    usual, gaussian = middle * quantiles[1:] / quantiles[0]
-    widened = max(gaussian * (upper / usual) ** tuning.TAIL_POWER, least_gap**2 * ordered[-1])
-    return float(max(gaussian, min(widened, gap)))
+    gaussian_upper, gaussian_end = middle * quantiles[1:] / quantiles[0]
+    tail_length = upper / gaussian_upper
+    widened = max(gaussian_end * tail_length**tuning.TAIL_POWER, least_gap**2 * ordered[-1])
+    return float(max(gaussian_end, min(widened, gap)))
 
 
 def _orthogonal_cutoff(space: Subspace, ordered: Floats, count: int, level: float) -> float:
@@ -91,11 +99,12 @@ def _orthogonal_cutoff(space: Subspace, ordered: Floats, count: int, level: floa
 
 def _score_cutoff(level: float, least_gap: float, found: Ellipsoid) -> float:
     """Judge by the inliers' leave-one-out distances, which are what a further row would get."""
-    squares, naxes = found.squares[found.inliers], len(found.center)
+    squares = found.squares[found.inliers]
+    naxes = len(found.center)
     leverages = (1 + squares) / len(squares)
     held_out = squares / np.maximum(1 - leverages, 1 / len(squares))
     return max(
-        _tail_cutoff(np.sort(held_out), naxes, level, least_gap),
+        _tail_cutoff(np.sort(held_out), dof=naxes, level=level, least_gap=least_gap),
         # Tied inliers have no distances to judge by.
         prediction_cutoff(len(squares), naxes, tuning.FALSE_ALARM),
     )

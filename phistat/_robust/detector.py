@@ -20,8 +20,10 @@ _ROUGH = 1e-3
 # Cells that are wrong only for their rows blur the first model, and so hide one another. So the
 # first rounds suspect every cell past this many robust standard deviations, until a round
 # adds under this share of the cells.
-_STRICT_CUTOFF, _FEW_NEW = 2.6, 0.005
-_STRICT_ROUNDS, _ROUNDS = 8, 3
+_STRICT_CUTOFF = 2.6
+_FEW_NEW = 0.005
+_STRICT_ROUNDS = 8
+_ROUNDS = 3
 # The later rounds end when no row's verdict changes, and at most this share of the cells'.
 _SETTLED = 1e-3
 # The more of a table's cells are bad, the less a row's own spread excuses one. At this share,
@@ -31,7 +33,19 @@ _FEW_BAD = 0.01
 
 @dataclass(frozen=True)
 class DetectorOptions:
-    """What to look for. ``nobs`` counts the whole table, and ``full`` chooses the model."""
+    """What a detector is to look for.
+
+    Attributes
+    ----------
+    nobs
+        The number of rows in the whole table, of which it sees a sample.
+    full
+        Whether the model has a full covariance, or a few factors.
+    cellwise, screens
+        Whether it looks for bad cells, and for outlying rows.
+    screen
+        How it looks for those rows.
+    """
 
     nobs: int
     full: bool
@@ -42,10 +56,23 @@ class DetectorOptions:
 
 @dataclass(frozen=True)
 class Detector:
-    """A rule for the cells, then a screen for the rows, which sees them filled by ``model``.
+    """A rule for the cells, and then a screen for the rows with their bad cells filled in.
 
-    A row that the screen ``as_given`` rejects with its bad cells must pass the ``strict`` one
-    without them.
+    Attributes
+    ----------
+    model
+        What fills the cells.
+    origins
+        The columns' medians, with a line for each group of rows.
+    cells
+        The rule for bad cells, if they are looked for.
+    screen
+        The rule for the filled rows, if one could be fitted.
+    screens
+        Whether any row may be set aside.
+    as_given, strict
+        A second check. A row that the first rejects with its bad cells must pass the second without
+        them.
     """
 
     model: ImputationModel
@@ -58,7 +85,10 @@ class Detector:
 
     def __call__(self, data: MaskedRows) -> tuple[Mask, Mask]:
         """Return which cells are bad, and which rows pass."""
-        bad = np.zeros_like(data.hidden) if self.cells is None else self.cells.detect(data)[1]
+        if self.cells is None:
+            bad = np.zeros_like(data.hidden)
+        else:
+            bad = self.cells.detect(data)[1]
         return bad, self.passes(data, bad)
 
     def noise_rule(self, grouped: bool) -> NoiseRule | None:
@@ -114,7 +144,12 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
         cutoffs = univariate_cutoffs(deviations, rules.screen.every_tie_step(deviations.shape[1]))
         cells = CellRule(model, origins, cutoffs.except_for(rules.screen.unscreened))
     bad = np.zeros_like(data.hidden) if cells is None else cells.outside(data)
-    detector = _with_screen(Detector(model, origins, cells, None, rules.screens), data, bad, rules)
+    detector = _with_screen(
+        Detector(model=model, origins=origins, cells=cells, screen=None, screens=rules.screens),
+        data,
+        bad,
+        rules,
+    )
     passed = detector.passes(data, bad)
     if cells is not None:
         model, bad = _concentrated(cells, data, bad, passed, rules)
@@ -123,8 +158,9 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
     rows_settled = False
     for _ in range(_ROUNDS):
         inliers = replace(data, hidden=data.hidden | bad)[passed]
-        model = fit_model(inliers, model, rules.full, _ROUGH)[0]
-        former_bad, former_passed = bad, passed
+        model = fit_model(inliers, start=model, full=rules.full, tolerance=_ROUGH)[0]
+        former_bad = bad
+        former_passed = passed
         if cells is not None:
             share = max(bad[passed][:, cells.univariate.judged].mean(), 1 / bad.size)
             cutoff = CUTOFF * _prediction_inflation(model, inliers)
@@ -147,17 +183,20 @@ def _concentrated(
     cells: CellRule, data: MaskedRows, bad: Mask, passed: Mask, rules: DetectorOptions
 ) -> tuple[ImputationModel, Mask]:
     """Return a model that no bad cell blurs, and the cells that were suspected on the way."""
-    model, part, suspects = cells.model, data[passed], bad[passed]
+    model = cells.model
+    part = data[passed]
+    suspects = bad[passed]
     for _ in range(_STRICT_ROUNDS):
         inliers = replace(part, hidden=part.hidden | suspects)
-        model = fit_model(inliers, model, rules.full, 10 * _ROUGH)[0]
+        model = fit_model(inliers, start=model, full=rules.full, tolerance=10 * _ROUGH)[0]
         cutoff = _STRICT_CUTOFF * _prediction_inflation(model, inliers)
         rule = replace(cells, model=model, cutoff=cutoff)
         spreads = np.clip(robust_spreads(rule.residuals(part, suspects)), 0.5, 1)
         rule = replace(
             rule, univariate=replace(rule.univariate, tails=rule.univariate.tails * spreads)
         )
-        former, suspects = suspects, rule.detect(part)[1]
+        former = suspects
+        suspects = rule.detect(part)[1]
         if (suspects & ~former).sum() < _FEW_NEW * suspects.size:
             break
     bad = bad.copy()
@@ -167,11 +206,12 @@ def _concentrated(
 
 def _prediction_inflation(model: ImputationModel, inliers: MaskedRows) -> float:
     """Return how much further off a prediction is for a cell that took no part in the fit."""
-    gaussian, nvar = model.gaussian, inliers.rows.shape[1]
-    used = len(model.centers) + (
-        gaussian.loadings.shape[1] if isinstance(gaussian, FactorGaussian) else nvar - 1
-    )
-    return 1 / max(1 - used * nvar / max(np.count_nonzero(~inliers.hidden), 1), 0.5)
+    gaussian = model.gaussian
+    nvar = inliers.rows.shape[1]
+    predictors = gaussian.loadings.shape[1] if isinstance(gaussian, FactorGaussian) else nvar - 1
+    parameters = (len(model.centers) + predictors) * nvar
+    leverage = parameters / max(np.count_nonzero(~inliers.hidden), 1)
+    return 1 / max(1 - leverage, 0.5)
 
 
 def _with_screen(
@@ -207,8 +247,8 @@ def _keep_ties(drawn: Floats, data: MaskedRows) -> Floats:
     counts = (~data.hidden).sum(axis=0)
     tied = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1) > counts / 10
     for column in np.flatnonzero(tied & (counts < len(data))):
-        seen, hidden = ordered[column, : counts[column]], data.hidden[:, column]
-        drawn[hidden, column] = seen[
-            np.searchsorted((seen[1:] + seen[:-1]) / 2, drawn[hidden, column])
-        ]
+        seen = ordered[column, : counts[column]]
+        hidden = data.hidden[:, column]
+        midpoints = (seen[1:] + seen[:-1]) / 2
+        drawn[hidden, column] = seen[np.searchsorted(midpoints, drawn[hidden, column])]
     return drawn

@@ -30,10 +30,22 @@ def sample_places(rows: Floats, unscreened: Sequence[int] = ()) -> Integers:
 
 
 class ScreenOptions(NamedTuple):
-    """Whether the columns are standardised, what is looked for, and which columns are ignored.
+    """What the screen must know of the fit.
 
-    For residuals, ``tie_steps`` are those of the columns that they come from. See `Units`.
-    Their regression took ``lost_dof`` degrees of freedom.
+    Attributes
+    ----------
+    standardize
+        Whether the columns are standardised.
+    strict
+        Whether rows must also fit one Gaussian bulk.
+    finds_noise
+        Whether rows with noise in most columns are looked for.
+    unscreened
+        The places of the columns that it ignores, since they have levels.
+    tie_steps
+        If the rows are residuals, the `Units.tie_steps` of the columns that they come from.
+    lost_dof
+        The degrees of freedom that their regression took.
     """
 
     standardize: bool
@@ -61,7 +73,9 @@ def fit_screen(
     if not options.unscreened:
         return _fit(sample if overwrite else sample.copy(), nobs, options)
     columns = np.setdiff1d(np.arange(sample.shape[1]), options.unscreened)
-    screen = _fit(sample.take(columns, axis=1), nobs, options) if len(columns) else None
+    screen = None
+    if len(columns):
+        screen = _fit(sample.take(columns, axis=1), nobs, options)
     if screen is None:
         return None
     origin = lower_median(sample)
@@ -72,7 +86,8 @@ def fit_screen(
 
 def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
     """Fit the rule, overwriting the sample."""
-    standardize, strict = options.standardize, options.strict
+    standardize = options.standardize
+    strict = options.strict
     common = _common_row(sample)
     if common is not None:
         sample = sample[(sample != common).any(axis=1)]
@@ -81,21 +96,39 @@ def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
     origin = lower_median(sample)
     sample -= origin
     units = Units.of(sample, standardize, options.tie_steps)
-    skewed, columns = _any_skewed(sample, units), _noise_columns(units, len(sample))
+    skewed = _any_skewed(sample, units)
+    columns = _noise_columns(units, len(sample))
     cells = sample.take(columns, axis=1).astype(float, copy=False)
     free_rows = max(round(len(sample) * (1 - options.lost_dof / nobs)), 1)
-    space = spherical_pca(sample.copy() if strict else sample, units, standardize, free_rows)
+    space = spherical_pca(
+        sample.copy() if strict else sample, units=units, standardize=standardize, count=free_rows
+    )
     region, inliers = default_region(space, units, nobs, skewed)
     subgroups = large_subgroups(space, region, inliers)
-    origin, noise = origin.astype(float), None
-    if not (sample != sample[inliers.argmax()]).any(axis=1)[inliers].any():
+    origin = origin.astype(float)
+    noise = None
+    differs_from_first_inlier = (sample != sample[inliers.argmax()]).any(axis=1)
+    if not differs_from_first_inlier[inliers].any():
         # Unless a common row was left out, the rows outside are the data's only variation.
-        return None if common is None else Screen(origin, (region,), common, subgroups=subgroups)
+        if common is None:
+            return None
+        return Screen(origin, (region,), common, subgroups=subgroups)
     if options.finds_noise and (found := fit_noise(cells[inliers])):
-        spared = np.full(len(columns), np.nan) if common is None else (common - origin)[columns]
-        noise = NoiseRule(columns, origin[None, columns], found[0], spared, found[1])
+        if common is None:
+            spared = np.full(len(columns), np.nan)
+        else:
+            spared = (common - origin)[columns]
+        knots, mixture = found
+        noise = NoiseRule(
+            columns=columns,
+            origins=origin[None, columns],
+            knots=knots,
+            common=spared,
+            mixture=mixture,
+        )
     if not strict:
         return Screen(origin, (region,), common, noise, subgroups=subgroups)
+    # Free the first copy of the sample before the second search.
     del space
     bulk = sample if inliers.all() else sample[inliers]
     inner = strict_region(classical_pca(bulk, units, standardize), len(sample), nobs)
@@ -103,7 +136,7 @@ def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
 
 
 def _noise_columns(units: Units, count: int) -> Integers:
-    """Return some varying columns of every shape. Noise is in all, so a few can tell."""
+    """Choose a few varying columns, of every shape. Noise is in all, so a few can show it."""
     varying = np.argsort(units.shapes, kind="stable")[np.count_nonzero(units.shapes == 0) :]
     size = min(len(varying), count // tuning.ROWS_PER_AXIS, tuning.NOISE_COLUMNS)
     return np.sort(varying[np.linspace(0, len(varying) - 1, size).round().astype(int)])

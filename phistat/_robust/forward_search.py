@@ -22,7 +22,19 @@ MARGIN = 1 + 1e-9
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """The inliers' mean and covariance, and every row's squared Mahalanobis distance from them."""
+    """The inliers' mean and covariance, and how far every row is from them.
+
+    Attributes
+    ----------
+    inliers
+        Which rows it was fitted to.
+    center, whitening
+        Their mean, and what gives their scores unit covariance.
+    squares
+        Every row's squared Mahalanobis distance.
+    cutoff
+        The limit on that.
+    """
 
     inliers: Mask
     center: Floats
@@ -46,7 +58,14 @@ class Ellipsoid:
         """Freeze the cut-offs, as a rule for any row."""
         cutoff = MARGIN * max(self.cutoff, self.squares[self.inliers].max())
         center = space.center + space.axes @ self.center
-        return Region(space.weights, center, space.axes, self.whitening, cutoff, orthogonal_cutoffs)
+        return Region(
+            weights=space.weights,
+            center=center,
+            axes=space.axes,
+            whitening=self.whitening,
+            score_cutoff=cutoff,
+            orthogonal_cutoffs=orthogonal_cutoffs,
+        )
 
 
 def start_size(count: int, naxes: int) -> int:

@@ -21,7 +21,8 @@ _KNOTS = 65
 # The bulk's degrees of freedom are the likeliest of these.
 _DOFS = np.array([2, 3, 4, 6, 9, 14, 25, 60.0])
 # EM stops once it moves less than this share of the noisy rows.
-_TOLERANCE, _MOST_STEPS = 0.01, 50
+_TOLERANCE = 0.01
+_MOST_STEPS = 50
 
 
 def _t_log_density(squares: Floats, nvar: Floats | int, dof: Floats | float) -> Floats:
@@ -33,7 +34,17 @@ def _t_log_density(squares: Floats, nvar: Floats | int, dof: Floats | float) -> 
 
 @dataclass(frozen=True)
 class Mixture:
-    """A multivariate t bulk and, for a ``share`` of the rows, a spherical t of noise."""
+    """A model of the rows' normal scores: a multivariate t, mixed with a spherical t of noise.
+
+    Attributes
+    ----------
+    center, scatter, dof
+        The bulk's location, shape and degrees of freedom.
+    variance
+        The noise's scale, which is the same in every column.
+    share
+        The share of the rows that are noise.
+    """
 
     center: Floats
     scatter: Floats
@@ -54,12 +65,14 @@ class Mixture:
 
     def log_odds(self, scores: Floats, squares: Floats) -> Floats:
         """Return each row's log odds of being noise, given its `squares`."""
-        lengths, nvar = squared_norms(scores), scores.shape[1]
+        lengths = squared_norms(scores)
+        nvar = scores.shape[1]
         log_root = -np.log(np.diag(self._whitening)).sum()
         if np.isnan(lengths).any():
             # A hidden cell takes about its variance given the others out of the determinant.
             hidden = np.isnan(scores)
-            lengths, nvar = squared_norms(np.nan_to_num(scores)), nvar - hidden.sum(axis=1)
+            lengths = squared_norms(np.nan_to_num(scores))
+            nvar = nvar - hidden.sum(axis=1)
             log_root += hidden @ np.log(squared_norms(self._whitening)) / 2
         noise = _t_log_density(lengths / self.variance, nvar, tuning.NOISE_DOF)
         noise -= nvar * np.log(self.variance) / 2
@@ -74,7 +87,8 @@ def _normal_scores(cells: Floats, knots: Floats) -> Floats:
 
 def _knots(cells: Floats) -> Floats:
     """Return some quantiles of each column, and the normal scores of their mid-ranks."""
-    ordered, count = np.sort(cells.T, axis=1), len(cells)
+    ordered = np.sort(cells.T, axis=1)
+    count = len(cells)
     steps = np.linspace(special.ndtri(0.5 / count), 0, _KNOTS // 2 + 1)
     lower = (special.ndtr(steps) * count).astype(int).clip(max=(count - 1) // 2)
     values = ordered[:, np.r_[lower, count - 1 - lower[::-1]]]
@@ -87,10 +101,20 @@ def _knots(cells: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class NoiseRule:
-    """Takes a row for noise if that is likelier than not, judging by some ``columns``.
+    """Takes a row for noise if that is likelier than not.
 
-    Their ``knots`` lie about ``origins``, which has a line for each group. So does the ``common``
-    row of `Screen`, which is NaN if there is none.
+    Attributes
+    ----------
+    columns
+        The places of the columns by which it judges.
+    origins
+        What is taken off those columns first, with a line for each group of rows.
+    knots
+        What then turns each into normal scores. See `_knots`.
+    common
+        The `Screen.common` row, which is never noise. NaN if there is none.
+    mixture
+        The model of the normal scores.
     """
 
     columns: Integers
@@ -132,12 +156,14 @@ def fit_noise(cells: Floats) -> tuple[Floats, Mixture] | None:
     if cells.shape[1] <= 2 or not _long_rows_lose_direction(head):
         return None
     found = _fit_mixture(head)
-    return found if found is None or len(head) == len(cells) else _fit_mixture(cells)
+    if found is None or len(head) == len(cells):
+        return found
+    return _fit_mixture(cells)
 
 
 def _shrunk(scatter: Floats, count: int) -> Floats:
     """Add to every variance, so that no direction is thinner than ``count`` rows can show."""
-    np.einsum("ii->i", scatter)[...] += tuning.LEAST_JITTER + np.trace(scatter) / count
+    scatter[np.diag_indices_from(scatter)] += tuning.LEAST_JITTER + np.trace(scatter) / count
     return scatter
 
 
@@ -166,9 +192,11 @@ def _long_rows_lose_direction(cells: Floats) -> bool:
 def _fit_mixture(cells: Floats) -> tuple[Floats, Mixture] | None:
     """Run EM from the longest rows. Return None unless the second part is noise."""
     knots = _knots(cells)
-    scores, (count, nvar) = _normal_scores(cells, knots), cells.shape
+    scores = _normal_scores(cells, knots)
+    count, nvar = cells.shape
     lengths = squared_norms(scores)
-    noisy, pulls = 1.0 * (lengths > np.quantile(lengths, 1 - tuning.MOST_NOISE)), np.ones(count)
+    noisy = 1.0 * (lengths > np.quantile(lengths, 1 - tuning.MOST_NOISE))
+    pulls = np.ones(count)
     for _ in range(_MOST_STEPS):
         if noisy.sum() <= tuning.FEW_ROWS:
             return None
@@ -177,11 +205,19 @@ def _fit_mixture(cells: Floats) -> tuple[Floats, Mixture] | None:
         roots = (scores - center) * np.sqrt(weights)[:, None]
         variance = float(noisy @ lengths / noisy.sum() / nvar)
         share = min(float(noisy.mean()), tuning.MOST_NOISE)
-        mixture = Mixture(center, _shrunk(roots.T @ roots, count), np.inf, variance, share)
+        mixture = Mixture(
+            center=center,
+            scatter=_shrunk(roots.T @ roots, count),
+            dof=np.inf,
+            variance=variance,
+            share=share,
+        )
         squares = mixture.squares(scores)
         dof = _DOFS[np.argmax(_t_log_density(squares, nvar, _DOFS[:, None]) @ (1 - noisy))]
-        mixture, pulls = replace(mixture, dof=float(dof)), (dof + nvar) / (dof + squares)
-        former, noisy = noisy, special.expit(mixture.log_odds(scores, squares))
+        mixture = replace(mixture, dof=float(dof))
+        pulls = (dof + nvar) / (dof + squares)
+        former = noisy
+        noisy = special.expit(mixture.log_odds(scores, squares))
         # Noise is wide in most columns. A subgroup is narrow, and a rare answer is in one.
         spread = _median_variance(scores, noisy)
         if spread < tuning.HOPELESS_VARIANCE:
@@ -202,5 +238,6 @@ def _median_variance(scores: Floats, weights: Floats) -> float:
 
 
 def _mean_square_correlation(scatter: Floats) -> float:
-    inverses, nvar = 1 / (np.diag(scatter) + 1e-300), len(scatter)
+    inverses = 1 / (np.diag(scatter) + 1e-300)
+    nvar = len(scatter)
     return float(inverses @ scatter**2 @ inverses - nvar) / (nvar * (nvar - 1))

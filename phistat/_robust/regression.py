@@ -16,7 +16,8 @@ from phistat._robust.univariate import robust_spreads, univariate_cutoffs
 # More columns than this are added up, with random signs, into this many. A far row stays far.
 _SKETCHED = 200
 # The weights first fall as 1/distance, which has one optimum, and then much faster.
-_CONVEX_STEPS, _STEPS = 8, 16
+_CONVEX_STEPS = 8
+_STEPS = 16
 # A covariate this many median deviations out has high leverage.
 _FAR_COVARIATE = 4
 _SINGULAR = 1e-9
@@ -31,7 +32,15 @@ _MOST_FAR = 0.4
 
 @dataclass(frozen=True)
 class NormalEquations:
-    """XᵀWX and XᵀWy, with a line for each column y. Without gaps, one XᵀWX serves them all."""
+    """The sums of a weighted regression of every column on one design. They add up over rows.
+
+    Attributes
+    ----------
+    products
+        XᵀWX for each column. Without gaps there is only one, which serves them all.
+    moments
+        XᵀWy, with a line for each column y.
+    """
 
     products: Floats
     moments: Floats
@@ -39,10 +48,13 @@ class NormalEquations:
     @classmethod
     def of(cls, design: Floats, values: Floats, weights: Floats) -> "NormalEquations":
         """Sum some rows. Each column uses those in which it is not NaN."""
-        weighted, count = design.T * weights, design.shape[1]
-        moments, products = (weighted @ values).T, (weighted @ design)[None]
+        weighted = design.T * weights
+        count = design.shape[1]
+        moments = (weighted @ values).T
+        products = (weighted @ design)[None]
         if len(gappy := np.flatnonzero(np.isnan(moments[:, 0]))):
-            gaps, products = np.isnan(values[:, gappy]), products.repeat(len(moments), axis=0)
+            gaps = np.isnan(values[:, gappy])
+            products = products.repeat(len(moments), axis=0)
             moments[gappy] = (weighted @ np.where(gaps, 0, values[:, gappy])).T
             for term in range(count):
                 products[gappy, term] = ((weighted * design[:, term]) @ ~gaps).T
@@ -52,16 +64,19 @@ class NormalEquations:
         return NormalEquations(self.products + other.products, self.moments + other.moments)
 
     def solve(self, fallback: "NormalEquations | None" = None) -> Floats:
-        """Return the coefficients, term by column. What these rows leave open, others decide."""
+        """Return the coefficients, with a line for each term.
+
+        If these rows leave some undetermined, as when a level has none, the ``fallback`` decides
+        those.
+        """
         sizes = np.sqrt(np.einsum("kii->ki", self.products))[..., None]
         sizes = np.where(sizes > 0, sizes, 1)
         scaled = self.products / sizes / sizes.mT
         inverse = np.linalg.pinv(scaled, _SINGULAR, hermitian=True)
         found = inverse @ (self.moments[..., None] / sizes)
-        if (
-            fallback is not None
-            and np.abs(null := np.eye(scaled.shape[1]) - inverse @ scaled).max() > 1e-3
-        ):
+        # This projects on the directions that the rows leave open.
+        null = np.eye(scaled.shape[1]) - inverse @ scaled
+        if fallback is not None and np.abs(null).max() > 1e-3:
             null = np.where(np.abs(null) > 1e-6, null, 0)
             every = fallback.products / sizes / sizes.mT
             left = null @ (fallback.moments[..., None] / sizes - every @ found)
@@ -84,7 +99,17 @@ def _sketch(cells: Floats, units: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ResidualScreen:
-    """Judges rows by their residuals from resistant ``coefficients``."""
+    """Judges rows by their residuals from a regression that outliers did not move.
+
+    Attributes
+    ----------
+    coefficients
+        That regression's, with a line for each term.
+    units
+        What each column's residuals are divided by.
+    screen
+        The rule for the residuals, or None if they are too alike to judge.
+    """
 
     coefficients: Floats
     units: Floats
@@ -100,11 +125,13 @@ class ResidualScreen:
 def _typical(values: Floats) -> tuple[Floats, Floats]:
     """Return each column's middle and spread, which a few rows give well enough."""
     head = values[: 15 if values.shape[1] > _SKETCHED else 500]
-    middle = (
-        np.nan_to_num(np.nanmedian(head, axis=0)) if np.isnan(head).any() else lower_median(head)
-    )
+    if np.isnan(head).any():
+        middle = np.nan_to_num(np.nanmedian(head, axis=0))
+    else:
+        middle = lower_median(head)
     sizes = np.nan_to_num(np.abs(head - middle))
-    spreads = np.where((medians := lower_median(sizes)) > 0, medians, sizes.mean(axis=0))
+    medians = lower_median(sizes)
+    spreads = np.where(medians > 0, medians, sizes.mean(axis=0))
     return middle, np.where(spreads > 0, spreads, 1)
 
 
@@ -168,24 +195,28 @@ def residual_screen(
     design: Floats, values: Floats, weights: Floats, options: ScreenOptions
 ) -> ResidualScreen:
     """Fit it to a sample of the rows. The design's first term is the constant."""
-    nobs, sample = len(values), _sample_for(design, values)
-    design, values, weights = design[sample], values[sample], weights[sample]
+    nobs = len(values)
+    sample = _sample_for(design, values)
+    design = design[sample]
+    values = values[sample]
+    weights = weights[sample]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         middle, units = _typical(values)
-    units = units if options.standardize else np.full(len(units), np.median(units))
+    if not options.standardize:
+        units = np.full(len(units), np.median(units))
     values -= middle
     # A sketch is linear, so without gaps the regression can work on it.
-    start, complete = _sketch(values, units), not np.isnan(values.sum())
+    start = _sketch(values, units)
+    complete = not np.isnan(values.sum())
     weights = weights * _leverage_weights(design)
     residuals = start
     for step in range(_STEPS):
         distances = np.sqrt(squared_norms(residuals))
         ratios = distances / max(np.median(distances), 1e-9 * distances.mean(), 1e-300)
-        pulls = (
-            1 / np.maximum(ratios, 1)
-            if step < _CONVEX_STEPS
-            else (1 + np.minimum(ratios / 2, 1e6) ** 2) ** -2
-        )
+        if step < _CONVEX_STEPS:
+            pulls = 1 / np.maximum(ratios, 1)
+        else:
+            pulls = (1 + np.minimum(ratios / 2, 1e6) ** 2) ** -2
         if complete and step < _STEPS - 1:
             residuals = start - design @ NormalEquations.of(design, start, weights * pulls).solve()
         else:

@@ -14,10 +14,25 @@ from phistat._robust.noise import NoiseRule
 
 @dataclass(frozen=True)
 class Region:
-    """Cut-offs on the score distance within the span of ``axes``, and on the distance from it.
+    """The rows that lie near some axes, and not too far along them.
 
-    Both are on squared distances about ``center``, in the units (row - origin)·weights. There are
-    no ``orthogonal_cutoffs``, lower and upper, if the axes span every column.
+    A row is measured as (row - the screen's origin)·weights - center. The cut-offs are on squared
+    distances.
+
+    Attributes
+    ----------
+    weights
+        What puts the columns in comparable units.
+    center
+        The region's middle, in those units.
+    axes
+        Orthonormal axes, as columns.
+    whitening
+        Turns the scores on them into uncorrelated ones of unit variance.
+    score_cutoff
+        The limit on the distance within the axes' span.
+    orthogonal_cutoffs
+        The lower and upper limits on the distance from it. None if the axes span every column.
     """
 
     weights: Floats
@@ -29,10 +44,12 @@ class Region:
 
     @cached_property
     def _projection(self) -> tuple[Floats, Floats, Floats]:
-        """Return one affine map of a row, and the weights that turn its image into both distances.
+        """Prepare to find both distances of many rows with one matrix product.
 
-        The image is the scores on the ellipsoid's own axes, and then the cross term of the
-        row's squared distance from the centre.
+        ``lines @ row - offsets`` gives the row's scores on the ellipsoid's own axes, and last the
+        cross term of its squared distance from the centre. Once the scores are squared, the two
+        lines of ``forms`` add them up to the score distance, and to the orthogonal one less the
+        row's own squared length.
         """
         turn, scales, _ = np.linalg.svd(self.whitening)
         lines = np.vstack([(self.axes @ turn).T, 2 * self.center])
@@ -62,7 +79,7 @@ class Region:
         return self._within(*self._squared_distances(deviations))
 
     def contains_rows(self, rows: Floats, origin: Floats) -> Mask:
-        """Do the same from products alone, which are fast for sparse rows."""
+        """Tell the same for rows as they are, by products alone, so that sparse ones stay so."""
         matrix = Centred(rows, origin, self.weights)
         scores = matrix.times(np.column_stack([self.axes, self.center]))
         lengths = matrix.squared_lengths() - 2 * scores[:, -1] + self.center @ self.center
@@ -78,7 +95,10 @@ class Region:
     def excess(self, deviations: Floats) -> Floats:
         """Return the larger of each row's two distances, as a multiple of its upper cut-off."""
         score, orthogonal = self._squared_distances(deviations)
-        upper = np.inf if self.orthogonal_cutoffs is None else self.orthogonal_cutoffs[1]
+        if self.orthogonal_cutoffs is None:
+            upper = np.inf
+        else:
+            upper = self.orthogonal_cutoffs[1]
         return np.sqrt(np.maximum(score / self.score_cutoff, orthogonal / upper))
 
     def without_lower_cutoff(self) -> "Region":
@@ -90,10 +110,22 @@ class Region:
 
 @dataclass(frozen=True)
 class Screen:
-    """Retains a row that lies in every region and is no ``noise``, or is the ``common`` row.
+    """Retains a row that is in every region and is no noise, or is in a subgroup, or is common.
 
-    The regions and that row may be over only some ``columns``. The default screen, which has one
-    region, also retains the rows in those of its ``subgroups``.
+    Attributes
+    ----------
+    origin
+        The columns' medians, from which rows are measured.
+    regions
+        The default screen's region and, for the strict screen, a second one.
+    common
+        A row that is much repeated, such as all zeros, if there is one.
+    noise
+        The rule for rows with noise in most columns, if any were found.
+    columns
+        The columns that the regions and the common row are over. None means all.
+    subgroups
+        The regions of large subgroups. The strict screen ignores them.
     """
 
     origin: Floats
@@ -157,7 +189,7 @@ class Screen:
         return np.min([from_bulk, *from_subgroups], axis=0)
 
     def moved(self, origin: Floats, unit: float) -> "Screen":
-        """Return the screen for origin + unit·rows."""
+        """Return the same rule for rows in other units: origin + unit·(the old row)."""
         regions = tuple(replace(each, weights=each.weights / unit) for each in self.regions)
         common = None if self.common is None else origin + unit * self.common
         noise = self.noise and self.noise.moved(origin, unit)

@@ -12,7 +12,7 @@ _ORDINARY_EXTREME = 25
 
 
 def _past_a_gap(ratios: Floats, sizes: Floats) -> Mask:
-    """Tell which variances, given over their column's median, a gap parts from that median."""
+    """Mark the variances that a gap parts from the typical site's, given their ratios to it."""
     gap = _LEAST_SITE_RATIO + _ORDINARY_EXTREME**2 / sizes[:, None]
     edge = np.ones(ratios.shape[1])
     while True:

@@ -4,6 +4,8 @@ The start is ROBPCA's (Hubert, Rousseeuw and Vanden Branden, 2005). The cut-off 
 discovery rate, as in Cerioli and Farcomeni (2011), so clean data loses next to no rows.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -32,10 +34,13 @@ def strict_region(space: Subspace, sampled: int, nobs: int) -> Region:
     The space holds the rows that the default screen left of a sample of ``sampled``, which was
     drawn from ``nobs``.
     """
-    (count, naxes), distances = space.scores.shape, space.orthogonal_distances
+    count, naxes = space.scores.shape
+    distances = space.orthogonal_distances
     # The rows that are gone count against the breakdown point, but the start stays a majority.
-    size = min(max(start_size(sampled, naxes), (count + naxes + 1) // 2), count)
-    eligible, orthogonal_cutoffs = np.ones(count, dtype=bool), None
+    majority = (count + naxes + 1) // 2
+    size = min(max(start_size(sampled, naxes), majority), count)
+    eligible = np.ones(count, dtype=bool)
+    orthogonal_cutoffs = None
     if distances is not None:
         lower, upper = _orthogonal_cutoffs(distances, size, nobs, space.jitter.sum())
         eligible = (lower <= distances**2) & (distances**2 <= upper)
@@ -44,8 +49,10 @@ def strict_region(space: Subspace, sampled: int, nobs: int) -> Region:
 
     def cutoff_of(found: Ellipsoid) -> float:
         inside = int(found.inliers.sum())
-        level = _level(inside / eligible.sum(), nobs)
-        held = inside / eligible.sum() if found.inliers is start else 1 - level
+        share_inside = inside / eligible.sum()
+        level = _level(share_inside, nobs)
+        # The share of a Gaussian that the inliers stand for.
+        held = share_inside if found.inliers is start else 1 - level
         return prediction_cutoff(inside, naxes, level) * _consistency_factor(naxes, held)
 
     return forward_search(space, start, eligible, cutoff_of).region(space, orthogonal_cutoffs)
@@ -81,7 +88,8 @@ def _stahel_donoho_outlyingness(space: Subspace, size: int) -> Floats:
     The directions are the axes, and some rows at every distance: as seen from the median, and
     whitened. A whitened row of a cluster is Fisher's discriminant between it and the rest.
     """
-    scores, (count, naxes) = space.scores, space.scores.shape
+    scores = space.scores
+    count, naxes = space.scores.shape
     variances = scores.var(axis=0) + np.diag(space.score_jitter)
     variances += 1e-13 * variances.sum()
     by_length = np.argsort(squared_norms(scores), kind="stable")
@@ -90,7 +98,7 @@ def _stahel_donoho_outlyingness(space: Subspace, size: int) -> Floats:
     chosen = scores[by_length[ranks]]
     directions = np.vstack([np.eye(naxes), chosen - lower_median(scores), chosen / variances])
     # Fewer rows fix each direction's centre and scale well enough, and sorting is the cost.
-    stride = -(-count // tuning.SAMPLE_ROWS[0])
+    stride = math.ceil(count / tuning.SAMPLE_ROWS[0])
     thinned = scores[by_length[::stride]]
     found = [
         _univariate_mcd(directions[piece] @ thinned.T, size * len(thinned) // count)
@@ -118,12 +126,14 @@ def _orthogonal_cutoffs(
     inliers: Mask = least_outlying(np.abs(powers - middle), np.ones(len(powers), bool), size)
     held = inliers.mean()
     for _ in range(MOST_ROUNDS):
-        inside, level = int(inliers.sum()), _level(inliers.mean(), nobs)
+        inside = int(inliers.sum())
+        level = _level(inliers.mean(), nobs)
         cutoff = prediction_cutoff(inside, 1, level) * _consistency_factor(1, held)
         middle = powers[inliers].mean()
         offsets = np.abs(powers - middle)
         width = max(np.sqrt(cutoff) * powers[inliers].std(), offsets[inliers].max())
         if np.count_nonzero(offsets <= width) == inside:
             break
-        inliers, held = offsets <= width, 1 - level
+        inliers = offsets <= width
+        held = 1 - level
     return float((middle - width) ** 3 - jitter), float(MARGIN * (middle + width) ** 3 + jitter)

@@ -101,7 +101,9 @@ def _region_around(group: Floats, ordinary: Floats, bulk: Region) -> Region:
         ratio = np.median(squares) / np.maximum(np.median(squared_norms(usual)), 1e-300)
         widened = cutoffs[place] * np.clip(ratio, 1, 1e100)
         cutoffs[place] = float(max(widened, tuning.SUBGROUP_MARGIN * squares.max()))
-    orthogonal = None if bulk.orthogonal_cutoffs is None else (-np.inf, cutoffs[1])
+    orthogonal = None
+    if bulk.orthogonal_cutoffs is not None:
+        orthogonal = (-np.inf, cutoffs[1])
     return replace(
         bulk, center=bulk.center + mean, score_cutoff=cutoffs[0], orthogonal_cutoffs=orthogonal
     )

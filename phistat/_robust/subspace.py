@@ -20,11 +20,18 @@ from phistat._robust import tuning
 
 @dataclass(frozen=True)
 class Units:
-    """Each column's robust ``spread``, and the variance that is added to it as a ``jitter``.
+    """The columns' robust sizes.
 
-    The jitter grows with the share of ties, so that the step from a tie is never far. It has a
-    floor, so that a relation which is exact in most rows does not condemn the others.
-    ``shapes`` put the columns in an order that neither their units nor their places decide.
+    Attributes
+    ----------
+    spreads
+        Each column's typical distance from its median.
+    jitter
+        A variance that is added to each column. It grows with the share of ties, so that the step
+        from a tie is never far. It has a floor, so that a relation which is exact in most rows does
+        not condemn the others.
+    shapes
+        Numbers that put the columns in an order which neither their units nor their places decide.
     """
 
     spreads: Floats
@@ -51,10 +58,12 @@ class Units:
         if not standardize and known.any():
             # A few values cannot vouch for their own size, but the other columns share their unit.
             widest = spreads[known].max()
-            spreads = np.where(known | (spreads < widest) & (spreads > 0), spreads, widest)
+            is_plausible = (spreads > 0) & (spreads < widest)
+            spreads = np.where(known | is_plausible, spreads, widest)
         jitter = spreads**2 * (((ties - 1) / count) ** 2 + tuning.LEAST_JITTER)
         if len(steps):
-            spreads, jitter = np.maximum(spreads, steps), np.maximum(jitter, np.square(steps))
+            spreads = np.maximum(spreads, steps)
+            jitter = np.maximum(jitter, np.square(steps))
         return cls(spreads, jitter, shapes)
 
     @property
@@ -70,7 +79,8 @@ class Units:
 
 def _size_quantiles(deviations: Floats) -> Floats:
     """Return each column's number of zeros, and the first decile and median size of the others."""
-    sizes, count = np.abs(deviations.T, order="C"), len(deviations)
+    sizes = np.abs(deviations.T, order="C")
+    count = len(deviations)
     sizes.sort(axis=1)
     ties = np.count_nonzero(sizes == 0, axis=1)
     places = ties + (np.array([[0.1], [0.5]]) * (count - ties - 1)).astype(int)
@@ -81,7 +91,19 @@ def _size_quantiles(deviations: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Subspace:
-    """A sample, as ``deviations`` = (rows - origin)·weights - center, and some orthonormal axes."""
+    """A sample of rows, and the axes along which the screen looks at them.
+
+    Attributes
+    ----------
+    weights, center
+        What makes a row's deviations: (row - origin)·weights - center.
+    axes
+        Orthonormal axes, as columns.
+    deviations
+        The sample.
+    jitter
+        The columns' `Units.jitter`, in the same units.
+    """
 
     weights: Floats
     center: Floats
@@ -157,14 +179,23 @@ def spherical_pca(deviations: Floats, units: Units, standardize: bool, count: in
         noise = (squared_norms(deviations) @ shrinkage**2 - values.sum()) / (nvar - len(values))
         edge = noise * max((1 + np.sqrt(nvar / count)) ** 2, tuning.LEAST_SIGNAL)
         axes = axes[:, : max(1, np.count_nonzero(values > edge))]
-    return Subspace(weights, center, axes, deviations, units.jitter * weights**2)
+    return Subspace(
+        weights=weights,
+        center=center,
+        axes=axes,
+        deviations=deviations,
+        jitter=units.jitter * weights**2,
+    )
 
 
 def classical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspace:
     """Take the leading axes that outliers may have made, since those are the ones to search."""
     count, nvar = deviations.shape
     naxes = max(1, min(nvar, count // tuning.ROWS_PER_AXIS, tuning.STRICT_AXES))
-    weights = units.standardising if standardize or naxes == nvar else np.ones(nvar)
+    if standardize or naxes == nvar:
+        weights = units.standardising
+    else:
+        weights = np.ones(nvar)
     _weigh(deviations, weights)
     center = deviations.mean(axis=0, dtype=float)
     deviations -= center.astype(deviations.dtype)
@@ -174,7 +205,13 @@ def classical_pca(deviations: Floats, units: Units, standardize: bool) -> Subspa
         # Among this many columns, one long row would make an axis of its own and hide in it.
         lengths = np.sqrt(squared_norms(deviations), dtype=float)
         axes = _leading_axes(deviations, lengths, min(2 * naxes, count))[1]
-    return Subspace(weights, center, axes[:, :naxes], deviations, units.jitter * weights**2)
+    return Subspace(
+        weights=weights,
+        center=center,
+        axes=axes[:, :naxes],
+        deviations=deviations,
+        jitter=units.jitter * weights**2,
+    )
 
 
 def _shrinkage(lengths: Floats) -> Floats:

@@ -20,7 +20,8 @@ from phistat._robust.univariate import (
 
 # A cell contradicts its row if its normal score is past the first of these, and past what the row
 # predicts by the second, in robust standard deviations.
-_EXTREME_SCORE, _SCORE_CUTOFF = 1.5, 3
+_EXTREME_SCORE = 1.5
+_SCORE_CUTOFF = 3
 # A cell outside its column's cut-offs is real if its row predicts this share of its normal score.
 _PREDICTED_SHARE = 0.35
 # A row with over this share of odd cells is odd as a whole, which is the screen's business.
@@ -32,7 +33,8 @@ _FEW_ROWS = 12
 # A row's own spread is judged as if it had this many more cells, all ordinary.
 _PRIOR_CELLS = 6
 # The regressions' ridges, before they grow with columns / rows. Values can be predicted finely.
-_SCORE_RIDGE, _VALUE_RIDGE = 0.02, 0.003
+_SCORE_RIDGE = 0.02
+_VALUE_RIDGE = 0.003
 _LEAST_VARIANCE = 1e-24
 
 

@@ -1,7 +1,8 @@
 """The screen's tuned numbers. docs/screen.md states the rules, and the benchmarks judge them."""
 
 # The sample: about this many cells, within these numbers of rows.
-SAMPLE_CELLS, SAMPLE_ROWS = 300_000, (1000, 5000)
+SAMPLE_CELLS = 300_000
+SAMPLE_ROWS = (1000, 5000)
 # Copies of one row that fill this share of the table have no spread to judge the others by.
 COMMON_SHARE = 0.25
 # Up to this many rows cannot show a column's spread, be a subgroup, or start a search.
@@ -10,7 +11,8 @@ FEW_ROWS = 4
 # Units. Every column gets at least this share of its squared spread as jitter.
 LEAST_JITTER = 0.01
 # That floor is lowered by this factor if it costs no more than this share of the rows.
-LOWER_FLOOR, RARE_SHARE = 0.05, 0.02
+LOWER_FLOOR = 0.05
+RARE_SHARE = 0.02
 # In a mostly constant column, values this many times the small steps are a code for "missing".
 CODE_RATIO = 50
 # In raw units, a column counts as at most this many times as wide as the median one.
@@ -30,21 +32,26 @@ START_SHARE = 0.6
 FALSE_ALARM = 0.0005
 # It widens for a long tail: the ratio of this quantile to the median, relative to a Gaussian's, is
 # raised to this power. A higher quantile would let a crowd of outliers vouch for one another.
-TAIL_QUANTILE, TAIL_POWER = 0.85, 6
+TAIL_QUANTILE = 0.85
+TAIL_POWER = 6
 # One skewed column of several hardly shows at that quantile. So if a sign test finds one, at this
 # many standard errors, a score distance within this ratio of an inlier's is no gap.
-SKEW_ERRORS, SKEWED_GAP = 4, 1.4
+SKEW_ERRORS = 4
+SKEWED_GAP = 1.4
 # However heavy the tail, this many times this quantile is too far.
-EDGE_RATIO, EDGE_QUANTILE = 2.5, 0.99
+EDGE_RATIO = 2.5
+EDGE_QUANTILE = 0.99
 # Off the axes, a row may also take a step in half of the tied columns, up to this many. With no
 # limit, noise in every pixel of a mostly black image would pass for such steps.
 MOST_STEPS = 10
 
 # Rows that lie together are a subgroup at any distance if they are over this share, and this many.
-SUBGROUP_SHARE, LEAST_SUBGROUP = 0.2, 3
+SUBGROUP_SHARE = 0.2
+LEAST_SUBGROUP = 3
 # They lie together if their squared radius passes the bulk's by at most this times their squared
 # distance from it. Their region then holds each of them with this much to spare.
-SUBGROUP_SPREAD, SUBGROUP_MARGIN = 1.0, 1.05
+SUBGROUP_SPREAD = 1.0
+SUBGROUP_MARGIN = 1.05
 # Rows with this many times the bulk's radius are in other units.
 OTHER_UNITS = 50
 # They are copies of a code if under this share of that distance is left without it.
@@ -54,17 +61,21 @@ SHIFT_WITHOUT_CODE = 0.1
 NEAR_CLUSTER_SHARE = 0.18
 
 # Noise is judged by at most this many columns, and looked for in this many rows.
-NOISE_COLUMNS, NOISE_ROWS = 64, 1000
+NOISE_COLUMNS = 64
+NOISE_ROWS = 1000
 # The farthest rows, up to this share, must break the dependence by this many standard errors.
-MOST_NOISE, NOISE_ERRORS = 0.4, 4
+MOST_NOISE = 0.4
+NOISE_ERRORS = 4
 # Their normal scores must end with this variance in most columns. EM gives up below the second.
-NOISE_VARIANCE, HOPELESS_VARIANCE = 1.75, 1.4
+NOISE_VARIANCE = 1.75
+HOPELESS_VARIANCE = 1.4
 # They may keep this share of the bulk's mean squared correlation.
 KEPT_DEPENDENCE = 0.2
 # The noise's degrees of freedom. With a Gaussian, faint noise would pass for the bulk's tail.
 NOISE_DOF = 14
 
 # The strict screen searches this many axes, from the directions of this many rows for each pair.
-STRICT_AXES, ROWS_PER_PAIR = 10, 4
+STRICT_AXES = 10
+ROWS_PER_PAIR = 4
 # Of the rows that it sets aside, this share may belong to a Gaussian bulk.
 FALSE_DISCOVERY_RATE = 0.05
