@@ -34,12 +34,32 @@ _TAKEN_NAMES = {"variable", "component", "draw", "size"}
 
 @dataclass(frozen=True)
 class Counts:
-    """Row and cell counts.
+    """What became of the rows and cells, for the summary.
 
-    ``traits`` says what the rows set aside have in common, if they are many. ``one_cell`` tells
-    whether most of them would be ordinary but for one cell. ``weighting`` is the kind of weights,
-    if any; then ``total`` is their sum, and ``weight_aside`` that of the rows set aside. Of
-    those, ``noisy`` were taken for noise. ``weight_filled`` is the weighted share of filled cells.
+    Attributes
+    ----------
+    nobs
+        The rows that were fitted, whether retained or set aside.
+    incomplete
+        The rows that were dropped before the fit.
+    set_aside
+        The rows that the screen set aside.
+    first_set_aside
+        The labels of the first few of those.
+    traits
+        What they have in common, if they are many.
+    one_cell
+        Whether most of them would be ordinary but for one cell.
+    missing_cells, bad_cells
+        The cells that were filled in, by cause.
+    weighting
+        "sampling" or "frequency", or empty if the rows have no weights.
+    total, weight_aside
+        The weight of all the fitted rows, and of those set aside.
+    noisy
+        How many of the rows set aside were taken for noise.
+    weight_filled
+        The share of the cells that were filled in, by their rows' weights.
     """
 
     nobs: int
@@ -69,19 +89,49 @@ class Counts:
     @property
     def share_aside(self) -> float:
         """The share of the rows, or of their weight, that was set aside."""
-        return self.weight_aside / self.total if self.weighting else self.set_aside / self.nobs
+        if self.weighting:
+            return self.weight_aside / self.total
+        return self.set_aside / self.nobs
 
 
 @dataclass(frozen=True)
 class Fit:
     """What was computed, and from what.
 
-    ``blocking`` is "random", "groups", "sites" or "matrix". ``stored`` holds what a saved fit
-    computed from its rows before leaving them out. ``imputer`` fills cells, if any may be.
-    ``groups`` has the mean of each group's retained rows, if the fit has groups.
-    ``apart_notes`` are what a saved fit said of rows that lie apart, which may be nothing.
-    ``noise`` is the rule by which rows were taken for noise, if any were. ``classes`` says where
-    the rows' known classes lie. ``options`` are the caller's, unless a file lacks a `Phi`.
+    Attributes
+    ----------
+    estimate
+        The axes, variances, centre and scale.
+    config
+        The options, with every default filled in.
+    method, ncomp, cov_type
+        As the caller gave them.
+    blocking
+        Where the blocks came from: "random", "groups", "sites" or "matrix".
+    layout
+        The columns, and the steps from them to the analysed variables.
+    counts
+        What became of the rows and cells.
+    notes
+        What reading and fitting the data found worth saying.
+    rows
+        The fitted rows, unless a file, site or matrix lacks them.
+    stored
+        What a saved fit computed from its rows before leaving them out.
+    imputer
+        The model that fills cells, if any may be filled.
+    dependence
+        How the rows depend on each other.
+    groups
+        The mean of each group's retained rows, if the fit has groups.
+    apart_notes
+        What a saved fit said of rows that lie apart. None if that is still to be found.
+    noise
+        The rule by which rows were taken for noise, if any were.
+    classes
+        Where the rows' known classes lie.
+    options
+        The caller's options, for a refit. None if a file could not hold its `Phi`.
     """
 
     estimate: Estimate
@@ -124,17 +174,13 @@ class Fit:
         """Which components are ranked against their variances, by more than sampling error."""
         variances = np.diag(self.estimate.spectrum.score_covariance)
         # The log ratio of two Gaussian variances has the standard error 2/√n, and two are allowed.
-        explained = np.exp(4 / np.sqrt(self.estimate.dof))
-        before = np.minimum.accumulate(variances)
-        after = np.maximum.accumulate(variances[::-1])[::-1]
-        return (variances > explained * before) | (explained * variances < after) | self.ascending
+        chance_ratio = np.exp(4 / np.sqrt(self.estimate.dof))
+        return _against_order(variances, chance_ratio) | self.ascending
 
     @property
     def ascending(self) -> Mask:
         """Which eigenvalues do not descend. Only a loaded fit can have any."""
-        values = self.eigenvalues
-        before, after = np.minimum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
-        return (values > before) | (values < after)
+        return _against_order(self.eigenvalues, allowed_ratio=1)
 
     @property
     def shares(self) -> Floats:
@@ -163,11 +209,9 @@ class Fit:
         """Each variable's variance in the components that a truncated fit did not find."""
         if self.estimate.tail is None:
             return np.zeros(len(self.axes))
-        found = np.vecdot(
-            self.axes,
-            2 * self.estimate.tail.covariances
-            - self.axes @ self.estimate.spectrum.score_covariance,
-        )
+        # The variance of a residual x - Γs is var(x) - 2Γcov(s, x) + Γcov(s)Γᵀ.
+        projected = self.axes @ self.estimate.spectrum.score_covariance
+        found = np.vecdot(self.axes, 2 * self.estimate.tail.covariances - projected)
         return np.maximum(self.estimate.variances - found, 0)
 
     @cached_property
@@ -196,12 +240,11 @@ class Fit:
     @property
     def dimension(self) -> int:
         """The number of variables that vary, less one for each set of them with a fixed sum."""
-        varying, coding = self.estimate.variances > 0, self.layout.coding
-        counts = np.bincount(coding.sources, varying)
-        return (
-            int(counts.sum() - np.count_nonzero(counts[coding.categorical]))
-            - self.layout.centres_rows
-        )
+        coding = self.layout.coding
+        varying_by_column = np.bincount(coding.sources, self.estimate.variances > 0)
+        fixed_sums = np.count_nonzero(varying_by_column[coding.categorical])
+        fixed_sums += int(self.layout.centres_rows)
+        return int(varying_by_column.sum() - fixed_sums)
 
     @property
     def effective_rows(self) -> float:
@@ -218,9 +261,8 @@ class Fit:
             return 1.0
         counts = self.counts
         cells = counts.nobs * len(self.layout.columns)
-        return (
-            1 - (counts.weight_filled or (counts.missing_cells + counts.bad_cells) / cells)
-        ) ** 2
+        filled_share = counts.weight_filled or (counts.missing_cells + counts.bad_cells) / cells
+        return (1 - filled_share) ** 2
 
     def require_rows(self, purpose: str) -> Rows:
         """Return the rows, or explain why ``purpose`` cannot be served."""
@@ -250,7 +292,8 @@ class Fit:
 
     def positions(self, components: Components, names: Sequence[str] | None = None) -> list[int]:
         """Turn names such as "PC2", or numbers from 1, into positions. None means all."""
-        names = list(component_names(self.kept)) if names is None else names
+        if names is None:
+            names = list(component_names(self.kept))
         if components is None:
             return list(range(len(names)))
         known: dict[Any, int] = {name: j for j, name in enumerate(names)}
@@ -266,6 +309,13 @@ class Fit:
         if len(set(positions)) < len(positions):
             raise ArgumentError(f"components names one twice: {listing(asked)}. List each once.")
         return positions
+
+
+def _against_order(values: Floats, allowed_ratio: float) -> Mask:
+    """Mark the values that pass an earlier one, or fall short of a later one, by over a ratio."""
+    least_so_far = np.minimum.accumulate(values)
+    largest_to_come = np.maximum.accumulate(values[::-1])[::-1]
+    return (values > allowed_ratio * least_so_far) | (allowed_ratio * values < largest_to_come)
 
 
 def component_names(count: int, prefix: str = "PC") -> pd.Index:
@@ -297,5 +347,6 @@ def by_variable(
     array = xr.DataArray(np.array(values), variable_coordinates(fit.layout.variables), dims, name)
     if values.ndim == 1:
         return array
-    names = component_names(values.shape[1]) if names is None else names
+    if names is None:
+        names = component_names(values.shape[1])
     return array.assign_coords(component=pd.Index(list(names), object, name="component"))

@@ -58,11 +58,15 @@ def checked_method(method: Any) -> Method:
         return real_number("method", method)
     if isinstance(method, str) and method.lower() in (*NAMED_POWERS, "pca", "ppca"):
         return method.lower()
-    raise (ArgumentError if isinstance(method, str) else InputTypeError)(
+    message = (
         f"Unknown method {method!r}. Use 'hm', 'gm', 'am', 'pca', 'ppca', a power such as "
         "-0.5, or Phi(func, inverse)."
-        + (" A formula goes in formula=." if isinstance(method, str) and "~" in method else "")
     )
+    if not isinstance(method, str):
+        raise InputTypeError(message)
+    if "~" in method:
+        message += " A formula goes in formula=."
+    raise ArgumentError(message)
 
 
 def _checked_scaling(standardize: Any) -> bool | str:
@@ -77,7 +81,10 @@ def _checked_scaling(standardize: Any) -> bool | str:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `phipca` that do not describe the data."""
+    """The arguments of `phipca` that do not describe the data. Each is checked on the way in.
+
+    The fields have the names and meanings that `phipca` documents.
+    """
 
     method: Method = "hm"
     m: int | None = None
@@ -143,10 +150,13 @@ class Options:
         return tuple((f"cov_kwds[{name!r}]", key) for name, key in (keywords or {}).items())
 
     @property
+    def _is_classical(self) -> bool:
+        return self.method == "pca" or self.m == 1
+
+    @property
     def checks_cells(self) -> bool:
         """Whether cellwise="auto" applies. It leaves classical PCA and the paper's recipe."""
-        classical = self.method == "pca" or self.m == 1
-        return not classical and self.screen != "off" and self.ridge != "paper"
+        return not self._is_classical and self.screen != "off" and self.ridge != "paper"
 
     def config(self, nobs: int, nvar: int, ngroups: int | None = None) -> Config:
         """Fill in the defaults, and refuse options that contradict the data."""
@@ -157,64 +167,103 @@ class Options:
             repeats = 1
         elif self.repeats != "auto":
             repeats = int(self.repeats)
+        elif aggregation == "ppca":
+            repeats = 1
         else:
-            repeats = 1 if aggregation == "ppca" else default_repeats(nobs, nvar, m)
-        reweight = self.reweight and m > 1
-        screen = self._screen(aggregation)
-        config = Config(aggregation, m, repeats, self.ridge, self.standardize, reweight, screen)
-        # The paper's recipe is there to show what the mean does with noisy rows.
-        return replace(config, finds_noise=self.ridge != "paper")
+            repeats = default_repeats(nobs, nvar, m)
+        return Config(
+            aggregation=aggregation,
+            m=m,
+            repeats=repeats,
+            ridge=self.ridge,
+            standardize=self.standardize,
+            reweight=self.reweight and m > 1,
+            screen=self._screen(aggregation),
+            # The paper's recipe is there to show what the mean does with noisy rows.
+            finds_noise=self.ridge != "paper",
+        )
 
     def coded_config(self, nobs: int, layout: Layout, ngroups: int | None = None) -> Config:
-        """Return `config`, for data that may have categorical or ordinal columns."""
-        coding, nvar = layout.coding, len(layout.variables)
-        if (most := layout.most_components) < nvar and (self.ncomp or 0) > most:
-            cause = "a categorical one gives one fewer than its levels"
-            raise ArgumentError(
-                f"ncomp={self.ncomp} is too large: these columns have at most {most} components, "
-                f"as {cause if coding.categorical else 'the transformation takes one away'}."
-            )
+        """Return `config`, with what the layout says of levels, classes and column weights."""
+        coding = layout.coding
+        nvar = len(layout.variables)
+        self._check_fixed_sums(layout)
         if layout.has_no_blocks:
             self._check_size(nobs, nvar)
-            screen = self._screen("pca" if self.method == "pca" or self.m == 1 else HARMONIC)
-            config = Config("pca", 1, 1, "auto", self.standardize, False, screen)
+            config = Config(
+                aggregation="pca",
+                m=1,
+                repeats=1,
+                ridge="auto",
+                standardize=self.standardize,
+                reweight=False,
+                screen=self._screen("pca" if self._is_classical else HARMONIC),
+            )
         else:
             config = self.config(nobs, nvar, ngroups)
         if layout.column_weights is not None:
             config = layout.column_weights.configure(config, coding.sources)
         if not coding.levels:
             return config
-        indicators, ordinal = map(coding.variables_of, (coding.categorical, coding.ordinal))
-        return replace(config, standardize=True, indicators=indicators, ordinal=ordinal)
+        return replace(
+            config,
+            standardize=True,
+            indicators=coding.variables_of(coding.categorical),
+            ordinal=coding.variables_of(coding.ordinal),
+        )
+
+    def _check_fixed_sums(self, layout: Layout) -> None:
+        """Refuse more components than are left once some variables have a fixed sum."""
+        most = layout.most_components
+        if most == len(layout.variables) or self.ncomp is None or self.ncomp <= most:
+            return
+        cause = "the transformation takes one away"
+        if layout.coding.categorical:
+            cause = "a categorical one gives one fewer than its levels"
+        raise ArgumentError(
+            f"ncomp={self.ncomp} is too large: these columns have at most {most} components, "
+            f"as {cause}."
+        )
 
     def features(self, latent: bool = False) -> dict[str, str]:
         """Return those of `FEATURES` that these options have, as the caller wrote each.
 
         With ``latent`` correlations, method="pca" says only that there is no screen.
         """
-        method, screen = f"method={self.method!r}", f"screen={self.screen!r}"
-        found = {
-            "classical": "classical PCA (method='pca' or m=1)"
-            * ((self.method == "pca" or self.m == 1) and not latent),
-            "product": method * (self.method == "ppca"),
-            "other mean": method * (self.method not in ("hm", "pca", "ppca", -1)),
-            "blocks": f"m={self.m}" * (self.m == 2),
-            "many blocks": f"m={self.m}" * ((self.m or 0) > 2),
-            "ridge": f"ridge={self.ridge!r}" * (self.ridge not in ("auto", "paper", 0)),
-            "tiny ridge": f"ridge={self.ridge!r}" * (self.ridge in ("paper", 0)),
-            "repeats": f"repeats={self.repeats}" * (self.repeats not in ("auto", 1)),
-            "pareto": "standardize='pareto'" * (self.standardize == "pareto"),
-            "reweight": "reweight=True" * self.reweight,
-            f"screen {self.screen}": screen,
-            "normal": "cov_type='normal'" * (self.cov_type == "normal"),
-            "dependent": f"cov_type={self.cov_type!r}"
-            * issubclass(COV_TYPES[self.cov_type], Dependent),
-            "truncated": "solver='truncated'" * (self.solver == "truncated"),
-            "every component": "ncomp=None" * (self.ncomp is None),
-        }
-        return {feature: written for feature, written in found.items() if written}
+        found = {}
+        if self._is_classical and not latent:
+            found["classical"] = "classical PCA (method='pca' or m=1)"
+        if self.method == "ppca":
+            found["product"] = f"method={self.method!r}"
+        elif self.method not in ("hm", "pca", NAMED_POWERS["hm"]):
+            found["other mean"] = f"method={self.method!r}"
+        if self.m == 2:
+            found["blocks"] = "m=2"
+        elif self.m is not None and self.m > 2:
+            found["many blocks"] = f"m={self.m}"
+        if self.ridge in ("paper", 0):
+            found["tiny ridge"] = f"ridge={self.ridge!r}"
+        elif self.ridge != "auto":
+            found["ridge"] = f"ridge={self.ridge!r}"
+        if self.repeats not in ("auto", 1):
+            found["repeats"] = f"repeats={self.repeats}"
+        if self.standardize == "pareto":
+            found["pareto"] = "standardize='pareto'"
+        if self.reweight:
+            found["reweight"] = "reweight=True"
+        found[f"screen {self.screen}"] = f"screen={self.screen!r}"
+        if self.cov_type == "normal":
+            found["normal"] = "cov_type='normal'"
+        elif issubclass(COV_TYPES[self.cov_type], Dependent):
+            found["dependent"] = f"cov_type={self.cov_type!r}"
+        if self.solver == "truncated":
+            found["truncated"] = "solver='truncated'"
+        if self.ncomp is None:
+            found["every component"] = "ncomp=None"
+        return found
 
     def _screen(self, aggregation: Aggregation) -> str:
+        """Return the screen that will run, with "auto" settled."""
         if aggregation == "pca":
             return "strict" if self.screen == "strict" else "off"
         if self.screen != "auto":
@@ -245,12 +294,10 @@ class Options:
             )
 
     def _block_count(self, nobs: int, ngroups: int | None) -> int:
-        fixed = {"pca": 1, "ppca": 2}.get(self.method) if isinstance(self.method, str) else None
-        claims = {
-            f"method={self.method!r}": fixed,
-            f"m={self.m}": self.m,
-            "groups": ngroups,
-        }
+        """Return m. The method, the argument and the groups may each fix it, and must agree."""
+        claims = {f"m={self.m}": self.m, "groups": ngroups}
+        if self.method in ("pca", "ppca"):
+            claims = {f"method={self.method!r}": 1 if self.method == "pca" else 2} | claims
         made = {source: count for source, count in claims.items() if count is not None}
         if len(set(made.values())) > 1:
             said = " but ".join(f"{key} means {counted(n, 'block')}" for key, n in made.items())

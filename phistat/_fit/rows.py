@@ -12,6 +12,7 @@ from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import SAMPLE_ROWS, Imputer, sample_keys, stands_for_table
 from phistat._core.latent.correlations import LatentCorrelations
+from phistat._core.screening import Screened
 from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Independent
 from phistat._impute.information import Information
@@ -41,16 +42,17 @@ class Rows(Protocol):
         """Return ``func`` of every row, on the caller's index."""
 
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
-        """Add up ``func`` over pieces of the centred and scaled retained rows.
+        """Add up ``func`` over pieces of the centred and scaled retained rows, for standard errors.
 
-        Filled rows are stretched twice, which bounds the influence of what they lack.
+        A row with filled cells is stretched twice (see `Imputer.complete`), so that the variance of
+        its influence also covers what it lacks.
         """
 
     def sum_masked(self, func: MaskedTerm) -> Any:
         """Add up ``func`` over pieces of the retained rows, with their gaps."""
 
     def sandwich(self) -> Independent:
-        """Return what turns the influence of the rows in those sums into a covariance."""
+        """Return the covariance type, set up for the rows that those two sums run over."""
 
     def source(self) -> Any:
         """Return the data, if it stays with the caller."""
@@ -70,10 +72,24 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class MemoryRows:
-    """Rows that the fit owns. The masks run over the used ones.
+    """Rows that the fit holds in memory. Every mask runs over the table's used rows.
 
-    If cells were filled, ``modelled`` marks the rows that the imputer was fitted to. ``units``
-    says how they depend on each other.
+    Attributes
+    ----------
+    table
+        The rows, after the layout's steps.
+    retained
+        Which rows were not set aside.
+    config, seed
+        What the fit was asked for, and the source of its partitions.
+    imputer
+        The model that fills cells, if any may be filled.
+    bad
+        Which cells were found to be bad.
+    modelled
+        Which rows the imputer was fitted to.
+    units
+        How the rows depend on each other: in clusters, in time, or not at all.
     """
 
     table: Table
@@ -88,7 +104,7 @@ class MemoryRows:
     @cached_property
     def batch(self) -> Batch:
         """The used rows."""
-        return Batch(self.table.values, self.imputer, self.table.centre_codes, self.bad)
+        return Batch(self.table.values, self.imputer, self.table.centre_codes, known_bad=self.bad)
 
     @cached_property
     def copies(self) -> Copies:
@@ -105,19 +121,36 @@ class MemoryRows:
         raw = self.spread(table.values, np.nan)
         if table.unused is not None:
             raw[~table.used] = table.unused
-            scored = table.used if table.weightless is None else table.used | table.weightless
             if not dropped_too:
-                raw[~scored] = np.nan
-            if not (table.layout.fills or dropped_too):
-                raw[np.isnan(raw).any(axis=1)] = np.nan
-        codes = None if table.centre_codes is None else self.spread(table.centre_codes, -1)
-        if codes is not None and table.classes is not None:
+                raw[~self._gets_scores(raw)] = np.nan
+        # The fit judged only the used rows' cells, so any further row has them all judged again.
+        has_further_rows = dropped_too or table.weightless is not None
+        known_bad = None
+        if self.bad is not None and not has_further_rows:
+            known_bad = self.spread(self.bad, False)
+        return Batch(raw, self.imputer, self._every_code(), known_bad=known_bad)
+
+    def _gets_scores(self, raw: Floats) -> Mask:
+        """Mark the used rows, and those of no weight that are complete or may be filled."""
+        table = self.table
+        scored = table.used
+        if table.weightless is not None:
+            scored = scored | table.weightless
+        if table.layout.fills:
+            return scored
+        return scored & ~np.isnan(raw).any(axis=1)
+
+    def _every_code(self) -> Integers | None:
+        """Return the group or class of each of the caller's rows, with -1 where it is unknown."""
+        table = self.table
+        if table.centre_codes is None:
+            return None
+        codes = self.spread(table.centre_codes, -1)
+        if table.classes is not None:
             codes[~table.used] = table.classes.codes[~table.used]
-        if codes is not None and table.unused_codes is not None:
+        if table.unused_codes is not None:
             codes[~table.used] = table.unused_codes
-        if self.bad is None or table.weightless is not None or dropped_too:
-            return Batch(raw, self.imputer, codes)
-        return Batch(raw, self.imputer, codes, self.spread(self.bad, False))
+        return codes
 
     def scored(self, places: Integers) -> Floats:
         """Return some of the used rows, with any gaps filled."""
@@ -126,59 +159,89 @@ class MemoryRows:
         return self.imputer.fill(self.batch.masked[places])
 
     def as_screened(self) -> Floats:
-        """Return the copies as a screen is fitted to them: gaps drawn, less groups' medians."""
-        batch, places, codes = self.batch, self.copies.places, self.table.centre_codes
-        values = batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
+        """Return the rows in the form that a screen is fitted to.
+
+        A weighted row comes once for each copy, gaps are filled by random draws, and each group's
+        medians are taken off.
+        """
+        batch = self.batch
+        places = self.copies.places
+        codes = self.table.centre_codes
+        if batch.imputer is None:
+            values = batch.raw
+        else:
+            values = batch.imputer.model.drawn(batch.masked)
         values = subset(values, places)
-        return values if codes is None else subtract_group_medians(values, codes[places])
+        if codes is None:
+            return values
+        return subtract_group_medians(values, codes[places])
 
     def drawn_sample(self) -> tuple[Floats, Mask] | None:
-        """Return enough of `as_screened` to fit a screen to, and which of it was retained.
+        """Return a sample of `as_screened` that is enough for a screen, and its retained rows.
 
-        That is None unless it spares drawing the gaps of many other rows.
+        Return None if sampling would not spare the drawing of many other rows' gaps.
         """
         count = sample_size(self.table.values.shape[1])
         places = np.arange(len(self.retained))[self.copies.places]
-        if self.imputer is None or self.table.centre_codes is not None or len(places) <= 2 * count:
+        has_centres = self.table.centre_codes is not None
+        has_few_rows = len(places) <= 2 * count
+        if self.imputer is None or has_centres or has_few_rows:
             return None
         places = places[lowest(sample_keys(self.table.values[self.copies.places]), count)]
         return self.imputer.model.drawn(self.batch.masked[places]), self.retained[places]
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""
-        return (
-            self.table.values
-            if self.imputer is None
-            else self.imputer.complete(self.batch.masked, times)
-        )
+        if self.imputer is None:
+            return self.table.values
+        return self.imputer.complete(self.batch.masked, times)
 
     @cached_property
     def information(self) -> Information:
         """The information in the visible cells, as a sample of the rows shows it."""
         assert self.imputer is not None and self.modelled is not None
-        copies, data = self.copies, self.batch.masked
+        copies = self.copies
+        data = self.batch.masked
         chosen = np.flatnonzero(self.modelled[copies.places])
         places = np.arange(len(data))[copies.places]
         if len(chosen) > SAMPLE_ROWS:
             sample = np.random.default_rng(0).choice(chosen, SAMPLE_ROWS, replace=False)
-            chosen = sample if stands_for_table(data.hidden[places[sample]]) else chosen
+            if stands_for_table(data.hidden[places[sample]]):
+                chosen = sample
         weights = None if copies.weights is None else copies.weights.values[chosen]
         return Information(self.imputer.model, replace(data[places[chosen]], weights=weights))
 
     @cached_property
     def latent(self) -> LatentCorrelations:
         """The retained rows' correlations, if some columns are ordinal."""
-        table, kept = self.table, self.retained
+        table = self.table
+        kept = self.retained
         weights = table.weighting and table.weighting[kept]
         return LatentCorrelations(
-            table.values[kept], self.config.ordinal, weights, self.config.indicators
+            values=table.values[kept],
+            ordinal=self.config.ordinal,
+            weighting=weights,
+            indicators=self.config.indicators,
         )
 
     def latent_of(self, copies: Copies, kept: Mask) -> LatentCorrelations:
         """Return the correlations of those of some copies that are kept."""
-        values, weights = self.table.values[copies.places][kept], copies.weights
+        values = self.table.values[copies.places][kept]
+        weights = copies.weights
         return LatentCorrelations(
             values, self.config.ordinal, weights and weights[kept], self.config.indicators
+        )
+
+    def for_classical_pca(self, kept: Mask) -> Screened | LatentCorrelations:
+        """Return the copies, of which some are ``kept``, as `classical_pca` takes them."""
+        if self.config.ordinal:
+            return self.latent_of(self.copies, kept)
+        places = self.copies.places
+        return Screened(
+            rows=subset(self.completed(), places),
+            codes=None if self.table.codes is None else self.table.codes[places],
+            weights=self.copies.weights,
+            passed=kept,
         )
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
@@ -207,9 +270,9 @@ class MemoryRows:
     @cached_property
     def counted(self) -> Mask:
         """The retained rows, less any that is alone in its group."""
-        return (
-            self.retained if self.table.codes is None else self.retained & (self._group_sizes > 1)
-        )
+        if self.table.codes is None:
+            return self.retained
+        return self.retained & (self._group_sizes > 1)
 
     def group_means(self) -> Floats | None:
         """Return the mean of each group's retained rows, or of all its rows if none is retained."""
@@ -225,12 +288,18 @@ class MemoryRows:
         table = self.table
         if table.classes is None or table.centre_codes is None:
             return None
-        weights = self.retained if table.weights is None else self.retained * table.weights
-        return ClassCentres.of(self.batch.values, table.centre_codes, weights, found, count)
+        if table.weights is None:
+            weights: Floats | Mask = self.retained
+        else:
+            weights = self.retained * table.weights
+        return ClassCentres.of(
+            self.batch.values, classes=table.centre_codes, weights=weights, found=found, count=count
+        )
 
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`. With groups, each row is centred on its own group."""
-        rows, table = self.completed(2), self.table
+        rows = self.completed(2)
+        table = self.table
         if table.codes is not None:
             sizes = np.where(self.counted, self._group_sizes, 2)
             weights = self.retained * (1 if table.weights is None else table.weights)
@@ -238,11 +307,20 @@ class MemoryRows:
             rows = center_groups(rows, table.codes, weights)
             rows *= np.sqrt(sizes / (sizes - 1))[:, None]
             center = np.zeros_like(center)
-        return sum_standardised(func, rows, table.weighting, self.counted, center, scale)
+        return sum_standardised(
+            func=func,
+            rows=rows,
+            weights=table.weighting,
+            kept=self.counted,
+            center=center,
+            scale=scale,
+        )
 
     def sum_masked(self, func: MaskedTerm) -> Any:
         """See `Rows`."""
-        masked, weights, counted = self.batch.masked, self.table.weighting, self.counted
+        masked = self.batch.masked
+        weights = self.table.weighting
+        counted = self.counted
         return func(masked if counted.all() else masked[counted], weights and weights[counted])
 
     def sandwich(self) -> Independent:
@@ -262,9 +340,11 @@ class MemoryRows:
         table = self.table
         if table.codes is None:
             blocked = self.config.blocked(self.retained[self.copies.places])
+            # In one pass, the rows are dealt before the screen has judged them.
             dealt = np.ones_like(blocked) if self.config.one_pass else blocked
             blocks = first_partition(dealt, self.config.m, self.seed)
-            blocks = self.spread(np.where(blocked, blocks, -1)[self.copies.firsts()], -1)
+            blocks = np.where(blocked, blocks, -1)
+            blocks = self.spread(blocks[self.copies.firsts()], -1)
         else:
             blocks = pd.Series(table.group_labels).reindex(self.spread(table.codes, -1)).array
         return pd.Series(blocks, table.index.copy(), name="block")

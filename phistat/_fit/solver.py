@@ -9,7 +9,9 @@ from phistat._preprocessing.limits import MAX_ORDER, MOST_LEADING, require_withi
 # "auto" truncates if the full solver would take this many multiplications, the components are
 # under this share of all, and the matrix is not so tall that a block has this share of p rows.
 # With less work the full solver takes a few tenths of a second, and is exact.
-_MUCH_WORK, _FEW_COMPONENTS, _TALL_BLOCK = 1e9, 0.05, 0.25
+_MUCH_WORK = 1e9
+_FEW_COMPONENTS = 0.05
+_TALL_BLOCK = 0.25
 
 
 def leading_count(
@@ -19,14 +21,22 @@ def leading_count(
 
     ``given`` are the call's features. Data that is too large for its solver is refused.
     """
-    count, order = options.ncomp or 0, min(nobs, nvar)
     if options.solver == "truncated":
         refuse_conflicts(given)
-    pays = nobs * nvar * order >= _MUCH_WORK and nobs <= (_TALL_BLOCK * nvar) ** 2
-    pays = pays and count <= min(_FEW_COMPONENTS * order, MOST_LEADING)
-    automatic = (
-        options.solver == "auto" and allows(given, "truncated") and (pays or order > MAX_ORDER)
-    )
-    leading = count if automatic or options.solver == "truncated" else 0
+        truncates = True
+    elif options.solver == "auto" and allows(given, "truncated"):
+        truncates = _truncation_pays(options.ncomp or 0, nobs, nvar)
+    else:
+        truncates = False
+    leading = options.ncomp if truncates and options.ncomp else 0
     require_within_limit(nobs, nvar, leading, sparse)
     return leading
+
+
+def _truncation_pays(ncomp: int, nobs: int, nvar: int) -> bool:
+    order = min(nobs, nvar)
+    too_large_for_full = order > MAX_ORDER
+    is_much_work = nobs * nvar * order >= _MUCH_WORK
+    is_very_tall = nobs > (_TALL_BLOCK * nvar) ** 2
+    wants_few = ncomp <= min(_FEW_COMPONENTS * order, MOST_LEADING)
+    return too_large_for_full or (is_much_work and wants_few and not is_very_tall)

@@ -22,11 +22,15 @@ COV_TYPES: dict[str, type[Independent]] = {
 def checked_cov_type(cov_type: Any) -> str:
     """Return a kind of standard errors, given in any letter case, in its own."""
     spelt = {name.lower(): name for name in COV_TYPES}
-    known = spelt.get(cov_type.lower(), cov_type) if isinstance(cov_type, str) else cov_type
+    if isinstance(cov_type, str):
+        known = spelt.get(cov_type.lower(), cov_type)
+    else:
+        known = cov_type
     return one_of("cov_type", known, COV_TYPES)
 
 
 def checked_cov_kwds(cov_type: str, given: Any) -> dict[str, Any]:
+    """Return a copy of the keywords, less any that are None, or refuse them."""
     if given is not None and not isinstance(given, Mapping):
         raise InputTypeError(f"cov_kwds must be a dict, not {type(given).__name__}.")
     keywords = {

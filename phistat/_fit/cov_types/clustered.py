@@ -38,14 +38,20 @@ def _label_codes(table: Table, name: str, key: Any) -> tuple[Integers, pd.Index]
 
 @dataclass(frozen=True)
 class Clustered(Dependent):
-    """Independent clusters, drawn within ``strata``, which has a code for each cluster.
+    """Independent clusters. One may have no row, as in a subpopulation.
 
-    A cluster may have no row, as in a subpopulation. With ``repeats``, each stands for that many.
+    Attributes
+    ----------
+    strata
+        Each cluster's stratum.
+    repeats
+        How many clusters each one stands for, if the rows have frequencies.
     """
 
     strata: Integers
     repeats: Floats | None = None
-    keywords, drawn = ("groups", "strata"), "clusters"
+    keywords = ("groups", "strata")
+    drawn = "clusters"
 
     @classmethod
     def read(cls, table: Table, keywords: Mapping[str, Any]) -> Self:
@@ -53,18 +59,25 @@ class Clustered(Dependent):
 
         Rows with a sampling weight of zero stay in the design, as a subpopulation needs.
         """
-        nrows, used = len(table.used), table.used
+        nrows = len(table.used)
+        used = table.used
         codes: Integers
-        codes, strata, names = np.arange(nrows), np.zeros(nrows, dtype=int), None
+        codes = np.arange(nrows)
+        strata = np.zeros(nrows, dtype=int)
+        names = None
         if "groups" in keywords:
             codes = _label_codes(table, "groups", keywords["groups"])[0]
         if "strata" in keywords:
             strata, names = _label_codes(table, "strata", keywords["strata"])
-        sampled = used if table.weightless is None or table.frequency else used | table.weightless
+        if table.weightless is None or table.frequency:
+            sampled = used
+        else:
+            sampled = used | table.weightless
         sampled = sampled & (codes >= 0) & np.isin(strata, strata[used])
         pairs, nested = np.unique((strata * nrows + codes)[sampled], return_inverse=True)
         present, cluster_strata = np.unique(pairs // nrows, return_inverse=True)
-        nested, repeats = nested[used[sampled]], None
+        nested = nested[used[sampled]]
+        repeats = None
         if table.frequency and "groups" not in keywords:
             # Each of the observations that a row counts is then a cluster of its own.
             repeats = np.bincount(nested, table.weights).astype(float)
@@ -78,13 +91,18 @@ class Clustered(Dependent):
             raise DataError(
                 "cov_kwds['groups'] has one cluster, and standard errors need several. Check it."
             )
-        return cls(nested, len(pairs), cluster_strata, repeats)
+        return cls(codes=nested, count=len(pairs), strata=cluster_strata, repeats=repeats)
 
     @classmethod
     def restore(cls, arrays: Mapping[str, np.ndarray], found: Dependence) -> Self:
         """See `Independent`."""
         strata = arrays["stratum_codes"]
-        return cls(arrays["unit_codes"], len(strata), strata, arrays.get("cluster_repeats"))
+        return cls(
+            codes=arrays["unit_codes"],
+            count=len(strata),
+            strata=strata,
+            repeats=arrays.get("cluster_repeats"),
+        )
 
     def state(self) -> Arrays:
         """See `Independent`."""

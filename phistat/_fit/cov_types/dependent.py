@@ -19,7 +19,15 @@ _Pieces = list[tuple[Floats, Weights | None]]
 
 @dataclass(frozen=True)
 class Dependent(Independent):
-    """Rows whose influences are first added up within ``count`` units, which ``codes`` number."""
+    """Rows that may depend on each other within a unit: a cluster, or a period.
+
+    Attributes
+    ----------
+    codes
+        Each row's unit.
+    count
+        The number of units.
+    """
 
     codes: Integers
     count: int

@@ -17,11 +17,22 @@ Arrays = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
 
 @dataclass(frozen=True)
 class Dependence:
-    """What the intervals allow for, and what they miss.
+    """How the rows depend on each other, as far as the fit knows.
 
-    ``units`` counts the clusters or periods. ``dof`` replaces the intervals' usual degrees of
-    freedom. ``autocorrelation`` is that of neighbouring rows, if it is clear and was not allowed
-    for, and ``timed`` tells whether the index holds times.
+    Attributes
+    ----------
+    units
+        The number of clusters or periods, or 0 for independent rows.
+    strata
+        The number of strata from which the clusters were drawn.
+    maxlags
+        How many lags of a time series are counted.
+    dof
+        The degrees of freedom that replace the intervals' usual ones.
+    autocorrelation
+        That of neighbouring rows, if it is clear and the intervals do not allow for it.
+    timed
+        Whether the index holds times.
     """
 
     units: int = 0
@@ -33,12 +44,25 @@ class Dependence:
 
 
 def sums_of_products(lines: Floats, diagonal: bool) -> Floats:
+    """Return the products of each two lines, or with ``diagonal`` only their squares."""
     return np.asarray(squared_norms(lines) if diagonal else lines @ lines.T, dtype=float)
 
 
 @dataclass(frozen=True)
 class _Sums:
-    """Sums by the weights, then by weight times unit weight, and the number of observations."""
+    """What the covariance of independent rows needs. It adds up over pieces of rows.
+
+    Attributes
+    ----------
+    weight, total
+        The sum of the weights, and the influences' sum by those weights.
+    square_weight, square_total
+        The same, with each weight multiplied by that of one observation.
+    products
+        The influences' sums of products, by those squared weights.
+    count
+        The number of observations.
+    """
 
     weight: float
     total: Floats
@@ -54,6 +78,7 @@ class _Sums:
 
 
 def resample_within(count: int, codes: Integers | None, rng: np.random.Generator) -> Integers:
+    """Draw ``count`` places with replacement, each from its own group if there are groups."""
     if codes is None:
         return rng.integers(count, size=count)
     picks = np.empty(count, dtype=int)
@@ -67,7 +92,12 @@ def resample_within(count: int, codes: Integers | None, rng: np.random.Generator
 class Independent:
     """Independent rows. The other types are its subclasses.
 
-    ``keywords`` are what ``cov_kwds`` may hold, and a resample draws what ``drawn`` names.
+    Attributes
+    ----------
+    keywords
+        What ``cov_kwds`` may hold.
+    drawn
+        What a resample draws, in the words of a summary.
     """
 
     keywords: ClassVar[tuple[str, ...]] = ()
@@ -109,23 +139,31 @@ class Independent:
         return table.copies(np.flatnonzero(counts), counts[counts > 0])
 
     def gather(self, influence: Floats, weights: Weights | None, diagonal: bool) -> Any:
-        """Return one piece of rows' term of a sum."""
+        """Reduce the influences of one piece of rows to a term that adds up over the pieces."""
         if weights is None:
             count = influence.shape[1]
             total = np.asarray(influence @ np.ones(count, influence.dtype), dtype=float)
-            return _Sums(count, total, count, total, sums_of_products(influence, diagonal), count)
-        each, squares = weights.values, weights.values * weights.unit_weights
+            return _Sums(
+                weight=count,
+                total=total,
+                square_weight=count,
+                square_total=total,
+                products=sums_of_products(influence, diagonal),
+                count=count,
+            )
+        each = weights.values
+        squares = weights.values * weights.unit_weights
         return _Sums(
-            each.sum(),
-            influence @ each,
-            squares.sum(),
-            influence @ squares,
-            sums_of_products(influence * np.sqrt(squares), diagonal),
-            (each / weights.unit_weights).sum(),
+            weight=each.sum(),
+            total=influence @ each,
+            square_weight=squares.sum(),
+            square_total=influence @ squares,
+            products=sums_of_products(influence * np.sqrt(squares), diagonal),
+            count=(each / weights.unit_weights).sum(),
         )
 
     def finish(self, total: Any, diagonal: bool) -> Floats:
-        """Turn the sum into the covariance, or only its diagonal."""
+        """Turn the sum of those terms into the covariance, or only its diagonal."""
         mean = total.total / total.weight
         # Centre the products on the mean, which was not known when they were summed.
         offsets = total.square_total - total.square_weight * mean / 2

@@ -19,7 +19,8 @@ from phistat._utils.text import counted
 from phistat.errors import ArgumentError, DataError
 
 # The default lags are at least 1.3√T (Lazarus, Lewis, Stock and Watson, 2018), and at most T/4.
-_LAGS_PER_ROOT, _MOST_LAGS = 1.3, 0.25
+_LAGS_PER_ROOT = 1.3
+_MOST_LAGS = 0.25
 
 
 def lag_correlations(lines: Floats) -> Floats:
@@ -33,7 +34,8 @@ class Serial(Dependent):
     """Periods in order, with Bartlett's weights up to ``maxlags`` (Newey and West, 1987)."""
 
     maxlags: int
-    keywords, drawn = ("maxlags",), "stretches"
+    keywords = ("maxlags",)
+    drawn = "stretches"
 
     @classmethod
     def read(cls, table: Table, keywords: Mapping[str, Any]) -> Self:
@@ -41,7 +43,8 @@ class Serial(Dependent):
 
         Dropped rows keep their places. Without ``maxlags``, the lags are left at -1.
         """
-        times, codes = times_of(table.index), np.arange(len(table.index))
+        times = times_of(table.index)
+        codes = np.arange(len(table.index))
         if times is not None:
             codes = pd.factorize(times, sort=True)[0]
         if codes[table.used].min() < 0 or codes.max() < 1:
@@ -49,7 +52,8 @@ class Serial(Dependent):
                 "cov_type='HAC' orders the rows by their index, whose times are missing or all "
                 "the same. Correct the index, or use reset_index(drop=True) to go by position."
             )
-        count, lags = int(codes.max()) + 1, keywords.get("maxlags", -1)
+        count = int(codes.max()) + 1
+        lags = keywords.get("maxlags", -1)
         if lags >= count:
             raise ArgumentError(
                 f"cov_kwds['maxlags']={lags} is too large for {counted(count, 'period')}. Lower "
@@ -73,7 +77,8 @@ class Serial(Dependent):
 
     def resample(self, table: Table, rng: np.random.Generator) -> Copies:
         """Draw periods in stretches that wrap round the end (Politis and Romano, 1992)."""
-        count, length = self.count, self.maxlags + 1
+        count = self.count
+        length = self.maxlags + 1
         starts = rng.integers(count, size=(math.ceil(count / length), 1))
         periods = (starts + np.arange(length)).ravel()[:count]
         return self._drawn_units(table, periods % count)
