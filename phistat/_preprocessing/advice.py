@@ -12,10 +12,28 @@ from phistat._utils.text import plain
 
 @dataclass(frozen=True)
 class Advice:
-    """Templates of code. Those that a container does not set are pandas', on the frame ``df``.
+    """Templates of the code that an error suggests, in the terms of the caller's container.
 
-    ``from_text`` is for text that needs no cleaning. ``reader_keywords`` renames the options of
-    ``pandas.read_csv`` for a ``reader`` that has only some.
+    Those that a container does not set are pandas'.
+
+    Attributes
+    ----------
+    df
+        The code for the data as a frame.
+    numbers, from_text
+        Turn a column into numbers. The second is for text that needs no cleaning.
+    replacement, coerce
+        Parts of the first: one that cleans text, and one that turns the rest into gaps.
+    truths, label
+        Turn a column into zeros and ones, and mark it as a category.
+    drop, drop_empty, drop_repeats
+        Drop columns: by name, those with no value, and those whose name came before.
+    drop_last_row, drop_row
+        Drop a row.
+    mask_infinite, mask_codes
+        Turn such values into gaps.
+    reader, reader_keywords
+        The function that reads a file, and its names for the options of ``pandas.read_csv``.
     """
 
     df: str = "df"
@@ -53,7 +71,9 @@ class Advice:
     def blank(self, names: Sequence[Any], codes: Sequence[float]) -> str:
         """Make these codes missing. A long list of columns is left for the reader to fill in."""
         code = self.code("mask_codes", names, codes=repr(list(codes)))
-        return code.replace(repr(list(map(plain, names))), "columns") if len(names) > 12 else code
+        if len(names) > 12:
+            return code.replace(repr(list(map(plain, names))), "columns")
+        return code
 
     def read(self, **options: Any) -> str | None:
         """Read a file with these options of pandas, if the container has a reader that can."""

@@ -13,11 +13,25 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 
 @dataclass(frozen=True)
 class Batch:
-    """``raw`` has NaN for a missing cell, and throughout a row that gets no scores.
+    """Rows on their way to a table of results.
 
-    ``codes`` are the rows' groups, with -1 where that is unknown. ``known_bad`` spares
-    judging the cells again. ``frame`` has the rows' other columns, and ``row_scales`` what a
-    transformation took from each. ``incomplete`` has the cells of new rows that get no scores.
+    Attributes
+    ----------
+    raw
+        The analysed variables, with NaN for a missing cell and throughout a row that gets no
+        scores.
+    imputer
+        The fit's model for filling cells, if it has one.
+    codes
+        The rows' groups or classes, with -1 where that is unknown.
+    known_bad
+        The bad cells, if the fit has already judged them.
+    frame
+        The rows' other columns.
+    row_scales
+        The offset and factor that a step took from each row.
+    incomplete
+        The cells of those new rows that get no scores. They can still flag their row.
     """
 
     raw: Floats
@@ -51,7 +65,9 @@ class Batch:
     @cached_property
     def masked(self) -> MaskedRows:
         """The rows as the fit sees them, with missing and bad cells hidden."""
-        return self._given if self.imputer is None else self.imputer.hide(self._given, self.bad)
+        if self.imputer is None:
+            return self._given
+        return self.imputer.hide(self._given, self.bad)
 
     @property
     def gaps(self) -> Mask | None:
@@ -61,7 +77,9 @@ class Batch:
     @property
     def visible(self) -> Floats:
         """The rows, with NaN for the cells that are filled in."""
-        return self.raw if self.gaps is None else np.where(self.gaps, np.nan, self.raw)
+        if self.gaps is None:
+            return self.raw
+        return np.where(self.gaps, np.nan, self.raw)
 
     @cached_property
     def values(self) -> Floats:

@@ -24,10 +24,20 @@ from phistat.errors import DataError
 
 @dataclass(frozen=True)
 class Coding(Step):
-    """The analysed ``columns``, and the ``levels`` of those that have any, by their places.
+    """The analysed columns, and how those with levels become numbers.
 
-    It is the last `Step` of every layout. ``ordinal`` are the places of the columns whose levels
-    have an order, and ``shares`` are those levels' in the fitted rows.
+    It is the last step of every layout.
+
+    Attributes
+    ----------
+    columns
+        The analysed columns, or a formula's terms.
+    levels
+        The levels of each column that has any, by the column's place.
+    ordinal
+        The places of the columns whose levels have an order.
+    shares
+        Those levels' shares of the fitted rows.
     """
 
     columns: pd.Index
@@ -92,7 +102,8 @@ class Coding(Step):
 
     def with_codes(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the columns with codes in place of levels, and NaN for a missing one."""
-        frame = frame.copy(deep=False) if self.levels else frame
+        if self.levels:
+            frame = frame.copy(deep=False)
         for place, levels in self.levels.items():
             codes, unseen = level_codes(frame.iloc[:, place], levels)
             if len(unseen):
@@ -133,6 +144,11 @@ class Coding(Step):
             found[place] = shares @ self.latent_values(place) ** 2
         return found[self.sources]
 
+    @property
+    def narrows_scores(self) -> bool:
+        """Whether scores vary less than the eigenvalues say, as answers show only part of that."""
+        return bool(self.ordinal)
+
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:
         """Return the variables, given a matrix of numbers and codes."""
         if not self.levels:
@@ -166,6 +182,17 @@ class Coding(Step):
             codes[:, place] = np.where(np.isnan(own[:, 0]), np.nan, found)
         return codes
 
+    def with_answer_points(self, values: Floats) -> Floats:
+        """Return variables with each ordinal answer's points in place of its latent value."""
+        if not self.ordinal:
+            return values
+        codes = np.nan_to_num(self.invert(values, pd.DataFrame())[:, self.ordinal], nan=-1)
+        values = values.copy()
+        for place, column in zip(self.ordinal, codes.T.astype(int), strict=True):
+            points = np.r_[answer_points(self.levels[place]), np.nan]
+            values[:, self.starts[place]] = points[column]
+        return values
+
     def with_levels(self, codes: Floats) -> pd.DataFrame:
         """Undo `with_codes`."""
         frame = pd.DataFrame(codes, columns=self.columns.copy(), copy=bool(self.levels))
@@ -189,4 +216,14 @@ class Coding(Step):
         """See `Step`."""
         shares = {int(place): np.array(each, dtype=float) for place, each in state["shares"]}
         levels = {int(place): each for place, each in state["levels"]}
-        return cls(state["columns"], levels, tuple(shares), shares)
+        return cls(columns=state["columns"], levels=levels, ordinal=tuple(shares), shares=shares)
+
+
+def answer_points(levels: pd.Index) -> Floats:
+    """Return what an item's answers count, rising in their order: their own numbers, or ranks."""
+    levels = pd.Index(list(levels))
+    if levels.dtype.kind in "iuf" and levels.is_monotonic_increasing:
+        return levels.to_numpy(float)
+    if levels.dtype.kind in "iuf" and levels.is_monotonic_decreasing:
+        return levels[0] + levels[-1] - levels.to_numpy(float)
+    return np.arange(1.0, len(levels) + 1)

@@ -48,9 +48,12 @@ class ColumnWeights:
         """Read the arguments ``column_weights`` and ``column_groups``."""
         if weights is None and groups is None:
             return None
-        values = np.ones(len(columns)) if weights is None else _read_weights(weights, columns)
+        if weights is None:
+            values: Floats = np.ones(len(columns))
+        else:
+            values = _read_weights(weights, columns)
         if groups is None:
-            return cls(values, None, pd.Index([]), 0)
+            return cls(weights=values, codes=None, labels=pd.Index([]), named_count=0)
         codes = _read_groups(groups, columns)
         ungrouped = np.flatnonzero(codes < 0)
         codes[ungrouped] = len(groups) + np.arange(len(ungrouped))
@@ -60,7 +63,7 @@ class ColumnWeights:
                 f"column_groups has a group called {listing(labels[labels.duplicated()])}, and so "
                 "is a column that is in none. Rename that group."
             )
-        return cls(values, codes, labels, len(groups))
+        return cls(weights=values, codes=codes, labels=labels, named_count=len(groups))
 
     def configure(self, config: Config, sources: Integers) -> Config:
         """Tell the estimator, given the column that each variable comes from."""
@@ -97,7 +100,10 @@ def _as_numbers(values: Any) -> Floats:
 
 def _read_weights(given: Any, columns: pd.Index) -> Floats:
     if isinstance(given, xr.DataArray) and given.ndim == 1:
-        given = given.to_series() if given.dims[0] in given.indexes else given.to_numpy()
+        if given.dims[0] in given.indexes:
+            given = given.to_series()
+        else:
+            given = given.to_numpy()
     if isinstance(given, pd.Series) and given.index.equals(columns):
         given = given.array
     if isinstance(given, Mapping | pd.Series):
@@ -139,7 +145,10 @@ def _read_groups(given: Any, columns: pd.Index) -> Integers:
     codes = np.full(len(columns), -1)
     for code, (label, members) in enumerate(given.items()):
         is_one = isinstance(members, tuple) and members in columns
-        members = list(members) if types.is_list_like(members) and not is_one else [members]
+        if types.is_list_like(members) and not is_one:
+            members = list(members)
+        else:
+            members = [members]
         if not members:
             raise ArgumentError(f"column_groups[{label!r}] is empty. Fill it, or leave it out.")
         for name in members:

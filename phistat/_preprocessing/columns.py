@@ -31,7 +31,17 @@ from phistat.errors import ArgumentError, DataError
 
 @dataclass(frozen=True)
 class Choice:
-    """The arguments that choose the columns. ``context`` has what a formula may use."""
+    """The arguments that choose and prepare the columns.
+
+    Attributes
+    ----------
+    formula, transformation, covariates, zeros, column_weights, column_groups
+        As in `phipca`.
+    context
+        The caller's functions and variables, which a formula may use.
+    discrete
+        Which columns are categorical or ordinal.
+    """
 
     formula: Any = None
     context: Mapping[str, Any] = field(default_factory=dict)
@@ -60,25 +70,35 @@ def choose_columns(
     A ``reserved`` column is analysed only if it is asked for by name. So is one that counts the
     table's ``nrows`` rows, of which the frame may be a sample, unless that is None.
     """
-    schema, discrete = Schema.of(frame), choice.discrete
+    schema = Schema.of(frame)
+    discrete = choice.discrete
     covariates = None
     if choice.covariates is not None:
         misread.refuse_misread_header(frame, schema.numeric)
         covariates = Covariates.of(choice.covariates, frame, choice.context)
         reserved = [*reserved, *covariates.inputs]
-    counters = [] if nrows is None else row_counters(frame, schema, reserved, nrows)
+    counters = []
+    if nrows is not None:
+        counters = row_counters(frame, schema, reserved, nrows)
     reserved = [name for name in (*reserved, *counters) if name not in discrete.listed]
     free = np.array([name not in reserved for name in frame.columns], dtype=bool)
     misread.refuse_misread_header(_columns(frame, free), schema.numeric[free])
     labels = _label_columns(frame, schema, discrete)
-    spec, marked = None, list[Any]()
+    spec = None
+    marked = list[Any]()
     if choice.formula is None:
         discrete.require_among(frame.columns, "the data's columns")
         used = free & (schema.numeric | frame.columns.isin(labels))
-        inputs, left_out = _columns(frame, used), list(frame.columns[free & ~used])
+        inputs = _columns(frame, used)
+        left_out = list(frame.columns[free & ~used])
     else:
         spec, left_out, marked, _ = parse(
-            choice.formula, frame, schema, reserved, choice.context, labels
+            text=choice.formula,
+            frame=frame,
+            schema=schema,
+            reserved=reserved,
+            context=choice.context,
+            with_levels=labels,
         )
         inputs = frame[list(spec.inputs)]
         misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
@@ -87,7 +107,9 @@ def choose_columns(
     misread.refuse_numbers_as_text(frame[texts], bool(discrete.given or marked))
     misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
     misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
-    offered = discrete.argument if any(could_be_levels(frame[c]) for c in left_out) else None
+    offered = None
+    if any(could_be_levels(frame[c]) for c in left_out):
+        offered = discrete.argument
     notes = [on_data.not_numeric(left_out, offered)] if left_out else []
     if counters := [name for name in counters if name not in set(inputs.columns)]:
         notes.append(on_data.row_counters(counters))
@@ -99,24 +121,30 @@ def choose_columns(
     if inputs.shape[1] == 0:
         _refuse_no_columns(left_out, discrete)
     coding = _coding(inputs, discrete, marked)
-    steps: list[Step] = []
-    if choice.transformation is not None:
-        steps.append(Transformation.of(choice.transformation, coding, choice.zeros == "replace"))
-    if covariates is not None:
-        if both := [name for name in covariates.inputs if name in inputs.columns]:
-            raise ArgumentError(
-                f"{columns_that(both, 'is a covariate', 'are covariates')}, and cannot be analysed "
-                "too. Leave such columns out of the formula."
-            )
-        steps.append(covariates)
     layout = Layout(
-        steps=(*steps, coding),
+        steps=_steps(choice, covariates, coding),
         named=named,
         formula=spec,
         fills=fills,
         column_weights=choice.weights_of(coding.columns),
     )
     return inputs, layout, notes
+
+
+def _steps(choice: Choice, covariates: Covariates | None, coding: Coding) -> tuple[Step, ...]:
+    """Return the steps that were asked for, in the order in which they run."""
+    steps: list[Step] = []
+    if choice.transformation is not None:
+        replaces_zeros = choice.zeros == "replace"
+        steps.append(Transformation.of(choice.transformation, coding, replaces_zeros))
+    if covariates is not None:
+        if both := [name for name in covariates.inputs if name in coding.columns]:
+            raise ArgumentError(
+                f"{columns_that(both, 'is a covariate', 'are covariates')}, and cannot be analysed "
+                "too. Leave such columns out of the formula."
+            )
+        steps.append(covariates)
+    return (*steps, coding)
 
 
 def _columns(frame: pd.DataFrame, chosen: Mask) -> pd.DataFrame:
@@ -131,13 +159,16 @@ def _label_columns(frame: pd.DataFrame, schema: Schema, discrete: Discrete) -> l
 
 
 def _coding(inputs: pd.DataFrame, discrete: Discrete, marked: Sequence[Any]) -> Coding:
-    columns, levels, ordinal = inputs.columns.copy(deep=True), {}, []
+    columns = inputs.columns.copy(deep=True)
+    levels = {}
+    ordinal = []
     held = Schema.of(inputs).kinds if discrete.given or marked else ()
     for place, kind in enumerate(held):
         column = inputs.iloc[:, place]
         if asked := "categorical" if column.name in marked else discrete.kind(column, kind):
             levels[place] = levels_of(column, asked == "ordinal")
-            ordinal += [place] if asked == "ordinal" else []
+            if asked == "ordinal":
+                ordinal.append(place)
     coding = Coding(columns, levels, tuple(ordinal))
     nominal = [levels[place] for place in coding.categorical]
     require_within_limits(nominal, len(coding.sources), bool(ordinal))
@@ -145,7 +176,10 @@ def _coding(inputs: pd.DataFrame, discrete: Discrete, marked: Sequence[Any]) -> 
 
 
 def _refuse_no_columns(left_out: Sequence[Any], discrete: Discrete) -> None:
-    cause = f": {listing(left_out)} hold text, categories or dates" if left_out else ""
+    if left_out:
+        cause = f": {listing(left_out)} hold text, categories or dates"
+    else:
+        cause = ""
     raise DataError(
         f"The data has no numeric column{cause}. Convert the measurements to numbers, or check "
         f"how the file was read. {on_data.how_to_analyse(discrete.argument)}"

@@ -86,7 +86,9 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise DataError(
             f"data must be 2-D, rows by variables, but its shape is {np.shape(data)}. Reshape it."
         )
-    return data.to_pandas() if isinstance(data, xr.DataArray) else pd.DataFrame(data, copy=False)
+    if isinstance(data, xr.DataArray):
+        return data.to_pandas()
+    return pd.DataFrame(data, copy=False)
 
 
 def _from_polars(column: Any) -> Any:

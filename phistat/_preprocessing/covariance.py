@@ -18,13 +18,15 @@ from phistat.errors import DataError, DataWarning
 
 # As correlations, two halves may differ by this much, and an eigenvalue be this far below zero,
 # from rounding to a few digits.
-_ASYMMETRY, _ROUNDED = 1e-6, 0.01
+_ASYMMETRY = 1e-6
+_ROUNDED = 0.01
 
 
 def read_covariance(matrix: Any) -> tuple[Floats, pd.Index, list[Note]]:
     """Return the whole matrix, its variables, and a note if it had to be smoothed."""
     frame = _labelled(matrix)
-    labels, values = frame.columns.copy(deep=True), to_matrix(frame)[0]
+    labels = frame.columns.copy(deep=True)
+    values = to_matrix(frame)[0]
     values = _mirrored(values, labels)
     if len(negative := labels[np.diag(values) < 0]):
         raise DataError(
@@ -42,7 +44,8 @@ def read_covariance(matrix: Any) -> tuple[Floats, pd.Index, list[Note]]:
     smooth = _semidefinite((correlations + correlations.T) / 2, labels)
     if (change := np.abs(smooth - correlations).max()) <= _ASYMMETRY:
         return (values + values.T) / 2, labels, []
-    warn(str(note := on_data.smoothed(change)), DataWarning)
+    note = on_data.smoothed(change)
+    warn(str(note), DataWarning)
     return smooth * spreads * spreads[:, None], labels, [note]
 
 
@@ -75,7 +78,9 @@ def _labelled(matrix: Any) -> pd.DataFrame:
         raise DataError(f"{cause} not numeric. Convert the matrix to numbers.")
     rows, columns = (pd.Index(map(label_text, labels)) for labels in frame.axes)
     if isinstance(frame.columns, pd.RangeIndex) and not set(rows) & set(columns):
-        return frame.set_axis(frame.index.rename(None), axis=1) if rows.is_unique else frame
+        if rows.is_unique:
+            return frame.set_axis(frame.index.rename(None), axis=1)
+        return frame
     same_names = rows.is_unique and set(rows) == set(columns)
     return frame.iloc[rows.get_indexer(columns)] if same_names else frame
 

@@ -41,6 +41,7 @@ def as_formula(given: Any, columns: pd.Index) -> str:
 
 
 def is_spare_name(name: Any, columns: pd.Index) -> bool:
+    """Tell whether a formula could use this name of an index level, as no column has it."""
     return isinstance(name, str) and not names_a_column(columns, name)
 
 

@@ -44,7 +44,8 @@ from phistat.errors import (
     SizeLimitError,
 )
 
-MOST_TERMS, _MANY_COLUMNS = 500, 500
+MOST_TERMS = 500
+_MANY_COLUMNS = 500
 # A term is collinear if the earlier ones leave this share of its sum of squares.
 _COLLINEAR = 1e-10
 
@@ -62,9 +63,16 @@ class _Distinct:
 
 @dataclass(frozen=True)
 class _Sums:
-    """What the regression needs of the retained rows, and of all. They add up over partitions.
+    """What the regression needs of the rows. It adds up over partitions.
 
-    ``totals`` are the design's columns summed over the observations, whatever their weights.
+    Attributes
+    ----------
+    retained, every
+        The normal equations of the retained rows, and of all.
+    retained_products, products
+        The design's weighted products with itself, over the same two sets.
+    totals
+        The design's columns, summed over the observations whatever their weights.
     """
 
     retained: NormalEquations
@@ -79,11 +87,30 @@ class _Sums:
 
 @dataclass(frozen=True)
 class Covariates(Step):
-    """The ``formula``'s terms have the ``coding``. ``interactions`` multiply its columns.
+    """Regresses the variables on some covariates, and leaves the residuals.
 
-    Rows lose (design - ``means``) times ``effects``, so they keep their centre. ``rank`` is the
-    number of degrees of freedom that this takes. ``index_levels`` are the inputs that came from the
-    index, and ``trends`` those of them that hold times, which count in years.
+    A row loses (design - ``means``) times ``effects``, so the variables keep their centre.
+
+    Attributes
+    ----------
+    formula
+        The covariates, as the caller wrote them.
+    coding
+        The formula's terms, with the levels of those that have any.
+    interactions
+        For each interaction, the places of the terms that it multiplies.
+    means
+        The mean of each column of the design, over the retained rows.
+    effects
+        The coefficients, with a line for each of those columns.
+    rank
+        The degrees of freedom that the regression takes. It is 0 until the step has learnt.
+    ties
+        The variables' ties, which the residuals no longer show.
+    index_levels
+        The inputs that came from the index, and not from a column.
+    trends
+        Those of them that hold times, which count in years.
     """
 
     formula: FormulaSpec
@@ -116,7 +143,15 @@ class Covariates(Step):
         schema = Schema.of(frame)
         labels = frame.columns[~schema.numeric]
         with blamed_on_covariates():
-            spec, _, marked, products = parse(text, frame, schema, (), context, labels, True)
+            spec, _, marked, products = parse(
+                text=text,
+                frame=frame,
+                schema=schema,
+                reserved=(),
+                context=context,
+                with_levels=labels,
+                interacts=True,
+            )
             inputs = frame[list(spec.inputs)]
             misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
             texts = schema.among([c for c in spec.inputs if c not in marked], Kind.TEXT)
@@ -276,6 +311,8 @@ class Covariates(Step):
         return self.others(table.side)[table.used]
 
     def _with_levels(self, total: Total) -> "Covariates":
+        """Find every level that the fitted rows have, and refuse too few or too many."""
+
         def distinct(table: FittedRows) -> _Distinct:
             terms = self._others(table)
             columns = (terms.iloc[:, place] for place in self.coding.levels)
@@ -299,6 +336,7 @@ class Covariates(Step):
         return found
 
     def _fitted_design(self, table: FittedRows, origin: Floats | float = 0.0) -> Floats:
+        """Return a constant and the used rows' design, less ``origin``. A gap is refused."""
         design = self.design(self._others(table))
         if (gaps := np.isnan(design)).any():
             raise DataError(
@@ -309,7 +347,7 @@ class Covariates(Step):
         return np.column_stack([np.ones(len(design)), design - origin])
 
     def learn(self, table: FittedRows, config: Config, total: Total) -> "Covariates":
-        """See `Step`. A step that has learnt before is in one group, where a term may be idle."""
+        """Fit the regression to the rows that a screen of its residuals retains."""
         found = self._with_levels(total)
         design = found._fitted_design(table)
         origin = lower_median(design[:, 1:])
@@ -330,12 +368,22 @@ class Covariates(Step):
             each = np.ones(len(own)) if part.weights is None else part.weights
             kept = each if screen is None else each * screen.retains(own, cells)
             retained = NormalEquations.of(own, cells, kept)
-            every = NormalEquations.of(own, cells, each) if (kept != each).any() else retained
+            if (kept != each).any():
+                every = NormalEquations.of(own, cells, each)
+            else:
+                every = retained
             totals = own.sum(axis=0) if part.frequencies is None else each @ own
-            return _Sums(retained, every, own.T * kept @ own, own.T * each @ own, totals)
+            return _Sums(
+                retained=retained,
+                every=every,
+                retained_products=own.T * kept @ own,
+                products=own.T * each @ own,
+                totals=totals,
+            )
 
         sums = total(sums_of)
-        nobs, collinear = sums.totals[0], _collinear(sums.products)
+        nobs = sums.totals[0]
+        collinear = _collinear(sums.products)
         rank = len(origin) - len(collinear)
         if nobs < len(origin) + 4:
             raise DataError(
@@ -353,7 +401,8 @@ class Covariates(Step):
             )
         if self._learns_first_time:
             found._warn_of_levels(nobs, sums.totals[1:] + nobs * origin)
-        effects, totals = sums.retained.solve(sums.every)[1:], sums.retained_products[0]
+        effects = sums.retained.solve(sums.every)[1:]
+        totals = sums.retained_products[0]
         means = origin + totals[1:] / totals[0]
         return replace(found, means=means, effects=effects, rank=rank, ties=ties)
 
@@ -407,8 +456,10 @@ class Covariates(Step):
         """See `Step`."""
         means, effects = (np.array(state[name], dtype=float) for name in ("means", "effects"))
         # JSON has no shape for a design without columns.
-        effects = effects if effects.ndim == 2 else np.empty((0, 1))
-        coding, pairs = Coding.restore(state["coding"]), tuple(map(tuple, state["interactions"]))
+        if effects.ndim != 2:
+            effects = np.empty((0, 1))
+        coding = Coding.restore(state["coding"])
+        pairs = tuple(map(tuple, state["interactions"]))
         ties = Ties(*map(tuple, state["ties"]))
         return cls(
             formula=state["formula"],
@@ -425,7 +476,8 @@ class Covariates(Step):
 
 def _collinear(products: Floats) -> list[int]:
     """Return the terms, not counting the constant, that those before them determine."""
-    left, found = products.copy(), []
+    left = products.copy()
+    found = []
     for term in range(len(left)):
         if left[term, term] <= _COLLINEAR * products[term, term]:
             found.append(term - 1)

@@ -22,10 +22,18 @@ _FIELDS = "field"
 
 @dataclass(frozen=True)
 class Grid:
-    """``dim`` holds the rows, and ``axes`` label the other dimensions, ``dims``.
+    """Where a field's cells lie.
 
-    ``others`` are the further coordinates along those, such as a curved grid's latitudes.
-    ``name`` is the field's.
+    Attributes
+    ----------
+    dim
+        The dimension that holds the rows.
+    axes, dims
+        The labels along each of the other dimensions, and their names.
+    others
+        Further coordinates along those, such as a curved grid's latitudes.
+    name
+        The field's own name.
     """
 
     dim: Hashable
@@ -47,12 +55,14 @@ class Grid:
             if coord.dims and dim not in coord.dims and name not in field.xindexes
         }
         named = (a if a.nlevels > 1 else a.rename(name) for a, name in zip(axes, dims, strict=True))
-        return cls(dim, tuple(named), others, tuple(dims), field.name)
+        return cls(dim=dim, axes=tuple(named), others=others, dims=tuple(dims), name=field.name)
 
     @property
     def cells(self) -> pd.Index:
         """Every cell's label, with the last dimension changing fastest."""
-        return self.axes[0] if len(self.axes) == 1 else pd.MultiIndex.from_product(self.axes)
+        if len(self.axes) == 1:
+            return self.axes[0]
+        return pd.MultiIndex.from_product(self.axes)
 
     def fold(self, values: np.ndarray, variables: pd.Index) -> np.ndarray:
         """Put values on the grid, which takes the place of their last axis. Other cells get NaN."""
@@ -63,7 +73,17 @@ class Grid:
 
 
 class Unfolded(NamedTuple):
-    """Data as a table, what is to be noted of that, and its grid if it was a field."""
+    """Data of any shape, as a table.
+
+    Attributes
+    ----------
+    table
+        A frame, or the data itself if it was no xarray.
+    notes
+        What is to be said of any cells that were left out.
+    grid
+        Where the columns lie, if it was a field.
+    """
 
     table: Any
     notes: tuple[Note, ...] = ()
@@ -107,7 +127,9 @@ def _as_field(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
             f"The Dataset's variable {listing(odd)} lacks some of the dimensions "
             f"{listing(_dims(data))}. Keep one grid, as in data[{whole or odd[:1]!r}]."
         )
-    return data.to_dataarray(_FIELDS) if len(data) > 1 else next(iter(data.values()))
+    if len(data) > 1:
+        return data.to_dataarray(_FIELDS)
+    return next(iter(data.values()))
 
 
 def _frame(data: xr.DataArray | xr.Dataset, dim: Hashable, cells: pd.Index | None) -> pd.DataFrame:
@@ -142,7 +164,9 @@ def unfold(data: Any, dim: Hashable | None, lazy: bool, truncates: bool = False)
                 f"dim is for xarray, and the data is a {type(data).__name__}. Omit it."
             )
         return Unfolded(data)
-    dim, grid, notes = _row_dim(data, dim), None, []
+    dim = _row_dim(data, dim)
+    grid = None
+    notes = []
     if len(_dims(data)) > 1:
         data = _as_field(data).transpose(dim, ...)
         grid = Grid.of(data, dim)
@@ -162,11 +186,10 @@ def unfold(data: Any, dim: Hashable | None, lazy: bool, truncates: bool = False)
         )
         data = data.compute()
     table = _table(data, dim, None if grid is None else grid.cells, _is_lazy(data))
-    if (
-        grid is not None
-        and not (seen := data.notnull().any(dim).values.ravel()).all()
-        and seen.any()
-    ):
+    if grid is None:
+        return Unfolded(table)
+    seen = data.notnull().any(dim).values.ravel()
+    if seen.any() and not seen.all():
         table = table.loc[:, seen]
         notes.append(on_data.always_missing(int((~seen).sum()), len(seen)))
     return Unfolded(table, tuple(notes), grid)
@@ -205,9 +228,11 @@ def unfold_like(new: Any, grid: Grid | None) -> Any:
         return unfold(new, None, True).table
     rest = [name for name in new.dims if name not in grid.dims]
     if len(rest) > 1:
-        new, rest = new.stack(rows=rest), ["rows"]
+        new = new.stack(rows=rest)
+        rest = ["rows"]
     if not rest:
-        new, rest = new.expand_dims(grid.dim), [grid.dim]
+        new = new.expand_dims(grid.dim)
+        rest = [grid.dim]
     new = new.transpose(rest[0], *grid.dims)
     own = Grid.of(new, rest[0]).axes
     # Without coordinates, a dimension goes by position.
@@ -216,4 +241,4 @@ def unfold_like(new: Any, grid: Grid | None) -> Any:
         for name, axis, fitted in zip(grid.dims, own, grid.axes, strict=True)
     ]
     lazy = new.size > 0 and _is_lazy(new) and _can_stay(new, rest[0])
-    return _table(new, rest[0], replace(grid, axes=tuple(axes)).cells, lazy)
+    return _table(new, dim=rest[0], cells=replace(grid, axes=tuple(axes)).cells, lazy=lazy)

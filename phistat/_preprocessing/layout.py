@@ -29,12 +29,28 @@ from phistat.errors import DataError
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns, and the ``steps`` from them to the variables. Those end with the coding.
+    """The columns that a fit reads, and the steps from them to the analysed variables.
 
-    ``named`` is false if the columns came from a bare array. ``fills`` tells whether incomplete
-    rows are used. ``groups`` is the name of the column that held the groups, and their labels.
-    ``grid`` is that of a field. ``identifiers`` are the columns that look like labels.
-    ``classes`` are the rows' known classes. ``column_weights`` are those asked for.
+    Attributes
+    ----------
+    steps
+        In the order in which they run. The last is the `coding`.
+    named
+        False if the columns came from a bare array.
+    formula
+        What makes the analysed columns of the caller's, if anything does.
+    fills
+        Whether incomplete rows are used.
+    groups
+        The name of the column that held the groups, and their labels.
+    grid
+        The grid, if the data was a field.
+    identifiers
+        The analysed columns that look like labels.
+    classes
+        The rows' known classes.
+    column_weights
+        The weights and groups that the caller gave the columns.
     """
 
     steps: tuple[Step, ...]
@@ -114,7 +130,9 @@ class Layout:
     @property
     def numbers(self) -> pd.Index:
         """Those of them that have no levels."""
-        return self.columns[self.coding.is_number] if self.coding.levels else self.columns
+        if self.coding.levels:
+            return self.columns[self.coding.is_number]
+        return self.columns
 
     @property
     def most_components(self) -> int:
@@ -163,7 +181,9 @@ class Layout:
                     f"match it needs exactly the fit's {len(inputs)}, in order."
                 )
             return frame.set_axis(inputs, axis=1)
-        return frame if frame.columns.equals(inputs) else select_columns(frame, inputs)
+        if frame.columns.equals(inputs):
+            return frame
+        return select_columns(frame, inputs)
 
     def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the analysed `columns` of a frame, in order."""
@@ -172,7 +192,8 @@ class Layout:
         measured = ~frame.columns.isin(self.coding.names)
         misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT) & measured])
         if self.formula is not None:
-            self.formula.warn_of_unlearnt(terms := self.formula.evaluate(frame, schema))
+            terms = self.formula.evaluate(frame, schema)
+            self.formula.warn_of_unlearnt(terms)
             return terms
         other = frame.loc[:, ~schema.numeric & measured]
         other = other.loc[:, other.notna().any().to_numpy(dtype=bool)]
@@ -201,7 +222,9 @@ class Layout:
     def other_gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Tell which rows lack which of the `other_inputs`."""
         gaps = [step.gaps(frame) for step in self.steps if step.inputs]
-        return pd.concat(gaps, axis=1) if gaps else pd.DataFrame(index=frame.index, dtype=bool)
+        if gaps:
+            return pd.concat(gaps, axis=1)
+        return pd.DataFrame(index=frame.index, dtype=bool)
 
     def with_step_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Add the steps' terms to a frame, so that any of its rows can be taken by themselves."""
@@ -273,7 +296,7 @@ class Layout:
         )
 
     def through(self, values: Floats, frame: pd.DataFrame) -> Floats:
-        """Return the variables, given what `read` does of the frame."""
+        """Take the values from `read` through every step, to the analysed variables."""
         for step in self.steps:
             values = step.apply(values, step.others(frame))
         return values

@@ -19,7 +19,8 @@ def lazy_frame(
     """Return a partition for each chunk along ``dim``."""
     data, size = data.unify_chunks(), data.sizes[dim]
     most = max(1, int(_PARTITION_BYTES / max(data.nbytes / max(size, 1), 1)))
-    data = data.chunk({dim: most}) if max(data.chunksizes[dim]) > most else data
+    if max(data.chunksizes[dim]) > most:
+        data = data.chunk({dim: most})
     if dim not in data.indexes:
         data = data.assign_coords({dim: data.get_index(dim)})
     cuts = pairwise(accumulate(data.chunksizes[dim], initial=0))

@@ -16,12 +16,15 @@ from phistat._preprocessing.schema import Kind
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
 
-MOST_LEVELS, MOST_LEVELS_IN_ALL = 200, 2000
-MOST_ANSWERS, MOST_ORDINAL_COLUMNS = 20, 400
+MOST_LEVELS = 200
+MOST_LEVELS_IN_ALL = 2000
+MOST_ANSWERS = 20
+MOST_ORDINAL_COLUMNS = 400
 # With ordinal=True, whole numbers are answers if they take at most this many values.
 _MOST_NUMBERED_ANSWERS = 10
 # Past this many levels, a column in which most rows have their own is no category.
-_FEW_LEVELS, _ROWS_INSPECTED = 10, 1000
+_FEW_LEVELS = 10
+_ROWS_INSPECTED = 1000
 _TIMES = ("date", "datetime", "time", "timedelta", "period")
 MISSING_WORDS = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
 
@@ -65,7 +68,9 @@ class Discrete:
         return "ordinal" if self.ordinal and not self.categorical else "categorical"
 
     def _named(self, argument: str) -> tuple[Any, ...]:
-        return selection if isinstance(selection := getattr(self, argument), tuple) else ()
+        if isinstance(selection := getattr(self, argument), tuple):
+            return selection
+        return ()
 
     @property
     def listed(self) -> tuple[Any, ...]:
@@ -109,7 +114,7 @@ def _holds_answers(column: pd.Series, held: Kind) -> bool:
 
 
 def factorized(column: pd.Series) -> tuple[Integers, pd.Index]:
-    """Return each row's place among the distinct values, or -1 if it is missing, and those."""
+    """Return each row's code, with -1 for a gap, and the distinct values that the codes mean."""
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if types.is_float_dtype(column) and not isinstance(column.dtype, np.dtype):
@@ -125,8 +130,12 @@ def factorized(column: pd.Series) -> tuple[Integers, pd.Index]:
 
 
 def levels_of(column: pd.Series, ordered: bool, are_rows: bool = True) -> pd.Index:
-    """Return a column's levels in order, or refuse it. Unless ``are_rows``, it has each once."""
-    (codes, levels), name = factorized(column), listing([column.name])
+    """Return a column's levels in order, or refuse a column that cannot have levels.
+
+    With ``are_rows`` false, the column is already a list of its distinct values.
+    """
+    codes, levels = factorized(column)
+    name = listing([column.name])
     if not len(levels):
         raise DataError(f"Column {name} is empty, so it has no levels. Drop it.")
     if ordered and not getattr(levels, "ordered", False):
@@ -137,7 +146,9 @@ def levels_of(column: pd.Series, ordered: bool, are_rows: bool = True) -> pd.Ind
                 "Give them one with pd.Categorical(values, [lowest, ..., highest], ordered=True)."
             )
     if are_rows:
-        _refuse_many(name, len(levels), int(np.count_nonzero(codes >= 0)), ordered)
+        _refuse_many(
+            name, count=len(levels), nrows=int(np.count_nonzero(codes >= 0)), ordered=ordered
+        )
     # Whole numbers are floats wherever one of them is missing.
     if types.is_float_dtype(levels) and all(x.is_integer() and abs(x) < 2**53 for x in levels):
         levels = levels.astype(int)
@@ -177,10 +188,10 @@ def _refuse_many(name: str, count: int, nrows: int, ordered: bool) -> None:
 def require_within_limits(levels: Sequence[pd.Index], ncolumns: int, ordered: bool) -> None:
     """Refuse too many categorical levels in all, or too many pairs of ordinal columns."""
     if ordered and ncolumns > MOST_ORDINAL_COLUMNS:
+        counting = ", counting each categorical level" if levels else ""
         raise SizeLimitError(
             f"A fit with ordinal columns may have {MOST_ORDINAL_COLUMNS} columns, not "
-            f"{ncolumns:,}{', counting each categorical level' * bool(levels)}. Select fewer, or "
-            "analyse them as numbers."
+            f"{ncolumns:,}{counting}. Select fewer, or analyse them as numbers."
         )
     if (total := sum(map(len, levels))) > MOST_LEVELS_IN_ALL:
         raise SizeLimitError(

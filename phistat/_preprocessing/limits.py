@@ -4,9 +4,11 @@ from phistat.errors import SizeLimitError
 
 # The full solver's, on the smaller side, and on the cells of a wide sparse matrix, whose axes are
 # as large as a dense copy.
-MAX_ORDER, MOST_WIDE_SPARSE_CELLS = 10_000, 2**28
+MAX_ORDER = 10_000
+MOST_WIDE_SPARSE_CELLS = 2**28
 # The truncated solver's, on the components, and on the loadings that its search holds.
-MOST_LEADING, MOST_LOADINGS = 500, 10_000_000
+MOST_LEADING = 500
+MOST_LOADINGS = 10_000_000
 _SEARCHED = 6
 MOST_LEVEL_CELLS = 400_000_000
 

@@ -35,10 +35,16 @@ def to_matrix(frame: pd.DataFrame) -> tuple[Floats, Mask]:
     values = np.empty(frame.shape)
     complete = np.ones(len(frame), dtype=bool)
     block = _single_block(frame)
-    columns = [_column_values(column) for _, column in frame.items()] if block is None else []
+    if block is None:
+        columns = [_column_values(column) for _, column in frame.items()]
+    else:
+        columns = []
 
     def copy(piece: slice) -> bool:
-        source = np.array([c[piece] for c in columns]).T if block is None else block[piece]
+        if block is None:
+            source = np.array([c[piece] for c in columns]).T
+        else:
+            source = block[piece]
         values[piece] = source
         flat = values[piece].ravel()
         with np.errstate(all="ignore"):
@@ -58,7 +64,8 @@ def to_matrix(frame: pd.DataFrame) -> tuple[Floats, Mask]:
 
 def refuse_huge(value: float, rows: pd.Index, columns: pd.Index) -> None:
     """Refuse columns with infinite or vast values, given the first and its row."""
-    where, row = columns_that(columns, "holds", "hold"), listing(rows)
+    where = columns_that(columns, "holds", "hold")
+    row = listing(rows)
     if np.isinf(value):
         raise DataError(
             f"{where} infinite values (first: {value} in row {row}). Correct them, or mark "

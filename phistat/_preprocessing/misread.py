@@ -15,7 +15,9 @@ from phistat._preprocessing.totals import row_of_totals
 from phistat._utils.text import columns_that, listing, plain, shorten
 from phistat.errors import DataError
 
-_CELLS_INSPECTED, _CORNER, _FEW_LEVELS = 2000, 200, 20
+_CELLS_INSPECTED = 2000
+_CORNER = 200
+_FEW_LEVELS = 20
 _FEW_LABELS = 10
 _BLANK = r"\s\u00a0\u202f\u2009\u200b\ufeff"
 _DIGITS = (
@@ -42,7 +44,7 @@ _SEPARATORS = (";", "\t", "|", ",")
 
 
 def _reading(**options: Any) -> str:
-    """Return the code that reads a file so: with the container's own reader, or else pandas'."""
+    """Return code that reads a file with these options, by the container's reader if it can."""
     return str(advice().read(**options) or PANDAS.read(**options))
 
 
@@ -140,11 +142,12 @@ def refuse_empty(names: Sequence[Any]) -> None:
 
 def refuse_numbers_as_text(frame: pd.DataFrame, levels_expected: bool = False) -> None:
     """Refuse text columns that are mostly numbers, since leaving them out would mislead."""
-    faults = {
-        name: fault
-        for name, column in frame.items()
-        if not (levels_expected and _reads_as_levels(column)) and (fault := _text_fault(column))
-    }
+    faults = {}
+    for name, column in frame.items():
+        if levels_expected and _reads_as_levels(column):
+            continue
+        if fault := _text_fault(column):
+            faults[name] = fault
     if len(faults) > 1 and _starts_with_names(frame):
         raise DataError(
             f"Row {listing(frame.index[:1])} holds a name for each column, so the numbers became "
@@ -152,7 +155,10 @@ def refuse_numbers_as_text(frame: pd.DataFrame, levels_expected: bool = False) -
         )
     if faults:
         name, fault = next(iter(faults.items()))
-        others = f" The same goes for {listing(list(faults)[1:])}." if len(faults) > 1 else ""
+        if len(faults) > 1:
+            others = f" The same goes for {listing(list(faults)[1:])}."
+        else:
+            others = ""
         raise DataError(
             f"Column {plain(name)!r} holds numbers as text: {fault}{others} If it is a label, "
             f"use {advice().code('label', [name])}, or name it in categorical= to analyse it."
@@ -189,7 +195,8 @@ def _text_fault(column: pd.Series) -> str | None:
     present = column.dropna()
     cells = [str(cell) for cell in present.iloc[:: 1 + len(present) // _CELLS_INSPECTED]]
     filled = [cell for cell in cells if cell.strip().lower() not in _NO_NUMBER]
-    name, remedy = column.name, advice()
+    name = column.name
+    remedy = advice()
     if filled and sum(cell.strip().lower() in _TRUTH_WORDS for cell in filled) > len(filled) / 2:
         return (
             f"its truth values, such as {filled[0]!r}, are text. Convert them with "
@@ -207,7 +214,8 @@ def _text_fault(column: pd.Series) -> str | None:
     spelled = [cell for cell in odd.iloc[:_CELLS_INSPECTED] if _NUMBER_LIKE.fullmatch(cell)]
     if spelled:
         return _spelling_fault(spelled, name)
-    cell, row = odd.iloc[0], listing(odd.index[:1])
+    cell = odd.iloc[0]
+    row = listing(odd.index[:1])
     if cell.strip() == str(column.name).strip():
         return f"row {row} repeats the header. Drop that row, then use {remedy.to_numbers(name)}."
     return (
@@ -218,12 +226,15 @@ def _text_fault(column: pd.Series) -> str | None:
 
 
 def _spelling_fault(cells: list[str], name: Any) -> str:
+    """Return how the numbers in a text column are spelt, and the code that converts them."""
+
     def swap(*swaps: tuple[str, str], **options: Any) -> str:
         return f"Use {advice().to_numbers(name, *swaps)}." + (
             _or_reread(**options) if options else ""
         )
 
-    thousands, decimal = swap((",", ""), thousands=","), swap((",", "."), decimal=",")
+    thousands = swap((",", ""), thousands=",")
+    decimal = swap((",", "."), decimal=",")
     faults = [
         (r"%", "a percent sign", swap(("%", ""), (",", "."))),
         (
@@ -262,7 +273,8 @@ def suspicions(columns: pd.Index, values: Floats, index: pd.Index, used: Mask) -
     known = set(names)
     if len(names) == len(columns) > 1 and all(map(_HEADER_NUMBER.fullmatch, names)) and len(values):
         as_numbers = pd.Series([float(_HEADER_NUMBER.sub(r"\1", name)) for name in names])
-        low, high = np.fmin.reduce(values[:1000]), np.fmax.reduce(values[:1000])
+        low = np.fmin.reduce(values[:1000])
+        high = np.fmax.reduce(values[:1000])
         plausible = (as_numbers >= 2 * low - high) & (as_numbers <= 2 * high - low)
         if plausible.mean() > 0.7 and not (as_numbers.diff().dropna() == 1).all():
             found.append(on_data.numeric_header(names, _reading(header=None)))

@@ -16,15 +16,25 @@ from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError, DataWarning, InputTypeError
 
 # Past these shares of rows dropped, the note offers to impute, and the fit warns.
-_WORTH_IMPUTING, _WORTH_A_WARNING = 0.05, 0.5
-_ROWS_INSPECTED, _LEAST_TICKED = 5000, 0.02
+_WORTH_IMPUTING = 0.05
+_WORTH_A_WARNING = 0.5
+_ROWS_INSPECTED = 5000
+_LEAST_TICKED = 0.02
 
 Cellwise = bool | Literal["auto"]
 
 
 @dataclass(frozen=True)
 class Missing:
-    """The arguments ``missing`` and ``cellwise``. Site summaries cannot fill."""
+    """What is to be done with missing and bad cells.
+
+    Attributes
+    ----------
+    action, cellwise
+        The arguments ``missing`` and ``cellwise``.
+    can_fill
+        False for a site's summary, which cannot fill cells.
+    """
 
     action: str
     cellwise: Cellwise = False
@@ -56,9 +66,16 @@ class Missing:
 
 @dataclass(frozen=True)
 class MissingCounts:
-    """Counts of rows, and of each column's missing cells. They add up over partitions.
+    """Where the gaps are. The counts add up over partitions.
 
-    ``together`` counts the rows in which two columns are both observed, if that was asked for.
+    Attributes
+    ----------
+    total, incomplete, empty
+        The number of all rows, of those with a gap, and of those with nothing else.
+    gaps
+        Each column's number of missing cells.
+    together
+        For each two columns, the number of rows that have both, if that was asked for.
     """
 
     total: int
@@ -68,21 +85,24 @@ class MissingCounts:
     together: Floats | None
 
     def __add__(self, other: "MissingCounts") -> "MissingCounts":
+        together = None
+        if self.together is not None and other.together is not None:
+            together = self.together + other.together
         return MissingCounts(
-            self.total + other.total,
-            self.incomplete + other.incomplete,
-            self.empty + other.empty,
-            self.gaps + other.gaps,
-            None
-            if self.together is None or other.together is None
-            else self.together + other.together,
+            total=self.total + other.total,
+            incomplete=self.incomplete + other.incomplete,
+            empty=self.empty + other.empty,
+            gaps=self.gaps + other.gaps,
+            together=together,
         )
 
     @classmethod
     def of(cls, values: Floats, complete: Mask, pairs: bool) -> "MissingCounts":
         """Count in a matrix whose complete rows are known."""
-        places, nvar = np.flatnonzero(~complete), values.shape[1]
-        gaps, empty = np.zeros(nvar, dtype=int), 0
+        places = np.flatnonzero(~complete)
+        nvar = values.shape[1]
+        gaps = np.zeros(nvar, dtype=int)
+        empty = 0
         together = np.full((nvar, nvar), float(complete.sum())) if pairs else None
         for piece in pieces((len(places), nvar), at_least=nvar if pairs else 1):
             missing = np.isnan(values[places[piece]])
@@ -91,7 +111,9 @@ class MissingCounts:
             if together is not None:
                 seen = 1.0 - missing
                 together += seen.T @ seen
-        return cls(len(values), len(places), empty, gaps, together)
+        return cls(
+            total=len(values), incomplete=len(places), empty=empty, gaps=gaps, together=together
+        )
 
 
 def ticks_and_blanks(
@@ -100,13 +122,17 @@ def ticks_and_blanks(
     """Name the columns that have one value and many gaps, and refuse a table of only those."""
     single = np.zeros(len(found.gaps), dtype=bool)
     single[list(layout.coding.levels)] = [len(each) == 1 for each in layout.coding.levels.values()]
-    gappy = np.minimum(found.gaps, found.total - found.gaps) > max(_LEAST_TICKED * found.total, 1)
+    rarer_of_gaps_and_values = np.minimum(found.gaps, found.total - found.gaps)
+    gappy = rarer_of_gaps_and_values > max(_LEAST_TICKED * found.total, 1)
     if values is not None and gappy.any():
         head = values[:_ROWS_INSPECTED, gappy]
         single[gappy] = np.fmin.reduce(head) == np.fmax.reduce(head)
-    if not len(names := layout.columns[single & gappy]):
+    names = layout.columns[single & gappy]
+    if not len(names):
         return []
-    if len(names) == len(layout.columns) or found.total - found.incomplete < 2 * (not layout.fills):
+    complete_rows = found.total - found.incomplete
+    too_few_complete = not layout.fills and complete_rows < 2
+    if too_few_complete or len(names) == len(layout.columns):
         raise DataError(str(on_data.ticks(names)))
     return [on_data.ticks(names)]
 
@@ -129,13 +155,15 @@ def review(
     if layout.formula is None:
         misread.refuse_empty(variables[found.gaps == found.total])
     counts = gaps | others
-    columns, in_formula = sorted(counts, key=lambda name: -counts[name]), layout.formula is not None
-    where = on_data.incomplete_columns(columns, in_formula)
+    columns = sorted(counts, key=lambda name: -counts[name])
+    in_formula = layout.formula is not None
+    noun = "columns" if len(columns) > 1 else "column"
+    where = f"{noun} {on_data.incomplete_columns(columns, in_formula)}"
     if missing.action == "raise":
         rows = counted(max(lost, found.incomplete), "row")
         choices = "'drop' or 'impute'" if missing.can_fill else "'drop'"
         raise DataError(
-            f"Missing values in column{'s' * (len(columns) > 1)} {where} leave {rows} incomplete. "
+            f"Missing values in {where} leave {rows} incomplete. "
             f"Fill them in, or pass missing={choices}."
         )
     if missing.fills:
@@ -144,16 +172,26 @@ def review(
         if lost > found.empty:
             notes.append(on_data.dropped_unlabelled(lost - found.empty, list(others)))
         return notes
-    total, savable = found.total, found.incomplete - found.empty
+    total = found.total
+    savable = found.incomplete - found.empty
     if total - lost < 2:
-        remedy = "Use missing='impute', or drop" if missing.can_fill and savable else "Drop"
+        if missing.can_fill and savable:
+            remedy = "Use missing='impute', or drop"
+        else:
+            remedy = "Drop"
         raise DataError(
-            f"Missing values in column{'s' * (len(columns) > 1)} {where} leave "
+            f"Missing values in {where} leave "
             f"{counted(total - lost, 'complete row')} of {total:,}, and a fit needs 2. {remedy} "
             "the sparsest columns."
         )
     large_share = lost / total if savable > _WORTH_IMPUTING * total else None
-    note = on_data.dropped_incomplete(lost, columns, in_formula, large_share, missing.can_fill)
+    note = on_data.dropped_incomplete(
+        lost,
+        columns=columns,
+        in_formula=in_formula,
+        large_share=large_share,
+        can_fill=missing.can_fill,
+    )
     if savable > _WORTH_A_WARNING * (total - found.empty):
         warn(str(note), DataWarning)
     return [note]
@@ -167,9 +205,10 @@ def _refuse_unfillable(found: MissingCounts, variables: pd.Index) -> None:
         )
     if found.together is not None and not found.together.all():
         first, second = np.nonzero(np.triu(found.together == 0))
-        more = (
-            f" The same goes for {counted(len(first) - 1, 'more pair')}." if len(first) > 1 else ""
-        )
+        if len(first) > 1:
+            more = f" The same goes for {counted(len(first) - 1, 'more pair')}."
+        else:
+            more = ""
         raise DataError(
             f"Columns {listing(variables[first[:1]])} and {listing(variables[second[:1]])} are "
             f"never observed together, so their covariance is unknown.{more} Drop one of the two, "

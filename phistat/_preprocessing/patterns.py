@@ -13,22 +13,25 @@ from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.totals import column_of_totals
 
-_ROWS_INSPECTED, _COLUMNS_INSPECTED = 2000, 300
+_ROWS_INSPECTED = 2000
+_COLUMNS_INSPECTED = 300
 # Surveys write 9, 99 or 999, then count down from those or repeat a digit. Others use a minus.
 _CODE = re.compile(r"-[1-9]|-?9+(\.9+)?|-?9*[678]|-?77+|-?88+")
 # Below this correlation, the levels' order is not the one that the other columns show.
 _SAME_ORDER = 0.8
 # A sum is constant if it varies by this share of what independent parts would give.
-_ROUNDING, _MOST_PARTS_SOUGHT = 0.02, 40
+_ROUNDING = 0.02
+_MOST_PARTS_SOUGHT = 40
 # Parts that were rounded may miss it by this many steps, times the root of their number, if that is
 # within this share.
-_ROUNDING_ERRORS, _COARSE_ROUNDING = 0.7, 0.1
+_ROUNDING_ERRORS = 0.7
+_COARSE_ROUNDING = 0.1
 _ROWS_FOR_SUMS = 200
 _NORMAL_INTERDECILE_RANGE = 2.563
 
 
 def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> Iterator[Note]:
-    """Describe a matrix of numbers and codes."""
+    """Return the notes on patterns in the cells, such as codes for a missing value."""
     sample = values[:: 1 + len(values) // _ROWS_INSPECTED]
     yield from _codes_for_missing(coding, sample[:, :_COLUMNS_INSPECTED])
     yield from _alphabetical(coding, sample)
@@ -40,6 +43,7 @@ def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> I
 
 
 def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
+    """Name the columns in which a value such as 99 seems to stand for a gap."""
     found: dict[Any, list[float]] = {}
     ends = np.array([np.fmin.reduce(sample, initial=np.inf), np.fmax.reduce(sample, initial=0)])
     # Only a value that recurs can be a code, which spares most measurements a sort.
@@ -47,7 +51,8 @@ def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
     for place in np.flatnonzero(recurs).tolist():
         if coding.is_number[place] and not any(map(_is_code, ends[:, place].tolist())):
             continue
-        cells, levels = sample[~np.isnan(sample[:, place]), place], coding.levels.get(place)
+        cells = sample[~np.isnan(sample[:, place]), place]
+        levels = coding.levels.get(place)
         if levels is not None:
             numbers = pd.Index(list(levels))
             if place in coding.categorical or numbers.dtype.kind not in "iuf":
@@ -74,7 +79,8 @@ def _codes_in(cells: Floats) -> list[float]:
         for count in range(1, min(4, len(values) - 2) + 1):
             if not _is_code(values[count - 1]):
                 break
-            rest, gap = values[count:], abs(values[count] - values[count - 1])
+            rest = values[count:]
+            gap = abs(values[count] - values[count - 1])
             if 1 < abs(values[count - 1] - values[max(count - 2, 0)]) < 10 and values[0] > 0:
                 break
             if (values[0] < 0) != (values[0] < rest[0]) or 0 < values[0] < 9:
@@ -88,15 +94,15 @@ def _codes_in(cells: Floats) -> list[float]:
     return found
 
 
+def _is_alphabetical(levels: list[Any]) -> bool:
+    if len(levels) <= 2 or not all(isinstance(level, str) for level in levels):
+        return False
+    return levels in (sorted(levels), sorted(levels, key=str.casefold))
+
+
 def _alphabetical(coding: Coding, sample: Floats) -> Iterator[Note]:
     """Name the ordinal text columns whose alphabetical order the other columns contradict."""
-    places = [
-        place
-        for place in coding.ordinal
-        if len(levels := list(coding.levels[place])) > 2
-        and all(isinstance(level, str) for level in levels)
-        and levels in (sorted(levels), sorted(levels, key=str.casefold))
-    ]
+    places = [place for place in coding.ordinal if _is_alphabetical(list(coding.levels[place]))]
     if not places or len(coding.columns) < 2:
         return
     # Every level is a variable of its own here, so that no order is assumed.
@@ -129,7 +135,8 @@ def _constant_sum(coding: Coding, sample: Floats, offers_clr: bool) -> Iterator[
         return
     # Indicators add up to 1 too, but are no composition.
     varied = ((parts != parts.min(axis=0)) & (parts != parts.max(axis=0))).any(axis=0)
-    parts, places = parts[:, varied], places[varied]
+    parts = parts[:, varied]
+    places = places[varied]
     choices = [np.ones(len(places), dtype=bool)]
     if 3 < len(places) <= min(_MOST_PARTS_SOUGHT, len(parts) / 2):
         # If some columns add up to a constant, the regression of 1 on all gives those one weight.
@@ -140,7 +147,8 @@ def _constant_sum(coding: Coding, sample: Floats, offers_clr: bool) -> Iterator[
         main = weights[np.argmax(weights * parts.mean(axis=0))]
         choices.append(np.abs(weights - main) < abs(main) / 4)
     # Deciles, since one wild cell would make any sum look constant beside a variance.
-    ranked, tenth = np.sort(parts, axis=0), len(parts) // 10 + 1
+    ranked = np.sort(parts, axis=0)
+    tenth = len(parts) // 10 + 1
     variances = ((ranked[-1 - tenth] - ranked[tenth]) / _NORMAL_INTERDECILE_RANGE) ** 2
     for chosen in choices:
         sums = np.sort(parts @ chosen)

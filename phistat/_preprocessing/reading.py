@@ -44,7 +44,7 @@ SizeCheck = Callable[[int, Layout, bool], object]
 
 
 def _full_solver_check(nobs: int, layout: Layout, sparse: bool) -> None:
-    require_within_limit(nobs, len(layout.variables), 0, sparse)
+    require_within_limit(nobs, nvar=len(layout.variables), leading=0, sparse=sparse)
 
 
 def read_table(
@@ -62,7 +62,9 @@ def read_table(
     sparse = is_sparse_matrix(data)
     if sparse:
         require_table(data)
-    frame = pd.DataFrame(index=pd.RangeIndex(data.shape[0])) if sparse else as_frame(data)
+        frame = pd.DataFrame(index=pd.RangeIndex(data.shape[0]))
+    else:
+        frame = as_frame(data)
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
@@ -82,18 +84,28 @@ def read_table(
             fills=missing.fills,
         )
         sparse = not needs_dense and is_sparse_frame(chosen)
-    labels = None if roles.groups is None else role_values(frame, "groups", roles.groups)
+
+    labels = None
+    if roles.groups is not None:
+        labels = role_values(frame, "groups", roles.groups)
     weights, weightless = _read_weights(frame, roles)
-    fitted_rows = len(frame) if weights is None else int(np.count_nonzero(weights))
+    if weights is None:
+        fitted_rows = len(frame)
+    else:
+        fitted_rows = int(np.count_nonzero(weights))
     require_room_for_levels(len(frame), len(layout.variables), len(layout.columns))
     check_size(fitted_rows, layout, sparse)
+
     copy = to_sparse_rows if sparse else to_matrix
     values, complete = copy(layout.coding.with_codes(chosen))
     if not sparse and misread.is_symmetric(values):
         notes.insert(0, on_data.symmetric_matrix())
         warn(str(notes[0]), DataWarning)
     may_fill = missing.may_fill and not sparse
-    exact = _large_integers(chosen, values) if may_fill and layout.formula is None else {}
+    exact = {}
+    if may_fill and layout.formula is None:
+        exact = _large_integers(chosen, values)
+
     used, gap_notes = _usable(values, complete, frame, weightless, labels, layout, missing)
     notes += gap_notes
     if weights is not None:
@@ -105,6 +117,7 @@ def read_table(
     unused = values[~used] if scores_unused_rows else None
     whole = values if sparse and not used.all() else None
     values = keep_rows_in_place(values, used)
+
     notes += misread.variables_as_rows(frame.index, len(layout.columns))
     if not sparse:
         for suspicion in misread.suspicions(layout.columns, values, frame.index, used):
@@ -113,40 +126,53 @@ def read_table(
         layout, on_columns = reviewed(layout, values, len(frame))
         notes += on_columns
         values.flags.writeable = False
+
     analysed = set(layout.numbers)
     side = frame.iloc[:, [i for i, name in enumerate(frame.columns) if name not in analysed]]
-    codes = group_labels = unused_codes = None
-    if labels is not None:
-        codes, group_labels = _encode(labels[used])
-        if unused is not None:
-            unused_codes = group_labels.astype(object).get_indexer(labels[~used].astype(object))
-        if labels.name is not None:
-            layout = replace(layout, groups=(labels.name, group_labels))
-    classes = None
-    if roles.classes is not None:
-        classes = Classes.of(role_values(frame, "classes", roles.classes), used)
-        layout = replace(layout, classes=classes.known)
-        notes += classes.notes(used)
     index = frame.index.copy(deep=True)
-    return Table(
+    table = Table(
         values=values,
         index=index,
         used=used,
         side=side.copy().set_axis(index),
         layout=layout,
         notes=tuple(notes),
-        codes=codes,
-        group_labels=group_labels,
         unused=unused,
         whole=whole,
-        unused_codes=unused_codes,
         exact=exact,
         dtypes=frame.dtypes if may_fill else None,
         weights=weights,
         frequency=roles.frequency,
         weightless=weightless,
-        classes=classes,
         weights_name=roles.weights_name,
+    )
+    if labels is not None:
+        table = _with_groups(table, labels)
+    if roles.classes is not None:
+        table = _with_classes(table, role_values(frame, "classes", roles.classes))
+    return table
+
+
+def _with_groups(table: Table, labels: pd.Series) -> Table:
+    """Add each row's group, given a label for each of the caller's rows."""
+    codes, groups = _encode(labels[table.used])
+    table = replace(table, codes=codes, group_labels=groups)
+    if table.unused is not None:
+        unused_labels = labels[~table.used].astype(object)
+        table = replace(table, unused_codes=groups.astype(object).get_indexer(unused_labels))
+    if labels.name is None:
+        return table
+    return replace(table, layout=replace(table.layout, groups=(labels.name, groups)))
+
+
+def _with_classes(table: Table, labels: pd.Series) -> Table:
+    """Add each row's class, likewise."""
+    classes = Classes.of(labels, table.used)
+    return replace(
+        table,
+        classes=classes,
+        layout=replace(table.layout, classes=classes.known),
+        notes=(*table.notes, *classes.notes(table.used)),
     )
 
 
@@ -198,7 +224,8 @@ def _usable(
     # In wide data, the factors link any two columns that no row does.
     pairs = missing.fills and values.shape[1] <= len(values)
     missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
-    used, unlabelled = layout.usable(values, complete, frame), {}
+    used = layout.usable(values, complete, frame)
+    unlabelled = {}
     if layout.other_inputs:
         lacking = layout.other_gaps(frame).iloc[asked].sum()
         unlabelled = dict(lacking[lacking > 0])
@@ -209,8 +236,15 @@ def _usable(
         _refuse_unweighted_columns(values, missing_counts, layout)
     dense = None if isinstance(values, SparseRows) else values
     notes = ticks_and_blanks(missing_counts, layout, dense)
-    notes += review(missing_counts, layout, missing, int((~used[asked]).sum()), unlabelled)
-    used = used if weightless is None else used & ~weightless
+    notes += review(
+        missing_counts,
+        layout=layout,
+        missing=missing,
+        lost=int((~used[asked]).sum()),
+        others=unlabelled,
+    )
+    if weightless is not None:
+        used = used & ~weightless
     if labels is not None and (alone := _left_alone(labels, used)).any():
         notes.append(on_data.dropped_alone(int(alone.sum())))
         used = used & ~alone
@@ -235,6 +269,7 @@ def _left_alone(labels: pd.Series, used: Mask) -> Mask:
 
 
 def _encode(labels: pd.Series) -> tuple[Integers, pd.Index]:
+    """Return the groups' codes and labels, and refuse a group of one row."""
     codes, uniques = pd.factorize(labels)
     if len(lonely := uniques[np.bincount(codes) < 2]):
         raise DataError(

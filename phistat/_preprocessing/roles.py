@@ -20,10 +20,16 @@ from phistat.errors import ArgumentError, DataError
 
 @dataclass(frozen=True)
 class Roles:
-    """The caller's arguments: each a column's name, or one value for each row.
+    """The arguments that describe the rows. Each is a column's name, or one value for each row.
 
-    ``labels`` are those of ``cov_kwds``, by the names that errors call them. With
-    ``every_column``, even a row counter is analysed.
+    Attributes
+    ----------
+    groups, weights, weight_type, classes
+        As in `phipca`.
+    labels
+        The clusters and strata of ``cov_kwds``, each with the name that an error calls it.
+    every_column
+        Whether even a column that counts the rows is analysed.
     """
 
     groups: Any = None
@@ -72,7 +78,8 @@ def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
     if isinstance(values, xr.DataArray) and values.ndim == 1 and values.dims[0] in values.indexes:
         # A frame that only numbers its rows has no labels to match.
         numbered = isinstance(index, pd.RangeIndex) and values.dims[0] != index.name
-        values = values if numbered else values.to_series()
+        if not numbered:
+            values = values.to_series()
     if isinstance(values, pd.Series) and not values.index.equals(index):
         if not (values.index.is_unique and index.isin(values.index).all()):
             raise ArgumentError(
@@ -83,7 +90,8 @@ def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
     label = getattr(values, "name", None)
-    values = values.to_numpy() if hasattr(values, "to_numpy") else values
+    if hasattr(values, "to_numpy"):
+        values = values.to_numpy()
     if getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):
         raise ArgumentError(f"{name} must be one column's name, or one value for each row.")
     if len(values) != len(index):

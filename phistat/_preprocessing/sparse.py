@@ -40,7 +40,8 @@ def require_table(matrix: Any) -> None:
 
 
 def _from_columns(frame: pd.DataFrame) -> Any:
-    places, values = [], []
+    places = []
+    values = []
     for _, column in frame.items():
         if _stores_no_zeros(column.dtype):
             places.append(column.array.sp_index.to_int_index().indices)
@@ -57,7 +58,8 @@ def _from_columns(frame: pd.DataFrame) -> Any:
 def to_sparse_rows(data: Any) -> tuple[Floats, Mask]:
     """Copy a sparse matrix or frame, and tell which rows are complete."""
     if isinstance(data, pd.DataFrame):
-        matrix, (index, columns) = _from_columns(data), data.axes
+        matrix = _from_columns(data)
+        index, columns = data.axes
     else:
         # Repeated entries add up in the matrix's own type, in which True + True is True.
         matrix = scipy.sparse.csr_array(data, copy=True)

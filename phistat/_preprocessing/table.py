@@ -1,4 +1,4 @@
-"""Read the data to be fitted into a labelled matrix of its own."""
+"""The rows to be fitted, as a matrix of floats with their labels."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,14 +30,44 @@ from phistat.errors import ArgumentError
 class Table:
     """The rows that can be fitted, as floats with their labels.
 
-    ``index``, ``used`` and ``side`` cover all of the caller's rows. ``side`` holds the columns
-    that are not analysed as numbers. ``codes`` number the used rows' ``group_labels``. ``weights``
-    are the used rows', and ``weightless`` marks any rows with none. If there are those, or if cells
-    are to be filled, ``unused`` holds the other rows, and ``unused_codes`` their groups. For
-    filling, ``dtypes`` are all columns' types, and ``exact`` the columns that ``values``
-    would round. Sparse ``values`` that lack some rows come with the ``whole`` matrix instead.
-    ``row_scales`` are what a transformation took from each of the caller's rows. ``classes`` are
-    those rows' known classes.
+    The *used* rows are those that are fitted. The others are incomplete, or have no weight.
+
+    Attributes
+    ----------
+    values
+        The used rows.
+    index
+        The labels of all of the caller's rows.
+    used
+        Which of those are used.
+    side
+        The columns that are not analysed as numbers, for all rows.
+    layout
+        The columns, and the steps from them to the variables.
+    notes
+        What reading the data found worth saying.
+    codes, group_labels
+        Each used row's group, as a place among the labels.
+    unused, unused_codes
+        The other rows and their groups, if they are to be scored or filled.
+    exact
+        The columns that floats or the steps would round, kept for `imputed`.
+    dtypes
+        The type of each of the caller's columns, kept likewise.
+    weights
+        The used rows' weights.
+    frequency
+        Whether those count repeats of a row.
+    weightless
+        Which of all the rows have a weight of zero, if any has.
+    weights_name
+        The name of the weights' column, for the summary.
+    whole
+        For a sparse matrix with unused rows, all of it. It stands in for ``unused``.
+    row_scales
+        The offset and factor that a step took from each of the caller's rows.
+    classes
+        Those rows' known classes.
     """
 
     values: Floats
@@ -63,7 +93,9 @@ class Table:
     @property
     def weighting(self) -> Weights | None:
         """The weights, with what they say of sampling error."""
-        return None if self.weights is None else Weights.of(self.weights, self.frequency)
+        if self.weights is None:
+            return None
+        return Weights.of(self.weights, self.frequency)
 
     @property
     def frequencies(self) -> Floats | None:
@@ -88,7 +120,8 @@ class Table:
         """Return the copies of the used rows, or of those picked, or with these weights."""
         if self.weights is None:
             return Copies(picks, None)
-        nobs, nvar = len(self.values), len(self.layout.variables)
+        nobs = len(self.values)
+        nvar = len(self.layout.variables)
         unit = copy_weight(self.weights.sum(), nobs, nvar, self.frequency)
         each = self.weights[picks] if weights is None else weights
         places, shared = copies_of(Weights.of(each, self.frequency), unit)
@@ -102,7 +135,8 @@ class Table:
 
     def for_filling(self) -> "Table":
         """Return the table with a copy of any numbers that its steps would round."""
-        layout, unused = self.layout, self.unused
+        layout = self.layout
+        unused = self.unused
         if not layout.changes_numbers or unused is None or self.dtypes is None:
             return self
         exact = {}
@@ -121,7 +155,8 @@ class Table:
 
     def through(self, steps: Sequence[Step]) -> "Table":
         """Return the table with these steps applied."""
-        values, unused = self.values, self.unused
+        values = self.values
+        unused = self.unused
         for step in steps:
             others = step.others(self.side)
             values = step.apply(values, others[self.used] if step.inputs else others)
@@ -130,7 +165,7 @@ class Table:
         return replace(self, values=values, unused=unused)
 
     def prepared(self, config: Config, total: "TableTotal | None" = None) -> "Table":
-        """Learn the layout's steps and apply them. ``total`` reaches all rows, if these are not."""
+        """Let each step learn, and apply it. If this is a sample, ``total`` reaches all rows."""
         table = self
         steps: list[Step] = []
 

@@ -20,7 +20,8 @@ def ties_of(values: Floats) -> Ties:
     tied = np.flatnonzero((head[:, 1:] == head[:, :-1]).any(axis=1))
     if not len(tied):
         return Ties()
-    cells, steps = values[np.ix_(sample, tied)], np.zeros(values.shape[1])
+    cells = values[np.ix_(sample, tied)]
+    steps = np.zeros(values.shape[1])
     discrete = tied[list(ColumnShapes.of(cells).discrete)]
     # A gap takes a value that its column has, so the share of ties stays about the same.
     if np.isnan(cells).any():

@@ -5,7 +5,9 @@ import numpy as np
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import pieces, sum_pieces
 
-_ROWS_SEARCHED, _ROWS_COMPARED, _MOST_COLUMNS = 5000, 30, 300
+_ROWS_SEARCHED = 5000
+_ROWS_COMPARED = 30
+_MOST_COLUMNS = 300
 # A column may be the total of this many of its neighbours, or more.
 _LEAST_PARTS = 3
 # Totals agree to this share, since their parts may have been rounded.
@@ -45,7 +47,8 @@ def column_of_totals(values: Floats) -> tuple[int, slice] | None:
     running = np.r_[0, np.cumsum(sums)]
     before = running[:-1, None] - running
     after = running - running[1:, None]
-    ends, places = np.arange(nvar + 1), np.arange(nvar)[:, None]
+    ends = np.arange(nvar + 1)
+    places = np.arange(nvar)[:, None]
     tolerance = _ROUNDING * np.abs(sums)[:, None]
     from_left = (np.abs(before - sums[:, None]) < tolerance) & (ends <= places - _LEAST_PARTS)
     from_right = (np.abs(after - sums[:, None]) < tolerance) & (ends > places + _LEAST_PARTS)
@@ -53,10 +56,7 @@ def column_of_totals(values: Floats) -> tuple[int, slice] | None:
         run = slice(end, place) if end < place else slice(place + 1, end)
         varying = np.count_nonzero(np.ptp(head[:, run], axis=0))
         agrees = np.allclose(head[:, run].sum(axis=1), head[:, place], rtol=_ROUNDING, atol=0)
-        if (
-            agrees
-            and varying >= _LEAST_PARTS
-            and np.ptp(head[:, place]) > 10 * tolerance[place, 0] / len(head)
-        ):
+        total_varies = np.ptp(head[:, place]) > 10 * tolerance[place, 0] / len(head)
+        if agrees and total_varies and varying >= _LEAST_PARTS:
             return place, run
     return None

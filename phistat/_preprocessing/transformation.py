@@ -48,7 +48,9 @@ TRANSFORMATIONS = {
 # A zero becomes this share of its column's least positive value (Martín-Fernández et al., 2003).
 _REPLACEMENT_SHARE = 0.65
 # After "snv", a few columns of this many or more should not hold this share of a row's squares.
-_MOST_STRANGERS, _MANY_WAVELENGTHS, _STRANGER_SHARE = 5, 10, 0.5
+_MOST_STRANGERS = 5
+_MANY_WAVELENGTHS = 10
+_STRANGER_SHARE = 0.5
 
 
 def check_transformation(kind: Any, zeros: Any) -> None:
@@ -117,11 +119,13 @@ class Transformation(Step):
 
     @property
     def centres_rows(self) -> bool:
-        """Whether each row then adds up to zero, which takes a dimension away."""
+        """See `Step`."""
         return self.kind in ("clr", "snv")
 
     def _own(self, values: Floats) -> Floats:
-        return values if len(self.places) == values.shape[1] else values[:, self.places]
+        if len(self.places) == values.shape[1]:
+            return values
+        return values[:, self.places]
 
     def _with_own(self, values: Floats, own: Floats) -> Floats:
         if len(self.places) == values.shape[1]:
@@ -133,10 +137,12 @@ class Transformation(Step):
     def _without_zeros(self, values: Floats) -> Floats:
         """Return the numeric columns, with any zeros replaced."""
         own = self._own(values)
-        return own if self.replacements is None else np.where(own == 0, self.replacements, own)
+        if self.replacements is None:
+            return own
+        return np.where(own == 0, self.replacements, own)
 
     def row_scales(self, values: Floats) -> Floats:
-        """Return what a change by rows takes from each: an offset and a factor."""
+        """See `Step`."""
         own = self._without_zeros(values)
         if self.kind == "snv":
             return np.column_stack([own.mean(axis=1), own.std(axis=1, ddof=1)])
@@ -159,7 +165,7 @@ class Transformation(Step):
         return np.zeros(len(own), dtype=bool)
 
     def within_domain(self, values: Floats) -> Floats:
-        """Return rows with NaN for the cells that cannot be transformed."""
+        """See `Step`."""
         own = self._own(values)
         is_lost = self._outside_domain(own) | self._without_size(own)[:, None]
         return self._with_own(values, np.where(is_lost, np.nan, own))
@@ -171,7 +177,8 @@ class Transformation(Step):
 
     def _refuse(self, faults: Integers, values: Floats, is_new: bool) -> None:
         """Explain any faults. The ``values`` are some of the rows, to choose a mend by."""
-        cells, rows = faults[:-1], int(faults[-1])
+        cells = faults[:-1]
+        rows = int(faults[-1])
         if cells.any():
             fault = "a negative value"
             mend = "Correct those cells, or mark them as missing"
@@ -188,7 +195,10 @@ class Transformation(Step):
             )
         if rows:
             size = "spread" if self.kind == "snv" else "total"
-            test = "nunique(axis=1) > 1" if self.kind == "snv" else "eq(0).all(axis=1).eq(False)"
+            if self.kind == "snv":
+                test = "nunique(axis=1) > 1"
+            else:
+                test = "eq(0).all(axis=1).eq(False)"
             first, last = (repr(plain(self.columns[end])) for end in (0, -1))
             raise DataError(
                 f"transformation={self.kind!r} divides each row by its {size}, which is zero in "

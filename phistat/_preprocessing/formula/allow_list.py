@@ -48,43 +48,54 @@ def is_allowed(code: Code, values: Collection[str], own: Collection[str]) -> boo
     ``own`` are the names of the caller's other variables, which may hide a transform.
     """
 
-    def fits(node: ast.Call, limits: tuple[int, str] | None) -> bool:
-        named = {keyword.arg for keyword in node.keywords}
-        return limits is not None and len(node.args) <= limits[0] and named <= {*limits[1].split()}
-
-    def callee(node: ast.Call) -> bool:
-        if _of_numpy(node.func):
-            return "np" not in own and fits(node, _NUMPY.get(_of_numpy(node.func) or ""))
-        if isinstance(node.func, ast.Attribute):
-            return fits(node, _METHODS.get(node.func.attr)) and value(node.func.value)
-        name = getattr(node.func, "id", "")
-        if name == "Q" and getattr(next(iter(node.args), None), "value", None) not in values:
+    def keeps_to(node: ast.Call, limits: tuple[int, str] | None) -> bool:
+        if limits is None:
             return False
+        most_by_position, keywords = limits
+        named = {keyword.arg for keyword in node.keywords}
+        return len(node.args) <= most_by_position and named <= set(keywords.split())
+
+    def allows_callee(node: ast.Call) -> bool:
+        if _of_numpy(node.func):
+            return "np" not in own and keeps_to(node, _NUMPY.get(_of_numpy(node.func) or ""))
+        if isinstance(node.func, ast.Attribute):
+            return keeps_to(node, _METHODS.get(node.func.attr)) and allows_value(node.func.value)
+        name = getattr(node.func, "id", "")
+        if name == "Q":
+            quoted = getattr(node.args[0], "value", None) if node.args else None
+            if quoted not in values:
+                return False
         if name in ELEMENTWISE or name in ("Q", "lag"):
-            return name not in own and fits(node, (2, "offset") if name == "lag" else (1, ""))
+            return name not in own and keeps_to(node, (2, "offset") if name == "lag" else (1, ""))
         plain = all(k.arg and not k.arg.startswith("_") for k in node.keywords)
         return name in LEARNING and name not in own and plain
 
-    def argument(node: ast.AST) -> bool:
+    def allows_argument(node: ast.AST) -> bool:
         if isinstance(node, ast.List | ast.Tuple):
-            return all(map(value, node.elts))
-        return isinstance(getattr(node, "value", None), str) or value(node)
+            return all(map(allows_value, node.elts))
+        return isinstance(getattr(node, "value", None), str) or allows_value(node)
 
-    def value(node: ast.AST) -> bool:
+    def allows_value(node: ast.AST) -> bool:
         match node:
             case ast.Constant():
                 return node.value is None or isinstance(node.value, int | float)
             case ast.Name():
                 return code.quoted.get(node.id, node.id) in values
             case ast.UnaryOp():
-                return type(node.op) in _OPERATORS and value(node.operand)
+                return type(node.op) in _OPERATORS and allows_value(node.operand)
             case ast.BinOp():
-                return type(node.op) in _OPERATORS and value(node.left) and value(node.right)
+                return (
+                    type(node.op) in _OPERATORS
+                    and allows_value(node.left)
+                    and allows_value(node.right)
+                )
             case ast.Compare(ops=[op], comparators=[right]):
-                return type(op) in _OPERATORS and argument(node.left) and argument(right)
+                return (
+                    type(op) in _OPERATORS and allows_argument(node.left) and allows_argument(right)
+                )
             case ast.Call():
                 given = [*node.args, *(keyword.value for keyword in node.keywords)]
-                return callee(node) and all(map(argument, given))
+                return allows_callee(node) and all(map(allows_argument, given))
         return _of_numpy(node) in _CONSTANTS and "np" not in own
 
-    return value(code.tree)
+    return allows_value(code.tree)

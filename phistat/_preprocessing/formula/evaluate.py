@@ -51,6 +51,7 @@ def _truth(values: Any) -> Any:
 
 
 def _as_count(value: Any) -> Any:
+    """Turn a whole float back into an integer, for an argument such as a degree or a lag."""
     whole = isinstance(value, float) and value.is_integer() and abs(value) <= _LARGEST_COUNT
     return int(value) if whole else value
 
@@ -61,7 +62,18 @@ def _as_float(value: Any) -> Any:
         return value.astype(float) if value.dtype.kind in "iu" else value
     if isinstance(value, pd.DataFrame):
         return value
-    return np.asarray(value, dtype=bool if np.asarray(value).dtype == bool else float)[()]
+    dtype = bool if np.asarray(value).dtype == bool else float
+    # The empty index turns an array of no dimensions into a scalar.
+    return np.asarray(value, dtype=dtype)[()]
+
+
+def _is_with_itself(operands: Sequence[Any]) -> bool:
+    """Tell a comparison such as a == a, which asks where a column's gaps are."""
+    columns = [each for each in operands if isinstance(each, pd.Series)]
+    if len(columns) != 2:
+        return False
+    left, right = columns
+    return bool(left.name == right.name and left.equals(right))
 
 
 def _attribute(owner: Any, name: str) -> Any:
@@ -75,11 +87,19 @@ def _attribute(owner: Any, name: str) -> Any:
 class Evaluator:
     """Evaluates the nodes of one factor.
 
-    On the allow-list, numbers are floats, so that no power can grow without bound. ``as_python``
-    lifts that, and allows any expression: it is only for the caller's own or a trusted formula.
-
-    Comparisons that meet a missing value are put in ``undecided``. Those in ``flipped`` give the
-    opposite answer there, which shows whether it matters.
+    Attributes
+    ----------
+    code
+        The factor's syntax tree.
+    scope
+        What its names mean.
+    as_python
+        Whether any expression is allowed. That is only for the caller's own or a trusted formula.
+        Otherwise numbers are floats, so that no power can grow without bound.
+    undecided
+        Collects the comparisons that meet a missing value.
+    flipped
+        The comparisons that are to give the opposite answer there, to show whether it matters.
     """
 
     code: Code
@@ -116,9 +136,13 @@ class Evaluator:
         return self._by_python(node)
 
     def _each(self, nodes: list[ast.expr]) -> list[Any]:
+        """Evaluate a list of nodes, and unpack any that is starred."""
         values: list[Any] = []
         for node in nodes:
-            values += self(node.value) if isinstance(node, ast.Starred) else [self(node)]
+            if isinstance(node, ast.Starred):
+                values += self(node.value)
+            else:
+                values.append(self(node))
         return values
 
     def _number(self, value: Any) -> Any:
@@ -136,43 +160,47 @@ class Evaluator:
         return found
 
     def _call(self, node: ast.Call) -> Any:
-        func, args, kwargs = self._callee(node.func), self._each(node.args), dict[str, Any]()
+        func = self._callee(node.func)
+        args = self._each(node.args)
+        kwargs = dict[str, Any]()
         for keyword in node.keywords:
             value = self(keyword.value)
-            kwargs |= value if keyword.arg is None else {keyword.arg: value}
+            if keyword.arg is None:
+                kwargs |= value
+            else:
+                kwargs[keyword.arg] = value
         name = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
-        if not self.as_python and (name in LEARNING or name in ("lag", "round")):
+        takes_counts = name in LEARNING or name in ("lag", "round")
+        if takes_counts and not self.as_python:
             args[1:] = map(_as_count, args[1:])
             kwargs = {key: _as_count(value) for key, value in kwargs.items()}
-        reads_rows = not self.code.names(node)[0].isdisjoint(self.scope.columns)
+        reads_rows = not self.code.names(node).values.isdisjoint(self.scope.columns)
         result = self.scope.call(self.code.text(node), reads_rows, func, *args, **kwargs)
         if name in _COMPARISONS:
             return self._compared(node, result, [getattr(func, "__self__", None), *args])
         return result
 
     def _compared(self, node: ast.expr, result: Any, operands: Sequence[Any]) -> Any:
-        columns = [
+        """Return a comparison's result. If it met a gap, note that, and flip it there if asked."""
+        gaps = [
             np.asarray(pd.isna(each))
             for each in operands
             if isinstance(each, pd.Series | np.ndarray) and each.shape == np.shape(result)
         ]
-        # To compare a column with itself is to ask where its gaps are.
-        sides = [each for each in operands if isinstance(each, pd.Series)]
-        with_itself = (
-            len(sides) == 2 and sides[0].name == sides[1].name and sides[0].equals(sides[1])
-        )
-        if not np.ndim(result) or not np.any(columns) or with_itself:
+        meets_a_gap = np.ndim(result) and np.any(gaps)
+        if not meets_a_gap or _is_with_itself(operands):
             return result
         self.undecided.add(node)
         if node not in self.flipped:
             return result
-        missing = np.any(columns, axis=0)
+        missing = np.any(gaps, axis=0)
         if result.dtype.kind == "b":
             return result ^ missing
         # A missing value falls in the last bin, so the first stands for the other answers.
         return result * ~missing
 
     def _callee(self, node: ast.expr) -> Any:
+        """Return the function that a call names."""
         if self.as_python or not isinstance(node, ast.Attribute):
             return self(node)
         # The allow-list's methods are a column's, whatever the value that they are called on.
@@ -193,7 +221,8 @@ class Evaluator:
         def deferred(part: Any) -> Any:
             """Copy a part of the tree, with calls and comparisons sent back to this evaluator."""
             if isinstance(part, ast.Call | ast.Compare) and part is not node:
-                names[key := f"_call_{len(names)}_"] = lambda: self(part)
+                key = f"_call_{len(names)}_"
+                names[key] = lambda: self(part)
                 return ast.Call(ast.Name(key, ast.Load()), [], [])
             if isinstance(part, list):
                 return [deferred(each) for each in part]

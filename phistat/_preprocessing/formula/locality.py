@@ -29,7 +29,15 @@ _SHIFT = 97
 
 
 class Window(NamedTuple):
-    """A row's terms need this many ``rows`` on each side and, with ``fills``, a value there."""
+    """What a row's terms need of its neighbours.
+
+    Attributes
+    ----------
+    rows
+        How many on each side.
+    fills
+        Whether one of those must have a value, as ffill() needs.
+    """
 
     rows: int
     fills: bool
@@ -52,7 +60,8 @@ def window_of(spec: FormulaSpec, some_rows: Callable[[], pd.DataFrame]) -> Windo
     Code that is not on the allow-list, such as the caller's functions, is tried on some rows.
     """
     factors = dict.fromkeys(text for term in spec.terms for text, kind in term if kind == "python")
-    rows, fills = 0, False
+    rows = 0
+    fills = False
     for text in factors:
         code = code_of(text)
         # A summary such as a.cummax().mean() is a number by now.
@@ -71,7 +80,8 @@ def window_of(spec: FormulaSpec, some_rows: Callable[[], pd.DataFrame]) -> Windo
         )
         if _RUNNING.intersection(names) or numbers_values or lags > FURTHEST:
             _refuse([text])
-        rows, fills = max(rows, lags), fills or bool(_FILLS.intersection(names))
+        rows = max(rows, lags)
+        fills = fills or bool(_FILLS.intersection(names))
     if spec.risky and len(sample := some_rows()):
         rows = max(rows, _observed_rows(spec, sample))
     return Window(max(rows, int(fills)), fills)
@@ -113,7 +123,8 @@ def _observed_rows(spec: FormulaSpec, sample: pd.DataFrame) -> int:
 
     sizes = np.nan_to_num(usual.abs().median().to_numpy(), posinf=0)
     shifted = differs(spec.evaluate(frame.iloc[_SHIFT:-1], schema), _SHIFT)
-    distant, furthest = shifted[FURTHEST : FURTHEST + 3].any(axis=0), 0
+    distant = shifted[FURTHEST : FURTHEST + 3].any(axis=0)
+    furthest = 0
     for changed in _with_one_row_changed(frame, schema, middle):
         # A value outside a function's domain shows nothing.
         with suppress(FormulaError):

@@ -3,7 +3,7 @@
 import ast
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ def _sum_of(names: list[str]) -> str:
 
 
 def _terms(text: str, hidden: str, quoting: Quoting) -> list[Term]:
+    """Let formulaic parse the ``hidden`` form of a formula, and put the quoted names back."""
     from formulaic import Formula, SimpleFormula
 
     with explained(text, quoting):
@@ -63,7 +64,10 @@ def _categorical_terms(terms: Sequence[Term]) -> dict[Term, Term]:
                         "interaction, make a column of the combined levels."
                     )
                 name = getattr(call.args[0], "id", None)
-                found[term] = term if name is None else ((code.quoted.get(name, name), "lookup"),)
+                if name is None:
+                    found[term] = term
+                else:
+                    found[term] = ((code.quoted.get(name, name), "lookup"),)
     return found
 
 
@@ -91,6 +95,7 @@ def _are_long_codes(column: pd.Series) -> bool:
 
 
 def _covers(labels: pd.Index, index: pd.Index) -> bool:
+    """Tell whether a variable with these labels seems to have a value for each row."""
     return len(labels) == len(index) or (len(labels) > len(index) and index.isin(labels).all())
 
 
@@ -110,6 +115,27 @@ def _with_rows(context: dict[str, Any], index: pd.Index) -> tuple[str, ...]:
     return tuple(name for name, value in labelled.items() if _covers(value.index, index))
 
 
+class Parsed(NamedTuple):
+    """A formula, and what its caller must know of the columns.
+
+    Attributes
+    ----------
+    spec
+        The formula, which has yet to learn.
+    passed_over
+        The columns that "." leaves out for not being numeric.
+    marked
+        The terms that C() marks as categorical.
+    interactions
+        The products with levels that were taken out of the formula, each as its terms' names.
+    """
+
+    spec: FormulaSpec
+    passed_over: list[Any]
+    marked: list[Any]
+    interactions: list[list[str]]
+
+
 def parse(
     text: Any,
     frame: pd.DataFrame,
@@ -118,73 +144,130 @@ def parse(
     context: Mapping[str, Any],
     with_levels: Sequence[Any],
     interacts: bool = False,
-) -> tuple[FormulaSpec, list[Any], list[Any], list[list[str]]]:
+) -> Parsed:
     """Parse a formula whose "." omits ``reserved``, and any non-numbers not ``with_levels``.
 
-    Also return those non-numbers, and the terms that C() marks as categorical. With ``interacts``,
-    products with levels leave the formula, and are returned last, as the names of their terms.
+    With ``interacts``, terms with levels may be multiplied, as covariates may.
     """
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
-    quoting, labels = Quoting(), by_name(frame.columns)
-    hidden = brace_chains(quoting.hide(text, _DOT))
-    free = [formula_name(label) for label in frame.columns if label not in reserved]
-    every = _sum_of([quoting.identifier(name) for name in free]) if _DOT in hidden else ""
-    terms = _terms(text, hidden.replace(_DOT, every), quoting)
-    # With nothing taken away, the terms show every name that was written.
-    written = _terms(text, hidden.replace("-", "+"), quoting)
-    if any(_DOT in text and kind == "python" for term in written for text, kind in term):
-        raise FormulaError(
-            f"formula {text!r} has '.' within a function, which would get the sum of the columns. "
-            "Apply the function to the data first, or to each column by name."
-        )
-    # formulaic reads a.cat.codes as one name.
-    dotted = {
-        (name, "lookup"): (name, "python")
-        for term in written
-        for name, kind in term
-        if kind == "lookup" and name not in labels and name.partition(".")[0] in labels
-    }
-    terms, written = ([tuple(dotted.get(f, f) for f in t) for t in ts] for ts in (terms, written))
+    labels = by_name(frame.columns)
+    terms, written = _expanded_and_written(text, frame.columns, reserved)
     crossed = _interactions(terms, by_name(with_levels)) if interacts else []
     terms = [term for term in terms if term not in crossed]
     with explained(text):
         marks = {} if _is_own(context.get("C")) else _categorical_terms(terms)
     terms = list(dict.fromkeys(marks.get(term, term) for term in terms))
-    written += marks.values()
-    named = {name: None for term in written for name, kind in term if kind == "lookup"}
+    named = _named_columns([*written, *marks.values()], frame.columns)
+    marked = [labels[name] if kind == "lookup" else name for ((name, kind),) in marks.values()]
+
+    # A column that is a term by itself may have levels, and then it stays as it is.
+    lone = [term[0][0] for term in terms if len(term) == 1 and term[0][1] == "lookup"]
+    not_numeric = [name for name in lone if schema[labels[name]] is not Kind.NUMBER]
+    as_given = [name for name in not_numeric if labels[name] in (*with_levels, *marked)]
+    for name in lone:
+        if labels[name] in marked and _are_long_codes(frame[labels[name]]):
+            as_given.append(name)
+    if interacts:
+        as_given += [name for ((name, kind),) in marks.values() if kind == "python"]
+
+    passed_over = [name for name in not_numeric if name not in named and name not in as_given]
+    left_out = {((name, "lookup"),) for name in passed_over}
+    terms = [term for term in terms if term not in left_out and not _is_constant(term)]
+    if not terms:
+        raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
+    return Parsed(
+        spec=_spec_of(text, terms, frame, context, tuple(as_given)),
+        passed_over=[labels[name] for name in passed_over],
+        marked=marked,
+        interactions=[[_term_name(factor, marks) for factor in term] for term in crossed],
+    )
+
+
+def _expanded_and_written(
+    text: str, columns: pd.Index, reserved: Sequence[Any]
+) -> tuple[list[Term], list[Term]]:
+    """Return the terms with "." filled in, and those as written, even if they are taken away."""
+    quoting = Quoting()
+    hidden = brace_chains(quoting.hide(text, _DOT))
+    expanded = hidden
+    if _DOT in hidden:
+        free = [formula_name(label) for label in columns if label not in reserved]
+        expanded = hidden.replace(_DOT, _sum_of([quoting.identifier(name) for name in free]))
+    terms = _terms(text, expanded, quoting)
+    written = _terms(text, hidden.replace("-", "+"), quoting)
+    if any(_DOT in code and kind == "python" for term in written for code, kind in term):
+        raise FormulaError(
+            f"formula {text!r} has '.' within a function, which would get the sum of the columns. "
+            "Apply the function to the data first, or to each column by name."
+        )
+    labels = by_name(columns)
+
+    def as_code_if_dotted(factor: Factor) -> Factor:
+        """Undo formulaic's reading of a.cat.codes as one name."""
+        name, kind = factor
+        is_dotted = kind == "lookup" and name not in labels and name.partition(".")[0] in labels
+        return (name, "python") if is_dotted else factor
+
+    return (
+        [tuple(map(as_code_if_dotted, term)) for term in terms],
+        [tuple(map(as_code_if_dotted, term)) for term in written],
+    )
+
+
+def _named_columns(written: Sequence[Term], columns: pd.Index) -> Collection[str]:
+    """Return the columns that the caller named as factors, and refuse any that the data lacks."""
+    labels = by_name(columns)
+    named = dict.fromkeys(name for term in written for name, kind in term if kind == "lookup")
     if unknown := [name for name in named if name not in labels and name != _DOT]:
         raise FormulaError(
             f"formula names {listing(unknown)}, but the data has no such column. Its columns are "
-            f"{listing(frame.columns, 8)}. Put backquotes around a name with spaces."
+            f"{listing(columns, 8)}. Put backquotes around a name with spaces."
         )
-    lone = {term[0][0]: term for term in terms if len(term) == 1 and term[0][1] == "lookup"}
-    marked = [labels[name] if kind == "lookup" else name for ((name, kind),) in marks.values()]
-    others = [name for name in lone if schema[labels[name]] is not Kind.NUMBER]
-    as_given = tuple(name for name in others if labels[name] in (*with_levels, *marked))
-    as_given += tuple(n for n in lone if labels[n] in marked and _are_long_codes(frame[labels[n]]))
-    if interacts:
-        as_given += tuple(name for ((name, kind),) in marks.values() if kind == "python")
-    passed_over = {lone[n]: labels[n] for n in others if n not in named and n not in as_given}
-    terms = [t for t in terms if t not in passed_over and any(kind != "literal" for _, kind in t)]
-    if not terms:
-        raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
-    values, functions = set[str](), set[str]()
+    return named
+
+
+def _is_constant(term: Term) -> bool:
+    return all(kind == "literal" for _, kind in term)
+
+
+def _term_name(factor: Factor, marks: Mapping[Term, Term]) -> str:
+    """Return the name of the term that a factor is by itself: "batch" for C(batch)."""
+    ((name, _),) = marks.get((factor,), (factor,))
+    return name
+
+
+def _spec_of(
+    text: str,
+    terms: Sequence[Term],
+    frame: pd.DataFrame,
+    context: Mapping[str, Any],
+    as_given: tuple[str, ...],
+) -> FormulaSpec:
+    """Find which of the columns, and which of the caller's variables, the terms need."""
+    values: set[str] = set()
+    functions: set[str] = set()
     for code, kind in {factor for term in terms for factor in term}:
-        used = ({code}, set()) if kind == "lookup" else code_of(code).names()
-        values.update(used[0])
-        functions.update(used[1])
+        if kind == "lookup":
+            values.add(code)
+        else:
+            names = code_of(code).names()
+            values |= names.values
+            functions |= names.functions
     counts = Counter(map(formula_name, frame.columns))
     if twins := [name for name in values if counts[name] > 1]:
         raise FormulaError(
             f"formula cannot tell apart the columns called {listing(twins)}. Rename one."
         )
+    labels = by_name(frame.columns)
     read = {labels[name] for name in values if name in labels}
-    borrowed = borrow(functions | values - set(labels), context)
+    borrowed = borrow(functions | (values - set(labels)), context)
     per_row = _with_rows(borrowed, frame.index)
-    inputs = tuple(label for label in frame.columns if label in read)
-    spec = FormulaSpec(
-        text, tuple(terms), inputs, context=borrowed, per_row=per_row, labels=as_given
+    return FormulaSpec(
+        text=text,
+        terms=tuple(terms),
+        inputs=tuple(label for label in frame.columns if label in read),
+        context=borrowed,
+        per_row=per_row,
+        labels=as_given,
     )
-    products = [[marks.get((f,), (f,))[0][0] for f in term] for term in crossed]
-    return spec, list(passed_over.values()), marked, products

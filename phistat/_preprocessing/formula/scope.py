@@ -43,9 +43,9 @@ def _is_summary(value: Any) -> bool:
 
 
 def _as_first_computed(summary: Any, func: Any, args: Any) -> Any:
-    """Give a summary back the type of NumPy's that a file has lost."""
-    of_an_array = isinstance(getattr(func, "__self__", None) if not args else args[0], np.ndarray)
-    if of_an_array and isinstance(summary, pd.Timestamp | pd.Timedelta):
+    """Give a remembered summary the NumPy type that it first had. A file loses that."""
+    operand = args[0] if args else getattr(func, "__self__", None)
+    if isinstance(operand, np.ndarray) and isinstance(summary, pd.Timestamp | pd.Timedelta):
         return summary.to_numpy()
     return np.float64(summary) if isinstance(summary, float) else summary
 
@@ -60,13 +60,35 @@ def takes_state(func: Any) -> bool:
 
 @dataclass
 class Scope:
-    """Some rows, and the caller's variables.
+    """Some rows and the caller's variables, in which a formula is evaluated.
 
-    ``learnt`` is keyed by each call's text. ``mode`` says what a call does if it is not there:
-    "learn" from these rows, "survey" them into ``seen``, or "replay", which fails. A call that was
-    ``surveyed`` learns from that, and only the rows ``own`` are looked at. ``is_sample`` tells that
-    the surveyed rows are more than these, and ``estimated`` lists what was learnt from a sample.
-    ``as_given`` has the columns before their numbers became floats.
+    A call such as scale(a) or a.mean() must give new rows what it gave the fitted ones, so the
+    scope remembers what each has learnt. On Dask, the partitions are first *surveyed* for what a
+    call would be given, and it then learns from all of them at once.
+
+    Attributes
+    ----------
+    columns, index
+        The columns by name, with numbers as floats, and the rows' labels.
+    context
+        The caller's functions and variables.
+    learnt
+        What each call has learnt, by the call's text.
+    mode
+        What a call does if it has learnt nothing: "learn" from these rows, "survey" them, or fail,
+        under "replay".
+    seen
+        Collects a survey's summaries, by the call's text.
+    surveyed
+        The summaries of all the rows, from which calls are to learn.
+    own
+        The rows that a survey counts. The others belong to neighbouring partitions.
+    is_sample
+        Whether the surveyed rows are more than these.
+    estimated
+        Collects the calls that had to learn from a sample.
+    as_given
+        The columns before their numbers became floats.
     """
 
     columns: Mapping[str, pd.Series]
@@ -80,6 +102,7 @@ class Scope:
     is_sample: bool = False
     estimated: list[str] = field(default_factory=list)
     as_given: Mapping[str, pd.Series] = field(default_factory=dict)
+    # The last result of poly(), and the degrees that its columns are to be named by.
     _degrees: tuple[Any, list[Any]] = (None, [])
 
     def value(self, name: str) -> Any:
@@ -117,19 +140,19 @@ class Scope:
             self.seen[text] = self._summarised(summaries.operand_of(func, args, kwargs))
             raise UnlearntError(text)
         if text in self.surveyed:
-            result = self._of_all_rows(text, func, args, kwargs, result)
-        self.learnt[text] = (
-            result.item()
-            if isinstance(result, np.integer | np.floating) and is_number(result)
-            else result
-        )
+            result = self._of_all_rows(text, func, args, kwargs, of_sample=result)
+        if isinstance(result, np.integer | np.floating) and is_number(result):
+            self.learnt[text] = result.item()
+        else:
+            self.learnt[text] = result
         return result
 
     def _summarised(self, column: pd.Series | None) -> list[ColumnSummary]:
         """Return the summary of a column's own rows, or none if it cannot be made."""
         if column is None or kind_of(column) is not Kind.NUMBER:
             return []
-        values, every = column.to_numpy(float, na_value=np.nan), range(len(self.index))
+        values = column.to_numpy(float, na_value=np.nan)
+        every = range(len(self.index))
         if len(values) == len(every):
             return [ColumnSummary.of(values[self.own])]
         # Some rows were selected, and there is no telling which of them are a neighbour's.
@@ -142,7 +165,8 @@ class Scope:
                 return exact
             is_sampled = len(seen.values) < seen.count
             if not is_sampled or summaries.name_of(func) in summaries.QUANTILES:
-                self.estimated += [text] if is_sampled else []
+                if is_sampled:
+                    self.estimated.append(text)
                 return summaries.call_on(pd.Series(seen.values), func, args, kwargs)
         if self.is_sample:
             raise FormulaError(
@@ -154,15 +178,16 @@ class Scope:
     def _transform(
         self, text: str, func: Transform, values: Any, /, *args: Any, **kwargs: Any
     ) -> Any:
+        """Apply a transform such as scale() or bs(), which first learns if it has not yet."""
         columns = self.split(values, text)
         if text not in self.learnt:
-            self.learnt[text] = [func.learn(s, *args, **kwargs) for s in self._look(text, columns)]
+            self.learnt[text] = [
+                func.learn(s, *args, **kwargs) for s in self._to_learn_from(text, columns)
+            ]
         made: dict[Any, Floats] = {}
         for (outer, column), learnt in zip(columns.items(), self.learnt[text], strict=True):
             for inner, part in _applied(func, column, learnt, args, kwargs).items():
-                made[
-                    inner if outer is None else outer if inner is None else f"{outer}][{inner}"
-                ] = part
+                made[_nested_key(outer, inner)] = part
         if func is not LEARNING["poly"]:
             return self._joined(made)
         # As in formulaic, this is a bare matrix, and only a whole factor shows its degrees.
@@ -170,7 +195,8 @@ class Scope:
         self._degrees = matrix, list(made)
         return matrix
 
-    def _look(self, text: str, columns: dict[Any, Floats]) -> list[ColumnSummary]:
+    def _to_learn_from(self, text: str, columns: dict[Any, Floats]) -> list[ColumnSummary]:
+        """Return a summary of each column for a transform, or end here if this is a survey."""
         if self.mode == "replay":
             raise FormulaError(f"The fit does not hold what {text} learnt. Fit it again.")
         seen = self.surveyed.get(text) or [
@@ -195,12 +221,11 @@ class Scope:
 
     def factor(self, values: Any, text: str) -> dict[Any, Floats]:
         """Return a whole factor's columns, by the keys that their names take."""
-        columns, (matrix, degrees) = self.split(values, text), self._degrees
-        return (
-            dict(zip(degrees, columns.values(), strict=True))
-            if degrees and values is matrix
-            else columns
-        )
+        columns = self.split(values, text)
+        matrix, degrees = self._degrees
+        if degrees and values is matrix:
+            return dict(zip(degrees, columns.values(), strict=True))
+        return columns
 
     def split(self, values: Any, text: str) -> dict[Any, Floats]:
         """Return columns as floats. A lone one has the key None."""
@@ -211,6 +236,7 @@ class Scope:
         return {None: self._column(values, text)}
 
     def _column(self, values: Any, text: str) -> Floats:
+        """Return one value of an expression as floats, in the order of the rows."""
         if isinstance(values, pd.Series) and values.dtype == float and values.index.is_(self.index):
             return values.to_numpy()
         if np.ndim(values) == 0:
@@ -223,13 +249,20 @@ class Scope:
                 column = column.reindex(self.index)
         if len(column) != len(self.index):
             raise ValueError(f"{text} gives {len(column):,} values for {len(self.index):,} rows.")
-        if column.notna().any() and kind_of(column.rename(text)) is not Kind.NUMBER:
+        if column.isna().all():
+            return np.full(len(column), np.nan)
+        if kind_of(column.rename(text)) is not Kind.NUMBER:
             refuse_labels(text)
-        return (
-            column.to_numpy(dtype=float, na_value=np.nan)
-            if column.notna().any()
-            else np.full(len(column), np.nan)
-        )
+        return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _nested_key(outer: Any, inner: Any) -> Any:
+    """Return the key of one output of one input column, so that its name ends [outer][inner]."""
+    if outer is None:
+        return inner
+    if inner is None:
+        return outer
+    return f"{outer}][{inner}"
 
 
 def _applied(

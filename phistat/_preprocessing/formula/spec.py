@@ -4,7 +4,7 @@ import copy
 import importlib
 import math
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,7 +30,8 @@ from phistat.errors import DataWarning, FormulaError
 # A factor is its text and its kind: "lookup" for a column, "literal" for a number, or "python".
 Factor = tuple[str, str]
 Terms = tuple[tuple[Factor, ...], ...]
-_WIDEST_TERM, _ROWS_TRIED = 100_000, 4000
+_WIDEST_TERM = 100_000
+_ROWS_TRIED = 4000
 _LENGTHS = ("len(", "np.size(")
 
 
@@ -81,14 +82,36 @@ def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FormulaSpec:
-    """``inputs`` are the labels of the columns that it reads. See `Scope` for ``learnt``.
+    """A parsed formula, with what it learnt from the fitted rows.
 
-    ``per_row`` names the variables of ``context`` that go with the rows by their index.
-    ``blocked`` says why a formula from a file may not be evaluated, and ``unsaved`` names the
-    context that the file lacks. ``labels`` names the columns that, as terms, stay as they are.
-    ``unlearnt`` are the terms whose value in a row depends on the other rows at hand, and
-    ``checksum`` is then that of the fitted terms. Without ``gaps_spread``, a comparison with a
-    missing value is false, as in Python. With ``may_fill_gaps``, it may choose a number over a gap.
+    Attributes
+    ----------
+    text
+        As the caller wrote it.
+    terms
+        Each is a product of factors.
+    inputs
+        The labels of the columns that it reads.
+    learnt
+        What each call has learnt. See `Scope`.
+    context
+        Those of the caller's functions and variables that it uses.
+    per_row
+        The variables of the context that go with the rows by their index.
+    blocked
+        Why a formula from a file may not be evaluated, if it may not.
+    unsaved
+        The names in the context that the file could not hold.
+    labels
+        The terms that stay as they are, since they have levels.
+    unlearnt
+        The terms whose value in a row depends on the other rows at hand.
+    checksum
+        If there are such terms, that of the fitted ones, by which to know the same rows again.
+    gaps_spread
+        Whether a comparison with a missing value is missing. If not, it is false, as in Python.
+    may_fill_gaps
+        Whether such a comparison may choose a number over a gap, as a.where(a > 2, 0) does.
     """
 
     text: str
@@ -116,7 +139,8 @@ class FormulaSpec:
         """The factors that need Python, since they leave the allow-list."""
         columns = by_name(self.inputs)
         numbers = {name for name, value in self.context.items() if is_number(value)}
-        values, own = {*columns, *numbers}, {*self.context, *self.unsaved}
+        values = {*columns, *numbers}
+        own = {*self.context, *self.unsaved}
 
         def allowed(text: str, kind: str) -> bool:
             if kind == "lookup":
@@ -149,17 +173,19 @@ class FormulaSpec:
 
     def _unlearnt(self, frame: pd.DataFrame, terms: pd.DataFrame) -> tuple[str, ...]:
         """Name the terms that change when the last rows are evaluated by themselves."""
-        numeric, changed = Schema.of(terms).numeric, np.zeros(terms.shape[1], dtype=bool)
-        for count in {min(len(frame) // share, _ROWS_TRIED // share) for share in (2, 8)} - {0}:
+        numeric = Schema.of(terms).numeric
+        changed = np.zeros(terms.shape[1], dtype=bool)
+        tried = min(len(frame), _ROWS_TRIED)
+        for count in {tried // 2, tried // 8} - {0}:
             part = frame.iloc[-count:]
             with suppress(FormulaError):
                 alone = self.evaluate(part, Schema.of(part))
                 if not alone.columns.equals(terms.columns):
                     continue
                 # A lag or a window is cut short at the start, as it is in the fit.
-                own, usual = (
-                    t.iloc[-count // 2 :, numeric].to_numpy(float) for t in (alone, terms)
-                )
+                last_half = slice(-count // 2, None)
+                own = alone.iloc[last_half, numeric].to_numpy(float)
+                usual = terms.iloc[last_half, numeric].to_numpy(float)
                 changed[numeric] |= (np.abs(own - usual) > 1e-6 * np.abs(usual) + 1e-12).any(axis=0)
         return tuple(map(label_text, terms.columns[changed]))
 
@@ -174,9 +200,9 @@ class FormulaSpec:
         return replace(self, learnt=self.learnt | learnt), scope.estimated
 
     def survey(self, frame: pd.DataFrame, own: slice) -> dict[str, list[ColumnSummary]]:
-        """Return what the first call in each factor that has learnt nothing would be given.
+        """Summarise a partition for the first call in each factor that has yet to learn.
 
-        Only the rows ``own`` count.
+        Only the rows ``own`` count. The others belong to its neighbours.
         """
         scope = replace(self._scope(frame, Schema.of(frame), "survey"), own=own)
         with explained(self.text), np.errstate(all="ignore"):
@@ -207,11 +233,17 @@ class FormulaSpec:
         }
         columns = {name: series[label] for name, label in by_name(self.inputs).items()}
         context = {name: self._variable(name, frame.index) for name in self.context}
-        scope = Scope(columns, frame.index, context, copy.deepcopy(self.learnt), mode)
-        given = {name: inputs[label] for name, label in by_name(self.inputs).items()}
-        return replace(scope, as_given=given)
+        return Scope(
+            columns=columns,
+            index=frame.index,
+            context=context,
+            learnt=copy.deepcopy(self.learnt),
+            mode=mode,
+            as_given={name: inputs[label] for name, label in by_name(self.inputs).items()},
+        )
 
     def _variable(self, name: str, index: pd.Index) -> Any:
+        """Return one of the caller's variables. One that goes with the rows follows this index."""
         value = self.context[name]
         if isinstance(value, ModuleName):
             return importlib.import_module(value.name)
@@ -226,6 +258,7 @@ class FormulaSpec:
         return value.reindex(index)
 
     def _factor(self, factor: Factor, scope: Scope) -> dict[Any, Floats]:
+        """Return a factor's columns, by the keys that their names take."""
         text, kind = factor
         if kind == "lookup":
             return scope.split(scope.columns[text], text)
@@ -244,7 +277,9 @@ class FormulaSpec:
         evaluator = Evaluator(code_of(text), scope, as_python=factor in self.risky)
         columns = scope.factor(evaluator(evaluator.code.tree), text)
         every = frozenset(evaluator.undecided if self.gaps_spread else ())
-        for flipped in {every, *(frozenset([node]) for node in every)} - {frozenset()}:
+        # Flip those comparisons one at a time, and all at once.
+        trials = {every, *(frozenset([node]) for node in every)} - {frozenset()}
+        for flipped in trials:
             other = replace(evaluator, flipped=flipped)(evaluator.code.tree)
             for key, values in scope.factor(other, text).items():
                 # If the other answer would only pass the gap on, the term is there to fill it.
@@ -253,37 +288,46 @@ class FormulaSpec:
         return columns
 
     def _terms(self, scope: Scope) -> pd.DataFrame:
-        """Multiply out each term. Its first factor varies fastest."""
-        columns, labels = [], by_name(self.inputs)
+        """Evaluate every factor, and return the terms' columns."""
         with explained(self.text), np.errstate(all="ignore"):
-            made = {factor: self._factor(factor, scope) for factor in self._factors}
+            factors = {factor: self._factor(factor, scope) for factor in self._factors}
             levels = {name: self._levels(name, scope) for name in self.labels}
+        # A term with levels holds its place with zeros, until the frame is made.
         for factor in product(self.labels, ("lookup", "python")):
-            made.setdefault(factor, {None: np.zeros(len(scope.index))})
+            factors.setdefault(factor, {None: np.zeros(len(scope.index))})
+        labels = by_name(self.inputs)
+        names = []
+        columns = []
         for term in self.terms:
-            if math.prod(len(made[factor]) for factor in term) > _WIDEST_TERM:
-                raise FormulaError(
-                    f"formula {self.text!r} has a term of over {_WIDEST_TERM:,} columns."
-                )
-            for backwards in product(*(made[factor] for factor in reversed(term))):
-                chosen = list(zip(term, reversed(backwards), strict=True))
-                name = ":".join(
-                    text if key is None else f"{text}[{key}]" for (text, _), key in chosen
-                )
-                with np.errstate(all="ignore"):
-                    values = np.prod([made[factor][key] for factor, key in chosen], axis=0)
-                columns.append((labels[name] if term == ((name, "lookup"),) else name, values))
-        names = pd.Index([name for name, _ in columns], tupleize_cols=False)
-        if names.has_duplicates:
+            for name, values in self._multiplied_out(term, factors):
+                is_plain_column = term == ((name, "lookup"),)
+                names.append(labels[name] if is_plain_column else name)
+                columns.append(values)
+        index = pd.Index(names, tupleize_cols=False)
+        if index.has_duplicates:
             raise FormulaError(
-                f"formula gives two variables called {listing(names[names.duplicated()])}. Rename "
+                f"formula gives two variables called {listing(index[index.duplicated()])}. Rename "
                 "the column of that name."
             )
-        values = np.column_stack([values for _, values in columns])
-        terms = pd.DataFrame(values, scope.index, names, copy=False)
+        terms = pd.DataFrame(np.column_stack(columns), scope.index, index, copy=False)
         for name, column in levels.items():
-            terms.isetitem(list(names).index(labels.get(name, name)), column.array)
+            terms.isetitem(list(index).index(labels.get(name, name)), column.array)
         return terms
+
+    def _multiplied_out(
+        self, term: tuple[Factor, ...], factors: Mapping[Factor, dict[Any, Floats]]
+    ) -> Iterator[tuple[str, Floats]]:
+        """Yield the name and values of each column of a term. Its first factor varies fastest."""
+        if math.prod(len(factors[factor]) for factor in term) > _WIDEST_TERM:
+            raise FormulaError(
+                f"formula {self.text!r} has a term of over {_WIDEST_TERM:,} columns."
+            )
+        for backwards in product(*(factors[factor] for factor in reversed(term))):
+            chosen = list(zip(term, reversed(backwards), strict=True))
+            parts = [text if key is None else f"{text}[{key}]" for (text, _), key in chosen]
+            with np.errstate(all="ignore"):
+                values = np.prod([factors[factor][key] for factor, key in chosen], axis=0)
+            yield ":".join(parts), values
 
     def _levels(self, name: str, scope: Scope) -> pd.Series:
         """Return one of the ``labels``: a column as it is, or whatever C() is given."""

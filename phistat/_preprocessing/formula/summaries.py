@@ -80,4 +80,6 @@ def exact_summary(
         "std": np.sqrt(variance),
         "count": seen.count,
     }
-    return known.get(name_of(func)) if library in ("numpy", "pandas", "builtins") else None
+    if library in ("numpy", "pandas", "builtins"):
+        return known.get(name_of(func))
+    return None

@@ -4,9 +4,10 @@ import ast
 import keyword
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 from phistat.errors import FormulaError, PhistatError
 
@@ -50,31 +51,54 @@ class Quoting:
 
 def brace_chains(text: str) -> str:
     """Put braces around a chain such as a.rolling(5).mean(), which formulaic would cut in two."""
-    spans, opened, start = list[tuple[int, int]](), list[bool](), 0
+    for start, end in reversed(_outermost_calls(text)):
+        trailing_attributes = re.findall(r"^(?:\.[^\W\d]\w*)*", text[end:])[0]
+        end += len(trailing_attributes)
+        if _is_chain(text[start:end]):
+            text = text[:start] + "{" + text[start:end] + "}" + text[end:]
+    return text
+
+
+def _outermost_calls(text: str) -> list[tuple[int, int]]:
+    """Return where each call that is inside no other starts and ends, with any chained to it."""
+    spans: list[tuple[int, int]] = []
+    # For each open bracket, whether it holds code. A plain one only groups terms.
+    holds_code: list[bool] = []
+    start = 0
     for found in _BRACKET.finditer(text):
         if found["open"]:
-            follows = (
-                found["name"].startswith(".") and bool(spans) and spans[-1][1] == found.start()
-            )
-            if not any(opened):
-                start = spans.pop()[0] if follows else found.start()
-            opened.append(bool(found["name"]) or found["open"] == "{")
-        elif found["close"] and opened and opened.pop() and not any(opened):
-            spans.append((start, found.end()))
-    for start, end in reversed(spans):
-        end += len(re.findall(r"^(?:\.[^\W\d]\w*)*", text[end:])[0])
-        tree = None
-        with suppress(SyntaxError):
-            tree = ast.parse(text[start:end], mode="eval").body
-        owner = getattr(getattr(tree, "func", tree), "value", None)
-        if owner is not None and any(isinstance(node, ast.Call) for node in ast.walk(owner)):
-            text = f"{text[:start]}{{{text[start:end]}}}{text[end:]}"
-    return text
+            if not any(holds_code):
+                touches_last = bool(spans) and spans[-1][1] == found.start()
+                is_chained = touches_last and found["name"].startswith(".")
+                start = spans.pop()[0] if is_chained else found.start()
+            holds_code.append(bool(found["name"]) or found["open"] == "{")
+        elif found["close"] and holds_code:
+            closes_code = holds_code.pop()
+            if closes_code and not any(holds_code):
+                spans.append((start, found.end()))
+    return spans
+
+
+def _is_chain(code: str) -> bool:
+    """Tell whether code takes a method or an attribute of a call's result."""
+    try:
+        tree = ast.parse(code, mode="eval").body
+    except SyntaxError:
+        return False
+    owner = getattr(getattr(tree, "func", tree), "value", None)
+    return owner is not None and any(isinstance(node, ast.Call) for node in ast.walk(owner))
 
 
 def show(code: str, names: dict[str, str]) -> str:
     """Put the backquoted names back."""
     return _STAND_IN.sub(lambda found: f"`{names.get(found[0], found[0])}`", code)
+
+
+class Names(NamedTuple):
+    """The names in some code: the ``values``, which may be columns, and the ``functions``."""
+
+    values: set[str]
+    functions: set[str]
 
 
 @dataclass(frozen=True)
@@ -93,18 +117,21 @@ class Code:
         nodes = list(ast.walk(self.tree))
         called = [node.func for node in nodes if isinstance(node, ast.Call)]
         owners = [node.value for node in nodes if isinstance(node, ast.Attribute)]
-        return {id(node) for node in called if isinstance(node, ast.Name)} | {
-            id(node) for node in owners if getattr(node, "id", None) == "np"
-        }
+        functions = {id(node) for node in called if isinstance(node, ast.Name)}
+        numpy = {id(node) for node in owners if getattr(node, "id", None) == "np"}
+        return functions | numpy
 
-    def names(self, within: ast.AST | None = None) -> tuple[set[str], set[str]]:
-        """Return the names that may be columns, and those that may not."""
-        callees, found = self.callees(), (set[str](), set[str]())
+    def names(self, within: ast.AST | None = None) -> Names:
+        """Sort the names in the tree, or in a part of it."""
+        callees = self.callees()
+        found = Names(values=set(), functions=set())
         for node in ast.walk(within or self.tree):
             if isinstance(node, ast.Name):
-                found[id(node) in callees].add(self.quoted.get(node.id, node.id))
+                kind = found.functions if id(node) in callees else found.values
+                kind.add(self.quoted.get(node.id, node.id))
             elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
-                found[0].update(str(a.value) for a in node.args if isinstance(a, ast.Constant))
+                # Q("a b") is patsy's way to quote a column's name.
+                found.values.update(str(a.value) for a in node.args if isinstance(a, ast.Constant))
         return found
 
 
@@ -124,5 +151,6 @@ def explained(text: str, quoting: Quoting | None = None) -> Iterator[None]:
         raise
     except Exception as error:  # a formula runs the caller's code, which can raise anything
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        reason = show(reason, quoting.names()) if quoting else reason
+        if quoting:
+            reason = show(reason, quoting.names())
         raise FormulaError(f"formula {text!r} cannot be used: {reason[:1000]}") from error

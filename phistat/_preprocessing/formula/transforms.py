@@ -15,14 +15,24 @@ from phistat._linalg.algebra import Floats
 Learnt = dict[str, Any]
 Columns = Floats | dict[Any, Floats]
 # A stored formula must not be able to ask for more than a real one would.
-_MOST_COLUMNS, _HIGHEST_DEGREE = 1000, 50
+_MOST_COLUMNS = 1000
+_HIGHEST_DEGREE = 50
 
 
 @dataclass(frozen=True)
 class ColumnSummary:
-    """A column's finite values, or a sample of them, and the moments and range of them all.
+    """What a transform may learn from one column. Two of them can be `joined`.
 
-    ``rows`` counts the others too.
+    Attributes
+    ----------
+    values
+        The column's finite values, or a sample of them.
+    count, mean, scatter
+        The number of all the finite values, their mean, and their sum of squares about it.
+    least, greatest
+        Their range.
+    rows
+        The number of rows, finite or not.
     """
 
     values: Floats
@@ -39,30 +49,46 @@ class ColumnSummary:
         values = column[np.isfinite(column)]
         mean = float(values.mean()) if len(values) else 0.0
         scatter = float(((values - mean) ** 2).sum())
-        least, greatest = values.min(initial=np.inf), values.max(initial=-np.inf)
-        return cls(values, len(values), mean, scatter, least, greatest, len(column))
+        least = values.min(initial=np.inf)
+        greatest = values.max(initial=-np.inf)
+        return cls(
+            values=values,
+            count=len(values),
+            mean=mean,
+            scatter=scatter,
+            least=least,
+            greatest=greatest,
+            rows=len(column),
+        )
 
     def joined(self, other: "ColumnSummary", room: int) -> "ColumnSummary":
         """Add other rows, keeping a sample of about ``room`` values."""
-        count, gap = self.count + other.count, other.mean - self.mean
-        share, rng = other.count / max(count, 1), np.random.default_rng(count)
+        count = self.count + other.count
+        gap = other.mean - self.mean
+        share = other.count / max(count, 1)
+        rng = np.random.default_rng(count)
         kept = min(1, room / max(count, 1))
         values = [rng.permutation(s.values)[: round(kept * s.count)] for s in (self, other)]
         return ColumnSummary(
-            np.concatenate(values),
-            count,
-            self.mean + share * gap,
-            self.scatter + other.scatter + gap**2 * self.count * share,
-            min(self.least, other.least),
-            max(self.greatest, other.greatest),
-            self.rows + other.rows,
+            values=np.concatenate(values),
+            count=count,
+            mean=self.mean + share * gap,
+            scatter=self.scatter + other.scatter + gap**2 * self.count * share,
+            least=min(self.least, other.least),
+            greatest=max(self.greatest, other.greatest),
+            rows=self.rows + other.rows,
         )
 
 
 class Transform(NamedTuple):
-    """``learn`` takes what was `ColumnSummary`; ``apply`` takes finite values and what was learnt.
+    """A function of a formula that learns. Both parts end with the call's further arguments.
 
-    Both then take the call's further arguments.
+    Attributes
+    ----------
+    learn
+        Takes a `ColumnSummary`, and returns plain data.
+    apply
+        Takes a column's finite values and that data, and returns one or several columns.
     """
 
     learn: Callable[..., Learnt]
@@ -80,7 +106,10 @@ def _learn_scale(
 ) -> Learnt:
     middle = seen.mean if center is True else float(center)
     scatter = seen.scatter + seen.count * (seen.mean - middle) ** 2
-    spread = np.sqrt(scatter / np.float64(seen.count - ddof)) if scale is True else scale
+    if scale is True:
+        spread = np.sqrt(scatter / np.float64(seen.count - ddof))
+    else:
+        spread = scale
     return {"minus": middle, "over": 1.0 if scale is False else float(spread)}
 
 
@@ -100,7 +129,8 @@ def _learn_poly(seen: ColumnSummary, degree: int = 1, raw: bool = False) -> Lear
     state: dict[str, Any] = {}
     poly(seen.values, _bounded("degree", degree, _HIGHEST_DEGREE), raw, _state=state)
     # The values may be a sample, and the sums of squares are over all of the rows.
-    squares, share = state.get("norms2", {0: len(seen.values)}), len(seen.values) / seen.count
+    squares = state.get("norms2", {0: len(seen.values)})
+    share = len(seen.values) / seen.count
     return {
         "centres": [float(centre) for _, centre in sorted(state.get("alpha", {}).items())],
         "squares": [float(square / share) for _, square in sorted(squares.items())],
@@ -134,7 +164,8 @@ def _learn_bs(
 ) -> Learnt:
     from formulaic.transforms import basis_spline
 
-    ends, state = _ends(seen, lower_bound, upper_bound), dict[str, Any]()
+    ends = _ends(seen, lower_bound, upper_bound)
+    state = dict[str, Any]()
     _bounded("df", df or 0, _MOST_COLUMNS)
     _bounded("degree", degree, _HIGHEST_DEGREE)
     _bounded("The number of knots", 0 if knots is None else len(knots), _MOST_COLUMNS)
@@ -175,12 +206,15 @@ def _learn_cubic(
 ) -> Learnt:
     from formulaic.transforms import cyclic_cubic_spline, natural_cubic_spline
 
-    ends, state = _ends(seen, lower_bound, upper_bound), dict[str, Any]()
+    ends = _ends(seen, lower_bound, upper_bound)
+    state = dict[str, Any]()
     _bounded("df", df or 0, _MOST_COLUMNS)
     _bounded("The number of knots", 0 if knots is None else len(knots), _MOST_COLUMNS)
     spline = cyclic_cubic_spline if cyclic else natural_cubic_spline
     spline(seen.values, df, knots, *ends, constraints, extrapolation=extrapolation, _state=state)
-    null = None if constraints is None else np.atleast_2d(state["constraints"]).tolist()
+    null = None
+    if constraints is not None:
+        null = np.atleast_2d(state["constraints"]).tolist()
     return {"inner": state["knots"][1:-1], "ends": ends, "null": null}
 
 
