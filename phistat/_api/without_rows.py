@@ -1,4 +1,4 @@
-"""The doors to results that need no rows: a published matrix, and a saved fit."""
+"""The entry points that need no rows: a published matrix, and a saved fit."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -7,7 +7,7 @@ from typing import Any
 from phistat._backends.moments import fit_covariance
 from phistat._fit.options import Options
 from phistat._inference.standard_errors import StandardErrors
-from phistat._io.fits import load_fit
+from phistat._io.loading import load_fit
 from phistat._results.pca import PhiPCAResults
 from phistat._results.restored import restored
 from phistat._utils.checks import caller_context, flag, whole_number
@@ -94,5 +94,6 @@ def load(
     """
     if not flag("trust_formula", trust_formula) and context is not None:
         raise ArgumentError("context is used only with trust_formula=True. Pass both, or neither.")
-    context = caller_context() if context is None else context
+    if context is None:
+        context = caller_context()
     return restored(*load_fit(path, trust_formula, context))

@@ -1,7 +1,9 @@
-"""Statistics as linear maps of γₐᵀ·E·γᵦ, where E is a row's influence on the analysed matrix.
+"""How one row moves a statistic: its influence, from which every standard error follows.
 
-So the p²×p² covariance of E is never needed. E is xxᵀ for a covariance matrix. For a scaled one
-R it is xxᵀ - (DR + RD)/2, where the diagonal D is the row's influence on the squared scales.
+A row changes the analysed matrix by E. Any statistic of the components then changes by a linear
+function of the numbers γₐᵀ·E·γᵦ, one for each pair of axes, so the p²×p² covariance of E is never
+needed. E is xxᵀ for a covariance matrix. For a scaled one R it is xxᵀ - (DR + RD)/2, where the
+diagonal D is the row's influence on the squared scales.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +23,17 @@ _LEAST_GAP = 0.02
 
 
 class Piece(NamedTuple):
-    """Some complete rows. Their ``scores`` and, if scaled, ``stretches`` D have a column each."""
+    """Some complete rows, as the maps read them.
+
+    Attributes
+    ----------
+    rows
+        Centred and scaled, with a line for each.
+    scores
+        Their scores, with a column for each row.
+    stretches
+        Their influences D on the squared scales, likewise. None if the scales are fixed.
+    """
 
     rows: Floats
     scores: Floats
@@ -29,11 +41,22 @@ class Piece(NamedTuple):
 
 
 class LinearMap(NamedTuple):
-    """A statistic's influence: that of some ``pairs`` of components, ``then`` a linear function.
+    """A statistic, described by how a row's influence on it is computed.
 
-    Both have a line for each quantity and a column for each row. If the function ``reads_rows``,
-    its second argument is their `Piece`. With ``diagonal``, only the variances are wanted. A
-    ``sandwich`` replaces the fit's.
+    An array of influences has a line for each quantity and a column for each row.
+
+    Attributes
+    ----------
+    pairs
+        The pairs of components whose influences it starts from.
+    then
+        The linear function that turns those into the statistic's. None leaves them as they are.
+    reads_rows
+        Whether that function also needs the rows' `Piece`, as its second argument.
+    diagonal
+        Whether only the variances are wanted, and no covariances.
+    sandwich
+        A covariance type to use in place of the fit's.
     """
 
     pairs: Pairs
@@ -66,8 +89,14 @@ def _picker(places: Integers) -> slice | Integers:
 class Basis:
     """The part of a fit that influences need. It holds no rows, so Dask can ship it.
 
-    The variables were divided by a ``power`` of their spreads, whose derivative is ``slopes``.
-    ``group_axes`` is a sparse matrix with a column for each group of columns: its first axis.
+    Attributes
+    ----------
+    axes, eigenvalues, tail
+        The fit's.
+    power, slopes
+        The `Scaling`'s power and derivative.
+    group_axes
+        If the columns have groups, a sparse matrix with each group's first axis as a column.
     """
 
     axes: Floats
@@ -80,10 +109,10 @@ class Basis:
     @classmethod
     def of(cls, fit: Fit, dtype: Any = np.float64) -> "Basis":
         """Take it from a fit, to work in this precision."""
-        found, scaling = fit.estimate, fit.config.scaling
-        slopes: Floats = scaling.derivative(found.center, found.scale, found.variances).astype(
-            dtype
-        )
+        found = fit.estimate
+        scaling = fit.config.scaling
+        derivative = scaling.derivative(found.center, found.scale, found.variances)
+        slopes: Floats = derivative.astype(dtype)
         axes: Floats = fit.axes.astype(dtype, copy=False)
         group_axes = None
         if scaling.column_groups:
@@ -99,11 +128,13 @@ class Basis:
     @property
     def leaves_span(self) -> bool:
         """Whether an axis can leave the span of all: into a tail, or by estimating the scales."""
-        return (self.has_scales or self.tail is not None) and len(self.axes) > len(self.eigenvalues)
+        lacks_some_axes = len(self.eigenvalues) < len(self.axes)
+        return lacks_some_axes and (self.has_scales or self.tail is not None)
 
     def piece(self, rows: Floats) -> Piece:
         """Take some centred and scaled rows."""
-        rows, stretches = rows.astype(self.axes.dtype, copy=False), None
+        rows = rows.astype(self.axes.dtype, copy=False)
+        stretches = None
         if self.has_scales:
             stretches = rows * self.slopes[0]
             stretches += self.slopes[1]
@@ -116,7 +147,7 @@ class Basis:
         return Piece(rows, self.axes.T @ rows.T, None if stretches is None else stretches.T)
 
     def scale_terms(self, pairs: Pairs) -> Floats:
-        """Return h for each pair, such that estimating the scales subtracts hᵀ·diag(D)."""
+        """Return what estimating the scales costs each pair, as a column h: it subtracts hᵀD."""
         first, second = pairs
         middle = (self.eigenvalues[first] + self.eigenvalues[second]) / 2
         return self.axes[:, first] * self.axes[:, second] * middle.astype(self.axes.dtype)
@@ -130,7 +161,7 @@ class Basis:
         return lines
 
     def of_values(self) -> LinearMap:
-        """Map to the eigenvalues and then, if there is a tail, to its sum."""
+        """Return the map for the eigenvalues and then, if there is a tail, for its sum."""
         each = np.arange(len(self.eigenvalues))
 
         def with_tail(lines: Floats, piece: Piece) -> Floats:
@@ -142,14 +173,19 @@ class Basis:
         return LinearMap((each, each), with_tail, reads_rows=True)
 
     def gains(self, component: int) -> Floats:
-        """Return 1/(λ - λₖ), by which a component's pair with the kth turns its axis."""
+        """Return how far each other axis k can turn this one: 1/(λ - λₖ), or 0 for a tie."""
         gaps = self.eigenvalues[component] - self.eigenvalues
         return 1 / np.where(np.abs(gaps) > 1e-10 * self.eigenvalues[component], gaps, np.inf)
 
     def of_axes(self, components: Sequence[int], gains: Floats | None = None) -> LinearMap:
-        """Map to these axes, one after another. Other ``gains`` have a line for each."""
-        gains = np.array([self.gains(j) for j in components]) if gains is None else gains
-        gains, count = gains.astype(self.axes.dtype), len(self.eigenvalues)
+        """Return the map for these components' axes, one after another.
+
+        A caller may replace their `gains`, with a line for each component.
+        """
+        if gains is None:
+            gains = np.array([self.gains(j) for j in components])
+        gains = gains.astype(self.axes.dtype)
+        count = len(self.eigenvalues)
 
         def then(lines: Floats, piece: Piece) -> Floats:
             turns = lines.reshape(len(components), count, -1) * gains[..., None]
@@ -165,7 +201,7 @@ class Basis:
         return LinearMap(pairs_with(components, count), then, self.leaves_span)
 
     def of_parameters(self, components: Sequence[int]) -> LinearMap:
-        """Map to these eigenvalues, and then to their axes."""
+        """Return the map for these components' eigenvalues, and then their axes."""
         (first, second), of_axes, *_ = self.of_axes(components)
         assert of_axes is not None
 
@@ -175,8 +211,12 @@ class Basis:
         return LinearMap((first, second), then, self.leaves_span)
 
     def _pull(self, piece: Piece, component: int) -> Floats:
-        """Return each row's influence on an axis, at the one gain that holds off the span."""
-        value, tail = self.eigenvalues[component], self.tail
+        """Return how each row turns an axis toward the directions that the fit has no axis for.
+
+        One gain serves them all: that for an eigenvalue of zero, or else the tail's average.
+        """
+        value = self.eigenvalues[component]
+        tail = self.tail
         gain = float(1 / value) if value > 0 else 0.0
         if tail is not None and tail.total:
             gaps = np.maximum(np.abs(value - tail.values), _LEAST_GAP * tail.values)

@@ -30,12 +30,21 @@ _LEAST_SHARE = 0.1
 class HighDimensionalBias(NamedTuple):
     """What each component k does to each component j.
 
-    ``pushes[j, k]`` is its part in the relative bias of j's eigenvalue, and ``tangents[j, k]`` in
-    the squared tangent of j's angle with the truth. ``floor`` is the share of an eigenvalue that
-    the later ones' noise makes up. ``likely`` components probably stand past the noise, and
-    ``clear`` ones surely. ``leverage`` is the sum of the rows' squared shares in a component's
-    variance, less a Gaussian's. It nears 1 if one row makes the component. A truncated fit's
-    tail has the last columns.
+    A truncated fit's tail has the last columns.
+
+    Attributes
+    ----------
+    bias_terms
+        At [j, k], k's part in the relative bias of j's eigenvalue.
+    tangents
+        At [j, k], k's part in the squared tangent of j's angle with the true axis.
+    floor
+        The share of each eigenvalue that the later ones' noise makes up.
+    likely, clear
+        Which components probably stand past the noise, and which surely do.
+    leverage
+        The sum of the rows' squared shares in a component's variance, less a Gaussian's. It nears 1
+        if one row makes the component.
     """
 
     bias_terms: Floats
@@ -57,9 +66,10 @@ class HighDimensionalBias(NamedTuple):
         return _bounded((np.triu(terms, 2) + np.tril(terms, -2)) @ self.clear)
 
     def outward(self) -> tuple[Floats, Floats]:
-        """Return, at [i, j], the push and tangent that j owes to the components after i.
+        """Return the bias and the tangent that count for a cumulative share.
 
-        Those within a subspace cancel in its variance.
+        What the components of a subspace do to each other cancels in its variance. So entry [i, j]
+        has only what j owes to the components after i.
         """
         bias_terms, tangents = (
             np.tril(each.sum(axis=1) - np.cumsum(each[:, : len(each)], axis=1).T)
@@ -76,7 +86,8 @@ def shrinkage(fit: Fit) -> float:
     """Return how fully the corrections apply, from 0 to 1."""
     nvar = fit.dimension
     # Dependent columns add no noise, unless the rows are too few to show their rank.
-    nvar = fit.data_rank if fit.data_rank < min(nvar, fit.estimate.dof / 2) else nvar
+    if fit.data_rank < min(nvar, fit.estimate.dof / 2):
+        nvar = fit.data_rank
     if fit.config.indicators:
         values = fit.eigenvalues
         terms = values[1:] / np.maximum(values[0] - values[1:], 1e-12)
@@ -87,12 +98,16 @@ def shrinkage(fit: Fit) -> float:
 def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     """Measure it, given how much more the scores' products vary than Gaussian ones would."""
     real = fit.eigenvalues > 0
-    values, count = np.where(real, fit.eigenvalues, 1), len(real)
-    others, repeats = fit.eigenvalues, np.ones(count)
+    values = np.where(real, fit.eigenvalues, 1)
+    count = len(real)
+    others = fit.eigenvalues
+    repeats = np.ones(count)
     if (tail := fit.estimate.tail) is not None:
-        others, repeats = np.r_[others, tail.values], np.r_[repeats, tail.masses / tail.values]
+        others = np.r_[others, tail.values]
+        repeats = np.r_[repeats, tail.masses / tail.values]
         inflation = inflation[:count, np.minimum(np.arange(len(others)), count)]
-    dof, later = fit.estimate.dof * fit.paired_share, ~np.tri(count, len(others), dtype=bool)
+    dof = fit.estimate.dof * fit.paired_share
+    later = ~np.tri(count, len(others), dtype=bool)
     # Each component takes a degree of freedom from those after it.
     left = np.maximum(dof - 1 - np.arange(count), dof / 2)[:, None]
     ratios = others / values[:, None]
@@ -102,9 +117,9 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     # A gap narrower than its own sampling error would make the terms explode.
     gaps = np.maximum(np.abs(1 - ratios), np.sqrt(couplings) * (1 - floor[:, None]) + 1e-150)
     couplings *= repeats
-    bias_terms, tangents = np.where(later, couplings, -couplings) / gaps, couplings / gaps**2
-    # The inflation of latent correlations is measured after their scaling.
-    if fit.config.scaling.power == 1 and not fit.config.ordinal:
+    bias_terms = np.where(later, couplings, -couplings) / gaps
+    tangents = couplings / gaps**2
+    if fit.config.scaling.standardises_covariances:
         spared, leaning = _scaling_effects(fit)
         # What an eigenvalue loses by leaning goes to the later ones.
         takers = later * others * repeats
@@ -118,7 +133,12 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
     downward = (tangents * later).sum(axis=1)
     clear &= (downward < 1) | (1 + relative_bias > _LEAST_SLOPE * (1 + downward))
     return HighDimensionalBias(
-        bias_terms, tangents, floor, _up_to_last(likely), _up_to_last(clear), leverage
+        bias_terms=bias_terms,
+        tangents=tangents,
+        floor=floor,
+        likely=_up_to_last(likely),
+        clear=_up_to_last(clear),
+        leverage=leverage,
     )
 
 
@@ -154,7 +174,8 @@ def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:
     The noise is a Wishart with the mean and spread of the later eigenvalues, so its columns may
     be unequal. A component that one row makes does not count.
     """
-    values, nvar = np.sort(fit.eigenvalues)[::-1], fit.dimension
+    values = np.sort(fit.eigenvalues)[::-1]
+    nvar = fit.dimension
     places = np.arange(min((fit.data_rank + 1) // 2, len(values) - 1))
     dof = np.maximum(fit.estimate.dof - places, 1)
     # The next eigenvalue stands in for the one on trial.
@@ -163,7 +184,8 @@ def _past_the_edge(fit: Fit, leverage: Floats) -> Mask:
         for power in (1, 2)
     )
     if (tail := fit.estimate.tail) is not None:
-        total, squares = total + tail.total, squares + tail.masses @ tail.values
+        total = total + tail.total
+        squares = squares + tail.masses @ tail.values
     squares = np.maximum(squares - total**2 / dof, total**2 / np.maximum(nvar - places, 1))
     variance = squares / np.maximum(total, 1e-150)
     roots = np.sqrt(dof), np.sqrt(np.maximum(total / np.maximum(variance, 1e-150), 1))

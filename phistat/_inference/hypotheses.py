@@ -57,6 +57,7 @@ def _from_mapping(given: Mapping[Any, Any], labels: pd.Index) -> tuple[Floats, F
 
 
 def _constraints(r_matrix: Any, labels: pd.Index) -> tuple[Floats, Floats]:
+    """Read a hypothesis, in any of the forms that statsmodels takes, as Rξ = q."""
     if isinstance(r_matrix, Mapping):
         return _from_mapping(r_matrix, labels)
     if isinstance(r_matrix, list | tuple) and all(isinstance(row, str) for row in r_matrix):
@@ -67,7 +68,8 @@ def _constraints(r_matrix: Any, labels: pd.Index) -> tuple[Floats, Floats]:
         r_matrix = r_matrix.coefs, r_matrix.constants
     paired = isinstance(r_matrix, tuple) and len(r_matrix) == 2 and np.ndim(r_matrix[0]) > 0
     given, target = r_matrix if paired else (r_matrix, 0.0)
-    given = given.to_frame().T if isinstance(given, pd.Series) else given
+    if isinstance(given, pd.Series):
+        given = given.to_frame().T
     if isinstance(given, pd.DataFrame) and given.columns.isin(labels).all():
         given = given.reindex(columns=labels, fill_value=0)
     try:
@@ -88,7 +90,8 @@ def _constraints(r_matrix: Any, labels: pd.Index) -> tuple[Floats, Floats]:
 def _require_consistent(matrix: Floats, target: Floats) -> None:
     """Refuse constraints that nothing could meet, since a joint test would drop the conflict."""
     lengths = np.linalg.norm(matrix, axis=1)
-    used, target = matrix[:, matrix.any(axis=0)] / lengths[:, None], target / lengths
+    used = matrix[:, matrix.any(axis=0)] / lengths[:, None]
+    target = target / lengths
     misses = used @ np.linalg.lstsq(used, target)[0] - target
     if np.abs(misses).max() > 1e-8 * np.abs(target).max():
         raise ArgumentError("r_matrix has constraints that contradict each other. Remove one.")
@@ -149,7 +152,8 @@ def wald_test(
         raise ArgumentError("r_matrix tests only quantities that cannot vary. Test others.")
     departure = (effect - target) @ free
     statistic: Any = float(departure @ np.linalg.solve(free.T @ covariance @ free, departure))
-    statistic = statistic if scalar else np.full((1, 1), statistic)
+    if not scalar:
+        statistic = np.full((1, 1), statistic)
     if use_f:
         return ContrastResults(F=statistic / rank, df_num=rank, df_denom=std_errors.dof)
     return ContrastResults(

@@ -19,25 +19,29 @@ from phistat._linalg.threads import borrowed_threads, pieces, sum_pieces
 from phistat._linalg.weights import Weights, plain
 
 # Single precision halves the time, and a standard error needs few digits.
-_MANY_CELLS, _WIDEST_RATIO = 5e6, 1e6
+_MANY_CELLS = 5e6
+_WIDEST_RATIO = 1e6
 # The Jacobian of EM has p⁴/4 entries. Past this many variables, a bound on it takes its place.
 _MOST_FILLED = 50
 # So it does past this many, if no direction is stretched by this share. It is then about as tight.
-_MANY_FILLED, _SLIGHT_STRETCH = 30, 0.05
+_MANY_FILLED = 30
+_SLIGHT_STRETCH = 0.05
 # This many Gaussian rows give a standard error to about 2%.
 _STAND_INS = 4000
 # Up to this many pairs, a map is applied to their covariance, and not to every row.
 MOST_PAIRS = 5000
 
-# Takes what gives some rows' influence on any pairs, their `Piece` if they have one, and their
-# weights. A source adds that up over all of a fit's rows.
+# A term reduces a piece of rows to something that adds up. It is given a function for the rows'
+# influence on any pairs, their `Piece` if they have one, and their weights. A source adds a term
+# up over all of a fit's rows: there is one for complete, one for filled and one for ordinal rows.
 Term = Callable[[Callable[[Pairs], Floats], Piece | None, Weights | None], Any]
 Source = Callable[[Fit, Term], Any]
 
 
 def working_basis(fit: Fit) -> Basis:
     """Return the basis: in single precision, if the data is large and five digits will survive."""
-    least, greatest = fit.eigenvalues.min(), fit.eigenvalues.max()
+    least = fit.eigenvalues.min()
+    greatest = fit.eigenvalues.max()
     large = fit.counts.nobs * len(fit.axes) >= _MANY_CELLS
     single = large and max(greatest, 1) < _WIDEST_RATIO * min(least, 1)
     return Basis.of(fit, np.float32 if single else float)
@@ -60,7 +64,9 @@ def complete_rows(fit: Fit, term: Term) -> Any:
 
 
 def _stand_ins(fit: Fit) -> Iterator[Floats]:
-    rng, root = np.random.default_rng(0), (fit.axes * np.sqrt(fit.eigenvalues)).T
+    """Yield pieces of simulated Gaussian rows that have the fitted covariance."""
+    rng = np.random.default_rng(0)
+    root = (fit.axes * np.sqrt(fit.eigenvalues)).T
     spreads = np.sqrt(fit.unfound_variances)
     for piece in pieces((_STAND_INS, len(fit.axes)), at_least=50):
         rows = rng.standard_normal((piece.stop - piece.start, len(root))) @ root
@@ -71,11 +77,16 @@ def _stand_ins(fit: Fit) -> Iterator[Floats]:
 
 
 def _through_em(fit: Fit, pairs: Pairs) -> tuple[Floats, Floats]:
-    """Return pairs as functions of EM's fixed point, and then as functions of one step."""
+    """Express the pairs in EM's own parameters, so that lost information can be counted.
+
+    The first result is each pair as a linear function of EM's estimate. The second is the same as a
+    function of one EM step, which is what a row moves directly.
+    """
     information = (
         fit.require_rows("The covariance of a fit that filled cells").at_hand().information
     )
-    basis, scale = Basis.of(fit), fit.estimate.scale
+    basis = Basis.of(fit)
+    scale = fit.estimate.scale
     halves = basis.axes.T[pairs[0], :, None] * basis.axes.T[pairs[1], None] / 2
     forms = halves + halves.swapaxes(1, 2)
     np.einsum("kii->ki", forms)[...] -= basis.scale_terms(pairs).T * basis.slopes[0]
@@ -89,9 +100,12 @@ def filled_rows(fit: Fit, term: Term) -> Any:
     With x̂ a filled row, C its conditional covariance and J the Jacobian of EM's map, the row's
     influence on the covariance is (I - J)⁻¹(x̂x̂ᵀ + C), less its mean.
     """
-    rows, count = fit.require_rows("The covariance of a fit that filled cells"), len(fit.axes)
-    information, (down, across) = rows.at_hand().information, np.tril_indices(count)
-    places, model = np.empty((count, count), int), information.model
+    rows = fit.require_rows("The covariance of a fit that filled cells")
+    count = len(fit.axes)
+    information = rows.at_hand().information
+    down, across = np.tril_indices(count)
+    places = np.empty((count, count), int)
+    model = information.model
     places[down, across] = places[across, down] = np.arange(len(down))
     # Centring on groups takes variance from the rows: one from each group's observed pairs.
     means = len(model.centers) - 1 + fit.config.lost_dof
@@ -133,7 +147,7 @@ def latent_rows(fit: Fit, term: Term) -> Any:
 
 
 def source_of(fit: Fit) -> Source:
-    """Return the source of a fit's influences."""
+    """Choose how the rows' influences are found: as complete, filled or ordinal rows."""
     if fit.config.ordinal:
         return latent_rows
     imputer = fit.imputer
@@ -151,11 +165,13 @@ def source_of(fit: Fit) -> Source:
 
 
 def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:
-    """Apply cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
+    """Return the pairs' covariance for Gaussian rows, by cov(xᵀAx, xᵀBx) = 2·tr(AΣBΣ)."""
     if source_of(fit) is filled_rows:
         packed, solved = _through_em(fit, pairs)
         return packed.T @ solved + solved.T @ packed
-    basis, along, (first, second) = Basis.of(fit), np.diag(fit.eigenvalues), pairs
+    basis = Basis.of(fit)
+    along = np.diag(fit.eigenvalues)
+    first, second = pairs
     if fit.imputer is not None and fit.imputer.stretch.any():
         sums = fit.require_rows("The covariance of a fit that filled cells").sum_retained(
             lambda x, w: Moments.of(x @ basis.axes, plain(w)),
@@ -166,7 +182,8 @@ def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:
     covariance = along[np.ix_(first, first)] * along[np.ix_(second, second)]
     covariance += along[np.ix_(first, second)] * along[np.ix_(second, first)]
     if basis.power:
-        shared, terms = basis.axes @ along, basis.scale_terms(pairs) * basis.slopes[0, :, None]
+        shared = basis.axes @ along
+        terms = basis.scale_terms(pairs) * basis.slopes[0, :, None]
         cross = 2 * (shared[:, first] * shared[:, second]).T @ terms
         covariance += 2 * terms.T @ (shared @ basis.axes.T) ** 2 @ terms - cross - cross.T
     return covariance
@@ -174,7 +191,8 @@ def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:
 
 def _carried(mapping: LinearMap, covariance: Floats) -> Floats:
     """Take the covariance of a map's pairs to that of its quantities."""
-    then, count = mapping.then, len(covariance)
+    then = mapping.then
+    count = len(covariance)
     if then is None:
         return np.diag(covariance) if mapping.diagonal else covariance
     if not mapping.diagonal:
@@ -189,16 +207,17 @@ def _carried(mapping: LinearMap, covariance: Floats) -> Floats:
 def covariances(fit: Fit, maps: Sequence[LinearMap], source: Source | None = None) -> list[Any]:
     """Return the limiting covariance of each map's quantities, from one pass over the rows."""
     most = max(MOST_PAIRS, len(fit.eigenvalues))
-    later = [not (each.reads_rows or len(each.pairs[0]) > most) for each in maps]
-    has_formula = fit.cov_type == "normal" and all(later) and not fit.config.column_groups
+    # It is cheaper to apply a map once to its pairs' covariance than to every row.
+    applied_after = [not each.reads_rows and len(each.pairs[0]) <= most for each in maps]
+    has_formula = fit.cov_type == "normal" and all(applied_after) and not fit.config.column_groups
     if has_formula and not Basis.of(fit).leaves_span:
         return [_carried(each, _gaussian_covariance(fit, each.pairs)) for each in maps]
     own = Independent()
     if fit.cov_type != "normal":
         own = fit.require_rows(f"This use of cov_type={fit.cov_type!r}").sandwich()
     passing = [
-        LinearMap(each.pairs) if is_later and each.then else each
-        for each, is_later in zip(maps, later, strict=True)
+        LinearMap(each.pairs) if is_after and each.then else each
+        for each, is_after in zip(maps, applied_after, strict=True)
     ]
 
     def term(between: Callable[[Pairs], Floats], piece: Piece | None, weights: Any) -> np.ndarray:

@@ -17,10 +17,16 @@ _COMPONENTS_COMPARED = 3
 
 
 class SpectrumMoments(NamedTuple):
-    """The eigenvalues' limiting covariance, and the variance of each adjacent pair.
+    """How the eigenvalues vary. For a truncated fit, each matrix ends with a line for the tail.
 
-    ``inflation`` is the variance of each product of two scores, over that for independent
-    Gaussian rows. For a truncated fit, both matrices have a last line for the tail as a whole.
+    Attributes
+    ----------
+    eigenvalues
+        Their limiting covariance.
+    adjacent
+        The limiting variance of the pair that each component makes with the next.
+    inflation
+        The variance of each product of two scores, over that for independent Gaussian rows.
     """
 
     eigenvalues: Floats
@@ -45,7 +51,8 @@ def spectrum_moments(
     fit: Fit, components: Sequence[int] = ()
 ) -> tuple[SpectrumMoments, list[Floats]]:
     """Return the moments, and the limiting variances of these components' loadings."""
-    basis, each = working_basis(fit), np.arange(len(fit.eigenvalues))
+    basis = working_basis(fit)
+    each = np.arange(len(fit.eigenvalues))
     maps = [of_loadings(fit, j) for j in components]
     maps += [LinearMap((each[:-1], each[1:]), diagonal=True), basis.of_values()]
     if fit.cov_type == "normal" and basis.tail is None:
@@ -62,41 +69,52 @@ def spectrum_moments(
         sums, *dependent = covariances(fit, products, complete_rows)
     elif basis.has_scales or compared:
         found = covariances(fit, maps + products)
-        (*limits, adjacent, values), (sums, *dependent) = found[: len(maps)], found[len(maps) :]
+        *limits, adjacent, values = found[: len(maps)]
+        sums, *dependent = found[len(maps) :]
     else:
         # The squared scores are then the eigenvalues' influence too.
         *limits, adjacent, sums = covariances(fit, maps[:-1] + products)
-        values, dependent = Independent().finish(sums, False), []
+        values = Independent().finish(sums, False)
+        dependent = []
     return SpectrumMoments(values, adjacent, _inflation(sums, np.array(dependent))), limits
 
 
 def _of_scores(fit: Fit, component: int | None) -> LinearMap:
-    """Map to every score's square or, as the rows depend, to its product with one component's."""
+    """Return the map for every score's square or, given a component, its product with that one."""
     none = pairs_with([], 0)
     if component is not None:
-        return LinearMap(none, lambda _, piece: piece.scores[component] * piece.scores, True, True)
+        return LinearMap(
+            pairs=none,
+            then=lambda _, piece: piece.scores[component] * piece.scores,
+            reads_rows=True,
+            diagonal=True,
+        )
     then = replace(working_basis(fit), power=0).of_values().then or (lambda lines, _: lines)
     return LinearMap(none, lambda _, piece: then(piece.scores**2, piece), True, sandwich=_Sums())
 
 
 def _inflation(sums: Any, dependent: Floats) -> Floats:
-    products, means = sums.products / sums.square_weight, sums.total / sums.weight
+    """Return `SpectrumMoments.inflation`, widened by what dependence does to the first few."""
+    products = sums.products / sums.square_weight
+    means = sums.total / sums.weight
     inflation = _ratio(products, np.outer(means, means))
     if len(dependent):
         compared, count = dependent.shape
-        effects, others = (
-            _ratio(dependent, products[:compared, :count]),
-            1 - np.eye(compared, count),
-        )
+        effects = _ratio(dependent, products[:compared, :count])
+        others = 1 - np.eye(compared, count)
         factors = np.maximum(_ratio((effects * others).sum(axis=0), others.sum(axis=0)), 1)
         inflation *= np.pad(factors, (0, len(inflation) - count), "mean")
     return inflation
 
 
 def _latent_inflation(fit: Fit, sums: Any, covariance: Floats) -> Floats:
+    """Return `SpectrumMoments.inflation` for latent correlations."""
     variances = (sums.products / sums.square_weight).reshape(covariance.shape)
     # Gaps are in the influences already, and dependence is taken to widen every pair alike.
-    effect = max(covariance[0, 0] / max(variances[0, 0], 1e-300), 1) if fit.dependence.units else 1
+    if fit.dependence.units:
+        effect = max(covariance[0, 0] / max(variances[0, 0], 1e-300), 1)
+    else:
+        effect = 1
     products = np.outer(fit.eigenvalues, fit.eigenvalues)
     inflation = _ratio(variances, products) * effect * fit.paired_share
     # Bounded answers give no row much leverage.

@@ -11,7 +11,7 @@ from scipy import special
 from phistat._fit.fit import Fit, component_names
 from phistat._inference.basis import Basis
 from phistat._inference.influence import MOST_PAIRS, covariances
-from phistat._inference.standard_errors import NOISE, TIE_LEVEL, Corrections, StandardErrors
+from phistat._inference.standard_errors import NOISE, Corrections, StandardErrors
 from phistat._linalg.algebra import Floats, Mask
 from phistat._utils.checks import fraction
 from phistat._utils.text import label_text
@@ -39,7 +39,8 @@ def params(fit: Fit) -> pd.Series:
 
 def centres(std_errors: StandardErrors) -> pd.Series:
     """Return the middles of the intervals: ξ, corrected for p."""
-    fit, by = std_errors.fit, std_errors.corrections
+    fit = std_errors.fit
+    by = std_errors.corrections
     return _stacked(fit, fit.eigenvalues * by.on_values, fit.axes * by.on_axes)
 
 
@@ -88,15 +89,14 @@ def _quantile(std_errors: StandardErrors, alpha: float) -> float:
 
 
 def _tie_allowance(std_errors: StandardErrors) -> Floats:
-    """Return how far to move each lower and upper limit, as a share of the estimate.
+    """Return the factors that widen the lower and the upper limits of nearly tied components.
 
     In a chain of ties, the bias is about twice what the observed gaps suggest.
     """
     found = std_errors.spectrum
-    left = (1 + (1 - found["shrinkage"]) * found["relative_bias"]) ** 2 * (
-        1 + found["shrinkage"] * found["distant_bias"]
-    )
-    stretch = np.where(std_errors.tied & std_errors.allows_for_ties, 1 / left, 1)
+    uncorrected = 1 + (1 - found["shrinkage"]) * found["relative_bias"]
+    from_distant = 1 + found["shrinkage"] * found["distant_bias"]
+    stretch = np.where(std_errors.widened_values, 1 / (uncorrected**2 * from_distant), 1)
     return np.array([np.minimum(stretch, 1), np.maximum(stretch, 1)])
 
 
@@ -106,11 +106,10 @@ def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
     half_width = _quantile(std_errors, alpha) * std_errors.spectrum["eigenvalues_se"] / values
     limits = values * np.exp(np.outer([-1, 1], np.minimum(half_width, 100)))
     limits *= _tie_allowance(std_errors)
-    if std_errors.allows_for_ties:
-        # Whatever its own interval says, a component is no larger than one before it.
-        sure = std_errors.sure_values
-        ceilings = np.minimum.accumulate(np.where(sure, limits[1], np.inf))
-        limits[1] = np.where(sure, limits[1], np.minimum(limits[1], np.maximum(ceilings, values)))
+    # Whatever its own interval says, a component is no larger than one before it.
+    is_cap = std_errors.caps_later_values
+    ceilings = np.minimum.accumulate(np.where(is_cap, limits[1], np.inf))
+    limits[1] = np.where(is_cap, limits[1], np.minimum(limits[1], np.maximum(ceilings, values)))
     scaling = std_errors.fit.config.scaling
     if scaling.power != 1 or scaling.indicators or scaling.column_groups:
         return limits
@@ -121,7 +120,8 @@ def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
 def _possible_shares(fit: Fit) -> Floats:
     """Return the least and the most that each component can hold, given its rank."""
     ranks = np.arange(1, len(fit.eigenvalues) + 1)
-    least, most = (ranks == 1) / max(fit.dimension, 1), 1 / ranks
+    least = (ranks == 1) / max(fit.dimension, 1)
+    most = 1 / ranks
     return np.array([np.minimum(least, fit.shares), np.maximum(most, fit.shares)])
 
 
@@ -164,7 +164,8 @@ def variance_table(
     std_errors: StandardErrors, alpha: float, count: int | None = None
 ) -> pd.DataFrame:
     """Return the kept eigenvalues and shares, or the first ``count``, with their intervals."""
-    fit, errors = std_errors.fit, std_errors.spectrum
+    fit = std_errors.fit
+    errors = std_errors.spectrum
     quantile = _quantile(std_errors, alpha)
     table = {"eigenvalue": fit.eigenvalues, "std_err": errors["eigenvalues_se"]}
     table["lower"], table["upper"] = eigenvalue_interval(std_errors, alpha)
@@ -173,15 +174,17 @@ def variance_table(
     limits = _share_interval(middles, quantile * errors["share_se"]) * _tie_allowance(std_errors)
     table["share_lower"], table["share_upper"] = np.clip(limits, *_possible_shares(fit))
     table["cumulative"] = np.minimum(np.cumsum(fit.shares), 1)
-    bias, shrinkages = errors["cumulative_bias"], errors["shrinkage"]
+    bias = errors["cumulative_bias"]
+    shrinkages = errors["shrinkage"]
     lower, upper = _share_interval(
         debiased_cumulative(std_errors), quantile * errors["cumulative_se"]
     )
-    if std_errors.allows_for_ties:
-        lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * (std_errors.tie_pvalues > TIE_LEVEL)
+    lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * std_errors.widened_subspaces
+    # No leading components hold less than their even share.
     even = np.arange(1, len(lower) + 1) / max(fit.dimension, 1)
     lower = np.maximum(lower, np.minimum(even, np.maximum(debiased_cumulative(std_errors), 0)))
-    table["cumulative_lower"], table["cumulative_upper"] = lower, upper
+    table["cumulative_lower"] = lower
+    table["cumulative_upper"] = upper
     frame = pd.DataFrame(table, component_names(len(fit.eigenvalues)))
     whole, known = population_corrections(std_errors)
     return frame.assign(

@@ -20,7 +20,8 @@ from phistat._inference.moments import SpectrumMoments, of_loadings, spectrum_mo
 from phistat._inference.verdicts import Shifts, verdict_shifts
 from phistat._linalg.algebra import Floats, Mask, descending_eigh, squared_norms
 
-MIN_ROWS, MIN_CLUSTERS = 20, 10
+MIN_ROWS = 20
+MIN_CLUSTERS = 10
 # Past this many variables for each row, a component in the noise has no standard error at all.
 _MANY_VARIABLES_PER_ROW = 0.25
 TIE_LEVEL = 0.05
@@ -32,9 +33,17 @@ _SURE_TIE = 12
 # One pass over the rows gathers matrices of about this many cells.
 _CELLS_PER_PASS = 4e6
 
-ZERO, POOLED, NOISE, UNSAVED = "zero", "pooled", "inside the noise", "p too large"
-FEW_ROWS, FEW_CLUSTERS, SERIAL = "few rows", "few clusters", "serial"
-TIED, TURNED, BIASED, WEAK = "near tie", "turned", "biased", "weak"
+ZERO = "zero"
+POOLED = "pooled"
+NOISE = "inside the noise"
+UNSAVED = "p too large"
+FEW_ROWS = "few rows"
+FEW_CLUSTERS = "few clusters"
+SERIAL = "serial"
+TIED = "near tie"
+TURNED = "turned"
+BIASED = "biased"
+WEAK = "weak"
 ERRORS = ("eigenvalues_se", "share_se", "cumulative_se", "tie_statistic")
 _BIAS = (
     "relative_bias",
@@ -49,7 +58,15 @@ _BIAS = (
 
 
 class Corrections(NamedTuple):
-    """Each eigenvalue's relative bias, and the squared tangent of each axis's error."""
+    """What many variables do to each component, and the factors that undo it.
+
+    Attributes
+    ----------
+    relative_bias
+        The bias of its eigenvalue, as a share of the true one.
+    tangent
+        The squared tangent of the angle between its axis and the true one.
+    """
 
     relative_bias: Floats
     tangent: Floats
@@ -72,9 +89,6 @@ class Corrections(NamedTuple):
 
 class StandardErrors:
     """The standard errors of a fit, each computed once."""
-
-    # Whether an eigenvalue that nearly ties with another gets an interval, widened for the tie.
-    allows_for_ties = True
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -119,25 +133,28 @@ class StandardErrors:
         return _tied(self.spectrum["tie_statistic"])
 
     def in_noise(self, unless: str) -> Mask:
-        """Tell which components noise could have made, unless they are "likely" or "clear"."""
+        """Tell which components noise could have made.
+
+        Those that are "likely" to be real are exempt, or only those that are "clear", as ``unless``
+        says.
+        """
         return self._in_noise(self.spectrum[unless] > 0, self.tied)
 
     @property
     def mere_noise(self) -> Mask:
         """Which components are marked as noise. The others that are not clear of it are weak."""
         real = surely_real(self.fit, self.spectrum["leverage"])
-        return self.in_noise("likely") | self.in_noise("clear") & ~real
+        return self.in_noise("likely") | (self.in_noise("clear") & ~real)
 
     def _in_noise(self, clear: Mask, tied: Mask) -> Mask:
         """With many rows, a small eigenvalue that is apart from its neighbours is no mere noise."""
-        return ~clear & (self.is_high_dimensional | tied & (self.shrinkage > 0))
+        looks_like_noise = self.is_high_dimensional | (tied & (self.shrinkage > 0))
+        return looks_like_noise & ~clear
 
     @property
     def _equal(self) -> Mask:
         """Which eigenvalues equal a neighbour, unless only the order has made them do so."""
-        values = self.fit.eigenvalues
-        equal = _with_neighbours(np.abs(np.diff(values)) <= 1e-10 * values[:-1])
-        return equal & ~self.fit.out_of_order if self.allows_for_ties else equal
+        return equal_to_neighbours(self.fit.eigenvalues) & ~self.fit.out_of_order
 
     @cached_property
     def undefined(self) -> list[str]:
@@ -157,7 +174,9 @@ class StandardErrors:
         """For each component, why its intervals should not be trusted, or ""."""
         if not self.defined.any():
             return self.undefined
-        fit, values, found = self.fit, self.fit.eigenvalues, self.fit.dependence
+        fit = self.fit
+        values = self.fit.eigenvalues
+        found = self.fit.dependence
         # Lawley's bias: every smaller eigenvalue pushes this one up.
         gaps = values[:, None] - values
         bias_terms = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
@@ -182,20 +201,39 @@ class StandardErrors:
 
     @property
     def _clear(self) -> Mask:
-        return (self.spectrum["clear"] > 0) & self.allows_for_ties
+        """Which components are so clear of the noise that a near tie leaves them an interval."""
+        return self.spectrum["clear"] > 0
 
     @property
     def sure_values(self) -> Mask:
         """Which eigenvalues' intervals hold. Clear of the noise, a tie spoils only the axes."""
         caveats = np.array(self.caveats)
-        return (caveats == "") | (caveats == TIED) & self._clear
+        return (caveats == "") | ((caveats == TIED) & self._clear)
 
     @property
     def sure_subspaces(self) -> Mask:
         """Which cumulative shares' intervals hold: those that end a chain of near ties, too."""
-        caveats, clear = np.array(self.caveats), self._clear
-        ends = ~(self.tie_pvalues > TIE_LEVEL) | clear & ~np.r_[clear[1:], False]
-        return (caveats == "") | (caveats == TIED) & ends
+        caveats = np.array(self.caveats)
+        clear = self._clear
+        is_tied_with_next = self.tie_pvalues > TIE_LEVEL
+        is_last_clear = clear & ~np.r_[clear[1:], False]
+        ends_a_chain = ~is_tied_with_next | is_last_clear
+        return (caveats == "") | ((caveats == TIED) & ends_a_chain)
+
+    @property
+    def widened_values(self) -> Mask:
+        """Which eigenvalues' intervals are widened for a near tie."""
+        return self.tied
+
+    @property
+    def widened_subspaces(self) -> Mask:
+        """Which cumulative shares' intervals are, for a near tie with the next component."""
+        return self.tie_pvalues > TIE_LEVEL
+
+    @property
+    def caps_later_values(self) -> Mask:
+        """Which eigenvalues' upper limits also bound those of the later ones."""
+        return self.sure_values
 
     @property
     def corrections(self) -> Corrections:
@@ -230,11 +268,11 @@ class StandardErrors:
         return self.fit.eigenvalues - self._own_pca[0]
 
     def axis_shift(self, component: int, limit_variances: Floats) -> Floats:
-        """Return the finite-sample term: how far an axis is from the retained rows' own.
+        """Return how far an axis is from the retained rows' own, which adds to its error.
 
-        ``limit_variances`` are the axis's entries on V's diagonal. Under heavy tails the fit
-        beats classical PCA, so part of the shift is noise that V counts already. V's excess
-        over a Gaussian's is therefore taken off the shift's squared length.
+        ``limit_variances`` are the axis's entries on V's diagonal. Under heavy tails the fit beats
+        classical PCA, so part of the shift is noise that V counts already. V's excess over a
+        Gaussian's is therefore taken off the shift's squared length.
         """
         fit = self.fit
         shift = fit.axes[:, component] - fit.axes @ self._own_pca[1][:, component]
@@ -245,15 +283,17 @@ class StandardErrors:
         gaussian = Basis.of(fit).gains(component) ** 2 @ products
         counted = max(limit_variances.sum() - gaussian, 0) / fit.effective_rows
         length = shift @ shift
-        return shift * np.sqrt(1 - counted / length) if length > counted else 0 * shift
+        if length > counted:
+            return shift * np.sqrt(1 - counted / length)
+        return 0 * shift
 
     @cached_property
     def verdict_shifts(self) -> Shifts:
-        """What doubt about the rows set aside adds to a statistic's covariance."""
+        """How far a statistic would move if the rows just past the cut-off were retained."""
         return verdict_shifts(self.fit)
 
     def expect_loadings(self, components: Sequence[int]) -> None:
-        """Find these loadings' variances in the eigenvalues' pass, unless that was made."""
+        """Say that these loadings' errors will be wanted, so that one pass can serve for all."""
         if self._moments is None and self.fit.stored is None and not self.fit.dependence.units:
             # Components that Gaussian rows would leave far from apart get no standard errors.
             steps = np.abs(np.diff(np.log(np.maximum(self.fit.eigenvalues, 1e-300))))
@@ -300,9 +340,12 @@ class StandardErrors:
 
     def _errors(self, covariance: Floats, found: dict[str, Floats], outward: Corrections) -> Floats:
         """Return the standard errors of the eigenvalues, their shares and cumulative shares."""
-        fit, shifts, shrinkages = self.fit, self.eigenvalue_shifts, found["shrinkage"]
+        fit = self.fit
+        shifts = self.eigenvalue_shifts
+        shrinkages = found["shrinkage"]
         own = Corrections(shrinkages * found["relative_bias"], shrinkages * found["tangent"])
-        slopes, shares = np.diag(own.on_value_errors), fit.shares * own.on_values
+        slopes = np.diag(own.on_value_errors)
+        shares = fit.shares * own.on_values
         summed = np.tril(
             Corrections(*(shrinkages[:, None] * each for each in outward)).on_value_errors
         )
@@ -328,10 +371,14 @@ class StandardErrors:
 
     def loadings_se(self, components: Sequence[int]) -> Floats:
         """Return the standard errors of these components' loadings, as columns."""
-        fit, defined = self.fit, self.defined
+        fit = self.fit
+        defined = self.defined
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
         # Dependent rows' influences are held whole.
-        size = 1 if fit.dependence.units else max(4, int(_CELLS_PER_PASS / len(defined) ** 2))
+        if fit.dependence.units:
+            size = 1
+        else:
+            size = max(4, int(_CELLS_PER_PASS / len(defined) ** 2))
         lacking = [j for j in wanted if j not in self._limits]
         for batch in (lacking[start : start + size] for start in range(0, len(lacking), size)):
             limits = covariances(fit, [of_loadings(fit, j) for j in batch])
@@ -343,6 +390,11 @@ class StandardErrors:
             self._loadings_se[j] = np.sqrt(variances) * self.on_axis_errors[j]
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
+
+
+def equal_to_neighbours(values: Floats) -> Mask:
+    """Mark the eigenvalues that equal the one before or after them, up to rounding."""
+    return _with_neighbours(np.abs(np.diff(values)) <= 1e-10 * values[:-1])
 
 
 def _with_neighbours(pairs: Mask) -> Mask:
@@ -361,7 +413,9 @@ def _tie_statistics(
     The noise's part of both eigenvalues hardly varies, so it is taken off first.
     """
     values = np.where(fit.eigenvalues > 0, fit.eigenvalues, np.nan)
-    upper, lower, covariance = values[:-1], values[1:], moments.eigenvalues
+    upper = values[:-1]
+    lower = values[1:]
+    covariance = moments.eigenvalues
     covariance = covariance[: len(values), : len(values)]
     relative = np.diag(covariance) / values**2
     contrast = relative[:-1] + relative[1:] - 2 * np.diag(covariance, 1) / (upper * lower)

@@ -18,9 +18,11 @@ from phistat._linalg.threads import borrowed_threads, pieces, sum_pieces
 
 # A row at the cut-off is as likely in as out, so half of its squared influence counts. Nothing
 # counts of a row that is this many times the cut-off away.
-_AT_CUTOFF, _SURELY_OUT = np.sqrt(0.5), 2
+_AT_CUTOFF = np.sqrt(0.5)
+_SURELY_OUT = 2
 
-# Gives what doubt adds to a statistic's covariance, as a matrix S whose product SSᵀ is added.
+# Says how far a statistic would move if the doubtful rows were retained. The result S has a column
+# for each such row, and SSᵀ is added to the statistic's covariance.
 Shifts = Callable[[LinearMap], Floats]
 
 
@@ -29,7 +31,7 @@ def _no_shifts(_: LinearMap) -> Floats:
 
 
 def verdict_shifts(fit: Fit) -> Shifts:
-    """Find the rows that the default screen only just set aside."""
+    """Find the rows that the default screen only just set aside, and return their `Shifts`."""
     config = fit.config
     is_default = config.screen == "full" and not config.strict and config.finds_noise
     if fit.rows is None or not is_default or fit.classes is not None:
@@ -56,7 +58,10 @@ def verdict_shifts(fit: Fit) -> Shifts:
     center = sum_pieces(lambda chunk: (kept * shares)[chunk] @ sample[chunk], chunks)
     fading = np.cos(np.pi / 2 * (excess[near] - 1) / (_SURELY_OUT - 1)) ** 2
     # The sample may stand for more rows, each of which then has less say.
-    thinning = min(kept.sum() / fit.effective_rows, 1) if len(places) < fit.counts.nobs else 1
+    if len(places) < fit.counts.nobs:
+        thinning = min(kept.sum() / fit.effective_rows, 1)
+    else:
+        thinning = 1
     sizes = _AT_CUTOFF * fading * shares[near] * np.sqrt(thinning)
     return partial(_shifts, fit, (sample[near] - center) / fit.estimate.scale, sizes)
 

@@ -43,12 +43,14 @@ def _as_path(path: Any) -> Path:
 
 
 def _strict(value: Any) -> Any:
-    """Tag the numbers that JSON has no word for."""
+    """Replace NaN and infinity, which strict JSON lacks, by tagged values."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return {"float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return value
 
 
 def _untagged(found: dict[str, Any]) -> Any:
@@ -123,7 +125,8 @@ def opened(
         dataset = xr.load_dataset(content, engine="scipy", decode_cf=False)
     except Exception as error:  # the netCDF reader raises many types on bad bytes
         raise FileFormatError(damaged) from error
-    found, version = dataset.attrs.get("phistat_kind"), dataset.attrs.get("format_version")
+    found = dataset.attrs.get("phistat_kind")
+    version = dataset.attrs.get("format_version")
     if not isinstance(found, str) or not isinstance(version, int | np.integer):
         raise foreign
     if version > FORMAT_VERSION:

@@ -44,13 +44,19 @@ def _encode_zone(zone: Any, offset: datetime.timedelta | None) -> Any:
 def _decode_zone(data: Any) -> Any:
     """Undo `_encode_zone`. Return None for a zone that is not known here."""
     if isinstance(data, dict):
-        offset, name = datetime.timedelta(seconds=data["seconds"]), data["name"]
+        offset = datetime.timedelta(seconds=data["seconds"])
+        name = data["name"]
         if data.get("library"):
             return tz.tzoffset(name, offset) if name or offset else tz.UTC
-        return datetime.timezone(offset) if name is None else datetime.timezone(offset, name)
+        if name is None:
+            return datetime.timezone(offset)
+        return datetime.timezone(offset, name)
     if data is None:
         return None
-    name = f"dateutil/{found[1]}" if (found := _ZONE_FILE.fullmatch(data)) else data
+    if found := _ZONE_FILE.fullmatch(data):
+        name = f"dateutil/{found[1]}"
+    else:
+        name = data
     # A name from a file must not be a path.
     if _ZONE_NAME.fullmatch(name):
         with suppress(zoneinfo.ZoneInfoNotFoundError, LookupError, ValueError, TypeError, OSError):
@@ -65,7 +71,8 @@ def _timestamp(value: Any) -> list[Any]:
 
 def _from_timestamp(parts: list[Any]) -> pd.Timestamp:
     # The text holds the offset, so the instant is right even where the zone is unknown.
-    stamp, zone = pd.Timestamp(parts[0]), _decode_zone(parts[1])
+    stamp = pd.Timestamp(parts[0])
+    zone = _decode_zone(parts[1])
     return stamp if zone is None else stamp.tz_convert(zone)
 
 
@@ -103,7 +110,8 @@ _CODECS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
 
 def encode(value: Any) -> Any:
     """Return a value as JSON data."""
-    value = value if isinstance(value, np.timedelta64) else plain(value)
+    if not (isinstance(value, np.timedelta64)):
+        value = plain(value)
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, list):
@@ -152,7 +160,8 @@ def _as_type(values: Any, dtype: Any) -> Any:
 def encode_column(column: pd.Series | pd.Index) -> dict[str, Any]:
     """Return values and their type as JSON data, having checked that they can be read back."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        kind, codes = column.dtype, pd.Categorical(column).codes.tolist()
+        kind = column.dtype
+        codes = pd.Categorical(column).codes.tolist()
         return {
             "categories": encode_index(kind.categories),
             "codes": codes,
@@ -207,7 +216,8 @@ def decode_index(data: dict[str, Any]) -> pd.Index:
         index = pd.Index(column, dtype=column.dtype, tupleize_cols=False)
         # A custom calendar's holidays are not saved, so its frequency may not fit.
         with suppress(TypeError, ValueError):
-            index = type(index)(index, freq=data["freq"]) if data.get("freq") else index
+            if data.get("freq"):
+                index = type(index)(index, freq=data["freq"])
     return index.set_names(decode(data["names"]))
 
 
@@ -225,9 +235,7 @@ def encode_state(state: Any) -> Any:
 def decode_state(data: Any) -> Any:
     """Undo `encode_state`. Arrays come back as lists."""
     if isinstance(data, dict):
-        return (
-            decode_index(data)
-            if "names" in data
-            else {name: decode_state(value) for name, value in data.items()}
-        )
+        if "names" in data:
+            return decode_index(data)
+        return {name: decode_state(value) for name, value in data.items()}
     return list(map(decode_state, data)) if isinstance(data, list) else data

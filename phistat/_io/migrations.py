@@ -14,7 +14,7 @@ from phistat._fit.fit import Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._inference.bias import high_dimensional_bias
-from phistat._inference.standard_errors import ERRORS, StandardErrors
+from phistat._inference.standard_errors import ERRORS, StandardErrors, equal_to_neighbours
 from phistat._io import labels
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.partition import default_block_count, default_repeats
@@ -69,8 +69,13 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
 
 def _likely_options(header: dict[str, Any]) -> dict[str, Any]:
     """Guess which numbers were defaults, which formats 1 to 4 do not say."""
-    counts, m, repeats = header["tally"], header["m"], header["repeats"]
-    nobs = round(counts["total"]) if counts.get("weighing") == "frequency" else counts["nobs"]
+    counts = header["tally"]
+    m = header["m"]
+    repeats = header["repeats"]
+    if counts.get("weighing") == "frequency":
+        nobs = round(counts["total"])
+    else:
+        nobs = counts["nobs"]
     nvar = len(labels.decode_index(header["variables"]))
     # Latent correlations have one block whatever the method, which says only what is screened.
     latent = m == 1 and header["screen"] == "full"
@@ -98,7 +103,9 @@ def from_first_pickles(fit: Fit) -> Fit:
     if fit.method != "custom":
         asked = _likely_options(header | vars(config))
         options = Options.of_config(fit.method, config, fit.ncomp, fit.cov_type, asked)
-    rows = replace(fit.rows, config=config) if isinstance(fit.rows, MemoryRows) else fit.rows
+    rows = fit.rows
+    if isinstance(rows, MemoryRows):
+        rows = replace(rows, config=config)
     return replace(fit, config=config, options=options, rows=rows)
 
 
@@ -114,12 +121,15 @@ def _recode_levels(data: Any) -> None:
 def _formula_from_1(formula: dict[str, Any]) -> dict[str, Any]:
     """Format 1 held formulaic's own state, and ignored a term's numbers."""
     terms = [[factor for factor in term if factor[1] != "literal"] for term in formula["terms"]]
-    states, inputs, learnt = labels.decode(formula["state"]), labels.decode(formula["inputs"]), {}
+    states = labels.decode(formula["state"])
+    inputs = labels.decode(formula["inputs"])
+    learnt = {}
     for text in {text for term in terms for text, kind in term if kind == "python"}:
         with suppress(SyntaxError):
             code = code_of(text)
             for call in (node for node in ast.walk(code.tree) if isinstance(node, ast.Call)):
-                state, name = _state_of(code, call, states, inputs), getattr(call.func, "id", "")
+                state = _state_of(code, call, states, inputs)
+                name = getattr(call.func, "id", "")
                 if state is not None and name != "Q":
                     own = name not in LEARNING or name in formula["unsaved"]
                     learnt[code.text(call)] = state if own else _learnt(name, state, call)
@@ -153,10 +163,12 @@ def _learnt(name: str, state: dict[Any, Any], call: ast.Call) -> list[dict[str, 
             }
         ]
     if "knots" not in state:
-        minus, over = state["center"], state["scale"]
+        minus = state["center"]
+        over = state["scale"]
         pairs = np.broadcast(0.0 if minus is None else minus, 1.0 if over is None else over)
         return [{"minus": float(a), "over": float(b)} for a, b in pairs]
-    ends, null = [state["lower_bound"], state["upper_bound"]], state.get("constraints")
+    ends = [state["lower_bound"], state["upper_bound"]]
+    null = state.get("constraints")
     if name != "bs":
         null = None if null is None else np.atleast_2d(null).tolist()
         return [{"inner": state["knots"][1:-1], "ends": ends, "null": null}]
@@ -170,7 +182,16 @@ def _learnt(name: str, state: dict[Any, Any], call: ast.Call) -> list[dict[str, 
 class _Format1StandardErrors(StandardErrors):
     """Gives the intervals that the fit gave when it was saved, with no corrections for p."""
 
-    allows_for_ties = False
+    @property
+    def _equal(self) -> Mask:
+        return equal_to_neighbours(self.fit.eigenvalues)
+
+    @property
+    def _no_component(self) -> Mask:
+        return np.zeros(len(self.fit.eigenvalues), dtype=bool)
+
+    # A near tie cost a component its intervals, so none was widened or capped.
+    _clear = widened_values = widened_subspaces = caps_later_values = _no_component
 
     @property
     def shrinkage(self) -> float:
@@ -180,7 +201,8 @@ class _Format1StandardErrors(StandardErrors):
     @cached_property
     def spectrum(self) -> dict[str, Floats]:
         """See `StandardErrors`. A file without rows holds nothing of the effects of p."""
-        stored, count = self.fit.stored, len(self.fit.eigenvalues)
+        stored = self.fit.stored
+        count = len(self.fit.eigenvalues)
         if stored is None:
             return super().spectrum
         found = self.effects_of_p(high_dimensional_bias(self.fit, np.ones((count, count))))
@@ -194,4 +216,11 @@ class _Format1StandardErrors(StandardErrors):
 
 def standard_errors(fit: Fit, header: dict[str, Any]) -> StandardErrors:
     """Return the rules for a loaded fit's standard errors."""
-    return _Format1StandardErrors(fit) if header["uncorrected"] else StandardErrors(fit)
+    if header["uncorrected"]:
+        return _Format1StandardErrors(fit)
+    return StandardErrors(fit)
+
+
+def has_first_rules(std_errors: StandardErrors) -> bool:
+    """Tell whether a fit came from format 1. Saved again, it must keep that format's intervals."""
+    return isinstance(std_errors, _Format1StandardErrors)

@@ -29,7 +29,8 @@ from phistat._robust.univariate import UnivariateCutoffs
 from phistat._utils.checks import is_number
 from phistat._utils.text import listing, shorten
 
-_SQUARE, _BY_GROUP = ("variable", "other_variable"), ("group", "variable")
+_SQUARE = ("variable", "other_variable")
+_BY_GROUP = ("group", "variable")
 # The keys of `UnivariateCutoffs`' fields, in order.
 _CUTOFF_KEYS = ("cell_lower", "cell_upper", "cell_tails", "cell_blur")
 
@@ -128,16 +129,17 @@ def decode_grid(data: dict[str, Any]) -> Grid:
         for name, dims, values, *dtype in labels.decode(data["others"])
     }
     return Grid(
-        labels.decode(data["dim"]),
-        tuple(map(labels.decode_index, data["axes"])),
-        others,
-        labels.decode(data["dims"]),
-        labels.decode(data.get("name")),
+        dim=labels.decode(data["dim"]),
+        axes=tuple(map(labels.decode_index, data["axes"])),
+        others=others,
+        dims=labels.decode(data["dims"]),
+        name=labels.decode(data.get("name")),
     )
 
 
 def _encode_model(model: ImputationModel, name: str) -> dict[str, Any]:
-    arrays, gaussian = {f"{name}_centers": (_BY_GROUP, model.centers)}, model.gaussian
+    arrays = {f"{name}_centers": (_BY_GROUP, model.centers)}
+    gaussian = model.gaussian
     if isinstance(gaussian, FullGaussian):
         return arrays | {f"{name}_covariance": (_SQUARE, gaussian.covariance)}
     return arrays | {
@@ -157,7 +159,8 @@ def _decode_model(arrays: Mapping[str, np.ndarray], name: str) -> ImputationMode
 
 def encode_imputer(imputer: Imputer) -> tuple[dict[str, Any], Arrays]:
     """Return an imputer's part of the header, and its arrays."""
-    arrays, rule = _encode_model(imputer.model, "fill"), imputer.cells
+    arrays = _encode_model(imputer.model, "fill")
+    rule = imputer.cells
     arrays["fill_stretch"] = (_SQUARE[: imputer.stretch.ndim], imputer.stretch)
     arrays["fill_bounds"] = (("bound", "variable"), imputer.bounds)
     if rule is not None:
@@ -182,11 +185,11 @@ def decode_imputer(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> 
             *header["cell_limits"],
         )
     return Imputer(
-        _decode_model(arrays, "fill"),
-        arrays["fill_stretch"],
-        arrays["fill_bounds"],
-        rule,
-        header["spares_rows"],
+        model=_decode_model(arrays, "fill"),
+        stretch=arrays["fill_stretch"],
+        bounds=arrays["fill_bounds"],
+        cells=rule,
+        keeps_outlying_rows=header["spares_rows"],
     )
 
 
@@ -247,7 +250,19 @@ def decode_column_weights(data: dict[str, Any]) -> ColumnWeights:
 
 
 class SavedRotation(NamedTuple):
-    """What a file holds of a rotation, beside its fit."""
+    """What a file holds of a rotation, beside its fit.
+
+    Attributes
+    ----------
+    criterion
+        The method and its options.
+    turn
+        What takes the leading loadings to the rotated ones.
+    names
+        The components' names.
+    errors
+        Their standard errors, if those are known.
+    """
 
     criterion: Criterion
     turn: Floats
@@ -289,7 +304,12 @@ def _decode_rotation(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -
     errors = None
     if "correlations_se" in arrays:
         errors = RotationErrors(arrays["rotated_loadings_se"], arrays["correlations_se"])
-    return SavedRotation(criterion, arrays["rotation"], tuple(map(str, header["names"])), errors)
+    return SavedRotation(
+        criterion=criterion,
+        turn=arrays["rotation"],
+        names=tuple(map(str, header["names"])),
+        errors=errors,
+    )
 
 
 def _encode_sparse(found: SparseComponents) -> tuple[dict[str, Any], Arrays]:

@@ -9,7 +9,8 @@ from typing import Any, Self
 from phistat._fit.options import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
-from phistat._io.fits import load_fit, save_fit
+from phistat._io.fits import save_fit
+from phistat._io.loading import load_fit
 from phistat._io.migrations import from_first_pickles
 from phistat._io.parts import SavedComponents
 from phistat._preprocessing.formula.spec import ModuleName
@@ -35,7 +36,12 @@ class Picklable:
             # Labels of a type that a file cannot hold, and vast tables, are left to pickle.
             with suppress(InputTypeError, SizeLimitError), tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "fit.nc")
-                save_fit(self._std_errors, path, in_memory, self._pickled_components())
+                save_fit(
+                    self._std_errors,
+                    path,
+                    with_rows=in_memory,
+                    components=self._pickled_components(),
+                )
                 return _unpickle, (path.read_bytes(), *self._context())
         return super().__reduce_ex__(protocol)
 
