@@ -1,4 +1,4 @@
-"""The model class and its one-call door."""
+"""The entry points: `phipca`, and the model class behind it."""
 
 import copy
 from collections.abc import Hashable, Mapping
@@ -56,9 +56,15 @@ def _features_of(data: Any, choice: Choice, roles: Roles, missing: Missing) -> d
     }
     features = {name: FEATURES[name] for name, given in is_given.items() if given}
     if choice.transformation is not None:
-        name = "row transformation" if TRANSFORMATIONS[choice.transformation].by_row else "log"
+        by_row = TRANSFORMATIONS[choice.transformation].by_row
+        name = "row transformation" if by_row else "log"
         features[name] = f"transformation={choice.transformation!r}"
     return features
+
+
+def _kinds_of_levels(layout: Layout) -> dict[str, str]:
+    """Return "categorical" and "ordinal" as features, if the columns turned out to have them."""
+    return {kind: kind for kind in LEVELS if getattr(layout.coding, kind)}
 
 
 class PhiPCA:
@@ -82,8 +88,10 @@ class PhiPCA:
     1
     """
 
+    # A pipeline's model analyses even a column that counts the rows.
+    _every_column = False
     # A model that is fitted at once can refuse its options before it reads the data.
-    _every_column = _fitted_at_once = False
+    _fitted_at_once = False
 
     def __init__(
         self,
@@ -132,7 +140,7 @@ class PhiPCA:
             cov_kwds=cov_kwds,
             solver=solver,
         )
-        self._missing = Missing(missing, cellwise)
+        self._missing = Missing(action=missing, cellwise=cellwise)
         roles = Roles(
             groups=groups,
             classes=classes,
@@ -160,11 +168,12 @@ class PhiPCA:
         self._named = has_column_names(data) or dim is not None
         self._features = _features_of(data, choice, roles, self._missing)
         # In memory, True asks for levels only if the columns turn out to have some.
-        at_hand = container in ("pandas", "array") and not is_dask(data)
+        in_memory = container in ("pandas", "array") and not is_dask(data)
         self._unsure_features = [
-            name for name in LEVELS if at_hand and getattr(choice.discrete, name) is True
+            name for name in LEVELS if in_memory and getattr(choice.discrete, name) is True
         ]
-        self._refuse(self._options if self._fitted_at_once else Options())
+        # Otherwise fit() may yet change the options, so only the data's own features count.
+        self._refuse_conflicts(self._options if self._fitted_at_once else Options())
         with advice_for(self._advice), borrowed_threads():
             self._data = self._read(data, dim, choice, roles)
 
@@ -172,7 +181,7 @@ class PhiPCA:
         """Return the data as a `Table` of its own or, if it stays on Dask, as a `DaskSource`."""
         features = self._features | self._options.features()
         table, self._notes, self._grid = unfold(
-            data, dim, allows(features, "dask"), self._options.ncomp is not None
+            data, dim, lazy=allows(features, "dask"), truncates=self._options.ncomp is not None
         )
         refuse_as_row_weights(roles.weights, table, self._grid)
         if self._grid is not None:
@@ -188,25 +197,30 @@ class PhiPCA:
             choice=choice,
             roles=roles,
             missing=self._missing,
-            check_size=partial(self._leading, self._options),
+            check_size=partial(self._leading_count, self._options),
             needs_dense=not allows(features, "sparse"),
         )
 
-    def _refuse(self, options: Options, layout: Layout | None = None) -> None:
+    def _refuse_conflicts(self, options: Options, layout: Layout | None = None) -> None:
         """Refuse options that conflict, given the columns if those are known yet."""
         given = {
             name: text for name, text in self._features.items() if name not in self._unsure_features
         }
-        given |= {name: name for name in LEVELS if layout and getattr(layout.coding, name)}
-        refuse_conflicts(given | options.features("ordinal" in self._features))
+        if layout is not None:
+            given |= _kinds_of_levels(layout)
+        refuse_conflicts(given | options.features(latent="ordinal" in self._features))
 
-    def _leading(self, options: Options, nobs: int, layout: Layout, sparse: bool) -> int:
-        """Choose the solver, as `leading_count` does."""
-        given = self._features | options.features()
-        given |= {name: name for name in LEVELS if getattr(layout.coding, name)}
+    def _leading_count(self, options: Options, nobs: int, layout: Layout, sparse: bool) -> int:
+        """Return how many components the truncated solver is to find, or 0 for the full solver."""
         if self._fitted_at_once:
-            self._refuse(options, layout)
-        return leading_count(options, given, nobs, len(layout.variables), sparse)
+            self._refuse_conflicts(options, layout)
+        return leading_count(
+            options=options,
+            given=self._features | options.features() | _kinds_of_levels(layout),
+            nobs=nobs,
+            nvar=len(layout.variables),
+            sparse=sparse,
+        )
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -236,23 +250,9 @@ class PhiPCA:
         -------
         PhiPCAResults
         """
-        known = [field.name for field in fields(Options)]
-        if unknown := [name for name in options if name not in known]:
-            raise InputTypeError(
-                f"fit() does not take {listing(unknown)}. It takes {', '.join(known)}; arguments "
-                "that describe the data go to PhiPCA()."
-            )
-        if (
-            checked_cov_type(options.get("cov_type", self._options.cov_type))
-            != self._options.cov_type
-        ):
-            options.setdefault("cov_kwds", None)
-        chosen = replace(
-            self._options, **options, method=self._options.method if method is None else method
-        )
-        if self._implies_standardize and not chosen.standardize:
-            chosen = replace(chosen, standardize=True)
-        self._refuse(chosen, self._data.layout if isinstance(self._data, Table) else None)
+        chosen = self._overridden(method, options)
+        known_layout = self._data.layout if isinstance(self._data, Table) else None
+        self._refuse_conflicts(chosen, known_layout)
         with counting_steps("fitting"):
             fit = self._fit(chosen)
         layout = replace(fit.layout, grid=self._grid, named=self._named)
@@ -260,20 +260,45 @@ class PhiPCA:
         warn_of_outliers(fit)
         return PhiPCAResults(StandardErrors(fit))
 
-    def _fit(self, options: Options) -> Fit:
-        if isinstance(table := self._data, Table):
-            if not allows(options.features(), "sparse"):
-                table = replace(table, values=densified(table.values))
-            sparse = isinstance(table.values, SparseRows)
-            leading = self._leading(options, len(table.values), table.layout, sparse)
-            return fit_table(table, options, self._missing.cellwise, leading)
-        from phistat._backends.dask.fit import fit_dask
+    def _overridden(self, method: Method | None, changes: dict[str, Any]) -> Options:
+        """Return the model's options, with the changes that `fit` was given."""
+        known = [field.name for field in fields(Options)]
+        if unknown := [name for name in changes if name not in known]:
+            raise InputTypeError(
+                f"fit() does not take {listing(unknown)}. It takes {', '.join(known)}; arguments "
+                "that describe the data go to PhiPCA()."
+            )
+        if method is not None:
+            changes["method"] = method
+        cov_type = checked_cov_type(changes.get("cov_type", self._options.cov_type))
+        if cov_type != self._options.cov_type:
+            # The model's keywords belong to its own type.
+            changes.setdefault("cov_kwds", None)
+        options = replace(self._options, **changes)
+        if self._implies_standardize and not options.standardize:
+            return replace(options, standardize=True)
+        return options
 
-        with advice_for(self._advice):
-            return fit_dask(self._data, options, self._from_xarray)
+    def _fit(self, options: Options) -> Fit:
+        """Hand the data to its backend."""
+        if not isinstance(self._data, Table):
+            from phistat._backends.dask.fit import fit_dask
+
+            with advice_for(self._advice):
+                return fit_dask(self._data, options, may_load=self._from_xarray)
+        table = self._data
+        if not allows(options.features(), "sparse"):
+            table = replace(table, values=densified(table.values))
+        is_sparse = isinstance(table.values, SparseRows)
+        leading = self._leading_count(
+            options, nobs=len(table.values), layout=table.layout, sparse=is_sparse
+        )
+        return fit_table(table, options, self._missing.cellwise, leading)
 
 
 class _AtOnce(PhiPCA):
+    """The model behind `phipca`, whose options cannot change before it is fitted."""
+
     _fitted_at_once = True
 
 
@@ -435,9 +460,9 @@ def phipca(
     False
     """
     return _AtOnce(
-        data,
-        method,
-        m,
+        data=data,
+        method=method,
+        m=m,
         formula=formula,
         categorical=categorical,
         ordinal=ordinal,
