@@ -66,7 +66,10 @@ def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
         effective_rows = found.dof + 1
         notes.append(
             on_rows.weighted(
-                table.weights_name, table.frequency, effective_rows, gathered.weightless
+                table.weights_name,
+                frequency=table.frequency,
+                effective_rows=effective_rows,
+                zero_rows=gathered.weightless,
             )
         )
     if gathered.gaps is not None:
@@ -150,16 +153,21 @@ def _without_idle_components(
     found: Estimate, config: Config, layout: Layout, counts: Counts
 ) -> Estimate:
     """Drop the components with no variance that copies of rows, or indicators, add."""
-    if counts.weighting == "sampling" and not (config.ordinal or config.leading):
+    if counts.weighting == "sampling" and config.finds_rows_span:
         found = found.leading(counts.nobs)
-    values, count = found.spectrum.eigenvalues, layout.most_components
-    return found.leading(count) if values[count:].sum() <= _ROUNDING * values.sum() else found
+    values = found.spectrum.eigenvalues
+    count = layout.most_components
+    if values[count:].sum() <= _ROUNDING * values.sum():
+        return found.leading(count)
+    return found
 
 
 def _with_traits(counts: Counts, rows: MemoryRows, found: Estimate) -> Counts:
     could_be_kept = not (rows.config.cellwise or rows.config.unscreened)
     one_cell = could_be_kept and mostly_for_one_cell(rows, found)
-    traits = row_traits(rows, found) if counts.share_aside > MANY_SET_ASIDE else None
+    traits = None
+    if counts.share_aside > MANY_SET_ASIDE:
+        traits = row_traits(rows, found)
     if rows.table.weights is not None and (gaps := rows.batch.gaps) is not None:
         by_row = gaps[:, rows.table.layout.coding.starts].mean(axis=1)
         counts = replace(counts, weight_filled=float(np.average(by_row, None, rows.table.weights)))
@@ -174,7 +182,8 @@ def _cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) ->
     """Describe each column's missing cells, and warn if EM did not converge."""
     assert rows.imputer is not None
     table = rows.table
-    variables, cells = table.layout.columns, nobs * len(gaps)
+    variables = table.layout.columns
+    cells = nobs * len(gaps)
     if rows.config.ordinal:
         # The model then fills only the rows that are scored.
         if gaps.any():
@@ -204,17 +213,21 @@ def _bias_within_groups(rows: MemoryRows, found: Estimate) -> float:
     values that were drawn. No one correction suits both weights that go with the rows and weights
     that go with the groups, so the fit only says when it matters.
     """
-    table, chosen = rows.table, np.flatnonzero(rows.counted)
+    table = rows.table
+    chosen = np.flatnonzero(rows.counted)
     if table.codes is None or table.weights is None or table.frequency:
         return 0.0
-    codes, weights = np.unique(table.codes[chosen], return_inverse=True)[1], table.weights[chosen]
+    codes = np.unique(table.codes[chosen], return_inverse=True)[1]
+    weights = table.weights[chosen]
     scores = (rows.scored(chosen) - found.center) / found.scale @ found.spectrum.axes[:, 0]
-    sizes, totals = np.bincount(codes), np.bincount(codes, weights)
+    sizes = np.bincount(codes)
+    totals = np.bincount(codes, weights)
     means = np.bincount(codes, weights * scores) / totals
     scatters = np.bincount(codes, weights * (scores - means[codes]) ** 2)
     dofs = totals - np.bincount(codes, weights**2) / totals
     # Shrink each group's mean weight toward the overall one, as far as chance explains its excess.
-    own, overall = totals / sizes, weights.mean()
+    own = totals / sizes
+    overall = weights.mean()
     chance = np.sum((weights - own[codes]) ** 2) / (len(weights) - len(sizes)) / sizes
     between = max(float(np.mean((own - overall) ** 2 - chance)), 0)
     factors = own / (overall + between / (between + chance + 1e-300) * (own - overall))

@@ -19,7 +19,9 @@ def cell_harm(
     """Check the first of the rows that were ``sampled`` for the screen."""
     places = sampled[:CHECKED_ROWS]
     groups = None if codes is None else codes[places]
-    return check_cells(rows, places, groups, passed[places], config.screen_options)
+    return check_cells(
+        rows, places, codes=groups, passed=passed[places], options=config.screen_options
+    )
 
 
 def conflict_with_cellwise(feature: str) -> str:
@@ -33,7 +35,7 @@ def obstacle(table: Table) -> str | None:
         return conflict_with_cellwise("sparse")
     if table.layout.coding.ordinal:
         return conflict_with_cellwise("ordinal")
-    if table.layout.centres_rows:
+    if table.layout.scales_rows:
         return conflict_with_cellwise("row transformation")
     if min(table.values.shape) > MAX_ORDER:
         return on_data.too_large_for_cells(MAX_ORDER)

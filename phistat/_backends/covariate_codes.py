@@ -11,9 +11,11 @@ from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note, on_data
 
-_MOST_ROWS, _MOST_CODES = 2000, 30
+_MOST_ROWS = 2000
+_MOST_CODES = 30
 # The codes' own means must explain this share of PC1 beyond the slope, and not by chance.
-_EXPLAINED, _LEVEL = 0.2, 1e-4
+_EXPLAINED = 0.2
+_LEVEL = 1e-4
 
 
 def codes_as_slopes(rows: MemoryRows, found: Estimate) -> Iterator[Note]:

@@ -30,14 +30,17 @@ _TIME_WORDS = {
 }
 _TIME_KINDS = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 # This many rows and columns are looked at.
-_ROWS, _COLUMNS = 2000, 100
+_ROWS = 2000
+_COLUMNS = 100
 # A column is in runs if it changes from one row to the next this much less often than by chance.
 _IN_RUNS = 0.5
 # The leading components stand for all, and this many neighbouring rows for the table.
-_COMPONENTS, ROWS_IN_ORDER = 3, 2000
+_COMPONENTS = 3
+ROWS_IN_ORDER = 2000
 # Rows are clearly dependent past this many standard errors, and past these autocorrelations of
 # the scores and of their sizes. Smaller ones would hardly widen an interval.
-_CLEAR, _LEAST_CORRELATIONS = 3.5, np.array([[0.25], [0.1]])
+_CLEAR = 3.5
+_LEAST_CORRELATIONS = np.array([[0.25], [0.1]])
 
 
 def _is_time(column: pd.Series) -> bool:
@@ -46,15 +49,15 @@ def _is_time(column: pd.Series) -> bool:
 
 
 def _is_sorted(column: pd.Series) -> bool:
-    return column.nunique() > 1 and (
-        column.is_monotonic_increasing or column.is_monotonic_decreasing
-    )
+    is_monotonic = column.is_monotonic_increasing or column.is_monotonic_decreasing
+    return is_monotonic and column.nunique() > 1
 
 
 def _counts_rows(column: pd.Series) -> bool:
-    return types.is_numeric_dtype(column) and bool(
-        (column.astype(float).diff().iloc[1:] == 1).all()
-    )
+    if not types.is_numeric_dtype(column):
+        return False
+    steps = column.astype(float).diff().iloc[1:]
+    return bool((steps == 1).all())
 
 
 def _is_in_runs(column: pd.Series) -> bool:
@@ -64,16 +67,20 @@ def _is_in_runs(column: pd.Series) -> bool:
 
 
 def _first_rows(table: Table) -> list[pd.Series]:
-    """Return the start of the index's levels and of the columns, less any that hold containers."""
+    """Return the first values of each index level and column, to see if any is in order."""
     used = np.flatnonzero(table.used)[:_ROWS]
     values = table.values[: len(used), :_COLUMNS]
     analysed = pd.DataFrame(values, columns=table.layout.variables[:_COLUMNS])
-    index, frames = table.index[used], (table.side.iloc[used, :_COLUMNS], analysed)
-    labels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
-    columns = [c.dropna() for c in (*labels, *(c for frame in frames for _, c in frame.items()))]
-    return [
-        c for c in columns if len(c) > 1 and (c.dtype != object or all(map(types.is_hashable, c)))
-    ]
+    index = table.index[used]
+    columns = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
+    for frame in (table.side.iloc[used, :_COLUMNS], analysed):
+        columns += [column for _, column in frame.items()]
+    columns = [column.dropna() for column in columns]
+    return [column for column in columns if len(column) > 1 and not _holds_containers(column)]
+
+
+def _holds_containers(column: pd.Series) -> bool:
+    return column.dtype == object and not all(map(types.is_hashable, column))
 
 
 def _is_in_time_order(table: Table, scores: Floats) -> bool:
@@ -88,7 +95,8 @@ def _is_in_time_order(table: Table, scores: Floats) -> bool:
         return True
     if not all(map(_counts_rows, ordered)) or any(map(_is_in_runs, columns)):
         return False
-    ranks, lag = pd.DataFrame(scores).rank().to_numpy(), max(len(scores) // 10, 2)
+    ranks = pd.DataFrame(scores).rank().to_numpy()
+    lag = max(len(scores) // 10, 2)
     ranks = ranks - ranks.mean(axis=0)
     near, far = (np.vecdot(ranks[step:].T, ranks[:-step].T).max() for step in (1, lag))
     return bool(far < near / 2)
@@ -134,13 +142,18 @@ def clear_autocorrelation(values: Floats, codes: Integers | None) -> float:
 
 
 def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
-    """Look for dependence in the order of the rows, and of their times."""
-    table, places = rows.table, np.flatnonzero(rows.retained)
-    orders, times = [places[:ROWS_IN_ORDER]], times_of(table.index)
+    """Look for dependence that the fit ignores: in the order of the rows, and of their times."""
+    table = rows.table
+    places = np.flatnonzero(rows.retained)
+    orders = [places[:ROWS_IN_ORDER]]
+    times = times_of(table.index)
     if times is not None and not times.is_monotonic_increasing:
         periods = pd.factorize(times, sort=True)[0][table.used][places]
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
-    scores = [_scores_of(rows, order, found, table.layout.is_identifier) for order in orders]
+    scores = [
+        _scores_of(rows, places=order, found=found, skipped=table.layout.is_identifier)
+        for order in orders
+    ]
     codes = table.centre_codes
     in_order = [None if codes is None else codes[order] for order in orders]
     return serial_dependence(table, scores, in_order)
@@ -149,7 +162,7 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
 def serial_dependence(
     table: Table, scores: list[Floats], codes: list[Integers | None]
 ) -> Dependence:
-    """Describe the dependence of neighbouring rows' scores, in some orders, if in a series."""
+    """Tell whether the rows are a dependent series, given their scores in one or two orders."""
     autocorrelation = max(map(clear_autocorrelation, scores, codes), key=abs)
     timed = times_of(table.index) is not None
     if autocorrelation and not (timed or _is_in_time_order(table, scores[0])):
@@ -158,10 +171,11 @@ def serial_dependence(
 
 
 def assess(rows: MemoryRows, found: Estimate) -> tuple[Independent, Dependence]:
-    """Complete the covariance type from the fit, and describe it."""
+    """Choose what the covariance type left open, such as its lags, and describe the dependence."""
     if not isinstance(rows.units, Dependent):
         return rows.units, _unallowed(rows, found)
-    table, places = rows.table, np.flatnonzero(rows.counted)
+    table = rows.table
+    places = np.flatnonzero(rows.counted)
     weights = (table.weighting or Weights.of(np.ones(len(table.values)), False))[places]
     codes = None if table.codes is None else table.codes[places]
     scores = _standardised(_scores_of(rows, places, found), codes)

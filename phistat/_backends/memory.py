@@ -149,11 +149,15 @@ def _judged_after_check(
 ) -> _Judged:
     """Judge whole rows, and then single cells too if the check finds that bad ones do harm."""
     by_rows = _judged(table, copies, config, seed)
-    data, layout = by_rows.data, by_rows.table.layout
+    data = by_rows.data
+    layout = by_rows.table.layout
     if data.sampled is None:
         return by_rows
     # Filled cells would vouch for their rows.
-    rows = data.rows if by_rows.imputation is None else by_rows.table.values[copies.places]
+    if by_rows.imputation is None:
+        rows = data.rows
+    else:
+        rows = by_rows.table.values[copies.places]
     codes = by_rows.table.centre_codes
     codes = None if codes is None else codes[copies.places]
     harm = cell_harm(rows, codes, data.passed, data.sampled, by_rows.config)
@@ -162,7 +166,12 @@ def _judged_after_check(
     if reason := obstacle(table):
         return by_rows._replace(notes=(cells_kept(harm, layout, reason),))
     # Steps that have learnt once do not repeat their warnings.
-    by_cells = _judged(replace(table, layout=layout), copies, replace(config, cellwise=True), seed)
+    by_cells = _judged(
+        replace(table, layout=layout),
+        copies=copies,
+        config=replace(config, cellwise=True),
+        seed=seed,
+    )
     assert by_cells.imputation is not None
     return by_cells if by_cells.imputation.bad.any() else by_rows
 
@@ -174,7 +183,9 @@ def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSe
     table = table.prepared(config)
     config = table.layout.configured(config)
     rows = subset(table.values, copies.places)
-    codes = None if table.centre_codes is None else table.centre_codes[copies.places]
+    codes = None
+    if table.centre_codes is not None:
+        codes = table.centre_codes[copies.places]
     classes = None if table.classes is None else codes
     weights = copies.weights
     imputation = None
@@ -187,7 +198,15 @@ def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSe
             visible = np.where(bad[sampled], np.nan, rows[sampled])
             shapes = column_shapes(visible, given[sampled].codes, passed[sampled])
             completed = imputer.complete(imputer.hide(given, bad))
-            data = Screened(completed, codes, weights, passed, shapes, noise, sampled=sampled)
+            data = Screened(
+                rows=completed,
+                codes=codes,
+                weights=weights,
+                passed=passed,
+                shapes=shapes,
+                noise=noise,
+                sampled=sampled,
+            )
             if classes is not None:
                 data = without_lost_classes(data, classes, config)
             return _Judged(table, config, data, imputation=imputation)
@@ -209,7 +228,9 @@ def _latent_notes(latent: LatentCorrelations, variables: pd.Index) -> Iterator[N
 
 
 def _counts(rows: MemoryRows, noise: NoiseRule | None) -> Counts:
-    table, places, nobs = rows.table, np.flatnonzero(~rows.retained), len(rows.retained)
+    table = rows.table
+    places = np.flatnonzero(~rows.retained)
+    nobs = len(rows.retained)
     counts = Counts(
         nobs, incomplete=len(table.index) - nobs - table.weightless_count, set_aside=len(places)
     )

@@ -29,7 +29,8 @@ _FAR_MEAN = 20
 def fit_covariance(matrix: Any, nobs: int, options: Options) -> Fit:
     """Check the matrix, and take it for one block."""
     covariance, variables, notes = read_covariance(matrix)
-    config, nvar = options.config(nobs, len(variables)), len(variables)
+    config = options.config(nobs, len(variables))
+    nvar = len(variables)
     # Correlations vary less than covariances do, since their diagonal is fixed.
     if nvar > 1 and np.allclose(np.diag(covariance), 1, rtol=0, atol=1e-6):
         config = replace(config, standardize=True)
@@ -45,19 +46,30 @@ def fit_covariance(matrix: Any, nobs: int, options: Options) -> Fit:
     notes.append(on_intervals.gaussian_errors())
     # The matrix does not hold the means of its rows.
     found = replace(solve(statistics, config), center=np.full(nvar, np.nan))
-    return assemble(found, config, options, Layout.of(variables), Counts(nobs), notes, "matrix")
+    return assemble(
+        found=found,
+        config=config,
+        options=options,
+        layout=Layout.of(variables),
+        counts=Counts(nobs),
+        notes=notes,
+        blocking="matrix",
+    )
 
 
 def fit_sites(
     means: pd.DataFrame, blocks: Floats, counts: list[Counts], left_out: list[str], options: Options
 ) -> Fit:
     """Screen the sites and fit them. ``means`` has a row for each, under its name."""
-    variables, sizes = means.columns, np.array([each.nobs for each in counts], dtype=float)
-    nobs, classical = int(sizes.sum()), options.method == "pca"
+    variables = means.columns
+    sizes = np.array([each.nobs for each in counts], dtype=float)
+    nobs = int(sizes.sum())
+    classical = options.method == "pca"
     config = options.config(nobs, len(variables), None if classical else len(sizes))
     with borrowed_threads(len(variables)):
         statistics, kept = screen_sites(means.to_numpy(), blocks, sizes, config, between=classical)
-    names, notes = means.index, []
+    names = means.index
+    notes = []
     total = Counts(nobs, sum(each.incomplete for each in counts), int(sizes[~kept].sum()))
     if not kept.all():
         variances = np.maximum(np.einsum("kii->ki", blocks), 1e-150)
@@ -70,8 +82,17 @@ def fit_sites(
     if left_out:
         notes.append(on_data.not_numeric(left_out))
     notes.append(on_intervals.gaussian_errors())
-    found, layout = solve(statistics, config), Layout.of(variables.copy(deep=True))
-    return assemble(found, config, options, layout, total, notes, "sites")
+    found = solve(statistics, config)
+    layout = Layout.of(variables.copy(deep=True))
+    return assemble(
+        found=found,
+        config=config,
+        options=options,
+        layout=layout,
+        counts=total,
+        notes=notes,
+        blocking="sites",
+    )
 
 
 def _far_means(means: Floats, within: RowMoments) -> Mask:

@@ -18,7 +18,9 @@ from phistat._utils.text import label_text
 _WORTH_A_NOTE = np.array([[np.inf, 0.1, 0.3], [np.inf, np.inf, 0.3], [np.inf] * 3])
 # Rare rows lie this many robust standard deviations out on the two components. They may be at most
 # this share of the rows, and must make up this share of the covariance.
-_FAR, _RARE_SHARE, _EXPLAINED = 3, 0.1, 0.75
+_FAR = 3
+_RARE_SHARE = 0.1
+_EXPLAINED = 0.75
 
 
 def played_down(rows: MemoryRows, found: Estimate, kept: int, nobs: int) -> list[Note]:
@@ -37,13 +39,22 @@ def played_down(rows: MemoryRows, found: Estimate, kept: int, nobs: int) -> list
         return []
     one, other = divmod(int(excess.argmax()), count)
     correlation = float(correlations[one, other])
-    places = _rare_rows(rows, found, found.spectrum.axes[:, [one, other]], np.sign(correlation))
+    places = _rare_rows(
+        rows, found, axes=found.spectrum.axes[:, [one, other]], sign=np.sign(correlation)
+    )
     if not len(places):
         return []
     table = rows.table
     labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
     in_all = round(len(places) * nobs / len(rows.retained))
-    return [on_rows.played_down(in_all, tuple(map(label_text, labels)), (one, other), correlation)]
+    return [
+        on_rows.played_down(
+            in_all,
+            first=tuple(map(label_text, labels)),
+            components=(one, other),
+            correlation=correlation,
+        )
+    ]
 
 
 def _rare_rows(rows: MemoryRows, found: Estimate, axes: Floats, sign: float) -> Integers:
@@ -53,7 +64,10 @@ def _rare_rows(rows: MemoryRows, found: Estimate, axes: Floats, sign: float) -> 
     if table.codes is not None:
         scores = subtract_group_medians(scores, table.codes)
     places = np.flatnonzero(rows.retained)
-    weights = np.ones(len(places)) if table.weights is None else table.weights[places]
+    if table.weights is None:
+        weights: Floats = np.ones(len(places))
+    else:
+        weights = table.weights[places]
     scores = scores[places]
     typical = np.maximum(MAD_TO_SD * np.median(np.abs(scores), axis=0), scores.std(axis=0) / 2)
     products = sign * weights * scores[:, 0] * scores[:, 1]

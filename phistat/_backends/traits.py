@@ -15,33 +15,39 @@ from phistat._notes import Note, on_rows
 # Past this share of rows set aside, the fit warns.
 MANY_SET_ASIDE = 0.1
 # About this many of the rows are described, and this many tried without their worst cell.
-_ROWS_DESCRIBED, _ROWS_TRIED = 2000, 100
+_ROWS_DESCRIBED = 2000
+_ROWS_TRIED = 100
 _MOST_CELLS = 500_000
 # This share of each variance is added to keep the precision matrix finite.
 _FLOOR = 0.01
 # Without its worst cell, a row is ordinary if a Gaussian one is that far this often, or if only
 # this share of its squared distance is left.
-_ORDINARY_TAIL, _LEFT_OVER = 0.001, 0.05
+_ORDINARY_TAIL = 0.001
+_LEFT_OVER = 0.05
 # A cell is far out past this many of the retained rows' standard deviations.
 _FAR_OUT = 2
 # A trait is worth naming if this share has it, and few have the opposite one.
-_LEAST_SHARE, _ONE_SIDED = 0.2, 4
+_LEAST_SHARE = 0.2
+_ONE_SIDED = 4
 # A class is set aside if this share of its rows are, and so many that chance is no explanation.
-_MOST_OF_CLASS, _LEAST_CLASS, _BY_CHANCE = 0.75, 3, 0.001
+_MOST_OF_CLASS = 0.75
+_LEAST_CLASS = 3
+_BY_CHANCE = 0.001
 _LABEL_COLUMNS = 20
 
 
 def _affordable(count: int, found: Estimate) -> int:
-    """Lower a number of rows to copy, if the columns are very many."""
+    """Return how many rows may be copied, which is fewer if the columns are very many."""
     return min(count, max(_MOST_CELLS // len(found.center), 20))
 
 
 def row_traits(rows: MemoryRows, found: Estimate) -> Note | None:
-    """Return `Counts.traits`, from the rows or a sample."""
+    """Say what the rows set aside have in common. The rows may be a sample of the fit's."""
     places = np.flatnonzero(~rows.retained)
     if not len(places):
         return None
-    table, values = rows.table, rows.batch.values
+    table = rows.table
+    values = rows.batch.values
     places = places[:: 1 + len(places) // _affordable(_ROWS_DESCRIBED, found)]
     deviations: Floats
     if table.centre_codes is None:
@@ -54,22 +60,21 @@ def row_traits(rows: MemoryRows, found: Estimate) -> Note | None:
 
 
 def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
-    """Return `Counts.one_cell` from the rows or a sample."""
+    """Tell whether most of the rows set aside would be ordinary but for one cell."""
     places = np.flatnonzero(~rows.retained)
     if not len(places) or len(found.center) < 2:
         return False
-    places, codes, values = (
-        places[:: 1 + len(places) // _affordable(_ROWS_TRIED, found)],
-        rows.table.centre_codes,
-        rows.batch.values,
-    )
+    places = places[:: 1 + len(places) // _affordable(_ROWS_TRIED, found)]
+    codes = rows.table.centre_codes
+    values = rows.batch.values
     if codes is None:
         deviations = (values[places] - found.center) / found.scale
     else:
         deviations = subtract_group_medians(values, codes)[places] / found.scale
     # A share of each column's variance keeps the precision finite, and stands in for the span's
     # complement when the data is wide.
-    axes, (nvar, count) = found.spectrum.axes, found.spectrum.axes.shape
+    axes = found.spectrum.axes
+    nvar, count = found.spectrum.axes.shape
     floor = _FLOOR if found.dof > 2 * nvar else 1.0
     variances = np.maximum(found.variances, 1e-12 * found.variances.max())
     inverses = 1 / (found.spectrum.eigenvalues + floor * variances @ axes**2)
@@ -86,8 +91,10 @@ def mostly_for_one_cell(rows: MemoryRows, found: Estimate) -> bool:
 
 def shared_traits(offsets: Floats, variables: pd.Index, sites: bool) -> Note:
     """Say in which columns, and which way, the rows of ``offsets`` lie beyond ±1."""
-    high, low = (offsets > 1).mean(axis=0), (offsets < -1).mean(axis=0)
-    more, fewer = np.maximum(high, low), np.minimum(high, low)
+    high = (offsets > 1).mean(axis=0)
+    low = (offsets < -1).mean(axis=0)
+    more = np.maximum(high, low)
+    fewer = np.minimum(high, low)
     # Among columns with one share, the farthest comes first.
     order = np.lexsort((-np.median(np.abs(offsets), axis=0), -(high + low).round(1)))
     named = order[((more >= _LEAST_SHARE) & (more >= _ONE_SIDED * fewer))[order]]
@@ -107,7 +114,8 @@ def classes_set_aside(rows: MemoryRows, nobs: int) -> list[Note]:
 
     The rows may be a sample of the fit's ``nobs``.
     """
-    table, aside = rows.table, ~rows.retained
+    table = rows.table
+    aside = ~rows.retained
     if aside.sum() < _LEAST_CLASS:
         return []
     for name, column in table.side.iloc[:, :_LABEL_COLUMNS].items():

@@ -66,10 +66,24 @@ def with_every_level(coding: Coding, frame: Any) -> Coding:
 
 @dataclass(frozen=True)
 class FirstPass:
-    """What some partitions hold. ``sample`` is their usable rows with the lowest ``keys``.
+    """What the first pass finds. It adds up over partitions.
 
-    ``weight`` and ``heaviest`` are the sum and the largest of the usable rows' weights.
-    ``other_gaps`` counts the missing values in the columns that the steps read.
+    Attributes
+    ----------
+    missing_counts
+        The gaps in the analysed columns.
+    counts
+        Each partition's number of usable rows.
+    sample, keys
+        The usable rows with the lowest priorities, and those priorities.
+    capacity
+        The most rows that the sample may hold.
+    weight, heaviest
+        The sum and the largest of the usable rows' weights.
+    weightless
+        The number of rows with a weight of zero.
+    other_gaps
+        The number of missing values in each column that a step reads.
     """
 
     missing_counts: MissingCounts
@@ -92,15 +106,15 @@ class FirstPass:
         chosen = lowest(keys, self.capacity)
         samples = [s for s in (self.sample, other.sample) if len(s)] or [self.sample]
         return FirstPass(
-            self.missing_counts + other.missing_counts,
-            self.counts + other.counts,
-            pd.concat(samples).iloc[chosen],
-            keys[chosen],
-            self.capacity,
-            self.weight + other.weight,
-            max(self.heaviest, other.heaviest),
-            self.weightless + other.weightless,
-            self.other_gaps + other.other_gaps,
+            missing_counts=self.missing_counts + other.missing_counts,
+            counts=self.counts + other.counts,
+            sample=pd.concat(samples).iloc[chosen],
+            keys=keys[chosen],
+            capacity=self.capacity,
+            weight=self.weight + other.weight,
+            heaviest=max(self.heaviest, other.heaviest),
+            weightless=self.weightless + other.weightless,
+            other_gaps=self.other_gaps + other.other_gaps,
         )
 
 
@@ -111,20 +125,26 @@ def _read_partition(
     each = np.ones(len(part)) if weights is None else weights.read(part)
     if weightless := len(part) - np.count_nonzero(each):
         weighted = each > 0
-        part, values = part[weighted], values[weighted]
-        complete, each = complete[weighted], each[weighted]
+        part = part[weighted]
+        values = values[weighted]
+        complete = complete[weighted]
+        each = each[weighted]
     capacity = _capacity(part.shape[1])
     places = np.flatnonzero(layout.usable(values, complete, part))
     # As in memory, the numbers alone pick the rows that the screen is fitted to.
     hashed = values[places]
     if layout.coding.levels and layout.coding.is_number.any():
         hashed = np.ascontiguousarray(hashed[:, layout.coding.is_number])
-    keys = sample_keys(hashed, number) if layout.fills else priorities(hashed, number)
+    if layout.fills:
+        keys = sample_keys(hashed, number)
+    else:
+        keys = priorities(hashed, number)
     chosen = lowest(keys, capacity)
     missing_counts = MissingCounts.of(
         values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES
     )
-    sample, each = part.iloc[places[chosen]].copy(), each[places]
+    sample = part.iloc[places[chosen]].copy()
+    each = each[places]
     return FirstPass(
         missing_counts=missing_counts,
         counts=(len(places),),
@@ -180,7 +200,9 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[N
     lost = missing_counts.total - sum(found.counts)
     others = {name: int(count) for name, count in found.other_gaps.items() if count}
     notes = ticks_and_blanks(missing_counts, layout)
-    return found, notes + review(missing_counts, layout, source.missing, lost, others)
+    return found, notes + review(
+        missing_counts, layout=layout, missing=source.missing, lost=lost, others=others
+    )
 
 
 def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
@@ -201,12 +223,12 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     )
     found, gap_notes = _checked_pass(source, guess)
     _, layout, notes = choose_columns(
-        found.sample,
-        reserved,
-        found.missing_counts.total,
-        source.named,
-        source.choice,
-        source.missing.fills,
+        frame=found.sample,
+        reserved=reserved,
+        nrows=found.missing_counts.total,
+        named=source.named,
+        choice=source.choice,
+        fills=source.missing.fills,
     )
     total = found.missing_counts.total
     steps = []
@@ -232,11 +254,19 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     if reads_more or not layout.variables.equals(guess.variables):
         found, gap_notes = _checked_pass(replace(source, frame=frame), layout)
     sample = found.sample
-    values, used = reading.read(sample, True)[0], np.ones(len(sample), dtype=bool)
+    values = reading.read(sample, True)[0]
+    used = np.ones(len(sample), dtype=bool)
     analysed = set(layout.numbers)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
     layout, on_columns = reviewed(layout, values, found.missing_counts.total)
-    table = Table(values, sample.index, used, side, layout, (*notes, *gap_notes, *on_columns))
+    table = Table(
+        values=values,
+        index=sample.index,
+        used=used,
+        side=side,
+        layout=layout,
+        notes=(*notes, *gap_notes, *on_columns),
+    )
     if source.weights is not None:
         table = replace(
             table,
@@ -249,9 +279,12 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
 
 def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
     """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
-    source = DaskSource.of(data, Choice(), Roles(), Missing(missing, can_fill=False))
+    source = DaskSource.of(
+        data, choice=Choice(), roles=Roles(), missing=Missing(missing, can_fill=False)
+    )
     found, sample, _ = first_pass(source)
-    layout, origin = sample.layout, lower_median(sample.values)
+    layout = sample.layout
+    origin = lower_median(sample.values)
 
     def task(part: pd.DataFrame, _: int) -> Moments:
         return kept_moments(*layout.read(part, True), origin)

@@ -79,7 +79,9 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
     gathered = Gathered(
         data=_with_sample(blocks, at_hand, passed),
         config=config,
-        rows=DaskRows(source.frame, frame, plan, at_hand, may_load),
+        rows=DaskRows(
+            given=source.frame, frame=frame, plan=plan, sample=at_hand, may_load=may_load
+        ),
         counts=_counts(found, sums, plan),
         notes=notes,
         weightless=found.weightless,
@@ -157,6 +159,7 @@ def _counts(found: FirstPass, sums: PassSums, plan: Plan) -> Counts:
 
 
 def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> MomentBlocks:
+    """Add what the ridge needs to know of single rows, which the sample must show."""
     places = rows.copies.places
     shapes = column_shapes(rows.table.values[places], None, passed[places])
     return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
@@ -164,16 +167,20 @@ def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> Moment
 
 def _on_bad_cells(sample: MemoryRows, passed: Mask) -> list[Note]:
     """Check the sample for bad cells, which a fit on Dask cannot leave out."""
-    table, config = sample.table, sample.config
+    table = sample.table
+    config = sample.config
     places = np.arange(len(table.values))[sample.copies.places]
-    harm = cell_harm(table.values, None, passed, places, config)
+    harm = cell_harm(table.values, codes=None, passed=passed, sampled=places, config=config)
     if harm is None:
         return []
     return [cells_kept(harm, table.layout, conflict_with_cellwise("dask"))]
 
 
 def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config, list[Note]]:
-    config, nvar, notes = options.coded_config(nobs, layout), len(layout.variables), []
+    """Return the configuration, with no more blocks by default than a task can hold."""
+    config = options.coded_config(nobs, layout)
+    nvar = len(layout.variables)
+    notes = []
     each = 8 * nvar**2
     affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
     if options.m is None and config.m > affordable:

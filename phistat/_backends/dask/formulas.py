@@ -49,13 +49,16 @@ def relearn(
     # The state of the caller's own transform is a dict, which cannot be added up.
     kept = {text: learnt for text, learnt in spec.learnt.items() if isinstance(learnt, dict)}
     sampled = list(kept) if total > len(sample) else []
-    wanted, spec = set(spec.learnt), replace(spec, learnt=kept, unlearnt=())
+    wanted = set(spec.learnt)
+    spec = replace(spec, learnt=kept, unlearnt=())
     while wanted - set(spec.learnt):
 
         def task(rows: pd.DataFrame, own: slice, spec: FormulaSpec = spec) -> _Summaries:
             return _Summaries(spec.survey(inputs_of(rows), own) if len(rows) else {})
 
-        seen = sum_delayed(map_overlapping(source.frame, spec, window, task)).calls
+        seen = sum_delayed(
+            map_overlapping(source.frame, formula=spec, window=window, func=task)
+        ).calls
         if not seen:
             break
         spec, estimated = spec.learn_surveyed(sample, total, seen)

@@ -23,7 +23,17 @@ from phistat.errors import DataError
 
 @dataclass(frozen=True)
 class _Rows:
-    """Some rows' weighted moments, their number, and the sum of weight times unit weight."""
+    """Sums over some of the rows.
+
+    Attributes
+    ----------
+    moments
+        Their weighted moments.
+    count
+        Their number.
+    squares
+        The sum of each weight times that of one observation, for the effective number of rows.
+    """
 
     moments: Moments
     count: int
@@ -37,10 +47,13 @@ class _Rows:
     @classmethod
     def of(cls, values: Floats, weights: Weights | None, chosen: Mask, origin: Floats) -> "_Rows":
         count = int(chosen.sum())
-        squares = (
-            count if weights is None else float(weights.values * weights.unit_weights @ chosen)
+        if weights is None:
+            squares: float = count
+        else:
+            squares = float(weights.values * weights.unit_weights @ chosen)
+        return cls(
+            kept_moments(values, kept=chosen, origin=origin, weights=plain(weights)), count, squares
         )
-        return cls(kept_moments(values, chosen, origin, plain(weights)), count, squares)
 
     def pooled(self, origin: Floats) -> Pooled:
         return Pooled.of(origin, self.moments, float(self.moments.count**2 / self.squares))
@@ -48,6 +61,22 @@ class _Rows:
 
 @dataclass(frozen=True)
 class PassSums:
+    """What the second pass finds. It adds up over partitions.
+
+    Attributes
+    ----------
+    blocks, sizes
+        Each block's moments, and its number of rows.
+    retained, passed
+        The rows that are retained, and those that pass the screen.
+    nobs, noisy
+        The number of usable rows, and of those taken for noise.
+    first_set_aside
+        The labels of the first few rows set aside.
+    neighbours
+        Some consecutive retained rows, to look for serial dependence in.
+    """
+
     blocks: Moments
     sizes: Floats
     retained: _Rows
@@ -59,28 +88,31 @@ class PassSums:
 
     def __add__(self, other: "PassSums") -> "PassSums":
         return PassSums(
-            self.blocks + other.blocks,
-            self.sizes + other.sizes,
-            self.retained + other.retained,
-            self.passed + other.passed,
-            self.nobs + other.nobs,
-            self.noisy + other.noisy,
-            (self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
-            max(self.neighbours, other.neighbours, key=len),
+            blocks=self.blocks + other.blocks,
+            sizes=self.sizes + other.sizes,
+            retained=self.retained + other.retained,
+            passed=self.passed + other.passed,
+            nobs=self.nobs + other.nobs,
+            noisy=self.noisy + other.noisy,
+            first_set_aside=(self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
+            neighbours=max(self.neighbours, other.neighbours, key=len),
         )
 
 
 def _block_moments(deviations: Floats, weights: Weights | None, members: Integers) -> Moments:
-    count, nvar = len(members), deviations.shape[1]
+    count = len(members)
+    nvar = deviations.shape[1]
     each = (members >= 0).astype(float)
-    total, products = np.zeros((count, nvar)), np.zeros((count, nvar, nvar))
+    total = np.zeros((count, nvar))
+    products = np.zeros((count, nvar, nvar))
     if len(deviations):
         each *= 1 if weights is None else weights.values[members]
         for piece in pieces((count, max(members.shape[1], nvar), nvar)):
             blocks = deviations.take(members[piece], axis=0)
             blocks[members[piece] < 0] = 0
             moments = Moments.of(blocks, None if weights is None else each[piece])
-            total[piece], products[piece] = moments.total, moments.products
+            total[piece] = moments.total
+            products[piece] = moments.products
     return Moments(each.sum(axis=1), total, products)
 
 
@@ -90,9 +122,10 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
     noisy = 0 if noise is None else int(noise.flags(values[~kept]).sum())
     values = plan.complete(values)
     retained = _Rows.of(values, weights, kept, origin)
-    passing = (
-        retained if np.array_equal(kept, passed) else _Rows.of(values, weights, passed, origin)
-    )
+    if np.array_equal(kept, passed):
+        passing = retained
+    else:
+        passing = _Rows.of(values, weights, passed, origin)
     neighbours = values[np.flatnonzero(kept)[:ROWS_IN_ORDER]]
     values -= origin
     places, shared = copies_of(weights, plan.unit)
@@ -101,19 +134,20 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
     )
     aside = part.index[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
     return PassSums(
-        _block_moments(values[places], shared, members),
-        (members >= 0).sum(axis=1, dtype=float),
-        retained,
-        passing,
-        len(values),
-        noisy,
-        tuple(map(label_text, aside)),
-        neighbours,
+        blocks=_block_moments(values[places], shared, members),
+        sizes=(members >= 0).sum(axis=1, dtype=float),
+        retained=retained,
+        passed=passing,
+        nobs=len(values),
+        noisy=noisy,
+        first_set_aside=tuple(map(label_text, aside)),
+        neighbours=neighbours,
     )
 
 
 def _block_statistics(sums: PassSums, origin: Floats, config: Config) -> MomentBlocks:
-    every, (sizes, blocks) = sums.blocks.pooled(), sums.blocks.block_covariances(sums.sizes)
+    every = sums.blocks.pooled()
+    sizes, blocks = sums.blocks.block_covariances(sums.sizes)
     return MomentBlocks(
         kept=sums.retained.pooled(origin),
         passed=None if sums.passed.count == sums.retained.count else sums.passed.pooled(origin),

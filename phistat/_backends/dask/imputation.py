@@ -64,8 +64,10 @@ def _inliers(plan: Plan, part: pd.DataFrame) -> MaskedRows:
 def with_imputer(
     plan: Plan, source: DaskSource, found: FirstPass, sample: Table
 ) -> tuple[Plan, bool]:
-    """Return the plan with the means to fill cells, and whether EM converged."""
-    copies, nobs, nvar = sample.copies(), sum(found.counts), sample.values.shape[1]
+    """Add a model that fills cells to the plan. Also tell whether EM converged."""
+    copies = sample.copies()
+    nobs = sum(found.counts)
+    nvar = sample.values.shape[1]
     data = masked(sample.values[copies.places], None, copies.relative_weights)
     missing = int(found.gaps.sum())
     full = supports_full_covariance(nobs * nvar - missing, nvar)
@@ -89,7 +91,9 @@ def with_imputer(
             )
             fitted = fit_exactly(table.rows, detector.model, full)
         else:
-            fitted = fit_by_passes(inliers, detector.model, expect, nobs, MOST_PASSES)
-    imputer = Imputer.of(fitted, inliers, None, False)
+            fitted = fit_by_passes(
+                inliers, start=detector.model, expect=expect, nobs=nobs, passes=MOST_PASSES
+            )
+    imputer = Imputer.of(fitted, inliers, cells=None, keeps_outlying_rows=False)
     plan = replace(screened, detector=detector if missing else None, imputer=imputer)
     return plan, fitted.converged

@@ -33,7 +33,17 @@ _MOST_LOADED_CELLS = 2**28
 
 
 class Piece(NamedTuple):
-    """A partition's usable rows and their weights, which rows those are, and their verdicts."""
+    """A partition, read and screened.
+
+    Attributes
+    ----------
+    values, weights
+        Its usable rows, and their weights if they have any.
+    used
+        Which of its rows those are.
+    passed, kept
+        Which of those pass the screen, and which are retained.
+    """
 
     values: Floats
     weights: Weights | None
@@ -46,8 +56,22 @@ class Piece(NamedTuple):
 class Plan:
     """What a worker needs to screen a partition's rows and deal them to blocks.
 
-    ``starts`` counts the usable rows before each partition. If cells are missing, ``detector``
-    takes the place of ``screen``. ``unit`` is about what one copy of a weighted row weighs.
+    Attributes
+    ----------
+    layout
+        How to read a partition. Any formula's terms are columns by now.
+    screen
+        The screen, if there is one and no cell is missing.
+    config, seed
+        What the fit was asked for, and the source of its partitions.
+    starts
+        The number of usable rows before each partition, and then in all.
+    weights
+        Where the rows' weights are, if they have any.
+    unit
+        About what one copy of a weighted row weighs.
+    detector, imputer
+        What screens the rows and fills their gaps, if cells are missing.
     """
 
     layout: Layout
@@ -64,17 +88,26 @@ class Plan:
         """Tell which usable rows pass the screen."""
         if self.detector is not None:
             return self.detector(masked(values))[1]
-        return np.ones(len(values), bool) if self.screen is None else self.screen.retains(values)
+        if self.screen is None:
+            return np.ones(len(values), bool)
+        return self.screen.retains(values)
 
     def table(self, part: pd.DataFrame) -> Table:
         """Return a partition's usable rows, before the layout's steps."""
         values, complete = self.layout.read(part, True)
-        used, weights = self.layout.usable(values, complete, part), None
+        used = self.layout.usable(values, complete, part)
+        weights = None
         if self.weights is not None:
             each = self.weights.read(part)
             used = used & (each > 0)
             weights = each[used]
-        table = Table(keep_rows_in_place(values, used), part.index, used, part, self.layout)
+        table = Table(
+            values=keep_rows_in_place(values, used),
+            index=part.index,
+            used=used,
+            side=part,
+            layout=self.layout,
+        )
         return replace(
             table, weights=weights, frequency=bool(self.weights and self.weights.frequency)
         )
@@ -88,7 +121,11 @@ class Plan:
         table = self.table(part).through(self.layout.steps)
         passed = self.passes(table.values)
         return Piece(
-            table.values, table.weighting, table.used, passed, self.config.retained(passed)
+            values=table.values,
+            weights=table.weighting,
+            used=table.used,
+            passed=passed,
+            kept=self.config.retained(passed),
         )
 
     def complete(self, values: Floats, times: int = 1) -> Floats:
@@ -103,7 +140,8 @@ class Plan:
         Every block so draws evenly on every partition, however the data is sorted. The result
         has a row for each block, padded with -1.
         """
-        m, places = self.config.m, np.flatnonzero(self.config.blocked(kept))
+        m = self.config.m
+        places = np.flatnonzero(self.config.blocked(kept))
         start = int(self.starts[number]) % m
         slots = np.full(-(-(start + len(places)) // m) * m, -1)
         # A stream fixed by its key gives the same if a task is run again.
@@ -114,10 +152,20 @@ class Plan:
 
 @dataclass(frozen=True)
 class DaskRows:
-    """See `Rows`. Each use reads the data again.
+    """Rows that stay on Dask. Each use reads the data again. See `Rows`.
 
-    ``frame`` has a formula's terms as columns, and ``given`` is without them. With ``may_load``,
-    what needs the rows in memory reads them in.
+    Attributes
+    ----------
+    given
+        The data as the caller gave it.
+    frame
+        The same, with any formula's terms as columns.
+    plan
+        How to read and screen a partition.
+    sample
+        Some of the rows, in memory.
+    may_load
+        Whether what needs all the rows in memory may read them in.
     """
 
     given: Any
@@ -133,7 +181,8 @@ class DaskRows:
 
     @cached_property
     def _loaded(self) -> MemoryRows:
-        frame, sample = self.frame.compute(), self.sample
+        frame = self.frame.compute()
+        sample = self.sample
         values, weights, used, passed, kept = self.plan.read(frame)
         table = replace(
             sample.table,
@@ -156,7 +205,14 @@ class DaskRows:
 
         def task(part: pd.DataFrame, _: int) -> Any:
             values, weights, _used, _passed, kept = plan.read(part)
-            return sum_standardised(func, plan.complete(values, 2), weights, kept, center, scale)
+            return sum_standardised(
+                func=func,
+                rows=plan.complete(values, 2),
+                weights=weights,
+                kept=kept,
+                center=center,
+                scale=scale,
+            )
 
         return sum_partitions(self.frame, task)
 
@@ -199,7 +255,8 @@ class DaskRows:
             piece = plan.read(part)
             copies = copies_of(piece.weights, plan.unit)
             kept = piece.kept[copies.places]
-            members, dealt = plan.deal(kept, number, 0), np.full(len(kept), -1)
+            members = plan.deal(kept, number, 0)
+            dealt = np.full(len(kept), -1)
             dealt[members[members >= 0]] = np.nonzero(members >= 0)[0]
             blocks = np.full(len(part), -1)
             blocks[piece.used] = dealt[copies.firsts()]

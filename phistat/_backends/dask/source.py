@@ -37,7 +37,17 @@ _NEIGHBOURS = 4
 
 @dataclass(frozen=True)
 class DaskWeights:
-    """The column that holds them, and what they are divided by."""
+    """Where the rows' weights are.
+
+    Attributes
+    ----------
+    column
+        The column that holds them.
+    frequency
+        Whether they count repeats of a row.
+    scale
+        What they are divided by.
+    """
 
     column: Any
     frequency: bool
@@ -58,8 +68,9 @@ def attach_weights(frame: Any, roles: Roles) -> tuple[Any, DaskWeights | None]:
     given = roles.weights
     if given is None:
         return frame, None
-    if isinstance(given, dd.Series) and names_a_column(frame.columns, given.name):
-        given = given.name if given.__dask_keys__() == frame[given.name].__dask_keys__() else given
+    has_columns_name = isinstance(given, dd.Series) and names_a_column(frame.columns, given.name)
+    if has_columns_name and given.__dask_keys__() == frame[given.name].__dask_keys__():
+        given = given.name
     if not isinstance(given, dd.Series) and names_a_column(frame.columns, given):
         return frame, DaskWeights(given, roles.frequency)
     if np.isscalar(given) or isinstance(given, pd.Series):
@@ -72,9 +83,12 @@ def attach_weights(frame: Any, roles: Roles) -> tuple[Any, DaskWeights | None]:
     lengths = frame.map_partitions(len).compute().to_numpy()
     if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims[0] in given.indexes:
         given = per_row("weights", given.compute(), frame.index.compute())
-    given = getattr(given, "data", given) if isinstance(given, xr.DataArray) else given
-    given = given if isinstance(given, da.Array) else da.asarray(np.asarray(given))
-    given = given.compute_chunk_sizes() if np.isnan(given.size) else given
+    if isinstance(given, xr.DataArray):
+        given = getattr(given, "data", given)
+    if not (isinstance(given, da.Array)):
+        given = da.asarray(np.asarray(given))
+    if np.isnan(given.size):
+        given = given.compute_chunk_sizes()
     if given.shape != (lengths.sum(),):
         raise ArgumentError(
             f"weights has {counted(int(given.size), 'value')} for "
@@ -114,7 +128,17 @@ def as_dask_frame(data: Any) -> tuple[Any, bool]:
 
 @dataclass(frozen=True)
 class DaskSource:
-    """Dask data that has not been read yet, with the arguments that describe it."""
+    """Dask data that has not been read yet.
+
+    Attributes
+    ----------
+    frame
+        The data, as a frame.
+    named
+        False if it came as a bare array.
+    choice, missing, weights
+        The arguments that describe its columns, its gaps and its rows.
+    """
 
     frame: Any
     named: bool
@@ -155,7 +179,8 @@ class _Opaque:
     """Hides a function from Dask, which would take it apart or call it."""
 
     def __init__(self, func: Callable[..., Any]) -> None:
-        self.func, self.advice = func, advice()
+        self.func = func
+        self.advice = advice()
 
 
 def _call(shared: _Opaque, *args: Any) -> Any:
@@ -179,7 +204,9 @@ def _from_parts(parts: list[Any], frame: Any, meta: Any) -> Any:
 
 def window_in(frame: Any, formula: FormulaSpec, some_rows: Callable[[], pd.DataFrame]) -> Window:
     """Return what the formula needs of a partition's neighbours, if there are any."""
-    return Window(0, False) if frame.npartitions == 1 else window_of(formula, some_rows)
+    if frame.npartitions == 1:
+        return Window(0, False)
+    return window_of(formula, some_rows)
 
 
 def map_overlapping(
@@ -191,7 +218,8 @@ def map_overlapping(
     """
     parts = frame.to_delayed()
     within = partial(_call_within, func, formula.inputs, window, len(parts))
-    shared, span = dask.delayed(_Opaque(within), traverse=False), _NEIGHBOURS if window.rows else 0
+    shared = dask.delayed(_Opaque(within), traverse=False)
+    span = _NEIGHBOURS if window.rows else 0
     tails = [part.tail(FURTHEST) for part in parts] if span else []
     heads = [part.head(FURTHEST) for part in parts] if span else []
     return [
@@ -227,7 +255,9 @@ def _call_within(
 
 def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> pd.DataFrame:
     layout.match(rows, named)
-    empty = layout.coding.with_levels(np.empty((0, len(layout.columns)))) if not len(rows) else None
+    empty = None
+    if not len(rows):
+        empty = layout.coding.with_levels(np.empty((0, len(layout.columns))))
     terms = (
         (layout.select(rows, named) if empty is None else empty).iloc[own].reset_index(drop=True)
     )
