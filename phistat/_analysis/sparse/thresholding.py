@@ -6,13 +6,12 @@ coefficients to zero. It needs only products with the covariance, never the matr
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from phistat._analysis.rotation import varimax
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, Mask
 
 # Multiplies the covariance matrix by some axes.
 CovarianceTimes = Callable[[Floats], Floats]
@@ -46,31 +45,40 @@ class Selection:
         """Return the rule for a fit to only some of the rows."""
         return replace(self, dof=max(share * self.dof, 1))
 
-    @cached_property
-    def thresholds(self) -> Floats:
-        """The size that noise alone would hardly give to any variable's coefficient.
+    def _thresholds(self, candidates: int) -> Floats:
+        """Return the sizes that noise alone would hardly give to any of so many coefficients.
 
-        It is √(2 log p) standard errors (Donoho and Johnstone, 1994), on Student's scale.
+        They are √(2 log candidates) standard errors on Student's scale (Donoho and Johnstone).
         """
-        tail = special.ndtr(-np.sqrt(2 * np.log(len(self.noise))))
+        tail = special.ndtr(-np.sqrt(2 * np.log(max(candidates, 2))))
         return -special.stdtrit(self.dof, tail) * np.sqrt(self.noise / self.dof)
+
+    def _stand_out(self, sizes: Floats) -> Mask:
+        """Tell which coefficients are larger than noise.
+
+        A variable must first stand out among all of them, on some axis. On the other axes it then
+        competes only with those that did, so components that share variables keep them.
+        """
+        is_used = sizes.max(axis=1) > self._thresholds(len(sizes))
+        return is_used[:, None] & (sizes > self._thresholds(int(is_used.sum()))[:, None])
 
     def apply(self, coefficients: Floats) -> Floats:
         """Set the small coefficients to zero. Each axis keeps something that no earlier one has."""
+        stand_out = self._stand_out(np.abs(coefficients))
         axes = np.zeros_like(coefficients)
         for position, column in enumerate(coefficients.T):
             candidates = column.copy()
             for _ in range(len(column)):
-                axes[:, position] = self._kept(candidates, position)
+                axes[:, position] = self._kept(candidates, stand_out[:, position], position)
                 if _last_is_new(axes[:, : position + 1]):
                     break
                 candidates[np.argmax(np.abs(candidates))] = 0
         return axes
 
-    def _kept(self, column: Floats, position: int) -> Floats:
+    def _kept(self, column: Floats, stand_out: Mask, position: int) -> Floats:
         sizes = np.abs(column)
         if self.counts is None:
-            is_kept = sizes > self.thresholds
+            is_kept = stand_out & (sizes > 0)
             is_kept[np.argmax(sizes)] |= not is_kept.any()
         else:
             is_kept = np.zeros(len(column), dtype=bool)
@@ -120,7 +128,8 @@ def adjusted_variances(score_covariance: Floats, by_size: bool) -> tuple[Integer
     """
     left = score_covariance.copy()
     waiting = list(range(len(left)))
-    order, variances = [], []
+    order = []
+    variances = []
     while waiting:
         chosen = waiting.pop(int(np.argmax(np.diag(left)[waiting])) if by_size else 0)
         variance = max(left[chosen, chosen], 0)
