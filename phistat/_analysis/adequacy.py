@@ -19,7 +19,13 @@ _CLEAR_RISE = 3
 
 
 class Bartlett(NamedTuple):
-    """Bartlett's test that no two variables correlate."""
+    """Bartlett's test that no two variables correlate.
+
+    Attributes
+    ----------
+    statistic, df, pvalue
+        Its chi-squared, degrees of freedom and p-value.
+    """
 
     statistic: float
     df: int
@@ -27,7 +33,7 @@ class Bartlett(NamedTuple):
 
 
 def _correlations(fit: Fit, purpose: str) -> tuple[Floats, pd.Index]:
-    """Return the retained rows' correlations, among the variables that vary, and those."""
+    """Return the correlations among the variables that vary, and which variables those are."""
     if fit.config.indicators:
         raise ArgumentError(
             f"{purpose} needs correlations between numbers or ordinal answers, and a categorical "
@@ -67,7 +73,8 @@ def adequacy(fit: Fit) -> tuple[float, pd.Series, Bartlett]:
     roots /= np.linalg.norm(roots, axis=1, keepdims=True)
     plain, partial = (_off_diagonal_squares(each) for each in (correlations, roots @ roots.T))
     with np.errstate(invalid="ignore"):
-        overall, each = plain.sum() / (plain + partial).sum(), plain / (plain + partial)
+        overall = plain.sum() / (plain + partial).sum()
+        each = plain / (plain + partial)
     by_variable = pd.Series(each, variables, name="kmo").reindex(fit.layout.variables)
     return float(overall), by_variable, _bartlett(fit, correlations)
 
@@ -77,15 +84,16 @@ def _off_diagonal_squares(matrix: Floats) -> Floats:
 
 
 def _bartlett(fit: Fit, correlations: Floats) -> Bartlett:
-    """Test the correlations' determinant.
+    """Test that no two variables correlate, by the determinant of their correlations.
 
-    Latent correlations are noisier than Pearson's. Times the roots of the reliabilities they are
-    not, so the statistic is still χ².
+    Latent correlations are noisier than Pearson's. Multiplying them by the roots of the
+    reliabilities undoes that, so the statistic is still χ².
     """
     roots = np.sqrt(fit.layout.coding.reliabilities[fit.estimate.variances > 0])
     observed = correlations * np.outer(roots, roots)
     np.fill_diagonal(observed, 1)
-    count, nobs = len(roots), fit.effective_rows * fit.paired_share
+    count = len(roots)
+    nobs = fit.effective_rows * fit.paired_share
     statistic = max(-(nobs - 1 - (2 * count + 5) / 6) * float(np.linalg.slogdet(observed)[1]), 0)
     dof = count * (count - 1) // 2
     return Bartlett(statistic, dof, float(special.chdtrc(dof, statistic)))
@@ -94,7 +102,8 @@ def _bartlett(fit: Fit, correlations: Floats) -> Bartlett:
 def count_by_map(fit: Fit) -> int:
     """Return how many components leave the least squared partial correlations (Velicer, 1976)."""
     left = _correlations(fit, "select_ncomp('map')")[0]
-    (values, axes), squares = descending_eigh(left), []
+    values, axes = descending_eigh(left)
+    squares = []
     for value, axis in zip(values[:-1], axes.T, strict=False):
         variances = np.diag(left)
         if variances.min() < _SINGULAR:

@@ -6,8 +6,8 @@ import numpy as np
 
 from phistat._analysis.selection import suggested_count
 from phistat._core.config import Config
-from phistat._core.screening import Screened, screen_of
-from phistat._core.solve import classical_pca, solve
+from phistat._core.screening import screen_of
+from phistat._core.solve import classical_pca
 from phistat._fit.fit import LABELS_LISTED
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
@@ -23,7 +23,8 @@ from phistat._utils.text import label_text
 _APART = 1.32
 # They matter if they turn the span of the leading axes by this many degrees, or multiply the
 # first variance by this.
-_TURN, _INFLATION = 20, 1.6
+_TURN = 20
+_INFLATION = 1.6
 _MOST_AXES = 5
 
 
@@ -36,17 +37,12 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
         return ()
     rows = fit.rows.at_hand()
     places = rows.copies.places
-    codes = None if rows.table.codes is None else rows.table.codes[places]
     with borrowed_threads():
         apart = _far_outside(rows)
         if not apart.any():
             return ()
         bulk = rows.retained[places] & ~apart
-        if fit.config.ordinal:
-            without = solve(rows.latent_of(rows.copies, bulk), fit.config).spectrum
-        else:
-            data = Screened(subset(rows.completed(), places), codes, rows.copies.weights, bulk)
-            without = classical_pca(data, fit.config, _MOST_AXES).spectrum
+        without = classical_pca(rows.for_classical_pca(bulk), fit.config, _MOST_AXES).spectrum
     # Components that are mere noise turn at any change of the rows.
     real = suggested_count(std_errors)
     ncomp = min(max(real, 1), fit.kept, _MOST_AXES, len(without.eigenvalues))
@@ -55,15 +51,16 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
     inflation = float(fit.eigenvalues[0] / without.eigenvalues[0])
     if angle < _TURN and inflation < _INFLATION:
         return ()
-    apart, table = apart[rows.copies.firsts()], rows.table
+    apart = apart[rows.copies.firsts()]
+    table = rows.table
     labels = table.index[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
     note = on_rows.rows_apart(
-        round(apart.mean() * fit.counts.nobs),
-        float(apart.mean()),
-        tuple(map(label_text, labels)),
-        ncomp,
-        angle if angle >= _TURN else None,
-        inflation if inflation >= _INFLATION else None,
+        count=round(apart.mean() * fit.counts.nobs),
+        share=float(apart.mean()),
+        first=tuple(map(label_text, labels)),
+        ncomp=ncomp,
+        angle=angle if angle >= _TURN else None,
+        inflation=inflation if inflation >= _INFLATION else None,
     )
     return (note,)
 
@@ -77,7 +74,9 @@ def _far_outside(rows: MemoryRows) -> Mask:
         return np.zeros_like(retained)
     values = rows.as_screened()
     screen = _screen_with_far_rows(values, retained, config, len(retained))
-    return np.zeros_like(retained) if screen is None else retained & ~screen.retains(values)
+    if screen is None:
+        return np.zeros_like(retained)
+    return retained & ~screen.retains(values)
 
 
 def _screen_with_far_rows(

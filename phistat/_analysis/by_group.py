@@ -13,7 +13,8 @@ from phistat._preprocessing.roles import names_a_column
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError, PhistatError, SizeLimitError
 
-MOST_GROUPS, _LEAST_ROWS = 50, 10
+MOST_GROUPS = 50
+_LEAST_ROWS = 10
 
 
 class Group(NamedTuple):

@@ -38,8 +38,8 @@ def cell_residuals(fit: Fit, new: Any) -> Any:
     return tabulate(
         fit,
         new,
-        lambda batch: pd.DataFrame(column_residuals(batch, coding), columns=columns),
-        "cell_residuals() without new data",
+        func=lambda batch: pd.DataFrame(column_residuals(batch, coding), columns=columns),
+        purpose="cell_residuals() without new data",
     )
 
 
@@ -51,8 +51,8 @@ def cell_outliers(fit: Fit, new: Any) -> Any:
     return tabulate(
         fit,
         new,
-        lambda batch: pd.DataFrame(batch.bad[:, coding.starts], columns=columns),
-        "cell_outliers() without new data",
+        func=lambda batch: pd.DataFrame(batch.bad[:, coding.starts], columns=columns),
+        purpose="cell_outliers() without new data",
     )
 
 
@@ -68,7 +68,10 @@ def imputed(fit: Fit, new: Any) -> Any:
         if isinstance(rows, MemoryRows):
             table = rows.table
             batch = rows.every_row(dropped_too=True)
-            frame = table.side.set_axis(table.index) if layout.formula else table.frame(batch.raw)
+            if layout.formula:
+                frame = table.side.set_axis(table.index)
+            else:
+                frame = table.frame(batch.raw)
             return _fill_frame(frame, batch, layout, True)
         new = rows.source()
     with advice_for(new):
@@ -77,9 +80,13 @@ def imputed(fit: Fit, new: Any) -> Any:
             from phistat._backends.dask.source import rewrite_lazily
 
             return rewrite_lazily(
-                new, layout, lambda part, plain, named: _fill_new(part, plain, imputer, named)
+                new,
+                layout,
+                lambda part, plain, named: _fill_new(
+                    part, layout=plain, imputer=imputer, named=named
+                ),
             )
-        return _fill_new(as_frame(new), layout, imputer, has_column_names(new))
+        return _fill_new(as_frame(new), layout=layout, imputer=imputer, named=has_column_names(new))
 
 
 def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool) -> pd.DataFrame:
@@ -92,7 +99,8 @@ def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool
 def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) -> pd.DataFrame:
     """Replace the columns that have a cell to fill. With a formula, return its terms."""
     values, hidden = batch.imputed()
-    made, coding = layout.decoded(values, frame), layout.coding
+    made = layout.decoded(values, frame)
+    coding = layout.coding
     if layout.formula is not None:
         return made.set_axis(frame.index.copy())
     # A row that lacks a covariate gets no fills.

@@ -17,10 +17,9 @@ from phistat.errors import ArgumentError
 def alignment(labels: pd.Index, reference: pd.Index, who: str) -> list[int]:
     """Return where each of the reference's variables stands among the labels."""
     places = {label: place for place, label in enumerate(labels)}
-    if odd := [
-        *(v for v in reference if v not in places),
-        *labels.difference(reference, sort=False),
-    ]:
+    odd = [label for label in reference if label not in places]
+    odd += list(labels.difference(reference, sort=False))
+    if odd:
         raise ArgumentError(
             f"{who} do not share their variables: {listing(odd)} is in only one. Fit the "
             "same columns."
@@ -29,7 +28,17 @@ def alignment(labels: pd.Index, reference: pd.Index, who: str) -> list[int]:
 
 
 class Pairing(NamedTuple):
-    """Where a solution has the first one's variables and components, and with what signs."""
+    """How one solution lines up with the first of several.
+
+    Attributes
+    ----------
+    variables
+        Where it has each of the first one's variables.
+    components, signs
+        Which of its components goes with each of the first one's, and with what sign.
+    congruence
+        How alike each of those pairs is.
+    """
 
     variables: list[int]
     components: Integers
@@ -43,7 +52,8 @@ class Pairing(NamedTuple):
 
 def pairings(solutions: Mapping[Any, Solution], count: int) -> dict[Any, Pairing]:
     """Pair each solution's leading components with the first one's."""
-    (first_name, first), found = next(iter(solutions.items())), {}
+    first_name, first = next(iter(solutions.items()))
+    found = {}
     reference = first.loadings(list(range(count)))
     for name, solution in solutions.items():
         who = f"Fits {first_name!r} and {name!r}"
@@ -51,14 +61,22 @@ def pairings(solutions: Mapping[Any, Solution], count: int) -> dict[Any, Pairing
         loadings = solution.loadings(list(range(count)))[places]
         order = pairing(reference, loadings)[1]
         each = np.clip(np.diag(congruences(reference, loadings[:, order])), -1, 1)
-        found[name] = Pairing(places, order, np.where(each < 0, -1.0, 1.0), np.abs(each))
+        found[name] = Pairing(
+            variables=places,
+            components=order,
+            signs=np.where(each < 0, -1.0, 1.0),
+            congruence=np.abs(each),
+        )
     return found
 
 
 def side_by_side(solutions: Mapping[Any, Solution], count: int) -> dict[str, pd.DataFrame]:
     """Return the tables of a `Comparison`. Rotated components come in the first fit's order."""
-    paired, first = pairings(solutions, count), next(iter(solutions.values()))
-    most, bases, shares = min(len(each.shares) for each in solutions.values()), [], []
+    paired = pairings(solutions, count)
+    first = next(iter(solutions.values()))
+    most = min(len(each.shares) for each in solutions.values())
+    bases = []
+    shares = []
     for solution, pairs in zip(solutions.values(), paired.values(), strict=True):
         bases.append(solution.weights(list(range(count)))[pairs.variables])
         shares.append(solution.shares[slice(most) if solution.is_principal else pairs.components])

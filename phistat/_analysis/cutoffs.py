@@ -26,7 +26,8 @@ ALPHA = 0.025
 _ALPHAS = np.array([0, 0.001, 0.005, 0.01, ALPHA, 0.05, 0.1, 0.25])
 _R_MAD_CONSTANT = 1.4826
 # Distances are discrete if this share of them tie with another, to within this tolerance.
-_DISCRETE_SHARE, _TIE_TOLERANCE = 0.25, 1e-9
+_DISCRETE_SHARE = 0.25
+_TIE_TOLERANCE = 1e-9
 
 # Arrays whose last axis runs over the subspace's size, from 1 up. A saved fit stores them.
 Reference = Mapping[str, Floats]
@@ -55,7 +56,9 @@ def _median_and_mad(distances: Floats) -> Floats:
 def _complete(rows: MemoryRows) -> Floats:
     """Return the used rows. Filled cells would narrow the distances' spread, so they are drawn."""
     batch = rows.batch
-    return batch.raw if batch.imputer is None else batch.imputer.model.drawn(batch.masked)
+    if batch.imputer is None:
+        return batch.raw
+    return batch.imputer.model.drawn(batch.masked)
 
 
 def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
@@ -63,18 +66,22 @@ def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
     if fit.rows is None and fit.stored is not None:
         return fit.stored
     rows = fit.require_rows("outliers()").at_hand()
-    places, codes = rows.copies.places, rows.table.centre_codes
+    places = rows.copies.places
+    codes = rows.table.centre_codes
     batch = Batch(subset(_complete(rows), places), None, None if codes is None else codes[places])
     measure = Distances.of(fit, largest)
     scores, residuals = measure.split(batch)
     whitened = measure.whitening(scores[:, : fit.rank])
-    retained, spreads = rows.retained[places], np.full((2, largest), np.nan)
+    retained = rows.retained[places]
+    spreads = np.full((2, largest), np.nan)
     ties = np.full((2, len(_ALPHAS), largest), np.nan)
     for count in range(largest, smallest - 1, -1):
         within = np.sqrt(squared_norms(whitened[:, :count]))
         across = orthogonal_distances(scores[:, :count], residuals)
         spreads[:, count - 1] = _median_and_mad(across)
-        ties[0, :, count - 1] = _tied_quantiles(within[retained], bool(fit.config.ordinal))
+        ties[0, :, count - 1] = _tied_quantiles(
+            within[retained], always=fit.layout.coding.narrows_scores
+        )
         ties[1, :, count - 1] = _tied_quantiles(across[retained])
         residuals = residuals + scores[:, count - 1] ** 2
     return {"fitted_distances": spreads, "tied_distances": ties}
@@ -129,12 +136,14 @@ def fitted_cutoffs(fit: Fit, reference: Reference, count: int, alpha: float) -> 
                 f"alpha: an earlier release saved this fit's cut-offs for alpha={ALPHA} alone. "
                 "Leave alpha out, or fit again."
             )
-        score = reference["score_cutoffs"][count - 1] if "score_cutoffs" in reference else score
+        if "score_cutoffs" in reference:
+            score = reference["score_cutoffs"][count - 1]
         return float(score), float(reference["orthogonal_cutoffs"][count - 1])
     middle, spread = reference["fitted_distances"][:, count - 1]
     ties = reference["tied_distances"][:, np.searchsorted(_ALPHAS, alpha, "right") - 1, count - 1]
     orthogonal = float(_beyond(middle, spread, -special.ndtri(alpha)))
-    score = 0.0 if fit.config.ordinal and ties[0] else score
+    if fit.layout.coding.narrows_scores and ties[0]:
+        score = 0.0
     return max(score, float(ties[0])), max(orthogonal, float(ties[1]))
 
 
@@ -147,16 +156,15 @@ def new_row_cutoffs(
     orthogonal_limit = partial(_orthogonal_limit, reference, count)
     score = float(score_limit(alpha))
     orthogonal = float(orthogonal_limit(alpha))
-    if fit.config.ordinal:
+    tails = reference["distance_tails"][..., count - 1] if "distance_tails" in reference else None
+    if fit.layout.coding.narrows_scores:
+        # The fitted rows' own quantile shows by how much.
         score *= min(fitted_score / np.sqrt(special.chdtri(count, alpha)), 1)
-    if "distance_tails" in reference:
-        score_tail, orthogonal_tail = reference["distance_tails"][..., count - 1]
-        # The scores of ordered answers have been given their own quantile.
-        if not fit.config.ordinal:
-            score *= widening(score_tail, score_limit, alpha)
-        # Rows that lie in the subspace are off it only by rounding.
-        if count < fit.data_rank:
-            orthogonal *= widening(orthogonal_tail, orthogonal_limit, alpha)
+    elif tails is not None:
+        score *= widening(tails[0], score_limit, alpha)
+    # Rows that lie in the subspace are off it only by rounding.
+    if tails is not None and count < fit.data_rank:
+        orthogonal *= widening(tails[1], orthogonal_limit, alpha)
     return max(fitted_score, score), max(fitted_orthogonal, orthogonal)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from phistat._linalg.algebra import Floats
 
 # The tail is described from each of these shares of the rows on, and by at least this many rows.
-_SHARES, _LEAST_ROWS = np.array([0.25, 0.1, 0.04, 0.015]), 12
+_SHARES = np.array([0.25, 0.1, 0.04, 0.015])
+_LEAST_ROWS = 12
 # A level is read from the nearest share that is at least this many times as large.
 _REACH = 4
 # A cut-off starts to widen when the evidence is the first of these many standard errors, and has
@@ -44,9 +45,10 @@ def describe_tails(distances: Floats) -> Floats:
 
 
 def widening(facts: Floats, gaussian: Callable[[Floats], Floats], alpha: float) -> float:
-    """Return the factor, at least 1, for the ``gaussian`` cut-off at this level.
+    """Return how much wider than a Gaussian's a cut-off must be, for real rows' long tail.
 
-    ``facts`` are one column's from `describe_tails`.
+    The factor is at least 1. ``gaussian`` gives the cut-off for any level, and ``facts`` are one
+    column's from `describe_tails`.
     """
     place = max(int(np.count_nonzero(_REACH * alpha <= _SHARES)) - 1, 0)
     count, level, threshold, excess = facts[:, place]

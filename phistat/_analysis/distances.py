@@ -28,7 +28,9 @@ class Whitening:
     @property
     def variances(self) -> Floats:
         """The scores' variances."""
-        return self.covariance if self.covariance.ndim == 1 else np.diag(self.covariance)
+        if self.covariance.ndim == 1:
+            return self.covariance
+        return np.diag(self.covariance)
 
     def __call__(self, scores: Floats) -> Floats:
         """Whiten the scores on the first components."""
@@ -47,7 +49,14 @@ def orthogonal_distances(scores: Floats, residuals: Floats) -> Floats:
 class Distances:
     """Measures rows from the centre, or from the mean of their own group or class.
 
-    ``groups`` has those means, if there are any.
+    Attributes
+    ----------
+    projector
+        What gives a row's scores and residual.
+    groups
+        Those means, if there are any.
+    whitening
+        What gives the scores unit variance.
     """
 
     projector: Projector
@@ -80,8 +89,9 @@ class Distances:
         return self.projector.split(self.centred(batch), batch.gaps)
 
     def parts(self, batch: Batch, distance: str) -> Floats:
-        """Return the squares whose sum over the variables is a squared distance."""
-        rows, projector = densified(self.centred(batch)), self.projector
+        """Split each row's squared distance into a part for each variable."""
+        rows = densified(self.centred(batch))
+        projector = self.projector
         scores = projector.scores(rows)
         if distance == "score":
             # This is the complete decomposition of Wise and Gallagher, which is never negative.
@@ -91,7 +101,8 @@ class Distances:
 
 def contributions(fit: Fit, new: Any, count: int, distance: str) -> Any:
     """Return each variable's part in each row's squared distance."""
-    distance, count = one_of("distance", distance, ("orthogonal", "score")), min(count, fit.rank)
+    distance = one_of("distance", distance, ("orthogonal", "score"))
+    count = min(count, fit.rank)
     measure = Distances.of(fit, count)
     variables = fit.layout.variables.copy()
 

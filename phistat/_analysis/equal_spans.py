@@ -31,16 +31,27 @@ from phistat._linalg.threads import borrowed_threads
 from phistat.errors import DataError, SizeLimitError
 
 # The formula needs this many rows in each group, and this many for each variable.
-_LEAST_ROWS, _ROWS_PER_VARIABLE = 40, 2
-_MOST_LOADINGS, _MOST_PAIRED_LOADINGS = 3000, 6000
-_PERMUTATIONS, _MOST_WORK = 199, 2e11
+_LEAST_ROWS = 40
+_ROWS_PER_VARIABLE = 2
+_MOST_LOADINGS = 3000
+_MOST_PAIRED_LOADINGS = 6000
+_PERMUTATIONS = 199
+_MOST_WORK = 2e11
 # A row's squared length counts up to this multiple of the median row's.
 _LONGEST = 3
 _INSTEAD = "Use compare() on a fit of each group, which gives the angles without a test."
 
 
 class SpanTest(NamedTuple):
-    """A test of equal spans. ``df`` is NaN if the p-value comes from permutations."""
+    """The test that several groups' components span one space.
+
+    Attributes
+    ----------
+    statistic, pvalue
+        Its result.
+    df
+        Its degrees of freedom, or NaN if the p-value comes from permutations.
+    """
 
     statistic: float
     df: float
@@ -79,7 +90,9 @@ def _pulls(deviations: Floats, retained: Any = slice(None)) -> Floats:
     """Return the factor that shortens each row, if it is long, as a column."""
     squares = squared_norms(deviations)
     longest = _LONGEST * np.median(squares[retained])
-    return np.sqrt(longest / np.maximum(squares, longest))[:, None] if longest else np.ones((1, 1))
+    if longest:
+        return np.sqrt(longest / np.maximum(squares, longest))[:, None]
+    return np.ones((1, 1))
 
 
 def _pulled_in(whole: Fit, group: Group) -> Fit:
@@ -90,31 +103,41 @@ def _pulled_in(whole: Fit, group: Group) -> Fit:
         fit = replace(fit, cov_type="empirical")
     rows = fit.require_memory_rows("compare_groups()")
     table = rows.table
-    if fit.config.strict and not fit.config.ordinal:
+    if fit.config.ordinal:
+        return fit
+    if fit.config.strict:
         # Each group's own screen would cut a long tail its own way, and so turn its axes.
         in_whole = whole.require_memory_rows("compare_groups()").retained[group.members]
         rows = replace(rows, retained=rows.retained | in_whole)
-    if fit.config.ordinal:
-        return fit
     # A level cannot be shortened, and a sparse row would have to be made dense.
     if not (fit.config.indicators or isinstance(table.values, SparseRows)):
-        centers = fit.estimate.center if fit.groups is None else fit.groups[table.codes]
+        if fit.groups is None:
+            centers = fit.estimate.center
+        else:
+            centers = fit.groups[table.codes]
         pulls = _pulls((rows.batch.values - centers) / fit.estimate.scale, rows.retained)
-        rows = replace(
-            rows, table=replace(table, values=centers + pulls * (table.values - centers))
-        )
+        shortened = centers + pulls * (table.values - centers)
+        rows = replace(rows, table=replace(table, values=shortened))
     places, weights = rows.copies
     if rows.imputer is not None and rows.imputer.stretch.any():
         masked = replace(rows.batch.masked[places], weights=rows.copies.relative_weights)
         rows = replace(rows, imputer=rows.imputer.refitted(masked[rows.retained[places]]))
     codes = None if table.codes is None else table.codes[places]
-    data = Screened(subset(rows.completed(), places), codes, weights, rows.retained[places])
+    data = Screened(
+        rows=subset(rows.completed(), places),
+        codes=codes,
+        weights=weights,
+        passed=rows.retained[places],
+    )
     found = classical_pca(data, fit.config, len(fit.eigenvalues))
     return replace(fit, estimate=found, rows=rows, imputer=rows.imputer)
 
 
 def _moves_out_of_span(fit: Fit, count: int, reference: Floats) -> LinearMap:
-    """Map to the moves out of a fit's span, in the basis of the reference."""
+    """Return the map for how a group's leading axes leave their span.
+
+    The axes are first turned to match the ``reference``, so that the groups' moves can be compared.
+    """
     basis = Basis.of(fit)
     gains = np.array([basis.gains(j) for j in range(count)])
     gains[:, :count] = 0
@@ -149,7 +172,10 @@ def _sandwich(fit: Fit) -> Any:
 
 
 def _paired_covariance(units: Dependent, fits: Sequence[Fit], maps: Sequence[LinearMap]) -> Floats:
-    """Return the covariance of all the groups' moves, by group and move on each side."""
+    """Return the covariance of all the groups' moves, when the groups share clusters or periods.
+
+    Its four axes are a group and a move, and then another group and move.
+    """
     totals = []
     for fit, mapping in zip(fits, maps, strict=True):
         by_unit = _UnitTotals(_sandwich(fit).codes, units.count)
@@ -164,7 +190,7 @@ def _paired_covariance(units: Dependent, fits: Sequence[Fit], maps: Sequence[Lin
 
 
 def _by_formula(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
-    """Refer the spread to a scaled χ² with its mean and variance (Satterthwaite, 1946)."""
+    """Test by a χ² that is scaled to the spread's own mean and variance (Satterthwaite, 1946)."""
     fits = [_pulled_in(whole, group) for group in groups]
     bases = [fit.axes[:, :count] for fit in fits]
     largest = int(np.argmax([fit.effective_rows for fit in fits]))
@@ -199,7 +225,8 @@ def _leading(rows: Floats, count: int, scaling: Scaling) -> tuple[Floats, float]
         rows = rows / np.maximum(np.sqrt(variances), 1e-8) ** scaling.power
     wide = rows.shape[1] > len(rows)
     values, axes = descending_eigh(rows @ rows.T if wide else rows.T @ rows)
-    top, rest = np.maximum(values[:count, None], 1e-150), np.maximum(values[count:], 0)
+    top = np.maximum(values[:count, None], 1e-150)
+    rest = np.maximum(values[count:], 0)
     axes = rows.T @ axes[:, :count] / np.sqrt(top.T) if wide else axes[:, :count]
     couplings = rest / top / len(rows)
     tangents = (couplings / ((1 - rest / top) ** 2 + couplings + 1e-150)).sum(axis=1)
@@ -213,7 +240,9 @@ def _exchangeable(whole: MemoryRows, completed: Floats, group: Group) -> Floats:
     """
     own = group.fit.require_memory_rows("compare_groups()")
     table = own.table
-    places = np.arange(len(own.retained))[own.copies.places if table.frequency else ...]
+    places = np.arange(len(own.retained))
+    if table.frequency:
+        places = places[own.copies.places]
     places = places[own.retained[places]]
     roots: Floats = np.ones((len(places), 1))
     if table.weights is not None and not table.frequency:
@@ -229,7 +258,10 @@ def _exchangeable(whole: MemoryRows, completed: Floats, group: Group) -> Floats:
 
 
 def _by_permutation(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
-    """Deal the rows anew. Dividing by the sampling error allows for unequal variances."""
+    """Test by dealing the rows to the groups anew, many times.
+
+    Each span is weighted by its precision, so that unequal variances do not mislead the test.
+    """
     rows = whole.require_memory_rows("compare_groups()")
     sizes = np.array([round(group.fit.effective_rows) for group in groups])
     nvar = len(whole.axes)

@@ -22,7 +22,10 @@ from phistat.errors import DataError
 
 # Folds are held out in turn, until there are enough distances: a few for their middle, or many
 # for their tail. Larger folds are cut short.
-_FOLDS, _ENOUGH_ROWS, _ENOUGH_FOR_TAILS, _LARGEST_FOLD = 15, 400, 3000, 2000
+_FOLDS = 15
+_ENOUGH_ROWS = 400
+_ENOUGH_FOR_TAILS = 3000
+_LARGEST_FOLD = 2000
 _MOST_CELLS = 4_000_000
 
 
@@ -68,10 +71,12 @@ def folds(fit: Fit, rows: MemoryRows, values: Floats) -> list[Integers]:
     if fit.config.follows_tails and (periods := _periods(fit, rows)) is not None:
         ranks = np.unique(periods[places], return_inverse=True)[1]
         # Stretches are taken out of order, so that the first few span the whole series.
-        turns = ranks * _FOLDS // (ranks.max() + 1) * 4 % _FOLDS if ranks.any() else turns
+        if ranks.any():
+            turns = ranks * _FOLDS // (ranks.max() + 1) * 4 % _FOLDS
     elif fit.config.follows_tails and isinstance(rows.units, Dependent):
         clusters = pd.factorize(rows.units.codes[places])[0]
-        turns = clusters % _FOLDS if clusters.any() else turns
+        if clusters.any():
+            turns = clusters % _FOLDS
     return [places[turns == turn] for turn in np.unique(turns)]
 
 
@@ -89,7 +94,7 @@ def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask,
     """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
     table = rows.table
     others = rows.retained & ~held
-    data = Screened(values, table.codes, table.weighting, others)
+    data = Screened(rows=values, codes=table.codes, weights=table.weighting, passed=others)
     found = classical_pca(data, fit.config, fit.kept)
     count = min(int(np.count_nonzero(found.spectrum.eigenvalues)), fit.kept)
     whitening = Whitening(found.spectrum.eigenvalues[:count])
@@ -99,7 +104,9 @@ def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask,
         weights = others if table.weights is None else others * table.weights
         centers = group_means(values, codes, weights)[codes[held]]
         if table.classes is not None:
-            within = ClassCentres.of(values, codes, weights, found, count).score_covariance
+            within = ClassCentres.of(
+                values, classes=codes, weights=weights, found=found, count=count
+            ).score_covariance
             whitening = Whitening(within)
     deviations = (values[held] - centers) / found.scale
     axes = found.spectrum.axes * (found.spectrum.eigenvalues > 0)

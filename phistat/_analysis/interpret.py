@@ -49,7 +49,8 @@ def group_contributions(fit: Fit) -> pd.DataFrame:
 
 def row_cos2(fit: Fit, new: Any) -> Any:
     """Return the share of each row's squared length that each component holds."""
-    projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)
+    projector = Projector.of(fit, fit.kept)
+    names = component_names(fit.kept).rename(None)
 
     def func(batch: Batch) -> pd.DataFrame:
         scores, residuals = projector.split(batch.values, batch.gaps)

@@ -13,7 +13,8 @@ from phistat._notes import Note, on_data
 from phistat.errors import ArgumentError
 
 # A level with under this share of the rows is rare, and this many components are looked at.
-_RARE_SHARE, _LEADING = 0.05, 5
+_RARE_SHARE = 0.05
+_LEADING = 5
 
 
 def _variance_shares(fit: Fit) -> Floats:
@@ -25,7 +26,8 @@ def _variance_shares(fit: Fit) -> Floats:
 
 def _levels(fit: Fit) -> tuple[Integers, pd.MultiIndex]:
     """Return the indicators' places among the variables, and their columns and levels."""
-    coding, places = fit.layout.coding, np.array(fit.config.indicators, dtype=int)
+    coding = fit.layout.coding
+    places = np.array(fit.config.indicators, dtype=int)
     columns = [(place, coding.levels[place]) for place in coding.categorical]
     pairs = [(fit.layout.columns[place], level) for place, levels in columns for level in levels]
     parts = [pd.Index([pair[k] for pair in pairs], object, tupleize_cols=False) for k in (0, 1)]
@@ -39,11 +41,9 @@ def level_scores(solution: Solution) -> pd.DataFrame:
     fit = solution.fit
     found = fit.estimate
     places, index = _levels(fit)
-    covariances = solution.covariances(solution.every)[places]
-    if fit.config.ordinal:
-        # A score takes from an answer only the reliable part of its latent variable.
-        shown = solution.weights(solution.every) * fit.layout.coding.reliabilities[:, None]
-        covariances = fit.axes[places] @ found.spectrum.score_covariance @ (fit.axes.T @ shown)
+    # A score takes from an answer only the reliable part of its latent variable.
+    shown = solution.weights(solution.every) * fit.layout.coding.reliabilities[:, None]
+    covariances = fit.axes[places] @ found.spectrum.score_covariance @ (fit.axes.T @ shown)
     weights = fit.config.scaling.weights(len(fit.axes))
     means = covariances / (weights * found.scale)[places, None]
     means[found.center[places] <= 0] = np.nan
@@ -52,7 +52,8 @@ def level_scores(solution: Solution) -> pd.DataFrame:
 
 def associations(fit: Fit) -> pd.DataFrame:
     """Return r² for each numeric or ordinal column, and η² for each categorical one."""
-    shares, places = correlations(fit) ** 2, list(fit.config.indicators)
+    shares = correlations(fit) ** 2
+    places = list(fit.config.indicators)
     if places:
         shares[places] = _variance_shares(fit)[places]
         shares = np.minimum(np.add.reduceat(shares, fit.layout.coding.starts), 1)
@@ -89,8 +90,11 @@ def rare_levels(fit: Fit) -> Iterator[Note]:
     places, index = _levels(fit)
     if not len(places):
         return
-    shares, held = fit.estimate.center[places], _variance_shares(fit)[places, :_LEADING]
+    shares = fit.estimate.center[places]
+    held = _variance_shares(fit)[places, :_LEADING]
     found = np.argwhere(((held > 0.5) & (shares < _RARE_SHARE)[:, None]).T)
     for component, place in found[:1]:
         column, level = index[place]
-        yield on_data.rare_level(column, level, shares[place], component, held[place, component])
+        yield on_data.rare_level(
+            column, level, share=shares[place], component=component, held=held[place, component]
+        )

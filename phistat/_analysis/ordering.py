@@ -23,7 +23,8 @@ def _threshold(fit: Fit) -> float:
 def _tau(fit: Fit, count: int) -> pd.Series:
     if not isinstance(fit.rows, MemoryRows) or count >= fit.rank or fit.method == "custom":
         return pd.Series([], dtype=float, name="tau")
-    rows, table = fit.rows, fit.rows.table
+    rows = fit.rows
+    table = fit.rows.table
     flagged = OutlierRule.of(fit, count)(rows.batch)["outlier"].to_numpy()
     fit = with_every_axis(fit, "ordering_robustness()")
     scores = Projector.of(fit, fit.rank).scores(subset(rows.batch.values, flagged))
@@ -39,7 +40,8 @@ def _tau(fit: Fit, count: int) -> pd.Series:
 
 def ordering_robustness(fit: Fit, count: int) -> tuple[float, pd.DataFrame, pd.Series]:
     """Set the fit's gaps against the threshold, and compute τ for its flagged rows."""
-    values, threshold = fit.eigenvalues[: fit.rank], _threshold(fit)
+    values = fit.eigenvalues[: fit.rank]
+    threshold = _threshold(fit)
     # An outlier along the weaker axis gains a share of that axis's variance and ridge.
     ridges = fit.estimate.ridges
     ridge = fit.estimate.ridge if ridges is None else ridges[1 : fit.rank]

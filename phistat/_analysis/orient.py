@@ -17,12 +17,15 @@ from phistat._utils.text import listing
 from phistat.errors import ArgumentError, InputTypeError, UsageWarning
 
 # Two of this many leading components have changed places, by these bounds on their congruence.
-_CHECKED, _ALIKE, _UNLIKE = 3, 0.9, 0.4
+_CHECKED = 3
+_ALIKE = 0.9
+_UNLIKE = 0.4
 
 
 def chosen_signs(fit: Fit, loadings: xr.DataArray, like: Any, wanted: Mapping[str, Any]) -> Floats:
     """Return 1 or -1 for each of these components. See `PhiPCAResults.orient`."""
-    names, values = list(loadings["component"].values), loadings.values
+    names = list(loadings["component"].values)
+    values = loadings.values
     if like is None and not wanted:
         raise ArgumentError(
             f"orient() needs something to go by, such as {names[0]}='a column', {names[0]}=-1, or "
@@ -34,7 +37,10 @@ def chosen_signs(fit: Fit, loadings: xr.DataArray, like: Any, wanted: Mapping[st
             f"{names[0]} to {names[-1]}."
         )
     places = {label: place for place, label in enumerate(fit.layout.variables)}
-    signs = np.ones(len(names)) if like is None else _signs_like(*_shared(fit, values, like), names)
+    if like is None:
+        signs: Floats = np.ones(len(names))
+    else:
+        signs = _signs_like(*_shared(fit, values, like), names)
     for name, choice in wanted.items():
         position = names.index(name)
         if is_number(choice) and choice in (1, -1):
@@ -87,7 +93,8 @@ def order_like(fit: Fit, loadings: Floats, like: Any) -> Integers:
 
 def _signs_like(own: Floats, theirs: Floats, names: Sequence[str]) -> Floats:
     """Point each component as the other's of that rank, and warn if those are not a pair."""
-    count, signs = min(own.shape[1], theirs.shape[1]), np.ones(own.shape[1])
+    count = min(own.shape[1], theirs.shape[1])
+    signs = np.ones(own.shape[1])
     found = congruences(own[:, :count], theirs[:, :count])
     signs[:count] = np.where(np.diag(found) < 0, -1, 1)
     # Later components may be noise, which matches nothing.
@@ -103,7 +110,8 @@ def _signs_like(own: Floats, theirs: Floats, names: Sequence[str]) -> Floats:
 
 def with_signs(fit: Fit, signs: Floats) -> Fit:
     """Return the fit with its first axes multiplied by these signs."""
-    found, signs = fit.estimate, np.r_[signs, np.ones(len(fit.eigenvalues) - len(signs))]
+    found = fit.estimate
+    signs = np.r_[signs, np.ones(len(fit.eigenvalues) - len(signs))]
     tail = found.tail and replace(found.tail, covariances=found.tail.covariances * signs)
     spectrum = found.spectrum.signed(fit.axes, signs)
     return replace(fit, estimate=replace(found, spectrum=spectrum, tail=tail))

@@ -29,13 +29,24 @@ from phistat._robust.noise import NoiseRule
 from phistat._utils.checks import fraction
 
 KINDS = ("regular", "good leverage", "orthogonal", "bad leverage")
-BAD_CELLS, NOISE = "bad cells", "noise"
+BAD_CELLS = "bad cells"
+NOISE = "noise"
 _ROWS_RECOGNISED = 20
 
 
 @dataclass(frozen=True)
 class OutlierRule:
-    """Distances and cut-offs that the fitted rows fix, so no new row can move them."""
+    """Distances and cut-offs that the fitted rows fix, so that no new row can move them.
+
+    Attributes
+    ----------
+    distances
+        What measures a row.
+    score_cutoff, orthogonal_cutoff
+        The limits on its distance within the components, and from them.
+    noise
+        The fit's rule for rows with noise in most columns, if it has one.
+    """
 
     distances: Distances
     score_cutoff: float
@@ -89,7 +100,8 @@ class OutlierRule:
         within = np.sqrt(squared_norms(self.distances.whitening(scores)))
         across = orthogonal_distances(scores, residuals)
         codes = (within > self.score_cutoff) + 2 * (across > self.orthogonal_cutoff)
-        kinds, extra = list(KINDS), {}
+        kinds = list(KINDS)
+        extra = {}
         if self.noise is not None:
             noisy = self.noise.flags(batch.visible, self.distances.codes(batch))
             extra["noise"] = noisy & ~np.isnan(within)
@@ -171,14 +183,16 @@ def outliers(
     """Return the outlier table. The fitted table is not new, even if it is passed as that."""
     alpha = fraction("alpha", alpha)
     if new is None:
-        return tabulate(fit, new, OutlierRule.of(fit, count, alpha), "outliers() without new data")
+        return tabulate(
+            fit, new, func=OutlierRule.of(fit, count, alpha), purpose="outliers() without new data"
+        )
     if is_dask(new) or getattr(new, "chunks", None):
         reference = None if _is_fitted_graph(fit, new) else for_new_rows()
-        return tabulate(fit, new, OutlierRule.of(fit, count, alpha, reference), "")
+        return tabulate(fit, new, func=OutlierRule.of(fit, count, alpha, reference), purpose="")
 
     def judged(batch: Batch) -> pd.DataFrame:
         if _is_fitted_table(fit, batch):
             return OutlierRule.of(fit, count, alpha)(replace(batch, incomplete=None))
         return OutlierRule.of(fit, count, alpha, for_new_rows())(batch)
 
-    return tabulate(fit, new, judged, "")
+    return tabulate(fit, new, func=judged, purpose="")

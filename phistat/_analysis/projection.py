@@ -22,10 +22,18 @@ from phistat.errors import RowsUnavailableError
 
 @dataclass(frozen=True)
 class Projector:
-    """The part of a fit that maps rows. It holds none, so Dask can ship it.
+    """The part of a fit that gives rows their scores. It holds no rows, so Dask can ship it.
 
-    ``left_over`` is each column's variance off the axes' span, and ``spreads`` its standard
-    deviation in the data's units.
+    Attributes
+    ----------
+    center, scale
+        What is taken off each variable, and what it is then divided by.
+    axes
+        What a row is then multiplied by.
+    left_over
+        Each variable's variance off the axes' span.
+    spreads
+        Each variable's standard deviation, in the data's units.
     """
 
     center: Floats
@@ -43,13 +51,25 @@ class Projector:
         )
         found = fit.estimate
         spreads = np.sqrt(np.maximum(found.variances, 0)) * found.scale
-        return cls(found.center, found.scale, fit.axes[:, :count].copy(), left_over, spreads)
+        return cls(
+            center=found.center,
+            scale=found.scale,
+            axes=fit.axes[:, :count].copy(),
+            left_over=left_over,
+            spreads=spreads,
+        )
 
     @classmethod
     def along(cls, fit: Fit, weights: Floats) -> "Projector":
         """Give scores with these weights, which need not be axes. Nothing else is of use."""
         unknown = np.full(len(weights), np.nan)
-        return cls(fit.estimate.center, fit.estimate.scale, weights, unknown, unknown)
+        return cls(
+            center=fit.estimate.center,
+            scale=fit.estimate.scale,
+            axes=weights,
+            left_over=unknown,
+            spreads=unknown,
+        )
 
     def standardise(self, rows: Floats) -> Floats:
         """Centre and scale."""
@@ -93,7 +113,8 @@ class Projector:
 
     def split(self, rows: Floats, gaps: Mask | None) -> tuple[Floats, Floats]:
         """Return the scores and the squared distances from the axes' span."""
-        scores, squares = self.scores(rows), np.empty(len(rows))
+        scores = self.scores(rows)
+        squares = np.empty(len(rows))
         for piece in self._pieces(rows):
             own = None if gaps is None else gaps[piece]
             squares[piece] = squared_norms(self.residuals(rows[piece], scores[piece], own))
@@ -124,19 +145,21 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
 
 def scores(fit: Fit, new: Any, factors: Floats | float = 1.0) -> Any:
     """Return the scores on the kept components, each times its factor."""
-    projector, names = Projector.of(fit, fit.kept), component_names(fit.kept).rename(None)
+    projector = Projector.of(fit, fit.kept)
+    names = component_names(fit.kept).rename(None)
     projector = replace(projector, axes=projector.axes * factors)
     return tabulate(
         fit,
         new,
-        lambda batch: pd.DataFrame(projector.scores(batch.values), columns=names, copy=False),
-        "scores",
+        func=lambda batch: pd.DataFrame(projector.scores(batch.values), columns=names, copy=False),
+        purpose="scores",
     )
 
 
 def reconstruct(fit: Fit, new: Any, count: int) -> Any:
     """Return the rows' projections on ``count`` components, in the data's units."""
-    projector, layout = Projector.of(fit, count), fit.layout
+    projector = Projector.of(fit, count)
+    layout = fit.layout
 
     def func(batch: Batch) -> pd.DataFrame:
         restored = (

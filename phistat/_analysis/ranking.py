@@ -15,7 +15,8 @@ from phistat._utils.checks import fraction
 from phistat.errors import SizeLimitError
 
 # Up to this many rows are ranked again in each of some draws of their scores.
-_MOST_SIMULATED, _DRAWS = 1500, 999
+_MOST_SIMULATED = 1500
+_DRAWS = 999
 _MOST_ORDER = 5000
 
 
@@ -69,7 +70,8 @@ def _shared_errors(errors: ScoreErrors, batch: Batch, scored: Mask) -> Floats:
     influences = np.vstack([of_centre, of_weights])
     shift = np.pad(shift, ((len(of_centre), 0), (0, 0)))
     values = densified(batch.values)
-    values = values if scored.all() else values[scored]
+    if not (scored.all()):
+        values = values[scored]
     design = _design(errors)[scored]
     projector = Projector.along(fit, errors.solution.weights(errors.positions))
 

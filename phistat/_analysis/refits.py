@@ -35,17 +35,21 @@ class Refitter:
     """Refits of the first ``count`` components, in which each row keeps its verdict."""
 
     def __init__(self, fit: Fit, rows: MemoryRows, count: int) -> None:
-        self.fit, self.rows, self.count = fit, rows, count
-        self.config, self.values = fit.config, rows.completed()
+        self.fit = fit
+        self.rows = rows
+        self.count = count
+        self.config = fit.config
+        self.values = rows.completed()
         if fit.estimate.ridges is None and not fit.config.leading:
             self.config = replace(fit.config, ridge=fit.estimate.ridge)
-        self.passed, self.shapes = rows.retained, None
-        data, places = (
-            self._taken(subset(self.values, rows.copies.places), rows.copies),
-            rows.copies.places,
-        )
+        self.passed = rows.retained
+        self.shapes = None
+        data = self._taken(subset(self.values, rows.copies.places), rows.copies)
+        places = rows.copies.places
         if self.config.leading or self.config.screen == "off":
-            again = screen_rows(data.rows, data.codes, None, replace(self.config, reweight=False))
+            again = screen_rows(
+                data.rows, data.codes, weights=None, config=replace(self.config, reweight=False)
+            )
             self.shapes = again.shapes
             self.passed = (
                 again.passed[rows.copies.firsts()] if self.config.screen == "off" else self.passed
@@ -57,31 +61,53 @@ class Refitter:
         self.data = replace(data, passed=self.passed[places], shapes=self.shapes)
 
     def _taken(self, values: Floats, copies: Copies) -> Screened:
-        """Return some copies of the rows, which have these values."""
-        codes, (places, weights), work = self.rows.table.codes, copies, None
+        """Prepare some copies of the rows for the estimator, given their values."""
+        codes = self.rows.table.codes
+        places, weights = copies
+        work = None
         codes = None if codes is None else codes[places]
-        if not (self.config.leading or self.config.ordinal):
-            work = prepare(values, self.rows.retained[places], codes, self.config, weights)
-        return Screened(values, codes, weights, self.passed[places], self.shapes, None, work)
+        if self.config.finds_rows_span:
+            work = prepare(
+                values,
+                kept=self.rows.retained[places],
+                codes=codes,
+                config=self.config,
+                weights=weights,
+            )
+        return Screened(
+            rows=values,
+            codes=codes,
+            weights=weights,
+            passed=self.passed[places],
+            shapes=self.shapes,
+            noise=None,
+            work=work,
+        )
 
     def refit(
         self, config: Config, seed: np.random.SeedSequence, resample: bool
     ) -> dict[str, Floats]:
         """Return one refit's statistics."""
         # A component may have dropped past the last one asked for.
-        rows, count = self.rows, 2 * self.count + 10
+        rows = self.rows
+        count = 2 * self.count + 10
         if config.ordinal:
             if not resample:
                 return self._match(self.fit.estimate)
             copies = rows.units.resample(rows.table, np.random.default_rng(seed))
             return self._match(solve(rows.latent_of(copies, rows.retained[copies.places]), config))
-        data = self._resampled(np.random.default_rng(seed.spawn(1)[0])) if resample else self.data
+        if resample:
+            data = self._resampled(np.random.default_rng(seed.spawn(1)[0]))
+        else:
+            data = self.data
         if config.reweight and not config.leading:
             return self._match(classical_pca(data, config, count))
         return self._match(solve(data, config.within(config.retained(data.passed)), seed, count))
 
     def _resampled(self, rng: np.random.Generator) -> Screened:
-        rows, work = self.rows, self.data.work
+        """Draw the rows again, as they might have come, and prepare them for the estimator."""
+        rows = self.rows
+        work = self.data.work
         refills = rows.imputer is not None and rows.imputer.stretch.any()
         # The fit's own span serves a resample, unless that has fewer rows than the span has axes.
         shrinks = rows.table.weights is not None or self.fit.dependence.units > 0
@@ -105,13 +131,15 @@ class Refitter:
 
     def _refilled(self, copies: Copies) -> Floats:
         """Run EM on the resample, since the fills owe their values to the sample too."""
-        imputer, modelled = self.rows.imputer, self.rows.modelled
+        imputer = self.rows.imputer
+        modelled = self.rows.modelled
         assert imputer is not None and modelled is not None
         drawn = replace(self.rows.batch.masked[copies.places], weights=copies.relative_weights)
         return imputer.refitted(drawn[modelled[copies.places]]).complete(drawn)
 
     def _match(self, found: Estimate) -> dict[str, Floats]:
-        reference, spectrum = self.fit.axes[:, : self.count], found.spectrum
+        reference = self.fit.axes[:, : self.count]
+        spectrum = found.spectrum
         axes = spectrum.axes[:, : 2 * self.count + 10]
         cosines = reference.T @ axes
         own, match = scipy.optimize.linear_sum_assignment(np.abs(cosines), maximize=True)
@@ -149,8 +177,14 @@ class Refitter:
 
     def profile(self, counts: Iterable[int], seed: np.random.SeedSequence) -> pd.DataFrame:
         """Return eigenvalues and cosines with the fit's axes for each number of blocks."""
-        names, table = component_names(self.count), {}
-        every = Screened(self.data.rows, None, self.data.weights, np.ones_like(self.data.passed))
+        names = component_names(self.count)
+        table = {}
+        every = Screened(
+            rows=self.data.rows,
+            codes=None,
+            weights=self.data.weights,
+            passed=np.ones_like(self.data.passed),
+        )
         for m in counts:
             config = replace(self.fit.config, m=m, reweight=False)
             if m == 1:
@@ -167,7 +201,8 @@ def with_every_axis(fit: Fit, purpose: str) -> Fit:
     """Return the fit or, if it is truncated, the full solver's fit of the same retained rows."""
     if not fit.config.leading:
         return fit
-    rows, config = fit.require_memory_rows(purpose), replace(fit.config, leading=0)
+    rows = fit.require_memory_rows(purpose)
+    config = replace(fit.config, leading=0)
     if min(rows.table.values.shape) > MAX_ORDER:
         raise SizeLimitError(
             f"{purpose} needs every axis, and for that the data's smaller side may be at most "

@@ -34,32 +34,9 @@ def of_items(fit: Fit) -> dict[str, Floats]:
     return found
 
 
-def answer_points(levels: pd.Index) -> Floats:
-    """Return what an item's answers count, rising in their order: their own numbers, or ranks."""
-    levels = pd.Index(list(levels))
-    if levels.dtype.kind in "iuf" and levels.is_monotonic_increasing:
-        return levels.to_numpy(float)
-    if levels.dtype.kind in "iuf" and levels.is_monotonic_decreasing:
-        return levels[0] + levels[-1] - levels.to_numpy(float)
-    return np.arange(1.0, len(levels) + 1)
-
-
-def with_answer_points(fit: Fit, values: Floats) -> Floats:
-    """Return rows with each ordinal answer's points in place of its latent value."""
-    coding = fit.layout.coding
-    if not coding.ordinal:
-        return values
-    codes = np.nan_to_num(coding.invert(values, pd.DataFrame())[:, coding.ordinal], nan=-1)
-    values = values.copy()
-    for place, column in zip(coding.ordinal, codes.T.astype(int), strict=True):
-        points = np.r_[answer_points(coding.levels[place]), np.nan]
-        values[:, coding.starts[place]] = points[column]
-    return values
-
-
 def _pairwise(fit: Fit, rows: MemoryRows) -> Floats:
     """Return the covariances of the answers as given, each over the rows that have both."""
-    values = with_answer_points(fit, rows.batch.visible[rows.retained])
+    values = fit.layout.coding.with_answer_points(rows.batch.visible[rows.retained])
     weights = rows.table.weights
     weights = np.ones(len(values)) if weights is None else weights[rows.retained]
     seen = 1.0 - np.isnan(values)

@@ -10,7 +10,8 @@ from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
 from phistat._utils.checks import flag, one_of, real_number, warn
 from phistat.errors import ArgumentError, ConvergenceWarning
 
-_MOST_STEPS, _TOLERANCE = 20_000, 1e-9
+_MOST_STEPS = 20_000
+_TOLERANCE = 1e-9
 
 
 def score_weights(fit: Fit, turn: Floats) -> Floats:
@@ -19,7 +20,13 @@ def score_weights(fit: Fit, turn: Floats) -> Floats:
 
 
 class Criterion(NamedTuple):
-    """A rotation's method and options."""
+    """What a rotation aims at.
+
+    Attributes
+    ----------
+    method, normalize, power
+        As in `PhiPCAResults.rotate`, with the default filled in.
+    """
 
     method: str
     normalize: bool
@@ -29,7 +36,10 @@ class Criterion(NamedTuple):
     def of(cls, method: str, normalize: bool | None = None, power: float = 4) -> "Criterion":
         """Check them, and fill in the default."""
         one_of("method", method, ("varimax", "promax", "oblimin"))
-        normalize = method != "oblimin" if normalize is None else flag("normalize", normalize)
+        if normalize is None:
+            normalize = method != "oblimin"
+        else:
+            normalize = flag("normalize", normalize)
         return cls(method, normalize, real_number("power", power, least=1))
 
 
@@ -99,14 +109,16 @@ def varimax(loadings: Floats, normalize: bool) -> Floats:
 
 def _oblimin(start: Floats, normalize: bool) -> Floats:
     """Return direct oblimin with γ = 0, by a quasi-Newton search over the oblique axes."""
-    loadings, count = prepared(start, normalize), start.shape[1]
+    loadings = prepared(start, normalize)
+    count = start.shape[1]
 
     def turn_of(axes: Floats) -> Floats:
         return np.linalg.inv(axes / np.sqrt(squared_norms(axes.T))).T
 
     def log_criterion(flat: Floats) -> tuple[float, Floats]:
         axes = flat.reshape(count, count)
-        turn, lengths = turn_of(axes), np.sqrt(squared_norms(axes.T))
+        turn = turn_of(axes)
+        lengths = np.sqrt(squared_norms(axes.T))
         pattern = loadings @ turn
         others = squared_norms(pattern)[:, None] - pattern**2
         value = float((pattern**2 * others).sum()) / 4 + 1e-14

@@ -23,15 +23,26 @@ from phistat._utils.checks import fraction
 _STEP = 1e-5
 # Where the criterion is this flat and the turn has this standard error in radians, another sample
 # would find another optimum.
-_FLAT, _VERY_FLAT, _LOOSE_TURN = 0.25, 0.1, 0.08
+_FLAT = 0.25
+_VERY_FLAT = 0.1
+_LOOSE_TURN = 0.08
+# The last component is surely apart from the next under the first of these p-values, and ties with
+# it over the second.
 _SURE_SPAN = 1e-4
-_TIE_LEVEL, _NOISE_SHARE = 0.01, 0.2
+_TIE_LEVEL = 0.01
+# A component is made of noise if over this share of it is.
+_NOISE_SHARE = 0.2
 
 
 class RotationErrors(NamedTuple):
-    """The standard errors of the loadings and of the components' correlations.
+    """A rotation's standard errors. They are NaN for a component that is not determined.
 
-    They are NaN for a component that the data does not determine.
+    Attributes
+    ----------
+    loadings
+        Those of the loadings, by variable and component.
+    correlations
+        Those of the components' correlations.
     """
 
     loadings: Floats
@@ -39,7 +50,7 @@ class RotationErrors(NamedTuple):
 
     @property
     def undetermined(self) -> Mask:
-        """Which components those are."""
+        """Which components the data does not determine."""
         return np.isnan(self.loadings[0])
 
 
@@ -48,7 +59,7 @@ def _products(left: Floats, right: Floats) -> Floats:
 
 
 def _terms(criterion: Criterion, loadings: Floats, turns: Floats) -> Floats:
-    """Return what each variable adds to the sums in the equations."""
+    """Return each variable's terms in the sums that a rotation's `_equations` are made of."""
     turned = prepared(loadings, criterion.normalize) @ turns[0]
     if criterion.method == "oblimin":
         return _products(turned, turned * (squared_norms(turned)[:, None] - turned**2))
@@ -61,9 +72,13 @@ def _terms(criterion: Criterion, loadings: Floats, turns: Floats) -> Floats:
 
 
 def _equations(method: str, sums: Floats, turns: Floats, nvar: int) -> Floats:
-    """Return what is zero at the rotation. Promax has two ``turns``: varimax's, and its own."""
+    """Evaluate the equations that a rotation solves: they are all zero at its solution.
+
+    Promax has two ``turns``: varimax's, and its own.
+    """
     count = turns.shape[1]
-    sums, identity = sums.reshape(-1, count, count), np.eye(count)
+    sums = sums.reshape(-1, count, count)
+    identity = np.eye(count)
 
     def oblique(diagonal: Floats) -> Floats:
         return np.where(identity, np.linalg.inv(turns[-1].T @ turns[-1]) - 1, diagonal).ravel()
@@ -78,13 +93,15 @@ def _equations(method: str, sums: Floats, turns: Floats, nvar: int) -> Floats:
 
 
 def _slopes(func: Callable[[Floats], Floats], size: int) -> Floats:
-    """Return the derivatives at zero, along a last axis."""
+    """Differentiate a function of ``size`` numbers at zero. The last axis runs over those."""
     return np.stack([func(step) - func(-step) for step in _STEP * np.eye(size)], -1) / (2 * _STEP)
 
 
 def _turn_slopes(criterion: Criterion, loadings: Floats, turn: Floats) -> Floats:
-    """Return the derivative of the turn's entries by the loadings, component by component."""
-    (nvar, count), turns, method = loadings.shape, turn[None], criterion.method
+    """Return how the rotation's matrix changes with each of the unrotated loadings."""
+    nvar, count = loadings.shape
+    turns = turn[None]
+    method = criterion.method
     if method == "promax":
         first = varimax(loadings, criterion.normalize)
         first = first[:, pairing(loadings @ turn, loadings @ first)[1]]
@@ -93,7 +110,9 @@ def _turn_slopes(criterion: Criterion, loadings: Floats, turn: Floats) -> Floats
 
     def at_turns(step: Floats) -> Floats:
         moved = turns + step.reshape(turns.shape)
-        return _equations(method, _terms(criterion, loadings, moved).sum(axis=0), moved, nvar)
+        return _equations(
+            method, sums=_terms(criterion, loadings, moved).sum(axis=0), turns=moved, nvar=nvar
+        )
 
     sums = _terms(criterion, loadings, turns).sum(axis=0)
     by_sums = _slopes(lambda step: _equations(method, sums + step, turns, nvar), len(sums))
@@ -104,12 +123,13 @@ def _turn_slopes(criterion: Criterion, loadings: Floats, turn: Floats) -> Floats
 
 
 def _rotated_map(fit: Fit, criterion: Criterion, turn: Floats) -> LinearMap:
-    """Map to the rotated loadings, the correlations, and the turns between components."""
+    """Return the map for the rotated loadings, their correlations, and the turns between them."""
     count = len(turn)
     basis = Basis.of(fit)
     roots = np.sqrt(fit.eigenvalues[:count])
     loadings = fit.scaled_axes(count)
-    unit, inverse = np.abs(loadings).max(), np.linalg.inv(turn)
+    unit = np.abs(loadings).max()
+    inverse = np.linalg.inv(turn)
     slopes = _turn_slopes(criterion, loadings / unit, turn) / unit
     gains = np.array([basis.gains(j) for j in range(count)])
     gains[:, :count] = 1 / (2 * roots[:, None] ** 2)
@@ -129,7 +149,10 @@ def _rotated_map(fit: Fit, criterion: Criterion, turn: Floats) -> LinearMap:
 def score_weights_map(
     fit: Fit, criterion: Criterion, turn: Floats, positions: list[int]
 ) -> LinearMap:
-    """Map to the weights that give some rotated scores. For a pattern L, they are L(LᵀL)⁻¹."""
+    """Return the map for the weights that give some rotated scores.
+
+    For a pattern L, those weights are L(LᵀL)⁻¹.
+    """
     pattern = fit.scaled_axes(len(turn)) @ turn
     inverse = np.linalg.inv(pattern.T @ pattern)
     weights = pattern @ inverse
@@ -144,7 +167,7 @@ def score_weights_map(
 
 
 def partition_shift(fit: Fit, mapping: LinearMap) -> Floats:
-    """Return how far a statistic is from that of the retained rows' own covariance."""
+    """Return what the random blocks have added to a statistic, beside classical PCA's."""
     excess = np.diag(fit.eigenvalues) - fit.estimate.spectrum.score_covariance
     assert mapping.then is not None
     nothing = Basis.of(fit).piece(np.zeros((1, len(fit.axes))))
@@ -155,11 +178,14 @@ def rotation_errors(
     std_errors: StandardErrors, criterion: Criterion, turn: Floats
 ) -> RotationErrors:
     """Return the standard errors, from one pass over the rows."""
-    fit, (nvar, count) = std_errors.fit, (len(std_errors.fit.axes), len(turn))
+    fit = std_errors.fit
+    nvar = len(std_errors.fit.axes)
+    count = len(turn)
     unknown = RotationErrors(np.full((nvar, count), np.nan), np.full((count, count), np.nan))
     after = np.r_[fit.eigenvalues, 0][count]
     too_few = fit.effective_rows < MIN_ROWS or 0 < fit.dependence.units < MIN_CLUSTERS
-    if too_few or after > (1 - 1e-9) * fit.eigenvalues[count - 1]:
+    equals_next = after > (1 - 1e-9) * fit.eigenvalues[count - 1]
+    if too_few or equals_next:
         return unknown
     try:
         mapping = _rotated_map(fit, criterion, turn)
@@ -187,8 +213,11 @@ def _flat_planes(pattern: Floats, flat: float) -> Mask:
     The measure is how much varimax's criterion varies with the angle: 1 for simple structure.
     """
     x = pattern / np.abs(pattern).max()
-    squares, cubes, products = x.T**2 @ x**2, x.T**3 @ x, x.T @ x
-    fourths, seconds = np.diag(squares), np.diag(products)
+    squares = x.T**2 @ x**2
+    cubes = x.T**3 @ x
+    products = x.T @ x
+    fourths = np.diag(squares)
+    seconds = np.diag(products)
     both = fourths + fourths[:, None]
     swing = both - 6 * squares + 4j * (cubes - cubes.T)
     swing -= (seconds[:, None] - seconds + 2j * products) ** 2 / len(x)
@@ -197,7 +226,8 @@ def _flat_planes(pattern: Floats, flat: float) -> Mask:
 
 def _made_of_noise(std_errors: StandardErrors, turn: Floats) -> Mask:
     """Tell which components draw on noise that cannot be told from the noise that was left out."""
-    real, last = most_real(std_errors.fit), len(turn) - 1
+    real = most_real(std_errors.fit)
+    last = len(turn) - 1
     if real > last or not std_errors.tie_pvalues[last] > _TIE_LEVEL:
         return np.zeros(len(turn), dtype=bool)
     parts = np.linalg.inv(turn) ** 2

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.reliability import scales_of, with_answer_points
+from phistat._analysis.reliability import scales_of
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats
@@ -15,7 +15,7 @@ def _answers(fit: Fit) -> Floats:
     rows = fit.require_memory_rows("scale_scores()")
     layout = fit.layout
     values = densified(rows.batch.visible)
-    answers = with_answer_points(fit, values).copy()
+    answers = fit.layout.coding.with_answer_points(values).copy()
     if layout.changes_numbers:
         given = rows.table.as_given(np.ones(len(values), dtype=bool))
         answers = np.where(layout.coding.is_number & ~np.isnan(values), given, answers)

@@ -16,14 +16,17 @@ from phistat._preprocessing.limits import MAX_ORDER
 from phistat._utils.checks import Seed, fraction, one_of, seed_sequence, whole_number
 
 # Larger data is sampled.
-_MOST_CELLS, _LEAST_ROWS = 1_000_000, 2000
+_MOST_CELLS = 1_000_000
+_LEAST_ROWS = 2000
 # A few draws will do for a component that is this many times their range past them.
-_FIRST_DRAWS, _SAFE_RANGES = 6, 3
+_FIRST_DRAWS = 6
+_SAFE_RANGES = 3
 # An eigenvalue that is this many times the next stands apart from it.
 _CLEAR_DROP = 1.5
 # Noise passes its edge by this many Tracy-Widom spreads about once in 40 times.
 _SURE_MARGIN = 1.5
-_NOISE_ERRORS, _PROJECTION_STEPS = 3, 20
+_NOISE_ERRORS = 3
+_PROJECTION_STEPS = 20
 
 
 def select_ncomp(
@@ -36,7 +39,8 @@ def select_ncomp(
     """Return a number from 1 to the number of kept components."""
     fit = std_errors.fit
     one_of("rule", rule, ("auto", "parallel", "signflip", "variance", "gap", "kaiser", "map"))
-    share, n_sim = fraction("share", share), whole_number("n_sim", n_sim)
+    share = fraction("share", share)
+    n_sim = whole_number("n_sim", n_sim)
     if rule == "gap" and fit.rows is not None and min(fit.counts.nobs, len(fit.axes)) <= MAX_ORDER:
         fit = with_every_axis(fit, "select_ncomp('gap')")
     shares = fit.shares[: fit.rank]
@@ -66,8 +70,10 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     is clearly lower or mere noise. No component counts that the table of variances marks as noise.
     """
     fit = std_errors.fit
-    values, tail = fit.eigenvalues[: fit.rank], fit.estimate.tail
-    horn, flips = count_by_horn(fit, noise_shares(fit, n_sim, rng)), _count_by_residuals(fit, 0)
+    values = fit.eigenvalues[: fit.rank]
+    tail = fit.estimate.tail
+    horn = count_by_horn(fit, noise_shares(fit, n_sim, rng))
+    flips = _count_by_residuals(fit, 0)
     after = np.r_[values[1:], 0 if tail is None else tail.values.max(initial=0)]
     # One column's own noise often makes a drop too, so that sign needs a sure one beside it.
     sure = _count_by_residuals(fit, _SURE_MARGIN)
@@ -103,7 +109,8 @@ def residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
 
     A level is less than one, since a column's levels add up to 1.
     """
-    variances, squares = fit.estimate.variances, fit.axes[:, :count] ** 2
+    variances = fit.estimate.variances
+    squares = fit.axes[:, :count] ** 2
     sizes = 1.0 * (variances > 0)
     levels = list(fit.config.indicators)
     sizes[levels] = (variances / fit.config.scaling.weights(len(sizes)))[levels]
@@ -115,7 +122,9 @@ def residual_noise(fit: Fit, count: int) -> tuple[Floats, Floats]:
 
 def _count_by_residuals(fit: Fit, margin: float) -> int:
     """Return what `count_by_signflip` would, from the variances alone (Dobriban and Owen, 2019)."""
-    values, dof, count = fit.eigenvalues[: fit.rank], _noise_dof(fit), 0
+    values = fit.eigenvalues[: fit.rank]
+    dof = _noise_dof(fit)
+    count = 0
     while count < min(len(values), dof - 1):
         edge = _noise_edge(*residual_noise(fit, count), dof, margin if count else _SURE_MARGIN)
         beating = int((values > edge * dof / (dof - count)).sum())
@@ -134,7 +143,8 @@ def _noise_edge(variances: Floats, sizes: Floats, dof: float, margin: float) -> 
     if variances[top] <= 0:
         return 0.0
     # The widest column is a spike above the others, unless their own edge is higher.
-    others, counts = np.delete(variances / variances[top], top), np.delete(sizes, top) / dof
+    others = np.delete(variances / variances[top], top)
+    counts = np.delete(sizes, top) / dof
 
     def moment(slope: float, power: int) -> float:
         return float(counts @ (others * slope / (1 - others * slope)) ** power)
@@ -148,11 +158,13 @@ def _noise_edge(variances: Floats, sizes: Floats, dof: float, margin: float) -> 
 
 def _leaves_only_noise(fit: Fit, count: int) -> bool:
     """Tell whether the later eigenvalues spread no more than independent residuals' would."""
-    rest, axes = fit.eigenvalues[count:], fit.axes[:, :count]
+    rest = fit.eigenvalues[count:]
+    axes = fit.axes[:, :count]
     if fit.estimate.tail is not None or not rest.any():
         return False
     noise, sizes = residual_noise(fit, count)
-    held, dof = squared_norms(axes), max(_noise_dof(fit) - count, 1)
+    held = squared_norms(axes)
+    dof = max(_noise_dof(fit) - count, 1)
     left = np.maximum(sizes - held, 0.01)
     rest, noise = rest / rest.sum(), noise / rest.sum()
     seen = noise * left
@@ -172,7 +184,8 @@ def noise_shares(fit: Fit, n_sim: int = 40, seed: Seed = 0) -> Floats:
     nvar = max(1, fit.dimension)
     small, large = sorted((nvar, max(1, int(fit.estimate.dof * fit.paired_share))))
     count = min(small, len(fit.eigenvalues))
-    draws, wanted = np.empty((n_sim, count)), "i" if count < small else "a"
+    draws = np.empty((n_sim, count))
+    wanted = "i" if count < small else "a"
     for draw in draws:
         # A Wishart's eigenvalues are those of a bidiagonal's square (Dumitriu and Edelman,
         # 2002), so the cost does not grow with the larger side.
@@ -188,11 +201,14 @@ def noise_shares(fit: Fit, n_sim: int = 40, seed: Seed = 0) -> Floats:
 
 def _latent_noise_shares(fit: Fit, n_sim: int, rng: np.random.Generator) -> Floats:
     """Do the same for latent correlations, which are Pearson's over the roots of reliabilities."""
-    coding, counted = fit.layout.coding, fit.estimate.variances > 0
+    coding = fit.layout.coding
+    counted = fit.estimate.variances > 0
     counted[coding.starts[coding.categorical]] = False
     gains = 1 / np.sqrt(coding.reliabilities[counted])
-    nvar, dof = len(gains), max(1, int(fit.estimate.dof * fit.paired_share))
-    draws, identity = np.empty((n_sim, nvar)), np.eye(nvar)
+    nvar = len(gains)
+    dof = max(1, int(fit.estimate.dof * fit.paired_share))
+    draws = np.empty((n_sim, nvar))
+    identity = np.eye(nvar)
     for draw in draws:
         # Bartlett's decomposition of a Wishart matrix.
         root = np.tril(rng.standard_normal((nvar, min(nvar, dof))))
@@ -212,14 +228,19 @@ def subspace_size(std_errors: StandardErrors, ncomp: int | None) -> int:
 
 def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Floats, Integers]:
     """Return the retained rows as analysed, and the units within which they may depend."""
-    table, units, places = rows.table, rows.units, np.arange(len(rows.retained))
+    table = rows.table
+    units = rows.units
+    places = np.arange(len(rows.retained))
     weights = table.weights
     if table.frequency:
-        places, weights = places[rows.copies.places], plain(rows.copies.weights)
+        places = places[rows.copies.places]
+        weights = plain(rows.copies.weights)
     each = np.ones(len(places)) if weights is None else weights
     chosen = np.flatnonzero(rows.counted[places])
     chosen = rng.permutation(chosen)[: max(_LEAST_ROWS, _MOST_CELLS // len(fit.axes))]
-    values, each, places = rows.completed()[places[chosen]], each[chosen], places[chosen]
+    values = rows.completed()[places[chosen]]
+    each = each[chosen]
+    places = places[chosen]
     roots = np.sqrt(each)[:, None]
     within = np.unique(units.together(places), return_inverse=True)[1]
     if not fit.layout.other_inputs and table.codes is None:
@@ -231,7 +252,10 @@ def _matrix(fit: Fit, rows: MemoryRows, rng: np.random.Generator) -> tuple[Float
 
 
 def _top_value(matrix: Floats) -> float:
-    gram = matrix.T @ matrix if len(matrix) > matrix.shape[1] else matrix @ matrix.T
+    if len(matrix) > matrix.shape[1]:
+        gram = matrix.T @ matrix
+    else:
+        gram = matrix @ matrix.T
     return float(scipy.linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1] * 2)[0])
 
 
@@ -259,7 +283,8 @@ def count_by_signflip(fit: Fit, n_sim: int, rng: np.random.Generator) -> int:
     rows = fit.require_rows("select_ncomp('signflip')").at_hand()
     matrix, units = _matrix(fit, rows, rng)
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
-    count, most = 0, min(fit.kept, fit.rank, len(singular))
+    count = 0
+    most = min(fit.kept, fit.rank, len(singular))
     with borrowed_threads():
         while count < most:
             residuals = left[:, count:] * singular[count:] @ right[count:]

@@ -108,7 +108,7 @@ class Solution:
         def scores_of(batch: Batch) -> pd.DataFrame:
             return pd.DataFrame(projector.scores(batch.values), columns=names)
 
-        return tabulate(self.fit, new, scores_of, "scores")
+        return tabulate(self.fit, new, func=scores_of, purpose="scores")
 
 
 @dataclass(frozen=True)

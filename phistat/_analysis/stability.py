@@ -36,7 +36,9 @@ def require_free_m(fit: Fit) -> None:
 
 def _rows_dealt(fit: Fit) -> int:
     rows = fit.require_memory_rows("stability()")
-    return len(rows.retained[rows.copies.places]) if rows.table.frequency else fit.counts.nobs
+    if rows.table.frequency:
+        return len(rows.retained[rows.copies.places])
+    return fit.counts.nobs
 
 
 def _default_block_counts(fit: Fit) -> list[int]:
@@ -49,7 +51,10 @@ def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -
     """Refit with each number of blocks."""
     rows = fit.require_memory_rows("profile_m()")
     require_free_m(fit)
-    asked = _default_block_counts(fit) if m is None else np.atleast_1d(np.array(m, dtype=object))
+    if m is None:
+        asked: Iterable[int] = _default_block_counts(fit)
+    else:
+        asked = np.atleast_1d(np.array(m, dtype=object))
     counts = [whole_number("m", value, 1, _rows_dealt(fit) // 2) for value in asked]
     with borrowed_threads(len(fit.eigenvalues)):
         return Refitter(fit, rows, _default_count(fit, ncomp)).profile(counts, seed_sequence(rng))
@@ -60,8 +65,10 @@ def stability(
 ) -> tuple[xr.Dataset, bool, pd.DataFrame | None]:
     """Refit ``n_boot`` times."""
     rows = fit.require_memory_rows("stability()")
-    n_boot, resample = whole_number("n_boot", n_boot, 2), flag("resample", resample)
-    count, seed = _default_count(fit, ncomp), seed_sequence(rng)
+    n_boot = whole_number("n_boot", n_boot, 2)
+    resample = flag("resample", resample)
+    count = _default_count(fit, ncomp)
+    seed = seed_sequence(rng)
     if (cells := n_boot * count * len(fit.axes)) > MAX_DRAW_CELLS:
         raise SizeLimitError(
             f"The draws would hold {cells:,} loadings, and the limit is {MAX_DRAW_CELLS:,}. "

@@ -20,10 +20,20 @@ from phistat.errors import ArgumentError
 
 
 class Placed(NamedTuple):
-    """One column against the scores, over the retained rows that have it.
+    """One supplementary column against the scores, over the retained rows that have it.
 
-    A numeric column has no ``levels``, and ``values`` is one line of correlations. For any other,
-    it has each level's mean scores, and ``correlations`` those of the level's indicator.
+    Attributes
+    ----------
+    name, levels
+        The column's name, and its levels unless it is numeric.
+    values
+        Its correlations with the components in one line, or each level's mean scores.
+    correlations
+        Those of the column, or of each level's indicator.
+    explained
+        The share of each component's variance that the column explains.
+    nobs
+        The effective number of rows.
     """
 
     name: str
@@ -35,6 +45,7 @@ class Placed(NamedTuple):
 
 
 def _columns(fit: Fit, columns: Any, argument: str) -> list[pd.Series]:
+    """Find the columns that the caller means, each with a value for every row."""
     rows = fit.require_memory_rows("supplementary()")
     if columns is None:
         columns = [name for name in rows.table.side.columns if name not in fit.layout.columns]
@@ -57,8 +68,12 @@ def _columns(fit: Fit, columns: Any, argument: str) -> list[pd.Series]:
 
 
 def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
-    name, frame, each = label_text(column.name), column.to_frame(), weights.values
-    total, nobs = each.sum(), float(weights.sizes(np.ones(len(each), bool))[1].sum())
+    """Relate one column to every component."""
+    name = label_text(column.name)
+    frame = column.to_frame()
+    each = weights.values
+    total = each.sum()
+    nobs = float(weights.sizes(np.ones(len(each), bool))[1].sum())
     centre = each @ scores / total
     variances = each @ (scores - centre) ** 2 / total
     variances = np.where(variances > 0, variances, np.nan)
@@ -68,24 +83,37 @@ def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
         found = (each * values @ scores / total / np.sqrt(each @ values**2 / total * variances))[
             None
         ]
-        return Placed(name, None, found, found, found[0] ** 2, nobs)
+        return Placed(
+            name=name,
+            levels=None,
+            values=found,
+            correlations=found,
+            explained=found[0] ** 2,
+            nobs=nobs,
+        )
     if kind is Kind.TEXT:
         misread.refuse_numbers_as_text(frame)
     weighted = pd.DataFrame(np.column_stack([scores * each[:, None], each]))
     sums = weighted.groupby(column.reset_index(drop=True), observed=True).sum()
-    means, shares = (
-        sums.to_numpy()[:, :-1] / sums.to_numpy()[:, -1:],
-        sums.to_numpy()[:, -1:] / total,
-    )
+    means = sums.to_numpy()[:, :-1] / sums.to_numpy()[:, -1:]
+    shares = sums.to_numpy()[:, -1:] / total
     correlations = (means - centre) * np.sqrt(shares / (1 - shares) / variances)
     explained = (shares * (means - centre) ** 2).sum(axis=0) / variances
-    return Placed(name, list(map(label_text, sums.index)), means, correlations, explained, nobs)
+    return Placed(
+        name=name,
+        levels=list(map(label_text, sums.index)),
+        values=means,
+        correlations=correlations,
+        explained=explained,
+        nobs=nobs,
+    )
 
 
 def place(solution: Solution, columns: Any, argument: str = "columns") -> Iterator[Placed]:
-    """Yield each column, on every component."""
+    """Yield how each supplementary column relates to the components."""
     fit = solution.fit
-    given, rows = _columns(fit, columns, argument), fit.require_memory_rows("supplementary()")
+    given = _columns(fit, columns, argument)
+    rows = fit.require_memory_rows("supplementary()")
     scores = solution.scores(rows.batch.values, solution.every)[rows.retained]
     weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[
         rows.retained
@@ -133,7 +161,8 @@ def _tests(found: Placed) -> Iterator[tuple[str, str, Floats, Floats]]:
 def _adjusted_pvalues(solution: Solution, column: pd.Series, found: Placed) -> Floats:
     """Return the p-values of `_tests`, allowing for the fit's covariates and clusters."""
     fit = solution.fit
-    rows, present = fit.require_memory_rows("supplementary()"), column.notna().to_numpy()
+    rows = fit.require_memory_rows("supplementary()")
+    present = column.notna().to_numpy()
     chosen = np.flatnonzero(rows.retained)[present]
     weights = (rows.table.weighting or Weights.of(np.ones(len(rows.retained)), False))[chosen]
     if found.levels is None:
@@ -183,7 +212,10 @@ def _partial_pvalues(terms: Floats, scores: Floats, nobs: float) -> Floats:
 def _clustered_pvalues(
     fit: Fit, chosen: Integers, terms: Floats, scores: Floats, weights: Weights, nobs: float
 ) -> Floats:
-    """Return the same from Hotelling's test that the covariances of terms and scores are zero."""
+    """Return the tests of `_partial_pvalues` for clustered rows.
+
+    Each is Hotelling's test that the covariances of some terms with a score are zero.
+    """
     rows = fit.require_memory_rows("supplementary()")
     units = rows.units.over(np.isin(np.arange(len(rows.retained)), chosen))
     shares = weights.values / weights.values.sum()
@@ -192,10 +224,8 @@ def _clustered_pvalues(
     pvalues = np.full((1 + terms.shape[1], scores.shape[1]), np.nan)
     for j, score in enumerate(scores.T):
         products = terms.T * score
-        means, covariance = (
-            products @ shares,
-            units.finish([(products, weights)], False) / nobs,
-        )
+        means = products @ shares
+        covariance = units.finish([(products, weights)], False) / nobs
         with np.errstate(invalid="ignore", divide="ignore"):
             pvalues[1:, j] = special.fdtrc(1, dof, means**2 / np.diag(covariance))
         if dof > fitted:

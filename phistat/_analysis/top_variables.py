@@ -25,7 +25,8 @@ def top_variables(
     count = len(loadings) if n is None else whole_number("n", n)
     sizes = gain * np.abs(loadings) / np.where(errors > 0, errors, np.nan)
     pvalues = 2 * special.stdtr(std_errors.dof, -sizes)
-    qvalues, tested = pvalues.copy(), ~np.isnan(pvalues)
+    qvalues = pvalues.copy()
+    tested = ~np.isnan(pvalues)
     if tested.any():
         qvalues[tested] = scipy.stats.false_discovery_control(pvalues[tested])
     columns = {"loading": loadings, "se": errors, "pvalue": pvalues, "qvalue": qvalues}

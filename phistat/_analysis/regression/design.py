@@ -80,8 +80,9 @@ def _fitted_columns(text: str, table: Table, data: Any) -> dict[str, pd.Series]:
         raise InputTypeError("data must have named columns, as a DataFrame or a dict does.")
     for name, column in named_columns(text, in_memory_frame(data, "data")).items():
         # A table without an index of its own goes by position.
-        if not has_index and isinstance(column.index, pd.RangeIndex):
-            column = column.set_axis(table.index) if len(column) == len(table.index) else column
+        is_numbered = not has_index and isinstance(column.index, pd.RangeIndex)
+        if is_numbered and len(column) == len(table.index):
+            column = column.set_axis(table.index)
         columns[name] = _aligned(column, table.index)
     return columns
 
@@ -106,11 +107,10 @@ def _plain_types(frame: pd.DataFrame) -> pd.DataFrame:
         column = frame[name]
         if isinstance(column.dtype, pd.CategoricalDtype):
             continue
+        has_numpy_type = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
         if kind is Kind.TEXT:
             frame[name] = column.astype(object).where(column.notna(), None)
-        elif kind is Kind.NUMBER and not (
-            isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-        ):
+        elif kind is Kind.NUMBER and not has_numpy_type:
             whole = pd.api.types.is_integer_dtype(column) and not column.hasnans
             frame[name] = column.astype(int if whole else float)
     return frame
@@ -266,7 +266,13 @@ def read_design(
     name, values = _one_outcome(outcome, family)
     inputs = tuple(name for name in columns if is_named_in(right, name))
     return Design(
-        terms=Terms(text, regressors.model_spec, context, inputs, positions),
+        terms=Terms(
+            text=text,
+            spec=regressors.model_spec,
+            context=context,
+            inputs=inputs,
+            positions=positions,
+        ),
         frame=frame.iloc[places],
         places=places,
         regressors=_finite(pd.DataFrame(regressors)),

@@ -9,7 +9,8 @@ from scipy import special
 from phistat._linalg.algebra import Floats
 from phistat.errors import DataError
 
-_MOST_STEPS, _TOLERANCE = 60, 1e-8
+_MOST_STEPS = 60
+_TOLERANCE = 1e-8
 # A step changes no row's linear predictor by more than this, so that it cannot overflow.
 _LONGEST_STEP = 10
 

@@ -78,7 +78,8 @@ class Regression:
 
     def predict(self, new: Any) -> pd.Series:
         """Return the expected outcome of new rows, or of the rows that were used."""
-        design, rows = self.design, self.errors.rows
+        design = self.design
+        rows = self.errors.rows
         if new is None:
             means = np.full(len(rows.table.used), np.nan)
             places = np.flatnonzero(rows.spread(rows.retained, False))[design.places]
@@ -133,7 +134,9 @@ def _orthonormal(design: Design, shares: Floats) -> tuple[Floats, Floats]:
 
 def regress(design: Design, family: Family, errors: ScoreErrors) -> Regression:
     """Estimate the coefficients, and find every retained row's influence on them."""
-    fit, rows, places = errors.fit, errors.rows, design.places
+    fit = errors.fit
+    rows = errors.rows
+    places = design.places
     weights = errors.row_weights[places]
     total_weight = weights.values.sum()
     shares = weights.values / total_weight

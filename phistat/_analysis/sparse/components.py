@@ -131,7 +131,14 @@ def sparsify(fit: Fit, count: int, nonzero: Any) -> SparseComponents:
     may_reorder = counts is None or len(set(counts)) == 1
     order, variances = adjusted_variances(axes.T @ covariances, by_size=may_reorder)
     names = tuple(component_names(count, "SC"))
-    found = SparseComponents(axes, covariances, variances, names, counts is not None, held_out)
+    found = SparseComponents(
+        axes=axes,
+        covariances=covariances,
+        variances=variances,
+        names=names,
+        counts_given=counts is not None,
+        held_out=held_out,
+    )
     return found.rearranged(order, orient(axes[:, order]), names)
 
 

@@ -17,10 +17,13 @@ from phistat._linalg.moments import center_groups
 
 _FOLDS = 5
 # Folds are held out in turn, until this many rows show the verdict by this many standard errors.
-_LEAST_ROWS, _PLAIN_ERRORS = 15, 3
-_SPARE_AXES, _LANCZOS_TOLERANCE = 4, 1e-2
+_LEAST_ROWS = 15
+_PLAIN_ERRORS = 3
+_SPARE_AXES = 4
+_LANCZOS_TOLERANCE = 1e-2
 # Sparsity does harm if it loses over this share of the variance, by this many standard errors.
-_LEAST_LOSS, _SURE_ERRORS = 0.05, 2
+_LEAST_LOSS = 0.05
+_SURE_ERRORS = 2
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,11 @@ class AnalysedRows:
     @classmethod
     def of(cls, fit: Fit, rows: MemoryRows) -> "AnalysedRows":
         """Prepare them. A sparse matrix stays sparse."""
-        table, found = rows.table, fit.estimate
+        table = rows.table
+        found = fit.estimate
         weights = rows.counted * (1.0 if table.weights is None else table.weights)
-        values, center = rows.completed(), found.center
+        values = rows.completed()
+        center = found.center
         if table.codes is not None:
             values = center_groups(values, table.codes, weights)
             center = np.zeros_like(center)
@@ -56,7 +61,13 @@ class AnalysedRows:
         pulls = None
         if not fit.config.classical:
             trace = partial(_trace_of_square, fit)
-            pulls = long_row_weights(matrix, rows.counted, found.variances > 0, trace, found.dof)
+            pulls = long_row_weights(
+                matrix,
+                chosen=rows.counted,
+                columns=found.variances > 0,
+                trace_of_square=trace,
+                divisor=found.dof,
+            )
         return cls(matrix, shares, pulls)
 
     def robust_shares(self) -> Floats:
@@ -110,7 +121,10 @@ def held_out_variance(
         if np.count_nonzero(training) <= count + 1:
             continue
         both = _both_axes(
-            analysed.matrix, training / share, count, selection.for_share_of_rows(share)
+            analysed.matrix,
+            shares=training / share,
+            count=count,
+            selection=selection.for_share_of_rows(share),
         )
         if both is None:
             continue
@@ -137,7 +151,9 @@ def _both_axes(
 ) -> tuple[Floats, Floats] | None:
     """Return orthonormal bases of the sparse and the principal axes, if the rows have as many."""
     width = min(count + _SPARE_AXES, *matrix.rows.shape)
-    found = block_lanczos(matrix, shares, count, width, _LANCZOS_TOLERANCE)
+    found = block_lanczos(
+        matrix, weights=shares, wanted=count, width=width, tolerance=_LANCZOS_TOLERANCE
+    )
     if found.values[count - 1] <= 1e-12 * found.values[0]:
         return None
     principal = found.axes[:, :count]
