@@ -29,7 +29,10 @@ __all__ = [
 def _read(name: str, index: str | None = None) -> pd.DataFrame:
     package = Path(__file__).parent
     # A wheel carries the files inside the package; a checkout has them beside it.
-    folder = package / "_datasets" if (package / "_datasets").is_dir() else package.parent / "data"
+    if (package / "_datasets").is_dir():
+        folder = package / "_datasets"
+    else:
+        folder = package.parent / "data"
     return pd.read_csv(folder / name, index_col=index)
 
 
@@ -223,11 +226,13 @@ def load_mnist(
     """
     if images is None and labels is None:
         shipped = _read("mnist_1_2.csv.gz").to_numpy(dtype=np.uint8)
-        pixels, digits = shipped[:, :-1].reshape(-1, 28, 28), shipped[:, -1]
+        pixels = shipped[:, :-1].reshape(-1, 28, 28)
+        digits = shipped[:, -1]
     elif images is None or labels is None:
         raise ArgumentError("images and labels go together. Pass both paths, or neither.")
     else:
-        pixels, digits = _read_idx(images, 3), _read_idx(labels, 1)
+        pixels = _read_idx(images, 3)
+        digits = _read_idx(labels, 1)
         if len(pixels) != len(digits):
             raise FileFormatError(
                 f"{images} has {len(pixels)} images but {labels} has {len(digits)} labels. Pass a "
@@ -241,7 +246,8 @@ def load_mnist(
 def _read_idx(path: str | PathLike[str], ndim: int) -> np.ndarray:
     content = Path(path).read_bytes()
     try:
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.decompress(content)
         if content[:4] != bytes([0, 0, 8, ndim]):
             raise ValueError("it starts with the wrong bytes")
         shape = np.frombuffer(content, ">u4", ndim, offset=4)

@@ -69,7 +69,8 @@ def paper_model(
     >>> subspace_similarity(phipca(sample.data), sample.axes, q=10) > 0.8
     True
     """
-    n, p = whole_number("n", n), whole_number("p", p)
+    n = whole_number("n", n)
+    p = whole_number("p", p)
     r = whole_number("r", r, 1, p)
     contamination = real_number("contamination", contamination, 0, 1)
     sigma_out = real_number("sigma_out", sigma_out, least=0)
@@ -82,9 +83,9 @@ def paper_model(
     cauchy = generator.standard_normal((n, p)) / np.abs(generator.standard_normal((n, 1)))
     columns = [f"x{j + 1}" for j in range(p)]
     return Sample(
-        pd.DataFrame(np.where(outlying[:, None], sigma_out * cauchy, clean), columns=columns),
-        pd.DataFrame(clean, columns=columns),
-        pd.Series(outlying, name="outlier"),
-        pd.DataFrame(axes[:, :r], columns, component_names(r)),
-        pd.Series(values, component_names(p), name="eigenvalues"),
+        data=pd.DataFrame(np.where(outlying[:, None], sigma_out * cauchy, clean), columns=columns),
+        clean=pd.DataFrame(clean, columns=columns),
+        outliers=pd.Series(outlying, name="outlier"),
+        axes=pd.DataFrame(axes[:, :r], columns, component_names(r)),
+        eigenvalues=pd.Series(values, component_names(p), name="eigenvalues"),
     )

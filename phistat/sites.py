@@ -81,10 +81,10 @@ class SiteSummary:
         header["variables"] = labels.encode_index(self.mean.index)
         container.write(
             path,
-            "site",
-            header,
-            arrays,
-            dict.fromkeys(("variable", "other_variable"), self.mean.index),
+            kind="site",
+            header=header,
+            arrays=arrays,
+            labels=dict.fromkeys(("variable", "other_variable"), self.mean.index),
         )
 
 
@@ -124,21 +124,24 @@ def summarize(
             table, total, origin, moments = sum_dask_rows(data, missing)
         else:
             table, total, origin, moments = _sum_rows(data, missing)
-    nobs, variables = int(moments.count), table.layout.variables
+    nobs = int(moments.count)
+    variables = table.layout.variables
     if nobs < 2:
         raise DataError("The site has 1 complete row, and a covariance needs at least 2.")
     return SiteSummary(
-        None if name is None else label_text(name),
-        nobs,
-        total - nobs,
-        pd.Series(origin + moments.mean, variables),
-        pd.DataFrame(moments.covariance(nobs - 1), variables, variables),
-        tuple(map(label_text, table.side.columns)),
+        name=None if name is None else label_text(name),
+        nobs=nobs,
+        incomplete=total - nobs,
+        mean=pd.Series(origin + moments.mean, variables),
+        covariance=pd.DataFrame(moments.covariance(nobs - 1), variables, variables),
+        left_out=tuple(map(label_text, table.side.columns)),
     )
 
 
 def _sum_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
-    table = read_table(data, Choice(), Roles(), Missing(missing, can_fill=False))
+    table = read_table(
+        data, choice=Choice(), roles=Roles(), missing=Missing(missing, can_fill=False)
+    )
     nobs, nvar = table.values.shape
     if nvar > MAX_ORDER:
         raise SizeLimitError(
@@ -165,12 +168,12 @@ def load(path: str | PathLike[str]) -> SiteSummary:
     with container.opened(path, "site") as (header, arrays):
         variables = labels.decode_index(header["variables"])
         return SiteSummary(
-            header["name"],
-            int(header["nobs"]),
-            int(header["incomplete"]),
-            pd.Series(arrays["mean"], variables),
-            pd.DataFrame(arrays["covariance"], variables, variables),
-            tuple(header["left_out"]),
+            name=header["name"],
+            nobs=int(header["nobs"]),
+            incomplete=int(header["incomplete"]),
+            mean=pd.Series(arrays["mean"], variables),
+            covariance=pd.DataFrame(arrays["covariance"], variables, variables),
+            left_out=tuple(header["left_out"]),
         )
 
 
@@ -180,7 +183,10 @@ def _named(summaries: Any) -> list[SiteSummary]:
         raise InputTypeError(
             "summaries must be a list or dict of the results of sites.summarize()."
         )
-    pairs = summaries.items() if isinstance(summaries, Mapping) else ((None, s) for s in summaries)
+    if isinstance(summaries, Mapping):
+        pairs: Iterable[tuple[Any, Any]] = summaries.items()
+    else:
+        pairs = ((None, s) for s in summaries)
     named = []
     for place, (key, site) in enumerate(pairs, 1):
         fallback = f"site {place}"
@@ -257,14 +263,25 @@ def combine(
     >>> res.m, res.nobs
     (4, 178)
     """
-    options = Options(method, None, ncomp, standardize, ridge, 1, reweight, "normal", screen=screen)
+    options = Options(
+        method=method,
+        m=None,
+        ncomp=ncomp,
+        standardize=standardize,
+        ridge=ridge,
+        repeats=1,
+        reweight=reweight,
+        cov_type="normal",
+        screen=screen,
+    )
     refuse_conflicts(options.features())
     if options.screen == "strict":
         raise ArgumentError(
             "screen='strict' judges rows, and site summaries hold none. Have each site summarize "
             "data[phipca(data, screen='strict').retained], and leave screen out here."
         )
-    options = replace(options, screen="full") if reweight and screen == "auto" else options
+    if reweight and screen == "auto":
+        options = replace(options, screen="full")
     named = _named(summaries)
     variables = _shared_variables(named)
     require_within_limit(sum(site.nobs for site in named), len(variables))
@@ -272,10 +289,12 @@ def combine(
     means = np.array([site.mean.to_numpy()[order] for site, order in pairs])
     fit = fit_sites(
         pd.DataFrame(means, [site.name for site in named], variables),
-        np.array([site.covariance.to_numpy()[np.ix_(order, order)] for site, order in pairs]),
-        [Counts(site.nobs, site.incomplete) for site in named],
-        list(dict.fromkeys(name for site in named for name in site.left_out)),
-        options,
+        blocks=np.array(
+            [site.covariance.to_numpy()[np.ix_(order, order)] for site, order in pairs]
+        ),
+        counts=[Counts(site.nobs, site.incomplete) for site in named],
+        left_out=list(dict.fromkeys(name for site in named for name in site.left_out)),
+        options=options,
     )
     warn_of_outliers(fit)
     return PhiPCAResults(StandardErrors(fit))

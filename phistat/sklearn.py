@@ -176,13 +176,17 @@ class _Estimator(BaseEstimator):
     def _fit_results(self, X: Any, options: dict[str, Any]) -> PhiPCAResults:
         """Fit to X, with ``options`` by scikit-learn's names."""
         frame = self._frame(X, ensure_min_samples=2)
-        rng, count = options.pop("random_state"), options.pop("n_components")
+        rng = options.pop("random_state")
+        count = options.pop("n_components")
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = int(check_random_state(rng).randint(2**31 - 1))
         by_share = is_number(count) and not isinstance(count, Integral)
-        share = fraction("n_components, if it is not a whole number,", count) if by_share else None
+        share = None
+        if by_share:
+            share = fraction("n_components, if it is not a whole number,", count)
         results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
-        layout, self._columns = results._fit.layout, getattr(frame, "columns", None)
+        layout = results._fit.layout
+        self._columns = getattr(frame, "columns", None)
         analysed = [*layout.columns, *layout.other_inputs]
         if self._has_steps and len(left_out := frame.columns.difference(analysed, sort=False)):
             raise DataError(
@@ -265,7 +269,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
         self.components_ = results.loadings.values.T
         self.explained_variance_ = results.eigenvalues.values
         self.explained_variance_ratio_ = results.explained_variance_ratio.values
-        self.mean_, self.scale_ = results.center.values, results.scale.values
+        self.mean_ = results.center.values
+        self.scale_ = results.scale.values
         self.n_components_ = self._n_features_out = results.ncomp
         return self
 

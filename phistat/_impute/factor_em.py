@@ -17,10 +17,10 @@ _TOLERANCE = 1e-3
 
 
 def _signals(values: Floats, aspect_ratio: float) -> Floats:
-    """Return what to believe of sample eigenvalues, in units of the noise.
+    """Estimate the true signal behind sample eigenvalues, in units of the noise.
 
-    This is the best shrinkage in the Frobenius norm (Donoho, Gavish and Johnstone, 2018). It
-    falls smoothly to zero at the edge of the noise.
+    This is the best shrinkage in the Frobenius norm (Donoho, Gavish and Johnstone, 2018). It falls
+    smoothly to zero at the edge of the noise.
     """
     excess = np.maximum(values - 1 - aspect_ratio, 2 * np.sqrt(aspect_ratio))
     spikes = (excess + np.sqrt(np.maximum(excess**2 - 4 * aspect_ratio, 0))) / 2
@@ -32,9 +32,11 @@ def fit_factors(
     data: MaskedRows, start: ImputationModel, variances: Floats
 ) -> tuple[ImputationModel, bool]:
     """Return the model, and whether EM converged. ``variances`` are the visible cells'."""
-    (count, nvar), ngroups = data.rows.shape, len(start.centers)
+    count, nvar = data.rows.shape
+    ngroups = len(start.centers)
     sizes = data.group_sums(np.ones((count, 1)), ngroups)
-    dof, varying = max(round(sizes.sum()) - np.count_nonzero(sizes), 1), variances > 0
+    dof = max(round(sizes.sum()) - np.count_nonzero(sizes), 1)
+    varying = variances > 0
     order = max(1, min(MOST_FACTORS, dof // 3, int(varying.sum()) // 2))
     basis: Floats = np.random.default_rng(0).standard_normal((nvar, order))
     gaussian = FactorGaussian.independent(variances)
@@ -45,7 +47,8 @@ def fit_factors(
         spreads = np.sqrt(np.where(gaussian.noise > 0, gaussian.noise, np.inf))
         known = gaussian.loadings[:, :order] / spreads[:, None]
         basis[:, : known.shape[1]] = known + 1e-6 * basis[:, : known.shape[1]]
-    centers, gaps = start.centers, data.gaps
+    centers = start.centers
+    gaps = data.gaps
     counted = counted_shares(sizes, data.group_sums(1.0 - data.hidden, ngroups))
     seen = max(1 - data.hidden.mean(), 1e-3)
     for _ in range(MOST_STEPS):
@@ -69,7 +72,8 @@ def fit_factors(
         kept = max(1, np.count_nonzero(signals))
         loadings = (basis * np.sqrt(signals))[:, :kept] * (spreads * varying)[:, None]
         noise = np.maximum(totals - squared_norms(loadings), _LEAST_NOISE * totals)
-        former, gaussian = gaussian, FactorGaussian(loadings, noise)
+        former = gaussian
+        gaussian = FactorGaussian(loadings, noise)
         if _change(former, gaussian, shifts) <= _TOLERANCE:
             return ImputationModel(centers, gaussian), True
     return ImputationModel(centers, gaussian), False
@@ -85,7 +89,7 @@ def _leading(rows: Floats, diagonal: Floats, basis: Floats) -> tuple[Floats, Flo
 
 
 def _change(former: FactorGaussian, gaussian: FactorGaussian, shifts: Floats) -> float:
-    """Return the root mean square change of the centres and of the variances' two parts."""
+    """Return how far a step has moved the model, as one number by which to stop."""
     totals = np.where(gaussian.variances > 0, gaussian.variances, np.inf)
     moves = [
         (gaussian.noise - former.noise) / totals,

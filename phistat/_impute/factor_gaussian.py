@@ -121,9 +121,10 @@ class FactorGaussian:
         return filled - self._posterior(filled, gaps)[0]
 
     def stretch(self, filled: Floats, gaps: Gaps, unseen: Floats) -> Floats:
-        """Return the share of its residuals that gives each column the scatter it should have."""
+        """Return how much of its residuals to add to each column, to restore its variance."""
         residuals = self.residuals(filled, gaps)
-        own, shared = squared_norms(residuals.T), np.einsum("ij,ij->j", filled, residuals)
+        own = squared_norms(residuals.T)
+        shared = np.einsum("ij,ij->j", filled, residuals)
         below = shared + np.sqrt(shared**2 + own * unseen)
         return np.divide(unseen, below, out=np.zeros_like(unseen), where=below > 0)
 

@@ -11,7 +11,8 @@ from phistat._linalg.partition import group_stacks
 
 # A full covariance needs this many values in a column for each variable. Past this many
 # variables, its cost for each row is too great.
-_VALUES_PER_VARIABLE, MOST_FULL_VARIABLES = 4, 200
+_VALUES_PER_VARIABLE = 4
+MOST_FULL_VARIABLES = 200
 _ROWS_FOR_ORIGINS = 200
 
 
@@ -36,7 +37,8 @@ def group_medians(data: MaskedRows, fallback: Floats | None = None) -> Floats:
     medians = np.where(np.isnan(overall), fallback, overall)
     for stack in [] if data.codes is None else group_stacks(data.codes):
         assert data.codes is not None
-        groups, own = data.codes[stack[:, 0]], _medians(cells[stack].swapaxes(1, 2))
+        groups = data.codes[stack[:, 0]]
+        own = _medians(cells[stack].swapaxes(1, 2))
         medians[groups] = np.where(np.isnan(own), medians[groups], own)
     return medians
 

@@ -31,9 +31,12 @@ def fixed_point(
         if np.abs(change).max() <= tolerance:
             return image, True
         if (size := float(change @ change)) > 4 * last:
-            images, changes = [], []
-        images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change]
-        state, last = image, size
+            images = []
+            changes = []
+        images = [*images[-_MEMORY:], image]
+        changes = [*changes[-_MEMORY:], change]
+        state = image
+        last = size
         if len(images) > 1:
             turns = np.diff(changes, axis=0)
             gram = turns @ turns.T

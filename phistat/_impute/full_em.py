@@ -20,14 +20,31 @@ VALUES_PER_VARIABLE = 3
 # With no more complete rows than variables, the likelihood is unbounded, and EM drifts toward a
 # singular matrix unless two columns typically share this many rows for each variable. This
 # share of the shortfall is made up likewise, for every column.
-_SHARED_PER_VARIABLE, _MADE_UP = 10, 0.01
+_SHARED_PER_VARIABLE = 10
+_MADE_UP = 0.01
 # A sample that needs more steps than this to follow the table is no guide to it.
 _CORRECTED_STEPS = 40
 
 
 @dataclass(frozen=True)
 class ExpectedSums:
-    """Sums of filled rows' deviations from a model's centres, and their conditional covariances."""
+    """What EM's expectation step finds, as deviations from a model's centres.
+
+    It adds up over rows.
+
+    Attributes
+    ----------
+    counts, totals
+        Each group's weight, and the sum of its filled rows.
+    products
+        The filled rows' sums of products.
+    conditionals
+        The sum of the hidden cells' covariances, given the visible ones.
+    visible
+        Each group's weight of visible cells, by column.
+    complete
+        The weight of the rows with no hidden cell.
+    """
 
     counts: Floats
     totals: Floats
@@ -46,7 +63,8 @@ class ExpectedSums:
         cls, model: ImputationModel, data: MaskedRows, gaps: list[Gaps] | None = None
     ) -> "ExpectedSums":
         """Take EM's expectation step. ``gaps`` are those of the data's pieces, if at hand."""
-        count, parts = len(model.centers), data.pieces
+        count = len(model.centers)
+        parts = data.pieces
 
         def term(place: int) -> ExpectedSums:
             part = data[parts[place]]
@@ -54,14 +72,15 @@ class ExpectedSums:
             filled, unseen = model.gaussian.fill(part.rows - part.each(model.centers), own)
             counts = part.group_sums(np.ones((len(part), 1)), count)
             visible = part.group_sums(1.0 - part.hidden, count)
-            complete, roots = part.row_weights @ ~part.hidden.any(axis=1), part.weighted(filled)
+            complete = part.row_weights @ ~part.hidden.any(axis=1)
+            roots = part.weighted(filled)
             return cls(
-                counts,
-                part.group_sums(filled, count),
-                roots.T @ roots,
-                unseen,
-                visible,
-                float(complete),
+                counts=counts,
+                totals=part.group_sums(filled, count),
+                products=roots.T @ roots,
+                conditionals=unseen,
+                visible=visible,
+                complete=float(complete),
             )
 
         return sum_pieces(term, range(len(parts)))
@@ -86,7 +105,8 @@ class ExpectedSums:
         """Take the maximisation step. Sparse columns lean toward these variances."""
         count = self.counts.sum() - np.count_nonzero(self.counts) + 1
         covariance = (self.scatter + self.unseen) / count
-        nvar, visible = len(variances), self.visible.sum(axis=0)
+        nvar = len(variances)
+        visible = self.visible.sum(axis=0)
         leaning = np.maximum(VALUES_PER_VARIABLE * nvar - visible, 0) / 2
         if round(self.complete - (self.counts.sum() - count)) <= nvar:
             shared = count * (visible.mean() / self.counts.sum()) ** 2
@@ -102,9 +122,16 @@ class ExpectedSums:
 
 @dataclass(frozen=True)
 class FullFitter:
-    """EM on some rows. Its state is a vector: the centres less ``origins``, then the covariance.
+    """EM for a full covariance. Its state is one vector: the centres, then the covariance.
 
-    ``variances`` are those of the columns' visible cells.
+    Attributes
+    ----------
+    data
+        The rows.
+    origins
+        What the centres in that vector are measured from.
+    variances
+        Those of the columns' visible cells.
     """
 
     data: MaskedRows
@@ -127,9 +154,10 @@ class FullFitter:
 
     def _state(self, model: ImputationModel) -> Floats:
         gaussian = model.gaussian
-        covariance = (
-            gaussian.covariance if isinstance(gaussian, FullGaussian) else np.diag(self.variances)
-        )
+        if isinstance(gaussian, FullGaussian):
+            covariance = gaussian.covariance
+        else:
+            covariance = np.diag(self.variances)
         state = np.concatenate([model.centers - self.origins, covariance], axis=None)
         return state * (self._weights > 0)
 
@@ -153,7 +181,11 @@ class FullFitter:
     def fit(self, start: ImputationModel, tolerance: float) -> tuple[ImputationModel, bool]:
         """Return the model, and whether EM converged."""
         state, done = fixed_point(
-            self._step, self._state(start), self._weights, tolerance, self._is_valid
+            self._step,
+            state=self._state(start),
+            weights=self._weights,
+            tolerance=tolerance,
+            is_valid=self._is_valid,
         )
         return self._model(state), done
 
@@ -170,16 +202,21 @@ class FullFitter:
         differed. If that does not settle or gain, the remaining passes are plain steps of EM.
         Return the last model that was passed, its sums, and whether it converged.
         """
+        # Holds the model and the sums of the latest pass.
         passed: list[tuple[ImputationModel, ExpectedSums]] = []
 
         def table_step(state: Floats) -> Floats:
             tick()
-            passed[:] = [(model := self._model(state), expect(model))]
-            return self._maximised(state, passed[0][1])
+            current = self._model(state)
+            sums = expect(current)
+            passed[:] = [(current, sums)]
+            return self._maximised(state, sums)
 
-        state, change = self._state(model), np.inf
+        state = self._state(model)
+        change = np.inf
         for left in reversed(range(passes)):
-            image, former = table_step(state), change
+            image = table_step(state)
+            former = change
             change = float(np.abs((image - state) * self._weights).max())
             if change <= tolerance or not left:
                 return *passed[0], change <= tolerance
@@ -187,11 +224,25 @@ class FullFitter:
             if not (done and change < former and self._is_valid(leap)):
                 break
             state = leap
-        done = fixed_point(table_step, image, self._weights, tolerance, self._is_valid, left)[1]
+        done = fixed_point(
+            step=table_step,
+            state=image,
+            weights=self._weights,
+            tolerance=tolerance,
+            is_valid=self._is_valid,
+            most_steps=left,
+        )[1]
         return *passed[0], done
 
     def _corrected(self, state: Floats, offset: Floats, tolerance: float) -> tuple[Floats, bool]:
         def step(state: Floats) -> Floats:
             return self._step(state) + offset
 
-        return fixed_point(step, state, self._weights, tolerance, self._is_valid, _CORRECTED_STEPS)
+        return fixed_point(
+            step=step,
+            state=state,
+            weights=self._weights,
+            tolerance=tolerance,
+            is_valid=self._is_valid,
+            most_steps=_CORRECTED_STEPS,
+        )

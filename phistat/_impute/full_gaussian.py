@@ -56,9 +56,9 @@ class FullGaussian:
             yield rows, columns, pairs, invert_stack(padded.take(pairs))
 
     def fill(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
-        """Return the rows with hidden cells at their expectations, and the sum of what varies.
+        """Fill the hidden cells with their expectations, and return the scatter that this loses.
 
-        That is the weighted sum of the hidden cells' conditional covariances.
+        That is the weighted sum of the hidden cells' covariances, given the visible ones.
         """
         count, nvar = deviations.shape
         width = nvar + gaps.widest
@@ -100,7 +100,8 @@ class FullGaussian:
     def departures(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """Return each cell less its expectation given the other visible ones, and its variance."""
         count, nvar = deviations.shape
-        width, precision = nvar + gaps.widest, self._precision
+        width = nvar + gaps.widest
+        precision = self._precision
         filled, pulls, variances = np.zeros((3, count, width))
         np.copyto(filled[:, :nvar], deviations, where=~gaps.mask)
         pulls[:, :nvar] = filled[:, :nvar] @ precision
@@ -124,7 +125,10 @@ class FullGaussian:
         return rng.standard_normal((count, len(self.covariance))) @ self.roots[1]
 
     def stretch(self, scatter: Floats, unseen: Floats) -> Floats:
-        """Return the least change A - I that gives filled rows the scatter they should have."""
+        """Return the linear map that gives filled rows back the scatter which filling loses.
+
+        Of all such maps A it is the nearest to the identity, and it is returned as A - I.
+        """
         whiten, restore = FullGaussian(scatter + unseen).roots
         lost, axes = np.linalg.eigh(whiten.T @ unseen @ whiten)
         gains = 1 / np.sqrt(np.maximum(1 - lost, THINNEST)) - 1

@@ -24,9 +24,9 @@ class Gaps:
     @cached_property
     def weighted_mask(self) -> Floats:
         """The mask, with each row's weight in place of 1."""
-        return (
-            self.mask.astype(float) if self.weights is None else self.mask * self.weights[:, None]
-        )
+        if self.weights is None:
+            return self.mask.astype(float)
+        return self.mask * self.weights[:, None]
 
     @cached_property
     def batches(self) -> list[tuple[Integers, Integers]]:
@@ -41,7 +41,8 @@ class Gaps:
         for width, following in zip(present, [*present[1:], 0], strict=False):
             if following and (ends[width] - start) * (following**2 - width**2) < _FREE_PADDING:
                 continue
-            members, start = order[start : ends[width]], ends[width]
+            members = order[start : ends[width]]
+            start = ends[width]
             for piece in pieces((len(members), 2 * width**2)):
                 found.append((members[piece], self._columns(members[piece], counts, width)))
         return found
@@ -59,7 +60,7 @@ class Gaps:
 
 
 def invert_stack(matrices: Floats) -> Floats:
-    """Invert positive definite matrices whose stack runs along the last axis. They are spent."""
+    """Invert positive definite matrices, stacked along the last axis. They are overwritten."""
     if len(matrices) > _SWEPT_ORDER:
         roots = inverse_cholesky(matrices.transpose(2, 0, 1))
         return np.ascontiguousarray((roots.swapaxes(1, 2) @ roots).transpose(1, 2, 0))

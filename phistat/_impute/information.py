@@ -31,7 +31,10 @@ def _filled(model: ImputationModel, data: MaskedRows) -> tuple[Floats, Floats]:
 
 
 def second_moments(model: ImputationModel, data: MaskedRows) -> Floats:
-    """Return the lower triangle of each row's expected products, and then the row, in a column."""
+    """Return what each row adds to EM's sums, in a column.
+
+    That is the lower triangle of its expected products, and then the filled row itself.
+    """
     filled, products = _filled(model, data)
     lines = np.ascontiguousarray(filled.T)
     for place, line in enumerate(lines):
@@ -65,8 +68,10 @@ class Information:
 
     def _products(self) -> Floats:
         """Return the mean products of the entries of C with those of C + 2x̂x̂ᵀ."""
-        (down, across, _), whiten = self._triangle, self._roots[0]
-        masked, nvar = self.data[np.flatnonzero(self.data.hidden.any(axis=1))], len(whiten)
+        down, across, _ = self._triangle
+        whiten = self._roots[0]
+        masked = self.data[np.flatnonzero(self.data.hidden.any(axis=1))]
+        nvar = len(whiten)
         total = np.zeros((len(down),) * 2)
         for piece in pieces((len(masked), nvar, nvar), at_least=512):
             filled, triangles = _filled(self.model, masked[piece])
@@ -83,7 +88,9 @@ class Information:
     @cached_property
     def _factors(self) -> Any:
         """Factor I - J, where J takes Δ to the symmetric part of the mean of CΔ(C + 2x̂x̂ᵀ)."""
-        (down, across, weights), products, place = self._triangle, self._products(), self._places
+        down, across, weights = self._triangle
+        products = self._products()
+        place = self._places
         jacobian = sum(
             products[place[a[:, None], c], place[b[:, None], d]]
             for a, b in ((down, across), (across, down))
@@ -92,20 +99,29 @@ class Information:
         return scipy.linalg.lu_factor((1 + _LEAST_INFORMATION) * np.eye(len(down)) - jacobian)
 
     def pack(self, forms: Floats) -> Floats:
-        """Return a column for each symmetric matrix A, whose product with a change is tr(AΔ)."""
-        (down, across, weights), restore = self._triangle, self._roots[1]
+        """Write statistics of the covariance as columns, for `solve`.
+
+        A symmetric matrix A stands for the statistic tr(AΔ) of a change Δ in the covariance.
+        """
+        down, across, weights = self._triangle
+        restore = self._roots[1]
         whitened = np.pad(restore @ forms @ restore.T, ((0, 0), (0, 1), (0, 1)))
         return (whitened[:, down, across] * weights).T
 
     def solve(self, packed: Floats) -> Floats:
-        """Carry packed functions of the fixed point back to functions of one step."""
+        """Express statistics of EM's final estimate as statistics of a single step.
+
+        A row acts directly on one step, and the later steps amplify that. Both sides are as `pack`
+        gives.
+        """
         # With A = I - J, this is A(A + ε)⁻²: the inverse, but zero where A is.
         once = scipy.linalg.lu_solve(self._factors, packed, trans=1)
         return once - _LEAST_INFORMATION * scipy.linalg.lu_solve(self._factors, once, trans=1)
 
     def weights(self, solved: Floats) -> Floats:
-        """Return what packed functions multiply `second_moments` by."""
-        (down, across, weights), whiten = self._triangle, self._roots[0]
+        """Return what turns `second_moments` into each row's influence on packed statistics."""
+        down, across, weights = self._triangle
+        whiten = self._roots[0]
         nvar = len(whiten)
         forms = np.empty((solved.shape[1], nvar + 1, nvar + 1))
         forms[:, down, across] = forms[:, across, down] = solved.T / weights

@@ -16,7 +16,17 @@ Gaussian = FullGaussian | FactorGaussian
 
 @dataclass(frozen=True)
 class MaskedRows:
-    """Rows, which of their cells are hidden, and their groups and weights if they have any."""
+    """Rows of which some cells are not to be looked at.
+
+    Attributes
+    ----------
+    rows
+        The values.
+    hidden
+        Which cells are missing or bad.
+    codes, weights
+        The rows' groups and weights, if they have any.
+    """
 
     rows: Floats
     hidden: Mask
@@ -28,16 +38,18 @@ class MaskedRows:
         """Put the parts one below another."""
         codes = [part.codes for part in parts if part.codes is not None]
         return cls(
-            np.vstack([part.rows for part in parts]),
-            np.vstack([part.hidden for part in parts]),
-            np.concatenate(codes) if codes else None,
-            np.concatenate([part.row_weights for part in parts]),
+            rows=np.vstack([part.rows for part in parts]),
+            hidden=np.vstack([part.hidden for part in parts]),
+            codes=np.concatenate(codes) if codes else None,
+            weights=np.concatenate([part.row_weights for part in parts]),
         )
 
     def __getitem__(self, chosen: slice | Mask | Integers) -> "MaskedRows":
         codes = None if self.codes is None else self.codes[chosen]
         weights = None if self.weights is None else self.weights[chosen]
-        return MaskedRows(self.rows[chosen], self.hidden[chosen], codes, weights)
+        return MaskedRows(
+            rows=self.rows[chosen], hidden=self.hidden[chosen], codes=codes, weights=weights
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -54,7 +66,9 @@ class MaskedRows:
 
     def weighted(self, values: Floats) -> Floats:
         """Scale a matrix's rows so that its products are weighted."""
-        return values if self.weights is None else values * np.sqrt(self.weights)[:, None]
+        if self.weights is None:
+            return values
+        return values * np.sqrt(self.weights)[:, None]
 
     @property
     def pieces(self) -> list[slice]:
@@ -62,7 +76,7 @@ class MaskedRows:
         return pieces(self.rows.shape, at_least=64) or [slice(0, 0)]
 
     def each(self, by_group: Floats) -> Floats:
-        """Return each row's line of a table over the groups."""
+        """Look up each row's line in a table that has one for each group."""
         return by_group[0] if self.codes is None else by_group[self.codes]
 
     def group_sums(self, values: Floats, count: int) -> Floats:
@@ -118,7 +132,8 @@ class ImputationModel:
 
         def fill_piece(piece: slice) -> None:
             part = data[piece]
-            centers, gaps = part.each(self.centers), part.gaps
+            centers = part.each(self.centers)
+            gaps = part.gaps
             deviations = expectations(part.rows - centers, gaps)[0]
             filled[piece] = np.where(part.hidden, deviations + centers, part.rows)
             if stretch is not None:

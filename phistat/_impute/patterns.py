@@ -23,14 +23,16 @@ def compressed(data: MaskedRows) -> MaskedRows:
     large = sizes > 4 * nvar
     if not large.any():
         return data
-    order, ends = np.argsort(patterns, kind="stable"), np.cumsum(sizes)
+    order = np.argsort(patterns, kind="stable")
+    ends = np.cumsum(sizes)
     parts = [data[order[ends[j] - sizes[j] : ends[j]]] for j in np.flatnonzero(large)]
     return MaskedRows.stacked([data[~large[patterns]], *map(_stand_ins, parts)])
 
 
 def _stand_ins(part: MaskedRows) -> MaskedRows:
     """Return the mean plus and minus each row of the scatter's triangular root."""
-    nvar, weights = part.rows.shape[1], part.row_weights
+    nvar = part.rows.shape[1]
+    weights = part.row_weights
     values: Floats = np.where(part.hidden, 0, part.rows)
     # About the first row, a constant column stays exactly constant.
     mean = values[0] + np.average(values - values[0], axis=0, weights=weights)
@@ -38,4 +40,9 @@ def _stand_ins(part: MaskedRows) -> MaskedRows:
     steps = root * np.sqrt(nvar / weights.sum())
     first = part[: 2 * nvar]
     shares = np.full(2 * nvar, weights.sum() / (2 * nvar))
-    return MaskedRows(mean + np.vstack([steps, -steps]), first.hidden, first.codes, shares)
+    return MaskedRows(
+        rows=mean + np.vstack([steps, -steps]),
+        hidden=first.hidden,
+        codes=first.codes,
+        weights=shares,
+    )

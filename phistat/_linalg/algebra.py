@@ -88,15 +88,19 @@ def _invert_lower(lower: Floats) -> None:
     if size <= 8:
         _substitute_forward(lower)
         return
-    half, rest = (size + 1) // 2, size // 2
+    half = (size + 1) // 2
+    rest = size // 2
     # Both halves go down in one stack, so the calls grow as log(size).
     halves = np.zeros((2 * count, half, half))
     halves[count:, -1, -1] = 1.0
-    top, bottom = halves[:count], halves[count:, :rest, :rest]
-    top[...], bottom[...] = lower[:, :half, :half], lower[:, half:, half:]
+    top = halves[:count]
+    bottom = halves[count:, :rest, :rest]
+    top[...] = lower[:, :half, :half]
+    bottom[...] = lower[:, half:, half:]
     _invert_lower(halves)
     np.matmul(bottom, -(lower[:, half:, :half] @ top), out=lower[:, half:, :half])
-    lower[:, :half, :half], lower[:, half:, half:] = top, bottom
+    lower[:, :half, :half] = top
+    lower[:, half:, half:] = bottom
 
 
 def _substitute_forward(lower: Floats) -> None:

@@ -24,9 +24,16 @@ def is_long(size: int, nvar: int) -> bool:
 
 @dataclass(frozen=True)
 class BlockSource:
-    """Rows, a linear map to apply to them, and their weights if they have any.
+    """Rows from which blocks are cut.
 
-    Within each block, the weights are scaled to a mean of 1.
+    Attributes
+    ----------
+    rows
+        The rows.
+    convert
+        A linear map that each block goes through once it is centred.
+    weights
+        The rows' weights, if they have any. Within each block they are scaled to a mean of 1.
     """
 
     rows: Floats
@@ -36,7 +43,9 @@ class BlockSource:
     def mass(self, members: Integers) -> float:
         """Return the mean weight of a stack's blocks."""
         size = members.shape[1]
-        return size if self.weights is None else size * float(self.weights[members].mean())
+        if self.weights is None:
+            return size
+        return size * float(self.weights[members].mean())
 
     def _within(self, members: Integers) -> Floats | None:
         if self.weights is None:
@@ -45,7 +54,8 @@ class BlockSource:
 
     def centred(self, members: Integers) -> Floats:
         """Return a stack of blocks, each less its own mean."""
-        blocks, weights = self.rows.take(members, axis=0), self._within(members)
+        blocks = self.rows.take(members, axis=0)
+        weights = self._within(members)
         size = members.shape[1]
         if weights is None:
             blocks -= (np.ones(size) @ blocks / size)[:, None, :]

@@ -13,12 +13,21 @@ from phistat._linalg.threads import map_pieces, pieces, sum_pieces
 # Fewer rows would not be worth a product that has a line for each column.
 _LEAST_ROWS = 128
 # The sketch needs this many steps, even if the axes have settled sooner.
-_LEAST_STEPS, _MOST_STEPS = 4, 30
+_LEAST_STEPS = 4
+_MOST_STEPS = 30
 
 
 @dataclass(frozen=True)
 class Centred:
-    """The matrix (rows - center)·units."""
+    """The matrix (rows - center)·units, which is never formed.
+
+    Attributes
+    ----------
+    rows
+        A dense or sparse matrix.
+    center, units
+        What is taken off each column, and what it is then multiplied by.
+    """
 
     rows: Floats
     center: Floats
@@ -33,7 +42,8 @@ class Centred:
     def times(self, axes: Floats) -> Floats:
         """Return the rows' scores on these axes."""
         mapping = np.ascontiguousarray(axes * self.units[:, None])
-        scores, offset = np.empty((len(self.rows), axes.shape[1])), self.center @ mapping
+        scores = np.empty((len(self.rows), axes.shape[1]))
+        offset = self.center @ mapping
 
         def fill(part: tuple[slice, Any]) -> None:
             np.subtract(part[1] @ mapping, offset, out=scores[part[0]])
@@ -49,7 +59,8 @@ class Centred:
     def scatter_times(self, axes: Floats, weights: Floats) -> Floats:
         """Return Xᵀ·diag(weights)·X·axes, reading each row once."""
         mapping = np.ascontiguousarray(axes * self.units[:, None])
-        offset, sums = self.center @ mapping, np.empty((len(self._parts), axes.shape[1]))
+        offset = self.center @ mapping
+        sums = np.empty((len(self._parts), axes.shape[1]))
 
         def term(place: int) -> Floats:
             piece, rows = self._parts[place]
@@ -82,18 +93,23 @@ class Centred:
         """Return each column's weighted sums, with a line for each of some powers: 1, 2 or 4."""
 
         def dense(piece: slice) -> Floats:
-            cells, sums, reached = self.rows[piece] - self.center, [], 1
+            cells = self.rows[piece] - self.center
+            sums = []
+            reached = 1
             for power in powers:
                 sums.append(weights[piece] @ _power(cells, power // reached))
                 reached = power
             return np.array(sums)
 
         def sparse(part: tuple[slice, Any]) -> Floats:
-            each, cells = weights[part[0]], part[1].copy()
-            deviations, cells.data = cells.data - self.center[cells.indices], np.ones(cells.nnz)
+            each = weights[part[0]]
+            cells = part[1].copy()
+            deviations = cells.data - self.center[cells.indices]
+            cells.data = np.ones(cells.nnz)
             # Rounding must give no weight to the zeros of a column that has none.
             has_zeros = (each > 0) @ cells < np.count_nonzero(each)
-            zeros, sums = (each.sum() - each @ cells) * has_zeros, []
+            zeros = (each.sum() - each @ cells) * has_zeros
+            sums = []
             for power in powers:
                 cells.data = _power(deviations.copy(), power)
                 sums.append(each @ cells + zeros * _power(-self.center, power))
@@ -127,10 +143,17 @@ def _power(scratch: Floats, power: int) -> Floats:
 
 @dataclass(frozen=True)
 class Ritz:
-    """Every Ritz value, largest first, and the ``axes`` of the leading ones.
+    """What block Lanczos knows of a spectrum.
 
-    ``masses`` estimate the variance of the eigenvalues that each value stands for: the weights of
-    a Gauss quadrature (Ubaru, Chen and Saad, 2017).
+    Attributes
+    ----------
+    values
+        Every Ritz value, largest first.
+    axes
+        The axes of the leading ones.
+    masses
+        The variance of the eigenvalues that each value stands for: the weights of a Gauss
+        quadrature (Ubaru, Chen and Saad, 2017).
     """
 
     values: Floats
@@ -156,18 +179,22 @@ def block_lanczos(
     """
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(weights), width))
     block, start = np.linalg.qr(matrix.transposed_times(probes * np.sqrt(weights)[:, None]))
-    basis, projected = block, np.zeros((0, 0))
+    basis = block
+    projected = np.zeros((0, 0))
     former: Floats = np.zeros(wanted)
     for step in range(1, _MOST_STEPS + 1):
         image = matrix.scatter_times(block, weights)
-        products, added = basis.T @ image, block.shape[1]
+        products = basis.T @ image
+        added = block.shape[1]
         projected = np.pad(projected, (0, added))
-        projected[:, -added:], projected[-added:] = products, products.T
+        projected[:, -added:] = products
+        projected[-added:] = products.T
         values = np.linalg.eigvalsh(projected)[: -wanted - 1 : -1]
         settled = (values - former <= tolerance * values + 1e-14 * values[0]).all()
         if step == _MOST_STEPS or (settled and step >= _LEAST_STEPS):
             break
-        block, former = orthogonal_to(basis, image), values
+        block = orthogonal_to(basis, image)
+        former = values
         if not block.shape[1]:
             break
         basis = np.hstack([basis, block])

@@ -11,9 +11,16 @@ from phistat._linalg.threads import pieces, sum_pieces
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums of deviations from a shared origin, which should lie within the data.
+    """Sums of rows' deviations from a shared origin, which should lie within the data.
 
-    Leading axes, if any, run over blocks.
+    Leading axes, if there are any, run over blocks.
+
+    Attributes
+    ----------
+    count
+        The number of rows, or their weight.
+    total, products
+        The sums of the deviations, and of their products.
     """
 
     count: Floats
@@ -60,7 +67,8 @@ class Moments:
 
         ``sizes`` are the blocks' numbers of rows, if `count` holds their weights.
         """
-        sizes = self.count if sizes is None else sizes
+        if sizes is None:
+            sizes = self.count
         padded = replace(self, count=np.where(sizes < 2, 2, self.count))
         dof = padded.count - padded.count / np.maximum(sizes, 2)
         return sizes * (sizes >= 2), padded.covariance(dof)
@@ -68,7 +76,17 @@ class Moments:
 
 @dataclass(frozen=True)
 class PackedStack:
-    """Symmetric matrices in half the room, read and written a slice at a time."""
+    """Symmetric matrices in half the room, read and written a slice at a time.
+
+    Attributes
+    ----------
+    triangles
+        Each matrix's lower triangle, in a line.
+    lower
+        Where those entries lie in a flattened matrix.
+    layout
+        Where each entry of a matrix lies in its line.
+    """
 
     triangles: Floats
     lower: Integers

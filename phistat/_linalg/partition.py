@@ -10,7 +10,8 @@ from phistat._linalg.algebra import Integers, Mask
 # Smaller data has several partitions drawn together, which saves calls.
 _ROWS_AT_ONCE = 2**15
 # The multiplications that further partitions may cost: some tens of milliseconds.
-_REPEATS_BUDGET, _MOST_REPEATS = 3e8, 30
+_REPEATS_BUDGET = 3e8
+_MOST_REPEATS = 30
 
 
 def default_block_count(nobs: int) -> int:

@@ -10,7 +10,9 @@ from phistat._linalg.threads import map_pieces, pieces
 # These columns tell most rows apart, and take one cache line. Only ties are read in full.
 _FIRST_COLUMNS = 4
 # From this many rows on, a sort of every key is worth avoiding.
-_MANY_KEYS, _BUCKET_BITS, _BUCKETS_SORTED = 2**18, 12, 160
+_MANY_KEYS = 2**18
+_BUCKET_BITS = 12
+_BUCKETS_SORTED = 160
 
 
 def _scramble(words: Integers) -> Integers:

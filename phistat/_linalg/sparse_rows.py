@@ -51,13 +51,15 @@ class SparseRows:
     @cached_property
     def stretches(self) -> list[tuple[slice, Any]]:
         """Runs of rows, each with a matrix that shares this one's memory."""
-        whole, found = self.matrix, []
+        whole = self.matrix
+        found = []
         for rows in pieces((len(self), 2**18), _STRETCH * len(self) // max(whole.nnz, 1)):
             # SciPy's constructor would copy a small view of a large array.
             part = scipy.sparse.csr_array((rows.stop - rows.start, whole.shape[1]))
             starts = whole.indptr[rows.start : rows.stop + 1]
             stored = slice(starts[0], starts[-1])
-            part.data, part.indices = whole.data[stored], whole.indices[stored]
+            part.data = whole.data[stored]
+            part.indices = whole.indices[stored]
             part.indptr = starts - starts[0]
             found.append((rows, part))
         return found

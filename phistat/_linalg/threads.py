@@ -49,7 +49,8 @@ class _Lease:
 
     def start_afresh(self) -> None:
         """After a fork only the forking thread lives on, and none of the pool's."""
-        self.holders, self.pool = getattr(self.local, "depth", 0), None
+        self.holders = getattr(self.local, "depth", 0)
+        self.pool = None
         self.limits.close()
         self.lock.release()
 
@@ -74,7 +75,8 @@ def borrowed_threads(order: int = 0) -> Iterator[None]:
             workers = min((pool["num_threads"] for pool in _blas().info()), default=1)
             if workers > 1:
                 _lease.limits.enter_context(_blas().limit(limits=1))
-                _lease.owner, _lease.pool = threading.current_thread(), ThreadPoolExecutor(workers)
+                _lease.owner = threading.current_thread()
+                _lease.pool = ThreadPoolExecutor(workers)
         _lease.local.depth = getattr(_lease.local, "depth", 0) + 1
         _lease.holders += 1
     try:
@@ -88,14 +90,16 @@ def borrowed_threads(order: int = 0) -> Iterator[None]:
             if _lease.local.depth == 0 and _lease.owner is threading.current_thread():
                 _lease.limits.close()
             if _lease.holders == 0:
-                idle, _lease.pool = _lease.pool, None
+                idle = _lease.pool
+                _lease.pool = None
         if idle is not None:
             idle.shutdown()
 
 
 def pieces(shape: Sequence[int], at_least: int = 1) -> list[slice]:
     """Cut an array of this shape, along its first axis, into slices that fit the cache."""
-    count, cells_each = shape[0], math.prod(shape[1:])
+    count = shape[0]
+    cells_each = math.prod(shape[1:])
     step = max(at_least, _PIECE_CELLS // max(cells_each, 1), 1)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 

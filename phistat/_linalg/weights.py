@@ -8,18 +8,26 @@ import numpy as np
 from phistat._linalg.algebra import Floats, Integers, Mask
 
 # Counts become repeated rows while those take this many cells, and multiplications.
-_MOST_CELLS, _MOST_WORK = 4e6, 2e9
+_MOST_CELLS = 4e6
+_MOST_WORK = 2e9
 # Past that, this many copies for each row, and a few more, stand for them all.
-_THINNED, _THINNED_LEAST = 20, 1000
+_THINNED = 20
+_THINNED_LEAST = 1000
 # So that rounding, which a change of scale moves, cannot decide a tie.
 _NUDGE = 1e-9
 
 
 @dataclass(frozen=True)
 class Weights:
-    """Positive weights, and the ``unit_weights``: what one independent observation weighs.
+    """The rows' weights, and what they say of sampling error.
 
-    A sampled row is one observation. A row with a frequency weight is that many, each weighing 1.
+    Attributes
+    ----------
+    values
+        Each row's weight, which is positive.
+    unit_weights
+        What one independent observation in the row weighs. A sampled row is one observation. A row
+        with a frequency weight is that many, each weighing 1.
     """
 
     values: Floats
@@ -35,7 +43,8 @@ class Weights:
 
     def sizes(self, kept: Mask, codes: Integers | None = None) -> tuple[Floats, Floats]:
         """Return each group's weight, and its effective number of rows (Kish, 1965)."""
-        codes = np.zeros(len(kept), int) if codes is None else codes
+        if codes is None:
+            codes = np.zeros(len(kept), int)
         totals = np.bincount(codes, self.values * kept).astype(float)
         squares = np.bincount(codes, self.values * self.unit_weights * kept)
         return totals, totals**2 / np.where(squares > 0, squares, 1)
@@ -57,7 +66,15 @@ def plain(weights: Weights | None) -> Floats | None:
 
 
 class Copies(NamedTuple):
-    """The row that each copy is of, and the copies' weights unless they count alike."""
+    """Rows cut into copies of about equal weight, to be dealt to the blocks.
+
+    Attributes
+    ----------
+    places
+        The row that each copy is of.
+    weights
+        The copies' weights, unless they all count alike.
+    """
 
     places: Integers | slice
     weights: Weights | None
@@ -65,7 +82,9 @@ class Copies(NamedTuple):
     @property
     def relative_weights(self) -> Floats | None:
         """The copies' weights with a mean of 1, unless they count alike."""
-        return None if self.weights is None else self.weights.values / self.weights.values.mean()
+        if self.weights is None:
+            return None
+        return self.weights.values / self.weights.values.mean()
 
     def firsts(self) -> Integers | slice:
         """Return the place of each row's first copy."""
@@ -79,7 +98,9 @@ def copy_weight(total: float, nobs: int, nvar: int, frequency: bool) -> float:
     room = min(_MOST_CELLS / nvar, max(_MOST_WORK / nvar**2, np.cbrt(_MOST_WORK)))
     if not frequency:
         return total / nobs
-    return 1.0 if total <= room else total / max(nobs, min(room, _THINNED * nobs + _THINNED_LEAST))
+    if total <= room:
+        return 1.0
+    return total / max(nobs, min(room, _THINNED * nobs + _THINNED_LEAST))
 
 
 def copies_of(weights: Weights | None, unit: float) -> Copies:

@@ -77,9 +77,11 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
 def warn(message: str, category: type[PhistatWarning]) -> None:
     """Warn from the first frame outside phistat."""
     package = Path(__file__).parents[1]
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -100,4 +102,6 @@ def caller_context() -> Mapping[str, Any]:
     frame = inspect.currentframe()
     for _ in range(2):
         frame = frame and frame.f_back
-    return {} if frame is None else ChainMap(dict(frame.f_locals), frame.f_globals)
+    if frame is None:
+        return {}
+    return ChainMap(dict(frame.f_locals), frame.f_globals)

@@ -26,7 +26,9 @@ def is_watched() -> bool:
 @contextmanager
 def counting_steps(task: str = "filling cells") -> Iterator[None]:
     """Show the steps that `tick` counts meanwhile."""
-    start, bars, steps = time.monotonic(), list[Any](), 0
+    start = time.monotonic()
+    bars = list[Any]()
+    steps = 0
 
     def step() -> None:
         nonlocal steps

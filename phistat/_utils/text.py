@@ -12,7 +12,9 @@ def plain(label: Any) -> Any:
     """Return a label without NumPy's scalar types, whose reprs are noisy."""
     if isinstance(label, tuple):
         return tuple(plain(part) for part in label)
-    return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+    if isinstance(label, np.number | np.bool_ | np.str_):
+        return label.item()
+    return label
 
 
 def label_text(label: Any) -> str:
@@ -38,10 +40,12 @@ def shorten_all(texts: Sequence[str], width: int) -> list[str]:
     heads = [text[: width // 3] + "\0" if len(text) > width else text for text in texts]
     for clash in _clashes(texts, heads):
         own = [texts[place] for place in clash]
-        start, end = _shared(own), _shared([text[::-1] for text in own])
+        start = _shared(own)
+        end = _shared([text[::-1] for text in own])
         # Whole words read better, if they leave room for the difference.
         word = max(own[0].rfind(mark, 0, start) for mark in " _/.(") + 1
-        start = word if start - word <= width // 4 else start
+        if start - word <= width // 4:
+            start = word
         head = own[0][: min(start, width // 3)]
         room = max(width - len(head) - 2, 4)
         rests = [text[start:] for text in own]
@@ -53,7 +57,8 @@ def shorten_all(texts: Sequence[str], width: int) -> list[str]:
     # Where even that fails, the names are numbered.
     owners: dict[str, str] = {}
     for place, text in enumerate(texts):
-        base, count = short[place], 1
+        base = short[place]
+        count = 1
         while owners.setdefault(short[place], text) != text:
             count += 1
             short[place] = base[: max(width - len(f"#{count}"), 0)] + f"#{count}"
@@ -75,14 +80,17 @@ def _clashes(texts: Sequence[str], short: Sequence[str]) -> list[list[int]]:
 def listing(labels: Iterable[Any], most: int = 5, total: int | None = None) -> str:
     """Return the first labels, quoted, and how many more there are."""
     if total is None:
-        labels = labels if isinstance(labels, Sized) else list(labels)
+        if not (isinstance(labels, Sized)):
+            labels = list(labels)
         total = len(labels)
     shown = shorten_all([_quoted(label) for label in islice(labels, most)], 60)
     return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
 
 
 def _quoted(label: Any) -> str:
-    return repr(plain(label)) if isinstance(label, str | tuple) else label_text(label)
+    if isinstance(label, str | tuple):
+        return repr(plain(label))
+    return label_text(label)
 
 
 def counted(count: int, noun: str) -> str:
@@ -94,7 +102,9 @@ def joined(texts: Sequence[str], most: int = 6) -> str:
     """Return "a, b and c"."""
     if len(texts) > most:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]
-    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
+    if len(texts) > 1:
+        return f"{', '.join(texts[:-1])} and {texts[-1]}"
+    return texts[0]
 
 
 def listing_with_and(labels: Sequence[Any], most: int = 5) -> str:
@@ -107,9 +117,12 @@ def listing_with_and(labels: Sequence[Any], most: int = 5) -> str:
 def columns_that(labels: Sequence[Any], singular: str, plural: str) -> str:
     """Start a sentence: "Column 'a' is" or "Columns 'a' and 'b' are"."""
     names = listing_with_and(labels)
-    return f"Column {names} {singular}" if len(labels) == 1 else f"Columns {names} {plural}"
+    if len(labels) == 1:
+        return f"Column {names} {singular}"
+    return f"Columns {names} {plural}"
 
 
 def column_list(labels: Sequence[Any], most: int = 5) -> str:
     """Return "column 'a'" or "columns 'a' and 'b'"."""
-    return f"column{'s' * (len(labels) > 1)} {listing_with_and(labels, most)}"
+    noun = "columns" if len(labels) > 1 else "column"
+    return f"{noun} {listing_with_and(labels, most)}"

@@ -24,13 +24,15 @@ def _finite(name: str, values: ArrayLike) -> Floats:
 
 def _spectrum(cov: ArrayLike) -> tuple[Floats, Floats]:
     matrix = _finite("cov", cov)
-    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+    if matrix.ndim == 1:
+        matrix = np.diag(matrix)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 0
     if not (square and np.allclose(matrix, matrix.T, 0, 1e-8 * np.abs(matrix).max())):
         raise ArgumentError("cov must be a symmetric matrix, or a vector of variances.")
     if np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix)):
         # Tied axes then keep the coordinates' order.
-        values, vectors = np.diag(matrix), np.eye(len(matrix))
+        values = np.diag(matrix)
+        vectors = np.eye(len(matrix))
     else:
         values, vectors = np.linalg.eigh(matrix)
     if values.min() <= 0:

@@ -46,7 +46,8 @@ def spiked_eigenvalues(
     >>> [round(v, 3) for v in theory.spiked_eigenvalues(2, 1e9, m=10, epsilon=0.01)]
     [1.978, 1.111, 0.989]
     """
-    share, power = _block_share(m, epsilon), power_of(beta)
+    share = _block_share(m, epsilon)
+    power = power_of(beta)
     spoiled = 1 - share + share * np.array([0, real_number("eta", eta, least=0)])
     rest, outlying = special.inv_boxcox(special.boxcox(spoiled, power) / m, power)
     return real_number("a", a, least=1) * float(rest), float(outlying), float(rest)
@@ -91,7 +92,8 @@ def immunity_threshold(m: int, epsilon: float = 0.0, *, beta: float | str = -1.0
     >>> theory.immunity_threshold(5)
     1.25
     """
-    share, power = _block_share(m, epsilon), power_of(beta)
+    share = _block_share(m, epsilon)
+    power = power_of(beta)
     if power >= 0 or m == 1:
         return np.inf
     with np.errstate(over="ignore"):
@@ -110,13 +112,14 @@ def optimal_m(epsilon: float, *, alpha: float = 1.0) -> int:
     >>> theory.optimal_m(1e-4)
     101
     """
-    epsilon, alpha = fraction("epsilon", epsilon), real_number("alpha", alpha, least=0)
+    epsilon = fraction("epsilon", epsilon)
+    alpha = real_number("alpha", alpha, least=0)
     _block_share(2, epsilon)
 
     def cost(m: float) -> float:
-        return (
-            1 / ((m - 1) * (1 - m * epsilon)) + alpha * m * epsilon if m * epsilon < 1 else np.inf
-        )
+        if m * epsilon < 1:
+            return 1 / ((m - 1) * (1 - m * epsilon)) + alpha * m * epsilon
+        return np.inf
 
     # The cost is convex, so the best whole number lies next to the best real one.
     best = int(scipy.optimize.minimize_scalar(cost, bounds=(1, 1 / epsilon), method="bounded").x)
