@@ -330,7 +330,10 @@ def _cell_counts(by_column: Mapping[Any, int], cells: int) -> str:
 @note
 def imputed(by_column: Mapping[Any, int], cells: int, by_factors: bool, in_formula: bool) -> str:
     source = ", from a factor model" if by_factors else ""
-    domain = " A value outside a transform's domain counts as missing." if in_formula else ""
+    if in_formula:
+        domain = " A value outside a transform's domain counts as missing."
+    else:
+        domain = ""
     return (
         f"Filled {counted(sum(by_column.values()), 'missing cell')} "
         f"{_cell_counts(by_column, cells)}{source}. This assumes that they are missing at random: "

@@ -18,9 +18,12 @@ MARKS = {
 _KEYS = {
     "zero": "The data has no variance left in this direction.",
     "noise": "With {size}, noise alone gives components this large.",
-    "weak": "It stands above the noise, but with {size} too little for intervals.",
+    "weak": "It stands above the noise, but not by enough for intervals, with {size}.",
     "pooled": "The variances of neighbouring components were pooled, or are equal.",
-    "tied": "Its variance is too near a neighbour's to tell their axes apart.",
+    "tied": (
+        "Its variance is too near a neighbour's to tell their axes apart. So its loadings have no "
+        "intervals."
+    ),
     "turned": "The axis is far from classical PCA's of the same rows. Try {remedy}.",
     "biased": "With {size}, a component this weak comes out too large.",
 }
@@ -64,9 +67,10 @@ def ascending(components: Sequence[int]) -> str:
 
 @note
 def clustered_errors(clusters: int, strata: int, dof: float | None) -> str:
-    design = (
-        f"{clusters:,} clusters in {strata:,} strata" if strata > 1 else f"{clusters:,} clusters"
-    )
+    if strata > 1:
+        design = f"{clusters:,} clusters in {strata:,} strata"
+    else:
+        design = f"{clusters:,} clusters"
     return f"Standard errors allow for {design}, with {_degrees(dof)}."
 
 
@@ -80,11 +84,10 @@ def serial_errors(lags: int, dof: float | None) -> str:
 
 @note
 def few_degrees(dof: float, units: int, clustered: bool) -> str:
-    cause = (
-        f"a few of the {units:,} clusters hold most of the rows. Check the clusters' labels"
-        if clustered
-        else "the rows are related over a large part of the series. Difference any that trends"
-    )
+    if clustered:
+        cause = f"a few of the {units:,} clusters hold most of the rows. Check the clusters' labels"
+    else:
+        cause = "the rows are related over a large part of the series. Difference any that trends"
     return f"The intervals are wide, with only {dof:.1f} degrees of freedom, since {cause}."
 
 
@@ -112,8 +115,9 @@ def related_neighbours(autocorrelation: float) -> str:
 @note
 def debiased(nvar: int, rows: float) -> str:
     return (
-        f"debiased, deb.: With {_size(nvar, rows)}, noise makes the large variances too large, "
-        "and the small ones too small. These columns take that out, and the intervals go with them."
+        f"debiased: With {_size(nvar, rows)}, the leading components pick up noise, and seem to "
+        "hold more than they would in new data. The debiased columns take that out. Each interval "
+        "is for the debiased figure on its left."
     )
 
 
@@ -121,6 +125,7 @@ def debiased(nvar: int, rows: float) -> str:
 def cosines(by_component: Mapping[int, float]) -> str:
     each = joined([f"{cosine:.3f} for PC{j + 1}" for j, cosine in by_component.items()])
     return (
-        f"Noise tilts the axes. The cosine with the true axis is about {each}, and s.e. is for a "
-        "loading divided by that."
+        f"Noise tilts each axis away from the true one. Their cosine, which is 1 for a perfect "
+        f"match, is about {each}. So the true loadings tend to be a little larger than these, "
+        "and the intervals and tests allow for that."
     )

@@ -11,7 +11,9 @@ _COLUMNS_NAMED = 3
 
 def _labels(first: Sequence[str], count: int) -> str:
     labels = ", ".join(shorten_all(first, 30))
-    return labels if count == len(first) else f"{labels} and {count - len(first):,} more"
+    if count == len(first):
+        return labels
+    return f"{labels} and {count - len(first):,} more"
 
 
 @note
@@ -45,7 +47,10 @@ def many_set_aside(
     elif may_be_class:
         remedy = "give their labels as classes=, or use method='pca'"
     else:
-        remedy = "use screen='off' without reweight" if reweight else "use screen='off'"
+        if reweight:
+            remedy = "use screen='off' without reweight"
+        else:
+            remedy = "use screen='off'"
     rows = "rows, by weight," if weighted else "rows"
     where = "outside the bulk" if strict else "far from the rest"
     return (
@@ -57,12 +62,15 @@ def many_set_aside(
 @note
 def class_set_aside(column: Any, levels: Sequence[Any], lost: int, size: int, sampled: bool) -> str:
     rows = f"{size:,} sampled rows" if sampled else f"{size:,} rows"
-    share = f"All {rows}" if lost == size else f"Of the {rows}"
-    verb = "were" if lost == size else f"{lost:,} were"
+    labelled = f"{rows} with {listing(levels)} in column {listing([column])}"
+    if lost == size:
+        subject = f"All {labelled}"
+    else:
+        subject = f"Of the {labelled}, {lost:,}"
     remedy = "method='pca'" if sampled else f"classes={plain(column)!r}"
     return (
-        f"{share} with {listing(levels)} in column {listing([column])}{',' * (lost < size)} {verb} "
-        f"set aside, so the components do not describe them. To keep them, use {remedy}."
+        f"{subject} were set aside, so the components do not describe them. To keep them, use "
+        f"{remedy}."
     )
 
 

@@ -38,6 +38,15 @@ def small_loadings_blank(cutoff: float) -> str:
 
 
 @note
+def stability_columns() -> str:
+    return (
+        "cosine: How well a refit's axis matches the fit's, where 1 is perfect. cos 5%: One refit "
+        "in 20 matches worse than this. same rank: The share of refits in which the component "
+        "keeps its place."
+    )
+
+
+@note
 def identical_refits() -> str:
     return "This fit does not depend on a random partition, so every refit is the same."
 
@@ -93,7 +102,10 @@ def no_tau() -> str:
 
 @note
 def adequacy(independent: bool) -> str:
-    caution = "" if independent else " It takes the rows for independent, so here it is too small."
+    if independent:
+        caution = ""
+    else:
+        caution = " It takes the rows for independent, so here it is too small."
     return (
         "A KMO over 0.8 is good, and a variable under 0.5 shares little with the others. A small "
         f"p-value says that some variables correlate.{caution}"

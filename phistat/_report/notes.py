@@ -25,7 +25,8 @@ _TAIL_SHARE = 0.01
 # A column with this share of the variance is probably in other units than the rest.
 _DOMINANT_SHARE = 0.9
 # So are a few that hold half of it, each with this many times the narrow columns' variance.
-_FEW_COLUMNS, _OTHER_UNITS = 5, 30
+_FEW_COLUMNS = 5
+_OTHER_UNITS = 30
 # With fewer degrees of freedom, an interval is over 1.6 times as wide as with many.
 _FEW_DEGREES = 3
 # The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
@@ -54,7 +55,8 @@ def _axes_turned(fit: Fit) -> Iterator[Note]:
 
 def _many_set_aside(fit: Fit) -> Iterator[Note]:
     """Say so if the fit describes markedly fewer rows than it was given."""
-    counts, strict = fit.counts, fit.config.strict and fit.blocking != "sites"
+    counts = fit.counts
+    strict = fit.config.strict and fit.blocking != "sites"
     if counts.traits is not None:
         yield on_rows.many_set_aside(
             share=counts.share_aside,
@@ -75,13 +77,18 @@ def warn_of_outliers(fit: Fit) -> None:
 
 def _on_rows(std_errors: StandardErrors) -> Iterator[Note]:
     fit = std_errors.fit
-    counts, config = fit.counts, fit.config
+    counts = fit.counts
+    config = fit.config
     in_blocks = config.screen == "variances" and not config.reweight
     rows_aside = 0 if fit.blocking == "sites" else counts.set_aside
     if rows_aside:
         maybe_tail = config.strict and counts.share_aside > _TAIL_SHARE
         yield on_rows.set_aside(
-            rows_aside, counts.first_set_aside, in_blocks, maybe_tail, counts.one_cell
+            rows_aside,
+            first=counts.first_set_aside,
+            in_blocks=in_blocks,
+            maybe_tail=maybe_tail,
+            one_cell=counts.one_cell,
         )
     if counts.noisy:
         yield on_rows.noisy(counts.noisy)
@@ -101,7 +108,8 @@ def _on_rows(std_errors: StandardErrors) -> Iterator[Note]:
 
 def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
     """Name the few columns that hold most of the variance, if others are far narrower."""
-    order, shares = np.argsort(-variances), np.sort(variances)[::-1] / variances.sum()
+    order = np.argsort(-variances)
+    shares = np.sort(variances)[::-1] / variances.sum()
     narrow = np.quantile(shares, 0.25, method="lower")
     wide = (shares > _OTHER_UNITS * narrow) | (shares > _DOMINANT_SHARE)
     count = min(int(wide.sum()), int(np.searchsorted(np.cumsum(shares), _DOMINANT_SHARE)) + 1)
@@ -110,7 +118,8 @@ def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
 
 
 def _on_columns(fit: Fit) -> Iterator[Note]:
-    variances, variables = fit.estimate.variances, fit.layout.variables
+    variances = fit.estimate.variances
+    variables = fit.layout.variables
     constant = variances <= (1e-20 if fit.config.scaling.power == 1 else 0)
     if constant.any():
         yield on_data.constant(variables[constant])
@@ -125,7 +134,8 @@ def _on_columns(fit: Fit) -> Iterator[Note]:
 
 
 def _on_intervals(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
-    fit, found = std_errors.fit, std_errors.fit.dependence
+    fit = std_errors.fit
+    found = std_errors.fit.dependence
     yield from COV_TYPES[fit.cov_type].remarks(found)
     if found.units >= MIN_CLUSTERS and found.dof is not None and found.dof < _FEW_DEGREES:
         yield on_intervals.few_degrees(found.dof, found.units, fit.cov_type == "cluster")
@@ -135,12 +145,15 @@ def _on_intervals(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
         yield on_intervals.related_neighbours(found.autocorrelation)
     for caveat in on_intervals.OF_THE_FIT:
         if caveat in std_errors.caveats[:shown]:
-            yield on_intervals.no_intervals(caveat, len(fit.axes), fit.effective_rows, found.units)
+            yield on_intervals.no_intervals(
+                caveat, nvar=len(fit.axes), rows=fit.effective_rows, units=found.units
+            )
 
 
 def remarks_and_notes(std_errors: StandardErrors, shown: int) -> tuple[list[Note], list[Note]]:
     """Return the header's remarks and the notes, given how many components are shown."""
-    fit, formula = std_errors.fit, std_errors.fit.layout.formula
+    fit = std_errors.fit
+    formula = std_errors.fit.layout.formula
     every = [] if formula is None else [on_data.formula(formula.text)]
     every += [remark for step in fit.layout.steps for remark in step.remarks()]
     if fit.layout.column_weights is not None:

@@ -27,6 +27,17 @@ if TYPE_CHECKING:
     from phistat._results.stability import StabilityResults
 
 
+_STABILITY_FORMATS = {
+    "variance": ".4g",
+    "std dev": ".3g",
+    "spread 2.5%": ".4g",
+    "97.5%": ".4g",
+    "cosine": ".3f",
+    "cos 5%": ".3f",
+    "same rank": ".2f",
+}
+
+
 def _spread_note(results: "StabilityResults") -> Note:
     """Say why the refits' limits are no confidence limits."""
     reason = "ties"
@@ -39,39 +50,45 @@ def _spread_note(results: "StabilityResults") -> Note:
     return on_tables.spread_of_refits(reason)
 
 
+def _stability_title(results: "StabilityResults", is_repartitioned: bool) -> str:
+    """Say what differed between the refits."""
+    changes = "rows not resampled"
+    if results.resample:
+        changes = f"resampled {COV_TYPES[results._fit.cov_type].drawn}"
+    if is_repartitioned:
+        changes += ", new partitions"
+    return f"Stability over {results.draws.sizes['draw']:,} refits ({changes})"
+
+
 def stability_summary(results: "StabilityResults") -> Report:
     """Return the summary of a set of refits."""
-    drawn = COV_TYPES[results._fit.cov_type].drawn
-    sources = [f"resampled {drawn}"] if results.resample else []
-    if has_random_partitions(results._fit):
-        sources.append("new partitions")
-    title = f"Stability over {results.draws.sizes['draw']:,} refits"
-    title += f" ({' and '.join(sources)})" if sources else ""
+    is_repartitioned = has_random_partitions(results._fit)
     components = results.components.iloc[:COMPONENTS_SHOWN]
-    components.columns = [
-        "variance",
-        "std dev",
-        "spread 2.5%",
-        "97.5%",
-        "cosine",
-        "cos 5%",
-        "same rank",
-    ]
+    components.columns = list(_STABILITY_FORMATS)
     tables = [
-        frame_table(components, title, [".4g", ".3g", ".4g", ".4g", ".3f", ".3f", ".2f"]),
+        frame_table(
+            components,
+            _stability_title(results, is_repartitioned),
+            _STABILITY_FORMATS.values(),
+            remarks=[on_tables.stability_columns()],
+        ),
         frame_table(results.rank_swaps.iloc[:8, :9], "Share of refits at each rank", ".2f"),
         frame_table(
             results.subspace_similarity.iloc[:8].T,
-            "Similarity of the leading subspace",
-            ".3f",
-            "size",
+            title="Similarity of the leading subspace",
+            specs=".3f",
+            corner="size",
         ),
     ]
     if results.m_profile is not None:
         title = "Cosine with the fit's axes at other m (1 is classical PCA)"
-        tables.append(frame_table(results.m_profile["cosine"].iloc[:, :8], title, ".3f", "m"))
+        tables.append(
+            frame_table(
+                results.m_profile["cosine"].iloc[:, :8], title=title, specs=".3f", corner="m"
+            )
+        )
     notes = []
-    if not sources:
+    if not (results.resample or is_repartitioned):
         notes.append(on_tables.identical_refits())
     notes.append(_spread_note(results))
     if swapping := components.index[components["same rank"] < 0.9].tolist():
@@ -81,7 +98,8 @@ def stability_summary(results: "StabilityResults") -> Report:
 
 def comparison_summary(found: "Comparison") -> Report:
     """Return the summary of several fits. They run down the page, so any number fits."""
-    fits, ncomp = {name: each._fit for name, each in found.results.items()}, found.ncomp
+    fits = {name: each._fit for name, each in found.results.items()}
+    ncomp = found.ncomp
     settings = [
         [
             label_text(name),
@@ -90,7 +108,9 @@ def comparison_summary(found: "Comparison") -> Report:
         ]
         for name, fit in fits.items()
     ]
-    eigenvalues, shares, angles = found.eigenvalues[:6].T, found.shares[:6].T, found.angles
+    eigenvalues = found.eigenvalues[:6].T
+    shares = found.shares[:6].T
+    angles = found.angles
     title = f"Largest angle between the subspaces of the first {ncomp} (degrees)"
     tables = [
         TextTable(settings, ["", "method", "m", "rows", "set aside"], "Comparison of fits"),
@@ -126,7 +146,9 @@ def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bar
         ["p-value:", number(bartlett.pvalue, ".3g")],
     ]
     lowest = by_variable.dropna().sort_values(kind="stable").iloc[:ALL_VARIABLES_SHOWN]
-    title = "KMO by variable" + part_of(len(lowest), by_variable.count(), "lowest", "variables")
+    title = "KMO by variable" + part_of(
+        len(lowest), total=by_variable.count(), which="lowest", noun="variables"
+    )
     tables = [
         TextTable(overall, title="Sampling adequacy"),
         frame_table(lowest.to_frame("KMO"), title, ".3f"),
@@ -136,12 +158,14 @@ def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bar
 
 def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
     """Return the summary of how safe the order is."""
-    known = not np.isnan(results.threshold)
+    verdicts = {True: "yes", False: "no"}
+    if np.isnan(results.threshold):
+        verdicts = {True: "", False: ""}
     rows = [
         [
             f"{name} / next",
             *(number(row[key], ".3f") for key in row.index[:3]),
-            ("yes" if row["immune"] else "no") if known else "",
+            verdicts[bool(row["immune"])],
         ]
         for name, row in results.gaps.iloc[:COMPONENTS_SHOWN].iterrows()
     ]
@@ -154,7 +178,7 @@ def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
     if len(results.tau):
         largest = results.tau.iloc[np.argsort(-results.tau.abs().to_numpy())[:COMPONENTS_SHOWN]]
         title = "Gain over classical PCA" + part_of(
-            len(largest), len(results.tau), "largest", "flagged rows"
+            len(largest), total=len(results.tau), which="largest", noun="flagged rows"
         )
         tables.append(frame_table(largest.to_frame(), title, ".4g"))
         notes.append(on_tables.positive_tau(results.ncomp))

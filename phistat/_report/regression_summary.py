@@ -21,7 +21,8 @@ _NOISE_SHARE = 0.1
 
 
 def _rows_left_out(model: Regression) -> Iterator[Note]:
-    rows, counts = model.errors.rows, model.errors.fit.counts
+    rows = model.errors.rows
+    counts = model.errors.fit.counts
     by_reason = {
         "dropped from the fit as incomplete": counts.incomplete,
         "with a weight of zero": rows.table.weightless_count,
@@ -35,7 +36,8 @@ def _rows_left_out(model: Regression) -> Iterator[Note]:
 def _notes(
     model: Regression, std_errors: StandardErrors, doubts: Mapping[str, str]
 ) -> Iterator[Note]:
-    design, layout = model.design, model.errors.fit.layout
+    design = model.design
+    layout = model.errors.fit.layout
     if analysed := [name for name in design.outcome_inputs if name in layout.inputs]:
         yield on_scores.outcome_analysed(analysed)
     if tied := [name for name, caveat in doubts.items() if caveat in (TIED, POOLED)]:
@@ -53,8 +55,12 @@ def _notes(
 def regression_summary(results: "RegressionResults", alpha: float) -> Report:
     """Return the header, the coefficients and the notes."""
     model = results._model
-    fit, family = model.errors.fit, model.family
-    explained = "R-squared:" if family.name == "gaussian" else "Deviance explained:"
+    fit = model.errors.fit
+    family = model.family
+    if family.name == "gaussian":
+        explained = "R-squared:"
+    else:
+        explained = "Deviance explained:"
     left = {
         "Dep. Variable:": label_text(model.design.outcome_name),
         "Family:": family.name,
@@ -70,7 +76,13 @@ def regression_summary(results: "RegressionResults", alpha: float) -> Report:
     cells = [[*a, " ", *b] for a, b in zip(left.items(), right.items(), strict=True)]
     remarks = [*_rows_left_out(model), on_scores.estimated_axes()]
     remarks += COV_TYPES[fit.cov_type].remarks(fit.dependence)
-    header = TextTable(cells, None, "Regression on Principal Components", "lrllr", remarks)
+    header = TextTable(
+        rows=cells,
+        headers=None,
+        title="Regression on Principal Components",
+        aligns="lrllr",
+        remarks=remarks,
+    )
     limits = results.conf_int(alpha)
     columns = {
         "coef": results.params,

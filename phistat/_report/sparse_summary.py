@@ -12,7 +12,8 @@ from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import label_text
 
 # Each component lists at most this many variables, unless all of them fit a page.
-_LARGEST_SHOWN, _PAGE = 8, 40
+_LARGEST_SHOWN = 8
+_PAGE = 40
 
 
 def sparse_summary(solution: SparseSolution, std_errors: StandardErrors, full: bool) -> Report:
@@ -20,13 +21,14 @@ def sparse_summary(solution: SparseSolution, std_errors: StandardErrors, full: b
     tables = [_variances(solution)]
     axes = solution.found.axes
     used = int(axes.any(axis=1).sum())
-    for panel in panels_of(len(solution.names), LOADINGS_SHOWN, used, full):
+    for panel in panels_of(len(solution.names), each=LOADINGS_SHOWN, nvar=used, full=full):
         tables.append(_loadings(solution, panel, full))
     return Report(tables, _notes(solution, std_errors))
 
 
 def _variances(solution: SparseSolution) -> TextTable:
-    fit, found = solution.fit, solution.found
+    fit = solution.fit
+    found = solution.found
     cumulative = np.cumsum(solution.shares)
     principal = np.cumsum(fit.shares)
     rows = [
@@ -57,12 +59,12 @@ def _loadings(solution: SparseSolution, panel: range, full: bool) -> TextTable:
     columns = [(label_text(solution.names[j]), blanked[:, slot]) for slot, j in enumerate(panel)]
     title = "Loadings"
     if not full:
-        title += part_of(len(panel), len(solution.names), "first", "components")
+        title += part_of(len(panel), total=len(solution.names), which="first", noun="components")
     remarks = [on_sparsity.no_intervals()]
     if len(shown) < used:
         title += f" (the {most} largest of each)"
         remarks.append(on_sparsity.partial())
-    return loadings_table(solution.fit.layout, columns, shown, title, remarks)
+    return loadings_table(solution.fit.layout, columns, shown, title, key=remarks)
 
 
 def _by_component(axes: Floats, most: int) -> Integers:

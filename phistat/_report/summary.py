@@ -1,35 +1,30 @@
-"""The summaries of a fit and of its rotation."""
+"""The summary of a fit, and the tables that other summaries share."""
 
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.covariance import root_mean_square_residual
-from phistat._analysis.interpret import communalities, leading_variables
+from phistat._analysis.interpret import leading_variables
 from phistat._analysis.levels import adjusted_inertia, has_categories_alone
-from phistat._analysis.rotation import simple_order
-from phistat._analysis.rotation_errors import RotationErrors
 from phistat._analysis.selection import suggested_count
 from phistat._fit.fit import Fit
-from phistat._inference.parameters import debiased_cumulative, variance_table
+from phistat._inference.parameters import debiased_cumulative, principal_limits, variance_table
 from phistat._inference.standard_errors import StandardErrors
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._notes import Note, on_data, on_intervals, on_tables
 from phistat._preprocessing.layout import Layout
 from phistat._report.notes import key_to_marks, marks, remarks_and_notes
 from phistat._report.tables import Report, TextTable, number
-from phistat._utils.text import counted, label_text
+from phistat._utils.text import label_text
 from phistat.errors import SizeLimitError
-
-if TYPE_CHECKING:
-    from phistat._results.rotation import RotatedResults
 
 COMPONENTS_SHOWN = 10
 LOADINGS_SHOWN = 4
-ALL_VARIABLES_SHOWN, _VARIABLES_SHOWN, _ROTATED_SHOWN = 40, 20, 6
+ALL_VARIABLES_SHOWN = 40
+VARIABLES_SHOWN = 20
 MOST_LOADINGS_PRINTED = 100_000
 _METHOD_NAMES = {
     "hm": "harmonic mean",
@@ -48,11 +43,9 @@ def method_name(fit: Fit) -> str:
         return "classical PCA" if fit.config.screen == "off" else "screened by class"
     if isinstance(fit.method, float):
         return f"power mean, {fit.method:g}"
-    return (
-        _METHOD_NAMES.get(fit.method, "custom mean")
-        if isinstance(fit.method, str)
-        else "custom mean"
-    )
+    if isinstance(fit.method, str):
+        return _METHOD_NAMES.get(fit.method, "custom mean")
+    return "custom mean"
 
 
 def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, str]]:
@@ -104,62 +97,105 @@ def _tuning_cells(fit: Fit) -> tuple[dict[str, str], dict[str, str]]:
     return left, right
 
 
+def _side_by_side(left: dict[str, str], right: dict[str, str]) -> list[list[str]]:
+    pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
+    return [[*on_left, " ", *on_right] for on_left, on_right in pairs]
+
+
 def _header(std_errors: StandardErrors, remarks: Sequence[Note]) -> TextTable:
-    data, tuning = (
-        [[*a, " ", *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
-        for left, right in (_data_cells(std_errors), _tuning_cells(std_errors.fit))
+    data = _side_by_side(*_data_cells(std_errors))
+    tuning = _side_by_side(*_tuning_cells(std_errors.fit))
+    return TextTable(
+        rows=[*data, [""] * 5, *tuning],
+        title="Principal Component Analysis (phi-PCA)",
+        aligns="lrllr",
+        remarks=remarks,
     )
-    title = "Principal Component Analysis (phi-PCA)"
-    return TextTable([*data, [""] * 5, *tuning], None, title, "lrllr", remarks)
+
+
+class _Column(NamedTuple):
+    """A column of the table of variances.
+
+    Attributes
+    ----------
+    heading, values
+        Its heading, and a number for each component.
+    spec
+        The numbers' format.
+    shown
+        Which of them can be trusted, and so are printed.
+    """
+
+    heading: str
+    values: Floats
+    spec: str
+    shown: Mask
+
+
+def _variance_columns(
+    std_errors: StandardErrors, table: pd.DataFrame, alpha: float, debiased: bool
+) -> list[_Column]:
+    count = len(table)
+    low, high = _interval_headings(alpha)
+    always = np.ones(count, dtype=bool)
+    of_values = std_errors.sure_values
+    of_subspaces = std_errors.sure_subspaces
+    values = {name: column.to_numpy() for name, column in table.items()}
+    columns = [_Column("variance", values["eigenvalue"], "#.4g", always)]
+    if debiased:
+        columns.append(_Column("debiased variance", values["debiased"], "#.4g", of_values))
+    else:
+        columns.append(_Column("std err", values["std_err"], "#.3g", of_values))
+    columns += [
+        _Column(low, values["lower"], "#.4g", of_values),
+        _Column(high, values["upper"], "#.4g", of_values),
+        _Column("share", values["share"], ".3f", always),
+        _Column("cumul.", values["cumulative"], ".3f", always),
+    ]
+    if debiased:
+        cumulative = debiased_cumulative(std_errors)
+        columns.append(_Column("debiased cumul.", cumulative, ".3f", of_subspaces))
+    return [
+        *columns,
+        _Column(f"cumul. {low}", values["cumulative_lower"], ".3f", of_subspaces),
+        _Column(f"cumul. {high}", values["cumulative_upper"], ".3f", of_subspaces),
+    ]
+
+
+def _interval_headings(alpha: float) -> tuple[str, str]:
+    return f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.4g}]"
 
 
 def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) -> TextTable:
     """Tabulate the variances. Where p is not small, the intervals follow debiased ones."""
-    fit, count = std_errors.fit, len(table)
-    low, high = f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.4g}]"
-    always, values, subspaces = np.ones(count), std_errors.sure_values, std_errors.sure_subspaces
-    debiased = (std_errors.spectrum["shrinkage"] * (values | subspaces))[:count].any()
-    table = table.assign(debiased_cumulative=debiased_cumulative(std_errors)[:count])
-    second = ("debiased", "debiased", "#.4g") if debiased else ("std err", "std_err", "#.3g")
-    columns = [
-        ("variance", "eigenvalue", "#.4g", always),
-        (*second, values),
-        (low, "lower", "#.4g", values),
-        (high, "upper", "#.4g", values),
-        ("share", "share", ".3f", always),
-        ("cumul.", "cumulative", ".3f", always),
-        *([("deb.", "debiased_cumulative", ".3f", subspaces)] if debiased else []),
-        (low, "cumulative_lower", ".3f", subspaces),
-        (high, "cumulative_upper", ".3f", subspaces),
-    ]
+    fit = std_errors.fit
+    count = len(table)
+    has_interval = std_errors.sure_values | std_errors.sure_subspaces
+    debiased = bool((std_errors.spectrum["shrinkage"] * has_interval)[:count].any())
+    columns = _variance_columns(std_errors, table, alpha, debiased)
     used = marks(std_errors, count)
-    rows = [
-        [f"{name:4} {used[j]}".strip()]
-        + [
-            number(row[key], spec).rstrip(".") if shown[j] else ""
-            for _, key, spec, shown in columns
+    rows = []
+    for j, name in enumerate(table.index):
+        cells = [
+            number(column.values[j], column.spec).rstrip(".") if column.shown[j] else ""
+            for column in columns
         ]
-        for j, (name, row) in enumerate(table.iterrows())
-    ]
+        rows.append([f"{name:4} {used[j]}".strip(), *cells])
     key = key_to_marks(fit, used)
-    key += [on_intervals.debiased(len(fit.axes), fit.effective_rows)] if debiased else []
+    if debiased:
+        key.append(on_intervals.debiased(len(fit.axes), fit.effective_rows))
     if has_categories_alone(fit):
-        shares = adjusted_inertia(fit)["greenacre"].iloc[:LOADINGS_SHOWN].tolist()
-        shown = shares[:1] + [share for share in shares[1:] if share >= 0.0005]
+        first, *later = adjusted_inertia(fit)["greenacre"].iloc[:LOADINGS_SHOWN].tolist()
+        shown = [first, *(share for share in later if share >= 0.0005)]
         key.insert(0, on_data.adjusted_shares(shown, len(fit.layout.columns)))
     title = "Variance explained" + part_of(count, fit.kept, "first", "components")
-    return TextTable(rows, ["", *(column[0] for column in columns)], title, remarks=key)
+    headings = ["", *(column.heading for column in columns)]
+    return TextTable(rows, headings, title, remarks=key, stacked=("debiased ", "cumul. "))
 
 
 def part_of(shown: int, total: int, which: str, noun: str) -> str:
     """Return what a title adds if only some are shown."""
     return f" ({which} {shown} of {total:,} {noun})" if shown < total else ""
-
-
-def _shown_variables(loadings: Floats, full: bool) -> Integers:
-    """Return every variable if they fit a page, or else each component's leading ones."""
-    every = full or len(loadings) <= ALL_VARIABLES_SHOWN
-    return np.sort(leading_variables(loadings, len(loadings) if every else _VARIABLES_SHOWN))
 
 
 def _heading_and_name(layout: Layout, place: int) -> tuple[str | None, str]:
@@ -181,7 +217,8 @@ def loadings_table(
     """Tabulate these variables' entries. NaN is left blank."""
     values = np.column_stack([column for _, column in columns])[shown]
     spec = ".3f" if np.abs(np.nan_to_num(values)).max() < 1000 else ".3g"
-    rows, former = [], None
+    rows = []
+    former = None
     for place, line in zip(shown, values, strict=True):
         heading, name = _heading_and_name(layout, place)
         if heading not in (None, former):
@@ -203,36 +240,84 @@ def panels_of(count: int, each: int, nvar: int, full: bool) -> list[range]:
 
 def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
     """Return a fit's summary."""
-    fit, labels = std_errors.fit, std_errors.fit.layout.variables
-    panels = panels_of(
-        fit.kept if full else min(fit.kept, fit.rank), LOADINGS_SHOWN, len(labels), full
-    )
+    fit = std_errors.fit
+    nvar = len(fit.axes)
+    count = fit.kept if full else min(fit.kept, fit.rank)
+    panels = panels_of(count, LOADINGS_SHOWN, nvar, full)
     std_errors.expect_loadings(panels[0])
     table = variance_table(std_errors, alpha).iloc[: None if full else COMPONENTS_SHOWN]
     sure = [j for panel in panels for j in panel if not std_errors.caveats[j]]
     errors = dict(zip(sure, std_errors.loadings_se(sure).T, strict=True)) if sure else {}
-    shown, (remarks, notes) = (
-        _shown_variables(fit.axes[:, panels[0]], full),
-        remarks_and_notes(std_errors, len(table)),
-    )
+    remarks, notes = remarks_and_notes(std_errors, len(table))
     tables = [_header(std_errors, remarks), _variances(std_errors, table, alpha)]
     for panel in panels:
-        pairs = [((f"PC{j + 1}", fit.axes[:, j]), ("s.e.", errors.get(j))) for j in panel]
-        columns = [(head, column) for pair in pairs for head, column in pair if column is not None]
-        tilted = [j for j in panel if j in errors and std_errors.spectrum["shrinkage"][j]]
-        cosines = {j: table["cosine"].iloc[j] for j in tilted}
-        visible = any(round(cosine, 3) < 1 for cosine in cosines.values())
-        key = [on_intervals.cosines(cosines)] if visible else []
-        title = "Loadings"
-        if fit.ncomp and not full and len(panel) < min(fit.kept, fit.rank):
-            title += part_of(len(panel), fit.kept, "first", "components")
-            key += [on_tables.partial()] if len(shown) == len(labels) else []
-        tables.append(loadings_table(fit.layout, columns, shown, title, key))
+        key = _on_tilts(std_errors, table, [j for j in panel if j in errors])
+        if full or nvar <= ALL_VARIABLES_SHOWN:
+            tables.append(_every_loading(fit, panel, errors, key, full))
+        else:
+            tables.append(_largest_loadings(std_errors, panel, errors, key, alpha))
     return Report(tables, notes)
 
 
+def _on_tilts(std_errors: StandardErrors, table: pd.DataFrame, shown: list[int]) -> list[Note]:
+    """Say how far noise has tilted these axes, if that shows in three digits."""
+    cosines = {j: table["cosine"].iloc[j] for j in shown if std_errors.spectrum["shrinkage"][j]}
+    if any(round(cosine, 3) < 1 for cosine in cosines.values()):
+        return [on_intervals.cosines(cosines)]
+    return []
+
+
+def _every_loading(
+    fit: Fit, panel: range, errors: dict[int, Floats], key: list[Note], full: bool
+) -> TextTable:
+    """Tabulate the variables by the components, with the standard errors that hold."""
+    columns = []
+    for j in panel:
+        columns.append((f"PC{j + 1}", fit.axes[:, j]))
+        if j in errors:
+            columns.append(("s.e.", errors[j]))
+    title = "Loadings"
+    if fit.ncomp and not full and len(panel) < min(fit.kept, fit.rank):
+        title += part_of(len(panel), fit.kept, "first", "components")
+        key = [*key, on_tables.partial()]
+    return loadings_table(fit.layout, columns, np.arange(len(fit.axes)), title, key)
+
+
+def _largest_loadings(
+    std_errors: StandardErrors,
+    panel: range,
+    errors: dict[int, Floats],
+    key: list[Note],
+    alpha: float,
+) -> TextTable:
+    """List each component's own leading variables, largest first."""
+    fit = std_errors.fit
+    each = VARIABLES_SHOWN // len(panel)
+    limits = principal_limits(std_errors, panel, alpha)
+    headings = ["", "variable", "loading"]
+    if errors:
+        headings += ["s.e.", *_interval_headings(alpha)]
+    rows = []
+    for j in panel:
+        columns = [fit.axes[:, j]]
+        if j in errors:
+            columns += [errors[j], *limits[j]]
+        for rank, place in enumerate(leading_variables(fit.axes[:, [j]], each)):
+            component = f"PC{j + 1}" if rank == 0 else ""
+            cells = [number(column[place], ".3f") for column in columns]
+            row = [component, label_text(fit.layout.variables[place]), *cells]
+            rows.append(row + [""] * (len(headings) - len(row)))
+    title = f"Loadings: each component's {each} largest, of {len(fit.axes):,} variables"
+    aligns = "ll" + "r" * (len(headings) - 2)
+    return TextTable(rows, headings, title, aligns, remarks=[*key, on_tables.partial()])
+
+
 def frame_table(
-    frame: pd.DataFrame, title: str, specs: str | Iterable[str], corner: str = ""
+    frame: pd.DataFrame,
+    title: str,
+    specs: str | Iterable[str],
+    corner: str = "",
+    remarks: Sequence[Note] = (),
 ) -> TextTable:
     """Tabulate a frame of numbers, in one format or one for each column."""
     specs = [specs] * frame.shape[1] if isinstance(specs, str) else list(specs)
@@ -240,64 +325,4 @@ def frame_table(
         [label_text(name), *map(number, values, specs)]
         for name, values in zip(frame.index, frame.to_numpy(dtype=float), strict=True)
     ]
-    return TextTable(rows, [corner, *map(label_text, frame.columns)], title)
-
-
-def rotation_summary(
-    fit: Fit,
-    found: "RotatedResults",
-    full: bool,
-    sort: bool,
-    cutoff: float,
-    errors: RotationErrors | None,
-    se: bool,
-) -> Report:
-    """Return a rotation's summary."""
-    loadings, names, labels = found.loadings.values, found.variance.index, fit.layout.variables
-    panels = panels_of(
-        len(names), LOADINGS_SHOWN if se else _ROTATED_SHOWN, len(labels), full or se
-    )
-    shown = _shown_variables(loadings if se else loadings[:, panels[0]], full)
-    shown = shown[simple_order(loadings[shown])] if sort else shown
-    blanked, common = (
-        np.where(np.abs(loadings) < cutoff, np.nan, loadings),
-        communalities(fit, len(names)),
-    )
-    shares = found.variance / fit.total_variance
-    held = pd.DataFrame({"variance": found.variance, "share": shares, "cumul.": shares.cumsum()}).T
-    title, tables = (
-        f"{found.method.capitalize()} loadings of {counted(len(names), 'component')}",
-        [],
-    )
-    for panel in panels:
-        columns = []
-        for j in panel:
-            columns.append((label_text(names[j]), blanked[:, j]))
-            if se and errors:
-                columns.append(("s.e.", errors.loadings[:, j] + 0 * blanked[:, j]))
-        columns += [("h2", common)] + ([] if se else [("u2", 1 - common)])
-        tables.append(loadings_table(fit.layout, columns, shown, title))
-    for panel in panels:
-        of = "" if full or se else part_of(len(panel), len(names), "first", "components")
-        tables.append(frame_table(held[names[panel]], "Variance" + of, "#.4g"))
-    if found.method != "varimax" and se and errors and len(names) > 1:
-        first, second = np.triu_indices(len(names), 1)
-        pairs = {
-            "correlation": found.factor_correlations.to_numpy()[first, second],
-            "s.e.": errors.correlations[first, second],
-        }
-        table = pd.DataFrame(pairs, names[first] + " with " + names[second])
-        tables.append(frame_table(table, "Correlations", ".3f"))
-    elif found.method != "varimax":
-        correlations = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
-        tables += [frame_table(correlations[names[p]], "Correlations", ".3f") for p in panels]
-    notes = [on_tables.communalities()]
-    if (residual := root_mean_square_residual(fit, len(names))) is not None:
-        notes.append(on_tables.residual_correlations(residual))
-    if errors and errors.undetermined.any() and len(names) > 1:
-        notes.insert(
-            0, on_tables.undetermined_rotation(list(map(label_text, names[errors.undetermined])))
-        )
-    if cutoff:
-        notes.append(on_tables.small_loadings_blank(cutoff))
-    return Report(tables, notes)
+    return TextTable(rows, [corner, *map(label_text, frame.columns)], title, remarks=remarks)

@@ -33,7 +33,9 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "*": "{*}",
 }
 # In points: the text width of a 10 pt article, half the gap between columns, and a digit's width.
-_LATEX_WIDTH, _LATEX_GAP, _LATEX_ROWS = 345, 3, 35
+_LATEX_WIDTH = 345
+_LATEX_GAP = 3
+_LATEX_ROWS = 35
 _LATEX_DIGITS = {
     "normalsize": 5.0,
     "small": 4.63,
@@ -93,13 +95,24 @@ def _html_paragraph(lines: Sequence[str]) -> list[str]:
 
 def _latex_paragraph(lines: Sequence[str]) -> list[str]:
     text = "\n\n".join(map(_latex, lines))
-    return [f"\\begin{{flushleft}}\\small\n{text}\n\\end{{flushleft}}"] if lines else []
+    if lines:
+        return [f"\\begin{{flushleft}}\\small\n{text}\n\\end{{flushleft}}"]
+    return []
 
 
 class TextTable(SimpleTable):
-    """A table of text cells. ``aligns`` has an "l" or "r" for each column.
+    """A table of text cells.
 
-    ``remarks`` are lines of text that go under it.
+    Parameters
+    ----------
+    rows, headers, title
+        As in statsmodels' SimpleTable.
+    aligns
+        An "l" or "r" for each column. By default only the first is on the left.
+    remarks
+        Lines of text that go under it.
+    stacked
+        Words that, in plain text, go on a line above the rest of a heading that they start.
     """
 
     def __init__(
@@ -109,9 +122,12 @@ class TextTable(SimpleTable):
         title: str = "",
         aligns: str | None = None,
         remarks: Sequence[Note] = (),
+        stacked: tuple[str, ...] = (),
     ) -> None:
         super().__init__(rows, headers, title=title)
-        self._aligns, self._remarks = aligns or "", list(map(str, remarks))
+        self._stacked = stacked
+        self._aligns = aligns or ""
+        self._remarks = list(map(str, remarks))
 
     @property
     def _lines(self) -> list[list[str]]:
@@ -127,41 +143,44 @@ class TextTable(SimpleTable):
     def _alignment(self, count: int) -> str:
         return self._aligns if len(self._aligns) == count else "l" + "r" * (count - 1)
 
-    def _fitted(self, room: int = WIDTH) -> tuple[list[list[str]], list[int]]:
+    def _header_lines(self, stack: bool) -> list[list[str]]:
+        """Return the headings as no line, one line or, if they are stacked, two."""
+        if not self._headed:
+            return []
+        headings = self._lines[0]
+        if not stack or not any(each.startswith(self._stacked) for each in headings):
+            return [headings]
+        pairs = [
+            each.split(" ", 1) if each.startswith(self._stacked) else ["", each]
+            for each in headings
+        ]
+        return [list(line) for line in zip(*pairs, strict=True)]
+
+    def _fitted(self, room: int, stack: bool = False) -> tuple[list[list[str]], list[int]]:
         """Return the lines, widened and cut to fit the room, and their columns' widths."""
-        lines = [[_widen(cell) for cell in line] for line in self._lines]
+        header = self._header_lines(stack)
+        lines = [[_widen(cell) for cell in line] for line in header + self._lines[self._headed :]]
         columns = list(zip(*lines, strict=True))
         widths = [max(map(len, column)) for column in columns]
-        body = lines[self._headed :]
+        body = lines[len(header) :]
         numeric = [
             place > 0 and all(not line[place] or _NUMBER.fullmatch(line[place]) for line in body)
             for place in range(len(columns))
         ]
-        # Long labels give way first, then the numbers' last digits, and then any label.
-        for of_labels, of_numbers in _LEAST_WIDTHS:
-            least = [
-                max(of_numbers, min(len(column[0]), of_labels)) if each else of_labels
-                for column, each in zip(columns, numeric, strict=True)
-            ]
-            while sum(widths) > room - (len(widths) - 1):
-                spare = [
-                    width * (width > floor) for width, floor in zip(widths, least, strict=True)
-                ]
-                if not any(spare):
-                    break
-                widths[spare.index(max(spare))] -= 1
+        headings = [max(map(len, column[: len(header) or 1])) for column in columns]
+        widths = _narrowed(widths, numeric, headings, room)
         columns = [
             tuple(_rounded(cell, width) for cell in column) if is_numeric else column
             for column, width, is_numeric in zip(columns, widths, numeric, strict=True)
         ]
         cut = [list(line) for line in zip(*map(_cut, columns, widths), strict=True)]
-        if self._headed and len(set(cut[0])) < len(set(lines[0])):
+        if len(header) == 1 and len(set(cut[0])) < len(set(lines[0])):
             cut[0][1:] = _cut(lines[0][1:], min(widths[1:]))
         return cut, widths
 
     def as_text(self, **_: Any) -> str:
         """Render to exactly WIDTH columns, shortening labels if need be."""
-        lines, widths = self._fitted()
+        lines, widths = self._fitted(WIDTH, stack=True)
         aligns = self._alignment(len(widths))
         right = [place for place, align in enumerate(aligns) if align == "r"] or [0]
         for step in range(WIDTH - (len(widths) - 1) - sum(widths)):
@@ -171,7 +190,7 @@ class TextTable(SimpleTable):
             " ".join(f(c, w) for f, c, w in zip(pads, line, widths, strict=True)) for line in lines
         ]
         if self._headed:
-            text.insert(1, "-" * WIDTH)
+            text.insert(len(self._header_lines(stack=True)), "-" * WIDTH)
         title = [self.title.center(WIDTH)] if self.title else []
         if self._remarks:
             text += ["-" * WIDTH, *(_wrapped(remark, "  ") for remark in self._remarks)]
@@ -197,7 +216,8 @@ class TextTable(SimpleTable):
         top = [rf"\begin{{tabular}}{{{aligns}}}", r"\toprule"]
         if self.title:
             top.append(rf"\multicolumn{{{len(aligns)}}}{{c}}{{{_latex(self.title)}}} \\")
-        top += [rows.pop(0), r"\midrule"] if self._headed else []
+        if self._headed:
+            top += [rows.pop(0), r"\midrule"]
         # A tabular cannot break across pages, so a long table is several.
         parts = [
             "\n".join([*top, *rows[start : start + _LATEX_ROWS], r"\bottomrule", r"\end{tabular}"])
@@ -213,6 +233,26 @@ class TextTable(SimpleTable):
         return _csv([*title, *self._lines, *([remark] for remark in self._remarks)])
 
 
+def _narrowed(widths: list[int], numeric: list[bool], headings: list[int], room: int) -> list[int]:
+    """Narrow the widest columns until all fit the room, given the widths of their headings.
+
+    Long labels give way first, then the numbers' last digits, and then any label.
+    """
+    widths = list(widths)
+    gaps = len(widths) - 1
+    for of_labels, of_numbers in _LEAST_WIDTHS:
+        least = [
+            max(of_numbers, min(heading, of_labels)) if is_numeric else of_labels
+            for heading, is_numeric in zip(headings, numeric, strict=True)
+        ]
+        while sum(widths) + gaps > room:
+            can_give = [place for place, width in enumerate(widths) if width > least[place]]
+            if not can_give:
+                break
+            widths[max(can_give, key=widths.__getitem__)] -= 1
+    return widths
+
+
 def _rounded(cell: str, width: int) -> str:
     """Fit a number to a width, with a shorter exponent and then fewer digits."""
     if len(cell) <= width or not _NUMBER.fullmatch(cell):
@@ -223,20 +263,27 @@ def _rounded(cell: str, width: int) -> str:
 
 def _cut(cells: Sequence[str], width: int) -> list[str]:
     # A cut can part a wide character from its NUL, so widen afresh until all fit.
-    room, texts = width, list(cells)
+    room = width
+    texts = list(cells)
     while max(map(len, texts)) > width and room > 1:
         texts = [_widen(text.replace("\0", "")) for text in shorten_all(cells, room)]
         room -= 1
     return texts
 
 
+def _width_in_digits(char: str) -> float:
+    if char.isupper() or char in "mw%&#@":
+        return 1.6
+    if char in " .,:il":
+        return 0.6
+    return 1.05
+
+
 def _latex_size(lines: list[list[str]], title: str) -> str | None:
     """Return the largest type size at which the cells fit, by a rough count in digits, if any."""
 
     def digits(text: str) -> float:
-        return sum(
-            1.6 if c.isupper() or c in "mw%&#@" else 0.6 if c in " .,:il" else 1.05 for c in text
-        )
+        return sum(map(_width_in_digits, text))
 
     widths = [max(map(digits, column)) for column in zip(*lines, strict=True)]
     room = _LATEX_WIDTH - 2 * _LATEX_GAP * len(widths)

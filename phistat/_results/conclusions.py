@@ -77,7 +77,9 @@ class Conclusions:
         kind = FAMILIES[one_of("family", family, FAMILIES)]
         context = caller_context()
         with borrowed_threads():
-            design = read_design(formula, data, kind, self._solution, context)
+            design = read_design(
+                formula, data=data, family=kind, solution=self._solution, context=context
+            )
             positions = design.terms.positions
             model = regress(design, kind, self._score_errors(positions, "regress()"))
         return RegressionResults(model, self._std_errors, self._doubts(positions))
@@ -141,4 +143,6 @@ class Conclusions:
 
         solution = self._solution
         title = solution.title(only(solution.positions(component)))
-        return ranking(self.score_intervals(component, alpha), title, top, alpha, ax)
+        return ranking(
+            self.score_intervals(component, alpha), title=title, top=top, alpha=alpha, ax=ax
+        )

@@ -311,15 +311,19 @@ class InterpretationMethods(FitMethods):
         >>> phipca(datasets.load_wine(), standardize=True).top_variables(2).index.tolist()
         ['flavanoids', 'total_phenols']
         """
-        std_errors, j = self._std_errors, only(self._fit.positions(component))
+        std_errors = self._std_errors
+        j = only(self._fit.positions(component))
         if caveat := std_errors.caveats[j]:
             warn(
                 f"PC{j + 1} has the caveat {caveat!r}, so its p-values and q-values cannot be "
                 "trusted. See the summary. If it ties with a neighbour, rotate the two.",
                 UsageWarning,
             )
-        errors, gain = std_errors.loadings_se([j])[:, 0], std_errors.corrections.on_axes[j]
-        return top_variables(std_errors, self._fit.axes[:, j], errors, n, gain)
+        errors = std_errors.loadings_se([j])[:, 0]
+        gain = std_errors.corrections.on_axes[j]
+        return top_variables(
+            std_errors, loadings=self._fit.axes[:, j], errors=errors, n=n, gain=gain
+        )
 
     def compare_groups(self, groups: Any, ncomp: int | None = None) -> Comparison:
         """Fit each group with this fit's options, and test that they share their components.
@@ -347,7 +351,7 @@ class InterpretationMethods(FitMethods):
         ['female', 'male']
         """
         count = selection.subspace_size(self._std_errors, ncomp)
-        return Comparison._of_groups(self._fit, groups, count, type(self))
+        return Comparison._of_groups(self._fit, groups, ncomp=count, wrap=type(self))
 
     def _limits(self, count: int, alpha: float) -> dict[int, Floats]:
         return principal_limits(self._std_errors, range(count), alpha)

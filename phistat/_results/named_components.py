@@ -77,7 +77,7 @@ class NamedComponents(SolutionPlots, Reportable, Picklable):
         """
         solution = self._solution
         correlations = solution.correlations(solution.every)
-        return by_variable(self._fit, correlations, "structure", solution.names)
+        return by_variable(self._fit, values=correlations, name="structure", names=solution.names)
 
     def loadings_frame(self, *, sort: bool = False, cutoff: float = 0) -> pd.DataFrame:
         """Return the loadings as a DataFrame.
@@ -150,12 +150,19 @@ class NamedComponents(SolutionPlots, Reportable, Picklable):
         # A name of the user's goes with its component, and number 1 is whichever comes first.
         if names != tuple(component_names(self.ncomp, self._prefix)):
             names = tuple(names[position] for position in order)
-        ordered = by_variable(self._fit, loadings[:, order], "loadings", names)
-        return self._rearranged(order, chosen_signs(self._fit, ordered, like, signs), names)
+        ordered = by_variable(self._fit, values=loadings[:, order], name="loadings", names=names)
+        return self._rearranged(
+            order, chosen_signs(self._fit, loadings=ordered, like=like, wanted=signs), names
+        )
 
     def save(self, path: str | PathLike[str], *, rows: bool = False) -> None:
         """Write these components and their fit, as `PhiPCAResults.save` does."""
-        save_fit(self._std_errors, path, flag("rows", rows), self._saved_components())
+        save_fit(
+            self._std_errors,
+            path,
+            with_rows=flag("rows", rows),
+            components=self._saved_components(),
+        )
 
     def plot_loadings(
         self,
@@ -182,7 +189,15 @@ class NamedComponents(SolutionPlots, Reportable, Picklable):
         """
         from phistat._report.plots.loadings import named_loadings
 
-        return named_loadings(self._solution, self._drawn_limits, components, top, alpha, kind, ax)
+        return named_loadings(
+            solution=self._solution,
+            limits=self._drawn_limits,
+            components=components,
+            top=top,
+            alpha=alpha,
+            kind=kind,
+            ax=ax,
+        )
 
     def plot(self, *, color: Any = None) -> "Figure":
         """Draw the loadings and, if there are two components, the biplot or the circle."""

@@ -60,8 +60,8 @@ class PhiPCAResults(
         """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``.
 
         It shows 10 eigenvalues, and the loadings of 4 components. Of more than 40 variables it
-        shows the leading 20. ``full=True`` shows every variable and kept component. Edits to its
-        ``tables`` show in every rendering.
+        lists each component's largest. ``full=True`` shows every variable and kept component.
+        Edits to its ``tables`` show in every rendering.
         """
         from phistat._report.summary import fit_summary
 
@@ -97,7 +97,8 @@ class PhiPCAResults(
         """Return the estimates as one Dataset, with the settings as its attributes."""
         arrays = [self.eigenvalues, self.raw_eigenvalues, self.explained_variance_ratio]
         arrays += [self.loadings, self.center, self.scale]
-        config, scaling = self._fit.config, self._fit.config.standardize
+        config = self._fit.config
+        scaling = self._fit.config.standardize
         attrs = {
             "method": self.method if isinstance(self.method, str | float) else "custom",
             **{name: getattr(self, name) for name in ("nobs", "m", "ridge", "repeats", "screen")},

@@ -106,9 +106,12 @@ class PlotMethods(RowMethods, SolutionPlots):
         """
         from phistat._report.plots.rows import outlier_map
 
-        count, alpha = subspace_size(self._std_errors, ncomp), fraction("alpha", alpha)
+        count = subspace_size(self._std_errors, ncomp)
+        alpha = fraction("alpha", alpha)
         judged = None if new is None else self._judged(new, count, alpha)
-        return outlier_map(self._fit, count, alpha, label_outliers, judged, ax)
+        return outlier_map(
+            fit=self._fit, count=count, alpha=alpha, most=label_outliers, new=judged, ax=ax
+        )
 
     def plot_monitoring(
         self, new: Any = None, ncomp: int | None = None, *, alpha: float = 0.025, ax: Any = None
@@ -128,7 +131,8 @@ class PlotMethods(RowMethods, SolutionPlots):
         """
         from phistat._report.plots.monitoring import control_charts
 
-        table, blamed = self._judged(new, ncomp, alpha), {}
+        table = self._judged(new, ncomp, alpha)
+        blamed = {}
         for name in ("score", "orthogonal"):
             past = (table[f"{name}_distance"] > table.attrs[f"{name}_cutoff"]).to_numpy()
             if past.any():
@@ -157,7 +161,7 @@ class PlotMethods(RowMethods, SolutionPlots):
         """
         from phistat._report.plots.cells import cell_map
 
-        return cell_map(self._fit, new, rows, top, ax)
+        return cell_map(self._fit, new, most_rows=rows, top=top, ax=ax)
 
     def plot(self, *, color: Any = None) -> "Figure":
         """Draw the scree plot, loadings, scores and outlier map on one page.

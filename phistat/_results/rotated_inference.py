@@ -44,7 +44,11 @@ class RotatedInference:
     def _solution(self) -> RotatedSolution:
         shares = self.variance.to_numpy() / self._fit.total_variance
         return RotatedSolution(
-            self._fit, shares, self._names, self._criterion, self.rotation.to_numpy()
+            fit=self._fit,
+            shares=shares,
+            names=self._names,
+            criterion=self._criterion,
+            turn=self.rotation.to_numpy(),
         )
 
     @cached_property
@@ -68,8 +72,17 @@ class RotatedInference:
 
     def _interval(self, errors: RotationErrors, alpha: float) -> Floats:
         are_correlations = self.method == "varimax" and self._fit.config.scaling.gives_correlations
-        bound = max(1.0, float(np.abs(self.loadings).max())) if are_correlations else np.inf
-        return limits(self._std_errors, self.loadings.values, errors.loadings, alpha, bound)
+        if are_correlations:
+            bound = max(1.0, float(np.abs(self.loadings).max()))
+        else:
+            bound = np.inf
+        return limits(
+            self._std_errors,
+            estimates=self.loadings.values,
+            errors=errors.loadings,
+            alpha=alpha,
+            bound=bound,
+        )
 
     def _limits(self, count: int, alpha: float) -> dict[int, Floats]:
         """Return the loadings' limits for each component that has any."""
@@ -85,7 +98,9 @@ class RotatedInference:
         A component that the data does not determine has NaN, and a `UsageWarning` says so. That
         happens if the variables favour no rotation, or if components of mere noise were rotated.
         """
-        return by_variable(self._fit, self._checked_errors().loadings, "loadings_se", self._names)
+        return by_variable(
+            self._fit, values=self._checked_errors().loadings, name="loadings_se", names=self._names
+        )
 
     def conf_int(self, alpha: float = 0.05) -> xr.DataArray:
         """Return limits for `loadings`, with a last dimension ``bound`` of "lower" and "upper".
@@ -125,11 +140,15 @@ class RotatedInference:
         [('RC1', 'RC2'), ('RC1', 'RC3'), ('RC2', 'RC3')]
         """
         pairs = np.triu_indices(len(self._names), 1)
-        values, errors = (
-            self.factor_correlations.to_numpy()[pairs],
-            self._checked_errors().correlations[pairs],
+        values = self.factor_correlations.to_numpy()[pairs]
+        errors = self._checked_errors().correlations[pairs]
+        ends = limits(
+            self._std_errors,
+            estimates=np.arctanh(values),
+            errors=errors / (1 - values**2),
+            alpha=alpha,
+            bound=np.inf,
         )
-        ends = limits(self._std_errors, np.arctanh(values), errors / (1 - values**2), alpha, np.inf)
         index = pd.MultiIndex.from_arrays([self.variance.index[each] for each in pairs])
         columns = ["correlation", "se", "lower", "upper"]
         return pd.DataFrame(np.column_stack([values, errors, np.tanh(ends)]), index, columns)
@@ -140,5 +159,8 @@ class RotatedInference:
         if self._errors.undetermined[j]:
             warn(str(on_tables.undetermined_rotation([self._names[j]])), UsageWarning)
         return top_variables(
-            self._std_errors, self.loadings.values[:, j], self._errors.loadings[:, j], n
+            self._std_errors,
+            loadings=self.loadings.values[:, j],
+            errors=self._errors.loadings[:, j],
+            n=n,
         )

@@ -79,15 +79,16 @@ class RotatedResults(RotatedInference, ScaleMethods, Conclusions, NamedComponent
         labels: Sequence[str] | None = None,
         known: RotationErrors | None = None,
     ) -> "RotatedResults":
-        fit, count = std_errors.fit, len(turn)
+        fit = std_errors.fit
+        count = len(turn)
         names = pd.Index(list(component_names(count, "RC") if labels is None else labels), object)
         loadings = fit.scaled_axes(count) @ turn
         return cls(
-            criterion.method,
-            by_variable(fit, loadings, "loadings", names),
-            pd.DataFrame(turn, component_names(count), names),
-            pd.DataFrame(np.linalg.inv(turn.T @ turn), names, names),
-            pd.Series(rotated_variances(fit, turn), names, name="variance"),
+            method=criterion.method,
+            loadings=by_variable(fit, values=loadings, name="loadings", names=names),
+            rotation=pd.DataFrame(turn, component_names(count), names),
+            factor_correlations=pd.DataFrame(np.linalg.inv(turn.T @ turn), names, names),
+            variance=pd.Series(rotated_variances(fit, turn), names, name="variance"),
             _std_errors=std_errors,
             _criterion=criterion,
             _known=known,
@@ -102,7 +103,7 @@ class RotatedResults(RotatedInference, ScaleMethods, Conclusions, NamedComponent
             known = RotationErrors(
                 known.loadings[:, order], known.correlations[np.ix_(order, order)]
             )
-        return self._of(self._std_errors, self._criterion, turn, names, known)
+        return self._of(self._std_errors, self._criterion, turn, labels=names, known=known)
 
     def compare_groups(self, groups: Any) -> Comparison:
         """Fit and rotate each group in the same way. See `PhiPCAResults.compare_groups`.
@@ -164,12 +165,14 @@ class RotatedResults(RotatedInference, ScaleMethods, Conclusions, NamedComponent
         >>> rotated.summary(sort=True, cutoff=0.3).tables[0][1][0].data
         'flavanoids'
         """
-        from phistat._report.summary import rotation_summary
+        from phistat._report.rotation_summary import rotation_summary
 
-        options = flag("full", full), flag("sort", sort), real_number("cutoff", cutoff, least=0)
+        full = flag("full", full)
+        sort = flag("sort", sort)
+        cutoff = real_number("cutoff", cutoff, least=0)
         # Dask data is not read again unless that is asked for.
         at_hand = self._known or isinstance(self._fit.rows, MemoryRows)
-        errors = (
-            self._errors if flag("se", se) or (at_hand and self.ncomp <= _MOST_CHECKED) else None
-        )
-        return rotation_summary(self._fit, self, *options, errors, se)
+        errors = None
+        if flag("se", se) or (at_hand and self.ncomp <= _MOST_CHECKED):
+            errors = self._errors
+        return rotation_summary(self, errors, full=full, sort=sort, cutoff=cutoff, se=se)

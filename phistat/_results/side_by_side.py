@@ -95,4 +95,4 @@ class Comparison(Reportable):
 
         solutions = {name: each._solution for name, each in self.results.items()}
         limits = [each._limits(self.ncomp, alpha) for each in self.results.values()]
-        return paired_loadings(solutions, limits, self.ncomp, top, alpha)
+        return paired_loadings(solutions, limits, count=self.ncomp, top=top, alpha=alpha)

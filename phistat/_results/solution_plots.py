@@ -68,20 +68,18 @@ class SolutionPlots:
         from phistat._report.plots.points import Grouping
         from phistat._report.plots.rows import rows_to_name, scores
 
-        grouping, named = (
-            Grouping(color, shape, ellipses),
-            partial(rows_to_name, labels, label_outliers),
-        )
+        grouping = Grouping(color, shape, ellipses)
+        named = partial(rows_to_name, labels, label_outliers)
         return scores(
-            self._solution,
-            self._std_errors,
-            components,
-            grouping,
-            named,
-            labels is None,
-            supplementary,
-            new,
-            ax,
+            solution=self._solution,
+            std_errors=self._std_errors,
+            components=components,
+            grouping=grouping,
+            named=named,
+            rings=labels is None,
+            supplementary=supplementary,
+            new=new,
+            ax=ax,
         )
 
     def plot_biplot(

@@ -60,7 +60,9 @@ class SparseResults(NamedComponents):
     @property
     def loadings(self) -> xr.DataArray:
         """The axes, each of length 1. A variable that a component does not use has exactly 0."""
-        return by_variable(self._fit, self._found.axes, "loadings", self._found.names)
+        return by_variable(
+            self._fit, values=self._found.axes, name="loadings", names=self._found.names
+        )
 
     @property
     def nonzero(self) -> pd.Series:

@@ -52,7 +52,8 @@ class StabilityResults(Reportable):
 
         ``lower`` and ``upper`` hold 95% of the refits. They are not confidence limits.
         """
-        values, cosines = self.draws["eigenvalues"].values, self.draws["cosine"].values
+        values = self.draws["eigenvalues"].values
+        cosines = self.draws["cosine"].values
         count = values.shape[1]
         table = {
             "eigenvalue": self._fit.eigenvalues[:count].copy(),
@@ -86,7 +87,8 @@ class StabilityResults(Reportable):
 
         They show spread. For confidence limits, use the fit's ``conf_int``.
         """
-        tail, loadings = fraction("alpha", alpha) / 2, self.draws["loadings"]
+        tail = fraction("alpha", alpha) / 2
+        loadings = self.draws["loadings"]
         limits = {"lower": tail, "upper": 1 - tail}
         return xr.Dataset(
             {

@@ -1,3 +1,5 @@
+"""The summary, in each of its renderings."""
+
 import csv
 import io
 import re
@@ -99,3 +101,22 @@ def test_csv_holds_no_formula(hostile):
     negative = [cell for cell in cells if cell.startswith(tuple("=+-@"))]
     assert negative
     assert all(float(cell) < 0 for cell in negative)
+
+
+def test_a_wide_summary_lists_each_components_own_largest_loadings():
+    res = phipca(datasets.load_tissues(), classes="tissue", ncomp=2)
+    variances, loadings = res.summary().tables[1:]
+    headings = [cell.data for cell in variances[0]]
+    assert len(set(headings)) == len(headings) and "debiased cumul." in headings
+    lines = [[cell.data for cell in line] for line in loadings[1:]]
+    for name, own in (("PC1", lines[:10]), ("PC2", lines[10:])):
+        largest = res.loadings_frame()[name].abs().nlargest(10).index.tolist()
+        assert [own[0][0], *(line[1] for line in own)] == [name, *largest]
+    limits = res.conf_int().loc[f"PC1.{lines[0][1]}"]
+    assert lines[0][4:] == [f"{limit:.3f}" for limit in limits]
+
+
+@pytest.mark.parametrize(("resample", "said"), [(False, "not resampled"), (True, "resampled rows")])
+def test_stability_says_first_whether_the_rows_were_resampled(frame, resample, said):
+    stability = phipca(frame, ncomp=2).stability(4, resample=resample, progress=False)
+    assert said in str(stability).splitlines()[0]

@@ -1,1 +1,1 @@
-"""Plots. Only `methods` may be imported before a plot is asked for: the rest load Matplotlib."""
+"""Plots. Every module here loads Matplotlib, so it is imported only when a plot is asked for."""

@@ -151,7 +151,16 @@ def _legend(
 
 def side_legend(ax: Axes, keys: Keys, title: str | None = None, gap: float = 0) -> None:
     """Put a legend ``gap`` points beside the axes, where it hides no point."""
-    _legend(ax, keys, (1, 1), (gap, 0), loc="upper left", title=title, labelspacing=0.35, main=True)
+    _legend(
+        ax,
+        keys,
+        anchor=(1, 1),
+        shift=(gap, 0),
+        loc="upper left",
+        title=title,
+        labelspacing=0.35,
+        main=True,
+    )
 
 
 def legend_below(ax: Axes, keys: Keys, gap: float = 30) -> None:
@@ -159,7 +168,14 @@ def legend_below(ax: Axes, keys: Keys, gap: float = 30) -> None:
     if keys:
         main = ax.get_legend() is None
         _legend(
-            ax, keys, (0.5, 0), (0, -gap), loc="upper center", ncols=2, columnspacing=1.2, main=main
+            ax,
+            keys,
+            anchor=(0.5, 0),
+            shift=(0, -gap),
+            loc="upper center",
+            ncols=2,
+            columnspacing=1.2,
+            main=main,
         )
 
 

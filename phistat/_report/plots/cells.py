@@ -20,9 +20,11 @@ from phistat._robust.univariate import CUTOFF
 from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError
 
-_ORDINARY, _MISSING = "0.94", "0.55"
+_ORDINARY = "0.94"
+_MISSING = "0.55"
 # A bad cell's colour starts at this strength, and is full at this residual.
-_PALEST, _FULL_AT = 0.35, 20
+_PALEST = 0.35
+_FULL_AT = 20
 
 
 def _judged(batch: Batch, numbers: Integers) -> pd.DataFrame:
@@ -40,7 +42,8 @@ def _colors(marks: Floats) -> Floats:
     colors = np.where(
         marks[..., None] > 0, _tint(style.RED, strengths), _tint(style.BLUE, strengths)
     )
-    colors[marks == 0], colors[np.isnan(marks)] = to_rgb(_ORDINARY), to_rgb(_MISSING)
+    colors[marks == 0] = to_rgb(_ORDINARY)
+    colors[np.isnan(marks)] = to_rgb(_MISSING)
     return colors
 
 
@@ -62,10 +65,11 @@ def _count_strip(ax: Axes, counts: Integers, total: int) -> None:
 def cell_map(fit: Fit, new: Any, most_rows: int, top: int, ax: Axes | None) -> Figure:
     """Draw the rows and variables that have the worst cells."""
     require_cell_rule(fit, "plot_cells()")
-    most_rows, top = whole_number("rows", most_rows), whole_number("top", top)
+    most_rows = whole_number("rows", most_rows)
+    top = whole_number("top", top)
     coding = fit.layout.coding
     judged = partial(_judged, numbers=coding.starts[coding.is_number])
-    table = tabulate(fit, new, judged, "plot_cells() without new data")
+    table = tabulate(fit, new, func=judged, purpose="plot_cells() without new data")
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise ArgumentError(
             "new must be in memory and have a row. Pass some, such as new.head(1000)."

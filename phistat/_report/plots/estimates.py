@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -16,7 +17,9 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._report.plots.canvas import BLUE, GREEN, ORANGE, RED, canvas, legend_below, safe
 from phistat._utils.checks import one_of, whole_number
 
-_SCREE_COMPONENTS, _PAST_KEPT, _SHARES_WRITTEN = 15, 5, 10
+_SCREE_COMPONENTS = 15
+_PAST_KEPT = 5
+_SHARES_WRITTEN = 10
 
 
 def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes | None) -> Figure:
@@ -28,36 +31,21 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
         count = whole_number("ncomp", ncomp, 1, found)
     elif fit.kept < found:
         count = min(found, fit.kept + _PAST_KEPT)
-    table, total = variance_table(std_errors, alpha, count), fit.total_variance
+    table = variance_table(std_errors, alpha, count)
+    total = fit.total_variance
     figure, ax = canvas(ax, (6.4, 4.8))
-    places, values = np.arange(1, count + 1), table["eigenvalue"].to_numpy()
-    sure, interval = std_errors.sure_values[:count], f"with {100 * (1 - alpha):g}% interval"
-    ax.plot(places, values, color=BLUE, linewidth=1)
-    if sure.any():
-        middles = (fit.eigenvalues * std_errors.corrections.on_values)[:count]
-        color, marks, label = BLUE, "o", f"variance, {interval}"
-        if std_errors.spectrum["shrinkage"].any():
-            ax.plot(places[sure], values[sure], "o", color=BLUE, label="variance")
-            color, marks, label = ORANGE, "s", f"debiased, {interval}"
-        extent = np.abs(table[["lower", "upper"]].to_numpy().T - middles)[:, sure]
-        ax.errorbar(
-            places[sure], middles[sure], extent, fmt=marks, color=color, capsize=3, label=label
-        )
-    if not sure.all():
-        ax.plot(
-            places[~sure],
-            values[~sure],
-            "o",
-            color=BLUE,
-            mfc="white",
-            label="variance, no interval",
-        )
+    places = np.arange(1, count + 1)
+    values = table["eigenvalue"].to_numpy()
+    sure = std_errors.sure_values[:count]
+    _draw_variances(ax, std_errors, table, alpha)
     whole = max(values.max(), table["upper"][sure].to_numpy().max(initial=0))
-    suggested, of_noise = suggested_count(std_errors), noise_shares(fit)
+    suggested = suggested_count(std_errors)
+    of_noise = noise_shares(fit)
     if suggested == count_by_horn(fit, of_noise):
         # Where parallel analysis alone would cut elsewhere, its line would mislead.
         noise = total * of_noise[:count]
-        label, whole = "noise (parallel analysis)", max(whole, noise.max())
+        label = "noise (parallel analysis)"
+        whole = max(whole, noise.max())
         ax.plot(places[: len(noise)], noise, "--", color=RED, linewidth=1, label=label)
     ax.plot(
         places,
@@ -82,6 +70,50 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
             label=f"past the fit's ncomp={fit.kept}",
         )
     legend_below(ax, list(zip(*ax.get_legend_handles_labels(), strict=True)), 42)
+    _title_axes(ax, table, whole)
+    return figure
+
+
+def _draw_variances(
+    ax: Axes, std_errors: StandardErrors, table: pd.DataFrame, alpha: float
+) -> None:
+    """Draw the eigenvalues, and the intervals that hold: about the debiased ones, if any are."""
+    fit = std_errors.fit
+    count = len(table)
+    places = np.arange(1, count + 1)
+    values = table["eigenvalue"].to_numpy()
+    sure = std_errors.sure_values[:count]
+    interval = f"with {100 * (1 - alpha):g}% interval"
+    ax.plot(places, values, color=BLUE, linewidth=1)
+    if sure.any():
+        middles = (fit.eigenvalues * std_errors.corrections.on_values)[:count]
+        color = BLUE
+        marks = "o"
+        label = f"variance, {interval}"
+        if std_errors.spectrum["shrinkage"].any():
+            ax.plot(places[sure], values[sure], "o", color=BLUE, label="variance")
+            color = ORANGE
+            marks = "s"
+            label = f"debiased, {interval}"
+        extent = np.abs(table[["lower", "upper"]].to_numpy().T - middles)[:, sure]
+        ax.errorbar(
+            places[sure], middles[sure], extent, fmt=marks, color=color, capsize=3, label=label
+        )
+    if not sure.all():
+        ax.plot(
+            places[~sure],
+            values[~sure],
+            "o",
+            color=BLUE,
+            mfc="white",
+            label="variance, no interval",
+        )
+
+
+def _title_axes(ax: Axes, table: pd.DataFrame, whole: float) -> None:
+    """Title the scree plot's axes. On the right one, the variance ``whole`` is a share of 100%."""
+    count = len(table)
+    places = np.arange(1, count + 1)
     if count <= _SHARES_WRITTEN:
         ax.set_xticks(
             places, [f"{j}\n{share:.0%}" for j, share in zip(places, table["share"], strict=True)]
@@ -95,19 +127,21 @@ def scree(std_errors: StandardErrors, ncomp: int | None, alpha: float, ax: Axes 
     shares.yaxis.set_major_formatter(PercentFormatter(1))
     shares.set_ylabel("Cumulative share of variance", color=GREEN)
     shares.tick_params(colors=GREEN)
-    return figure
 
 
 def contributions(fit: Fit, components: Components, of: str, top: int, ax: Axes | None) -> Figure:
     """Draw the largest contributions. Several components count by their variances."""
-    chosen, top = fit.positions(components), whole_number("top", top)
+    chosen = fit.positions(components)
+    top = whole_number("top", top)
     if one_of("of", of, ("variables", "rows")) == "rows":
         table = row_contributions(fit)[
             fit.require_memory_rows("of='rows'").retained_labels().to_numpy()
         ]
-        labels, parts = table.index, table.to_numpy()[:, chosen]
+        labels = table.index
+        parts = table.to_numpy()[:, chosen]
     else:
-        labels, parts = fit.layout.variables, 100 * fit.axes[:, chosen] ** 2
+        labels = fit.layout.variables
+        parts = 100 * fit.axes[:, chosen] ** 2
     variances = np.maximum(fit.eigenvalues[chosen], 1e-300)
     percent = np.nan_to_num(parts) @ (variances / variances.sum())
     shown = np.argsort(-percent, kind="stable")[:top]

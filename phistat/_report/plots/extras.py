@@ -1,5 +1,6 @@
 """What a plane of components can show besides its own points: names, and supplementary data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from phistat._analysis.solution import Solution
-from phistat._analysis.supplementary import place
+from phistat._analysis.supplementary import Placed, place
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._preprocessing.containers import is_dask
@@ -18,7 +19,9 @@ from phistat._utils.checks import whole_number
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, SizeLimitError
 
-MOST_LABELS, _MOST_LEVELS, _MOST_NEW_NAMED = 300, 40, 30
+MOST_LABELS = 300
+_MOST_LEVELS = 40
+_MOST_NEW_NAMED = 30
 SUPPLEMENTARY = "#5E3C99"
 
 
@@ -56,7 +59,17 @@ def name_rows(ax: Axes, rows: MemoryRows, drawn: Floats, chosen: Integers) -> No
 
 @dataclass(frozen=True)
 class Extras:
-    """Supplementary numeric columns' correlations, categories' mean scores, and rows' scores."""
+    """What a plot shows beside the fit's own rows and variables.
+
+    Attributes
+    ----------
+    variables
+        Supplementary numeric columns' correlations with the components.
+    categories
+        Supplementary categories' mean scores.
+    rows
+        Supplementary rows' scores.
+    """
 
     variables: pd.DataFrame
     categories: pd.DataFrame
@@ -67,41 +80,28 @@ class Extras:
         cls, solution: Solution, positions: list[int], columns: Any, new: Any, kinds: str
     ) -> "Extras":
         """Place them. ``kinds`` is the columns that a plot shows: "numeric", "other" or "both"."""
-        variables, every = {}, columns is True
+        variables = {}
         categories: dict[tuple[str, str], Floats] = {}
-        wanted = columns is not None and columns is not False
-        for found in place(solution, None if every else columns, "supplementary") if wanted else ():
-            if kinds == ("other" if found.levels is None else "numeric"):
-                fault = "is numeric" if found.levels is None else "holds categories"
-            else:
-                too_many = len(found.levels or ()) > _MOST_LEVELS
-                fault = f"has over {_MOST_LEVELS} levels" if too_many else ""
-            if fault and not every:
-                raise ArgumentError(
-                    f"supplementary: {listing([found.name])} {fault}, so this plot cannot show it. "
-                    "The circle shows numbers, the score plot categories, and the biplot both."
-                )
-            if not fault and found.levels is None:
-                # The circle shows correlations, and the biplot coefficients.
-                values = found.values[0]
-                if kinds != "numeric" and not solution.is_principal:
-                    values = np.linalg.solve(solution.correlation_matrix(), values)
-                variables[found.name] = values[positions]
-            elif not fault and found.levels is not None:
-                means = found.values[:, positions]
-                categories |= dict(
-                    zip([(found.name, level) for level in found.levels], means, strict=True)
-                )
-        levels = [level for _, level in categories]
-        names = (
-            levels if len(set(levels)) == len(levels) else [": ".join(key) for key in categories]
-        )
+        for found in _showable(solution, columns, kinds):
+            if found.levels is not None:
+                for level, means in zip(found.levels, found.values, strict=True):
+                    categories[found.name, level] = means[positions]
+                continue
+            # The circle shows correlations, and the biplot coefficients.
+            values = found.values[0]
+            if kinds != "numeric" and not solution.is_principal:
+                values = np.linalg.solve(solution.correlation_matrix(), values)
+            variables[found.name] = values[positions]
+        names = [level for _, level in categories]
+        if len(set(names)) < len(names):
+            names = [": ".join(key) for key in categories]
+        rows = pd.DataFrame(np.empty((0, 2)))
+        if kinds != "numeric":
+            rows = _new_scores(solution, positions, new)
         return cls(
-            pd.DataFrame(np.reshape(list(variables.values()), (-1, 2)), list(variables)).dropna(),
-            pd.DataFrame(np.reshape(list(categories.values()), (-1, 2)), names),
-            _new_scores(solution, positions, new)
-            if kinds != "numeric"
-            else pd.DataFrame(np.empty((0, 2))),
+            variables=_points(list(variables.values()), list(variables)).dropna(),
+            categories=_points(list(categories.values()), names),
+            rows=rows,
         )
 
     @property
@@ -111,7 +111,8 @@ class Extras:
 
     def draw_points(self, ax: Axes, divisors: Floats | float = 1.0) -> list[tuple[Any, str]]:
         """Draw and name the categories and rows. Return their keys."""
-        keys, limits = [], np.transpose([ax.get_xlim(), ax.get_ylim()])
+        keys = []
+        limits = np.transpose([ax.get_xlim(), ax.get_ylim()])
         for table, marker, face, key, font in (
             (self.categories, "s", SUPPLEMENTARY, "mean of a category", {"weight": "bold"}),
             (self.rows, "D", "white", "supplementary row", {"style": "italic"}),
@@ -131,7 +132,11 @@ class Extras:
                 keep_clear(ax, points)
                 if table is self.categories or len(table) <= _MOST_NEW_NAMED:
                     label_points(
-                        ax, np.clip(points, *limits), style.safe(table.index), SUPPLEMENTARY, **font
+                        ax,
+                        points=np.clip(points, *limits),
+                        texts=style.safe(table.index),
+                        color=SUPPLEMENTARY,
+                        **font,
                     )
         return keys
 
@@ -139,7 +144,9 @@ class Extras:
 def _new_scores(solution: Solution, positions: list[int], new: Any) -> pd.DataFrame:
     """Score new rows or, by default, any that have a weight of zero."""
     fit = solution.fit
-    weightless = fit.rows.table.weightless if isinstance(fit.rows, MemoryRows) else None
+    weightless = None
+    if isinstance(fit.rows, MemoryRows):
+        weightless = fit.rows.table.weightless
     if new is None and weightless is None:
         return pd.DataFrame(np.empty((0, 2)))
     scores = solution.score_table(new, positions)
@@ -153,3 +160,33 @@ def holding(limits: Floats, points: Floats) -> Floats:
     margin = 0.04 * np.ptp(limits, axis=0)
     every = np.vstack([limits, points - margin, points + margin])
     return np.array([every.min(axis=0), every.max(axis=0)])
+
+
+def _points(pairs: list[Floats], names: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(np.reshape(pairs, (-1, 2)), names)
+
+
+def _showable(solution: Solution, columns: Any, kinds: str) -> Iterator[Placed]:
+    """Yield the supplementary columns that a plot can show. One asked for by name must be such."""
+    if columns is None or columns is False:
+        return
+    takes_any = columns is True
+    for found in place(solution, None if takes_any else columns, "supplementary"):
+        fault = _why_not_shown(found, kinds)
+        if fault is None:
+            yield found
+        elif not takes_any:
+            raise ArgumentError(
+                f"supplementary: {listing([found.name])} {fault}, so this plot cannot show it. "
+                "The circle shows numbers, the score plot categories, and the biplot both."
+            )
+
+
+def _why_not_shown(column: Placed, kinds: str) -> str | None:
+    if column.levels is None:
+        return "is numeric" if kinds == "other" else None
+    if kinds == "numeric":
+        return "holds categories"
+    if len(column.levels) > _MOST_LEVELS:
+        return f"has over {_MOST_LEVELS} levels"
+    return None

@@ -23,7 +23,8 @@ _MOST_OBSTACLES = 600
 
 def _overlaps(boxes: Floats, others: Floats) -> Floats:
     """Count, for each box (left, bottom, right, top), the others that it meets."""
-    first, second = boxes[:, None], others[None]
+    first = boxes[:, None]
+    second = others[None]
     apart = (first[..., :2] >= second[..., 2:]) | (first[..., 2:] <= second[..., :2])
     return (~apart.any(axis=2)).sum(axis=1)
 
@@ -47,10 +48,12 @@ class _Placer(Artist):
         self.labels = [label for label in self.labels if label.axes is not None]
         if not self.labels:
             return
-        frame, unit = self._ax.bbox.get_points(), renderer.points_to_pixels(1.0)
+        frame = self._ax.bbox.get_points()
+        unit = renderer.points_to_pixels(1.0)
         anchors = self._ax.transData.transform([label.xy for label in self.labels])
         points = np.vstack([anchors, self._ax.transData.transform(self.obstacles)])
-        soft, taken = np.hstack([points - 2 * unit, points + 2 * unit]), np.empty((0, 4))
+        soft = np.hstack([points - 2 * unit, points + 2 * unit])
+        taken = np.empty((0, 4))
         reaches, turns = (grid.ravel() for grid in np.meshgrid(_REACHES, _TURNS, indexing="ij"))
         for label, anchor in zip(self.labels, anchors, strict=True):
             label.set_visible(True)
@@ -94,7 +97,8 @@ class _Placer(Artist):
 def _placer_of(ax: Axes) -> _Placer:
     found = next((artist for artist in ax.artists if isinstance(artist, _Placer)), None)
     if found is None:
-        ax.add_artist(found := _Placer(ax))
+        found = _Placer(ax)
+        ax.add_artist(found)
     return found
 
 

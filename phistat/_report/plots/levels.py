@@ -72,32 +72,46 @@ def level_map(
             "plot_levels() needs a fit with categorical columns. Pass categorical= to phipca, or "
             "draw other columns' levels with supplementary=."
         )
-    positions, top = style.plane(solution, components), whole_number("top", top)
-    parts = [_supplementary_levels(solution, positions, supplementary)] if wanted else []
+    positions = style.plane(solution, components)
+    top = whole_number("top", top)
+    if wanted:
+        parts = [_supplementary_levels(solution, positions, supplementary)]
+    else:
+        parts = []
     extra = sum(map(len, parts))
-    parts += [placed_levels(solution, positions)] if solution.fit.config.indicators else []
-    placed, top = pd.concat(parts), top + extra
+    if solution.fit.config.indicators:
+        parts.append(placed_levels(solution, positions))
+    placed = pd.concat(parts)
+    top = top + extra
     figure, ax = style.canvas(ax, (7.6, 5.8))
     style.title_plane(ax, solution, positions)
-    points, names = placed.to_numpy(), np.array(style.safe(level_names(placed.index)))
+    points = placed.to_numpy()
+    names = np.array(style.safe(level_names(placed.index)))
     owners, columns = pd.factorize(placed.index.get_level_values(0))
     keep_clear(ax, points)
-    keys, coloured = [], len(columns) <= len(style.GROUP_COLORS)
+    keys = []
+    coloured = len(columns) <= len(style.GROUP_COLORS)
     for position, title in enumerate(style.safe(columns)):
-        slot, own = position if coloured else 0, np.flatnonzero(owners == position)
-        color, marker = style.GROUP_COLORS[slot], style.GROUP_MARKERS[slot]
+        slot = position if coloured else 0
+        own = np.flatnonzero(owners == position)
+        color = style.GROUP_COLORS[slot]
+        marker = style.GROUP_MARKERS[slot]
         hollow = own[0] < extra
         face: dict[str, Any] = (
             {"facecolors": "white", "linewidths": 1.3} if hollow else {"linewidths": 0}
         )
         ax.scatter(points[own, 0], points[own, 1], color=color, marker=marker, s=40, **face)
-        named_here, font = own[own < top], "italic" if hollow else "normal"
+        named_here = own[own < top]
+        font = "italic" if hollow else "normal"
         label_points(ax, points[named_here], list(names[named_here]), fontsize="small", style=font)
         key = style.mark(marker, color, mfc="white" if hollow else color)
-        keys.append((key, title + " (supplementary)" * bool(hollow)))
+        keys.append((key, f"{title} (supplementary)" if hollow else title))
     if coloured:
         style.side_legend(ax, keys)
-    named = f"; the leading {top} of {len(points):,} are named" if top < len(points) else ""
+    if top < len(points):
+        named = f"; the leading {top} of {len(points):,} are named"
+    else:
+        named = ""
     ax.set_title(f"Mean score of each level{named}", loc="left", fontsize="small", color="0.3")
     ax.margins(0.15)
     return figure

@@ -32,7 +32,8 @@ _YEARS = {"d": 1 / 365, "w": 1 / 52, "m": 1 / 12, "y": 1.0}
 _DURATION = re.compile(r"[ _]?(d(?:ays?)?|w(?:k|eeks?)?|m(?:o|onths?)?|y(?:r|ears?)?)", re.I)
 # A curve of up to this many variables marks and names each one.
 _EACH_NAMED = 16
-_SALIENT, _MOST_PANELS = 0.3, 6
+_SALIENT = 0.3
+_MOST_PANELS = 6
 # For each component: its title, its loadings, and their limits if they can be trusted.
 _Series = list[tuple[str, Floats, Floats | None]]
 
@@ -43,7 +44,8 @@ def _numbers_in(labels: pd.Index) -> Floats | None:
     parts = [each.groups() for each in found if each]
     if len(parts) < len(labels) or len({before for before, _, _ in parts}) > 1:
         return None
-    numbers, units = np.array([float(n) for _, n, _ in parts]), [after for *_, after in parts]
+    numbers = np.array([float(n) for _, n, _ in parts])
+    units = [after for *_, after in parts]
     if len(set(units)) == 1:
         return numbers
     if all(map(_DURATION.fullmatch, units)):
@@ -63,7 +65,10 @@ def scale_of(labels: pd.Index) -> Any:
     if isinstance(labels, pd.TimedeltaIndex):
         return None
     dated = isinstance(labels, pd.DatetimeIndex)
-    places = labels if dated else None if labels.nlevels > 1 else _numbers_in(labels)
+    if dated:
+        places = labels
+    else:
+        places = None if labels.nlevels > 1 else _numbers_in(labels)
     return places if places is not None and _monotone(places) else None
 
 
@@ -73,12 +78,11 @@ def is_curve(fit: Fit) -> bool:
     places = scale_of(labels)
     if places is None or len(labels) < _LEAST_VARIABLES:
         return False
+    if isinstance(places, pd.DatetimeIndex):
+        return True
     # A questionnaire's items count up from 0 or 1, perhaps with some left out.
-    if (
-        isinstance(places, pd.DatetimeIndex)
-        or (places % 1).any()
-        or np.abs(places).max() > 2 * len(places)
-    ):
+    merely_numbered = not (places % 1).any() and np.abs(places).max() <= 2 * len(places)
+    if not merely_numbered:
         return True
     roots = fit.axes * np.sqrt(fit.eigenvalues)
     roots /= np.sqrt(np.maximum(squared_norms(roots), 1e-300))[:, None]
@@ -107,7 +111,8 @@ def _dots(labels: Any, series: _Series, top: int, level: str, ax: Axes | None) -
     keys = []
     for slot, (title, values, limits) in enumerate(series):
         heights = np.arange(len(shown)) + 0.6 * ((slot + 0.5) / len(series) - 0.5)
-        color, face = PALETTE[slot], "white" if level and limits is None else PALETTE[slot]
+        color = PALETTE[slot]
+        face = "white" if level and limits is None else PALETTE[slot]
         keys.append(
             (
                 ax.plot(values[shown], heights, MARKERS[slot], color=color, mfc=face, ms=4.5)[0],
@@ -133,7 +138,8 @@ def _dots(labels: Any, series: _Series, top: int, level: str, ax: Axes | None) -
 
 def _with_room(places: np.ndarray) -> list[int]:
     """Return the variables that lie far enough apart on their scale to be named."""
-    named, room = [0], np.ptp(places) / (_EACH_NAMED + 2)
+    named = [0]
+    room = np.ptp(places) / (_EACH_NAMED + 2)
     for position, place in enumerate(places):
         if abs(place - places[named[-1]]) > room:
             named.append(position)
@@ -142,16 +148,18 @@ def _with_room(places: np.ndarray) -> list[int]:
 
 def _curves(labels: Any, series: _Series, level: str, ax: Axes | None) -> Figure:
     figure, ax = canvas(ax, (7.4, 4.4))
-    places, few = scale_of(labels), len(labels) <= _EACH_NAMED
+    places = scale_of(labels)
+    few = len(labels) <= _EACH_NAMED
     if places is None or (few and labels.inferred_type == "string"):
-        places = np.arange(len(labels)) if places is None else places
+        if places is None:
+            places = np.arange(len(labels))
         ticks = _with_room(places)
         names = safe(labels[ticks], 16)
         slanted = sum(map(len, names)) > 45
         ax.set_xticks(
             places[ticks],
             names,
-            rotation=45 * slanted,
+            rotation=45 if slanted else 0,
             ha="right" if slanted else "center",
             fontsize="small",
         )
@@ -159,7 +167,9 @@ def _curves(labels: Any, series: _Series, level: str, ax: Axes | None) -> Figure
     keys: list[tuple[Any, str]] = []
     for (title, values, limits), color, marker in zip(series, PALETTE, MARKERS, strict=False):
         dashes = "--" if level and limits is None else "-"
-        line = ax.plot(places, values, dashes, color=color, marker=marker * few, ms=4, lw=1.3)[0]
+        line = ax.plot(
+            places, values, dashes, color=color, marker=marker if few else "", ms=4, lw=1.3
+        )[0]
         keys.append((line, title))
         if limits is not None:
             ax.fill_between(places, *limits, color=color, alpha=0.22, linewidth=0)
@@ -195,7 +205,7 @@ def loadings(
     level = f"{100 * (1 - alpha):g}% interval"
     if kind == "line":
         return _curves(fit.layout.variables, series, level, ax)
-    return _dots(fit.layout.variables, series, top, level, ax)
+    return _dots(fit.layout.variables, series=series, top=top, level=level, ax=ax)
 
 
 def named_loadings(
@@ -224,26 +234,35 @@ def named_loadings(
     if kind == "line":
         return _curves(solution.fit.layout.variables, series, level, ax)
     used = int(solution.printed_loadings(chosen).any(axis=1).sum())
-    return _dots(solution.fit.layout.variables, series, min(top, used), level, ax)
+    return _dots(
+        solution.fit.layout.variables, series=series, top=min(top, used), level=level, ax=ax
+    )
 
 
 def _heat_map(solution: Solution, chosen: list[int], top: int, ax: Axes | None) -> Figure:
     """Draw the loadings as cells, with the variables sorted by their main component."""
-    values, labels = solution.printed_loadings(chosen), solution.fit.layout.variables
+    values = solution.printed_loadings(chosen)
+    labels = solution.fit.layout.variables
     shown = leading_variables(values, top)
     shown = shown[simple_order(values[shown])]
     figure, ax = canvas(ax, (3.2 + 0.75 * len(chosen), 1.6 + 0.24 * len(shown)))
-    reach = 1.0 if solution.fit.config.scaling.gives_correlations else np.abs(values).max()
+    if solution.fit.config.scaling.gives_correlations:
+        reach = 1.0
+    else:
+        reach = np.abs(values).max()
     image = ax.imshow(values[shown], "RdBu", aspect="auto", vmin=-reach, vmax=reach)
     for (row, column), value in np.ndenumerate(values[shown]):
         size = abs(value) / reach
-        color = "white" if size > 0.6 else "black" if size >= _SALIENT else "0.55"
+        if size > 0.6:
+            color = "white"
+        else:
+            color = "black" if size >= _SALIENT else "0.55"
         text = f"{value:z.2f}" if 0.1 < reach < 100 else f"{value:.2g}"
         ax.text(column, row, text, ha="center", va="center", fontsize="x-small", color=color)
     names = safe([solution.names[j] for j in chosen], 18)
     slanted = max(map(len, names)) > 7
     ax.set_xticks(
-        range(len(chosen)), names, rotation=40 * slanted, ha="left" if slanted else "center"
+        range(len(chosen)), names, rotation=40 if slanted else 0, ha="left" if slanted else "center"
     )
     ax.set_yticks(range(len(shown)), safe(labels[shown], 32), fontsize="small")
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
@@ -264,13 +283,15 @@ def paired_loadings(
     """Draw several fits' loadings, in a panel for each of the first one's components."""
     if len(solutions) > len(PALETTE):
         raise ArgumentError(f"One plot can tell {len(PALETTE)} fits apart. Compare fewer.")
-    first, paired = next(iter(solutions.values())), list(pairings(solutions, count).values())
+    first = next(iter(solutions.values()))
+    paired = list(pairings(solutions, count).values())
     every = [each.printed_loadings(list(range(count))) for each in solutions.values()]
     values = [pairs.apply(own) for pairs, own in zip(paired, every, strict=True)]
     shown = np.sort(leading_variables(np.hstack(values), whole_number("top", top)))
     if not first.is_principal:
         shown = shown[simple_order(values[0][shown])]
-    panels, level = min(count, _MOST_PANELS), f"{100 * (1 - alpha):g}% interval"
+    panels = min(count, _MOST_PANELS)
+    level = f"{100 * (1 - alpha):g}% interval"
     figure, axes = row_of_panels(panels, (2.2 + 2.6 * panels, 1.6 + 0.24 * len(shown)))
     for j, ax in enumerate(axes):
         series: _Series = []
@@ -278,7 +299,7 @@ def paired_loadings(
             ends = known.get(pairs.components[j])
             ends = None if ends is None else pairs.signs[j] * ends[:, pairs.variables][:, shown]
             series.append((title, own[shown, j], ends))
-        _dots(first.fit.layout.variables[shown], series, len(shown), level, ax)
+        _dots(first.fit.layout.variables[shown], series=series, top=len(shown), level=level, ax=ax)
         ax.set(title=safe([first.names[j]])[0], xlabel="")
         if j < panels - 1 and (legend := ax.get_legend()):
             legend.remove()

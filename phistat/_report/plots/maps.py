@@ -18,7 +18,9 @@ from phistat._preprocessing.fields import Grid
 from phistat._report.plots.canvas import canvas, grid_of_panels, safe
 from phistat.errors import ArgumentError
 
-_USUAL_COMPONENTS, _MOST_PANELS, _MOST_LAYERS = 4, 24, 4
+_USUAL_COMPONENTS = 4
+_MOST_PANELS = 24
+_MOST_LAYERS = 4
 _ACROSS = ("x", "lon", "long", "longitude")
 
 

@@ -16,11 +16,15 @@ from phistat.errors import InputTypeError
 
 def _places(index: pd.Index) -> tuple[Any, str]:
     """Return where the rows go, and the axis's title: at their labels if those rise."""
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
     dated = isinstance(index, pd.DatetimeIndex)
     if not ((dated or pd.api.types.is_numeric_dtype(index)) and index.is_monotonic_increasing):
         return np.arange(len(index)), "Row number"
-    name = ("" if dated else "Row") if index.name is None else style.safe([index.name])[0]
+    if index.name is None:
+        name = "" if dated else "Row"
+    else:
+        name = style.safe([index.name])[0]
     return index.tz_localize(None).to_numpy() if dated else index.to_numpy(dtype=float), name
 
 
@@ -35,17 +39,19 @@ def _panels(ax: Any) -> tuple[Figure, list[Axes]]:
 
 def control_charts(table: pd.DataFrame, blamed: dict[str, Any], alpha: float, ax: Any) -> Figure:
     """Draw a table of `outliers`. ``blamed`` has each distance's leading variable, if any."""
-    (figure, axes), (places, title) = _panels(ax), _places(table.index)
+    figure, axes = _panels(ax)
+    places, title = _places(table.index)
     for panel, name in zip(axes, ("score", "orthogonal"), strict=True):
-        distances, cutoff = table[f"{name}_distance"].to_numpy(), table.attrs[f"{name}_cutoff"]
+        distances = table[f"{name}_distance"].to_numpy()
+        cutoff = table.attrs[f"{name}_cutoff"]
         past = distances > cutoff
         panel.plot(
-            places, distances, color=style.BLUE, linewidth=0.8, marker="." * (len(past) < 60)
+            places, distances, color=style.BLUE, linewidth=0.8, marker="." if len(past) < 60 else ""
         )
         panel.scatter(places[past], distances[past], color=style.RED, s=12, linewidths=0, zorder=3)
         panel.axhline(cutoff, color="0.3", linestyle="--", linewidth=0.9)
         panel.set_ylabel(f"{name.capitalize()} distance")
-        scale_axis(panel, "y", np.nan_to_num(distances), cutoff)
+        scale_axis(panel, which="y", distances=np.nan_to_num(distances), cutoff=cutoff)
         count = f"{past.sum():,} of {len(past):,} rows past the limit"
         if name in blamed:
             count += f"; the largest part is from {style.safe([blamed[name]], 40)[0]}"

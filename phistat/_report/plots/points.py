@@ -32,7 +32,8 @@ from phistat.errors import ArgumentError
 
 # Numbers with more levels than this are a scale, and not groups.
 _MOST_NUMBERED_GROUPS = 14
-_SHAPES, _LINES = ("o", "v", "s", "P", "D", "X", "*", "p"), ("-", "--", ":", "-.")
+_SHAPES = ("o", "v", "s", "P", "D", "X", "*", "p")
+_LINES = ("-", "--", ":", "-.")
 
 
 def view_limits(points: Floats, retained: Mask) -> Floats:
@@ -74,11 +75,10 @@ def _groups(values: pd.Series) -> list[tuple[str, Mask, str, str]]:
 def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
     """Return each row's colour on a continuous scale, and draw its bar."""
     dates = types.is_datetime64_any_dtype(values)
-    numbers = (
-        date2num(values.dt.tz_localize(None).to_numpy())
-        if dates
-        else values.to_numpy(float, na_value=np.nan)
-    )
+    if dates:
+        numbers = date2num(values.dt.tz_localize(None).to_numpy())
+    else:
+        numbers = values.to_numpy(float, na_value=np.nan)
     # Percentiles, so that one wild value cannot flatten the colours.
     low, high = np.quantile(numbers[np.isfinite(numbers)], [0.02, 0.98], method="nearest")
     scale = ScalarMappable(Normalize(low, high), "viridis")
@@ -86,7 +86,8 @@ def _gradient(ax: Axes, values: pd.Series) -> np.ndarray:
     bar = ax.figure.colorbar(scale, ax=ax, extend="both", label=name, shrink=0.8)
     if dates:
         locator = AutoDateLocator()
-        bar.locator, bar.formatter = locator, ConciseDateFormatter(locator)
+        bar.locator = locator
+        bar.formatter = ConciseDateFormatter(locator)
     return np.where(np.isnan(numbers)[:, None], to_rgba(GREY), scale.to_rgba(numbers))
 
 
@@ -112,7 +113,8 @@ def _is_continuous(values: pd.Series) -> bool:
 
 def _ellipse(ax: Axes, points: Floats, color: str, line: Any) -> Floats:
     """Draw a group's 95% ellipse under its points. Return the corners of a box around it."""
-    covariance, center = np.cov(points.T) * special.chdtri(2, 0.05), points.mean(axis=0)
+    covariance = np.cov(points.T) * special.chdtri(2, 0.05)
+    center = points.mean(axis=0)
     variances, axes = np.linalg.eigh(covariance)
     width, height = 2 * np.sqrt(np.maximum(variances, 0))
     angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
@@ -122,7 +124,15 @@ def _ellipse(ax: Axes, points: Floats, color: str, line: Any) -> Floats:
 
 
 class Groups(NamedTuple):
-    """The used rows' values to colour and to shape by, and whether groups get ellipses."""
+    """How the used rows are told apart in a plot.
+
+    Attributes
+    ----------
+    color, shape
+        The values to colour them by and to shape them by, if any.
+    ellipses
+        Whether each group gets an ellipse.
+    """
 
     color: pd.Series | None
     shape: pd.Series | None
@@ -135,7 +145,13 @@ class Groups(NamedTuple):
 
 
 class Grouping(NamedTuple):
-    """A plot's arguments ``color``, ``shape`` and ``ellipses``."""
+    """The same as the caller asked for it, before any column is looked up.
+
+    Attributes
+    ----------
+    color, shape, ellipses
+        As in `PhiPCAResults.plot_scores`.
+    """
 
     color: Any
     shape: Any
@@ -162,7 +178,19 @@ class Grouping(NamedTuple):
 
 
 class _Cell(NamedTuple):
-    """Rows that are drawn alike. Those on a colour scale have no ``color`` of their own."""
+    """Rows that are drawn alike.
+
+    Attributes
+    ----------
+    members
+        Which rows.
+    color
+        Their colour, or None if they are on a colour scale.
+    marker, line
+        The style of their points, and of their ellipse.
+    is_group
+        Whether they may have an ellipse.
+    """
 
     members: Mask
     color: str | None
@@ -173,21 +201,29 @@ class _Cell(NamedTuple):
 
 def _cells(groups: Groups, count: int) -> tuple[list[_Cell], list[tuple[Any, str]]]:
     """Cross the colours with the shapes. Also return the legend's keys."""
-    every, color, shape = np.ones(count, dtype=bool), groups.color, groups.shape
+    every = np.ones(count, dtype=bool)
+    color = groups.color
+    shape = groups.shape
     colors: Sequence[tuple[str, Mask, str | None, str]] = [("", every, BLUE, "o")]
     if color is not None:
         colors = [("", every, None, "o")] if _is_continuous(color) else _groups(color)
     if shape is None:
-        cells = [_Cell(own, c, m, "-", bool(name) and c != GREY) for name, own, c, m in colors]
+        cells = [
+            _Cell(members=own, color=c, marker=m, line="-", is_group=bool(name) and c != GREY)
+            for name, own, c, m in colors
+        ]
         return cells, [(mark(m, c), name) for name, _, c, m in colors if name]
     shapes = list(zip(_groups(shape), (*_SHAPES, "."), cycle(_LINES), strict=False))
     cells = [
-        _Cell(own & alike, c, marker, line, GREY not in (c, grey))
+        _Cell(
+            members=own & alike, color=c, marker=marker, line=line, is_group=GREY not in (c, grey)
+        )
         for _, own, c, _ in colors
         for (_, alike, grey, _), marker, line in shapes
     ]
     keys = [(mark("s", c, markersize=8), name) for name, _, c, _ in colors if name]
-    keys += [(mark(), ""), (mark(), _title(shape) or "")] if keys else []
+    if keys:
+        keys += [(mark(), ""), (mark(), _title(shape) or "")]
     lines = [line if groups.ellipses else "" for *_, line in shapes]
     return cells, keys + [
         (mark(marker, "0.35", line, linewidth=1), group[0])
@@ -196,7 +232,9 @@ def _cells(groups: Groups, count: int) -> tuple[list[_Cell], list[tuple[Any, str
 
 
 def _title(values: pd.Series | None) -> str | None:
-    return None if values is None or values.name is None else safe([values.name])[0]
+    if values is None or values.name is None:
+        return None
+    return safe([values.name])[0]
 
 
 def mark_set_aside(ax: Axes, points: Floats) -> list[tuple[Any, str]]:
@@ -217,10 +255,13 @@ def scatter_rows(
     legend_gap: float = 0.0,
 ) -> tuple[Floats, list[tuple[Any, str]]]:
     """Draw the points within the limits. Return where each was drawn, and keys to other marks."""
-    (cells, legend), keys = _cells(groups, len(points)), []
+    cells, legend = _cells(groups, len(points))
+    keys = []
     inside = retained & ((points >= limits[0]) & (points <= limits[1])).all(axis=1)
     corners = [
-        _ellipse(ax, points[cell.members & inside], cell.color or "0.35", cell.line)
+        _ellipse(
+            ax, points=points[cell.members & inside], color=cell.color or "0.35", line=cell.line
+        )
         for cell in cells
         if groups.ellipses and cell.is_group and np.count_nonzero(cell.members & inside) >= 5
     ]
@@ -229,9 +270,13 @@ def scatter_rows(
         limits = np.array([every.min(axis=0), every.max(axis=0)])
         keys.append((mark(line="-", linewidth=1), "95% ellipse of a group's rows"))
     drawn = np.clip(points, *(limits + np.outer([1, -1], 0.015 * np.ptp(limits, axis=0))))
-    pinned, style = (drawn != points).any(axis=1), point_style(len(points))
+    pinned = (drawn != points).any(axis=1)
+    style = point_style(len(points))
     on_scale = groups.color is not None and cells[0].color is None
-    colors = _gradient(ax, groups.color) if on_scale else np.empty((len(points), 4))
+    if on_scale:
+        colors = _gradient(ax, groups.color)
+    else:
+        colors = np.empty((len(points), 4))
     for cell in cells:
         shown = np.flatnonzero(cell.members & ~pinned)
         if cell.color is None:
@@ -254,7 +299,10 @@ def scatter_rows(
         keys += legend
     elif legend:
         side_legend(
-            ax, legend, _title(groups.shape if groups.color is None else groups.color), legend_gap
+            ax,
+            keys=legend,
+            title=_title(groups.shape if groups.color is None else groups.color),
+            gap=legend_gap,
         )
     ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
     keep_clear(ax, drawn)

@@ -12,7 +12,9 @@ from phistat._utils.checks import whole_number
 
 def _rank_text(row: pd.Series) -> str:
     rank, best, worst = (int(row[name]) for name in ("rank", "best_rank", "worst_rank"))
-    return f"{rank:,}" if best == worst else f"{rank:,} ({best:,}\N{EN DASH}{worst:,})"
+    if best == worst:
+        return f"{rank:,}"
+    return f"{rank:,} ({best:,}\N{EN DASH}{worst:,})"
 
 
 def ranking(table: pd.DataFrame, title: str, top: int, alpha: float, ax: Axes | None) -> Figure:

@@ -75,11 +75,13 @@ def scores(
     ax: Axes | None,
 ) -> Figure:
     """Draw the rows on two components. ``named`` picks those to name, given their points."""
-    fit, positions = solution.fit, style.plane(solution, components)
+    fit = solution.fit
+    positions = style.plane(solution, components)
     rows = fit.require_rows("plot_scores()").at_hand()
-    groups, points = grouping.of(rows), solution.scores(rows.batch.values, positions)
+    groups = grouping.of(rows)
+    points = solution.scores(rows.batch.values, positions)
     chosen = named(rows, points)
-    extras = Extras.of(solution, positions, supplementary, new, "other")
+    extras = Extras.of(solution, positions, columns=supplementary, new=new, kinds="other")
     figure, ax = style.canvas(ax, (7.6, 6.4) if len(chosen) > 20 or groups.any else (6.4, 5.2))
     style.title_plane(ax, solution, positions)
     limits = holding(view_limits(points, rows.retained), extras.points)
@@ -116,19 +118,32 @@ def scores_beside_map(std_errors: StandardErrors, color: Any, most: int, ax: Axe
     def named(rows: MemoryRows, _: Floats) -> Integers:
         return _most_outlying(_fitted_table(std_errors, rows), most)
 
-    solution, grouping = Solution.principal(std_errors.fit), Grouping(color, None, True)
-    return scores(solution, std_errors, (1, 2), grouping, named, True, None, None, ax)
+    solution = Solution.principal(std_errors.fit)
+    grouping = Grouping(color, None, True)
+    return scores(
+        solution=solution,
+        std_errors=std_errors,
+        components=(1, 2),
+        grouping=grouping,
+        named=named,
+        rings=True,
+        supplementary=None,
+        new=None,
+        ax=ax,
+    )
 
 
 def scale_axis(ax: Axes, which: str, distances: Floats, cutoff: float) -> None:
     """Set an axis of distances, so that wild ones do not squeeze the cut-off into a corner."""
-    axis, largest = getattr(ax, f"{which}axis"), max(distances.max(), cutoff)
+    axis = getattr(ax, f"{which}axis")
+    largest = max(distances.max(), cutoff)
     if not 0 < _LINEAR_REACH * cutoff < largest:
         ax.set(**{f"{which}lim": (0, 1.12 * largest)})
         return
     # Linear up to a round number past the cut-off, so the bulk keeps over half the room.
     linear = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, 1.8 * cutoff)
-    knee, decades = linear[-1], np.log10(largest / linear[-1])
+    knee = linear[-1]
+    decades = np.log10(largest / linear[-1])
     scale = getattr(ax, f"set_{which}scale")
     scale("symlog", linthresh=knee, linscale=1.2 * decades)
     ax.set(**{f"{which}lim": (0, largest * 10 ** (0.25 * decades))})
@@ -155,12 +170,16 @@ def outlier_map(
     if new is None or fit.rows is not None:
         rows = fit.require_rows("plot_outliers()").at_hand()
         table = OutlierRule.of(fit, count, alpha)(rows.batch)
-        labels, numbers = rows.table.index[rows.table.used], np.flatnonzero(rows.table.used)
+        labels = rows.table.index[rows.table.used]
+        numbers = np.flatnonzero(rows.table.used)
     if new is not None:
-        behind = behind if rows is None else _distances(table)[rows.retained]
+        if rows is not None:
+            behind = _distances(table)[rows.retained]
         numbers = np.flatnonzero(new["score_distance"].notna())
-        table, labels = new.iloc[numbers], new.index[numbers]
-    labelled, points = _most_outlying(table, most), _distances(table)
+        table = new.iloc[numbers]
+        labels = new.index[numbers]
+    labelled = _most_outlying(table, most)
+    points = _distances(table)
     cutoffs = table.attrs["score_cutoff"], table.attrs["orthogonal_cutoff"]
     figure, ax = style.canvas(ax)
     title = f"Score distance ({counted(count, 'PC')}, {fit.shares[:count].sum():.1%})"
@@ -168,14 +187,18 @@ def outlier_map(
     if points[:, 1].any():
         ax.set(xlabel=title, ylabel="Orthogonal distance")
         ax.axvline(cutoffs[0], **dashes)
-        scale_axis(ax, "x", np.r_[points[:, 0], behind[:, 0]], cutoffs[0])
+        scale_axis(ax, which="x", distances=np.r_[points[:, 0], behind[:, 0]], cutoff=cutoffs[0])
         cutoff = cutoffs[1]
     else:
-        points, behind, cutoff = np.column_stack([numbers, points[:, 0]]), behind[:0], cutoffs[0]
+        points = np.column_stack([numbers, points[:, 0]])
+        behind = behind[:0]
+        cutoff = cutoffs[0]
         ax.set(xlabel="Row number", ylabel=title)
     ax.axhline(cutoff, **dashes)
-    scale_axis(ax, "y", np.r_[points[:, 1], behind[:, 1]], cutoff)
-    keys = _draw_kinds(ax, table["kind"], points, "" if new is None else "new, ")
+    scale_axis(ax, which="y", distances=np.r_[points[:, 1], behind[:, 1]], cutoff=cutoff)
+    keys = _draw_kinds(
+        ax, kinds=table["kind"], points=points, prefix="" if new is None else "new, "
+    )
     if rows is not None and new is None:
         keys += mark_set_aside(ax, points[~rows.retained])
     if len(behind):
@@ -193,7 +216,8 @@ def outlier_map(
 
 
 def _draw_kinds(ax: Axes, kinds: pd.Series, points: Floats, prefix: str) -> list[tuple[Any, str]]:
-    keys, colors = [], (style.GREY, style.BLUE, style.ORANGE, style.RED, "0.1", "0.45")
+    keys = []
+    colors = (style.GREY, style.BLUE, style.ORANGE, style.RED, "0.1", "0.45")
     for kind, color, marker in zip(kinds.cat.categories, colors, style.MARKERS, strict=False):
         if (members := (kinds == kind).to_numpy()).any():
             x, y = points[members].T

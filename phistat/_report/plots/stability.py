@@ -94,7 +94,8 @@ def m_profile(results: "StabilityResults", ax: Axes | None) -> Figure:
     """Draw the cosines against the number of blocks."""
     assert results.m_profile is not None
     figure, ax = canvas(ax)
-    table, titles = results.m_profile["cosine"], _titles(results)[:4]
+    table = results.m_profile["cosine"]
+    titles = _titles(results)[:4]
     handles = [
         ax.plot(table.index, table.iloc[:, j], marker=MARKERS[j], color=PALETTE[j])[0]
         for j in range(len(titles))

@@ -36,7 +36,7 @@ def _arrows(ax: Axes, tips: Floats, names: Any, color: str, line: str) -> None:
         arrow.set(color=color, linewidth=0.9, linestyle=line, zorder=2.5)
         ax.add_patch(arrow)
     keep_clear(ax, np.concatenate([tips * share for share in np.linspace(0.2, 1, 13)]))
-    label_points(ax, tips, style.safe(names), color, fontsize="small")
+    label_points(ax, points=tips, texts=style.safe(names), color=color, fontsize="small")
 
 
 def _variables(
@@ -45,12 +45,13 @@ def _variables(
     """Draw and label the arrows of each component's leading variables."""
     shown = leading_variables(tips, top)
     shown = shown[tips[shown].any(axis=1)]
-    _arrows(ax, tips[shown], labels[shown], _ARROW_COLOR, "-")
+    _arrows(ax, tips=tips[shown], names=labels[shown], color=_ARROW_COLOR, line="-")
     which = f" ({len(shown)} of {len(tips):,})" if len(shown) < len(tips) else ""
     keys = [(style.mark(color=_ARROW_COLOR, line="-", linewidth=0.9), "variable" + which)]
-    keys = keys if len(tips) else []
+    if not (len(tips)):
+        keys = []
     if len(others):
-        _arrows(ax, others.to_numpy(), others.index, SUPPLEMENTARY, "--")
+        _arrows(ax, tips=others.to_numpy(), names=others.index, color=SUPPLEMENTARY, line="--")
         keys.append(
             (style.mark(color=SUPPLEMENTARY, line="--", linewidth=0.9), "supplementary variable")
         )
@@ -69,9 +70,11 @@ def biplot(
     ax: Axes | None,
 ) -> Figure:
     """Draw rows and variables together."""
-    fit, positions = solution.fit, style.plane(solution, components)
+    fit = solution.fit
+    positions = style.plane(solution, components)
     rows = fit.require_rows("plot_biplot()").at_hand()
-    groups, top = grouping.of(rows), whole_number("top", top)
+    groups = grouping.of(rows)
+    top = whole_number("top", top)
     if max(positions) >= fit.rank:
         raise ArgumentError(f"components: PC{max(positions) + 1} has no variance. Choose others.")
     deviations = solution.deviations(positions)
@@ -80,7 +83,7 @@ def biplot(
     if labels is None:
         labels = len(points) <= _NAMED_BY_DEFAULT and rows.table.index.inferred_type == "string"
     named = chosen_rows(rows, points, labels)
-    extras = Extras.of(solution, positions, supplementary, new, "both")
+    extras = Extras.of(solution, positions, columns=supplementary, new=new, kinds="both")
     # A level is a point among its rows, and not an arrow.
     arrowed = np.setdiff1d(np.arange(len(fit.axes)), fit.config.indicators)
     tips = solution.loadings(positions)[arrowed] / deviations * stretch
@@ -92,14 +95,17 @@ def biplot(
     others = extras.variables * (np.sqrt(fit.estimate.variances.max()) / deviations * stretch)
     extent = np.abs(holding(view_limits(points, rows.retained), extras.points / stretch)).max()
     ratio = np.abs(np.vstack([tips, others])).max(initial=0) / (0.72 * extent) or 1.0
-    side, own = 7.6 if len(named) > 20 else 6.4, ax is None
+    side = 7.6 if len(named) > 20 else 6.4
+    own = ax is None
     figure, ax = style.canvas(ax, (side + 2.2 * groups.any, side + 0.4))
     style.title_plane(ax, solution, positions)
     limits = np.outer([-1, 1], [extent, extent])
     drawn, keys = scatter_rows(ax, points, limits, rows.retained, groups, legend_gap=32)
     if not groups.any:
         keys.append((style.mark("o", style.BLUE), "row"))
-    keys += _variables(ax, fit.layout.variables[arrowed], tips / ratio, top, others / ratio)
+    keys += _variables(
+        ax, labels=fit.layout.variables[arrowed], tips=tips / ratio, top=top, others=others / ratio
+    )
     keys += extras.draw_points(ax, stretch)
     name_rows(ax, rows, drawn, named)
     style.legend_below(ax, keys)
@@ -119,9 +125,11 @@ def correlation_circle(
     solution: Solution, components: Components, top: int, supplementary: Any, ax: Axes | None
 ) -> Figure:
     """Draw the variables' correlations with two components."""
-    positions, top, own = style.plane(solution, components), whole_number("top", top), ax is None
+    positions = style.plane(solution, components)
+    top = whole_number("top", top)
+    own = ax is None
     tips = np.nan_to_num(solution.correlations(positions))
-    extras = Extras.of(solution, positions, supplementary, None, "numeric")
+    extras = Extras.of(solution, positions, columns=supplementary, new=None, kinds="numeric")
     figure, ax = style.canvas(ax, (6.2, 6.6))
     style.title_plane(ax, solution, positions)
     # Correlated components turn the circle into an ellipse.
@@ -131,14 +139,17 @@ def correlation_circle(
     else:
         outline = Ellipse((0, 0), 2 * np.sqrt(1 + between), 2 * np.sqrt(1 - between), angle=45)
     ax.add_patch(outline).set(fill=False, color="0.5", linewidth=0.9)
-    keys = _variables(ax, solution.fit.layout.variables, tips, top, extras.variables)
+    keys = _variables(
+        ax, labels=solution.fit.layout.variables, tips=tips, top=top, others=extras.variables
+    )
     if len(tips) > top:
         ax.scatter(tips[:, 0], tips[:, 1], color="0.7", s=6, linewidths=0)
         keys.append((style.mark(".", "0.7"), "every variable"))
     style.legend_below(
         ax, [*keys, (style.mark(color="0.5", line="-", linewidth=0.9), "wholly in this plane")]
     )
-    ticks, extent = [-1, -0.5, 0, 0.5, 1], max(1.3, 1.1 * np.abs(tips).max())
+    ticks = [-1, -0.5, 0, 0.5, 1]
+    extent = max(1.3, 1.1 * np.abs(tips).max())
     ax.set(xlim=(-extent, extent), ylim=(-extent, extent), xticks=ticks, yticks=ticks)
     style.square(ax, own)
     return figure

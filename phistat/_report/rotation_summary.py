@@ -1,0 +1,128 @@
+"""The summary of rotated components."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from phistat._analysis.covariance import root_mean_square_residual
+from phistat._analysis.interpret import communalities, leading_variables
+from phistat._analysis.rotation import simple_order
+from phistat._analysis.rotation_errors import RotationErrors
+from phistat._linalg.algebra import Floats, Integers
+from phistat._notes import Note, on_tables
+from phistat._report.summary import (
+    ALL_VARIABLES_SHOWN,
+    LOADINGS_SHOWN,
+    VARIABLES_SHOWN,
+    frame_table,
+    loadings_table,
+    panels_of,
+    part_of,
+)
+from phistat._report.tables import Report, TextTable
+from phistat._utils.text import counted, label_text
+
+if TYPE_CHECKING:
+    from phistat._results.rotation import RotatedResults
+
+_ROTATED_SHOWN = 6
+
+
+def rotation_summary(
+    found: "RotatedResults",
+    errors: RotationErrors | None,
+    *,
+    full: bool,
+    sort: bool,
+    cutoff: float,
+    se: bool,
+) -> Report:
+    """Return the loadings, the variances and any correlations. See `RotatedResults.summary`."""
+    fit = found._fit
+    printed_errors = errors if se else None
+    each = LOADINGS_SHOWN if se else _ROTATED_SHOWN
+    panels = panels_of(found.ncomp, each, len(fit.axes), full or se)
+    loadings = found.loadings.values
+    shown = _shown_variables(loadings if se else loadings[:, panels[0]], full, sort)
+    tables = [_loadings(found, panel, shown, cutoff, printed_errors) for panel in panels]
+    tables += [_variances(found, panel, is_only_panel=not (full or se)) for panel in panels]
+    if found.method != "varimax":
+        tables += _correlations(found, panels, printed_errors, full)
+    return Report(tables, _notes(found, errors, cutoff))
+
+
+def _shown_variables(loadings: Floats, full: bool, sort: bool) -> Integers:
+    """Return every variable if they fit a page, or else each component's leading ones.
+
+    A selection has no order of its own, so it is always sorted by component.
+    """
+    if full or len(loadings) <= ALL_VARIABLES_SHOWN:
+        return simple_order(loadings) if sort else np.arange(len(loadings))
+    shown = leading_variables(loadings, VARIABLES_SHOWN)
+    return shown[simple_order(loadings[shown])]
+
+
+def _loadings(
+    found: "RotatedResults",
+    panel: range,
+    shown: Integers,
+    cutoff: float,
+    errors: RotationErrors | None,
+) -> TextTable:
+    loadings = found.loadings.values
+    is_blank = np.abs(loadings) < cutoff
+    columns = []
+    for j in panel:
+        name = label_text(found.variance.index[j])
+        columns.append((name, np.where(is_blank[:, j], np.nan, loadings[:, j])))
+        if errors is not None:
+            columns.append(("s.e.", np.where(is_blank[:, j], np.nan, errors.loadings[:, j])))
+    common = communalities(found._fit, found.ncomp)
+    columns.append(("h2", common))
+    if errors is None:
+        columns.append(("u2", 1 - common))
+    title = f"{found.method.capitalize()} loadings of {counted(found.ncomp, 'component')}"
+    title += part_of(len(shown), len(loadings), "largest", "variables")
+    key = [on_tables.partial()] if len(shown) < len(loadings) else []
+    return loadings_table(found._fit.layout, columns, shown, title, key)
+
+
+def _variances(found: "RotatedResults", panel: range, is_only_panel: bool) -> TextTable:
+    shares = found.variance / found._fit.total_variance
+    held = pd.DataFrame({"variance": found.variance, "share": shares, "cumul.": shares.cumsum()})
+    title = "Variance"
+    if is_only_panel:
+        title += part_of(len(panel), found.ncomp, "first", "components")
+    return frame_table(held.iloc[panel].T, title, "#.4g")
+
+
+def _correlations(
+    found: "RotatedResults", panels: list[range], errors: RotationErrors | None, full: bool
+) -> list[TextTable]:
+    """Tabulate the components' correlations: as a matrix, or pair by pair with their errors."""
+    names = found.variance.index
+    if errors is None or found.ncomp == 1:
+        matrix = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
+        return [frame_table(matrix[names[panel]], "Correlations", ".3f") for panel in panels]
+    first, second = np.triu_indices(found.ncomp, 1)
+    pairs = {
+        "correlation": found.factor_correlations.to_numpy()[first, second],
+        "s.e.": errors.correlations[first, second],
+    }
+    table = pd.DataFrame(pairs, names[first] + " with " + names[second])
+    return [frame_table(table, "Correlations", ".3f")]
+
+
+def _notes(found: "RotatedResults", errors: RotationErrors | None, cutoff: float) -> list[Note]:
+    notes = []
+    if errors is not None and errors.undetermined.any() and found.ncomp > 1:
+        names = found.variance.index[errors.undetermined]
+        notes.append(on_tables.undetermined_rotation(list(map(label_text, names))))
+    notes.append(on_tables.communalities())
+    residual = root_mean_square_residual(found._fit, found.ncomp)
+    if residual is not None:
+        notes.append(on_tables.residual_correlations(residual))
+    if cutoff:
+        notes.append(on_tables.small_loadings_blank(cutoff))
+    return notes
