@@ -12,7 +12,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from statsmodels.multivariate.pca import PCA
 
-from benchmarks.cell_designs import DESIGNS, VARIANTS, Design, against_oracle, covered
+from benchmarks.designs.cells import DESIGNS, VARIANTS, Design, against_oracle, covered
 from benchmarks.harness import options, publish, ranges, run_all
 from benchmarks.real_tables import public_tables
 from benchmarks.rivals import ROBPY_HELP, run_rival

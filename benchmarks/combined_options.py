@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from benchmarks import designs
+from benchmarks.designs.rows import hits
 from benchmarks.harness import options, publish, ranges, run_all
-from benchmarks.row_designs import hits
 from phistat import phipca
 
 VALUES, AXES = np.array([16, 6, 1, 1, 1, 1.0]), designs.rotation(6)

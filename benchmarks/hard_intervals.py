@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from benchmarks.designs.rows import WIDE_KINDS, WIDE_SIZES, dependent_run, serial_rows, wide_run
 from benchmarks.harness import options, publish, ranges, run_all
-from benchmarks.row_designs import WIDE_KINDS, WIDE_SIZES, dependent_run, serial_rows, wide_run
 from phistat import phipca
 
 DEPENDENT = {

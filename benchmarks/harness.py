@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -58,13 +59,15 @@ def ranges(*parts):
 
 
 def publish(name, table, args, spec=".3f"):
-    """Print a table and, with --write, put it between its markers in docs/."""
+    """Print a table and, with --write, put it between its markers in docs/, if it has any."""
     block = f"<!-- {name} -->\n{markdown(pd.DataFrame(table), spec)}\n<!-- /{name} -->"
     print(block + "\n", flush=True)
     if args.write:
         marked = re.compile(f"<!-- {name} -->.*?<!-- /{name} -->", re.DOTALL)
-        (page,) = (page for page in DOCS.glob("*.md") if marked.search(page.read_text("utf-8")))
-        page.write_text(marked.sub(lambda _: block, page.read_text("utf-8")), "utf-8")
+        for page in DOCS.glob("*.md"):
+            text = page.read_text("utf-8")
+            if marked.search(text):
+                page.write_text(marked.sub(lambda _: block, text), "utf-8")
 
 
 def publish_figure(name, figure, args):
@@ -73,3 +76,11 @@ def publish_figure(name, figure, args):
     folder.mkdir(exist_ok=True)
     figure.savefig(folder / f"{name}.png", dpi=90)
     print("wrote", (folder / f"{name}.png").relative_to(DOCS.parent))
+
+
+def peak_bytes(func, *args):
+    tracemalloc.start()
+    func(*args)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

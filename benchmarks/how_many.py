@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from benchmarks.designs.answers import scales
 from benchmarks.harness import options, publish, run_all
 from phistat import phipca
 
@@ -15,17 +15,6 @@ def spiked(rng, nobs, nvar, variances, noise=1.0):
     axes = np.linalg.qr(rng.standard_normal((nvar, len(variances))))[0]
     signal = rng.standard_normal((nobs, len(variances))) * np.sqrt(variances) @ axes.T
     return signal + noise * rng.standard_normal((nobs, nvar))
-
-
-def scales(rng, nobs, count, items, loading=0.7, correlation=0.0, levels=None):
-    """Return a questionnaire with ``items`` for each of ``count`` traits."""
-    between = correlation + (1 - correlation) * np.eye(count)
-    traits = rng.standard_normal((nobs, count)) @ np.linalg.cholesky(between).T
-    noise = np.sqrt(1 - loading**2) * rng.standard_normal((nobs, count * items))
-    values = loading * np.repeat(traits, items, axis=1) + noise
-    if levels:
-        values = 1 + np.digitize(values, stats.norm.ppf(np.arange(1, levels) / levels))
-    return pd.DataFrame(values).add_prefix("q")
 
 
 def _tall(variances):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from benchmarks.robust_designs import classical_axes
+from benchmarks.designs.shapes import classical_axes
 
 
 class Known(NamedTuple):

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.designs import mildly_skewed, mildly_skewed_spectrum, with_noise
+from benchmarks.designs.shapes import spherical_axes
 from benchmarks.harness import options, publish, run_all
 from benchmarks.real_tables import public_tables
 from benchmarks.rivals import run_hubert_on_each
-from benchmarks.robust_designs import spherical_axes
 from phistat import phipca
 
 NOISES = {

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from benchmarks.designs.answers import scales
 from benchmarks.harness import options, publish, run_all
-from benchmarks.how_many import scales
 from phistat import phipca
 
 SPECTRUM = np.r_[8, 4, np.linspace(1, 0.3, 8)]

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from benchmarks.designs.options import ARGUMENTS, NUMBERS, clean_table, fitted
 from benchmarks.harness import options, publish, run_all
-from benchmarks.option_designs import ARGUMENTS, NUMBERS, clean_table, fitted
 from phistat import PhistatError
 
 # The rows in all, and their tails' degrees of freedom. Groups of 30 get the permutation test.

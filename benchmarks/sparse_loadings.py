@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.decomposition import SparsePCA
 
+from benchmarks.designs.sparse_loadings import false_share, sparse_rows, subspace_error
 from benchmarks.harness import options, publish, run_all
-from benchmarks.sparse_designs import false_share, sparse_rows, subspace_error
 from phistat import phipca
 from phistat.errors import UsageWarning
 
@@ -21,7 +21,9 @@ DESIGNS = {
     "200×2,000, 40 on each": {"nrows": 200, "nvar": 2000, "nonzero": 40, "variances": (30, 20)},
     "100×500, dense truth": {"nonzero": None},
 }
-PENALTIES = (2, 3, 4, 6)
+PENALTIES = (1.5, 2, 3, 4)
+# On these, each of SparsePCA's fits can take a minute, so it gets fewer runs.
+SLOW_FOR_PEER = ("the same, a tenth wild", "100×500, dense truth", "200×2,000, 40 on each")
 
 
 def timed(func, *args):
@@ -51,6 +53,8 @@ def one_run(design, seed, with_peer):
 
 
 def line_for(design, runs, peer_runs):
+    if design in SLOW_FOR_PEER:
+        peer_runs = 1
     cases = [(design, seed, seed < peer_runs) for seed in range(runs)]
     found = pd.DataFrame(run_all(one_run, cases))
     mean, with_peer = found.mean(), found.dropna().mean()
@@ -79,7 +83,7 @@ def time_over_fit(**arguments):
 
 def main():
     args = options(__doc__)
-    runs, peer_runs = (10, 1) if args.quick else (50, 5)
+    runs, peer_runs = (10, 1) if args.quick else (50, 12)
     publish("sparse-loadings", [line_for(name, runs, peer_runs) for name in DESIGNS], args, ".2f")
     for arguments in ({}, {"ncomp": 2}):
         print(f"200×20,000 with {arguments}: {time_over_fit(**arguments):.1f} times the fit's time")

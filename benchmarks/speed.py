@@ -1,7 +1,6 @@
 """Time and memory, as ratios against peers in one run. Run it on an idle machine."""
 
 import time
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -9,9 +8,9 @@ import pandas as pd
 from sklearn.decomposition import PCA
 from statsmodels.multivariate.pca import PCA as StatsmodelsPCA
 
-from benchmarks.cell_designs import Design
 from benchmarks.designs import spiked, with_cauchy_rows
-from benchmarks.harness import options, publish
+from benchmarks.designs.cells import Design
+from benchmarks.harness import options, peak_bytes, publish
 from benchmarks.rivals import ROBPY_HELP, run_rival
 from phistat import phipca
 from tests import literal
@@ -29,14 +28,6 @@ def seconds(func, *args, rounds=5):
         func(*args)
         times.append(time.perf_counter() - start)
     return float(np.median(times))
-
-
-def peak_bytes(func, *args):
-    tracemalloc.start()
-    func(*args)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def one_partition(frame):

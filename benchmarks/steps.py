@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import subspace_angles
 
+from benchmarks.designs.answers import households
 from benchmarks.harness import options, publish, run_all
 from phistat import phipca
 
@@ -39,29 +40,6 @@ def positive(rng, nobs):
 def spectra(rng, nobs):
     curves = signal(rng, nobs) + 30 * np.sin(np.arange(10))
     return curves * rng.lognormal(0, 0.3, (nobs, 1)) + rng.normal(0, 5, (nobs, 1))
-
-
-def households(rng, nobs):
-    """Return ordered, unordered and numeric signs of one wealth, and of a second trait."""
-    wealth, urban = rng.standard_normal((2, nobs))
-
-    def noisy(trait, loading):
-        return loading * trait + np.sqrt(1 - loading**2) * rng.standard_normal(nobs)
-
-    utilities = (
-        np.outer(wealth, [-1, 0, 1]) + np.outer(urban, [0, 1, 0]) + rng.gumbel(size=(nobs, 3))
-    )
-    return pd.DataFrame(
-        {
-            "rooms": np.digitize(noisy(wealth, 0.8), [-1, 0, 1]),
-            "floor": np.digitize(noisy(wealth, 0.7), [-0.3, 0.8]),
-            "car": np.digitize(noisy(wealth, 0.7), [0.5]),
-            "transit": np.digitize(noisy(urban, 0.8), [-0.5, 0.5]),
-            "density": noisy(urban, 0.8),
-            "land": noisy(wealth, 0.6),
-            "fuel": np.array(["wood", "gas", "mains"])[utilities.argmax(axis=1)],
-        }
-    )
 
 
 DESIGNS = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.designs.shapes import Spikes
 from benchmarks.harness import options, publish, run_all
-from benchmarks.robust_designs import Spikes
 from phistat import phipca, simulate
 
 

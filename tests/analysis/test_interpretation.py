@@ -1,3 +1,5 @@
+"""Correlations, contributions and supplementary variables, against FactoMineR."""
+
 import numpy as np
 import pandas as pd
 import pytest

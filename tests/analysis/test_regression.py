@@ -9,8 +9,8 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from benchmarks.conclusions import ITEMS, population
 from benchmarks.designs import with_spectrum
+from benchmarks.designs.outcomes import ITEMS, population
 from phistat import load, phipca
 from phistat.errors import ArgumentError, DataError, FormulaError, RowsUnavailableError
 

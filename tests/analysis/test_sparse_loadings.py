@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from benchmarks.sparse_designs import false_share, sparse_rows, subspace_error
+from benchmarks.designs.sparse_loadings import false_share, sparse_rows, subspace_error
 from phistat import compare, datasets, from_covariance, load, phipca
 from phistat.errors import ArgumentError, InputTypeError, RowsUnavailableError, UsageWarning
 
@@ -23,7 +23,7 @@ def res(wine):
 
 @pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 @pytest.mark.parametrize("solver", ["full", "truncated"])
-@pytest.mark.parametrize("design", [{}, {"wild": 0.1}, {"dof": 4}], ids=str)
+@pytest.mark.parametrize("design", [{}, {"wild": 0.1}, {"dof": 4}, {"shared": 10}], ids=str)
 def test_a_sparse_truth_is_found(design, solver):
     found = []
     for seed in range(4):

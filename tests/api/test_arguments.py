@@ -1,3 +1,5 @@
+"""Each argument's bad values, and the errors that they get."""
+
 import math
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The package as a whole: its public names, imports and data sets."""
+
 import gzip
 import os
 import subprocess

@@ -1,3 +1,5 @@
+"""The scikit-learn estimators."""
+
 import numpy as np
 import polars as pl
 import pytest

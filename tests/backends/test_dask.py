@@ -1,3 +1,5 @@
+"""Data on Dask gives what data in memory gives."""
+
 import pickle
 from itertools import pairwise
 

@@ -1,3 +1,5 @@
+"""Fits from sites' summaries."""
+
 import numpy as np
 import pandas as pd
 import pytest

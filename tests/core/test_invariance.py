@@ -1,3 +1,5 @@
+"""What must not change a fit: units, order, seeds and threads."""
+
 import os
 import subprocess
 import sys

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phistat
-from benchmarks.steps import households
+from benchmarks.designs.answers import households
 from phistat import datasets, phipca
 from phistat.errors import ArgumentError
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.robust_designs import DESIGNS, draw, errors, spherical_axes, subspace_error
+from benchmarks.designs.shapes import DESIGNS, draw, errors, spherical_axes, subspace_error
 from phistat import phipca
 from phistat._core.mean.tails import ColumnShapes
 from tests import literal

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from benchmarks.large import SPIKES, dense_rows
-from benchmarks.speed import peak_bytes
+from benchmarks.designs.matrices import SPIKES, dense_rows
+from benchmarks.harness import peak_bytes
 from phistat import PhiPCA, load, phipca, simulate
 from phistat._fit import solver
 from phistat._utils import progress

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from benchmarks.cell_designs import DESIGNS, Design, against_oracle, covered
 from benchmarks.designs import spiked
+from benchmarks.designs.cells import DESIGNS, Design, against_oracle, covered
 from phistat import Phi, datasets, load, phipca, sites, subspace_similarity
 from phistat._impute import fixed_point
 from phistat._utils import progress

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from benchmarks.row_designs import clustered_rows, dependent_run, serial_rows
+from benchmarks.designs.rows import clustered_rows, dependent_run, serial_rows
 from phistat import PhiPCA, load, phipca
 from phistat.errors import ArgumentError, DataError
-from tests.core.test_weights import OPTIONS, WINE_WEIGHTS
+from tests.core.test_row_weights import OPTIONS, WINE_WEIGHTS
 
 DAYS = pd.date_range("2020", periods=500)
 

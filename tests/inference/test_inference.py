@@ -1,3 +1,5 @@
+"""Standard errors, intervals and tests for independent rows."""
+
 import tracemalloc
 
 import numpy as np

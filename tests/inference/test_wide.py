@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from benchmarks import designs
-from benchmarks.row_designs import WIDE_KINDS, clustered_rows, hits, wide_rows, wide_run
+from benchmarks.designs.rows import WIDE_KINDS, clustered_rows, hits, wide_rows, wide_run
 from phistat import load, phipca, sites
 from phistat.errors import ArgumentError
-from tests.core.test_weights import OPTIONS
+from tests.core.test_row_weights import OPTIONS
 
 
 def text(res):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import phistat
-from benchmarks.option_designs import (
+from benchmarks.designs.options import (
     ARGUMENTS,
     CASES,
     CONTAINERS,

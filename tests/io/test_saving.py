@@ -1,3 +1,5 @@
+"""Saved fits open whole, from every format."""
+
 import datetime
 import pickle
 import subprocess
@@ -12,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import phistat
 from benchmarks.designs import mildly_skewed, spiked, with_noise
-from benchmarks.large import sparse_rows
+from benchmarks.designs.matrices import sparse_rows
 from phistat import Phi, datasets, load, phipca, sites
 from phistat._io import container
 from phistat.errors import DataError, FileFormatError, FormulaError, RowsUnavailableError

@@ -1,3 +1,5 @@
+"""Formulas: their terms, what they learn, and what a file's may do."""
+
 import ast
 import importlib
 import pickle

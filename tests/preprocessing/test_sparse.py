@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from benchmarks.large import sparse_rows
-from benchmarks.speed import peak_bytes
+from benchmarks.designs.matrices import sparse_rows
+from benchmarks.harness import peak_bytes
 from phistat import load, phipca
 from phistat.errors import ArgumentError, DataError, SizeLimitError
 from phistat.sklearn import PhiPCATransformer

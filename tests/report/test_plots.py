@@ -1,3 +1,5 @@
+"""What each plot draws."""
+
 import itertools
 import subprocess
 import sys

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.how_many import scales
+from benchmarks.designs.answers import scales
 from phistat import phipca
 
 

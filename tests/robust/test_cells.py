@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from benchmarks.cell_designs import DESIGNS, Design, against_oracle, covered
 from benchmarks.designs import spiked, with_cauchy_rows
+from benchmarks.designs.cells import DESIGNS, Design, against_oracle, covered
 from phistat import phipca
 from phistat.errors import ArgumentError, DataError, InputTypeError
 from tests.impute.test_missing import text

@@ -11,8 +11,8 @@ from scipy import sparse
 
 import phistat
 from benchmarks.designs import mildly_skewed, mildly_skewed_spectrum, with_noise
+from benchmarks.designs.shapes import DESIGNS
 from benchmarks.noisy_rows import covered
-from benchmarks.robust_designs import DESIGNS
 from phistat import datasets, phipca
 from tests.robust.test_screen import REAL_SHAPES
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.designs import spiked
-from benchmarks.robust_designs import Spikes, classical_axes, errors, subspace_error
+from benchmarks.designs.shapes import Spikes, classical_axes, errors, subspace_error
 from phistat import load, phipca, sites
 from phistat._robust.strict_screen import _univariate_mcd
 from phistat.errors import ArgumentError, RobustnessWarning

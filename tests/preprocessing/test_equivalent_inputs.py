@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import phistat
-from benchmarks.how_many import scales
+from benchmarks.designs.answers import scales
 from phistat import phipca
 from phistat.errors import DataError, DataWarning, FormulaError, SizeLimitError, UsageWarning
 from phistat.sklearn import PhiPCATransformer

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.how_many import scales
+from benchmarks.designs.answers import scales
 from phistat import phipca
 from phistat.errors import DataError
 

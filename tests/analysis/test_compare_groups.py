@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from benchmarks import published
-from benchmarks.how_many import scales
+from benchmarks.designs.answers import scales
 from phistat import compare, phipca
 from phistat.errors import ArgumentError, DataError
 

@@ -1,4 +1,4 @@
-"""Data with a known truth, for the benchmarks and their small versions in tests/."""
+"""Rows with a known spectrum, and gross errors to add to them."""
 
 import numpy as np
 

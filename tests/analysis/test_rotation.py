@@ -13,7 +13,7 @@ from scipy import stats
 
 import phistat
 from benchmarks import published
-from benchmarks.how_many import scales
+from benchmarks.designs.answers import scales
 from phistat import phipca
 from phistat.errors import ArgumentError, InputTypeError, RowsUnavailableError, UsageWarning
 
