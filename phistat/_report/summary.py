@@ -294,7 +294,7 @@ def _largest_loadings(
     fit = std_errors.fit
     each = VARIABLES_SHOWN // len(panel)
     limits = principal_limits(std_errors, panel, alpha)
-    headings = ["", "variable", "loading"]
+    headings = ["", "component", "loading"]
     if errors:
         headings += ["s.e.", *_interval_headings(alpha)]
     rows = []
@@ -302,14 +302,12 @@ def _largest_loadings(
         columns = [fit.axes[:, j]]
         if j in errors:
             columns += [errors[j], *limits[j]]
-        for rank, place in enumerate(leading_variables(fit.axes[:, [j]], each)):
-            component = f"PC{j + 1}" if rank == 0 else ""
+        for place in leading_variables(fit.axes[:, [j]], each):
             cells = [number(column[place], ".3f") for column in columns]
-            row = [component, label_text(fit.layout.variables[place]), *cells]
+            row = [label_text(fit.layout.variables[place]), f"PC{j + 1}", *cells]
             rows.append(row + [""] * (len(headings) - len(row)))
     title = f"Loadings: each component's {each} largest, of {len(fit.axes):,} variables"
-    aligns = "ll" + "r" * (len(headings) - 2)
-    return TextTable(rows, headings, title, aligns, remarks=[*key, on_tables.partial()])
+    return TextTable(rows, headings, title, remarks=[*key, on_tables.partial()])
 
 
 def frame_table(

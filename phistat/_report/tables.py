@@ -112,7 +112,7 @@ class TextTable(SimpleTable):
     remarks
         Lines of text that go under it.
     stacked
-        Words that, in plain text, go on a line above the rest of a heading that they start.
+        Words that, in text and LaTeX, go on a line above the rest of a heading that they start.
     """
 
     def __init__(
@@ -143,12 +143,12 @@ class TextTable(SimpleTable):
     def _alignment(self, count: int) -> str:
         return self._aligns if len(self._aligns) == count else "l" + "r" * (count - 1)
 
-    def _header_lines(self, stack: bool) -> list[list[str]]:
+    def _header_lines(self) -> list[list[str]]:
         """Return the headings as no line, one line or, if they are stacked, two."""
         if not self._headed:
             return []
         headings = self._lines[0]
-        if not stack or not any(each.startswith(self._stacked) for each in headings):
+        if not any(each.startswith(self._stacked) for each in headings):
             return [headings]
         pairs = [
             each.split(" ", 1) if each.startswith(self._stacked) else ["", each]
@@ -156,9 +156,9 @@ class TextTable(SimpleTable):
         ]
         return [list(line) for line in zip(*pairs, strict=True)]
 
-    def _fitted(self, room: int, stack: bool = False) -> tuple[list[list[str]], list[int]]:
+    def _fitted(self, room: int) -> tuple[list[list[str]], list[int]]:
         """Return the lines, widened and cut to fit the room, and their columns' widths."""
-        header = self._header_lines(stack)
+        header = self._header_lines()
         lines = [[_widen(cell) for cell in line] for line in header + self._lines[self._headed :]]
         columns = list(zip(*lines, strict=True))
         widths = [max(map(len, column)) for column in columns]
@@ -180,7 +180,7 @@ class TextTable(SimpleTable):
 
     def as_text(self, **_: Any) -> str:
         """Render to exactly WIDTH columns, shortening labels if need be."""
-        lines, widths = self._fitted(WIDTH, stack=True)
+        lines, widths = self._fitted(WIDTH)
         aligns = self._alignment(len(widths))
         right = [place for place, align in enumerate(aligns) if align == "r"] or [0]
         for step in range(WIDTH - (len(widths) - 1) - sum(widths)):
@@ -190,7 +190,7 @@ class TextTable(SimpleTable):
             " ".join(f(c, w) for f, c, w in zip(pads, line, widths, strict=True)) for line in lines
         ]
         if self._headed:
-            text.insert(len(self._header_lines(stack=True)), "-" * WIDTH)
+            text.insert(len(self._header_lines()), "-" * WIDTH)
         title = [self.title.center(WIDTH)] if self.title else []
         if self._remarks:
             text += ["-" * WIDTH, *(_wrapped(remark, "  ") for remark in self._remarks)]
@@ -207,7 +207,8 @@ class TextTable(SimpleTable):
         """Render as LaTeX that fits an article's page. It needs the booktabs package."""
         # Small type holds more than a terminal does, so names are cut only if the page is full.
         for room in range(2 * WIDTH, WIDTH - 1, -WIDTH // 6):
-            lines = [[cell.replace("\0", "") for cell in line] for line in self._fitted(room)[0]]
+            fitted, _widths = self._fitted(room)
+            lines = [[cell.replace("\0", "") for cell in line] for line in fitted]
             if size := _latex_size(lines, self.title or ""):
                 break
         size = size or "tiny"
@@ -217,7 +218,9 @@ class TextTable(SimpleTable):
         if self.title:
             top.append(rf"\multicolumn{{{len(aligns)}}}{{c}}{{{_latex(self.title)}}} \\")
         if self._headed:
-            top += [rows.pop(0), r"\midrule"]
+            count = len(self._header_lines())
+            top += [*rows[:count], r"\midrule"]
+            rows = rows[count:]
         # A tabular cannot break across pages, so a long table is several.
         parts = [
             "\n".join([*top, *rows[start : start + _LATEX_ROWS], r"\bottomrule", r"\end{tabular}"])

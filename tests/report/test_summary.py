@@ -109,10 +109,10 @@ def test_a_wide_summary_lists_each_components_own_largest_loadings():
     headings = [cell.data for cell in variances[0]]
     assert len(set(headings)) == len(headings) and "debiased cumul." in headings
     lines = [[cell.data for cell in line] for line in loadings[1:]]
-    for name, own in (("PC1", lines[:10]), ("PC2", lines[10:])):
+    for name in ("PC1", "PC2"):
         largest = res.loadings_frame()[name].abs().nlargest(10).index.tolist()
-        assert [own[0][0], *(line[1] for line in own)] == [name, *largest]
-    limits = res.conf_int().loc[f"PC1.{lines[0][1]}"]
+        assert [line[0] for line in lines if line[1] == name] == largest
+    limits = res.conf_int().loc[f"PC1.{lines[0][0]}"]
     assert lines[0][4:] == [f"{limit:.3f}" for limit in limits]
 
 
