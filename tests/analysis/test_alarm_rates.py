@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 from phistat import load, phipca
-from tests.io.test_saving import FORMATS
+from tests.common import FORMATS
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 SPREADS = np.r_[4, 2.5, np.ones(8)]

@@ -13,6 +13,7 @@ from benchmarks.ordinal import draw, one_run
 from phistat import datasets, load, phipca
 from phistat.errors import ArgumentError, DataError, SizeLimitError
 from phistat.sklearn import PhiPCATransformer
+from tests.common import text
 
 
 @pytest.fixture
@@ -22,10 +23,6 @@ def election():
 
 def matrix(res):
     return (res.loadings * res.eigenvalues).values @ res.loadings.values.T
-
-
-def text(res):
-    return " ".join(str(res).split())
 
 
 def test_the_correlations_are_lavaans(election, from_r):

@@ -13,22 +13,9 @@ from pandas.testing import assert_frame_equal
 from benchmarks.designs import spiked
 from phistat import load, phipca, subspace_similarity
 from phistat.errors import ArgumentError, DataError, RobustnessWarning
+from tests.common import OPTIONS, WINE_WEIGHTS
 
 # As in reference/make.R.
-WINE_WEIGHTS = 1 + (np.arange(1, 179) % 7) ** 2 / 5
-OPTIONS = [
-    {},
-    {"method": "pca"},
-    {"method": "gm", "standardize": True},
-    {"method": "ppca"},
-    {"reweight": True},
-    {"screen": "off"},
-    {"groups": "site"},
-    {"missing": "impute"},
-    {"cellwise": True},
-    {"cov_type": "normal"},
-    {"formula": "~ . + I(a * b)"},
-]
 
 
 @pytest.fixture

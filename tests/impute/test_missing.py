@@ -19,10 +19,7 @@ from phistat._impute import fixed_point
 from phistat._utils import progress
 from phistat.errors import ArgumentError, ConvergenceWarning, DataError, DataWarning
 from tests import literal
-
-
-def text(res):
-    return " ".join(str(res).split())
+from tests.common import text
 
 
 @pytest.fixture

@@ -13,13 +13,9 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from benchmarks.designs.rows import clustered_rows, dependent_run, serial_rows
 from phistat import PhiPCA, load, phipca
 from phistat.errors import ArgumentError, DataError
-from tests.core.test_row_weights import OPTIONS, WINE_WEIGHTS
+from tests.common import OPTIONS, WINE_WEIGHTS, text
 
 DAYS = pd.date_range("2020", periods=500)
-
-
-def text(res):
-    return " ".join(str(res).split())
 
 
 @pytest.fixture

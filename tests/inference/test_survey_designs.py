@@ -9,10 +9,7 @@ from numpy.testing import assert_allclose
 from benchmarks.combined_options import AXES, VALUES, covered
 from phistat import load, phipca
 from phistat.errors import ArgumentError, DataError
-
-
-def text(res):
-    return " ".join(str(res).split())
+from tests.common import text
 
 
 @pytest.mark.parametrize(

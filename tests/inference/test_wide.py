@@ -13,11 +13,7 @@ from benchmarks import designs
 from benchmarks.designs.rows import WIDE_KINDS, clustered_rows, hits, wide_rows, wide_run
 from phistat import load, phipca, sites
 from phistat.errors import ArgumentError
-from tests.core.test_row_weights import OPTIONS
-
-
-def text(res):
-    return " ".join(str(res).split())
+from tests.common import OPTIONS, text
 
 
 @pytest.fixture

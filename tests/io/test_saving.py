@@ -18,8 +18,7 @@ from benchmarks.designs.matrices import sparse_rows
 from phistat import Phi, datasets, load, phipca, sites
 from phistat._io import container
 from phistat.errors import DataError, FileFormatError, FormulaError, RowsUnavailableError
-
-FORMATS = Path(__file__).parents[1] / "formats"
+from tests.common import FORMATS
 
 
 @pytest.fixture

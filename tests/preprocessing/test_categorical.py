@@ -20,6 +20,7 @@ from phistat.errors import (
     SizeLimitError,
 )
 from phistat.sklearn import PhiPCATransformer
+from tests.common import text
 
 TEXT = ["species", "island", "sex"]
 
@@ -27,10 +28,6 @@ TEXT = ["species", "island", "sex"]
 @pytest.fixture
 def penguins():
     return datasets.load_penguins().dropna().reset_index(drop=True)
-
-
-def text(res):
-    return " ".join(str(res).split())
 
 
 def test_classical_pca_is_famd(penguins, from_r):

@@ -11,12 +11,9 @@ from numpy.testing import assert_allclose
 from benchmarks.designs.answers import scales
 from phistat import phipca
 from phistat.errors import DataError
+from tests.common import text
 
 WORDS = ["Never", "Rarely", "Sometimes", "Often", "Always"]
-
-
-def text(res):
-    return " ".join(str(res).split())
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 from phistat import datasets, phipca
 from phistat.errors import ArgumentError, SizeLimitError
-from tests.report.test_tables_for_papers import LONG
+from tests.common import LONG
 
 
 @pytest.fixture

@@ -15,12 +15,7 @@ from benchmarks.designs import spiked
 from phistat import compare, phipca
 from phistat._utils.text import shorten_all
 from phistat.errors import ArgumentError, SizeLimitError, UsageWarning
-
-LONG = [f"Concentration of {k} in the blood serum at admission to the ward (mg/L)" for k in "ABCDE"]
-
-
-def text(report):
-    return " ".join(str(report).split())
+from tests.common import LONG, text
 
 
 @pytest.fixture

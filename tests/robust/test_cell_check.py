@@ -14,6 +14,7 @@ from scipy import sparse
 from phistat import datasets, load, phipca
 from phistat.errors import DataError, RobustnessWarning
 from phistat.sklearn import PhiPCATransformer
+from tests.common import text
 
 quiet = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -40,10 +41,6 @@ def spoiled(frame, rng, slip="decimal point", share=0.03, columns=slice(None)):
 
 def leading(frame, count=2):
     return np.linalg.eigvalsh(np.corrcoef(frame.to_numpy().T))[::-1][:count]
-
-
-def text(res):
-    return " ".join(str(res.summary()).split())
 
 
 @pytest.fixture

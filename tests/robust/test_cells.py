@@ -14,7 +14,7 @@ from benchmarks.designs import spiked, with_cauchy_rows
 from benchmarks.designs.cells import DESIGNS, Design, against_oracle, covered
 from phistat import phipca
 from phistat.errors import ArgumentError, DataError, InputTypeError
-from tests.impute.test_missing import text
+from tests.common import text
 
 
 def correlated(n, p, correlation, rng):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from phistat import load, phipca
 from phistat.errors import ArgumentError, DataError, DataWarning
+from tests.common import text
 
 quiet = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -29,10 +30,6 @@ def study(rng, sizes, p=300, effect=1.0):
 def classical(frame, count):
     values, axes = np.linalg.eigh(np.cov(frame.to_numpy().T))
     return values[::-1][:count], axes[:, ::-1][:, :count]
-
-
-def text(res):
-    return " ".join(str(res.summary()).split())
 
 
 def words(figure):

@@ -14,7 +14,7 @@ from benchmarks.designs import mildly_skewed, mildly_skewed_spectrum, with_noise
 from benchmarks.designs.shapes import DESIGNS
 from benchmarks.noisy_rows import covered
 from phistat import datasets, phipca
-from tests.robust.test_screen import REAL_SHAPES
+from tests.common import REAL_SHAPES
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.datasets import make_blobs
 
 from benchmarks.designs import spiked, with_cauchy_rows, with_cluster
 from benchmarks.parts import similarities
@@ -16,32 +15,9 @@ from phistat._linalg.sampling import lowest, priorities
 from phistat.errors import DataError, RobustnessWarning
 from phistat.sklearn import PhiPCATransformer
 from tests import literal
+from tests.common import REAL_SHAPES
 
 quiet = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
-
-
-def beside_noise(column, rng):
-    return np.column_stack([rng.standard_normal((len(column), 4)), column])
-
-
-def curved(rng):
-    x = rng.standard_normal((1000, 3))
-    return np.column_stack([x, x[:, 0] ** 2, x[:, 0] * x[:, 1]])
-
-
-REAL_SHAPES = {
-    "lognormal": lambda rng: rng.lognormal(size=(1000, 5)),
-    "one skewed column": lambda rng: beside_noise(rng.lognormal(size=1000), rng),
-    "zeros": lambda rng: beside_noise((rng.random(1000) < 0.1) * rng.gamma(2, 9, 1000), rng),
-    "a rare dummy": lambda rng: beside_noise(12.0 * (rng.random(1000) < 0.01), rng),
-    "curved": curved,
-    "a nearby tenth": lambda rng: beside_noise(
-        rng.standard_normal(1000) + 7 * (np.arange(1000) < 100), rng
-    ),
-    "three species": lambda rng: make_blobs(600, 10, centers=3, random_state=0)[0],
-    "wide and skewed": lambda rng: rng.lognormal(size=(300, 100)),
-    "wide and mostly idle": lambda rng: rng.gamma(9, size=(300, 80)) * (rng.random((300, 1)) < 0.3),
-}
 
 
 @pytest.mark.parametrize("shape", REAL_SHAPES)

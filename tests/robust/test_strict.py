@@ -15,12 +15,9 @@ from phistat import load, phipca, sites
 from phistat._robust.strict_screen import _univariate_mcd
 from phistat.errors import ArgumentError, RobustnessWarning
 from tests import literal
+from tests.common import text
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
-
-
-def text(res):
-    return " ".join(str(res).split())
 
 
 def shifted(n=400, p=8, seed=0):
