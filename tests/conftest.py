@@ -1,3 +1,4 @@
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,29 @@ from hypothesis import settings
 from benchmarks.designs import spiked
 from phistat import datasets
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
-settings.load_profile("seeded")
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run every case of the long simulations")
+
+
+def pytest_configure(config):
+    examples = 25 if config.getoption("--slow") else 10
+    settings.register_profile(
+        "seeded", derandomize=True, deadline=None, max_examples=examples, database=None
+    )
+    settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Skip the cases of a slow test that come after those it asks to keep."""
+    if config.getoption("--slow"):
+        return
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("slow"):
+            seen[item.function] += 1
+            if seen[item.function] > mark.kwargs.get("keep", 0):
+                item.add_marker(pytest.mark.skip(reason="a long simulation: pass --slow"))
 
 
 @pytest.fixture

@@ -45,6 +45,7 @@ def test_each_group_is_fitted_with_the_same_options(survey, rng, options):
     assert found.test.pvalue > 0.001 or "weight_type" in options
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     "name",
     ["60 and 400, other variances", "t₆, 50 and 300, standardised", "15 and 60, other variances"],
@@ -53,6 +54,7 @@ def test_the_test_holds_its_level(name):
     assert np.mean([published.rejects(name, run) for run in range(40)]) <= 0.1
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("name", ["power: a turn of 20°", "power: 60°, 30 rows each"])
 def test_the_test_finds_a_turn(name):
     assert np.mean([published.rejects(name, run) for run in range(15)]) > 0.6

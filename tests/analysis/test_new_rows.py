@@ -12,6 +12,7 @@ from benchmarks.new_rows import false_alarms
 from phistat import load, phipca
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("kind", ["raw units", "standardised", "5 groups"])
 @pytest.mark.parametrize(("n", "p", "runs"), [(25, 6, 50), (30, 500, 20), (1000, 10, 4)])
 def test_clean_new_rows_are_seldom_flagged(kind, n, p, runs):

@@ -11,6 +11,7 @@ from phistat import phipca
 from phistat.errors import UsageWarning
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("options", [{}, {"standardize": True}, {"covariates": ["e"]}])
 def test_standard_errors_are_the_jackknifes(frame, options):
     distinct = frame[:40]

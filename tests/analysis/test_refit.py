@@ -68,6 +68,7 @@ def test_groups_that_share_their_clusters_are_paired(frame, rng):
     assert phipca(panel, "pca").compare_groups("wave", 2).test.pvalue > 0.2
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("feature", ["covariates", "impute"])
 def test_equal_groups_are_seldom_rejected(feature):
     assert rejection_rates.rates(feature, "t₄, 60 rows", runs=30).max() < 17

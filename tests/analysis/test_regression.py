@@ -58,6 +58,7 @@ def test_estimates_are_statsmodels(rng, family, weighted):
     ) in words(model)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("options", "rotation", "formula"),
     [

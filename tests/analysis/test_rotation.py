@@ -26,6 +26,7 @@ def answers(rng):
     return data.assign(q1=6 - data["q1"])
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("method", "standardize"), [("varimax", False), ("promax", True), ("oblimin", True)]
 )
@@ -42,6 +43,7 @@ def test_standard_errors_are_the_jackknifes(answers, method, standardize):
         assert_allclose(getattr(found, f"{name}_se"), jackknife, rtol=0.06, atol=1e-6)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("name", ["three equal scales", "ordinal", "10% gaps", "clusters of 5"])
 def test_intervals_cover(name):
     hits = [published.rotation_hits(name, "oblimin", run)[0] for run in range(15)]

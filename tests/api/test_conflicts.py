@@ -77,8 +77,14 @@ def test_every_feature_is_tried():
     assert FEATURES.keys() <= ARGUMENTS.keys()
 
 
+def slow_if_allowed(pair):
+    """The tests of invariants fit every pair that is allowed, on other data."""
+    first, second = pair
+    return pytest.param(*pair, marks=[pytest.mark.slow] if allows({first: ""}, second) else [])
+
+
 @pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
-@pytest.mark.parametrize(("first", "second"), PAIRS)
+@pytest.mark.parametrize(("first", "second"), list(map(slow_if_allowed, PAIRS)))
 def test_a_pair_fits_or_is_refused_at_once(data, first, second, monkeypatch):
     containers = {"dask": lambda x: dd.from_pandas(x, 2), "sparse": sparse.csr_array}
     given = containers.get(first, pd.DataFrame)(data)

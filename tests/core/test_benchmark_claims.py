@@ -14,6 +14,7 @@ from phistat.errors import RobustnessWarning
 quiet = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("n", "p", "runs"), [(50, 7, 200), (144, 4, 200), (400, 20, 40), (100, 200, 15)]
 )
@@ -40,6 +41,7 @@ def test_the_papers_simulation(share, least):
     assert "outnumber the 20 blocks" in str(phipca(samples[0].data, screen="variances"))
 
 
+@pytest.mark.slow(keep=1)
 @quiet
 @pytest.mark.parametrize("sigma", [1, 1000])
 def test_reweighting_matches_pca_of_the_clean_rows(sigma):
@@ -116,6 +118,7 @@ def test_ordinary_non_gaussian_data_keeps_its_rows(rng, wine, standardize):
         assert phipca(data, standardize=standardize).retained.mean() > 0.99
 
 
+@pytest.mark.slow(keep=1)
 @quiet
 @pytest.mark.parametrize("scenario", ["Gaussian", "t8", "5% Cauchy", "standardised"])
 def test_intervals_cover(scenario):

@@ -14,6 +14,7 @@ from tests import literal
 ITEMS = "yes/no items down to 1%, 2,000×11"
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("name", "rival", "most"),
     [

@@ -55,6 +55,7 @@ def test_on_complete_data_it_is_the_default(shape, standardize):
     assert_array_equal(res.imputed(), rows)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("design", DESIGNS[:4], ids=lambda design: design.name)
 def test_it_is_as_accurate_as_the_oracle(design):
     found = pd.DataFrame([against_oracle(design, run) for run in range(3)]).mean()
@@ -238,6 +239,7 @@ def test_tall_data_is_fitted_through_a_sample_to_the_same_end(rng):
     assert_allclose(sampled.eigenvalues, exact.eigenvalues, rtol=3e-4)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("cellwise", [False, True])
 def test_wide_data_forms_no_square_matrix(rng, cellwise):
     rows = np.outer(rng.standard_normal(40), np.ones(5000)) + rng.standard_normal((40, 5000))
@@ -257,6 +259,7 @@ def test_wide_data_forms_no_square_matrix(rng, cellwise):
 # Standard errors
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     "design",
     [Design(300, 6, missing=0.3), Design(300, 6, at_random=True)],
@@ -268,6 +271,7 @@ def test_intervals_cover(design):
     assert 0.92 < hits[3:].mean() < 0.98
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("standardize", [False, True])
 def test_the_limiting_covariance_is_the_jackknifes(standardize):
     rows = replace(Design(250, 4, at_random=True), variant="t8").draw(0)[1]

@@ -87,6 +87,7 @@ def test_neither_the_order_of_rows_nor_the_labels_names_have_a_say(seed):
     assert_frame_equal(first.conf_int(), second.conf_int())
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     "case", [("weights", 300, 0), ("clusters", 30, 0.5), ("serial", 500, 0.8)], ids=str
 )
@@ -133,6 +134,7 @@ def test_spells_of_high_variance_are_noticed(frame):
     assert "Use cov_type='HAC'" in text(phipca(spells))
 
 
+@pytest.mark.slow
 def test_independent_rows_are_seldom_called_serial(rng):
     draws = (pd.DataFrame(rng.standard_t(3, (60, 4)), DAYS[:60]) for _ in range(300))
     assert (

@@ -148,6 +148,7 @@ def test_wald_test_of_a_whole_axis_has_the_right_size():
     assert stats.kstest(pvalues, "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_equality_test_has_the_right_size_under_heavy_tails(rng):
     draws = (
         rng.standard_normal((500, 3)) / np.sqrt(rng.chisquare(10, (500, 1))) for _ in range(400)

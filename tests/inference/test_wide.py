@@ -35,6 +35,7 @@ def test_gaussian_corrections_are_dey_and_lees(rng):
     assert_allclose(found, [debiased, np.sqrt(squared_cosine), error], rtol=1e-3)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 @pytest.mark.parametrize("kind", WIDE_KINDS)
 @pytest.mark.parametrize("size", [(32, 11), (40, 80)], ids=str)
@@ -45,6 +46,7 @@ def test_strong_components_are_covered(kind, size):
     assert found[-2:] == pytest.approx(1, abs=0.08)
 
 
+@pytest.mark.slow
 def test_an_axis_that_long_rows_rival_is_covered():
     found = [wide_run("t8", 64, 1000, run, method="pca")[3] for run in range(150)]
     assert 0.9 < np.mean(found) < 0.98
@@ -146,6 +148,7 @@ def test_a_tie_withholds_only_the_axes(rng):
     assert res.summary_frame()["caveat"][["PC1", "PC1.0"]].tolist() == ["", "near tie"]
 
 
+@pytest.mark.slow
 def test_exactly_tied_eigenvalues_are_covered(rng):
     values = np.r_[5, 5, 5, np.ones(5)]
     fits = (

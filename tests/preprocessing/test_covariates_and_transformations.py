@@ -98,6 +98,7 @@ def test_filling_changes_only_the_gaps(data, rng):
     assert np.corrcoef(filled["v1"][gaps].fillna(1), data["v1"][gaps])[0, 1] > 0.7
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("kind", ["scattered", "a far cluster", "a wild age"])
 @pytest.mark.parametrize("nvar", [10, 500])
 def test_wild_rows_do_not_spoil_the_regression(kind, nvar):
@@ -105,6 +106,7 @@ def test_wild_rows_do_not_spoil_the_regression(kind, nvar):
     assert dirty < 1.2 * clean
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("name", steps.DESIGNS)
 def test_intervals_cover(name):
     assert 0.89 < np.mean([steps.hits(name, run)[2] for run in range(25)]) < 0.995

@@ -83,6 +83,7 @@ def test_every_container_gives_one_fit():
     assert phipca(frame, ncomp=2, groups=np.arange(200) % 4).m == 4
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("as_frame", [False, True])
 def test_no_dense_copy_is_made(as_frame):
     matrix = sparse_rows(12_000, 2000, 0.005)

@@ -22,6 +22,7 @@ def correlated(n, p, correlation, rng):
     return shared + np.sqrt(1 - correlation) * rng.standard_normal((n, p))
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("variant", ["", "t8", "either sign"])
 @pytest.mark.parametrize("design", DESIGNS[4:8], ids=lambda design: design.name)
 def test_it_is_as_accurate_as_the_oracle(design, variant):
@@ -37,6 +38,7 @@ def test_clean_data_loses_next_to_nothing():
     assert found["flagged"] < 0.001
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     hits = np.mean([covered(Design(300, 8, bad=0.05), run) for run in range(80)], axis=0)
     assert 0.92 < hits[:3].mean() < 0.98

@@ -115,6 +115,7 @@ def test_long_rows_that_keep_the_dependence_are_no_noise(nvar, rng):
         assert "noise" not in phipca(rows * lengths[:, None]).outliers(ncomp=1)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(("digit", "share"), [(1, 0.1), (2, 0.3)])
 def test_faintly_noisy_images_are_found(digit, share, rng):
     images = datasets.load_mnist().query("digit == @digit").drop(columns="digit").to_numpy(float)

@@ -26,6 +26,7 @@ def shifted(n=400, p=8, seed=0):
     return pd.DataFrame(rows), good
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("name", "most"),
     [
