@@ -189,10 +189,10 @@ def detectors_table(runs):
 def main():
     args = options(__doc__)
     runs = 1 if args.quick else 5
-    tables = list(public_tables(40 if args.quick else 2).values())
+    tables = list(public_tables(20 if args.quick else 1).values())
     publish("real-classes", classes_table(runs), args, ".1%")
     publish("classes-coverage", coverage_table(100 * runs), args)
-    publish("real-alarms", alarms_table(tables, 10 * runs), args)
+    publish("real-alarms", alarms_table(tables[::2], 10 * runs), args)
     rates = np.mean(run_all(plays_down, [(rows,) for rows in tables]), axis=0)
     publish(
         "played-down", [dict(zip(["standardised", "raw units"], rates, strict=True))], args, ".1%"
