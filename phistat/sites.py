@@ -49,8 +49,10 @@ class SiteSummary:
     Attributes
     ----------
     name : str or None
-    nobs, incomplete : int
-        The numbers of rows used and dropped.
+    nobs : int
+        The number of rows used.
+    incomplete : int
+        The number of rows dropped for an empty cell.
     mean : Series
     covariance : DataFrame
     left_out : tuple of str

@@ -250,8 +250,10 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
         The whole fit, with the training rows.
     components_ : ndarray, shape (n_components, n_features)
         A categorical column counts as one feature for each level, here and in ``mean_``.
-    explained_variance_, explained_variance_ratio_ : ndarray, shape (n_components,)
-    mean_, scale_ : ndarray, shape (n_features,)
+    explained_variance_ : ndarray, shape (n_components,)
+    explained_variance_ratio_ : ndarray, shape (n_components,)
+    mean_ : ndarray, shape (n_features,)
+    scale_ : ndarray, shape (n_features,)
     n_components_ : int
 
     Examples

@@ -27,8 +27,10 @@ class Comparison(Reportable):
 
     Attributes
     ----------
-    eigenvalues, shares : DataFrame
-        Components by fits.
+    eigenvalues : DataFrame
+        The variances, as components by fits.
+    shares : DataFrame
+        Their shares of each fit's total.
     angles : DataFrame
         The largest principal angle, in degrees, between each two fits' leading subspaces.
     ncomp : int
