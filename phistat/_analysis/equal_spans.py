@@ -16,7 +16,6 @@ from scipy import special
 
 from phistat._analysis.by_group import Group
 from phistat._core.config import Scaling
-from phistat._core.screening import Screened
 from phistat._core.solve import classical_pca
 from phistat._fit.cov_types import Dependent
 from phistat._fit.fit import Fit
@@ -26,7 +25,7 @@ from phistat._inference.influence import covariances
 from phistat._inference.standard_errors import MIN_CLUSTERS, StandardErrors
 from phistat._linalg.algebra import Floats, descending_eigh, squared_norms
 from phistat._linalg.residuals import free_residuals
-from phistat._linalg.sparse_rows import SparseRows, densified, subset
+from phistat._linalg.sparse_rows import SparseRows, densified
 from phistat._linalg.threads import borrowed_threads
 from phistat.errors import DataError, SizeLimitError
 
@@ -118,17 +117,11 @@ def _pulled_in(whole: Fit, group: Group) -> Fit:
         pulls = _pulls((rows.batch.values - centers) / fit.estimate.scale, rows.retained)
         shortened = centers + pulls * (table.values - centers)
         rows = replace(rows, table=replace(table, values=shortened))
-    places, weights = rows.copies
+    places = rows.copies.places
     if rows.imputer is not None and rows.imputer.stretch.any():
         masked = replace(rows.batch.masked[places], weights=rows.copies.relative_weights)
         rows = replace(rows, imputer=rows.imputer.refitted(masked[rows.retained[places]]))
-    codes = None if table.codes is None else table.codes[places]
-    data = Screened(
-        rows=subset(rows.completed(), places),
-        codes=codes,
-        weights=weights,
-        passed=rows.retained[places],
-    )
+    data = rows.for_classical_pca(rows.retained[places])
     found = classical_pca(data, fit.config, len(fit.eigenvalues))
     return replace(fit, estimate=found, rows=rows, imputer=rows.imputer)
 

@@ -9,7 +9,13 @@ import numpy as np
 from phistat._fit.cov_types import Independent
 from phistat._fit.fit import Fit
 from phistat._inference.basis import LinearMap, pairs_with
-from phistat._inference.influence import complete_rows, covariances, source_of, working_basis
+from phistat._inference.influence import (
+    complete_rows,
+    covariances,
+    latent_rows,
+    source_of,
+    working_basis,
+)
 from phistat._linalg.algebra import Floats
 
 # The leading components show how much dependence widens the spread of the others' products.
@@ -58,13 +64,14 @@ def spectrum_moments(
     if fit.cov_type == "normal" and basis.tail is None:
         *limits, adjacent, values = covariances(fit, maps)
         return SpectrumMoments(values, adjacent, np.ones((len(each),) * 2)), limits
-    if fit.config.ordinal:
+    source = source_of(fit)
+    if source is latent_rows:
         every = LinearMap(pairs_with(each.tolist(), len(each)), diagonal=True, sandwich=_Sums())
         *limits, adjacent, values, sums = covariances(fit, [*maps, every])
         return SpectrumMoments(values, adjacent, _latent_inflation(fit, sums, values)), limits
     compared = range(min(_COMPONENTS_COMPARED, fit.rank) if fit.dependence.units else 0)
     products = [_of_scores(fit, j) for j in (None, *compared)]
-    if source_of(fit) is not complete_rows:
+    if source is not complete_rows:
         *limits, adjacent, values = covariances(fit, maps)
         sums, *dependent = covariances(fit, products, complete_rows)
     elif basis.has_scales or compared:
