@@ -1,3 +1,4 @@
+import gc
 from collections import Counter
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from phistat import datasets
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="run every case of the long simulations")
+    parser.addoption("--slow", action="store_true", help="run the slow cases too")
 
 
 def pytest_configure(config):
@@ -20,6 +21,11 @@ def pytest_configure(config):
         "seeded", derandomize=True, deadline=None, max_examples=examples, database=None
     )
     settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through every imported module again and again."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(config, items):
@@ -31,7 +37,7 @@ def pytest_collection_modifyitems(config, items):
         if mark := item.get_closest_marker("slow"):
             seen[item.function] += 1
             if seen[item.function] > mark.kwargs.get("keep", 0):
-                item.add_marker(pytest.mark.skip(reason="a long simulation: pass --slow"))
+                item.add_marker(pytest.mark.skip(reason="runs with --slow"))
 
 
 @pytest.fixture

@@ -45,7 +45,7 @@ def test_each_group_is_fitted_with_the_same_options(survey, rng, options):
     assert found.test.pvalue > 0.001 or "weight_type" in options
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["60 and 400, other variances", "t₆, 50 and 300, standardised", "15 and 60, other variances"],

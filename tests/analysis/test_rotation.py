@@ -26,7 +26,7 @@ def answers(rng):
     return data.assign(q1=6 - data["q1"])
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "standardize"), [("varimax", False), ("promax", True), ("oblimin", True)]
 )
@@ -157,6 +157,7 @@ def test_false_discoveries_are_few_in_wide_data(rotated):
     assert found > 0.8
 
 
+@pytest.mark.slow
 def test_supplementary_tests_allow_for_clusters(rng):
     def pvalues(effect):
         school = np.arange(300) // 10

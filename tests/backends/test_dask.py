@@ -64,6 +64,7 @@ def test_classical_pca_equals_the_fit_in_memory(big, options):
     pd.testing.assert_frame_equal(res.scores.compute(), expected.scores, check_column_type=False)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     "options", [{}, {"standardize": True}, {"reweight": True}, {"method": "ppca"}]
 )

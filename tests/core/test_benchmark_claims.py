@@ -41,7 +41,7 @@ def test_the_papers_simulation(share, least):
     assert "outnumber the 20 blocks" in str(phipca(samples[0].data, screen="variances"))
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("sigma", [1, 1000])
 def test_reweighting_matches_pca_of_the_clean_rows(sigma):

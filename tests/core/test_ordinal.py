@@ -44,7 +44,7 @@ def test_influences_are_the_derivatives_by_a_rows_weight(election, rng, gaps):
     assert_allclose(phipca(data, "pca", **chosen).V, expected, rtol=0.01, atol=0.01)
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [("2-point", ""), ("5-point", "20% gaps"), ("5-point", "weights")])
 def test_skewed_items_give_the_latent_truth(case):
     ratio, *covered = np.mean([one_run(case[0], 600, 8, case[1], run) for run in range(60)], axis=0)

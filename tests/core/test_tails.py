@@ -32,6 +32,7 @@ def test_the_default_is_near_the_best_simple_rival(name, rival, most):
     assert found["auto"] < most * found[rival]
 
 
+@pytest.mark.slow
 def test_a_rare_items_standard_error_is_its_spread():
     fits = [phipca(draw(ITEMS, run)[0], standardize=True, ncomp=1) for run in range(60)]
     spread = np.std([fit.loadings[-1, 0] for fit in fits])

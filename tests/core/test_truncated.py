@@ -31,6 +31,7 @@ def span_error(res, axes):
     return axes.shape[1] - ((res.loadings.values.T @ axes) ** 2).sum()
 
 
+@pytest.mark.slow(keep=4)
 @pytest.mark.parametrize("shape", [(600, 150), (150, 400)])
 @pytest.mark.parametrize(
     "chosen",

@@ -130,6 +130,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cellwise", [False, True])
 @pytest.mark.parametrize("options", OPTIONS, ids=lambda options: str(list(options)))
 def test_it_works_with_every_option_and_survives_saving(frame, holed, options, cellwise, tmp_path):
@@ -239,7 +240,7 @@ def test_tall_data_is_fitted_through_a_sample_to_the_same_end(rng):
     assert_allclose(sampled.eigenvalues, exact.eigenvalues, rtol=3e-4)
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("cellwise", [False, True])
 def test_wide_data_forms_no_square_matrix(rng, cellwise):
     rows = np.outer(rng.standard_normal(40), np.ones(5000)) + rng.standard_normal((40, 5000))
@@ -271,7 +272,7 @@ def test_intervals_cover(design):
     assert 0.92 < hits[3:].mean() < 0.98
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("standardize", [False, True])
 def test_the_limiting_covariance_is_the_jackknifes(standardize):
     rows = replace(Design(250, 4, at_random=True), variant="t8").draw(0)[1]

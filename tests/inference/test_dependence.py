@@ -53,6 +53,7 @@ def test_hac_errors_are_statsmodels(series):
     assert_allclose(res.cov_params().iloc[:5, :5], S_hac_simple(squares, 7) / (500 * 499))
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize("options", [o for o in OPTIONS if "cov_type" not in o], ids=str)
 def test_one_row_to_a_cluster_or_no_lag_is_independence(frame, rng, options, tmp_path):
     frame.iloc[5] *= 500

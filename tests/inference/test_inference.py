@@ -136,6 +136,7 @@ def test_t_test(frame):
             res.t_test(wrong)
 
 
+@pytest.mark.slow
 def test_wald_test_of_a_whole_axis_has_the_right_size():
     pvalues = []
     for seed in range(200):

@@ -11,6 +11,7 @@ from phistat._inference.basis import Basis
 from phistat._inference.influence import covariances
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("route", ["plain", "normal", "clusters", "gaps", "ordinal", "dask"])
 def test_the_ratio_of_two_eigenvalues(route):
     options = {

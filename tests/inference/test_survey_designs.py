@@ -12,7 +12,7 @@ from phistat.errors import ArgumentError, DataError
 from tests.common import text
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pair", [("sampling weights", "gaps"), ("counts", "strata"), ("groups", "gaps")], ids=str
 )

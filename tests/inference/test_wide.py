@@ -82,6 +82,7 @@ def test_a_wide_standardised_v_is_the_numerical_influence_function(rng):
     assert_allclose(res.V, np.cov(np.transpose(influence)), atol=1e-5)
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize(
     "options", [*OPTIONS, {"cov_type": "normal", "standardize": True}, {"cov_type": "HAC"}], ids=str
 )

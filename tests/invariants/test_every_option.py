@@ -56,15 +56,16 @@ def distances(first, second):
 class Case:
     """A fit of the awkward table, and how far other partitions move its numbers."""
 
-    def __init__(self, features):
+    def __init__(self, features, table=TABLE):
         self.features = features
-        self.res = fitted(TABLE, features)
+        self.table = table
+        self.res = fitted(table, features)
         self.numbers = numbers_of(self.res)
         self.noise = cache(self._noise)
 
     def _noise(self, seed):
         in_memory = [name for name in self.features if name not in CONTAINERS]
-        return distances(self.numbers, numbers_of(fitted(TABLE, in_memory, rng=seed)))
+        return distances(self.numbers, numbers_of(fitted(self.table, in_memory, rng=seed)))
 
     def assert_alike(self, numbers, others):
         """Allow twice the largest change that other seeds make. They are tried only as needed."""
@@ -85,14 +86,21 @@ def predict_gives_the_scores(case, _):
     )
 
 
-def saving_keeps_the_numbers(case, folder):
-    res = case.res
-    res.save(folder / "fit.nc")
+def assert_same_fit(case, copy):
     data, _ = prepared(TABLE, [name for name in case.features if name != "dask"])
-    scores = computed(res.predict(data))
-    for copy in (phistat.load(folder / "fit.nc"), pickle.loads(pickle.dumps(res))):
-        assert max(distances(case.numbers, numbers_of(copy)).values()) < 1e-9
-        np.testing.assert_allclose(computed(copy.predict(data)), scores, atol=1e-8)
+    assert max(distances(case.numbers, numbers_of(copy)).values()) < 1e-9
+    np.testing.assert_allclose(
+        computed(copy.predict(data)), computed(case.res.predict(data)), atol=1e-8
+    )
+
+
+def saving_keeps_the_numbers(case, folder):
+    case.res.save(folder / "fit.nc")
+    assert_same_fit(case, phistat.load(folder / "fit.nc"))
+
+
+def pickling_keeps_the_numbers(case, _):
+    assert_same_fit(case, pickle.loads(pickle.dumps(case.res)))
 
 
 def the_container_makes_no_difference(case, _):
@@ -101,21 +109,29 @@ def the_container_makes_no_difference(case, _):
         case.assert_alike(case.numbers, numbers_of(fitted(TABLE, in_memory)))
 
 
-def counts_are_repeated_rows(case, _):
+def numbers_in_another_order(table, features, **further):
+    shuffled = table.sample(frac=1, random_state=0).iloc[:, ::-1]
+    columns = NUMBERS[::-1] if "sparse" in features else None
+    res = fitted(shuffled, features, **further)
+    return res, numbers_of(res, columns)
+
+
+def counts_are_repeated_rows_in_any_order(case, folder):
     if "weights" in case.features:
+        order_makes_no_difference(case, folder)
         return
     counts = 1 + (np.arange(len(TABLE)) % 4 == 0)
-    counted = TABLE.assign(count=counts)
-    by_counts = fitted(counted, case.features, weights="count", weight_type="frequency")
-    repeated = fitted(TABLE.iloc[np.repeat(np.arange(len(TABLE)), counts)], case.features)
-    assert by_counts.nobs == repeated.nobs
-    case.assert_alike(numbers_of(by_counts), numbers_of(repeated))
+    by_counts, numbers = numbers_in_another_order(
+        TABLE.assign(count=counts), case.features, weights="count", weight_type="frequency"
+    )
+    repeated = Case(case.features, TABLE.iloc[np.repeat(np.arange(len(TABLE)), counts)])
+    assert by_counts.nobs == repeated.res.nobs
+    repeated.assert_alike(repeated.numbers, numbers)
 
 
 def order_makes_no_difference(case, _):
-    shuffled = TABLE.sample(frac=1, random_state=0).iloc[:, ::-1]
-    columns = NUMBERS[::-1] if "sparse" in case.features else None
-    case.assert_alike(case.numbers, numbers_of(fitted(shuffled, case.features), columns))
+    _, numbers = numbers_in_another_order(TABLE, case.features)
+    case.assert_alike(case.numbers, numbers)
 
 
 def standardised_units_make_no_difference(case, _):
@@ -144,11 +160,12 @@ INVARIANTS = [
     predict_gives_the_scores,
     saving_keeps_the_numbers,
     the_container_makes_no_difference,
-    counts_are_repeated_rows,
-    order_makes_no_difference,
+    counts_are_repeated_rows_in_any_order,
     standardised_units_make_no_difference,
     sparse_components_score_as_the_fit_does,
 ]
+# Those above go through the same code, so pairs of features get these only with --slow.
+FURTHER_INVARIANTS = [order_makes_no_difference, pickling_keeps_the_numbers]
 
 
 def test_every_feature_has_an_entry():
@@ -156,8 +173,18 @@ def test_every_feature_has_an_entry():
     assert go_together("covariates", "impute") and not go_together("covariates", "groups")
 
 
-@pytest.mark.parametrize("features", CASES, ids=lambda features: " + ".join(features) or "default")
-def test_the_invariants_hold(features, tmp_path):
+def as_param(features):
+    """Name a case. A pair is slow if it only swaps one transformation for a like one."""
+    is_variant = len(features) == 2 and {"log1p", "hellinger"} & set(features)
+    marks = [pytest.mark.slow] if is_variant else []
+    return pytest.param(features, id=" + ".join(features) or "default", marks=marks)
+
+
+@pytest.mark.parametrize("features", list(map(as_param, CASES)))
+def test_the_invariants_hold(features, tmp_path, pytestconfig):
     case = Case(features)
     for invariant in INVARIANTS:
         invariant(case, tmp_path)
+    if len(features) < 2 or pytestconfig.getoption("--slow"):
+        for invariant in FURTHER_INVARIANTS:
+            invariant(case, tmp_path)

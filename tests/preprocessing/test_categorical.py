@@ -74,7 +74,7 @@ def test_influences_are_the_derivatives_by_a_rows_weight(penguins):
     assert_allclose(found, np.sqrt((slopes**2).sum(axis=0)), rtol=0.03)
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", ["drop", "impute"])
 def test_intervals_cover(penguins, missing):
     truth, hits = phipca(penguins, "pca", categorical=True, ncomp=1).params, []

@@ -153,6 +153,7 @@ def test_each_group_gets_its_own_regression(data, options):
     assert_allclose(found.eigenvalues[True], phipca(data[early], "pca", **options).eigenvalues)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("options", CHAINS, ids=str)
 def test_dask_gives_what_memory_does(data, options):
     data = (

@@ -71,6 +71,7 @@ def series():
     return data.assign(p=100 + data["p"].cumsum(), c=data["c"].mask(data.index % 7 == 0))
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize(
     "term",
     [

@@ -19,6 +19,7 @@ def with_outliers(n, p):
     return matrix
 
 
+@pytest.mark.slow(keep=6)
 @pytest.mark.parametrize("shape", [(500, 80), (80, 200)])
 @pytest.mark.parametrize("solver", ["full", "truncated"])
 @pytest.mark.parametrize(
@@ -41,6 +42,7 @@ def test_it_gives_the_dense_fit(shape, solver, chosen):
     assert str(res) == str(dense)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("solver", ["full", "truncated"])
 def test_every_result_takes_sparse_rows(solver, tmp_path):
     matrix = with_outliers(300, 40)

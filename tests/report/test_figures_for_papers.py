@@ -174,6 +174,7 @@ def awkward():
     return phipca(data.assign(kind=kinds), cellwise=True)
 
 
+@pytest.mark.slow(keep=4)
 @pytest.mark.parametrize("name", FIGURES)
 def test_a_figure_pickles_and_nothing_is_clipped(awkward, name):
     figure = pickle.loads(pickle.dumps(FIGURES[name](awkward)))

@@ -115,7 +115,7 @@ def test_long_rows_that_keep_the_dependence_are_no_noise(nvar, rng):
         assert "noise" not in phipca(rows * lengths[:, None]).outliers(ncomp=1)
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(("digit", "share"), [(1, 0.1), (2, 0.3)])
 def test_faintly_noisy_images_are_found(digit, share, rng):
     images = datasets.load_mnist().query("digit == @digit").drop(columns="digit").to_numpy(float)
@@ -137,5 +137,6 @@ def test_no_order_unit_or_sign_decides_which_rows_are_noise(seed):
     assert_array_equal(first[order], second)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_clean_truth():
     assert pd.DataFrame([covered(run, 0.1) for run in range(40)]).to_numpy().mean() >= 0.9

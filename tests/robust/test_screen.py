@@ -157,7 +157,7 @@ def test_a_site_is_screened_as_a_row_is(screen):
     assert is_named == (screen != "off")
 
 
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["10% moderate, 100×50", "t3 rows, 400×20"])
 def test_the_mean_resists_what_the_screen_lets_through(design):
     found = pd.DataFrame([similarities(design, run) for run in range(20)]).mean()
