@@ -62,6 +62,7 @@ def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     fits = [group.fit for group in groups]
     if count >= max(fit.dimension for fit in fits):
         return SpanTest(0.0, 0.0, 1.0)
+    _refuse_where_size_fails(whole)
     nvar = len(whole.axes)
     least_rows = max(_LEAST_ROWS, _ROWS_PER_VARIABLE * nvar)
     fewest_rows = min(fit.effective_rows * fit.paired_share for fit in fits)
@@ -77,6 +78,20 @@ def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
         if formula_holds:
             return _by_formula(whole, groups, count)
         return _by_permutation(whole, groups, count)
+
+
+def _refuse_where_size_fails(whole: Fit) -> None:
+    """Refuse the options under which long tails make equal groups seem to differ."""
+    if whole.config.column_groups:
+        option = "column_groups"
+    elif any(step.invents_cells for step in whole.layout.steps):
+        option = "zeros='replace'"
+    else:
+        return
+    raise DataError(
+        f"With {option}, the test between groups rejects equal groups too often, so it is not "
+        f"offered. {_INSTEAD}"
+    )
 
 
 def _spread(bases: Sequence[Floats], weights: Floats) -> float:

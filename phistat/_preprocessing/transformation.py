@@ -113,6 +113,11 @@ class Transformation(Step):
         return True
 
     @property
+    def invents_cells(self) -> bool:
+        """See `Step`."""
+        return self.replaces_zeros
+
+    @property
     def scales_rows(self) -> bool:
         """See `Step`."""
         return TRANSFORMATIONS[self.kind].by_row

@@ -104,3 +104,16 @@ def test_a_rotation_compares_its_groups_by_name(survey):
 def test_bad_groups_are_refused(survey, groups, error, message):
     with pytest.raises(error, match=message):
         phipca(survey).compare_groups(groups, 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"column_groups": {"first": ["a", "b"]}}, "column_groups"),
+        ({"transformation": "log", "zeros": "replace"}, "zeros='replace'"),
+    ],
+)
+def test_options_that_spoil_the_level_are_refused(frame, options, named):
+    res = phipca(frame + 20, ncomp=2, **options)
+    with pytest.raises(DataError, match=f"With {named}.*compare"):
+        res.compare_groups(np.arange(len(frame)) % 2)
