@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phistat._analysis.refits import with_every_axis
+from phistat._analysis.every_axis import with_every_axis
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, descending_eigh
 from phistat._utils.text import listing

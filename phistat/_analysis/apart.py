@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from phistat._analysis.refit import Sample, refit
 from phistat._analysis.selection import suggested_count
 from phistat._core.config import Config
 from phistat._core.screening import screen_of
-from phistat._core.solve import classical_pca
 from phistat._fit.fit import LABELS_LISTED
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
@@ -42,7 +42,9 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
         if not apart.any():
             return ()
         bulk = rows.retained[places] & ~apart
-        without = classical_pca(rows.for_classical_pca(bulk), fit.config, _MOST_AXES).spectrum
+        classical = fit.config.for_classical_pca(_MOST_AXES)
+        found = refit(rows, Sample(rows.copies, passed=bulk), classical, count=_MOST_AXES)
+    without = found.estimate.spectrum
     # Components that are mere noise turn at any change of the rows.
     real = suggested_count(std_errors)
     ncomp = min(max(real, 1), fit.kept, _MOST_AXES, len(without.eigenvalues))

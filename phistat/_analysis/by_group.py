@@ -1,10 +1,11 @@
 """Split a fit's rows into the groups that are to be compared, and fit each."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from phistat._analysis.refit import refit
+from phistat._backends.memory import fit_table
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Mask
@@ -50,13 +51,35 @@ def _members(rows: MemoryRows, groups: Any, least: int) -> dict[Any, Mask]:
     return {names.tolist()[code]: codes == code for code in order}
 
 
+def _own_fit(fit: Fit, rows: MemoryRows, members: Mask) -> Fit:
+    """Return the fit that the caller would get from these rows, with the same options.
+
+    Whether bad cells are left out is not decided again, so that all groups are treated alike.
+    """
+    if fit.options is None:
+        raise ArgumentError("This fit's Phi was not saved, so it cannot be refitted. Fit it again.")
+    options = replace(
+        fit.options,
+        ncomp=fit.ncomp and min(fit.ncomp, int(members.sum())),
+        # A generator has moved on since the fit, but its seed is kept.
+        rng=int(np.ravel(np.array(rows.seed.entropy, object))[0]),
+    )
+    return fit_table(
+        table=rows.table.part(members),
+        options=options,
+        cellwise=fit.config.cellwise,
+        leading=fit.config.leading,
+        units=rows.units.over(members),
+    )
+
+
 def group_fits(fit: Fit, groups: Any, count: int) -> dict[Any, Group]:
     """Fit each group. Each must have ``count`` components."""
     rows = fit.require_memory_rows("compare_groups()")
     found = {}
     for name, members in _members(rows, groups, max(_LEAST_ROWS, 2 * count + 2)).items():
         try:
-            own = refit(fit, members)
+            own = _own_fit(fit, rows, members)
         except PhistatError as error:
             raise type(error)(f"Group {listing([name])} cannot be fitted. {error}") from error
         if own.rank < count:

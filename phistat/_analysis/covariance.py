@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.refits import with_every_axis
+from phistat._analysis.every_axis import with_every_axis
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, squared_norms
 from phistat._utils.checks import whole_number

@@ -97,10 +97,7 @@ def new_row_reference(fit: Fit) -> Reference:
     if 2 * len(rows.retained) < fit.counts.nobs:
         distances = _retained_distances(fit, rows)
     else:
-        # The held-out rows took part in the regression on any covariates, as new rows do not.
-        lost = fit.config.lost_dof
-        gain = (1 + lost / fit.estimate.dof) * (1 + lost / (fit.estimate.dof + lost))
-        distances = np.sqrt(gain * np.array(held_out_squares(fit, rows, _complete(rows))))
+        distances = np.sqrt(held_out_squares(fit, rows, _complete(rows)))
         if (count := distances.shape[1]) >= 2:
             counts = np.full(fit.kept, count)
             found["held_out_distances"] = np.vstack([_median_and_mad(distances[1]), counts])

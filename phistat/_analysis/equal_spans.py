@@ -15,8 +15,8 @@ import numpy as np
 from scipy import special
 
 from phistat._analysis.by_group import Group
+from phistat._analysis.refit import Sample, refit
 from phistat._core.config import Scaling
-from phistat._core.solve import classical_pca
 from phistat._fit.cov_types import Dependent
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
@@ -117,14 +117,12 @@ def _pulled_in(whole: Fit, group: Group) -> Fit:
         fit = replace(fit, cov_type="empirical")
     rows = fit.require_memory_rows("compare_groups()")
     table = rows.table
-    if fit.config.ordinal:
-        return fit
     if fit.config.strict:
         # Each group's own screen would cut a long tail its own way, and so turn its axes.
         in_whole = whole.require_memory_rows("compare_groups()").retained[group.members]
         rows = replace(rows, retained=rows.retained | in_whole)
     # A level cannot be shortened, and a sparse row would have to be made dense.
-    if not (fit.config.indicators or isinstance(table.values, SparseRows)):
+    if not (fit.config.unscreened or isinstance(table.values, SparseRows)):
         if fit.groups is None:
             centers = fit.estimate.center
         else:
@@ -132,13 +130,17 @@ def _pulled_in(whole: Fit, group: Group) -> Fit:
         pulls = _pulls((rows.batch.values - centers) / fit.estimate.scale, rows.retained)
         shortened = centers + pulls * (table.values - centers)
         rows = replace(rows, table=replace(table, values=shortened))
-    places = rows.copies.places
-    if rows.imputer is not None and rows.imputer.stretch.any():
-        masked = replace(rows.batch.masked[places], weights=rows.copies.relative_weights)
-        rows = replace(rows, imputer=rows.imputer.refitted(masked[rows.retained[places]]))
-    data = rows.for_classical_pca(rows.retained[places])
-    found = classical_pca(data, fit.config, len(fit.eigenvalues))
-    return replace(fit, estimate=found, rows=rows, imputer=rows.imputer)
+    rows = replace(rows, modelled=rows.retained)
+    count = len(fit.eigenvalues)
+    sample = Sample(rows.copies, passed=rows.retained[rows.copies.places])
+    found = refit(rows, sample, fit.config.for_classical_pca(count), count=count)
+    return replace(
+        fit,
+        estimate=found.estimate,
+        config=replace(fit.config, column_weights=found.config.column_weights),
+        rows=found.rows,
+        imputer=found.rows.imputer,
+    )
 
 
 def _moves_out_of_span(fit: Fit, count: int, reference: Floats) -> LinearMap:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.distances import Whitening
-from phistat._core.screening import Screened
-from phistat._core.solve import classical_pca
+from phistat._analysis.refit import Sample, refit
 from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependent, Serial
 from phistat._fit.fit import Fit
@@ -17,6 +16,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.moments import group_means
 from phistat._linalg.sampling import priorities
 from phistat._linalg.threads import borrowed_threads
+from phistat._linalg.weights import Copies
 from phistat._preprocessing.times import times_of
 from phistat.errors import DataError
 
@@ -94,8 +94,10 @@ def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask,
     """Fit classical PCA to the other retained rows. Return which rows it scored, and how far."""
     table = rows.table
     others = rows.retained & ~held
-    data = Screened(rows=values, codes=table.codes, weights=table.weighting, passed=others)
-    found = classical_pca(data, fit.config, fit.kept)
+    sample = Sample(Copies(slice(None), table.weighting), passed=others)
+    classical = fit.config.for_classical_pca(fit.kept)
+    found, _, refitted = refit(rows.as_numbers(values), sample, classical, count=fit.kept)
+    values = refitted.table.values
     count = min(int(np.count_nonzero(found.spectrum.eigenvalues)), fit.kept)
     whitening = Whitening(found.spectrum.eigenvalues[:count])
     centers = found.center

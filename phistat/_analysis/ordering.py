@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from phistat import theory
+from phistat._analysis.every_axis import with_every_axis
 from phistat._analysis.outliers import OutlierRule
 from phistat._analysis.projection import Projector
-from phistat._analysis.refits import with_every_axis
 from phistat._core.mean.phi import PowerMean
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.rows import MemoryRows

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from phistat._analysis.adequacy import count_by_map
-from phistat._analysis.refits import with_every_axis
+from phistat._analysis.every_axis import with_every_axis
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors

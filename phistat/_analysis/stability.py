@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.refits import Refitter
+from phistat._analysis.stability_draws import StabilityDraws
 from phistat._fit.fit import Fit
 from phistat._linalg.threads import borrowed_threads
 from phistat._utils.checks import Seed, flag, seed_sequence, whole_number
@@ -57,7 +57,8 @@ def profile_m(fit: Fit, m: Iterable[int] | None, ncomp: int | None, rng: Seed) -
         asked = np.atleast_1d(np.array(m, dtype=object))
     counts = [whole_number("m", value, 1, _rows_dealt(fit) // 2) for value in asked]
     with borrowed_threads(len(fit.eigenvalues)):
-        return Refitter(fit, rows, _default_count(fit, ncomp)).profile(counts, seed_sequence(rng))
+        source = StabilityDraws(fit, rows, _default_count(fit, ncomp))
+        return source.profile(counts, seed_sequence(rng))
 
 
 def stability(
@@ -75,9 +76,9 @@ def stability(
             "Lower n_boot or ncomp."
         )
     with borrowed_threads(len(fit.eigenvalues)):
-        refitter = Refitter(fit, rows, count)
-        draws = refitter.draws(n_boot, resample, seed, flag("progress", progress))
+        source = StabilityDraws(fit, rows, count)
+        draws = source.draws(n_boot, resample, seed, flag("progress", progress))
         # With no ridge, smaller blocks than the fit's could be singular.
         counts = [m for m in _default_block_counts(fit) if fit.estimate.ridge or m <= fit.config.m]
-        profile = refitter.profile(counts, seed) if _m_is_free(fit) else None
+        profile = source.profile(counts, seed) if _m_is_free(fit) else None
     return draws, resample, profile

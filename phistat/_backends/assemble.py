@@ -25,7 +25,6 @@ from phistat._core.column_groups import with_group_weights
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.from_moments import MomentBlocks
-from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.solve import solve
 from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Counts, Fit
@@ -52,7 +51,7 @@ def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
     counts = gathered.counts
     at_hand = rows.at_hand()
     table = at_hand.table
-    if config.column_groups and not isinstance(data, LatentCorrelations):
+    if config.column_groups:
         with borrowed_threads():
             config = with_group_weights(data, config)
         if isinstance(data, MomentBlocks):

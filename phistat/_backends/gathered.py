@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 from phistat._core.config import Config
-from phistat._core.from_moments import MomentBlocks
-from phistat._core.latent.correlations import LatentCorrelations
-from phistat._core.screening import Screened
+from phistat._core.solve import SolverInput
 from phistat._fit.fit import Counts
 from phistat._fit.rows import Rows
 from phistat._linalg.algebra import Floats, Integers
@@ -43,7 +41,7 @@ class Gathered:
         Notes that follow those on the weights and the missing cells.
     """
 
-    data: Screened | MomentBlocks | LatentCorrelations
+    data: SolverInput
     config: Config
     rows: Rows
     counts: Counts

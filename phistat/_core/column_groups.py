@@ -6,9 +6,7 @@ import numpy as np
 
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
-from phistat._core.from_moments import MomentBlocks
-from phistat._core.screening import Screened
-from phistat._core.solve import solve
+from phistat._core.solve import SolverInput, solve
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.partition import group_stacks
 
@@ -28,8 +26,11 @@ def first_components(found: Estimate, codes: Integers) -> tuple[Floats, Floats]:
     return values, entries
 
 
-def with_group_weights(data: Screened | MomentBlocks, config: Config) -> Config:
-    """Divide each column's weight by its group's first eigenvalue over the retained rows."""
+def with_group_weights(data: SolverInput, config: Config) -> Config:
+    """Divide each column's weight by its group's first eigenvalue over the retained rows.
+
+    Weights that were divided so before, for other rows, lead to the same result.
+    """
     if not config.column_groups:
         return config
     classical = replace(config, aggregation="pca", reweight=False)

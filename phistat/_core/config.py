@@ -221,6 +221,11 @@ class Config:
         """Tell which rows go into the blocks."""
         return retained if self.screens_blocks else np.ones_like(retained)
 
+    def for_classical_pca(self, count: int) -> "Config":
+        """Return the configuration for classical PCA of the rows that pass, by the same solver."""
+        leading = count if self.leading else 0
+        return replace(self, aggregation="pca", screen="strict", reweight=False, leading=leading)
+
     def within(self, retained: Mask) -> "Config":
         """Return the configuration with no more blocks than the rows in them can fill."""
         return replace(self, m=min(self.m, int(self.blocked(retained).sum()) // 2))

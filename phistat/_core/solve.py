@@ -29,6 +29,8 @@ from phistat.errors import DataError
 _SHORT_BLOCK = 3
 _COPY_BYTES = 64 * 2**20
 
+SolverInput = Screened | MomentBlocks | LatentCorrelations
+
 
 @dataclass(frozen=True)
 class RowBlocks:
@@ -173,7 +175,7 @@ class RowBlocks:
 
 
 def solve(
-    data: Screened | MomentBlocks | LatentCorrelations,
+    data: SolverInput,
     config: Config,
     seed: np.random.SeedSequence | None = None,
     count: int | None = None,
@@ -192,7 +194,7 @@ def solve(
 
 
 def _solve(
-    data: Screened | MomentBlocks | LatentCorrelations,
+    data: SolverInput,
     config: Config,
     seed: np.random.SeedSequence | None,
     count: int | None,
@@ -220,10 +222,3 @@ def _solve(
             data.rows, kept=kept, codes=data.codes, config=config, weights=data.weights
         )
         return estimate(RowBlocks(work, data.passed, data.shapes, config, seed), config, count)
-
-
-def classical_pca(data: Screened | LatentCorrelations, config: Config, count: int) -> Estimate:
-    """Return up to ``count`` components of the rows that pass, by the configuration's solver."""
-    leading = count if config.leading else 0
-    config = replace(config, aggregation="pca", screen="strict", reweight=False, leading=leading)
-    return solve(data, config, count=count).leading(count)

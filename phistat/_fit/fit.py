@@ -220,6 +220,11 @@ class Fit:
         return first_components(self.estimate, np.array(self.config.column_groups))[1]
 
     @property
+    def has_random_partitions(self) -> bool:
+        """Whether another partition would give other axes."""
+        return self.blocking == "random" and self.config.m > 1 and not self.config.reweight
+
+    @property
     def kept(self) -> int:
         """The number of components that the results show."""
         return self.ncomp or len(self.eigenvalues)

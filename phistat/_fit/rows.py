@@ -12,6 +12,7 @@ from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.imputer import SAMPLE_ROWS, Imputer, sample_keys, stands_for_table
 from phistat._core.latent.correlations import LatentCorrelations
+from phistat._core.mean.tails import ColumnShapes
 from phistat._core.screening import Screened
 from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Independent
@@ -224,24 +225,48 @@ class MemoryRows:
             indicators=self.config.indicators,
         )
 
-    def latent_of(self, copies: Copies, kept: Mask) -> LatentCorrelations:
-        """Return the correlations of those of some copies that are kept."""
-        values = self.table.values[copies.places][kept]
-        weights = copies.weights
-        return LatentCorrelations(
-            values, self.config.ordinal, weights and weights[kept], self.config.indicators
+    def screened(
+        self, copies: Copies, passed: Mask, shapes: ColumnShapes | None = None
+    ) -> Screened:
+        """Return some copies of the completed rows, of which some have ``passed`` the screen."""
+        codes = self.table.codes
+        return Screened(
+            rows=subset(self.completed(), copies.places),
+            codes=None if codes is None else codes[copies.places],
+            weights=copies.weights,
+            passed=passed,
+            shapes=shapes,
         )
 
-    def for_classical_pca(self, kept: Mask) -> Screened | LatentCorrelations:
-        """Return the copies, of which some are ``kept``, as `classical_pca` takes them."""
-        if self.config.ordinal:
-            return self.latent_of(self.copies, kept)
-        places = self.copies.places
-        return Screened(
-            rows=subset(self.completed(), places),
-            codes=None if self.table.codes is None else self.table.codes[places],
-            weights=self.copies.weights,
-            passed=kept,
+    def for_solver(
+        self, copies: Copies, passed: Mask, shapes: ColumnShapes | None = None
+    ) -> Screened | LatentCorrelations:
+        """Return those copies as the solver takes them: ordinal ones by their correlations."""
+        if not self.config.ordinal:
+            return self.screened(copies, passed, shapes)
+        kept = self.config.retained(passed)
+        return LatentCorrelations(
+            values=self.table.values[copies.places][kept],
+            ordinal=self.config.ordinal,
+            weighting=copies.weights and copies.weights[kept],
+            indicators=self.config.indicators,
+        )
+
+    @property
+    def fills_matter(self) -> bool:
+        """Whether filled cells went into the estimate. Latent correlations go by pairs instead."""
+        if self.imputer is None or self.config.ordinal:
+            return False
+        return bool(self.imputer.stretch.any())
+
+    def as_numbers(self, values: Floats) -> "MemoryRows":
+        """Return these rows with other values, which are complete and are taken as they are."""
+        return replace(
+            self,
+            table=replace(self.table, values=values),
+            config=replace(self.config, ordinal=()),
+            imputer=None,
+            bad=None,
         )
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:

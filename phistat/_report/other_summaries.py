@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from phistat._analysis.adequacy import Bartlett
-from phistat._analysis.refits import has_random_partitions
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.bias import shrinkage
@@ -62,7 +61,7 @@ def _stability_title(results: "StabilityResults", is_repartitioned: bool) -> str
 
 def stability_summary(results: "StabilityResults") -> Report:
     """Return the summary of a set of refits."""
-    is_repartitioned = has_random_partitions(results._fit)
+    is_repartitioned = results._fit.has_random_partitions
     components = results.components.iloc[:COMPONENTS_SHOWN]
     components.columns = list(_STABILITY_FORMATS)
     tables = [
