@@ -60,7 +60,7 @@ def rates(feature, design, runs):
 
 def main():
     args = options(__doc__, only="the features to try, with commas between them")
-    runs = 20 if args.quick else 300
+    runs = 20 if args.quick else 600
     features = [name for name in ARGUMENTS if name not in LEFT_OUT]
     if args.only:
         features = args.only.split(",")

@@ -7,7 +7,7 @@ The spans are those of classical PCA of the retained rows, with the longest ones
 a mean over random blocks, that has a known sampling error, and it keeps its power under long tails.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from phistat._fit.rows import MemoryRows
 from phistat._inference.basis import Basis, LinearMap
 from phistat._inference.influence import covariances
 from phistat._inference.standard_errors import MIN_CLUSTERS, StandardErrors
-from phistat._linalg.algebra import Floats, descending_eigh, squared_norms
+from phistat._linalg.algebra import Floats, Integers, descending_eigh, squared_norms
 from phistat._linalg.residuals import free_residuals
 from phistat._linalg.sparse_rows import SparseRows, densified
 from phistat._linalg.threads import borrowed_threads
@@ -38,6 +38,9 @@ _PERMUTATIONS = 199
 _MOST_WORK = 2e11
 # A row's squared length counts up to this multiple of the median row's.
 _LONGEST = 3
+_CENTRING_STEPS = 5
+# The whole fit's verdicts serve if they retain this share of what each group's own retain.
+_LEAST_SHARED = 0.8
 _INSTEAD = "Use compare() on a fit of each group, which gives the angles without a test."
 
 
@@ -62,7 +65,6 @@ def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     fits = [group.fit for group in groups]
     if count >= max(fit.dimension for fit in fits):
         return SpanTest(0.0, 0.0, 1.0)
-    _refuse_where_size_fails(whole)
     nvar = len(whole.axes)
     least_rows = max(_LEAST_ROWS, _ROWS_PER_VARIABLE * nvar)
     fewest_rows = min(fit.effective_rows * fit.paired_share for fit in fits)
@@ -74,24 +76,32 @@ def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
             f"{least_rows:,} rows in each group, and at most {_MOST_LOADINGS:,} loadings. "
             + _INSTEAD
         )
+    test = _by_formula if formula_holds else _by_permutation
     with borrowed_threads():
-        if formula_holds:
-            return _by_formula(whole, groups, count)
-        return _by_permutation(whole, groups, count)
+        found = [test(whole, screened, count) for screened in _screenings(whole, groups)]
+    return max(found, key=lambda each: each.pvalue)
 
 
-def _refuse_where_size_fails(whole: Fit) -> None:
-    """Refuse the options under which long tails make equal groups seem to differ."""
-    if whole.config.column_groups:
-        option = "column_groups"
-    elif any(step.invents_cells for step in whole.layout.steps):
-        option = "zeros='replace'"
-    else:
-        return
-    raise DataError(
-        f"With {option}, the test between groups rejects equal groups too often, so it is not "
-        f"offered. {_INSTEAD}"
-    )
+def _screenings(whole: Fit, groups: Sequence[Group]) -> Iterator[Sequence[Group]]:
+    """Yield the groups with their own verdicts, and then with the whole fit's if those can serve.
+
+    The spans must differ by both. Each group's own screen may cut like rows in its own way, and
+    the whole fit's may miss rows that are outlying only within their group.
+    """
+    yield groups
+    retained = whole.require_memory_rows("compare_groups()").retained
+    shared = []
+    any_differs = False
+    for members, fit in groups:
+        own = fit.require_memory_rows("compare_groups()")
+        verdicts = retained[members]
+        if verdicts.sum() < _LEAST_SHARED * own.retained.sum():
+            # The whole fit takes much of this group for outlying, so it is no judge of it.
+            return
+        any_differs |= bool((verdicts != own.retained).any())
+        shared.append(Group(members, replace(fit, rows=replace(own, retained=verdicts))))
+    if any_differs:
+        yield shared
 
 
 def _spread(bases: Sequence[Floats], weights: Floats) -> float:
@@ -109,7 +119,7 @@ def _pulls(deviations: Floats, retained: Any = slice(None)) -> Floats:
     return np.ones((1, 1))
 
 
-def _pulled_in(whole: Fit, group: Group) -> Fit:
+def _pulled_in(group: Group) -> Fit:
     """Return classical PCA of a group's retained rows, once the long ones are shortened."""
     fit = group.fit
     if fit.cov_type == "normal":
@@ -117,10 +127,6 @@ def _pulled_in(whole: Fit, group: Group) -> Fit:
         fit = replace(fit, cov_type="empirical")
     rows = fit.require_memory_rows("compare_groups()")
     table = rows.table
-    if fit.config.strict:
-        # Each group's own screen would cut a long tail its own way, and so turn its axes.
-        in_whole = whole.require_memory_rows("compare_groups()").retained[group.members]
-        rows = replace(rows, retained=rows.retained | in_whole)
     # A level cannot be shortened, and a sparse row would have to be made dense.
     if not (fit.config.unscreened or isinstance(table.values, SparseRows)):
         if fit.groups is None:
@@ -201,7 +207,7 @@ def _paired_covariance(units: Dependent, fits: Sequence[Fit], maps: Sequence[Lin
 
 def _by_formula(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     """Test by a χ² that is scaled to the spread's own mean and variance (Satterthwaite, 1946)."""
-    fits = [_pulled_in(whole, group) for group in groups]
+    fits = [_pulled_in(group) for group in groups]
     bases = [fit.axes[:, :count] for fit in fits]
     largest = int(np.argmax([fit.effective_rows for fit in fits]))
     maps = [_moves_out_of_span(fit, count, bases[largest]) for fit in fits]
@@ -228,11 +234,22 @@ def _by_formula(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     return SpanTest(float(statistic), float(dof), float(special.fdtrc(dof, known, statistic / dof)))
 
 
+def _with_equal_say(rows: Floats, column_groups: Integers) -> Floats:
+    """Divide each group of columns by the spread of its own first component."""
+    spreads = np.empty(len(column_groups))
+    for code in np.unique(column_groups):
+        members = column_groups == code
+        spreads[members] = np.linalg.norm(rows[:, members], ord=2) / np.sqrt(len(rows))
+    return rows / np.maximum(spreads, 1e-8)
+
+
 def _leading(rows: Floats, count: int, scaling: Scaling) -> tuple[Floats, float]:
     """Return classical PCA's leading axes, and the squared sines that sampling would give them."""
     if scaling.power:
         variances = np.mean(rows**2, axis=0) / scaling.weights(rows.shape[1])
         rows = rows / np.maximum(np.sqrt(variances), 1e-8) ** scaling.power
+    if scaling.column_groups:
+        rows = _with_equal_say(rows, np.array(scaling.column_groups))
     wide = rows.shape[1] > len(rows)
     values, axes = descending_eigh(rows @ rows.T if wide else rows.T @ rows)
     top = np.maximum(values[:count, None], 1e-150)
@@ -241,6 +258,20 @@ def _leading(rows: Floats, count: int, scaling: Scaling) -> tuple[Floats, float]
     couplings = rest / top / len(rows)
     tangents = (couplings / ((1 - rest / top) ** 2 + couplings + 1e-150)).sum(axis=1)
     return axes, float(np.sum(tangents / (1 + tangents))) + 1e-20
+
+
+def _pulled_residuals(values: Floats, design: Floats) -> Floats:
+    """Return residuals with the long ones shortened, from Huber's regression.
+
+    By least squares, one far row would shift all the others, which would then look like a group.
+    """
+    pulls: Floats = np.ones((1, 1))
+    for _ in range(_CENTRING_STEPS):
+        roots = np.sqrt(pulls)
+        effects = np.linalg.lstsq(design * roots, values * roots)[0]
+        residuals = values - design @ effects
+        pulls = _pulls(residuals)
+    return residuals * pulls
 
 
 def _exchangeable(whole: MemoryRows, completed: Floats, group: Group) -> Floats:
@@ -258,8 +289,8 @@ def _exchangeable(whole: MemoryRows, completed: Floats, group: Group) -> Floats:
     if table.weights is not None and not table.frequency:
         roots = np.sqrt(table.weights[places, None])
     values: Floats = completed[group.members][places] / group.fit.estimate.scale
-    values = free_residuals(values * roots, table.design()[places] * roots)[0]
-    values *= _pulls(values)
+    design = table.design()[places] * roots
+    values = free_residuals(_pulled_residuals(values * roots, design), design)[0]
     values /= np.sqrt(np.mean(values**2))
     if whole.config.standardize != "pareto":
         return values
@@ -275,7 +306,7 @@ def _by_permutation(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest
     rows = whole.require_memory_rows("compare_groups()")
     sizes = np.array([round(group.fit.effective_rows) for group in groups])
     nvar = len(whole.axes)
-    width = nvar if whole.config.standardize else min(nvar, sizes.sum())
+    width = nvar if whole.config.scaling.is_estimated else min(nvar, sizes.sum())
     if _PERMUTATIONS * sizes.sum() * width * min(sizes.max(), width) > _MOST_WORK:
         raise SizeLimitError(
             f"{sizes.sum():,} rows of {nvar:,} variables are too wide for the test's formula, and "
@@ -286,7 +317,7 @@ def _by_permutation(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest
     every = np.vstack(parts)
     sizes = np.array([len(part) for part in parts])
     scaling = whole.config.scaling
-    if not scaling.power and nvar > len(every):
+    if not scaling.is_estimated and nvar > len(every):
         every = every @ np.linalg.qr(every.T).Q
 
     def statistics(dealt: Floats) -> tuple[float, float]:

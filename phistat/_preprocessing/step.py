@@ -104,11 +104,6 @@ class Step:
         return values
 
     @property
-    def invents_cells(self) -> bool:
-        """Whether it puts values of its own, learnt from the rows, in place of some cells."""
-        return False
-
-    @property
     def scales_rows(self) -> bool:
         """Whether it takes each row's size away."""
         return False

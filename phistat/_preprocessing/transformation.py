@@ -113,11 +113,6 @@ class Transformation(Step):
         return True
 
     @property
-    def invents_cells(self) -> bool:
-        """See `Step`."""
-        return self.replaces_zeros
-
-    @property
     def scales_rows(self) -> bool:
         """See `Step`."""
         return TRANSFORMATIONS[self.kind].by_row
@@ -254,16 +249,16 @@ class Transformation(Step):
         found: ZeroCounts = total(
             lambda part: ZeroCounts.of(self._own(part.values), part.frequencies)
         )
+        if self.replacements is not None:
+            # A group's own least value is a matter of chance, which would set groups apart.
+            return replace(self, replaced=found.zeros)
         replacements = _REPLACEMENT_SHARE * found.least_positive
         is_unknown = np.isinf(replacements)
-        if is_unknown.any() and self.replacements is None:
+        if is_unknown.any():
             raise DataError(
                 f"{columns_that(self.columns[is_unknown], 'has', 'have')} no positive value, so "
                 "zeros='replace' has nothing to go by. Drop such columns."
             )
-        if self.replacements is not None:
-            # One group of the rows may have only zeros in a column.
-            replacements = np.where(is_unknown, self.replacements, replacements)
         return replace(self, replacements=replacements, replaced=found.zeros)
 
     def remarks(self) -> list[Note]:

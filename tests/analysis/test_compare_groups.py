@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from benchmarks import published
+from benchmarks import published, rejection_rates
 from benchmarks.designs.answers import scales
+from benchmarks.designs.options import fitted
 from phistat import compare, phipca
 from phistat.errors import ArgumentError, DataError
 
@@ -106,14 +107,23 @@ def test_bad_groups_are_refused(survey, groups, error, message):
         phipca(survey).compare_groups(groups, 2)
 
 
-@pytest.mark.parametrize(
-    ("options", "named"),
-    [
-        ({"column_groups": {"first": ["a", "b"]}}, "column_groups"),
-        ({"transformation": "log", "zeros": "replace"}, "zeros='replace'"),
-    ],
-)
-def test_options_that_spoil_the_level_are_refused(frame, options, named):
-    res = phipca(frame + 20, ncomp=2, **options)
-    with pytest.raises(DataError, match=f"With {named}.*compare"):
-        res.compare_groups(np.arange(len(frame)) % 2)
+@pytest.mark.slow
+@pytest.mark.parametrize("feature", ["column groups", "zeros"])
+@pytest.mark.parametrize("design", ["t₄, 240 rows", "t₄, 60 rows"])
+def test_long_tails_do_not_set_equal_groups_apart(feature, design):
+    assert rejection_rates.rates(feature, design, 150)["groups"] < 9
+
+
+@pytest.mark.parametrize("seed", [4, 13])
+def test_like_rows_that_only_one_groups_screen_cuts_do_not_set_it_apart(seed):
+    """In these tables, one group's screen keeps the rows with a zero and the other's does not."""
+    table = rejection_rates.table_for("zeros", "t₄, 240 rows", np.random.default_rng(seed))
+    assert fitted(table, ["zeros"]).compare_groups(np.arange(240) % 2, 2).test.pvalue > 0.05
+
+
+def test_rows_that_are_outlying_only_in_their_group_do_not_set_it_apart(rng):
+    rows = rng.normal(size=(600, 4)) * [3, 1, 0.5, 0.5]
+    groups = np.arange(600) // 300
+    rows[groups == 1, 3] += 15
+    groups[300:330] = 0
+    assert phipca(rows).compare_groups(groups, 2).test.pvalue > 0.01
