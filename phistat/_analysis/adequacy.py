@@ -63,7 +63,7 @@ def adequacy(fit: Fit) -> tuple[float, pd.Series, Bartlett]:
         cause = f"some columns, such as {listing(involved)}, determine each other"
         if len(variables) > fit.estimate.dof:
             cause = "there are no more rows than variables"
-        elif fit.config.ordinal:
+        elif any(note.topic == "smoothed" for note in fit.notes):
             cause = "the ordinal correlations were not positive definite"
         raise DataError(
             f"adequacy() needs the inverse of the correlation matrix, which has none: {cause}. "

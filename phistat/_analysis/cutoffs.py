@@ -80,7 +80,7 @@ def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
         across = orthogonal_distances(scores[:, :count], residuals)
         spreads[:, count - 1] = _median_and_mad(across)
         ties[0, :, count - 1] = _tied_quantiles(
-            within[retained], always=fit.layout.coding.narrows_scores
+            within[retained], always=fit.layout.coding.has_latent_variables
         )
         ties[1, :, count - 1] = _tied_quantiles(across[retained])
         residuals = residuals + scores[:, count - 1] ** 2
@@ -139,7 +139,7 @@ def fitted_cutoffs(fit: Fit, reference: Reference, count: int, alpha: float) -> 
     middle, spread = reference["fitted_distances"][:, count - 1]
     ties = reference["tied_distances"][:, np.searchsorted(_ALPHAS, alpha, "right") - 1, count - 1]
     orthogonal = float(_beyond(middle, spread, -special.ndtri(alpha)))
-    if fit.layout.coding.narrows_scores and ties[0]:
+    if fit.layout.coding.has_latent_variables and ties[0]:
         score = 0.0
     return max(score, float(ties[0])), max(orthogonal, float(ties[1]))
 
@@ -154,7 +154,7 @@ def new_row_cutoffs(
     score = float(score_limit(alpha))
     orthogonal = float(orthogonal_limit(alpha))
     tails = reference["distance_tails"][..., count - 1] if "distance_tails" in reference else None
-    if fit.layout.coding.narrows_scores:
+    if fit.layout.coding.has_latent_variables:
         # The fitted rows' own quantile shows by how much.
         score *= min(fitted_score / np.sqrt(special.chdtri(count, alpha)), 1)
     elif tails is not None:

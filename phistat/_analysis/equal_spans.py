@@ -250,11 +250,13 @@ def _leading(rows: Floats, count: int, scaling: Scaling) -> tuple[Floats, float]
         rows = rows / np.maximum(np.sqrt(variances), 1e-8) ** scaling.power
     if scaling.column_groups:
         rows = _with_equal_say(rows, np.array(scaling.column_groups))
-    wide = rows.shape[1] > len(rows)
-    values, axes = descending_eigh(rows @ rows.T if wide else rows.T @ rows)
+    is_wide = rows.shape[1] > len(rows)
+    values, axes = descending_eigh(rows @ rows.T if is_wide else rows.T @ rows)
     top = np.maximum(values[:count, None], 1e-150)
     rest = np.maximum(values[count:], 0)
-    axes = rows.T @ axes[:, :count] / np.sqrt(top.T) if wide else axes[:, :count]
+    axes = axes[:, :count]
+    if is_wide:
+        axes = rows.T @ axes / np.sqrt(top.T)
     couplings = rest / top / len(rows)
     tangents = (couplings / ((1 - rest / top) ** 2 + couplings + 1e-150)).sum(axis=1)
     return axes, float(np.sum(tangents / (1 + tangents))) + 1e-20

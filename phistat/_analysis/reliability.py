@@ -28,8 +28,10 @@ def of_items(fit: Fit) -> dict[str, Floats]:
         values = Basis.of(fit).of_values()._replace(diagonal=True)
         design, plain = covariances(fit, [values, values._replace(sandwich=Independent())])
         found["design_effect"] = np.maximum(design[:1] / plain[:1], 1)
-    as_given = fit.config.ordinal or (fit.imputer is not None and fit.groups is None)
-    if as_given and isinstance(fit.rows, MemoryRows) and len(fit.axes) <= MOST_ORDINAL_COLUMNS:
+    # Alpha is of the answers as given: not of latent values, and not of filled cells.
+    has_fills = fit.imputer is not None and fit.groups is None
+    needs_answers = fit.layout.coding.has_latent_variables or has_fills
+    if needs_answers and isinstance(fit.rows, MemoryRows) and len(fit.axes) <= MOST_ORDINAL_COLUMNS:
         found["item_covariance"] = _pairwise(fit, fit.rows)
     return found
 
@@ -97,7 +99,7 @@ class _ItemMoments:
         if self.covariance is not None:
             self.variances = np.diag(self.covariance)
             return
-        if fit.config.ordinal:
+        if fit.layout.coding.has_latent_variables:
             fit.require_rows(f"{purpose} of ordinal answers")
         self.variances = fit.estimate.variances * fit.estimate.scale**2
 

@@ -166,7 +166,8 @@ def _leaves_only_noise(fit: Fit, count: int) -> bool:
     held = squared_norms(axes)
     dof = max(_noise_dof(fit) - count, 1)
     left = np.maximum(sizes - held, 0.01)
-    rest, noise = rest / rest.sum(), noise / rest.sum()
+    noise = noise / rest.sum()
+    rest = rest / rest.sum()
     seen = noise * left
     # Find the noise that, once the components are projected out, leaves the variances seen.
     for _ in range(_PROJECTION_STEPS):
@@ -179,7 +180,7 @@ def _leaves_only_noise(fit: Fit, count: int) -> bool:
 def noise_shares(fit: Fit, n_sim: int = 40, seed: Seed = 0) -> Floats:
     """Return the 95th percentile of each share in spherical Gaussian data of this size."""
     rng = np.random.default_rng(seed_sequence(seed))
-    if fit.config.ordinal:
+    if fit.layout.coding.has_latent_variables:
         return _latent_noise_shares(fit, n_sim, rng)
     nvar = max(1, fit.dimension)
     small, large = sorted((nvar, max(1, int(fit.estimate.dof * fit.paired_share))))

@@ -1,11 +1,9 @@
 """The one place where a fit is made, from what any backend has gathered."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from phistat._backends.covariate_codes import codes_as_slopes
 from phistat._backends.dependence import (
@@ -30,15 +28,11 @@ from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows, Rows
-from phistat._impute.factor_gaussian import FactorGaussian
-from phistat._impute.full_em import VALUES_PER_VARIABLE
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import borrowed_threads
-from phistat._notes import Note, on_data, on_rows
+from phistat._notes import Note, on_rows
 from phistat._preprocessing.layout import Layout
 from phistat._robust.noise import NoiseRule
-from phistat._utils.checks import warn
-from phistat.errors import ConvergenceWarning
 
 _ROUNDING = 1e-6
 
@@ -71,10 +65,7 @@ def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
                 zero_rows=gathered.weightless,
             )
         )
-    if gathered.gaps is not None:
-        counts = replace(counts, missing_cells=int(gathered.gaps.sum()))
-        notes += _cell_notes(gathered.gaps, gathered.converged, counts.nobs, at_hand)
-    notes += gathered.last_notes
+    notes += gathered.cell_notes
     return assemble(
         found=found,
         config=config,
@@ -171,38 +162,6 @@ def _with_traits(counts: Counts, rows: MemoryRows, found: Estimate) -> Counts:
         by_row = gaps[:, rows.table.layout.coding.starts].mean(axis=1)
         counts = replace(counts, weight_filled=float(np.average(by_row, None, rows.table.weights)))
     return replace(counts, traits=traits, one_cell=one_cell)
-
-
-def _by_column(counts: Integers, variables: pd.Index) -> dict[Any, int]:
-    return {variables[j]: int(counts[j]) for j in np.flatnonzero(counts)}
-
-
-def _cell_notes(gaps: Integers, converged: bool, nobs: int, rows: MemoryRows) -> Iterator[Note]:
-    """Describe each column's missing cells, and warn if EM did not converge."""
-    assert rows.imputer is not None
-    table = rows.table
-    variables = table.layout.columns
-    cells = nobs * len(gaps)
-    if rows.config.ordinal:
-        # The model then fills only the rows that are scored.
-        if gaps.any():
-            yield on_data.pairwise(_by_column(gaps, variables), cells)
-        return
-    by_factors = isinstance(rows.imputer.model.gaussian, FactorGaussian)
-    if gaps.any():
-        in_formula = table.layout.formula is not None
-        yield on_data.imputed(_by_column(gaps, variables), cells, by_factors, in_formula)
-    sparse = (gaps > nobs / 2) & (nobs - gaps < VALUES_PER_VARIABLE * len(gaps))
-    if sparse.any() and not by_factors:
-        yield on_data.few_values(variables[sparse])
-    if not converged:
-        note = on_data.not_converged(variables[gaps.argmax()])
-        yield note
-        warn(str(note), ConvergenceWarning)
-    if table.centre_codes is not None:
-        lacking = pd.DataFrame(np.isnan(table.values)).groupby(table.centre_codes).all().to_numpy()
-        if groups := int(lacking.any(axis=1).sum()):
-            yield on_data.unobserved_in_groups(variables[lacking.any(axis=0)], groups)
 
 
 def _bias_within_groups(rows: MemoryRows, found: Estimate) -> float:

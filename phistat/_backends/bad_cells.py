@@ -3,7 +3,7 @@
 import numpy as np
 
 from phistat._core.config import Config
-from phistat._fit.conflicts import FEATURES, conflicts
+from phistat._fit.conflicts import FEATURES, allows, conflicts
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._notes import Note, on_data
@@ -31,12 +31,11 @@ def conflict_with_cellwise(feature: str) -> str:
 
 def obstacle(table: Table) -> str | None:
     """Return why this table's cells cannot be left out, and the mend. None means that they can."""
-    if isinstance(table.values, SparseRows):
-        return conflict_with_cellwise("sparse")
-    if table.layout.coding.ordinal:
-        return conflict_with_cellwise("ordinal")
-    if table.layout.scales_rows:
-        return conflict_with_cellwise("row transformation")
+    features = ["sparse"] if isinstance(table.values, SparseRows) else []
+    features += [name for step in reversed(table.layout.steps) for name in step.features]
+    for feature in features:
+        if not allows({feature: FEATURES[feature]}, "cellwise"):
+            return conflict_with_cellwise(feature)
     if min(table.values.shape) > MAX_ORDER:
         return on_data.too_large_for_cells(MAX_ORDER)
     return None

@@ -1,12 +1,13 @@
 """What a backend hands over, once it has read and screened the rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from phistat._core.config import Config
 from phistat._core.solve import SolverInput
 from phistat._fit.fit import Counts
 from phistat._fit.rows import Rows
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats
 from phistat._notes import Note
 from phistat._robust.noise import NoiseRule
 
@@ -29,16 +30,12 @@ class Gathered:
         What the backend found worth saying, beyond the table's own notes.
     weightless
         How many rows have a weight of zero.
-    gaps
-        Each column's number of missing cells, if cells were filled.
-    converged
-        Whether the iteration that filled them settled.
     noise
         The rule by which rows were taken for noise, if any were.
     neighbours
         Some consecutive retained rows, if the rows at hand are only a sample.
-    last_notes
-        Notes that follow those on the weights and the missing cells.
+    cell_notes
+        What it says of missing and bad cells. These follow the note on the weights.
     """
 
     data: SolverInput
@@ -47,8 +44,6 @@ class Gathered:
     counts: Counts
     notes: list[Note]
     weightless: int
-    gaps: Integers | None
-    converged: bool
     noise: NoiseRule | None
     neighbours: Floats | None = None
-    last_notes: tuple[Note, ...] = ()
+    cell_notes: Sequence[Note] = ()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from phistat._backends.assemble import solve_and_assemble
 from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out, obstacle
+from phistat._backends.gap_notes import fill_notes, pairwise_notes
 from phistat._backends.gathered import Gathered
 from phistat._core.classes import screen_within_classes, without_lost_classes
 from phistat._core.config import Config
@@ -16,6 +17,7 @@ from phistat._core.from_moments import MomentBlocks, scan_rows
 from phistat._core.imputer import Imputation, impute_rows
 from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.screening import Screened, column_shapes, screen_rows
+from phistat._core.solve import SolverInput
 from phistat._fit.cov_types import COV_TYPES, Independent
 from phistat._fit.fit import LABELS_LISTED, Counts, Fit
 from phistat._fit.options import Options
@@ -114,33 +116,35 @@ def _gathered(
 
     firsts = copies.firsts()
     rows = MemoryRows(table, retained[firsts], config, seed, units=units)
-    gaps = None
+    gaps = np.zeros(len(table.layout.columns), dtype=int)
     bad_cells = 0
-    last_notes: tuple[Note, ...] = ()
     if imputation is not None:
         bad = imputation.bad[firsts]
         modelled = imputation.passed[firsts]
         rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)
         gaps = np.isnan(table.values).sum(axis=0)[table.layout.coding.starts]
         bad_cells = int(bad.sum())
-        if config.cellwise:
-            last_notes = (cells_left_out(bad, table.layout, cells_asked_for),)
+    counts = _counts(rows, judged.data.noise)
 
-    data: Screened | MomentBlocks | LatentCorrelations = judged.blocks or judged.data
-    if config.ordinal:
+    data: SolverInput = judged.blocks or judged.data
+    cell_notes: list[Note] = []
+    if rows.latent is not None:
         data = rows.latent
-        notes += _latent_notes(data, table.layout.variables)
+        notes += _latent_notes(rows.latent, table.layout.variables)
+        cell_notes += pairwise_notes(gaps, counts.nobs, table.layout.columns)
+    elif imputation is not None:
+        cell_notes += fill_notes(gaps, counts.nobs, rows, converged=imputation.converged)
+        if config.cellwise:
+            cell_notes.append(cells_left_out(bad, table.layout, cells_asked_for))
     return Gathered(
         data=data,
         config=config,
         rows=rows,
-        counts=replace(_counts(rows, judged.data.noise), bad_cells=bad_cells),
+        counts=replace(counts, missing_cells=int(gaps.sum()), bad_cells=bad_cells),
         notes=notes,
         weightless=table.weightless_count,
-        gaps=gaps,
-        converged=imputation is None or imputation.converged,
         noise=judged.data.noise,
-        last_notes=last_notes,
+        cell_notes=cell_notes,
     )
 
 

@@ -213,15 +213,15 @@ class MemoryRows:
         return Information(self.imputer.model, replace(data[places[chosen]], weights=weights))
 
     @cached_property
-    def latent(self) -> LatentCorrelations:
-        """The retained rows' correlations, if some columns are ordinal."""
-        table = self.table
-        kept = self.retained
-        weights = table.weighting and table.weighting[kept]
+    def latent(self) -> LatentCorrelations | None:
+        """The retained rows' latent correlations, if those are what the fit decomposes."""
+        if not self.config.ordinal:
+            return None
+        weights = self.table.weighting
         return LatentCorrelations(
-            values=table.values[kept],
+            values=self.table.values[self.retained],
             ordinal=self.config.ordinal,
-            weighting=weights,
+            weighting=weights and weights[self.retained],
             indicators=self.config.indicators,
         )
 
@@ -242,20 +242,19 @@ class MemoryRows:
         self, copies: Copies, passed: Mask, shapes: ColumnShapes | None = None
     ) -> Screened | LatentCorrelations:
         """Return those copies as the solver takes them: ordinal ones by their correlations."""
-        if not self.config.ordinal:
+        if self.latent is None:
             return self.screened(copies, passed, shapes)
         kept = self.config.retained(passed)
-        return LatentCorrelations(
+        return replace(
+            self.latent,
             values=self.table.values[copies.places][kept],
-            ordinal=self.config.ordinal,
             weighting=copies.weights and copies.weights[kept],
-            indicators=self.config.indicators,
         )
 
     @property
     def fills_matter(self) -> bool:
         """Whether filled cells went into the estimate. Latent correlations go by pairs instead."""
-        if self.imputer is None or self.config.ordinal:
+        if self.imputer is None or self.latent is not None:
             return False
         return bool(self.imputer.stretch.any())
 

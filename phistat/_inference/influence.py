@@ -128,6 +128,7 @@ def filled_rows(fit: Fit, term: Term) -> Any:
 def latent_rows(fit: Fit, term: Term) -> Any:
     """Add up over rows with ordinal answers, by their influence on the latent correlations."""
     latent = fit.require_memory_rows("The covariance of a fit with ordinal columns").latent
+    assert latent is not None
     basis = Basis.of(fit)
 
     def each(piece: slice) -> Any:

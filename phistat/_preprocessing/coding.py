@@ -127,6 +127,17 @@ class Coding(Step):
         kinds = {"Categorical columns:": self.categorical, "Ordinal columns:": self.ordinal}
         return {label: f"{len(places):,}" for label, places in kinds.items() if places}
 
+    @property
+    def features(self) -> tuple[str, ...]:
+        """See `Step`."""
+        kinds = {"categorical": self.categorical, "ordinal": self.ordinal}
+        return tuple(name for name, places in kinds.items() if places)
+
+    @property
+    def method_name(self) -> str | None:
+        """The name of the analysis, if the kind of the columns decides it."""
+        return "polychoric PCA" if self.ordinal else None
+
     def thresholds(self, place: int) -> Floats:
         """Return where a standard normal variable is cut to give an ordinal column's levels."""
         return special.ndtri(np.cumsum(self.shares[place])[:-1])
@@ -145,8 +156,8 @@ class Coding(Step):
         return found[self.sources]
 
     @property
-    def narrows_scores(self) -> bool:
-        """Whether scores vary less than the eigenvalues say, as answers show only part of that."""
+    def has_latent_variables(self) -> bool:
+        """Whether the eigenvalues are of latent variables, which the answers show in part."""
         return bool(self.ordinal)
 
     def apply(self, values: Floats, others: pd.DataFrame) -> Floats:

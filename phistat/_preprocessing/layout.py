@@ -95,7 +95,7 @@ class Layout:
 
         Latent correlations need every row, and a mean would play down a class that few blocks hold.
         """
-        return bool(self.coding.ordinal) or self.classes is not None
+        return self.coding.has_latent_variables or self.classes is not None
 
     @property
     def changes_numbers(self) -> bool:

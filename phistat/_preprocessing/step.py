@@ -93,6 +93,11 @@ class Step:
         return []
 
     @property
+    def features(self) -> tuple[str, ...]:
+        """Its names in the table of conflicts, for an option that the fit may turn on by itself."""
+        return ()
+
+    @property
     def changes_units(self) -> bool:
         """Whether the columns lose their own units, so that their sizes can be compared."""
         return False

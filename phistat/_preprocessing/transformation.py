@@ -108,6 +108,11 @@ class Transformation(Step):
         return cls(kind, coding.columns[places], places, replaces_zeros=replaces_zeros)
 
     @property
+    def features(self) -> tuple[str, ...]:
+        """See `Step`."""
+        return ("row transformation",) if self.scales_rows else ("log",)
+
+    @property
     def changes_units(self) -> bool:
         """See `Step`."""
         return True

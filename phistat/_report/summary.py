@@ -37,8 +37,8 @@ _METHOD_NAMES = {
 
 def method_name(fit: Fit) -> str:
     """Return the method in words."""
-    if fit.config.ordinal:
-        return "polychoric PCA"
+    if name := fit.layout.coding.method_name:
+        return name
     if fit.classes is not None:
         return "classical PCA" if fit.config.screen == "off" else "screened by class"
     if isinstance(fit.method, float):

@@ -13,6 +13,7 @@ from phistat._backends.dask.gather import PassSums, second_pass
 from phistat._backends.dask.imputation import with_imputer
 from phistat._backends.dask.rows import DaskRows, Plan
 from phistat._backends.dask.source import DaskSource
+from phistat._backends.gap_notes import fill_notes
 from phistat._backends.gathered import Gathered
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks
@@ -76,19 +77,23 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
     sums, blocks = second_pass(frame, plan, origin=lower_median(at_hand.batch.values))
     if source.missing.cellwise == "auto" and options.checks_cells:
         notes += _on_bad_cells(at_hand, passed)
+    counts = _counts(found, sums, plan)
+    cell_notes = []
+    if sample.layout.fills:
+        counts = replace(counts, missing_cells=int(found.gaps.sum()))
+        cell_notes = list(fill_notes(found.gaps, counts.nobs, at_hand, converged=converged))
     gathered = Gathered(
         data=_with_sample(blocks, at_hand, passed),
         config=config,
         rows=DaskRows(
             given=source.frame, frame=frame, plan=plan, sample=at_hand, may_load=may_load
         ),
-        counts=_counts(found, sums, plan),
+        counts=counts,
         notes=notes,
         weightless=found.weightless,
-        gaps=found.gaps if sample.layout.fills else None,
-        converged=converged,
         noise=plan.screen.noise if plan.screen else None,
         neighbours=sums.neighbours,
+        cell_notes=cell_notes,
     )
     return solve_and_assemble(gathered, options)
 

@@ -23,8 +23,8 @@ def _row_scores(rho: Floats, scores: Floats, thresholds: Floats, codes: Integers
 
 
 @dataclass(frozen=True)
-class Polyserial:
-    """The correlations of one ordinal column with every continuous one.
+class _AnswersAndNumbers:
+    """What an estimator of polyserial correlations is given.
 
     Attributes
     ----------
@@ -40,6 +40,11 @@ class Polyserial:
     column: int
     numbers: Measurements
     weights: Floats
+
+
+@dataclass(frozen=True)
+class Polyserial(_AnswersAndNumbers):
+    """The correlations of one ordinal column with every continuous one."""
 
     @property
     def _codes(self) -> Integers:
@@ -103,26 +108,12 @@ class Polyserial:
 
 
 @dataclass(frozen=True)
-class MomentPolyserial:
+class MomentPolyserial(_AnswersAndNumbers):
     """The correlations of one ordinal column with some indicators, which are far from Gaussian.
 
     It divides the answers' covariance by their reliability: the ad hoc estimator of the same paper.
     That is linear in the indicator, so a column's levels still add up to 1.
-
-    Attributes
-    ----------
-    answers, column
-        The ordinal columns, and the place of that one.
-    numbers
-        The other columns.
-    weights
-        The rows' weights, which add up to 1.
     """
-
-    answers: Answers
-    column: int
-    numbers: Measurements
-    weights: Floats
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
