@@ -9,49 +9,21 @@ import pytest
 from scipy import sparse
 
 from benchmarks import conflicts
-from benchmarks.designs import spiked
+from benchmarks.designs import options, spiked
 from benchmarks.harness import DOCS, markdown
 from phistat import PhiPCA, phipca
 from phistat._api import model
 from phistat._fit.conflicts import FEATURES, allows
 from phistat.errors import ArgumentError
 
-ARGUMENTS = {
-    "dask": {},
-    "sparse": {},
+# These features stand for another in the table of conflicts.
+VARIANTS = ("log1p", "hellinger", "clusters")
+# Each pair is tried on one table, so the arguments that name columns are this file's own.
+ARGUMENTS = {name: each for name, each in options.ARGUMENTS.items() if name not in VARIANTS} | {
     "formula": {"formula": "~ a + b + c + kind + answer"},
-    "categorical": {"categorical": ["kind"]},
-    "ordinal": {"ordinal": ["answer"]},
-    "log": {"transformation": "log"},
-    "row transformation": {"transformation": "clr"},
-    "zeros": {"transformation": "log", "zeros": "replace"},
     "covariates": {"covariates": "~ age"},
-    "column weights": {"column_weights": None},
-    "column groups": {"column_groups": None},
-    "pareto": {"standardize": "pareto"},
     "groups": {"groups": np.arange(120) % 2},
     "classes": {"classes": np.arange(120) % 3},
-    "impute": {"missing": "impute"},
-    "cellwise": {"cellwise": True},
-    "classical": {"method": "pca"},
-    "product": {"method": "ppca"},
-    "other mean": {"method": "gm"},
-    "blocks": {"m": 2},
-    "many blocks": {"m": 5},
-    "ridge": {"ridge": 0.1},
-    "tiny ridge": {"ridge": "paper"},
-    "repeats": {"repeats": 2},
-    "reweight": {"reweight": True},
-    "screen full": {"screen": "full"},
-    "screen variances": {"screen": "variances"},
-    "screen off": {"screen": "off"},
-    "normal": {"cov_type": "normal"},
-    "dependent": {"cov_type": "HAC"},
-    "truncated": {"solver": "truncated"},
-    "every component": {"ncomp": None},
-    # These conflict with nothing.
-    "strict": {"screen": "strict"},
-    "standardize": {"standardize": True},
     "weights": {"weights": 1 + np.arange(120) % 3},
 }
 # The number of groups is the data's, and must agree with these.
