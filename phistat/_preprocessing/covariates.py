@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
-from operator import add
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +23,7 @@ from phistat._preprocessing.covariate_arguments import (
     places_of_term,
     with_index_levels,
 )
+from phistat._preprocessing.covariate_sums import regression_sums
 from phistat._preprocessing.formula.locality import reads_neighbours
 from phistat._preprocessing.formula.parse import parse
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
@@ -34,7 +34,7 @@ from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.times import in_years, times_of
-from phistat._robust.regression import NormalEquations, residual_screen, without_far_cells
+from phistat._robust.regression_sample import RegressionRows
 from phistat._utils.checks import warn
 from phistat._utils.text import columns_that, counted, listing, listing_with_and
 from phistat.errors import (
@@ -46,8 +46,6 @@ from phistat.errors import (
 
 MOST_TERMS = 500
 _MANY_COLUMNS = 500
-# A term is collinear if the earlier ones leave this share of its sum of squares.
-_COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -59,30 +57,6 @@ class _Distinct:
     def __add__(self, other: "_Distinct") -> "_Distinct":
         pairs = zip(self.columns, other.columns, strict=True)
         return _Distinct([pd.concat(pair).drop_duplicates()[: MOST_TERMS + 2] for pair in pairs])
-
-
-@dataclass(frozen=True)
-class _Sums:
-    """What the regression needs of the rows. It adds up over partitions.
-
-    Attributes
-    ----------
-    retained, every
-        The normal equations of the retained rows, and of all.
-    retained_products, products
-        The design's weighted products with itself, over the same two sets.
-    totals
-        The design's columns, summed over the observations whatever their weights.
-    """
-
-    retained: NormalEquations
-    every: NormalEquations
-    retained_products: Floats
-    products: Floats
-    totals: Floats
-
-    def __add__(self, other: "_Sums") -> "_Sums":
-        return _Sums(*map(add, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True)
@@ -335,55 +309,41 @@ class Covariates(Step):
             )
         return found
 
-    def _fitted_design(self, table: FittedRows, origin: Floats | float = 0.0) -> Floats:
-        """Return a constant and the used rows' design, less ``origin``. A gap is refused."""
-        design = self.design(self._others(table))
+    def _regression_rows(self, table: FittedRows, origin: Floats | float = 0.0) -> RegressionRows:
+        """Return the used rows, with ``origin`` taken off their terms. A gap there is refused."""
+        others = self._others(table)
+        design = self.design(others)
         if (gaps := np.isnan(design)).any():
             raise DataError(
                 f"covariates: {listing(self.terms[gaps.any(axis=0)])} has no value in "
                 f"{counted(int(gaps.any(axis=1).sum()), 'row')}, which lie outside its domain. "
                 "Drop those rows, or change the term."
             )
-        return np.column_stack([np.ones(len(design)), design - origin])
+        baselines = np.empty((len(design), len(self.coding.levels)))
+        for column, (place, levels) in zip(baselines.T, self.coding.levels.items(), strict=True):
+            column[:] = level_codes(others.iloc[:, place], levels)[0] == 0
+        return RegressionRows(
+            design=np.column_stack([np.ones(len(design)), design - origin]),
+            baselines=baselines,
+            values=table.values,
+            weights=np.ones(len(design)) if table.weights is None else table.weights,
+        )
 
     def learn(self, table: FittedRows, config: Config, total: Total) -> "Covariates":
         """Fit the regression to the rows that a screen of its residuals retains."""
         found = self._with_levels(total)
-        design = found._fitted_design(table)
-        origin = lower_median(design[:, 1:])
-        design[:, 1:] -= origin
-        screen = None
+        rows = found._regression_rows(table)
+        origin = lower_median(rows.design[:, 1:])
+        rows.design[:, 1:] -= origin
         ties = config.ties if config.ties.steps else ties_of(table.values)
         options = config.screen_options._replace(tie_steps=ties.steps, lost_dof=len(origin))
-        values = table.values
-        if config.cellwise:
-            values = without_far_cells(design, values, options.every_tie_step(values.shape[1]))
-        if config.screen != "off":
-            weights = np.ones(len(design)) if table.weights is None else table.weights
-            screen = residual_screen(design, values, weights, options)
 
-        def sums_of(part: FittedRows) -> _Sums:
-            own = design if part is table else found._fitted_design(part, origin)
-            cells = values if part is table else part.values
-            each = np.ones(len(own)) if part.weights is None else part.weights
-            kept = each if screen is None else each * screen.retains(own, cells)
-            retained = NormalEquations.of(own, cells, kept)
-            if (kept != each).any():
-                every = NormalEquations.of(own, cells, each)
-            else:
-                every = retained
-            totals = own.sum(axis=0) if part.frequencies is None else each @ own
-            return _Sums(
-                retained=retained,
-                every=every,
-                retained_products=own.T * kept @ own,
-                products=own.T * each @ own,
-                totals=totals,
-            )
+        def rows_of(part: FittedRows) -> RegressionRows:
+            return rows if part is table else found._regression_rows(part, origin)
 
-        sums = total(sums_of)
+        sums = regression_sums(table, rows_of, config=config, options=options, total=total)
         nobs = sums.totals[0]
-        collinear = _collinear(sums.products)
+        collinear = sums.collinear_terms()
         rank = len(origin) - len(collinear)
         if nobs < len(origin) + 4:
             raise DataError(
@@ -472,15 +432,3 @@ class Covariates(Step):
             index_levels=tuple(state.get("index_levels", ())),
             trends=tuple(state.get("trends", ())),
         )
-
-
-def _collinear(products: Floats) -> list[int]:
-    """Return the terms, not counting the constant, that those before them determine."""
-    left = products.copy()
-    found = []
-    for term in range(len(left)):
-        if left[term, term] <= _COLLINEAR * products[term, term]:
-            found.append(term - 1)
-        else:
-            left -= np.outer(left[term], left[term]) / left[term, term]
-    return found

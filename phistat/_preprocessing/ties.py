@@ -6,7 +6,7 @@ import pandas as pd
 from phistat._core.config import Ties
 from phistat._core.mean.tails import ColumnShapes
 from phistat._linalg.algebra import Floats, lower_median
-from phistat._robust.regression import sample_of
+from phistat._robust.regression_sample import sample_of
 from phistat._robust.subspace import Units
 
 # Ties that matter show among this many rows.

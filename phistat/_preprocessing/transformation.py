@@ -13,7 +13,7 @@ from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.zeros import ZeroCounts, mends_for_zeros
-from phistat._robust.regression import sample_of
+from phistat._robust.regression_sample import sample_of
 from phistat._utils.checks import one_of
 from phistat._utils.text import columns_that, counted, plain
 from phistat.errors import ArgumentError, DataError

@@ -1,15 +1,15 @@
 """Regress every column on one design, by least squares over the rows that a screen retains."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phistat._impute.fit import group_medians
 from phistat._impute.model import masked
-from phistat._linalg.algebra import Floats, Integers, Mask, lower_median, squared_norms
-from phistat._linalg.sampling import priorities
-from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
+from phistat._linalg.algebra import Floats, Mask, lower_median, squared_norms
+from phistat._robust.fit_screen import ScreenOptions, fit_screen
+from phistat._robust.regression_sample import RegressionRows
 from phistat._robust.screen import Screen
 from phistat._robust.univariate import robust_spreads, univariate_cutoffs
 
@@ -21,8 +21,6 @@ _STEPS = 16
 # A covariate this many median deviations out has high leverage.
 _FAR_COVARIATE = 4
 _SINGULAR = 1e-9
-# A level needs this many rows in the sample to outvote a wild one.
-_ROWS_PER_LEVEL = 25
 # Huber's steps clip the residuals at these numbers of robust standard deviations. The wide first
 # ones let a rare level reach a large effect.
 _CLIPPED_AT = (32, 32, 16, 8, 4, 2, 2, 2, 2, 2)
@@ -135,40 +133,40 @@ def _typical(values: Floats) -> tuple[Floats, Floats]:
     return middle, np.where(spreads > 0, spreads, 1)
 
 
-def sample_of(values: Floats, at_least: int = 0) -> Integers:
-    """Return the places of the rows that stand for the table."""
-    keys = np.ascontiguousarray(np.nan_to_num(values[:, :_SKETCHED]))
-    return np.argsort(priorities(keys))[: max(sample_size(keys.shape[1]), at_least)]
+@dataclass(frozen=True)
+class CellLimits:
+    """How far a cell may lie from its column's regression.
 
-
-def _sample_for(design: Floats, values: Floats) -> Integers:
-    """Return the rows that stand for a regression: a sample, and enough of each rare level."""
-    sample = sample_of(values, 5 * design.shape[1])
-    if len(sample) == len(design):
-        return sample
-    middle = lower_median(design[sample])
-    differing = (design[sample] != middle).sum(axis=0)
-    # The rows of a level that is no column's are those that have none of the others.
-    rare = [design[:, term] != middle[term] for term in np.flatnonzero(differing < _ROWS_PER_LEVEL)]
-    rare.append(~(design[:, 1:] > design[:, 1:].min(axis=0)).any(axis=1))
-    added = [np.flatnonzero(members)[:_ROWS_PER_LEVEL] for members in rare]
-    return np.r_[sample, np.setdiff1d(np.concatenate(added), sample)]
-
-
-def without_far_cells(design: Floats, values: Floats, tie_steps: Floats) -> Floats:
-    """Return the values, with each that is far from its column's regression moved onto it.
-
-    With bad cells in most rows, no choice of rows gives a clean regression. A row with many far
-    cells stays as it is, for the screen.
+    Attributes
+    ----------
+    coefficients
+        That regression's, with a line for each term.
+    lower, upper
+        The limits on each column's residuals.
     """
-    sample = _sample_for(design, values)
-    coefficients = _huber_coefficients(design[sample], values[sample], tie_steps)
-    fitted = design @ coefficients
-    residuals = values - fitted
-    cutoffs = univariate_cutoffs(residuals[sample], tie_steps)
-    far = (residuals < cutoffs.lower) | (residuals > cutoffs.upper)
-    far[far.mean(axis=1) > _MOST_FAR] = False
-    return np.where(far, fitted, values)
+
+    coefficients: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, sample: RegressionRows, tie_steps: Floats) -> "CellLimits":
+        """Learn them from a sample."""
+        coefficients = _huber_coefficients(sample.design, sample.values, tie_steps)
+        cutoffs = univariate_cutoffs(sample.values - sample.design @ coefficients, tie_steps)
+        return cls(coefficients, lower=cutoffs.lower, upper=cutoffs.upper)
+
+    def without_far_cells(self, rows: RegressionRows) -> RegressionRows:
+        """Return the rows, with each far cell moved onto the regression.
+
+        With bad cells in most rows, no choice of rows gives a clean regression. A row with many far
+        cells stays as it is, for the screen.
+        """
+        fitted = rows.design @ self.coefficients
+        residuals = rows.values - fitted
+        far = (residuals < self.lower) | (residuals > self.upper)
+        far[far.mean(axis=1) > _MOST_FAR] = False
+        return replace(rows, values=np.where(far, fitted, rows.values))
 
 
 def _huber_coefficients(design: Floats, values: Floats, tie_steps: Floats) -> Floats:
@@ -191,15 +189,10 @@ def _leverage_weights(design: Floats) -> Floats:
     return 1 / np.maximum((offsets / np.where(reach > 0, reach, np.inf)).max(axis=1), 1) ** 4
 
 
-def residual_screen(
-    design: Floats, values: Floats, weights: Floats, options: ScreenOptions
-) -> ResidualScreen:
-    """Fit it to a sample of the rows. The design's first term is the constant."""
-    nobs = len(values)
-    sample = _sample_for(design, values)
-    design = design[sample]
-    values = values[sample]
-    weights = weights[sample]
+def residual_screen(sample: RegressionRows, nobs: int, options: ScreenOptions) -> ResidualScreen:
+    """Fit it to a sample of ``nobs`` rows. The sample's values are overwritten."""
+    design = sample.design
+    values = sample.values
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         middle, units = _typical(values)
     if not options.standardize:
@@ -208,7 +201,7 @@ def residual_screen(
     # A sketch is linear, so without gaps the regression can work on it.
     start = _sketch(values, units)
     complete = not np.isnan(values.sum())
-    weights = weights * _leverage_weights(design)
+    weights = sample.weights * _leverage_weights(design)
     residuals = start
     for step in range(_STEPS):
         distances = np.sqrt(squared_norms(residuals))

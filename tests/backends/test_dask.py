@@ -232,3 +232,17 @@ def test_lazy_tables_survive_a_selection(frame):
         assert table.tail(20).equals(whole.tail(20))
         assert table.loc[170:250].compute().equals(whole.loc[170:250])
         assert table.partitions[3].compute().equals(whole[240:320])
+
+
+@pytest.mark.parametrize("rare", ["first", "third"])
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_wild_row_does_not_set_the_effect_of_a_level_that_the_sample_misses(rng, rare, on_dask):
+    frame = pd.DataFrame(rng.normal(size=(400_000, 4)), columns=["a", "b", "c", "age"])
+    frame["batch"] = np.where(frame.index < 200_000, "fourth", "second")
+    frame.loc[399_994:, "batch"] = rare
+    frame.loc[399_994:, "a"] += 60
+    frame.loc[399_999, "b"] = 1e4
+    data = dd.from_pandas(frame, 2) if on_dask else frame
+    res = phipca(data, ncomp=2, covariates="~ age + C(batch)")
+    assert res.covariate_effects["b"].abs().max() < 2
+    assert res.covariate_effects["a"].abs().max() == pytest.approx(60, abs=2)
