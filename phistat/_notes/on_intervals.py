@@ -116,8 +116,9 @@ def related_neighbours(autocorrelation: float) -> str:
 def debiased(nvar: int, rows: float) -> str:
     return (
         f"debiased: With {_size(nvar, rows)}, the leading components pick up noise, and seem to "
-        "hold more than they would in new data. The debiased columns take that out. Each interval "
-        "is for the debiased figure on its left."
+        "hold more than they would in new data. A weaker one also loses a little to the stronger "
+        "ones. The debiased columns correct both. Each interval is for the debiased figure on its "
+        "left."
     )
 
 
