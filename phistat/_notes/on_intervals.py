@@ -115,10 +115,9 @@ def related_neighbours(autocorrelation: float) -> str:
 @note
 def debiased(nvar: int, rows: float) -> str:
     return (
-        f"debiased: With {_size(nvar, rows)}, the leading components pick up noise, and seem to "
-        "hold more than they would in new data. A weaker one also loses a little to the stronger "
-        "ones. The debiased columns correct both. Each interval is for the debiased figure on its "
-        "left."
+        f"debiased: With {_size(nvar, rows)}, a component gains variance from noise, and loses a "
+        "little to stronger ones. The debiased columns correct for both. Each interval is for the "
+        "debiased figure on its left."
     )
 
 
