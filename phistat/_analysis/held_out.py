@@ -1,5 +1,6 @@
 """The distances that rows get from a fit in which they took no part, by cross-validation."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -27,6 +28,10 @@ _ENOUGH_ROWS = 400
 _ENOUGH_FOR_TAILS = 3000
 _LARGEST_FOLD = 2000
 _MOST_CELLS = 4_000_000
+# In a small table, the company that a row keeps in its fold moves the cut-offs. So independent rows
+# get as many folds as this many multiplications pay for, up to a limit.
+_WORK_FOR_FOLDS = 2e8
+_MOST_FOLDS = 120
 
 
 class Squares(NamedTuple):
@@ -65,9 +70,16 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Squares:
 def folds(fit: Fit, rows: MemoryRows, values: Floats) -> list[Integers]:
     """Split the retained rows. Rows that are alike for being near in time stay together."""
     places = np.flatnonzero(rows.counted)
-    # The values pick the folds, so the order of the rows has no say.
-    places = places[np.argsort(priorities(values)[places])]
-    turns = np.arange(len(places)) % _FOLDS
+    if rows.fold_keys is None:
+        # The values pick the folds, so the order of the rows has no say.
+        keys = priorities(values)
+        affordable = _WORK_FOR_FOLDS / (math.prod(values.shape) * min(values.shape))
+        count = int(np.clip(affordable, _FOLDS, _MOST_FOLDS))
+    else:
+        keys = rows.fold_keys
+        count = _FOLDS
+    places = places[np.argsort(keys[places])]
+    turns = np.arange(len(places)) % count
     if fit.config.follows_tails and (periods := _periods(fit, rows)) is not None:
         ranks = np.unique(periods[places], return_inverse=True)[1]
         # Stretches are taken out of order, so that the first few span the whole series.

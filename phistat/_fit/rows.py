@@ -91,6 +91,8 @@ class MemoryRows:
         Which rows the imputer was fitted to.
     units
         How the rows depend on each other: in clusters, in time, or not at all.
+    fold_keys
+        The order in which the rows are dealt to folds, if a file has fixed it.
     """
 
     table: Table
@@ -101,6 +103,7 @@ class MemoryRows:
     bad: Mask | None = None
     modelled: Mask | None = None
     units: Independent = field(default_factory=Independent)
+    fold_keys: Integers | None = None
 
     @cached_property
     def batch(self) -> Batch:

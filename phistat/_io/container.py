@@ -21,7 +21,7 @@ from phistat._utils.text import label_text
 from phistat._utils.version import __version__
 from phistat.errors import ArgumentError, FileFormatError, InputTypeError, SizeLimitError
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _MAX_ARRAY_BYTES = 2**31 - 4
 _READERS = {"fit": "phistat.load", "site": "phistat.sites.load"}
 
@@ -145,6 +145,6 @@ def opened(
         raise FileFormatError(f"{path} holds a {found}, not a {kind}. Use {_READERS[found]}.")
     try:
         header = json.loads(arrays.pop("header").tobytes(), object_hook=_untagged)
-        yield migrate(header, kind, int(version)), arrays
+        yield migrate(header, arrays, kind, int(version))
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise FileFormatError(damaged) from error

@@ -16,8 +16,9 @@ from phistat._fit.rows import MemoryRows
 from phistat._inference.bias import high_dimensional_bias
 from phistat._inference.standard_errors import ERRORS, StandardErrors, equal_to_neighbours
 from phistat._io import labels
-from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.partition import default_block_count, default_repeats
+from phistat._linalg.sampling import scramble
 from phistat._preprocessing.formula.syntax import Code, code_of, show
 from phistat._preprocessing.formula.transforms import LEARNING
 
@@ -28,8 +29,10 @@ _GROUP_APART = (
 )
 
 
-def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
-    """Return the header as the current format would hold it."""
+def migrate(
+    header: dict[str, Any], arrays: dict[str, np.ndarray], kind: str, version: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Return the header and the arrays as the current format would hold them."""
     if version < 2:
         _recode_levels(header)
     if kind == "fit" and version < 2:
@@ -64,7 +67,16 @@ def migrate(header: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""
-    return header
+    if kind == "fit" and version < 6 and "rows" in arrays:
+        arrays["fold_keys"] = _fold_keys(arrays["rows"])
+    return header, arrays
+
+
+def _fold_keys(rows: Floats) -> Integers:
+    """Rank the rows as formats 1 to 5 did for their folds, so that their alarms stay."""
+    weights = np.random.default_rng(0).uniform(1, 2, min(rows.shape[1], 4))
+    sums = (np.nan_to_num(rows[:, :4]) * weights).sum(axis=1)
+    return np.argsort(np.argsort(scramble(sums.view(np.uint64)), kind="stable"))
 
 
 def _likely_options(header: dict[str, Any]) -> dict[str, Any]:

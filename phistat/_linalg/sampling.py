@@ -9,13 +9,15 @@ from phistat._linalg.threads import map_pieces, pieces
 
 # These columns tell most rows apart, and take one cache line. Only ties are read in full.
 _FIRST_COLUMNS = 4
+# Logarithms and residuals differ between processors in their last bits, so those are rounded off.
+_ROUNDED_BITS = 18
 # From this many rows on, a sort of every key is worth avoiding.
 _MANY_KEYS = 2**18
 _BUCKET_BITS = 12
 _BUCKETS_SORTED = 160
 
 
-def _scramble(words: Integers) -> Integers:
+def scramble(words: Integers) -> Integers:
     """Apply SplitMix64's finaliser (Steele, Lea and Flood, 2014), in place."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         words ^= words >> np.uint64(shift)
@@ -25,9 +27,15 @@ def _scramble(words: Integers) -> Integers:
 
 
 def _digest(rows: Floats) -> Integers:
-    weights = np.random.default_rng(0).uniform(1, 2, rows.shape[1])
-    # A matrix product could round a row differently in another position.
-    return _scramble(np.vecdot(rows, weights).view(np.uint64))
+    """Hash each row in integers, whose sums are exact on any processor."""
+    # Adding zero turns -0.0 into 0.0.
+    words = np.add(rows, 0.0, dtype=float, order="C").view(np.uint64)
+    words += np.uint64(1 << (_ROUNDED_BITS - 1))
+    words >>= np.uint64(_ROUNDED_BITS)
+    # Small whole numbers differ only in their high bits, which a product would lose.
+    words ^= words >> np.uint64(22)
+    weights = scramble(np.arange(1, rows.shape[1] + 1, dtype=np.uint64)) | np.uint64(1)
+    return scramble(np.einsum("ij,j->i", words, weights))
 
 
 def _copies(keys: Integers) -> tuple[Integers, Integers]:
@@ -59,7 +67,7 @@ def priorities(rows: Floats, salt: int = 0) -> Integers:
     keys = np.empty(len(rows), np.uint64)
 
     def digest(chosen: slice | Integers, width: int | None = None) -> None:
-        keys[chosen] = _digest(np.ascontiguousarray(rows[chosen, :width]))
+        keys[chosen] = _digest(rows[chosen, :width])
 
     map_pieces(partial(digest, width=_FIRST_COLUMNS), pieces((len(rows), 4 * _FIRST_COLUMNS)))
     if not _copies_matter(keys):
@@ -67,7 +75,7 @@ def priorities(rows: Floats, salt: int = 0) -> Integers:
     alike = np.sort(_copies(keys)[0])
     map_pieces(digest, [alike[piece] for piece in pieces((len(alike), rows.shape[1]))])
     copies, turns = _copies(keys[alike])
-    keys[alike[copies]] ^= _scramble((turns + ((salt + 1) << 32)).astype(np.uint64))
+    keys[alike[copies]] ^= scramble((turns + ((salt + 1) << 32)).astype(np.uint64))
     return keys
 
 
