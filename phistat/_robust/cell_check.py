@@ -14,6 +14,7 @@ from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import cells_at
 from phistat._robust import tuning
+from phistat._robust.cells import group_widths
 from phistat._robust.fit_screen import ScreenOptions
 from phistat._robust.suspects import Suspects, far_cells, find_suspects
 from phistat._robust.univariate import CUTOFF, robust_spreads
@@ -104,9 +105,11 @@ def check_cells(
 
 
 def _deviations(cells: Floats, codes: Integers | None) -> Floats:
-    """Take each column's median, or each group's, off its cells."""
+    """Take each column's median, or each group's, off its cells, and even out groups' spreads."""
     data = masked(cells, codes)
-    return cells - data.each(group_medians(data))
+    deviations = cells - data.each(group_medians(data))
+    widths = group_widths(deviations, codes)
+    return deviations if widths is None else deviations / data.each(widths)
 
 
 def _chosen_columns(

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from phistat._impute.fit import group_medians
 from phistat._impute.gaps import Gaps
-from phistat._impute.model import ImputationModel, MaskedRows
-from phistat._linalg.algebra import Floats, Mask
+from phistat._impute.model import ImputationModel, MaskedRows, masked
+from phistat._linalg.algebra import MAD_TO_SD, Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces
-from phistat._robust.univariate import CUTOFF, UnivariateCutoffs
+from phistat._robust.univariate import CUTOFF, UnivariateCutoffs, robust_spreads
 
 # A bad cell also makes its neighbours look bad. So each round takes only the cells within
 # this share of the row's worst, and gives back only this share of those that fit.
@@ -24,6 +25,24 @@ _WHOLE_SHARE = 0.4
 # the typical row's rate, or at least at this one. Its other cells are then likely to be off too.
 _WHOLE_LEVEL = 1e-4
 _LEAST_BAD_RATE = 0.05
+# A group of this many rows is judged by its own spread, if that is this many times the usual.
+_ROWS_FOR_A_SPREAD = 5
+_WIDELY_SPREAD = 2
+
+
+def group_widths(deviations: Floats, codes: Integers | None) -> Floats | None:
+    """Return, by group and column, how many times the usual spread a widely spread group has.
+
+    A large country's population moves by far more than most, and none of its cells is bad for it.
+    The other groups have 1. Without groups, return None.
+    """
+    if codes is None:
+        return None
+    spreads = MAD_TO_SD * group_medians(masked(np.abs(deviations), codes))
+    usual = robust_spreads(deviations)
+    ratios = spreads / np.where(usual > 0, usual, np.inf)
+    is_known = np.bincount(codes)[:, None] >= _ROWS_FOR_A_SPREAD
+    return np.where(is_known & (ratios > _WIDELY_SPREAD), ratios, 1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +63,8 @@ class CellRule:
         The most by which the cut-off is multiplied in a row whose good cells are spread widely too.
     bad_rate
         The share of its cells that an ordinary row has bad.
+    widths
+        If the rows have groups, see `group_widths`.
     """
 
     model: ImputationModel
@@ -52,6 +73,11 @@ class CellRule:
     cutoff: float = CUTOFF
     leniency: float = 1.0
     bad_rate: float = 1.0
+    widths: Floats | None = None
+
+    def _deviations(self, data: MaskedRows, centers: Floats) -> Floats:
+        deviations = data.rows - data.each(centers)
+        return deviations if self.widths is None else deviations / data.each(self.widths)
 
     def _judged(self, missing: Mask) -> Mask:
         """Tell which cells could be bad: those that are observed, and no level."""
@@ -76,7 +102,7 @@ class CellRule:
 
     def outside(self, data: MaskedRows) -> Mask:
         """Tell which cells lie beyond their column's univariate cut-offs."""
-        deviations = data.rows - data.each(self.origins)
+        deviations = self._deviations(data, self.origins)
         return (deviations < self.univariate.lower) | (deviations > self.univariate.upper)
 
     def detect(self, data: MaskedRows) -> tuple[Floats, Mask]:
@@ -86,7 +112,7 @@ class CellRule:
 
     def residuals(self, data: MaskedRows, bad: Mask) -> Floats:
         """Return the cells' standardised residuals, given which are bad."""
-        deviations = data.rows - data.each(self.model.centers)
+        deviations = self._deviations(data, self.model.centers)
         parts = map_pieces(
             lambda piece: self._residuals(deviations[piece], (bad | data.hidden)[piece]),
             data.pieces,
@@ -98,7 +124,7 @@ class CellRule:
         return departures / np.sqrt(variances + self.univariate.jitter)
 
     def _detect(self, data: MaskedRows) -> tuple[Floats, Mask]:
-        deviations = np.where(data.hidden, 0, data.rows - data.each(self.model.centers))
+        deviations = np.where(data.hidden, 0, self._deviations(data, self.model.centers))
         bad = self.outside(data)
         weights = ~data.hidden / np.where(bad, 1, self.univariate.tails) / self.cutoff
         residuals = self._residuals(deviations, bad | data.hidden)

@@ -9,7 +9,7 @@ from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, group_medians
 from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Mask
-from phistat._robust.cells import CellRule
+from phistat._robust.cells import CellRule, group_widths
 from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
 from phistat._robust.noise import NoiseRule
 from phistat._robust.screen import Screen
@@ -141,8 +141,11 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
     model = ImputationModel(origins, FactorGaussian.independent(robust_spreads(deviations) ** 2))
     cells = None
     if rules.cellwise:
+        widths = group_widths(deviations, data.codes)
+        if widths is not None:
+            deviations = deviations / data.each(widths)
         cutoffs = univariate_cutoffs(deviations, rules.screen.every_tie_step(deviations.shape[1]))
-        cells = CellRule(model, origins, cutoffs.except_for(rules.screen.unscreened))
+        cells = CellRule(model, origins, cutoffs.except_for(rules.screen.unscreened), widths=widths)
     bad = np.zeros_like(data.hidden) if cells is None else cells.outside(data)
     detector = _with_screen(
         Detector(model=model, origins=origins, cells=cells, screen=None, screens=rules.screens),
