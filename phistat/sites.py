@@ -20,14 +20,16 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
 from phistat._linalg.algebra import Floats
 from phistat._linalg.moments import Moments, kept_moments, typical_row
-from phistat._preprocessing.advice import advice_for
+from phistat._plan.table import plan_site
 from phistat._preprocessing.columns import Choice
-from phistat._preprocessing.containers import is_dask
+from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
+from phistat._preprocessing.excerpt import Excerpt
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.limits import MAX_ORDER, require_within_limit
 from phistat._preprocessing.missing import Missing
 from phistat._preprocessing.reading import read_table
 from phistat._preprocessing.roles import Roles
+from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat._preprocessing.table import Table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
@@ -118,14 +120,9 @@ def summarize(
     >>> sites.summarize(datasets.load_stackloss(), "plant")
     <SiteSummary 'plant': 21 rows, 4 variables>
     """
-    with advice_for(data):
-        data = unfold(data, dim, lazy=True).table
-        if is_dask(data):
-            from phistat._backends.dask.first_pass import sum_dask_rows
-
-            table, total, origin, moments = sum_dask_rows(data, missing)
-        else:
-            table, total, origin, moments = _sum_rows(data, missing)
+    data = unfold(data, dim, lazy=True).table
+    gaps = Missing(missing, can_fill=False)
+    table, total, origin, moments = (_sum_dask_rows if is_dask(data) else _sum_rows)(data, gaps)
     nobs = int(moments.count)
     variables = table.layout.variables
     if nobs < 2:
@@ -140,10 +137,23 @@ def summarize(
     )
 
 
-def _sum_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
-    table = read_table(
-        data, choice=Choice(), roles=Roles(), missing=Missing(missing, can_fill=False)
-    )
+def _sum_dask_rows(data: Any, missing: Missing) -> tuple[Table, int, Floats, Moments]:
+    from phistat._backends.dask.excerpt import take_excerpt, with_choices
+    from phistat._backends.dask.first_pass import sum_dask_rows
+    from phistat._backends.dask.source import DaskSource
+
+    source = DaskSource.of(data, Choice(), Roles(), missing)
+    excerpt, unplanned = take_excerpt(source)
+    return sum_dask_rows(with_choices(source, plan_site(excerpt)), unplanned)
+
+
+def _sum_rows(data: Any, missing: Missing) -> tuple[Table, int, Floats, Moments]:
+    named = has_column_names(data)
+    choice = Choice()
+    if not is_sparse_matrix(data):
+        data = as_frame(data)
+        choice = Choice(chosen=plan_site(Excerpt.of(data)))
+    table = read_table(data, named, choice, Roles(), missing)
     nobs, nvar = table.values.shape
     if nvar > MAX_ORDER:
         raise SizeLimitError(

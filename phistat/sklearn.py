@@ -46,9 +46,9 @@ __all__ = ["PhiPCADetector", "PhiPCATransformer"]
 
 
 class _OfEveryColumn(PhiPCA):
-    """A pipeline's next step expects a loading for each column that it passed."""
+    """A pipeline's next step expects a loading for each column that it passed, in every fold."""
 
-    _every_column = True
+    _plans = False
 
 
 def _unmasked(X: Any) -> Any:

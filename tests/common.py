@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 from sklearn.datasets import make_blobs
 
+from phistat import phipca
+
 FORMATS = Path(__file__).parent / "formats"
 LONG = [f"Concentration of {k} in the blood serum at admission to the ward (mg/L)" for k in "ABCDE"]
 WINE_WEIGHTS = 1 + (np.arange(1, 179) % 7) ** 2 / 5
@@ -50,3 +52,11 @@ REAL_SHAPES = {
     "wide and skewed": lambda rng: rng.lognormal(size=(300, 100)),
     "wide and mostly idle": lambda rng: rng.gamma(9, size=(300, 80)) * (rng.random((300, 1)) < 0.3),
 }
+
+
+def analysed(res):
+    return res.loadings["variable"].values.tolist()
+
+
+def run_call(res, data, **variables):
+    return eval(res.call, {"phipca": phipca, "data": data, **variables})

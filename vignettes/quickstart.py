@@ -2,14 +2,15 @@
 # # Quick start: what sets three kinds of wine apart?
 #
 # Here are 13 chemical measurements of 178 wines from three cultivars. The columns have different
-# units, so we standardise them. `cultivar` is not numeric, and the fit leaves it out.
+# units, so the fit standardises them, and says so. `cultivar` is not numeric, and is left out.
 
 # %%
 from phistat import datasets, phipca
 
 wine = datasets.load_wine()
-res = phipca(wine, standardize=True, ncomp=3)
+res = phipca(wine, ncomp=3)
 print(res.summary())
+print(res.call)
 
 # %% [markdown]
 # Three components hold two thirds of the variance, and no wine is a gross outlier. PC1 is led by

@@ -25,6 +25,7 @@ ARGUMENTS = {
     "log": {"transformation": "log"},
     "row transformation": {"transformation": "clr"},
     "zeros": {"transformation": "log", "zeros": "replace"},
+    "na_values": {"na_values": [-99]},
     "covariates": {"covariates": "~ age + C(batch)"},
     "column weights": {"column_weights": {"a": 2, "b": 0.5, "c": 1, "d": 3}},
     "column groups": {"column_groups": {"first": ["a", "b", "c"], "second": ["d"]}},
@@ -150,6 +151,8 @@ def prepared(frame, features, **further):
         data = data[[name for name in data.columns if name in NUMBERS]]
     if "zeros" in features:
         data = data.assign(d=data["d"].mask(frame["age"] < 23, 0))
+    if "na_values" in features:
+        data = data.assign(c=data["c"].fillna(-99))
     _name_the_columns(arguments, data, features)
     for feature in set(features) & set(CONTAINERS):
         data = CONTAINERS[feature](data)

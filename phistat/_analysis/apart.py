@@ -55,7 +55,7 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
         return ()
     apart = apart[rows.copies.firsts()]
     table = rows.table
-    labels = table.index[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
+    labels = table.labels[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
     note = on_rows.rows_apart(
         count=round(apart.mean() * fit.counts.nobs),
         share=float(apart.mean()),

@@ -11,7 +11,6 @@ from phistat._core.imputer import Imputer
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Mask
-from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
@@ -74,26 +73,23 @@ def imputed(fit: Fit, new: Any) -> Any:
                 frame = table.frame(batch.raw)
             return _fill_frame(frame, batch, layout, True)
         new = rows.source()
-    with advice_for(new):
-        new = as_table(new, layout)
-        if is_dask(new):
-            from phistat._backends.dask.source import rewrite_lazily
+    new = as_table(new, layout)
+    if is_dask(new):
+        from phistat._backends.dask.source import rewrite_lazily
 
-            return rewrite_lazily(
-                new,
-                layout,
-                lambda part, plain, named: _fill_new(
-                    part, layout=plain, imputer=imputer, named=named
-                ),
-            )
-        return _fill_new(as_frame(new), layout=layout, imputer=imputer, named=has_column_names(new))
+        return rewrite_lazily(
+            new,
+            layout,
+            lambda part, plain, named: _fill_new(part, layout=plain, imputer=imputer, named=named),
+        )
+    return _fill_new(as_frame(new), layout=layout, imputer=imputer, named=has_column_names(new))
 
 
 def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool) -> pd.DataFrame:
     batch = layout.batch(frame, named, imputer)
     if layout.by_position(frame, named):
-        frame = layout.match(frame, named)
-    return _fill_frame(frame, batch, layout, False)
+        frame = frame.set_axis(layout.names_by_position(frame), axis=1)
+    return _fill_frame(layout.cleaned(frame), batch, layout, False)
 
 
 def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) -> pd.DataFrame:

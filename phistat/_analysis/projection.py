@@ -12,7 +12,6 @@ from phistat._linalg.algebra import Floats, Mask, squared_norms
 from phistat._linalg.centred import Centred
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._linalg.threads import pieces
-from phistat._preprocessing.advice import advice_for
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.layout import as_table
@@ -130,16 +129,15 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
             "New rows cannot be scored, since a covariance matrix does not hold the means of its "
             "rows. Centre and scale them yourself, and multiply by loadings_frame()."
         )
-    with advice_for(new):
-        new = as_table(new, fit.layout)
-        if is_dask(new):
-            from phistat._backends.dask.source import tabulate_lazily
+    new = as_table(new, fit.layout)
+    if is_dask(new):
+        from phistat._backends.dask.source import tabulate_lazily
 
-            return tabulate_lazily(new, fit.layout, fit.imputer, func)
-        if is_sparse_matrix(new):
-            return func(fit.layout.sparse_batch(new, fit.imputer))
-        frame = as_frame(new)
-        batch = fit.layout.batch(frame, has_column_names(new), fit.imputer)
+        return tabulate_lazily(new, fit.layout, fit.imputer, func)
+    if is_sparse_matrix(new):
+        return func(fit.layout.sparse_batch(new, fit.imputer))
+    frame = as_frame(new)
+    batch = fit.layout.batch(frame, has_column_names(new), fit.imputer)
     return func(batch).set_axis(frame.index)
 
 

@@ -12,9 +12,9 @@ from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats, Integers, squared_norms
 from phistat._linalg.residuals import column_basis
 from phistat._linalg.weights import Weights
-from phistat._preprocessing import misread
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, kind_of
+from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._utils.text import label_text, listing
 from phistat.errors import ArgumentError
 
@@ -92,7 +92,7 @@ def _place(column: pd.Series, scores: Floats, weights: Weights) -> Placed:
             nobs=nobs,
         )
     if kind is Kind.TEXT:
-        misread.refuse_numbers_as_text(frame)
+        refuse_numbers_as_text(frame)
     weighted = pd.DataFrame(np.column_stack([scores * each[:, None], each]))
     sums = weighted.groupby(column.reset_index(drop=True), observed=True).sum()
     means = sums.to_numpy()[:, :-1] / sums.to_numpy()[:, -1:]

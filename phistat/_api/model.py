@@ -4,34 +4,36 @@ import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import fields, replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
-from phistat._backends.memory import fit_table
 from phistat._core.config import RidgeRule
 from phistat._fit.conflicts import FEATURES, LEVELS, allows, refuse_conflicts
 from phistat._fit.cov_types import checked_cov_type
-from phistat._fit.fit import Fit
 from phistat._fit.options import Method, Options
 from phistat._fit.solver import leading_count
 from phistat._inference.standard_errors import StandardErrors
-from phistat._linalg.sparse_rows import SparseRows, densified
 from phistat._linalg.threads import borrowed_threads
-from phistat._preprocessing.advice import advice_for, advice_of
+from phistat._plan.call import call_text
+from phistat._plan.fit import Planned, Request, fit_by_plan
+from phistat._plan.stated import Stated
+from phistat._plan.table import TablePlan, plan_table
 from phistat._preprocessing.column_weights import refuse_as_row_weights, weights_on_grid
 from phistat._preprocessing.columns import Choice
-from phistat._preprocessing.containers import container_of, has_column_names, is_dask
+from phistat._preprocessing.containers import as_frame, container_of, has_column_names, is_dask
+from phistat._preprocessing.excerpt import Excerpt
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import Discrete
 from phistat._preprocessing.missing import Cellwise, Missing
 from phistat._preprocessing.reading import read_table
 from phistat._preprocessing.roles import Roles
-from phistat._preprocessing.sparse import is_sparse_matrix
+from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix
 from phistat._preprocessing.table import Table
 from phistat._preprocessing.transformation import TRANSFORMATIONS, check_transformation
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.checks import Seed, caller_context
+from phistat._utils.checks import Seed, caller_context, whole_seed
 from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
 from phistat.errors import InputTypeError
@@ -67,6 +69,17 @@ def _kinds_of_levels(layout: Layout) -> dict[str, str]:
     return {kind: kind for kind in LEVELS if getattr(layout.coding, kind)}
 
 
+def _not_default(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those arguments of `phipca` that do not have their defaults."""
+
+    def is_default(name: str) -> bool:
+        return type(arguments[name]) is type(_DEFAULTS[name]) and arguments[name] == _DEFAULTS[name]
+
+    return {
+        name: arguments[name] for name in _DEFAULTS if name in arguments and not is_default(name)
+    }
+
+
 class PhiPCA:
     """A φ-PCA model: checked data and options, not yet fitted.
 
@@ -88,8 +101,8 @@ class PhiPCA:
     1
     """
 
-    # A pipeline's model analyses even a column that counts the rows.
-    _every_column = False
+    # A pipeline's model makes no plan, since its folds must agree.
+    _plans = True
     # A model that is fitted at once can refuse its options before it reads the data.
     _fitted_at_once = False
 
@@ -106,7 +119,7 @@ class PhiPCA:
         zeros: str = "raise",
         covariates: Any = None,
         ncomp: int | None = None,
-        standardize: bool | str = False,
+        standardize: bool | str = "auto",
         column_weights: Any = None,
         column_groups: Mapping[Any, Any] | None = None,
         ridge: RidgeRule = "auto",
@@ -116,6 +129,7 @@ class PhiPCA:
         screen: str = "auto",
         reweight: bool = False,
         missing: str = "drop",
+        na_values: Any = "auto",
         cellwise: Cellwise = "auto",
         weights: Any = None,
         weight_type: str = "sampling",
@@ -126,6 +140,8 @@ class PhiPCA:
         rng: Seed = 0,
         context: Mapping[str, Any] | None = None,
     ) -> None:
+        # What the caller stated, for the results' call.
+        self._stated = _not_default(locals())
         self._options = Options(
             method=method,
             m=m,
@@ -143,11 +159,10 @@ class PhiPCA:
         self._missing = Missing(action=missing, cellwise=cellwise)
         roles = Roles(
             groups=groups,
-            classes=classes,
+            classes=None if classes is False else classes,
             weights=weights,
             weight_type=weight_type,
             labels=self._options.labels,
-            every_column=self._every_column,
         )
         check_transformation(transformation, zeros)
         choice = Choice(
@@ -162,11 +177,14 @@ class PhiPCA:
         )
         container = container_of(data)
         self._implies_standardize = choice.discrete.given
-        self._advice = advice_of(data)
+        self._na_values = copy.deepcopy(na_values)
+        self._may_choose_classes = self._plans and classes is None
         # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
         self._from_xarray = container in ("DataArray", "Dataset")
         self._named = has_column_names(data) or dim is not None
         self._features = _features_of(data, choice, roles, self._missing)
+        if "na_values" in self._stated and na_values is not None:
+            self._features["na_values"] = FEATURES["na_values"]
         # In memory, True asks for levels only if the columns turn out to have some.
         in_memory = container in ("pandas", "array") and not is_dask(data)
         self._unsure_features = [
@@ -174,7 +192,7 @@ class PhiPCA:
         ]
         # Otherwise fit() may yet change the options, so only the data's own features count.
         self._refuse_conflicts(self._options if self._fitted_at_once else Options())
-        with advice_for(self._advice), borrowed_threads():
+        with borrowed_threads():
             self._data = self._read(data, dim, choice, roles)
 
     def _read(self, data: Any, dim: Hashable | None, choice: Choice, roles: Roles) -> Any:
@@ -192,14 +210,38 @@ class PhiPCA:
 
             self._features["dask"] = FEATURES["dask"]
             return DaskSource.of(table, choice, roles, self._missing)
+        named = has_column_names(table)
+        self._plan = None
+        if not is_sparse_matrix(table):
+            table = as_frame(table)
+            if self._plans and len(table) and table.shape[1] and not is_sparse_frame(table):
+                weights = Roles(weights=roles.weights).columns(table)
+                labels = replace(roles, weights=None, weight_type="sampling").columns(table)
+                self._plan = self._plan_table(Excerpt.of(table), choice, labels, weights)
+                choice = replace(choice, chosen=self._plan.chosen)
         return read_table(
             data=table,
+            named=named,
             choice=choice,
             roles=roles,
             missing=self._missing,
             check_size=partial(self._leading_count, self._options),
             needs_dense=not allows(features, "sparse"),
         )
+
+    def _plan_table(
+        self, excerpt: Excerpt, choice: Choice, labels: list[Any], weights: list[Any]
+    ) -> TablePlan:
+        stated = Stated(
+            choice=choice,
+            roles=labels,
+            weights=weights,
+            na_values=self._na_values,
+            ncomp=self._options.ncomp,
+            fills=self._missing.fills,
+            is_field=self._grid is not None,
+        )
+        return plan_table(excerpt, stated)
 
     def _refuse_conflicts(self, options: Options, layout: Layout | None = None) -> None:
         """Refuse options that conflict, given the columns if those are known yet."""
@@ -254,9 +296,14 @@ class PhiPCA:
         known_layout = self._data.layout if isinstance(self._data, Table) else None
         self._refuse_conflicts(chosen, known_layout)
         with counting_steps("fitting"):
-            fit = self._fit(chosen)
-        layout = replace(fit.layout, grid=self._grid, named=self._named)
-        fit = replace(fit, layout=layout, notes=(*self._notes, *fit.notes))
+            planned = self._fit(chosen)
+        fit = planned.fit
+        fit = replace(
+            fit,
+            layout=replace(fit.layout, grid=self._grid, named=self._named),
+            notes=(*self._notes, *planned.remarks, *fit.notes),
+            call=self._call(chosen, planned.arguments),
+        )
         warn_of_outliers(fit)
         return PhiPCAResults(StandardErrors(fit))
 
@@ -275,25 +322,46 @@ class PhiPCA:
             # The model's keywords belong to its own type.
             changes.setdefault("cov_kwds", None)
         options = replace(self._options, **changes)
-        if self._implies_standardize and not options.standardize:
+        # The plan may fit more than once, and the call must name the seed.
+        options = replace(options, rng=whole_seed(options.rng))
+        if self._implies_standardize and options.standardize in (False, "auto"):
             return replace(options, standardize=True)
         return options
 
-    def _fit(self, options: Options) -> Fit:
-        """Hand the data to its backend."""
-        if not isinstance(self._data, Table):
-            from phistat._backends.dask.fit import fit_dask
+    def _call(self, options: Options, planned: Mapping[str, Any]) -> str:
+        """Spell out what the caller stated and what the plan chose, in the order of `phipca`."""
+        of_data = {name: each for name, each in self._stated.items() if name not in vars(options)}
+        of_fit = _not_default(vars(options) | {"cov_kwds": options.cov_kwds or None})
+        arguments = of_data | of_fit | dict(planned)
+        return call_text({name: arguments[name] for name in _DEFAULTS if name in arguments})
 
-            with advice_for(self._advice):
-                return fit_dask(self._data, options, may_load=self._from_xarray)
-        table = self._data
-        if not allows(options.features(), "sparse"):
-            table = replace(table, values=densified(table.values))
-        is_sparse = isinstance(table.values, SparseRows)
-        leading = self._leading_count(
-            options, nobs=len(table.values), layout=table.layout, sparse=is_sparse
+    def _fit(self, options: Options) -> Planned:
+        """Hand the data to the plan, with its backend."""
+        request = Request(
+            features=self._features,
+            cellwise=self._missing.cellwise,
+            may_choose_classes=self._may_choose_classes,
+            is_field=self._grid is not None and self._grid.is_one_quantity,
         )
-        return fit_table(table, options, self._missing.cellwise, leading)
+        if not self._plans:
+            options.refuse_open_choices()
+        if isinstance(self._data, Table):
+            levels = _kinds_of_levels(self._data.layout)
+            request = replace(request, features=self._features | levels)
+            return fit_by_plan(self._data, self._plan, options, request)
+
+        from phistat._backends.dask.excerpt import take_excerpt, with_choices
+        from phistat._backends.dask.first_pass import first_pass
+        from phistat._backends.dask.fit import fit_dask, refuse_before_reading
+
+        source = self._data
+        refuse_before_reading(source, options)
+        excerpt, unplanned = take_excerpt(source)
+        plan = self._plan_table(excerpt, source.choice, [], source.weight_columns)
+        source = with_choices(source, plan.chosen)
+        sampled = first_pass(source, unplanned)
+        on_dask = partial(fit_dask, source, sampled, may_load=self._from_xarray)
+        return fit_by_plan(sampled.sample, plan, options, request, on_dask)
 
 
 class _AtOnce(PhiPCA):
@@ -314,7 +382,7 @@ def phipca(
     zeros: str = "raise",
     covariates: Any = None,
     ncomp: int | None = None,
-    standardize: bool | str = False,
+    standardize: bool | str = "auto",
     column_weights: Any = None,
     column_groups: Mapping[Any, Any] | None = None,
     ridge: RidgeRule = "auto",
@@ -324,6 +392,7 @@ def phipca(
     screen: str = "auto",
     reweight: bool = False,
     missing: str = "drop",
+    na_values: Any = "auto",
     cellwise: Cellwise = "auto",
     weights: Any = None,
     weight_type: str = "sampling",
@@ -335,6 +404,9 @@ def phipca(
 ) -> PhiPCAResults:
     """Fit a robust principal component analysis.
 
+    The call chooses what you leave open, and the summary opens with those choices.
+    `PhiPCAResults.call` spells them out.
+
     The rows are split at random into blocks, and the axes are those of a generalised mean
     of the blocks' covariances. Each partition costs O(n·p·min(n, p)), as classical PCA does.
 
@@ -342,7 +414,9 @@ def phipca(
     ----------
     data : DataFrame or 2-D array, shape (n, p)
         From pandas, NumPy, SciPy's sparse matrices, xarray, polars or Dask. Text, category and
-        date columns are left out unless ``categorical`` or ``ordinal`` takes them.
+        date columns are left out unless ``categorical`` or ``ordinal`` takes them. So are empty
+        columns, and numbers that are labels, such as identifiers and years, unless ``formula``
+        names them. Numbers held as text are read, and a word among them is a gap.
     method : {"hm", "gm", "am", "pca", "ppca"}, float or Phi, default "hm"
         The harmonic, geometric or arithmetic mean, classical PCA, product PCA, a power
         mean (-1 is "hm" and 0 is "gm"), or a mean of your own.
@@ -367,7 +441,8 @@ def phipca(
         leave one component fewer.
     zeros : {"raise", "replace"}, default "raise"
         What to do with zeros under "log" and "clr". "replace" takes them for amounts too small to
-        detect, and puts 0.65 of the column's least positive fitted value in their place.
+        detect, and puts 0.65 of the column's least positive fitted value in their place. It
+        reads a cell such as "<0.5" as a zero.
     covariates : formula or list of column names, optional
         Analyse what these do not explain, as in ``"~ age + C(batch)"``. Each variable, after any
         transformation, is regressed on them over the rows that the screen retains. They are not
@@ -375,9 +450,10 @@ def phipca(
         A level of the index will do too. If it holds dates, ``"~ time"`` takes out a trend.
     ncomp : int, optional
         How many components to keep. By default all min(n, p).
-    standardize : bool or "pareto", default False
+    standardize : "auto", bool or "pareto", default "auto"
         Divide each variable by its standard deviation over the retained rows or, with "pareto", by
-        the square root of that.
+        the square root of that. "auto" standardises named columns whose spreads show that their
+        units differ. It leaves arrays, fields, long series of columns and transformed ones alone.
     column_weights : dict, Series, array or DataArray, optional
         Every analysed column's weight in the variance, after any standardising, as FactoMineR's
         ``col.w``. A DataArray is broadcast over a field's grid, as the cosine of the latitude is
@@ -395,10 +471,12 @@ def phipca(
     groups : column name or array of labels, optional
         Fixed blocks, such as sites, weighted by size. Differences between the groups'
         means drop out of the axes and eigenvalues, but the scores keep them.
-    classes : column name or array of labels, optional
+    classes : column name, array of labels or False, optional
         The rows' known classes, such as tissues. Each row is screened against its own class, so a
         failed sample is set aside and its class stays, however small or far it is. The components
         are those of classical PCA of the retained rows, and keep the differences between classes.
+        By default a text column is taken, if the screen would set aside most of a class that it
+        names. False forbids that.
     screen : {"auto", "strict", "full", "variances", "off"}, default "auto"
         Which rows are set aside as outlying. "full" leaves out those that a wide gap separates
         from the rest, and those with noise in most columns. "strict" also leaves out any that do
@@ -411,6 +489,9 @@ def phipca(
     missing : {"drop", "impute", "raise"}, default "drop"
         What to do with incomplete rows. "impute" fits every row that has an observed cell,
         assuming that the others are missing at random. The summary counts them either way.
+    na_values : "auto", None, values or dict of values by column, default "auto"
+        The values that stand for a missing one, as in ``pandas.read_csv``. "auto" takes codes such
+        as 99 and -999 that lie apart from all the other values of their column. None takes none.
     cellwise : "auto" or bool, default "auto"
         Whether to find single bad cells, and fit as if they were missing. "auto" does so, with a
         warning, if a quick check finds that they distort the fit or cost it many rows. It makes no
@@ -446,14 +527,15 @@ def phipca(
         If bad cells are found unasked, over a tenth of the rows are set aside, or outliers have
         turned the axes.
     DataWarning
-        If over half of the rows are dropped as incomplete, or the file looks misread.
+        If over half of the rows are dropped as incomplete, the file looks misread, or a code, a
+        word or a row of totals is taken for no data.
     ConvergenceWarning
         If the iteration that fills cells does not settle.
 
     Examples
     --------
     >>> from phistat import datasets, phipca
-    >>> res = phipca(datasets.load_state_crime(), standardize=True)
+    >>> res = phipca(datasets.load_state_crime())
     >>> res.explained_variance_ratio.values[:2].round(1).tolist()
     [0.6, 0.2]
     >>> bool(res.retained["District of Columbia"])
@@ -480,6 +562,7 @@ def phipca(
         screen=screen,
         reweight=reweight,
         missing=missing,
+        na_values=na_values,
         cellwise=cellwise,
         weights=weights,
         weight_type=weight_type,
@@ -490,3 +573,8 @@ def phipca(
         rng=rng,
         context=caller_context(),
     ).fit()
+
+
+_DEFAULTS = {
+    name: each.default for name, each in signature(phipca).parameters.items() if name != "data"
+}

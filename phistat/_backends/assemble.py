@@ -15,7 +15,6 @@ from phistat._backends.gathered import Gathered
 from phistat._backends.played_down import played_down
 from phistat._backends.traits import (
     MANY_SET_ASIDE,
-    classes_set_aside,
     mostly_for_one_cell,
     row_traits,
 )
@@ -122,9 +121,8 @@ def assemble(
         units, dependence = assess(rows, found)
         rows = replace(rows, units=units)
     elif neighbours is not None:
-        scores = leading_scores(neighbours, found, layout.is_identifier)
+        scores = leading_scores(neighbours, found)
         dependence = serial_dependence(at_hand.table, [scores], [None])
-    notes += classes_set_aside(at_hand, counts.nobs)
     notes += codes_as_slopes(at_hand, found)
     notes += played_down(at_hand, found, fit.kept, counts.nobs)
     return replace(

@@ -9,7 +9,7 @@ from pandas.api import types
 from phistat._core.estimate import Estimate
 from phistat._fit.cov_types import Dependence, Dependent, Independent, lag_correlations
 from phistat._fit.rows import MemoryRows
-from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.centred import Centred
 from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights
@@ -102,20 +102,15 @@ def _is_in_time_order(table: Table, scores: Floats) -> bool:
     return bool(far < near / 2)
 
 
-def leading_scores(values: Floats, found: Estimate, skipped: Mask | bool = False) -> Floats:
-    """Return rows' scores on the first components, from the variables that are not skipped."""
+def leading_scores(values: Floats, found: Estimate) -> Floats:
+    """Return rows' scores on the first components."""
     count = min(_COMPONENTS, np.count_nonzero(found.spectrum.eigenvalues))
-    units = np.where(skipped, 0, 1 / found.scale)
-    return Centred(values, found.center, units).times(found.spectrum.axes[:, :count])
+    return Centred(values, found.center, 1 / found.scale).times(found.spectrum.axes[:, :count])
 
 
-def _scores_of(
-    rows: MemoryRows, places: Integers, found: Estimate, skipped: Mask | bool = False
-) -> Floats:
+def _scores_of(rows: MemoryRows, places: Integers, found: Estimate) -> Floats:
     parts = pieces((len(places), len(found.center)))
-    return np.vstack(
-        [leading_scores(rows.scored(places[piece]), found, skipped) for piece in parts]
-    )
+    return np.vstack([leading_scores(rows.scored(places[piece]), found) for piece in parts])
 
 
 def _standardised(scores: Floats, codes: Integers | None) -> Floats:
@@ -150,10 +145,7 @@ def _unallowed(rows: MemoryRows, found: Estimate) -> Dependence:
     if times is not None and not times.is_monotonic_increasing:
         periods = pd.factorize(times, sort=True)[0][table.used][places]
         orders.append(places[np.argsort(periods, kind="stable")[:ROWS_IN_ORDER]])
-    scores = [
-        _scores_of(rows, places=order, found=found, skipped=table.layout.is_identifier)
-        for order in orders
-    ]
+    scores = [_scores_of(rows, places=order, found=found) for order in orders]
     codes = table.centre_codes
     in_order = [None if codes is None else codes[order] for order in orders]
     return serial_dependence(table, scores, in_order)

@@ -239,7 +239,7 @@ def _counts(rows: MemoryRows, noise: NoiseRule | None) -> Counts:
         nobs, incomplete=len(table.index) - nobs - table.weightless_count, set_aside=len(places)
     )
     if len(places):
-        labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
+        labels = table.labels[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
         counts = replace(counts, first_set_aside=tuple(map(label_text, labels)))
     if noise is not None:
         codes = None if table.centre_codes is None else table.centre_codes[places]

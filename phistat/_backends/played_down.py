@@ -45,7 +45,7 @@ def played_down(rows: MemoryRows, found: Estimate, kept: int, nobs: int) -> list
     if not len(places):
         return []
     table = rows.table
-    labels = table.index[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
+    labels = table.labels[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
     in_all = round(len(places) * nobs / len(rows.retained))
     return [
         on_rows.played_down(

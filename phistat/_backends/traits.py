@@ -1,7 +1,5 @@
 """What the rows that were set aside have in common."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -29,11 +27,6 @@ _FAR_OUT = 2
 # A trait is worth naming if this share has it, and few have the opposite one.
 _LEAST_SHARE = 0.2
 _ONE_SIDED = 4
-# A class is set aside if this share of its rows are, and so many that chance is no explanation.
-_MOST_OF_CLASS = 0.75
-_LEAST_CLASS = 3
-_BY_CHANCE = 0.001
-_LABEL_COLUMNS = 20
 
 
 def _affordable(count: int, found: Estimate) -> int:
@@ -107,28 +100,3 @@ def shared_traits(offsets: Floats, variables: pd.Index, sites: bool) -> Note:
     if not (high + low >= _LEAST_SHARE).any() and (np.abs(offsets) > 1).any(axis=1).mean() > 0.5:
         return on_rows.far_in_various(sites, variables[order])
     return on_rows.odd_combination(sites)
-
-
-def classes_set_aside(rows: MemoryRows, nobs: int) -> list[Note]:
-    """Name the levels of a column of labels whose rows were nearly all set aside.
-
-    The rows may be a sample of the fit's ``nobs``.
-    """
-    table = rows.table
-    aside = ~rows.retained
-    if aside.sum() < _LEAST_CLASS:
-        return []
-    for name, column in table.side.iloc[:, :_LABEL_COLUMNS].items():
-        if column.dtype.kind in "fcmM" or not all(map(pd.api.types.is_hashable, column.iloc[:50])):
-            continue
-        with suppress(TypeError, NotImplementedError):
-            codes, levels = pd.factorize(column[table.used])
-            sizes, lost = (np.bincount(codes + 1, w, len(levels) + 1)[1:] for w in (None, aside))
-            chance = len(levels) * special.bdtrc(lost - 1, sizes, aside.mean())
-            whole = (lost >= np.maximum(_MOST_OF_CLASS * sizes, _LEAST_CLASS)) & (
-                chance < _BY_CHANCE
-            )
-            if whole.any():
-                counts = int(lost[whole].sum()), int(sizes[whole].sum()), len(aside) < nobs
-                return [on_rows.class_set_aside(name, levels[whole], *counts)]
-    return []

@@ -132,6 +132,8 @@ class Fit:
         Where the rows' known classes lie.
     options
         The caller's options, for a refit. None if a file could not hold its `Phi`.
+    call
+        The call of `phipca` with every choice spelled out, if one made the fit and is known.
     """
 
     estimate: Estimate
@@ -152,6 +154,7 @@ class Fit:
     noise: NoiseRule | None = None
     classes: ClassCentres | None = None
     options: Options | None = None
+    call: str | None = None
 
     @property
     def axes(self) -> Floats:

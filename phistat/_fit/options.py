@@ -72,9 +72,9 @@ def checked_method(method: Any) -> Method:
 def _checked_scaling(standardize: Any) -> bool | str:
     if isinstance(standardize, bool | np.bool_):
         return bool(standardize)
-    if not (isinstance(standardize, str) and standardize == "pareto"):
+    if not (isinstance(standardize, str) and standardize in ("pareto", "auto")):
         raise InputTypeError(
-            f"standardize must be True or False, or 'pareto', not {standardize!r}."
+            f"standardize must be True or False, 'pareto' or 'auto', not {standardize!r}."
         )
     return standardize
 
@@ -281,7 +281,16 @@ class Options:
             return "ppca"
         return PowerMean(NAMED_POWERS[self.method] if isinstance(self.method, str) else self.method)
 
+    def refuse_open_choices(self) -> None:
+        """Refuse "auto" where no plan is made."""
+        if self.standardize == "auto":
+            raise ArgumentError(
+                "standardize='auto' is for phipca(). Here folds or sites could choose differently, "
+                "so pass True or False."
+            )
+
     def _check_size(self, nobs: int, nvar: int) -> None:
+        self.refuse_open_choices()
         if nobs < 2:
             raise DataError(
                 f"The data has {counted(nobs, 'complete row')}, and a covariance needs at least 2."

@@ -82,6 +82,7 @@ def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
         groups=rows.group_means() if rows else arrays.get("group_means"),
         classes=classes,
         options=_options(header, config),
+        call=header["call"],
         apart_notes=(Note("rows_apart", apart_note),) if apart_note else (),
     )
 
@@ -112,6 +113,9 @@ def _layout(header: Header, trusted: bool, context: Mapping[str, Any]) -> Layout
         groups=groups,
         grid=header["grid"] and parts.decode_grid(header["grid"]),
         column_weights=column_weights,
+        cleaning=parts.decode_cleaning(header["cleaning"]),
+        row_names=tuple(labels.decode(header["row_names"])),
+        positions=header["positions"] and labels.decode_index(header["positions"]),
     )
 
 

@@ -27,6 +27,11 @@ _GROUP_APART = (
     "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. If "
     "they are errors, use reweight=True."
 )
+# The notes that gave advice, where the plan now chooses.
+_ADVICE_TOPICS = {
+    *("symmetric_matrix", "row_of_totals", "variables_as_rows"),
+    *("missing_codes", "look_like_labels"),
+}
 
 
 def migrate(
@@ -67,8 +72,12 @@ def migrate(
     if kind == "fit" and "apart" in header["tally"]:
         share = header["tally"].pop("apart") / header["tally"]["nobs"]
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""
-    if kind == "fit" and version < 6 and "rows" in arrays:
-        arrays["fold_keys"] = _fold_keys(arrays["rows"])
+    if kind == "fit" and version < 6:
+        header |= {"call": None, "row_names": [], "positions": None}
+        header["cleaning"] = {"numbers": [], "na_values": [], "censored": False}
+        header["topics"] = ["saved" if t in _ADVICE_TOPICS else t for t in header["topics"]]
+        if "rows" in arrays:
+            arrays["fold_keys"] = _fold_keys(arrays["rows"])
     return header, arrays
 
 

@@ -19,6 +19,7 @@ from phistat._io import labels
 from phistat._io.container import Arrays
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.classes import ClassLabels
+from phistat._preprocessing.cleaning import Cleaning
 from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.fields import Grid
 from phistat._preprocessing.formula.spec import FormulaSpec, borrow
@@ -86,6 +87,24 @@ def decode_formula(data: dict[str, Any], trusted: bool, context: Mapping[str, An
         )
         return replace(spec, blocked=blocked)
     return spec
+
+
+def encode_cleaning(cleaning: Cleaning) -> dict[str, Any]:
+    """Return what is done to the cells, as JSON data."""
+    return {
+        "numbers": labels.encode(list(cleaning.numbers)),
+        "na_values": labels.encode(list(cleaning.na_values.items())),
+        "censored": cleaning.censored,
+    }
+
+
+def decode_cleaning(data: dict[str, Any]) -> Cleaning:
+    """Undo `encode_cleaning`."""
+    return Cleaning(
+        numbers=tuple(labels.decode(data["numbers"])),
+        na_values=dict(labels.decode(data["na_values"])),
+        censored=bool(data["censored"]),
+    )
 
 
 def encode_step(step: Step) -> Any:
@@ -167,6 +186,8 @@ def encode_imputer(imputer: Imputer) -> tuple[dict[str, Any], Arrays]:
         arrays |= _encode_model(rule.model, "cell") | {"cell_origins": (_BY_GROUP, rule.origins)}
         for key, values in zip(_CUTOFF_KEYS, astuple(rule.univariate), strict=True):
             arrays[key] = (("variable",), values)
+        if rule.widths is not None:
+            arrays["cell_widths"] = (_BY_GROUP, rule.widths)
     return {
         "spares_rows": imputer.keeps_outlying_rows,
         "cell_limits": rule and [rule.cutoff, rule.leniency, rule.bad_rate],
@@ -178,11 +199,15 @@ def decode_imputer(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> 
     rule = None
     if header["cell_limits"] is not None:
         univariate = UnivariateCutoffs(*(arrays[key] for key in _CUTOFF_KEYS))
+        cutoff, leniency, bad_rate = header["cell_limits"]
         rule = CellRule(
-            _decode_model(arrays, "cell"),
-            arrays["cell_origins"],
-            univariate,
-            *header["cell_limits"],
+            model=_decode_model(arrays, "cell"),
+            origins=arrays["cell_origins"],
+            univariate=univariate,
+            cutoff=cutoff,
+            leniency=leniency,
+            bad_rate=bad_rate,
+            widths=arrays.get("cell_widths"),
         )
     return Imputer(
         model=_decode_model(arrays, "fill"),

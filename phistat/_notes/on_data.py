@@ -90,74 +90,27 @@ def pairwise(by_column: Mapping[Any, int], cells: int) -> str:
 
 
 @note
-def row_counters(columns: Sequence[Any]) -> str:
-    return f"Left out as a row counter: {listing(columns)}."
-
-
-@note
 def always_missing(count: int, total: int) -> str:
     return f"Left out as always missing: {counted(count, 'cell')} of {total:,}."
 
 
 @note
-def look_like_labels(by_kind: Mapping[str, Sequence[Any]], code: str) -> str:
-    clauses: list[str] = []
-    for kind, columns in by_kind.items():
-        article = "an" if kind == "identifier" else "a"
-        clause = columns_that(columns, f"looks like {article} {kind}", f"look like {kind}s")
-        clauses.append(clause[0].lower() + clause[1:] if clauses else clause)
-    if sum(map(len, by_kind.values())) == 1:
-        verdict = "but was analysed as a measurement. If it is a label, leave it out"
-    else:
-        verdict = "but they were analysed as measurements. Leave out any labels"
-    return f"{joined(clauses)}, {verdict}: {code}."
-
-
-@note
-def numeric_header(columns: Sequence[Any], code: str) -> str:
+def numeric_header(columns: Sequence[Any]) -> str:
     return (
         f"The column names ({listing(columns, 3)}) look like a row of data. If the file has no "
-        f"header, it lost its first row. Read the file with {code}."
+        "header, it lost its first row. Read the file with header=None."
     )
 
 
 @note
-def renamed_duplicates(columns: Sequence[Any], code: str) -> str:
+def renamed_duplicates(columns: Sequence[Any]) -> str:
     start = columns_that(columns, "looks like a duplicate name", "look like duplicate names")
-    return f"{start} that pandas renamed. Remove a copy with {code}, or give it a name of its own."
+    return f"{start} that pandas renamed. Remove a copy, or give it a name of its own."
 
 
 @note
-def row_of_totals(label: Any, is_last: bool, code: str) -> str:
-    if is_last:
-        cause = f"The last row ({listing([label])}) is the total of the rows above it"
-    else:
-        cause = f"Row {listing([label])} is the total of the other rows"
-    return f"{cause}. Remove it with {code}."
-
-
-@note
-def column_of_totals(total: Any, parts: Sequence[Any], code: str) -> str:
-    return (
-        f"Column {listing([total])} is the sum of {listing(parts)}, so those count twice. Remove "
-        f"it with {code}."
-    )
-
-
-@note
-def variables_as_rows(first: Any) -> str:
-    return (
-        f"The rows have names such as {listing([first])}, like genes. PCA takes the samples as "
-        "rows, so if those are in the columns, transpose the table with df.T."
-    )
-
-
-@note
-def stranger(columns: Sequence[Any]) -> str:
-    return (
-        f"{columns_that(columns, 'is', 'are')} far from all the others, and so rule each row's "
-        "scale under transformation='snv'. Leave out any column that is no part of the spectrum."
-    )
+def column_of_totals(total: Any, parts: Sequence[Any]) -> str:
+    return f"Column {listing([total])} is the sum of {listing(parts)}, so those count twice."
 
 
 @note
@@ -169,15 +122,6 @@ def codes_as_slope(name: Any) -> str:
 
 
 @note
-def symmetric_matrix() -> str:
-    return (
-        "The data is a symmetric matrix, such as one of correlations or covariances, but it was "
-        "analysed as rows of observations, so the results mean nothing. Pass the rows that it came "
-        "from, or use phistat.from_covariance(matrix, nobs)."
-    )
-
-
-@note
 def dropped_alone(count: int) -> str:
     return f"Dropped {counted(count, 'row')} with no other usable row in the same group."
 
@@ -185,22 +129,6 @@ def dropped_alone(count: int) -> str:
 @note
 def constant(columns: Sequence[Any]) -> str:
     return f"{columns_that(columns, 'is', 'are')} constant over the retained rows."
-
-
-@note
-def dominant_column(columns: Sequence[Any], share: float) -> str:
-    return (
-        f"{columns_that(columns, 'alone holds', 'alone hold')} {share:.1%} of the variance. If the "
-        "columns have different units, use standardize=True."
-    )
-
-
-@note
-def missing_codes(columns: Sequence[Any], codes: Sequence[float], code: str) -> str:
-    return (
-        f"{columns_that(columns, 'has', 'have')} {joined(list(map(str, codes)))} far from the "
-        f"other values. If that stands for a missing answer, use {code}."
-    )
 
 
 @note

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from phistat._notes import Note, note
-from phistat._utils.text import counted, listing, plain, shorten_all
+from phistat._utils.text import counted, listing, shorten_all
 
 _COLUMNS_NAMED = 3
 
@@ -67,10 +67,9 @@ def class_set_aside(column: Any, levels: Sequence[Any], lost: int, size: int, sa
         subject = f"All {labelled}"
     else:
         subject = f"Of the {labelled}, {lost:,}"
-    remedy = "method='pca'" if sampled else f"classes={plain(column)!r}"
     return (
         f"{subject} were set aside, so the components do not describe them. To keep them, use "
-        f"{remedy}."
+        "method='pca'."
     )
 
 

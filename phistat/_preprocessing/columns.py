@@ -1,6 +1,6 @@
 """Choose the columns to analyse, and say which were left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +10,11 @@ import pandas as pd
 from phistat._linalg.algebra import Mask
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
+from phistat._preprocessing.cleaning import Cleaning
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.covariates import Covariates
 from phistat._preprocessing.formula.parse import parse
-from phistat._preprocessing.identifiers import row_counters
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import (
     Discrete,
@@ -24,9 +24,41 @@ from phistat._preprocessing.levels import (
 )
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.step import Step
+from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._preprocessing.transformation import Transformation
 from phistat._utils.text import columns_that, listing
 from phistat.errors import ArgumentError, DataError
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """What the plan chose for a table. By default, nothing.
+
+    Attributes
+    ----------
+    cleaning
+        What is done to the cells.
+    left_out
+        The columns that are analysed only if a formula names them.
+    row_names
+        The column that names the rows, in a tuple, if one does.
+    totals
+        By column, the values of a row that is the total of the others.
+    """
+
+    cleaning: Cleaning = field(default_factory=Cleaning)
+    left_out: tuple[Any, ...] = ()
+    row_names: tuple[Any, ...] = ()
+    totals: Mapping[Any, float] = field(default_factory=dict)
+
+    def is_row_of_totals(self, frame: pd.DataFrame) -> Mask:
+        """Mark that row, if it is among these."""
+        marks = np.full(len(frame), bool(self.totals))
+        for name, total in self.totals.items():
+            marks &= (
+                pd.to_numeric(frame[name], errors="coerce").eq(total).to_numpy(bool, na_value=False)
+            )
+        return marks
 
 
 @dataclass(frozen=True)
@@ -41,6 +73,8 @@ class Choice:
         The caller's functions and variables, which a formula may use.
     discrete
         Which columns are categorical or ordinal.
+    chosen
+        What the plan has added.
     """
 
     formula: Any = None
@@ -51,6 +85,7 @@ class Choice:
     zeros: str = "raise"
     column_weights: Any = None
     column_groups: Any = None
+    chosen: Chosen = field(default_factory=Chosen)
 
     def weights_of(self, columns: pd.Index) -> ColumnWeights | None:
         """Return the weights of the analysed columns, if any were asked for."""
@@ -59,30 +94,24 @@ class Choice:
 
 def choose_columns(
     frame: pd.DataFrame,
-    reserved: Sequence[Any],
-    nrows: int | None,
+    reserved: Collection[Any],
     named: bool,
     choice: Choice,
     fills: bool,
 ) -> tuple[pd.DataFrame, Layout, list[Note]]:
     """Return the columns to analyse, their layout, and notes on those left out.
 
-    A ``reserved`` column is analysed only if it is asked for by name. So is one that counts the
-    table's ``nrows`` rows, of which the frame may be a sample, unless that is None.
+    A ``reserved`` column is analysed only if it is asked for by name.
     """
     schema = Schema.of(frame)
     discrete = choice.discrete
     covariates = None
     if choice.covariates is not None:
-        misread.refuse_misread_header(frame, schema.numeric)
         covariates = Covariates.of(choice.covariates, frame, choice.context)
         reserved = [*reserved, *covariates.inputs]
-    counters = []
-    if nrows is not None:
-        counters = row_counters(frame, schema, reserved, nrows)
-    reserved = [name for name in (*reserved, *counters) if name not in discrete.listed]
+    is_measured = schema.numeric & np.array([name not in reserved for name in frame.columns], bool)
+    reserved = {*reserved, *choice.chosen.left_out} - set(discrete.listed)
     free = np.array([name not in reserved for name in frame.columns], dtype=bool)
-    misread.refuse_misread_header(_columns(frame, free), schema.numeric[free])
     labels = _label_columns(frame, schema, discrete)
     spec = None
     marked = list[Any]()
@@ -104,15 +133,12 @@ def choose_columns(
         misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
     asked = {*discrete.listed, *marked}
     texts = schema.among([c for c in (*inputs.columns, *left_out) if c not in asked], Kind.TEXT)
-    misread.refuse_numbers_as_text(frame[texts], bool(discrete.given or marked))
+    refuse_numbers_as_text(frame[texts], bool(discrete.given or marked))
     misread.refuse_empty(schema.among(left_out, Kind.EMPTY))
-    misread.refuse_row_counter(frame, schema.among(inputs.columns[:3], Kind.NUMBER))
     offered = None
     if any(could_be_levels(frame[c]) for c in left_out):
         offered = discrete.argument
     notes = [on_data.not_numeric(left_out, offered)] if left_out else []
-    if counters := [name for name in counters if name not in set(inputs.columns)]:
-        notes.append(on_data.row_counters(counters))
     if spec is not None:
         given = inputs
         spec, inputs = spec.learn(given, schema)
@@ -127,6 +153,9 @@ def choose_columns(
         formula=spec,
         fills=fills,
         column_weights=choice.weights_of(coding.columns),
+        cleaning=choice.chosen.cleaning,
+        row_names=choice.chosen.row_names,
+        positions=frame.columns[is_measured] if (is_measured & ~free).any() else None,
     )
     return inputs, layout, notes
 
@@ -182,7 +211,8 @@ def _refuse_no_columns(left_out: Sequence[Any], discrete: Discrete) -> None:
         cause = ""
     raise DataError(
         f"The data has no numeric column{cause}. Convert the measurements to numbers, or check "
-        f"how the file was read. {on_data.how_to_analyse(discrete.argument)}"
+        "the sep= and skiprows= that the file was read with. "
+        + on_data.how_to_analyse(discrete.argument)
     )
 
 

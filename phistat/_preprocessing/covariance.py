@@ -12,6 +12,7 @@ from phistat._preprocessing.containers import as_frame
 from phistat._preprocessing.limits import require_within_limit
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._utils.checks import warn
 from phistat._utils.text import columns_that, label_text, listing
 from phistat.errors import DataError, DataWarning
@@ -73,7 +74,7 @@ def _labelled(matrix: Any) -> pd.DataFrame:
     misread.refuse_duplicate_names(frame.columns)
     schema = Schema.of(frame)
     if len(others := frame.columns[~schema.mask(Kind.NUMBER, Kind.EMPTY)]):
-        misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT)])
+        refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT)])
         cause = columns_that(others, "of matrix is", "of matrix are")
         raise DataError(f"{cause} not numeric. Convert the matrix to numbers.")
     rows, columns = (pd.Index(map(label_text, labels)) for labels in frame.axes)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from keyword import iskeyword
 from typing import Any
 
 import pandas as pd
 from pandas.api import types
 
-from phistat._preprocessing.formula.spec import formula_name
+from phistat._preprocessing.formula.spec import formula_name, quoted_name
 from phistat._preprocessing.roles import named_column, names_a_column
 from phistat._preprocessing.times import in_years
 from phistat._utils.text import listing
@@ -34,10 +33,7 @@ def as_formula(given: Any, columns: pd.Index) -> str:
             f"covariates names {listing(absent) or 'nothing'}, which is not among the data's "
             f"columns: {listing(columns, 8)}."
         )
-    texts = map(formula_name, names)
-    return "~ " + " + ".join(
-        text if text.isidentifier() and not iskeyword(text) else f"`{text}`" for text in texts
-    )
+    return "~ " + " + ".join(map(quoted_name, names))
 
 
 def is_spare_name(name: Any, columns: pd.Index) -> bool:

@@ -14,7 +14,6 @@ from phistat._core.config import Config, Ties
 from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
-from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.covariate_arguments import (
     as_formula,
@@ -32,6 +31,7 @@ from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.roles import names_a_column, select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.step import FittedRows, Step, Total
+from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.times import in_years, times_of
 from phistat._robust.regression_sample import RegressionRows
@@ -129,7 +129,7 @@ class Covariates(Step):
             inputs = frame[list(spec.inputs)]
             misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
             texts = schema.among([c for c in spec.inputs if c not in marked], Kind.TEXT)
-            misread.refuse_numbers_as_text(frame[texts], True)
+            refuse_numbers_as_text(frame[texts], True)
             spec, terms = spec.learn(inputs, schema)
         if spec.per_row:
             raise FormulaError(
@@ -256,11 +256,11 @@ class Covariates(Step):
         inputs = self.input_columns(frame)
         numbers = [name for name in self.inputs if formula_name(name) not in self.formula.labels]
         texts = Schema.of(inputs).among(numbers, Kind.TEXT)
-        misread.refuse_numbers_as_text(inputs[texts])
+        refuse_numbers_as_text(inputs[texts])
         if plain := [name for name in texts if names_a_column(self.coding.columns, name)]:
             raise DataError(
                 f"{columns_that(plain, 'was', 'were')} numeric in the fit, but not in the new "
-                f"data. Convert with {advice().to_numbers(plain[0], coerce=True)}."
+                "data. Convert it with pd.to_numeric."
             )
         terms = self.others(frame)
         self.formula.warn_of_unlearnt(terms)

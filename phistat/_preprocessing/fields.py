@@ -58,6 +58,12 @@ class Grid:
         return cls(dim=dim, axes=tuple(named), others=others, dims=tuple(dims), name=field.name)
 
     @property
+    def is_one_quantity(self) -> bool:
+        """Whether it is one field, and not several or a table of named columns."""
+        is_table = len(self.axes) == 1 and self.axes[0].inferred_type == "string"
+        return not is_table and _FIELDS not in self.dims
+
+    @property
     def cells(self) -> pd.Index:
         """Every cell's label, with the last dimension changing fastest."""
         if len(self.axes) == 1:

@@ -1,6 +1,6 @@
 """Which columns a fit reads, and how to find them in new data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -10,10 +10,9 @@ from phistat._core.config import Config
 from phistat._core.imputer import Imputer
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import densified
-from phistat._preprocessing import misread
-from phistat._preprocessing.advice import advice
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.classes import ClassLabels
+from phistat._preprocessing.cleaning import Cleaning
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.fields import Grid, unfold_like
@@ -23,6 +22,7 @@ from phistat._preprocessing.roles import select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
 from phistat._preprocessing.step import Step
+from phistat._preprocessing.text import Cells, Text, refuse_numbers_as_text
 from phistat._utils.text import columns_that, counted, listing
 from phistat.errors import DataError
 
@@ -45,8 +45,12 @@ class Layout:
         The name of the column that held the groups, and their labels.
     grid
         The grid, if the data was a field.
-    identifiers
-        The analysed columns that look like labels.
+    cleaning
+        What is done to the cells before they are read.
+    row_names
+        The column that names the rows, in a tuple, if one does.
+    positions
+        The fitted table's numeric columns, if the plan left some of them out.
     classes
         The rows' known classes.
     column_weights
@@ -59,7 +63,9 @@ class Layout:
     fills: bool = False
     groups: tuple[Any, pd.Index] | None = None
     grid: Grid | None = None
-    identifiers: tuple[Any, ...] = ()
+    cleaning: Cleaning = field(default_factory=Cleaning)
+    row_names: tuple[Any, ...] = ()
+    positions: pd.Index | None = None
     classes: ClassLabels | None = None
     column_weights: ColumnWeights | None = None
 
@@ -140,11 +146,6 @@ class Layout:
         return len(self.variables) - len(self.coding.categorical) - self.centres_rows
 
     @property
-    def is_identifier(self) -> Mask | bool:
-        """Which variables look like labels."""
-        return bool(self.identifiers) and np.array([v in self.identifiers for v in self.variables])
-
-    @property
     def other_inputs(self) -> list[Any]:
         """The columns that the steps read, but that are not analysed."""
         return [name for step in self.steps for name in step.inputs]
@@ -156,12 +157,30 @@ class Layout:
             return self.columns
         return pd.Index(self.formula.inputs, tupleize_cols=False)
 
+    def row_labels(self, frame: pd.DataFrame, index: pd.Index) -> pd.Index:
+        """Return the rows' names, if the frame has a column of them, and else the index."""
+        if not self.row_names or self.row_names[0] not in frame.columns:
+            return index
+        names = frame[self.row_names[0]].to_numpy(object)
+        return pd.Index(np.where(pd.isna(names), index.astype(str), names), dtype=object)
+
     def by_position(self, frame: pd.DataFrame, named: bool) -> bool:
         """Tell whether a frame's columns must be matched without their names."""
         if not named:
             return True
         # A bare array's columns were numbered, and the frame may have the same numbers.
         return not self.named and not self.inputs.isin(frame.columns).all()
+
+    def names_by_position(self, frame: pd.DataFrame) -> pd.Index:
+        """Name a frame's columns: as the `inputs`, or as the fitted table's numeric ones."""
+        if self.positions is not None and frame.shape[1] == len(self.positions):
+            return self.positions
+        if frame.shape[1] != len(self.inputs):
+            raise DataError(
+                f"The new data has {counted(frame.shape[1], 'column')}, and without names to "
+                f"match it needs exactly the fit's {len(self.inputs)}, in order."
+            )
+        return self.inputs
 
     def match(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the `inputs` of a frame, in order."""
@@ -175,22 +194,31 @@ class Layout:
                 f"new data with every column that was fitted: {listing(every, 8)}."
             )
         if self.by_position(frame, named):
-            if frame.shape[1] != len(inputs):
-                raise DataError(
-                    f"The new data has {counted(frame.shape[1], 'column')}, and without names to "
-                    f"match it needs exactly the fit's {len(inputs)}, in order."
-                )
-            return frame.set_axis(inputs, axis=1)
+            frame = frame.set_axis(self.names_by_position(frame), axis=1)
         if frame.columns.equals(inputs):
             return frame
         return select_columns(frame, inputs)
 
+    def cleaned(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Treat new cells as the fitted ones were. Any analysed number may come as text."""
+        texts = frame.columns[Schema.of(frame).mask(Kind.TEXT)]
+        texts = [name for name in texts.drop_duplicates(keep=False) if name in self.inputs]
+        numbers = [name for name in texts if self._is_number(name, Cells(frame[name]))]
+        return self.cleaning.apply(frame, also=numbers)
+
+    def _is_number(self, name: Any, cells: Cells) -> bool:
+        if name in self.coding.names:
+            return False
+        if self.formula is not None:
+            return cells.kind() is Text.NUMBERS
+        return not cells.words.any() or not np.isnan(cells.numbers).all()
+
     def select(self, frame: pd.DataFrame, named: bool) -> pd.DataFrame:
         """Return the analysed `columns` of a frame, in order."""
-        frame = self.match(frame, named)
+        frame = self.cleaned(self.match(frame, named))
         schema = Schema.of(frame)
         measured = ~frame.columns.isin(self.coding.names)
-        misread.refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT) & measured])
+        refuse_numbers_as_text(frame.loc[:, schema.mask(Kind.TEXT) & measured])
         if self.formula is not None:
             terms = self.formula.evaluate(frame, schema)
             self.formula.warn_of_unlearnt(terms)
@@ -200,7 +228,7 @@ class Layout:
         if other.shape[1]:
             raise DataError(
                 f"{columns_that(other.columns, 'was', 'were')} numeric in the fit, but not in the "
-                f"new data. Convert with {advice().to_numbers(other.columns[0], coerce=True)}."
+                "new data. Convert it with pd.to_numeric."
             )
         return frame
 
@@ -272,6 +300,8 @@ class Layout:
             for step in self.steps:
                 step.others(frame)
             return Batch(np.empty((0, len(self.variables))), imputer, frame=frame)
+        if self.other_inputs:
+            frame = self.cleaned(frame)
         if self._takes_sparse(imputer) and is_sparse_frame(frame):
             return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
         values, complete = self.read(frame, named)
@@ -310,7 +340,7 @@ class Layout:
 
     def _takes_sparse(self, imputer: Imputer | None) -> bool:
         plain = self.formula is None and not self.changes_numbers and not self.coding.levels
-        return imputer is None and plain
+        return imputer is None and plain and not self.cleaning.na_values
 
     def sparse_batch(self, matrix: Any, imputer: Imputer | None) -> Batch:
         """Read new rows from one of SciPy's sparse matrices."""

@@ -51,7 +51,7 @@ class Discrete:
     def __post_init__(self) -> None:
         for argument in ("categorical", "ordinal"):
             object.__setattr__(self, argument, _checked(argument, getattr(self, argument)))
-        if both := [name for name in self._named("ordinal") if name in self._named("categorical")]:
+        if both := [name for name in self.named("ordinal") if name in self.named("categorical")]:
             raise ArgumentError(
                 f"categorical and ordinal both name {listing(both)}. Keep it in ordinal if its "
                 "levels have an order, and else in categorical."
@@ -67,7 +67,8 @@ class Discrete:
         """The one that a message should speak of."""
         return "ordinal" if self.ordinal and not self.categorical else "categorical"
 
-    def _named(self, argument: str) -> tuple[Any, ...]:
+    def named(self, argument: str) -> tuple[Any, ...]:
+        """Return the columns that one of them names."""
         if isinstance(selection := getattr(self, argument), tuple):
             return selection
         return ()
@@ -75,13 +76,13 @@ class Discrete:
     @property
     def listed(self) -> tuple[Any, ...]:
         """The columns that they name."""
-        return self._named("categorical") + self._named("ordinal")
+        return self.named("categorical") + self.named("ordinal")
 
     def require_among(self, columns: Sequence[Any], what: str) -> None:
         """Refuse a name that is not one of these columns, which ``what`` describes."""
         known = set(columns)
         for argument in ("categorical", "ordinal"):
-            if absent := [name for name in self._named(argument) if name not in known]:
+            if absent := [name for name in self.named(argument) if name not in known]:
                 raise ArgumentError(
                     f"{argument} names {listing(absent)}, which is not among {what}: "
                     f"{listing(columns, 8)}."
@@ -90,7 +91,7 @@ class Discrete:
     def kind(self, column: pd.Series, held: Kind) -> str:
         """Return "categorical" or "ordinal" if a column is one of those meant, and else ""."""
         for argument in ("categorical", "ordinal"):
-            if column.name in self._named(argument):
+            if column.name in self.named(argument):
                 return argument
         if self.ordinal is True and _holds_answers(column, held):
             return "ordinal"

@@ -6,7 +6,6 @@ import pandas as pd
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._linalg.threads import map_pieces, pieces
-from phistat._preprocessing.advice import advice
 from phistat._utils.text import columns_that, listing
 from phistat.errors import DataError
 
@@ -69,7 +68,7 @@ def refuse_huge(value: float, rows: pd.Index, columns: pd.Index) -> None:
     if np.isinf(value):
         raise DataError(
             f"{where} infinite values (first: {value} in row {row}). Correct them, or mark "
-            f"them as missing with {advice().code('mask_infinite')}."
+            "them as missing with df.replace([np.inf, -np.inf], np.nan)."
         )
     raise DataError(
         f"{where} values past {LARGEST_VALUE:g} in size (first: {value:g} in row {row}), "

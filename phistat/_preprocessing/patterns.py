@@ -1,22 +1,17 @@
 """Patterns in the cells that call for a change to the data before it is analysed."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Mask
 from phistat._notes import Note, on_data
-from phistat._preprocessing.advice import advice
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.totals import column_of_totals
 
 _ROWS_INSPECTED = 2000
-_COLUMNS_INSPECTED = 300
-# Surveys write 9, 99 or 999, then count down from those or repeat a digit. Others use a minus.
-_CODE = re.compile(r"-[1-9]|-?9+(\.9+)?|-?9*[678]|-?77+|-?88+")
 # Below this correlation, the levels' order is not the one that the other columns show.
 _SAME_ORDER = 0.8
 # A sum is constant if it varies by this share of what independent parts would give.
@@ -31,67 +26,14 @@ _NORMAL_INTERDECILE_RANGE = 2.563
 
 
 def notes_on_cells(coding: Coding, values: Floats, offers_clr: bool = True) -> Iterator[Note]:
-    """Return the notes on patterns in the cells, such as codes for a missing value."""
+    """Return the notes on patterns in the cells, such as a constant sum."""
     sample = values[:: 1 + len(values) // _ROWS_INSPECTED]
-    yield from _codes_for_missing(coding, sample[:, :_COLUMNS_INSPECTED])
     yield from _alphabetical(coding, sample)
     yield from _constant_sum(coding, sample, offers_clr)
     numbers = coding.columns[coding.is_number]
     if found := column_of_totals(sample[:, coding.is_number] if coding.levels else sample):
         total = numbers[found[0]]
-        yield on_data.column_of_totals(total, numbers[found[1]], advice().code("drop", [total]))
-
-
-def _codes_for_missing(coding: Coding, sample: Floats) -> Iterator[Note]:
-    """Name the columns in which a value such as 99 seems to stand for a gap."""
-    found: dict[Any, list[float]] = {}
-    ends = np.array([np.fmin.reduce(sample, initial=np.inf), np.fmax.reduce(sample, initial=0)])
-    # Only a value that recurs can be a code, which spares most measurements a sort.
-    recurs = ((sample == ends[0]).sum(axis=0) > 1) | ((sample == ends[1]).sum(axis=0) > 1)
-    for place in np.flatnonzero(recurs).tolist():
-        if coding.is_number[place] and not any(map(_is_code, ends[:, place].tolist())):
-            continue
-        cells = sample[~np.isnan(sample[:, place]), place]
-        levels = coding.levels.get(place)
-        if levels is not None:
-            numbers = pd.Index(list(levels))
-            if place in coding.categorical or numbers.dtype.kind not in "iuf":
-                continue
-            cells = numbers.to_numpy(float)[cells.astype(int)]
-        if codes := _codes_in(cells):
-            found[coding.columns[place]] = codes
-    if found:
-        codes = [int(c) if c.is_integer() else c for c in sorted(set().union(*found.values()))]
-        yield on_data.missing_codes(list(found), codes, advice().blank(list(found), codes))
-
-
-def _is_code(value: float) -> bool:
-    return bool(_CODE.fullmatch(f"{value:.10g}"))
-
-
-def _codes_in(cells: Floats) -> list[float]:
-    """Return the recurring values at either end that look like codes, and lie far from the rest."""
-    distinct, counts = np.unique(cells, return_counts=True)
-    if len(distinct) < 3 or distinct[0] == -distinct[-1]:
-        return []
-    found = []
-    for values, sizes in ((distinct, counts), (distinct[::-1], counts[::-1])):
-        for count in range(1, min(4, len(values) - 2) + 1):
-            if not _is_code(values[count - 1]):
-                break
-            rest = values[count:]
-            gap = abs(values[count] - values[count - 1])
-            if 1 < abs(values[count - 1] - values[max(count - 2, 0)]) < 10 and values[0] > 0:
-                break
-            if (values[0] < 0) != (values[0] < rest[0]) or 0 < values[0] < 9:
-                break
-            # A long tail thins out before a gap. A scale of answers ends abruptly.
-            is_scale = np.abs(np.diff(rest[:3])).max() == 1 and sizes[count] >= 5 and gap >= 2
-            is_far = gap > max(np.ptp(rest), 5) and abs(values[0]) >= 9
-            if (is_scale or is_far) and 2 + is_scale <= sizes[:count].sum() < len(cells) / 2:
-                found += values[:count].tolist()
-                break
-    return found
+        yield on_data.column_of_totals(total, numbers[found[1]])
 
 
 def _is_alphabetical(levels: list[Any]) -> bool:
@@ -150,7 +92,8 @@ def _constant_sum(coding: Coding, sample: Floats, offers_clr: bool) -> Iterator[
     ranked = np.sort(parts, axis=0)
     tenth = len(parts) // 10 + 1
     variances = ((ranked[-1 - tenth] - ranked[tenth]) / _NORMAL_INTERDECILE_RANGE) ** 2
-    for chosen in choices:
+    for candidates in choices:
+        chosen = _without_bystanders(parts, candidates, variances)
         sums = np.sort(parts @ chosen)
         middle = float(sums[len(sums) // 2])
         spread = np.sqrt(variances @ chosen)
@@ -161,6 +104,12 @@ def _constant_sum(coding: Coding, sample: Floats, offers_clr: bool) -> Iterator[
             if offers_clr or len(names) < coding.is_number.sum():
                 yield on_data.constant_sum(names, middle, len(names) == len(coding.columns))
             return
+
+
+def _without_bystanders(parts: Floats, chosen: Mask, variances: Floats) -> Mask:
+    """Leave out the columns that vary too little to spoil a sum, unless they steady it."""
+    large = chosen & (variances > _ROUNDING**2 * (variances @ chosen))
+    return large if np.std(parts @ large) < 1.2 * np.std(parts @ chosen) else chosen
 
 
 def _last_digit(cells: Floats) -> float:

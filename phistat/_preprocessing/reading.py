@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,8 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
-from phistat._preprocessing.advice import advice
 from phistat._preprocessing.classes import Classes
-from phistat._preprocessing.columns import Choice, choose_columns
-from phistat._preprocessing.containers import as_frame, has_column_names
-from phistat._preprocessing.identifiers import ROWS_INSPECTED, identifiers
+from phistat._preprocessing.columns import Choice, Chosen, choose_columns
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.limits import require_room_for_levels, require_within_limit
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
@@ -49,6 +45,7 @@ def _full_solver_check(nobs: int, layout: Layout, sparse: bool) -> None:
 
 def read_table(
     data: Any,
+    named: bool,
     choice: Choice,
     roles: Roles,
     missing: Missing,
@@ -57,6 +54,7 @@ def read_table(
 ) -> Table:
     """Check the data and copy it, so that later edits change no result.
 
+    The data is a frame or a sparse matrix, and is ``named`` unless it came as a bare array.
     With ``needs_dense``, a frame of sparse columns is made dense.
     """
     sparse = is_sparse_matrix(data)
@@ -64,7 +62,7 @@ def read_table(
         require_table(data)
         frame = pd.DataFrame(index=pd.RangeIndex(data.shape[0]))
     else:
-        frame = as_frame(data)
+        frame = choice.chosen.cleaning.apply(data)
     if len(frame) == 0:
         raise DataError("The data has no rows. Check the filter or file that it came from.")
     misread.refuse_duplicate_names(frame.columns)
@@ -78,8 +76,7 @@ def read_table(
         chosen, layout, notes = choose_columns(
             frame,
             reserved,
-            nrows=None if roles.every_column else len(frame),
-            named=has_column_names(data),
+            named=named,
             choice=choice,
             fills=missing.fills,
         )
@@ -88,7 +85,8 @@ def read_table(
     labels = None
     if roles.groups is not None:
         labels = role_values(frame, "groups", roles.groups)
-    weights, weightless = _read_weights(frame, roles)
+    is_data = _is_data(frame, choice.chosen)
+    weights, weightless = _read_weights(frame, roles, is_data)
     if weights is None:
         fitted_rows = len(frame)
     else:
@@ -98,15 +96,15 @@ def read_table(
 
     copy = to_sparse_rows if sparse else to_matrix
     values, complete = copy(layout.coding.with_codes(chosen))
-    if not sparse and misread.is_symmetric(values):
-        notes.insert(0, on_data.symmetric_matrix())
-        warn(str(notes[0]), DataWarning)
     may_fill = missing.may_fill and not sparse
     exact = {}
     if may_fill and layout.formula is None:
         exact = _large_integers(chosen, values)
 
-    used, gap_notes = _usable(values, complete, frame, weightless, labels, layout, missing)
+    if weightless is not None:
+        _refuse_unweighted_columns(values, weightless, layout)
+    asked = is_data if weightless is None else is_data & ~weightless
+    used, gap_notes = _usable(values, complete, frame, asked, labels, layout, missing)
     notes += gap_notes
     if weights is not None:
         weights = weights[used]
@@ -118,13 +116,11 @@ def read_table(
     whole = values if sparse and not used.all() else None
     values = keep_rows_in_place(values, used)
 
-    notes += misread.variables_as_rows(frame.index, len(layout.columns))
     if not sparse:
-        for suspicion in misread.suspicions(layout.columns, values, frame.index, used):
+        for suspicion in misread.suspicions(layout.columns, values):
             warn(str(suspicion), DataWarning)
             notes.append(suspicion)
-        layout, on_columns = reviewed(layout, values, len(frame))
-        notes += on_columns
+        notes += notes_on_columns(layout, values)
         values.flags.writeable = False
 
     analysed = set(layout.numbers)
@@ -149,7 +145,7 @@ def read_table(
     if labels is not None:
         table = _with_groups(table, labels)
     if roles.classes is not None:
-        table = _with_classes(table, role_values(frame, "classes", roles.classes))
+        table = with_classes(table, role_values(frame, "classes", roles.classes))
     return table
 
 
@@ -165,8 +161,8 @@ def _with_groups(table: Table, labels: pd.Series) -> Table:
     return replace(table, layout=replace(table.layout, groups=(labels.name, groups)))
 
 
-def _with_classes(table: Table, labels: pd.Series) -> Table:
-    """Add each row's class, likewise."""
+def with_classes(table: Table, labels: pd.Series) -> Table:
+    """Add each row's class, given a label for each of the caller's rows."""
     classes = Classes.of(labels, table.used)
     return replace(
         table,
@@ -176,19 +172,14 @@ def _with_classes(table: Table, labels: pd.Series) -> Table:
     )
 
 
-def reviewed(layout: Layout, codes: Floats, nrows: int) -> tuple[Layout, list[Note]]:
-    """Warn of levels that may be mistakes, and name the numbers that look like labels."""
+def notes_on_columns(layout: Layout, codes: Floats) -> list[Note]:
+    """Warn of levels that may be mistakes, and describe patterns in the cells."""
     coding = layout.coding
     columns = zip(coding.names, coding.levels.values(), strict=True)
     notes = [note for name, own in columns for note in levels.suspicions(name, own)]
     for note in notes:
         warn(str(note), DataWarning)
-    head = codes[:ROWS_INSPECTED]
-    kinds = identifiers(layout.numbers, head[:, coding.is_number] if coding.levels else head, nrows)
-    if labels := tuple(chain(*kinds.values())):
-        notes.append(on_data.look_like_labels(kinds, advice().code("drop", labels)))
-    notes += notes_on_cells(coding, codes, not layout.scales_rows)
-    return replace(layout, identifiers=labels), notes
+    return [*notes, *notes_on_cells(coding, codes, not layout.scales_rows)]
 
 
 def _large_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
@@ -201,11 +192,23 @@ def _large_integers(frame: pd.DataFrame, values: Floats) -> dict[Any, Any]:
     return {frame.columns[j]: frame.iloc[:, j].reset_index(drop=True).copy() for j in places}
 
 
-def _read_weights(frame: pd.DataFrame, roles: Roles) -> tuple[Floats | None, Mask | None]:
+def _is_data(frame: pd.DataFrame, chosen: Chosen) -> Mask:
+    """Mark every row but one of totals, and those that held only words."""
+    marks = ~chosen.is_row_of_totals(frame)
+    if chosen.cleaning.numbers:
+        marks &= frame.select_dtypes("number").notna().any(axis=1).to_numpy()
+    return marks
+
+
+def _read_weights(
+    frame: pd.DataFrame, roles: Roles, is_data: Mask
+) -> tuple[Floats | None, Mask | None]:
     """Return every row's weight, and which are zero if any is."""
     if roles.weights is None:
         return None, None
-    weights = checked_weights(role_values(frame, "weights", roles.weights), roles.frequency)
+    weights = np.ones(len(frame))
+    column = role_values(frame, "weights", roles.weights)
+    weights[is_data] = checked_weights(column[is_data], roles.frequency)
     require_weight(weights.sum(), 0, roles.frequency)
     return weights, None if weights.all() else weights == 0
 
@@ -214,16 +217,16 @@ def _usable(
     values: Floats,
     complete: Mask,
     frame: pd.DataFrame,
-    weightless: Mask | None,
+    asked: Mask,
     labels: pd.Series | None,
     layout: Layout,
     missing: Missing,
 ) -> tuple[Mask, list[Note]]:
-    """Return which rows are fitted, and the notes on those that are dropped."""
-    asked = slice(None) if weightless is None else ~weightless
+    """Return which of the ``asked`` rows are fitted, and the notes on those that are dropped."""
     # In wide data, the factors link any two columns that no row does.
     pairs = missing.fills and values.shape[1] <= len(values)
-    missing_counts = MissingCounts.of(subset(values, asked), complete[asked], pairs)
+    rows = values if asked.all() else subset(values, asked)
+    missing_counts = MissingCounts.of(rows, complete[asked], pairs)
     used = layout.usable(values, complete, frame)
     unlabelled = {}
     if layout.other_inputs:
@@ -232,8 +235,6 @@ def _usable(
     if labels is not None and (count := int(labels.iloc[asked].isna().sum())):
         used = used & labels.notna().to_numpy()
         unlabelled["groups" if labels.name is None else labels.name] = count
-    if weightless is not None:
-        _refuse_unweighted_columns(values, missing_counts, layout)
     dense = None if isinstance(values, SparseRows) else values
     notes = ticks_and_blanks(missing_counts, layout, dense)
     notes += review(
@@ -243,17 +244,18 @@ def _usable(
         lost=int((~used[asked]).sum()),
         others=unlabelled,
     )
-    if weightless is not None:
-        used = used & ~weightless
+    used = used & asked
     if labels is not None and (alone := _left_alone(labels, used)).any():
         notes.append(on_data.dropped_alone(int(alone.sum())))
         used = used & ~alone
     return used, notes
 
 
-def _refuse_unweighted_columns(values: Floats, weighted: MissingCounts, layout: Layout) -> None:
-    empty = np.flatnonzero(weighted.gaps == weighted.total)
-    if len(names := layout.columns[empty[~np.isnan(values[:, empty]).all(axis=0)]]):
+def _refuse_unweighted_columns(values: Floats, weightless: Mask, layout: Layout) -> None:
+    if isinstance(values, SparseRows):
+        return
+    seen = ~np.isnan(values)
+    if len(names := layout.columns[seen.any(axis=0) & ~seen[~weightless].any(axis=0)]):
         raise DataError(
             f"{columns_that(names, 'has', 'have')} values only in rows with a weight of zero. "
             "Drop such columns, or give those rows weight."

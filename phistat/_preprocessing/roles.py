@@ -13,6 +13,7 @@ from phistat._linalg.algebra import Floats
 from phistat._preprocessing import misread
 from phistat._preprocessing.matrix import LARGEST_VALUE
 from phistat._preprocessing.schema import Kind, Schema, kind_of
+from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._utils.checks import one_of
 from phistat._utils.text import column_list, counted, listing
 from phistat.errors import ArgumentError, DataError
@@ -28,15 +29,12 @@ class Roles:
         As in `phipca`.
     labels
         The clusters and strata of ``cov_kwds``, each with the name that an error calls it.
-    every_column
-        Whether even a column that counts the rows is analysed.
     """
 
     groups: Any = None
     weights: Any = None
     weight_type: str = "sampling"
     labels: tuple[tuple[str, Any], ...] = ()
-    every_column: bool = False
     classes: Any = None
 
     def __post_init__(self) -> None:
@@ -147,7 +145,7 @@ def checked_weights(column: pd.Series, frequency: bool) -> Floats:
     subject = "weights" + ("" if column.name is None else f": column {listing([column.name])}")
     if column.notna().any() and (kind := kind_of(column)) is not Kind.NUMBER:
         if kind is Kind.TEXT:
-            misread.refuse_numbers_as_text(column.to_frame(column.name or "weights"))
+            refuse_numbers_as_text(column.to_frame(column.name or "weights"))
         raise DataError(f"{subject} holds {column.dtype}, not numbers. Pass numeric weights.")
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     faults = [

@@ -55,7 +55,7 @@ class Schema:
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Schema":
         """Classify the columns, and refuse complex ones."""
-        dtypes = list(frame.dtypes)
+        dtypes = frame.dtypes.tolist()
         by_type = {dtype: _kind_of_type(dtype) for dtype in set(dtypes)}
         kinds = (
             by_type[dtype] or _kind_of_objects(frame.iloc[:, place])

@@ -88,10 +88,6 @@ class Step:
         """Return what a summary says that it did."""
         return []
 
-    def doubts(self, centres: Floats) -> list[Note]:
-        """Return any signs that it did not suit the data, given each column's fitted centre."""
-        return []
-
     @property
     def features(self) -> tuple[str, ...]:
         """Its names in the table of conflicts, for an option that the fit may turn on by itself."""

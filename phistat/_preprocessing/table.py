@@ -90,6 +90,11 @@ class Table:
     row_scales: Floats | None = None
     classes: Classes | None = None
 
+    @cached_property
+    def labels(self) -> pd.Index:
+        """What summaries and plots call each of the caller's rows."""
+        return self.layout.row_labels(self.side, self.index)
+
     @property
     def weighting(self) -> Weights | None:
         """The weights, with what they say of sampling error."""

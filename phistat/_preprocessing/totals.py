@@ -1,36 +1,15 @@
-"""Rows and columns that are the totals of others, as in a table made for print."""
+"""Columns that are the totals of others, as in a table made for print."""
 
 import numpy as np
 
 from phistat._linalg.algebra import Floats
-from phistat._linalg.threads import pieces, sum_pieces
 
-_ROWS_SEARCHED = 5000
 _ROWS_COMPARED = 30
 _MOST_COLUMNS = 300
 # A column may be the total of this many of its neighbours, or more.
 _LEAST_PARTS = 3
 # Totals agree to this share, since their parts may have been rounded.
 _ROUNDING = 1e-3
-
-
-def row_of_totals(values: Floats) -> int | None:
-    """Return the place of a row that is the sum of all the others, if there is one."""
-    if len(values) <= 4:
-        return None
-    # A total is the largest row, and in a long table it stands at an end.
-    places = np.arange(len(values))
-    if values.size > _ROWS_SEARCHED * 10:
-        places = np.unique(np.r_[places[:25], places[-25:]])
-    sizes = np.nansum(np.abs(values[places, :_MOST_COLUMNS]), axis=1)
-    place = int(places[sizes.argmax()])
-    # Testing its size first spares ordinary data a full pass.
-    if sizes.max() < 0.2 * sizes.sum() or np.count_nonzero(np.abs(values[place]) > 0) < 2:
-        return None
-    total = np.nan_to_num(values[place])
-    sums = sum_pieces(lambda piece: np.nansum(values[piece], axis=0), pieces(values.shape))
-    is_sum = np.allclose(total, sums - total, rtol=_ROUNDING, atol=0)
-    return place if is_sum and np.count_nonzero(values.any(axis=1)) > 4 else None
 
 
 def column_of_totals(values: Floats) -> tuple[int, slice] | None:

@@ -12,7 +12,7 @@ from phistat._notes import Note, on_data
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
-from phistat._preprocessing.zeros import ZeroCounts, mends_for_zeros
+from phistat._preprocessing.zeros import ZeroCounts
 from phistat._robust.regression_sample import sample_of
 from phistat._utils.checks import one_of
 from phistat._utils.text import columns_that, counted, plain
@@ -47,10 +47,10 @@ TRANSFORMATIONS = {
 }
 # A zero becomes this share of its column's least positive value (Martín-Fernández et al., 2003).
 _REPLACEMENT_SHARE = 0.65
-# After "snv", a few columns of this many or more should not hold this share of a row's squares.
-_MOST_STRANGERS = 5
-_MANY_WAVELENGTHS = 10
-_STRANGER_SHARE = 0.5
+_MENDS_FOR_ZEROS = (
+    "zeros='replace', if a zero is an amount too small to be detected; transformation='log1p', "
+    "for counts; or transformation='hellinger', for shares with many true zeros"
+)
 
 
 def check_transformation(kind: Any, zeros: Any) -> None:
@@ -191,7 +191,8 @@ class Transformation(Step):
                 fault = "a value of -1 or less"
             elif not (TRANSFORMATIONS[self.kind].takes_zeros or self.replaces_zeros):
                 fault = "a zero or negative value"
-                mend = mends_for_zeros(self.kind, self._own(values), is_new) or mend
+                if not (self._own(values) < 0).any():
+                    mend = f"{'Fit again with' if is_new else 'Use'} {_MENDS_FOR_ZEROS}"
             raise DataError(
                 f"{columns_that(self.columns[cells > 0], 'has', 'have')} "
                 f"{counted(int(cells.sum()), 'cell')} with {fault}, and transformation="
@@ -219,19 +220,6 @@ class Transformation(Step):
     def settings(self) -> dict[str, str]:
         """See `Step`."""
         return {"Transformation:": self.kind}
-
-    def doubts(self, centres: Floats) -> list[Note]:
-        """Name the few columns that set each row's spread under "snv", as no wavelength would."""
-        if self.kind != "snv" or len(self.columns) < _MANY_WAVELENGTHS:
-            return []
-        squares = centres[self.places] ** 2
-        count = int(np.clip(len(squares) // 20, 1, _MOST_STRANGERS))
-        largest = np.argsort(-squares)[:count]
-        # A real peak rises from its neighbours.
-        apart = largest[squares[largest] > 25 * np.delete(squares, largest).max()]
-        if squares[apart].sum() > _STRANGER_SHARE * (len(squares) - 1):
-            return [on_data.stranger(self.columns[apart])]
-        return []
 
     def learn(self, table: FittedRows, config: Config, total: Total) -> "Transformation":
         """See `Step`. Every row is checked first, so that the error counts all of the faults."""

@@ -7,7 +7,6 @@ what to do next.
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from phistat._analysis.apart import rows_apart
 from phistat._analysis.levels import rare_levels
@@ -15,27 +14,20 @@ from phistat._core.mean.spectrum import DRIFT_LIMIT
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.standard_errors import MIN_CLUSTERS, MIN_ROWS, POOLED, StandardErrors
-from phistat._linalg.algebra import Floats
-from phistat._notes import Note, on_data, on_intervals, on_rows
+from phistat._notes import Note, on_choices, on_data, on_intervals, on_rows
 from phistat._utils.checks import warn
 from phistat.errors import RobustnessWarning
 
 # The strict screen seldom takes this share of a Gaussian table.
 _TAIL_SHARE = 0.01
-# A column with this share of the variance is probably in other units than the rest.
-_DOMINANT_SHARE = 0.9
-# So are a few that hold half of it, each with this many times the narrow columns' variance.
-_FEW_COLUMNS = 5
-_OTHER_UNITS = 30
 # With fewer degrees of freedom, an interval is over 1.6 times as wide as with many.
 _FEW_DEGREES = 3
 # The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
 # "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
-    *("symmetric_matrix", "row_of_totals", "numeric_header", "renamed_duplicates"),
-    *("variables_as_rows", "column_of_totals", "stranger", "codes_as_slope"),
-    *("missing_codes", "alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
-    *("look_like_labels", "levels_alike", "blank_levels", "constant_sum", "dominant_column"),
+    *("numeric_header", "renamed_duplicates", "column_of_totals", "codes_as_slope"),
+    *("alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
+    *("levels_alike", "blank_levels", "constant_sum"),
     *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
     *("played_down", "tiny_classes", "without_class"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
@@ -106,28 +98,12 @@ def _on_rows(std_errors: StandardErrors) -> Iterator[Note]:
         yield on_rows.fixed_blocks(fit.blocking)
 
 
-def _other_units(variances: Floats, variables: pd.Index) -> Iterator[Note]:
-    """Name the few columns that hold most of the variance, if others are far narrower."""
-    order = np.argsort(-variances)
-    shares = np.sort(variances)[::-1] / variances.sum()
-    narrow = np.quantile(shares, 0.25, method="lower")
-    wide = (shares > _OTHER_UNITS * narrow) | (shares > _DOMINANT_SHARE)
-    count = min(int(wide.sum()), int(np.searchsorted(np.cumsum(shares), _DOMINANT_SHARE)) + 1)
-    if count and shares[: min(count, _FEW_COLUMNS)].sum() > 0.5:
-        yield on_data.dominant_column(variables[order[:count]], shares[:count].sum())
-
-
 def _on_columns(fit: Fit) -> Iterator[Note]:
     variances = fit.estimate.variances
     variables = fit.layout.variables
     constant = variances <= (1e-20 if fit.config.scaling.power == 1 else 0)
     if constant.any():
         yield on_data.constant(variables[constant])
-    in_own_units = not (fit.config.scaling.rescales or fit.layout.changes_units)
-    if in_own_units and (~constant).sum() > 1:
-        yield from _other_units(variances[~constant], variables[~constant])
-    for step in fit.layout.steps:
-        yield from step.doubts(fit.estimate.center[fit.layout.coding.starts])
     yield from rare_levels(fit)
     if ascending := np.flatnonzero(fit.ascending[: fit.kept]).tolist():
         yield on_intervals.ascending(ascending)
@@ -162,7 +138,14 @@ def remarks_and_notes(std_errors: StandardErrors, shown: int) -> tuple[list[Note
     every += _on_intervals(std_errors, shown)
     notes = [note for note in every if note.topic in _IMPORTANCE]
     notes.sort(key=lambda note: _IMPORTANCE.index(note.topic))
-    return [note for note in every if note.topic not in _IMPORTANCE], notes
+    others = (*_IMPORTANCE, *on_choices.TOPICS)
+    return [note for note in every if note.topic not in others], notes
+
+
+def choices(fit: Fit) -> list[Note]:
+    """Return what the plan chose, for the summary to open with."""
+    found = [note for note in fit.notes if note.topic in on_choices.TOPICS]
+    return sorted(found, key=lambda note: on_choices.TOPICS.index(note.topic))
 
 
 def marks(std_errors: StandardErrors, shown: int) -> list[str]:

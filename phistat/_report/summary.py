@@ -16,7 +16,7 @@ from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._notes import Note, on_data, on_intervals, on_tables
 from phistat._preprocessing.layout import Layout
-from phistat._report.notes import key_to_marks, marks, remarks_and_notes
+from phistat._report.notes import choices, key_to_marks, marks, remarks_and_notes
 from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import label_text
 from phistat.errors import SizeLimitError
@@ -110,6 +110,7 @@ def _header(std_errors: StandardErrors, remarks: Sequence[Note]) -> TextTable:
         title="Principal Component Analysis (phi-PCA)",
         aligns="lrllr",
         remarks=remarks,
+        preface=choices(std_errors.fit),
     )
 
 

@@ -109,8 +109,8 @@ class TextTable(SimpleTable):
         As in statsmodels' SimpleTable.
     aligns
         An "l" or "r" for each column. By default only the first is on the left.
-    remarks
-        Lines of text that go under it.
+    preface, remarks
+        Lines of text that go over it, and under it.
     stacked
         Words that, in text and LaTeX, go on a line above the rest of a heading that they start.
     """
@@ -123,10 +123,12 @@ class TextTable(SimpleTable):
         aligns: str | None = None,
         remarks: Sequence[Note] = (),
         stacked: tuple[str, ...] = (),
+        preface: Sequence[Note] = (),
     ) -> None:
         super().__init__(rows, headers, title=title)
         self._stacked = stacked
         self._aligns = aligns or ""
+        self._preface = list(map(str, preface))
         self._remarks = list(map(str, remarks))
 
     @property
@@ -192,6 +194,8 @@ class TextTable(SimpleTable):
         if self._headed:
             text.insert(len(self._header_lines()), "-" * WIDTH)
         title = [self.title.center(WIDTH)] if self.title else []
+        if self._preface:
+            text = [*(_wrapped(line, "  ") for line in self._preface), "-" * WIDTH, *text]
         if self._remarks:
             text += ["-" * WIDTH, *(_wrapped(remark, "  ") for remark in self._remarks)]
         return "\n".join(line.rstrip() for line in [*title, "=" * WIDTH, *text]).replace("\0", "")
@@ -201,7 +205,7 @@ class TextTable(SimpleTable):
         lines = [[_html(cell) for cell in line] for line in self._lines]
         heads = lines.pop(0) if self._headed else None
         table = SimpleTable(lines, heads, title=_html(self.title or "")).as_html()
-        return "\n".join([table, *_html_paragraph(self._remarks)])
+        return "\n".join([*_html_paragraph(self._preface), table, *_html_paragraph(self._remarks)])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Render as LaTeX that fits an article's page. It needs the booktabs package."""
@@ -228,12 +232,15 @@ class TextTable(SimpleTable):
         ]
         parts = [rf"{{\{size}\setlength{{\tabcolsep}}{{{_LATEX_GAP}pt}}{p}}}" for p in parts]
         parts = [f"\\begin{{center}}\n{p}\n\\end{{center}}" if center else p for p in parts]
-        return "\n\n".join(parts + _latex_paragraph(self._remarks))
+        return "\n\n".join(
+            _latex_paragraph(self._preface) + parts + _latex_paragraph(self._remarks)
+        )
 
     def as_csv(self, **_: Any) -> str:
         """Render as CSV, with a quote before anything that a spreadsheet would run."""
         title = [[self.title]] if self.title else []
-        return _csv([*title, *self._lines, *([remark] for remark in self._remarks)])
+        preface = ([line] for line in self._preface)
+        return _csv([*title, *preface, *self._lines, *([remark] for remark in self._remarks)])
 
 
 def _narrowed(widths: list[int], numeric: list[bool], headings: list[int], room: int) -> list[int]:

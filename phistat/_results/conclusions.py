@@ -143,6 +143,6 @@ class Conclusions:
 
         solution = self._solution
         title = solution.title(only(solution.positions(component)))
-        return ranking(
-            self.score_intervals(component, alpha), title=title, top=top, alpha=alpha, ax=ax
-        )
+        table = self.score_intervals(component, alpha)
+        names = solution.fit.require_memory_rows("plot_ranking()").table.labels
+        return ranking(table.set_axis(names), title=title, top=top, alpha=alpha, ax=ax)

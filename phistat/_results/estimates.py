@@ -36,6 +36,22 @@ class EstimateMethods(FitMethods):
     """The settings and the estimates."""
 
     @property
+    def call(self) -> str | None:
+        """The call with every choice spelled out, as text. Running it gives the same numbers.
+
+        Its table is called ``data``. An argument that holds a value for each row, or a function,
+        goes by its own name. It is None for a fit of sites or of a matrix, and for a file that
+        does not hold it.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> phipca(datasets.load_wine().assign(year=2026)).call
+        "phipca(data, formula='~ . - year', standardize=True, cov_type='empirical')"
+        """
+        return self._fit.call
+
+    @property
     def nobs(self) -> int:
         """The number of rows, less any dropped or without weight. Frequency weights count."""
         return self._fit.counts.observations

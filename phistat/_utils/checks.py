@@ -74,6 +74,12 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
     return np.random.SeedSequence(whole_number("rng", rng, 0))
 
 
+def whole_seed(rng: Seed) -> int:
+    """Return the whole number that stands for an ``rng`` argument's seed."""
+    words = np.ravel(np.array(seed_sequence(rng).entropy, object))
+    return sum(int(word) << 32 * place for place, word in enumerate(words))
+
+
 def warn(message: str, category: type[PhistatWarning]) -> None:
     """Warn from the first frame outside phistat."""
     package = Path(__file__).parents[1]

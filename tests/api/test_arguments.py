@@ -96,4 +96,4 @@ def test_a_series_of_groups_is_matched_by_index(frame):
 
 def test_a_ridge_too_small_for_the_data_is_named(frame):
     steep = frame * [1e9, 1, 1, 1, 1]
-    assert_refused(lambda: phipca(steep, ridge=1e-6), "ridge=1e-06 is too small")
+    assert_refused(lambda: phipca(steep, standardize=False, ridge=1e-6), "ridge=1e-06 is too small")

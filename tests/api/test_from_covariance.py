@@ -70,7 +70,7 @@ def test_what_needs_rows_says_so(crime):
             call()
     with pytest.raises(ArgumentError, match="nobs=4 is too small"):
         from_covariance(crime.corr(), 4)
-    with pytest.warns(DataWarning, match="from_covariance"):
+    with pytest.raises(DataError, match="from_covariance"):
         phipca(crime.corr(), "pca")
 
 

@@ -118,7 +118,6 @@ def test_plots_saving_and_refusals(big, tmp_path):
     for spoilt, message in [
         (data[data["a"] > 1e9], "no rows"),
         (data.assign(b=np.inf), "'b' holds infinite"),
-        (data.assign(b=np.nan), "'b' is empty"),
         (data.assign(b="1,5"), "'b' holds numbers as text"),
     ]:
         with pytest.raises(DataError, match=message):
@@ -167,7 +166,7 @@ def test_missing_cells_are_filled_as_in_memory_in_a_bounded_number_of_passes(rng
         res = phipca(lazy, missing="impute", ncomp=2, **options)
     assert len(reads) <= 3 * 9
     expected = phipca(data, missing="impute", ncomp=2, **options)
-    remarks = [str(fit).split("-" * 78)[1].split("Variance")[0] for fit in (res, expected)]
+    remarks = [str(fit).split("Variance")[0].split("-" * 78)[-1] for fit in (res, expected)]
     assert "Filled" in remarks[0]
     assert remarks[0] == remarks[1]
     assert_allclose(res.eigenvalues, expected.eigenvalues, rtol=1e-3)
@@ -197,7 +196,7 @@ def test_cells_are_judged_in_memory_and_the_rule_applied_lazily(big):
 
 def test_a_column_too_sparse_for_the_sample_is_named(big):
     with pytest.raises(SizeLimitError, match="both of the columns 'd'"):
-        phipca(dd.from_pandas(big.assign(d=big["d"][:5]), 3), missing="impute")
+        phipca(dd.from_pandas(big.assign(d=big["d"][:10]), 3), missing="impute")
 
 
 @pytest.mark.parametrize(

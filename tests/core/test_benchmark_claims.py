@@ -133,7 +133,7 @@ def test_a_fill_value_in_every_block_is_survived(fill_value, columns, tmp_path):
     rows = designs.spiked(10_000, 6)[0]
     values, axes = np.linalg.eigh(np.cov(rows[1000:].T))
     rows[:1000, columns] = fill_value
-    res = phipca(rows)
+    res = phipca(rows, na_values=None)
     assert res.eigenvalues.values == pytest.approx(values[::-1], rel=0.01)
     assert abs(res.loadings.values[:, 0] @ axes[:, -1]) > 0.9999
     with pytest.warns(RobustnessWarning, match="screen='full'"):

@@ -85,7 +85,7 @@ def test_counts_are_repeated_rows(election):
 
 def test_numbers_are_screened_and_answers_are_not(election):
     spoiled = election.assign(age=election["age"].mask(election.index < 10, 9999))
-    res = phipca(spoiled, ordinal=True)
+    res = phipca(spoiled, ordinal=True, na_values=None)
     assert np.flatnonzero(~res.retained).tolist() == list(range(10))
     assert_allclose(res.eigenvalues, phipca(election[10:], ordinal=True).eigenvalues)
 

@@ -30,7 +30,7 @@ def covariance(res):
 
 
 def test_classical_pca_is_cov_wt(wine, from_r):
-    res, expected = phipca(wine, "pca", weights=WINE_WEIGHTS), from_r("cov_wt")
+    res, expected = phipca(wine, "pca", standardize=False, weights=WINE_WEIGHTS), from_r("cov_wt")
     assert_allclose(covariance(res), expected[:13], rtol=1e-7)
     assert_allclose(res.center, expected.loc["mean"])
 

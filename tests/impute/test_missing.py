@@ -34,7 +34,7 @@ def test_classical_pca_is_lavaans_maximum_likelihood(wine, from_r):
     down, across = np.indices(rows.shape) + 1
     rows = rows.mask((7 * down + 3 * across**2) % 11 < 2)
     rows.loc[rows["alcohol"] > 13.8, "ash"] = np.nan
-    res, expected = phipca(rows, "pca", missing="impute"), from_r("lavaan_ml")
+    res, expected = phipca(rows, "pca", standardize=False, missing="impute"), from_r("lavaan_ml")
     axes, spreads = res.loadings.values, np.sqrt(np.diag(expected[:5]))
     covariance = axes * res.eigenvalues.values @ axes.T * (res.nobs - 1) / res.nobs
     units = np.outer(spreads, spreads)
@@ -344,9 +344,7 @@ def test_dropping_points_to_imputing_and_then_warns(frame):
 def test_what_cannot_be_filled_is_named(frame):
     early = frame.index < 200
     with pytest.raises(DataError, match="'b' has under 2 observed values"):
-        phipca(frame.assign(b=frame["b"][:1]), missing="impute")
-    with pytest.raises(DataError, match="'b' is empty"):
-        phipca(frame.assign(b=np.nan), missing="impute")
+        phipca(frame.assign(b=frame["b"][:1]), formula="~ a + b", missing="impute")
     with pytest.raises(DataError, match="'b' and 'd' are never observed together"):
         phipca(frame.assign(b=frame["b"][early], d=frame["d"][~early]), missing="impute")
     with pytest.raises(ArgumentError, match="missing='impute'"):
@@ -356,7 +354,7 @@ def test_what_cannot_be_filled_is_named(frame):
 
 
 def test_a_row_of_totals_is_noticed_among_gaps(holed):
-    with pytest.warns(DataWarning, match="total of the rows above"):
+    with pytest.warns(DataWarning, match="total of the other rows"):
         phipca(pd.concat([holed + 9, (holed + 9).sum().to_frame().T]), missing="impute")
 
 

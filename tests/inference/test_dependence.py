@@ -167,7 +167,7 @@ def test_bad_arguments_are_named(frame):
         with pytest.raises(error, match=message):
             phipca(data, cov_type=kind, cov_kwds=keywords)
     with pytest.raises(ArgumentError, match="Give cov_kwds to PhiPCA"):
-        PhiPCA(data).fit(cov_type="cluster", cov_kwds={"groups": "unit"})
+        PhiPCA(data).fit(cov_type="cluster", cov_kwds={"groups": "area"})
     with pytest.raises(ArgumentError, match="needs data in memory"):
         phipca(dd.from_pandas(frame, 2), cov_type="HAC")
     model = PhiPCA(data, cov_type="cluster", cov_kwds={"groups": "unit"})

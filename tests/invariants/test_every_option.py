@@ -18,6 +18,7 @@ from benchmarks.designs.options import (
     prepared,
 )
 from phistat._fit.conflicts import FEATURES
+from tests.common import run_call
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -84,6 +85,13 @@ def predict_gives_the_scores(case, _):
     np.testing.assert_allclose(
         computed(case.res.predict(data)), computed(case.res.scores), atol=1e-8
     )
+
+
+def the_call_repeats_the_fit(case, _):
+    data, arguments = prepared(TABLE, case.features)
+    again = run_call(case.res, data, **arguments)
+    assert again.call == case.res.call
+    np.testing.assert_allclose(again.eigenvalues, case.res.eigenvalues, rtol=1e-9)
 
 
 def assert_same_fit(case, copy):
@@ -165,7 +173,11 @@ INVARIANTS = [
     sparse_components_score_as_the_fit_does,
 ]
 # Those above go through the same code, so pairs of features get these only with --slow.
-FURTHER_INVARIANTS = [order_makes_no_difference, pickling_keeps_the_numbers]
+FURTHER_INVARIANTS = [
+    the_call_repeats_the_fit,
+    order_makes_no_difference,
+    pickling_keeps_the_numbers,
+]
 
 
 def test_every_feature_has_an_entry():

@@ -299,6 +299,7 @@ def test_format_2_still_holds_weights_clusters_formulas_and_fields(crime):
         crime.assign(w=places % 4, region=np.where(places % 4, places % 12, np.nan)),
         "pca",
         formula="~ scale(murder) + bs(poverty, df=3) + 2:single",
+        standardize=False,
         weights="w",
         cov_type="cluster",
         cov_kwds={"groups": "region"},

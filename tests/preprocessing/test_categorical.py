@@ -229,7 +229,7 @@ def test_labels_with_numbers_are_levels_but_misread_numbers_are_not(frame, rng):
     res = phipca(data, categorical=True)
     assert len(res.level_scores) == 6
     assert_allclose(res.predict(data[:3]), res.scores[:3])
-    with pytest.raises(DataError, match="decimal comma"):
+    with pytest.raises(DataError, match="decimal="):
         phipca(
             data.assign(a=data["a"].round(2).astype(str).str.replace(".", ",")), categorical=True
         )

@@ -296,8 +296,8 @@ def test_a_new_covariate_of_numbers_as_text_is_named(data):
 @pytest.mark.parametrize("role", ["covariates", "groups", "weights"])
 def test_a_misread_file_is_named_before_the_column_that_it_hides(data, role):
     for text, cause in (
-        (data.to_csv(sep=";", index=False), "wrong separator"),
-        ("Title" + "," * 7 + "\n" + data.to_csv(index=False), "title row"),
+        (data.to_csv(sep=";", index=False), "sep="),
+        ("Title" + "," * 7 + "\n" + data.to_csv(index=False), "skiprows="),
     ):
         with pytest.raises(DataError, match=cause):
             phipca(pd.read_csv(io.StringIO(text)), **{role: "age"})

@@ -26,7 +26,9 @@ def cube(values):
 def test_terms_equal_columns_made_by_hand(frame):
     data = frame.assign(**{"my b": np.exp(frame["b"])})
     factor = 2  # noqa: F841
-    res = phipca(data, formula="~ a + np.log(`my b`) + c:d + I(factor * e) + cube(e)")
+    res = phipca(
+        data, formula="~ a + np.log(`my b`) + c:d + I(factor * e) + cube(e)", standardize=False
+    )
     by_hand = [frame["a"], frame["b"], frame["c"] * frame["d"], 2 * frame["e"], frame["e"] ** 3]
     assert_allclose(res.params, phipca(np.transpose(by_hand)).params, atol=1e-9)
     assert res.loadings["variable"].values[1] == "np.log(`my b`)"

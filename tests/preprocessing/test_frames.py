@@ -105,46 +105,9 @@ def test_predict_matches_columns_by_name(frame):
         res.predict(frame.rename(columns={"b": "b "}))
     with pytest.raises(DataError, match="4 columns"):
         res.predict(frame.to_numpy()[:, :4])
-    with pytest.raises(DataError, match="'b' holds numbers as text"):
-        res.predict(frame.astype({"b": str}))
-
-
-@pytest.mark.parametrize(
-    ("spell", "message"),
-    [
-        (lambda v: f"{v / 7:.2f}".replace(".", ","), "decimal=','"),
-        (lambda v: f"{v * 100:,.0f}".replace(",", " "), "thousands=' '"),
-        (lambda v: f"{v * 100:,.1f}", "thousands=','"),
-        (lambda v: f"{v:.0f}%", "percent sign"),
-        (lambda v: f"${v:.0f}", "symbol"),
-        (lambda v: f"−{v:.0f}", "typographic minus"),
-        (lambda v: "n/a" if v == 128 else v, r"'n/a' in row \d+.*na_values"),
-        (lambda v: "not measured" if v < 135 else v, "'not measured'"),
-        (str, "pd.to_numeric"),
-    ],
-)
-def test_numbers_held_as_text(counts, spell, message):
-    with pytest.raises(DataError, match=f"Column 'c' holds numbers as text.*{message}"):
-        phipca(counts.assign(c=counts["c"].map(spell)))
-
-
-@pytest.mark.parametrize(
-    ("write", "message"),
-    [
-        (lambda df: df.to_csv(index=False, sep=";"), "'a;b;c;d;e'.*sep=';'"),
-        (lambda df: df.to_csv(index=False, sep=";", decimal=","), "sep=';'"),
-        (lambda df: df.to_csv(index=False, sep="\t"), r"sep='\\t'"),
-        (lambda df: "Results,,,,\n" + df.to_csv(index=False), "title row.*skiprows"),
-        (lambda df: "Results 2026\n" + df.to_csv(index=False), "title row.*skiprows"),
-        (lambda df: "sep=,\n" + df.to_csv(index=False), "separator line"),
-        (lambda df: df.to_csv(), "'Unnamed: 0' is a row counter.*index_col=0"),
-        (lambda df: df.assign(note=np.nan).to_csv(index=False), "'note' is empty.*dropna"),
-        (lambda df: df.to_csv(index=False) * 2, "repeats the header"),
-    ],
-)
-def test_misread_files_are_refused(frame, write, message):
-    with pytest.raises(DataError, match=message):
-        phipca(pd.read_csv(io.StringIO(write(frame))))
+    assert_allclose(res.predict(frame.astype({"b": str})), res.scores)
+    with pytest.raises(DataError, match="'b' was numeric in the fit"):
+        res.predict(frame.assign(b="high"))
 
 
 @pytest.mark.parametrize(
@@ -152,10 +115,6 @@ def test_misread_files_are_refused(frame, write, message):
     [
         (lambda df: df.to_csv(index=False, header=False), "header=None"),
         (lambda df: df.to_csv(index=False, header=list("abcda")), "'a.1' looks like a duplicate"),
-        (
-            lambda df: pd.concat([df, df.sum().to_frame().T]).to_csv(index=False),
-            "total of the rows",
-        ),
     ],
 )
 def test_doubtful_files_warn(counts, write, message):
@@ -174,8 +133,3 @@ def test_a_column_that_is_mostly_one_value(frame, rng):
     res = phipca(frame, standardize=True)
     assert res.retained.all()
     assert float(res.scale.sel(variable="rare")) == pytest.approx(frame["rare"].std())
-
-
-def test_swamping_units_get_a_note(wine):
-    assert "'proline' alone holds 99.8%" in str(phipca(wine))
-    assert "standardize=True" not in str(phipca(wine, standardize=True))

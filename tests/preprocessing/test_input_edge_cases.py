@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phistat import load, phipca, sites
-from phistat.errors import DataError, DataWarning, SizeLimitError
+from phistat.errors import DataError, SizeLimitError
 
 
 @pytest.fixture
@@ -22,16 +22,15 @@ def field(rng):
 
 
 @pytest.mark.parametrize("kind", ["correlations", "covariances", "labelled"])
-def test_a_symmetric_matrix_warns_and_the_summary_says_so(frame, kind):
+def test_a_symmetric_matrix_is_refused(frame, kind):
     matrix = frame.corr().round(2) if kind == "correlations" else frame.cov()
-    with pytest.warns(DataWarning, match="symmetric matrix"):
-        res = phipca(matrix.reset_index() if kind == "labelled" else matrix)
-    assert "symmetric matrix" in str(res)
-    assert "symmetric" not in str(phipca(frame[:5]))
+    with pytest.raises(DataError, match="from_covariance"):
+        phipca(matrix.reset_index() if kind == "labelled" else matrix)
+    assert phipca(frame[:5]).nobs == 5
 
 
 def test_a_triangle_is_named_before_its_gaps_are_blamed(frame):
-    with pytest.warns(DataWarning, match="symmetric matrix"), pytest.raises(DataError):
+    with pytest.raises(DataError, match="symmetric matrix"):
         phipca(frame.corr().where(np.tri(5, dtype=bool)))
 
 

@@ -59,18 +59,6 @@ def test_new_rows_get_the_fitted_replacement(intensities, tmp_path):
     assert_allclose(load(tmp_path / "fit.nc").predict(new), expected)
 
 
-def test_the_error_offers_what_suits_the_data_first(counts, intensities, rng):
-    mostly_zeros = pd.DataFrame(rng.poisson(0.3, (100, 12)))
-    for table, kind, first in [
-        (counts, "log", "transformation='log1p'"),
-        (intensities, "log", "zeros='replace'"),
-        (intensities, "clr", "zeros='replace'"),
-        (mostly_zeros, "clr", "transformation='hellinger'"),
-    ]:
-        with pytest.raises(DataError, match=f"logarithms. Use {first}"):
-            phipca(table, transformation=kind)
-
-
 def test_what_has_no_value_is_refused(counts):
     with pytest.raises(DataError, match=r"Column 'a' has .* a negative value"):
         phipca(counts.assign(a=counts["a"] - 1), transformation="log", zeros="replace")
@@ -82,3 +70,8 @@ def test_what_has_no_value_is_refused(counts):
         phipca(pd.concat([counts, 0 * counts[:1]]), transformation="hellinger")
     with pytest.raises(ArgumentError, match="takes zeros as they are"):
         phipca(counts, transformation="log1p", zeros="replace")
+
+
+def test_the_error_for_zeros_names_each_way_to_take_them(counts):
+    with pytest.raises(DataError, match=r"zeros='replace'.*'log1p'.*'hellinger'"):
+        phipca(counts, transformation="log")

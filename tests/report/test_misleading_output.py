@@ -35,7 +35,7 @@ def test_supplementary_columns_do_not_replace_each_other(frame):
 
 
 def test_oblimin_reaches_gparotations_criterion_or_warns(crime, monkeypatch):
-    res = phipca(crime, "pca")
+    res = phipca(crime, "pca", standardize=False)
     unit = np.abs(res.loadings.values[:, :2] * np.sqrt(res.eigenvalues.values[:2])).max()
     pattern = res.rotate("oblimin", 2).loadings.values / unit
     # GPArotation::oblimin(loadings / unit, maxit = 20000) reaches 2.1e-7.

@@ -40,13 +40,9 @@ def test_what_was_left_out_is_in_the_header(frame):
 
 
 def test_wrong_data_comes_before_wrong_intervals_in_a_loaded_fit_too(series, tmp_path):
-    years = 1900 + np.arange(400) // 4
-    res = phipca(
-        series.assign(year=years, founded=years[::-1] + np.arange(400) % 3), standardize=True
-    )
+    res = phipca(series.assign(total=series.sum(axis=1)), standardize=True)
     first, second = notes(res)
-    assert first.startswith("Column")
-    assert "'year'" in first
+    assert first.startswith("Column 'total'")
     assert second.startswith("Neighbouring rows are related")
     res.save(tmp_path / "fit.nc")
     assert str(load(tmp_path / "fit.nc")) == str(res)

@@ -61,7 +61,7 @@ def test_it_fits_a_terminal(data):
         lines = str(report).splitlines()
         widths = [sum(1 + (unicodedata.east_asian_width(c) == "W") for c in line) for line in lines]
         assert max(widths) <= 80
-        assert len(lines) < 70
+        assert len(lines) < 75
 
 
 def test_html_is_escaped(hostile):

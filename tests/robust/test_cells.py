@@ -79,7 +79,7 @@ def test_an_odd_column_is_data_but_a_fill_value_in_it_is_not(rng, kind):
     rows = correlated(1000, 8, 0.6, rng)
     rows[:, :4] = KINDS[kind](rows[:, :4], rng)
     rows[:5, 0] = -999
-    flags = phipca(rows, cellwise=True, standardize=True).cell_outliers().to_numpy()
+    flags = phipca(rows, cellwise=True, standardize=True, na_values=None).cell_outliers().to_numpy()
     assert flags[:5, 0].all()
     assert flags[5:, :4].mean() < 0.002
 

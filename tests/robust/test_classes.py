@@ -79,7 +79,7 @@ def test_many_errors_are_no_class(rng, errors, p):
         rows[:30] *= 200
     else:
         rows[:30, : p if errors == "copies" else 2] = -999
-    assert_array_equal(phipca(rows, cellwise=False).retained, np.arange(100) >= 30)
+    assert_array_equal(phipca(rows, cellwise=False, na_values=None).retained, np.arange(100) >= 30)
 
 
 @pytest.fixture
@@ -98,13 +98,6 @@ def test_a_failed_sample_goes_and_every_class_counts(tissues):
     assert_allclose(np.abs(res.loadings.values.T @ axes), np.eye(3), atol=1e-6)
     assert_allclose(res.predict(tissues.drop(columns="tissue")), res.scores)
     assert "Classes: 3" in text(res)
-
-
-@quiet
-def test_a_class_that_is_set_aside_is_offered_the_option(tissues):
-    said = text(phipca(tissues))
-    assert "use classes='tissue'" in said
-    assert "screen='off'" not in said
 
 
 def test_a_class_may_be_more_spread_than_the_others(rng):

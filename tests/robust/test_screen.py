@@ -90,9 +90,9 @@ def test_a_large_group_is_kept_and_named_unless_reweighting(rng):
 @pytest.mark.parametrize("source", [lambda df: df, lambda df: dd.from_pandas(df, 3)])
 def test_over_a_tenth_warns_and_says_what_they_share(frame, spoil, message, source):
     tenth, more = (pd.concat([spoil(frame[:count]), frame[count:]]) for count in (40, 60))
-    assert "of the rows" not in str(phipca(source(tenth)))
+    assert "of the rows" not in str(phipca(source(tenth), na_values=None))
     with pytest.warns(RobustnessWarning, match=f"15.0% of the rows.*{message}") as caught:
-        res = phipca(source(more))
+        res = phipca(source(more), na_values=None)
     assert caught[0].filename == __file__
     assert "15.0% of the rows" in str(res)
 

@@ -15,9 +15,11 @@ from phistat._analysis.solution import Solution
 from phistat._linalg.algebra import Floats, Integers
 from phistat._preprocessing import misread
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
+from phistat._preprocessing.formula.syntax import is_named_in
 from phistat._preprocessing.roles import named_column, per_row
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.table import Table
+from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._utils.text import counted, listing, shorten
 from phistat.errors import ArgumentError, DataError, FormulaError, InputTypeError
 
@@ -53,13 +55,6 @@ def in_memory_frame(data: Any, argument: str) -> pd.DataFrame:
     if is_dask(data):
         raise ArgumentError(f"{argument} must be in memory. Pass {argument}.compute().")
     return as_frame(data)
-
-
-def is_named_in(text: str, name: Any) -> bool:
-    """Tell whether a formula has this name as a whole word."""
-    if not isinstance(name, str) or name not in text:
-        return False
-    return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) is not None
 
 
 def named_columns(text: str, frame: pd.DataFrame) -> dict[str, pd.Series]:
@@ -256,7 +251,7 @@ def read_design(
     retained = rows.spread(rows.retained, False)
     frame = pd.DataFrame({name: column.array[retained] for name, column in columns.items()})
     unmarked = [name for name in frame.columns if not re.search(rf"C\(`?{re.escape(name)}", text)]
-    misread.refuse_numbers_as_text(frame[Schema.of(frame).among(unmarked, Kind.TEXT)], True)
+    refuse_numbers_as_text(frame[Schema.of(frame).among(unmarked, Kind.TEXT)], True)
     scores = solution.scores(rows.batch.values, positions)[rows.retained]
     frame = _plain_types(frame).assign(
         **{solution.names[j]: column for j, column in zip(positions, scores.T, strict=True)}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,14 @@ from phistat._linalg.algebra import Floats, Integers, lower_median
 from phistat._linalg.moments import Moments, kept_moments
 from phistat._linalg.sampling import lowest, priorities
 from phistat._notes import Note
-from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
-from phistat._preprocessing.columns import Choice, choose_columns
+from phistat._preprocessing.columns import choose_columns
 from phistat._preprocessing.fields import MOST_LAZY_VARIABLES
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import MOST_LEVELS, factorized, levels_of, require_within_limits
-from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
-from phistat._preprocessing.reading import reviewed
-from phistat._preprocessing.roles import Roles, require_weight
+from phistat._preprocessing.missing import MissingCounts, review, ticks_and_blanks
+from phistat._preprocessing.reading import notes_on_columns
+from phistat._preprocessing.roles import require_weight
 from phistat._preprocessing.schema import Schema
 from phistat._preprocessing.table import Table
 from phistat._utils.text import columns_that
@@ -118,9 +117,10 @@ class FirstPass:
         )
 
 
-def _read_partition(
+def read_partition(
     part: pd.DataFrame, number: int, layout: Layout, weights: DaskWeights | None
 ) -> FirstPass:
+    """Count a partition's gaps, and sample its rows."""
     values, complete = layout.read(part, True)
     each = np.ones(len(part)) if weights is None else weights.read(part)
     if weightless := len(part) - np.count_nonzero(each):
@@ -178,7 +178,7 @@ def _refuse_wide_gaps(frame: Any, layout: Layout) -> None:
         raise too_wide_to_impute(len(layout.variables))
 
 
-def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[Note]]:
+def _require_room(source: DaskSource, layout: Layout) -> None:
     if len(layout.variables) > MOST_LAZY_VARIABLES:
         raise SizeLimitError(
             f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "
@@ -186,10 +186,30 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[N
         )
     if layout.fills and len(layout.variables) > MOST_FULL_VARIABLES:
         _refuse_wide_gaps(source.frame, replace(layout, formula=None))
-    found: FirstPass = sum_partitions(
-        source.frame,
-        partial(_read_partition, layout=replace(layout, formula=None), weights=source.weights),
+
+
+def guessed_layout(source: DaskSource) -> Layout:
+    """Return the layout that the column types predict. A formula or levels will need another."""
+    empty = make_meta(source.frame)
+    reserved = {*source.choice.chosen.left_out, *source.weight_columns}
+    free = np.array([name not in reserved for name in empty.columns], dtype=bool)
+    guess = Layout.of(
+        empty.columns[Schema.of(empty).numeric & free & (source.choice.formula is None)],
+        named=source.named,
+        fills=source.missing.fills,
     )
+    _require_room(source, guess)
+    return guess
+
+
+def _checked_pass(
+    source: DaskSource, layout: Layout, found: FirstPass | None = None
+) -> tuple[FirstPass, list[Note]]:
+    """Make the pass, unless it has been ``found`` already, and review its gaps."""
+    if found is None:
+        _require_room(source, layout)
+        task = partial(read_partition, layout=replace(layout, formula=None), weights=source.weights)
+        found = sum_partitions(source.frame, task)
     if source.weights is not None and (found.weightless or found.weight):
         require_weight(found.weight, found.heaviest, source.weights.frequency)
     if found.missing_counts.total == 0:
@@ -205,27 +225,26 @@ def _checked_pass(source: DaskSource, layout: Layout) -> tuple[FirstPass, list[N
     )
 
 
-def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
-    """Return the counts, the sample, and the frame with any formula's terms as columns.
+class Sampled(NamedTuple):
+    """What was ``found``, a ``sample`` with the fit's layout, and the ``frame`` with any terms."""
 
-    The sample's layout and notes are the fit's.
-    """
-    empty = make_meta(source.frame)
-    misread.refuse_duplicate_names(empty.columns)
-    # The column types predict the layout. A formula, or numbers held as objects, need the
-    # sample first, and then one more pass.
-    reserved = [] if source.weights is None else [source.weights.column]
-    free = np.array([name not in reserved for name in empty.columns], dtype=bool)
-    guess = Layout.of(
-        empty.columns[Schema.of(empty).numeric & free & (source.choice.formula is None)],
-        named=source.named,
-        fills=source.missing.fills,
+    found: FirstPass
+    sample: Table
+    frame: Any
+
+
+def first_pass(source: DaskSource, unplanned: FirstPass | None) -> Sampled:
+    """Count and sample the rows. An ``unplanned`` pass will do if the plan has changed nothing."""
+    chosen = source.choice.chosen
+    guess = guessed_layout(source)
+    same_columns = unplanned is not None and len(unplanned.gaps) == len(guess.variables)
+    same_cells = not (chosen.cleaning.is_needed or chosen.totals)
+    found, gap_notes = _checked_pass(
+        source, guess, unplanned if same_columns and same_cells else None
     )
-    found, gap_notes = _checked_pass(source, guess)
     _, layout, notes = choose_columns(
         frame=found.sample,
-        reserved=reserved,
-        nrows=found.missing_counts.total,
+        reserved=source.weight_columns,
         named=source.named,
         choice=source.choice,
         fills=source.missing.fills,
@@ -258,7 +277,7 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
     used = np.ones(len(sample), dtype=bool)
     analysed = set(layout.numbers)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
-    layout, on_columns = reviewed(layout, values, found.missing_counts.total)
+    on_columns = notes_on_columns(layout, values)
     table = Table(
         values=values,
         index=sample.index,
@@ -274,15 +293,14 @@ def first_pass(source: DaskSource) -> tuple[FirstPass, Table, Any]:
             frequency=source.weights.frequency,
             weights_name=source.weights.name,
         )
-    return replace(found, sample=sample.iloc[:0]), table, frame
+    return Sampled(replace(found, sample=sample.iloc[:0]), table, frame)
 
 
-def sum_dask_rows(data: Any, missing: str) -> tuple[Table, int, Floats, Moments]:
+def sum_dask_rows(
+    source: DaskSource, unplanned: FirstPass | None
+) -> tuple[Table, int, Floats, Moments]:
     """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
-    source = DaskSource.of(
-        data, choice=Choice(), roles=Roles(), missing=Missing(missing, can_fill=False)
-    )
-    found, sample, _ = first_pass(source)
+    found, sample, _ = first_pass(source, unplanned)
     layout = sample.layout
     origin = lower_median(sample.values)
 

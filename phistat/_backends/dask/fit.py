@@ -1,4 +1,4 @@
-"""Fit data on Dask: sample it, plan the screen and the blocks, and pass over it again."""
+"""Fit data on Dask: fix the screen and the blocks from a sample, and pass over it again."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,10 +8,10 @@ from dask.dataframe.utils import make_meta
 
 from phistat._backends.assemble import solve_and_assemble
 from phistat._backends.bad_cells import cell_harm, cells_kept, conflict_with_cellwise
-from phistat._backends.dask.first_pass import FirstPass, first_pass
+from phistat._backends.dask.first_pass import FirstPass, Sampled
 from phistat._backends.dask.gather import PassSums, second_pass
 from phistat._backends.dask.imputation import with_imputer
-from phistat._backends.dask.rows import DaskRows, Plan
+from phistat._backends.dask.rows import DaskRows, Rules
 from phistat._backends.dask.source import DaskSource
 from phistat._backends.gap_notes import fill_notes
 from phistat._backends.gathered import Gathered
@@ -40,14 +40,13 @@ _MAX_BLOCK_BYTES = 2**30
 _LEAST_BLOCKS = 10
 
 
-def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
-    """Fit in two passes over the data, and more for a formula or for missing cells.
+def fit_dask(source: DaskSource, sampled: Sampled, options: Options, may_load: bool) -> Fit:
+    """Fit in one further pass over the data, and more for missing cells.
 
     With ``may_load``, results that need the rows in memory may read them in.
     """
     seed = seed_sequence(options.rng)
-    _refuse_before_reading(source, options)
-    found, sample, frame = first_pass(source)
+    found, sample, frame = sampled
     if sample.layout.coding.levels:
         # Only the sample has shown that there are levels.
         features = options.features() | {"categorical": "categorical"}
@@ -55,29 +54,29 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
             features["covariates"] = "covariates"
         refuse_conflicts(features)
 
-    plan, dealt, notes = _plan_of_blocks(source, found, sample, options, seed)
-    sample = sample.prepared(plan.config, partial(plan.sum_tables, frame))
-    config = sample.layout.configured(plan.config)
-    plan = replace(plan, layout=replace(sample.layout, formula=None), config=config)
+    rules, dealt, notes = _rules_for_blocks(source, found, sample, options, seed)
+    sample = sample.prepared(rules.config, partial(rules.sum_tables, frame))
+    config = sample.layout.configured(rules.config)
+    rules = replace(rules, layout=replace(sample.layout, formula=None), config=config)
     converged = True
     if sample.layout.fills:
-        plan, converged = with_imputer(plan, replace(source, frame=frame), found, sample)
+        rules, converged = with_imputer(rules, replace(source, frame=frame), found, sample)
     elif config.needs_screen:
-        plan = _with_screen(plan, sample, dealt)
+        rules = _with_screen(rules, sample, dealt)
 
-    passed = plan.passes(sample.values)
+    passed = rules.passes(sample.values)
     at_hand = MemoryRows(
         table=sample,
         retained=config.retained(passed),
         config=config,
         seed=seed,
-        imputer=plan.imputer,
+        imputer=rules.imputer,
         modelled=passed,
     )
-    sums, blocks = second_pass(frame, plan, origin=lower_median(at_hand.batch.values))
+    sums, blocks = second_pass(frame, rules, origin=lower_median(at_hand.batch.values))
     if source.missing.cellwise == "auto" and options.checks_cells:
         notes += _on_bad_cells(at_hand, passed)
-    counts = _counts(found, sums, plan)
+    counts = _counts(found, sums, rules)
     cell_notes = []
     if sample.layout.fills:
         counts = replace(counts, missing_cells=int(found.gaps.sum()))
@@ -86,19 +85,19 @@ def fit_dask(source: DaskSource, options: Options, may_load: bool) -> Fit:
         data=_with_sample(blocks, at_hand, passed),
         config=config,
         rows=DaskRows(
-            given=source.frame, frame=frame, plan=plan, sample=at_hand, may_load=may_load
+            given=source.given, frame=frame, rules=rules, sample=at_hand, may_load=may_load
         ),
         counts=counts,
         notes=notes,
         weightless=found.weightless,
-        noise=plan.screen.noise if plan.screen else None,
+        noise=rules.screen.noise if rules.screen else None,
         neighbours=sums.neighbours,
         cell_notes=cell_notes,
     )
     return solve_and_assemble(gathered, options)
 
 
-def _refuse_before_reading(source: DaskSource, options: Options) -> None:
+def refuse_before_reading(source: DaskSource, options: Options) -> None:
     """Refuse blocks that the column types already show to be too large."""
     if source.choice.formula is not None:
         return
@@ -108,14 +107,14 @@ def _refuse_before_reading(source: DaskSource, options: Options) -> None:
     _require_room(options.m or 1, repeats, fewest_variables)
 
 
-def _plan_of_blocks(
+def _rules_for_blocks(
     source: DaskSource,
     found: FirstPass,
     sample: Table,
     options: Options,
     seed: np.random.SeedSequence,
-) -> tuple[Plan, int, list[Note]]:
-    """Return a plan without a screen, how many rows or copies it deals, and notes on it."""
+) -> tuple[Rules, int, list[Note]]:
+    """Return rules without a screen, how many rows or copies it deals, and notes on it."""
     nobs = sum(found.counts)
     weights = source.weights
     unit = 1.0
@@ -126,7 +125,7 @@ def _plan_of_blocks(
     elif weights is not None:
         weights = replace(weights, scale=found.weight / nobs)
     config, notes = _within_budget(options, dealt, sample.layout)
-    plan = Plan(
+    rules = Rules(
         layout=replace(sample.layout, formula=None),
         screen=None,
         config=config,
@@ -135,20 +134,20 @@ def _plan_of_blocks(
         weights=weights,
         unit=unit,
     )
-    return plan, dealt, notes
+    return rules, dealt, notes
 
 
-def _with_screen(plan: Plan, sample: Table, dealt: int) -> Plan:
+def _with_screen(rules: Rules, sample: Table, dealt: int) -> Rules:
     """Fit the screen to the very rows that a fit in memory would take for it."""
     rows = sample.values[sample.copies().places]
     # The sample is in the order of its priorities, but the copies of weighted rows are not.
-    if plan.weights is not None:
+    if rules.weights is not None:
         rows = rows[np.argsort(priorities(rows))]
     rows = rows[: sample_size(max(len(sample.layout.numbers), 1))]
-    return replace(plan, screen=fit_screen(rows, dealt, plan.config.screen_options))
+    return replace(rules, screen=fit_screen(rows, dealt, rules.config.screen_options))
 
 
-def _counts(found: FirstPass, sums: PassSums, plan: Plan) -> Counts:
+def _counts(found: FirstPass, sums: PassSums, rules: Rules) -> Counts:
     counts = Counts(
         nobs=sums.nobs,
         incomplete=found.missing_counts.total - sums.nobs,
@@ -156,11 +155,11 @@ def _counts(found: FirstPass, sums: PassSums, plan: Plan) -> Counts:
         first_set_aside=sums.first_set_aside,
         noisy=sums.noisy,
     )
-    if plan.weights is None:
+    if rules.weights is None:
         return counts
-    total = found.weight / plan.weights.scale
+    total = found.weight / rules.weights.scale
     aside = total - sums.retained.moments.count if counts.set_aside else 0
-    return counts.weighted(plan.weights.frequency, total, float(aside))
+    return counts.weighted(rules.weights.frequency, total, float(aside))
 
 
 def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> MomentBlocks:

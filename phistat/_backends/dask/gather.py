@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._backends.dask.rows import Plan
+from phistat._backends.dask.rows import Rules
 from phistat._backends.dask.source import sum_partitions
 from phistat._backends.dependence import ROWS_IN_ORDER
 from phistat._core.config import Config
@@ -116,11 +116,11 @@ def _block_moments(deviations: Floats, weights: Weights | None, members: Integer
     return Moments(each.sum(axis=1), total, products)
 
 
-def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> PassSums:
-    values, weights, used, passed, kept = plan.read(part)
-    noise = plan.screen.noise if plan.screen else None
+def _accumulate(part: pd.DataFrame, number: int, rules: Rules, origin: Floats) -> PassSums:
+    values, weights, used, passed, kept = rules.read(part)
+    noise = rules.screen.noise if rules.screen else None
     noisy = 0 if noise is None else int(noise.flags(values[~kept]).sum())
-    values = plan.complete(values)
+    values = rules.complete(values)
     retained = _Rows.of(values, weights, kept, origin)
     if np.array_equal(kept, passed):
         passing = retained
@@ -128,11 +128,11 @@ def _accumulate(part: pd.DataFrame, number: int, plan: Plan, origin: Floats) -> 
         passing = _Rows.of(values, weights, passed, origin)
     neighbours = values[np.flatnonzero(kept)[:ROWS_IN_ORDER]]
     values -= origin
-    places, shared = copies_of(weights, plan.unit)
+    places, shared = copies_of(weights, rules.unit)
     members = np.vstack(
-        [plan.deal(kept[places], number, repeat) for repeat in range(plan.config.repeats)]
+        [rules.deal(kept[places], number, repeat) for repeat in range(rules.config.repeats)]
     )
-    aside = part.index[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
+    aside = rules.layout.row_labels(part, part.index)[np.flatnonzero(used)[~kept][:LABELS_LISTED]]
     return PassSums(
         blocks=_block_moments(values[places], shared, members),
         sizes=(members >= 0).sum(axis=1, dtype=float),
@@ -160,11 +160,11 @@ def _block_statistics(sums: PassSums, origin: Floats, config: Config) -> MomentB
     )
 
 
-def second_pass(frame: Any, plan: Plan, origin: Floats) -> tuple[PassSums, MomentBlocks]:
+def second_pass(frame: Any, rules: Rules, origin: Floats) -> tuple[PassSums, MomentBlocks]:
     """Screen every row and deal it to a block. The moments are taken about ``origin``."""
-    sums: PassSums = sum_partitions(frame, partial(_accumulate, plan=plan, origin=origin))
-    if sums.nobs != plan.starts[-1]:
+    sums: PassSums = sum_partitions(frame, partial(_accumulate, rules=rules, origin=origin))
+    if sums.nobs != rules.starts[-1]:
         raise DataError(
             "The Dask data changed between two passes. Persist it, or write it to files."
         )
-    return sums, _block_statistics(sums, origin, plan.config)
+    return sums, _block_statistics(sums, origin, rules.config)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phistat._backends.dask.first_pass import FirstPass, too_wide_to_impute
-from phistat._backends.dask.rows import Plan
+from phistat._backends.dask.rows import Rules
 from phistat._backends.dask.source import DaskSource, sum_partitions
 from phistat._core.imputer import (
     Imputer,
@@ -54,17 +54,17 @@ class _Compressed:
         return _Compressed(compressed(MaskedRows.stacked([self.rows, other.rows])))
 
 
-def _inliers(plan: Plan, part: pd.DataFrame) -> MaskedRows:
+def _inliers(rules: Rules, part: pd.DataFrame) -> MaskedRows:
     """Return the copies of a partition's rows that pass the screen."""
-    piece = plan.read(part)
-    places, weights = copies_of(piece.weights, plan.unit)
+    piece = rules.read(part)
+    places, weights = copies_of(piece.weights, rules.unit)
     return masked(piece.values[places], None, plain(weights))[piece.passed[places]]
 
 
 def with_imputer(
-    plan: Plan, source: DaskSource, found: FirstPass, sample: Table
-) -> tuple[Plan, bool]:
-    """Add a model that fills cells to the plan. Also tell whether EM converged."""
+    rules: Rules, source: DaskSource, found: FirstPass, sample: Table
+) -> tuple[Rules, bool]:
+    """Add a model that fills cells to the rules. Also tell whether EM converged."""
     copies = sample.copies()
     nobs = sum(found.counts)
     nvar = sample.values.shape[1]
@@ -74,9 +74,9 @@ def with_imputer(
     if needs_passes := missing and len(sample.values) < nobs:
         _require_guiding_sample(sample, full)
     with counting_steps():
-        detector = fit_detector(data, detector_options(plan.config, nobs, full))
+        detector = fit_detector(data, detector_options(rules.config, nobs, full))
         inliers = data[detector(data)[1]]
-        screened = replace(plan, screen=detector.screen, detector=detector)
+        screened = replace(rules, screen=detector.screen, detector=detector)
 
         def expect(model: ImputationModel) -> ExpectedSums:
             return sum_partitions(
@@ -95,5 +95,5 @@ def with_imputer(
                 inliers, start=detector.model, expect=expect, nobs=nobs, passes=MOST_PASSES
             )
     imputer = Imputer.of(fitted, inliers, cells=None, keeps_outlying_rows=False)
-    plan = replace(screened, detector=detector if missing else None, imputer=imputer)
-    return plan, fitted.converged
+    rules = replace(screened, detector=detector if missing else None, imputer=imputer)
+    return rules, fitted.converged

@@ -53,7 +53,7 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Rules:
     """What a worker needs to screen a partition's rows and deal them to blocks.
 
     Attributes
@@ -160,7 +160,7 @@ class DaskRows:
         The data as the caller gave it.
     frame
         The same, with any formula's terms as columns.
-    plan
+    rules
         How to read and screen a partition.
     sample
         Some of the rows, in memory.
@@ -170,20 +170,20 @@ class DaskRows:
 
     given: Any
     frame: Any
-    plan: Plan
+    rules: Rules
     sample: MemoryRows
     may_load: bool = False
 
     def in_memory(self) -> MemoryRows | None:
         """See `Rows`."""
-        cells = self.plan.starts[-1] * len(self.plan.layout.variables)
+        cells = self.rules.starts[-1] * len(self.rules.layout.variables)
         return self._loaded if self.may_load and cells <= _MOST_LOADED_CELLS else None
 
     @cached_property
     def _loaded(self) -> MemoryRows:
         frame = self.frame.compute()
         sample = self.sample
-        values, weights, used, passed, kept = self.plan.read(frame)
+        values, weights, used, passed, kept = self.rules.read(frame)
         table = replace(
             sample.table,
             values=values,
@@ -197,17 +197,17 @@ class DaskRows:
 
     def tabulate(self, func: RowMap) -> Any:
         """See `Rows`."""
-        return tabulate_lazily(self.frame, self.plan.layout, self.plan.imputer, func)
+        return tabulate_lazily(self.frame, self.rules.layout, self.rules.imputer, func)
 
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`."""
-        plan = self.plan
+        rules = self.rules
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, weights, _used, _passed, kept = plan.read(part)
+            values, weights, _used, _passed, kept = rules.read(part)
             return sum_standardised(
                 func=func,
-                rows=plan.complete(values, 2),
+                rows=rules.complete(values, 2),
                 weights=weights,
                 kept=kept,
                 center=center,
@@ -218,10 +218,10 @@ class DaskRows:
 
     def sum_masked(self, func: MaskedTerm) -> Any:
         """See `Rows`."""
-        plan = self.plan
+        rules = self.rules
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, weights, _used, _passed, kept = plan.read(part)
+            values, weights, _used, _passed, kept = rules.read(part)
             return func(masked(values[kept]), weights and weights[kept])
 
         return sum_partitions(self.frame, task)
@@ -232,15 +232,15 @@ class DaskRows:
 
     def source(self) -> Any:
         """See `Rows`."""
-        added = self.plan.weights is not None and self.plan.weights.name is None
+        added = self.rules.weights is not None and self.rules.weights.name is None
         return self.given.drop(columns=ADDED) if added else self.given
 
     def retained_labels(self) -> Any:
         """See `Rows`."""
-        plan = self.plan
+        rules = self.rules
 
         def task(part: pd.DataFrame, _: int) -> pd.Series:
-            piece = plan.read(part)
+            piece = rules.read(part)
             retained = piece.used.copy()
             retained[piece.used] = piece.kept
             return pd.Series(retained, part.index, name="retained")
@@ -249,13 +249,13 @@ class DaskRows:
 
     def block_labels(self) -> Any:
         """See `Rows`."""
-        plan = self.plan
+        rules = self.rules
 
         def task(part: pd.DataFrame, number: int) -> pd.Series:
-            piece = plan.read(part)
-            copies = copies_of(piece.weights, plan.unit)
+            piece = rules.read(part)
+            copies = copies_of(piece.weights, rules.unit)
             kept = piece.kept[copies.places]
-            members = plan.deal(kept, number, 0)
+            members = rules.deal(kept, number, 0)
             dealt = np.full(len(kept), -1)
             dealt[members[members >= 0]] = np.nonzero(members >= 0)[0]
             blocks = np.full(len(part), -1)

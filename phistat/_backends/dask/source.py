@@ -17,7 +17,6 @@ from dask.dataframe.utils import clear_known_categories, make_meta
 from phistat._core.imputer import Imputer
 from phistat._fit.rows import RowMap
 from phistat._linalg.algebra import Floats
-from phistat._preprocessing.advice import advice, advice_for
 from phistat._preprocessing.columns import Choice
 from phistat._preprocessing.containers import is_arrow_category, with_pandas_categories
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
@@ -132,14 +131,15 @@ class DaskSource:
 
     Attributes
     ----------
-    frame
-        The data, as a frame.
+    given, frame
+        The data as a frame, before and after its cells are cleaned.
     named
         False if it came as a bare array.
     choice, missing, weights
         The arguments that describe its columns, its gaps and its rows.
     """
 
+    given: Any
     frame: Any
     named: bool
     choice: Choice
@@ -151,7 +151,12 @@ class DaskSource:
         """Take the data as a frame, with any weights in a column."""
         frame, named = as_dask_frame(data)
         frame, weights = attach_weights(frame, roles)
-        return cls(frame, named, choice, missing, weights)
+        return cls(frame, frame, named, choice, missing, weights)
+
+    @property
+    def weight_columns(self) -> list[Any]:
+        """The column that holds the weights, if there are any."""
+        return [] if self.weights is None else [self.weights.column]
 
 
 def _add_all(*terms: Any) -> Any:
@@ -180,12 +185,10 @@ class _Opaque:
 
     def __init__(self, func: Callable[..., Any]) -> None:
         self.func = func
-        self.advice = advice()
 
 
 def _call(shared: _Opaque, *args: Any) -> Any:
-    with advice_for(shared.advice):
-        return shared.func(*args)
+    return shared.func(*args)
 
 
 def map_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any], meta: Any) -> Any:
@@ -287,6 +290,8 @@ def _with_step_terms(frame: Any, step: Step, formula: FormulaSpec) -> Any:
 
 def with_terms(frame: Any, layout: Layout, named: bool) -> tuple[Any, Layout, bool]:
     """Return the frame with a formula's terms as its columns, and how to read those."""
+    if layout.other_inputs and layout.cleaning.is_needed:
+        frame = frame.map_partitions(layout.cleaned, meta=layout.cleaned(make_meta(frame)))
     for step in layout.steps:
         if step.input_formula is not None:
             frame = _with_step_terms(frame, step, step.input_formula)

@@ -140,7 +140,7 @@ def parse(
     text: Any,
     frame: pd.DataFrame,
     schema: Schema,
-    reserved: Sequence[Any],
+    reserved: Collection[Any],
     context: Mapping[str, Any],
     with_levels: Sequence[Any],
     interacts: bool = False,
@@ -185,7 +185,7 @@ def parse(
 
 
 def _expanded_and_written(
-    text: str, columns: pd.Index, reserved: Sequence[Any]
+    text: str, columns: pd.Index, reserved: Collection[Any]
 ) -> tuple[list[Term], list[Term]]:
     """Return the terms with "." filled in, and those as written, even if they are taken away."""
     quoting = Quoting()

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
+from keyword import iskeyword
 from types import ModuleType
 from typing import Any
 
@@ -38,6 +39,12 @@ _LENGTHS = ("len(", "np.size(")
 def formula_name(label: Any) -> str:
     """Return what a formula calls a column."""
     return label if isinstance(label, str) else label_text(label)
+
+
+def quoted_name(label: Any) -> str:
+    """Return that name as a formula's text must have it."""
+    name = formula_name(label)
+    return name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
 def _checksum(terms: pd.DataFrame) -> str:

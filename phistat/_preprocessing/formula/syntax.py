@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from phistat.errors import FormulaError, PhistatError
 
@@ -18,6 +18,18 @@ _TOKEN = re.compile(
 )
 _BRACKET = re.compile(r""""[^"]*"|'[^']*'|(?P<name>[\w.]*)(?P<open>[({])|(?P<close>[)}])""")
 _STAND_IN = re.compile(r"_quoted_\d+_")
+
+
+def is_named_in(text: str, name: Any) -> bool:
+    """Tell whether a formula has this name as a whole word."""
+    if not isinstance(name, str) or not name or name not in text:
+        return False
+    return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) is not None
+
+
+def has_dot(text: str) -> bool:
+    """Tell whether a formula has a lone dot, which stands for the other columns."""
+    return Quoting().hide(text, "") != Quoting().hide(text)
 
 
 @dataclass

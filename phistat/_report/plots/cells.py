@@ -74,6 +74,8 @@ def cell_map(fit: Fit, new: Any, most_rows: int, top: int, ax: Axes | None) -> F
         raise ArgumentError(
             "new must be in memory and have a row. Pass some, such as new.head(1000)."
         )
+    if new is None:
+        table = table.set_axis(fit.require_memory_rows("plot_cells()").table.labels)
     residuals, bad = np.hsplit(table.to_numpy(), 2)
     marks = residuals * bad
     sizes = np.log1p(np.abs(np.nan_to_num(marks)))

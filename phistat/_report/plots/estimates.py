@@ -134,11 +134,10 @@ def contributions(fit: Fit, components: Components, of: str, top: int, ax: Axes 
     chosen = fit.positions(components)
     top = whole_number("top", top)
     if one_of("of", of, ("variables", "rows")) == "rows":
-        table = row_contributions(fit)[
-            fit.require_memory_rows("of='rows'").retained_labels().to_numpy()
-        ]
-        labels = table.index
-        parts = table.to_numpy()[:, chosen]
+        rows = fit.require_memory_rows("of='rows'")
+        retained = rows.retained_labels().to_numpy()
+        labels = rows.table.labels[retained]
+        parts = row_contributions(fit).to_numpy()[retained][:, chosen]
     else:
         labels = fit.layout.variables
         parts = 100 * fit.axes[:, chosen] ** 2

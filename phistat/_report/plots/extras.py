@@ -28,6 +28,7 @@ SUPPLEMENTARY = "#5E3C99"
 def chosen_rows(rows: MemoryRows, points: Floats, labels: Any) -> Integers:
     """Return the rows to name: all, the farthest from the origin, or those listed."""
     index = rows.table.index[rows.table.used]
+    names = rows.table.labels[rows.table.used]
     farthest = np.argsort(-squared_norms(points), kind="stable")
     if isinstance(labels, bool | np.bool_):
         chosen = farthest[: len(points) * labels]
@@ -35,12 +36,12 @@ def chosen_rows(rows: MemoryRows, points: Floats, labels: Any) -> Integers:
         chosen = farthest[: whole_number("labels", labels, 0)]
     else:
         listed = [labels] if isinstance(labels, str) else list(labels)
-        if absent := [label for label in listed if label not in index]:
+        if absent := [label for label in listed if label not in index and label not in names]:
             raise ArgumentError(
                 f"labels: {listing(absent)} is not among the drawn rows, which are "
-                f"{listing(index, 3)}."
+                f"{listing(names, 3)}."
             )
-        chosen = np.flatnonzero(index.isin(listed))
+        chosen = np.flatnonzero(index.isin(listed) | names.isin(listed))
     if len(chosen) > MOST_LABELS:
         raise SizeLimitError(
             f"labels asks for {len(chosen):,} names, and a plot has room for {MOST_LABELS}. Pass a "
@@ -54,7 +55,7 @@ def name_rows(ax: Axes, rows: MemoryRows, drawn: Floats, chosen: Integers) -> No
     points = drawn[chosen] / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     neighbours = (np.abs(points[:, None] - points).max(axis=2) < 0.08).sum(axis=1)
     chosen = chosen[np.argsort(-neighbours, kind="stable")]
-    label_points(ax, drawn[chosen], style.safe(rows.table.index[rows.table.used][chosen]))
+    label_points(ax, drawn[chosen], style.safe(rows.table.labels[rows.table.used][chosen]))
 
 
 @dataclass(frozen=True)

@@ -170,7 +170,7 @@ def outlier_map(
     if new is None or fit.rows is not None:
         rows = fit.require_rows("plot_outliers()").at_hand()
         table = OutlierRule.of(fit, count, alpha)(rows.batch)
-        labels = rows.table.index[rows.table.used]
+        labels = rows.table.labels[rows.table.used]
         numbers = np.flatnonzero(rows.table.used)
     if new is not None:
         if rows is not None:

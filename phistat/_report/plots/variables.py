@@ -81,7 +81,7 @@ def biplot(
     stretch = (deviations * np.sqrt(fit.counts.observations)) ** real_number("scale", scale, 0, 1)
     points = solution.scores(rows.batch.values, positions) / stretch
     if labels is None:
-        labels = len(points) <= _NAMED_BY_DEFAULT and rows.table.index.inferred_type == "string"
+        labels = len(points) <= _NAMED_BY_DEFAULT and rows.table.labels.inferred_type == "string"
     named = chosen_rows(rows, points, labels)
     extras = Extras.of(solution, positions, columns=supplementary, new=new, kinds="both")
     # A level is a point among its rows, and not an arrow.
