@@ -14,7 +14,7 @@ DESIGNS = {"Gaussian, 240 rows": (240, None), "t₄, 240 rows": (240, 4), "t₄,
 # Both tests refuse Dask data. The others only tune the mean, for which "other mean" stands.
 LEFT_OUT = (
     *("dask", "product", "blocks", "many blocks", "ridge", "tiny ridge", "repeats", "reweight"),
-    *("screen variances", "screen off", "every component", "formula"),
+    *("screen variances", "screen off", "every component", "formula", "drop", "na_values"),
 )
 
 

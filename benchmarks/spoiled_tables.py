@@ -31,6 +31,7 @@ CASES = [
     ("6 s.d. off", 0.08, 2),
 ]
 ROWS, COLUMNS = (100, 500), (6, 16)
+GAPPY_SIZES = [(2000, 30), (100_000, 50), (1_000_000, 50)]
 CLEAN_SIZES = [(400, 20), (100, 200), (2000, 50), (100_000, 50), (1_000_000, 50)]
 SPOILED_SIZES = [(2000, 50), (200, 2000), (100_000, 50), (6000, 784)]
 
@@ -133,10 +134,18 @@ def cost_of_bad_cells(size, ncomp, rounds):
     )
 
 
+def cost_of_gaps(size, rounds):
+    whole = spiked(*size)[0]
+    gappy = np.where(np.random.default_rng(0).random(size) < 0.02, np.nan, whole)
+    return time_ratio(lambda: phipca(gappy).summary(), lambda: phipca(whole).summary(), rounds)
+
+
 def speed_tables(args):
     rounds, most = (1, 2) if args.quick else (3, None)
     check = {f"{n:,}×{p:,}": cost_of_the_check((n, p), rounds) for n, p in CLEAN_SIZES[:most]}
     publish("speed-cell-check", [check], args, ".2f")
+    gaps = {f"{n:,}×{p:,}": cost_of_gaps((n, p), rounds) for n, p in GAPPY_SIZES[:most]}
+    publish("speed-gaps", [gaps], args, ".1f")
     costs = [
         {"ncomp": str(ncomp)}
         | {

@@ -13,9 +13,11 @@ import pandas as pd
 
 from phistat._backends.moments import fit_sites
 from phistat._core.config import RidgeRule
+from phistat._core.imputer import impute_rows
 from phistat._fit.conflicts import refuse_conflicts
 from phistat._fit.fit import Counts
 from phistat._fit.options import Method, Options
+from phistat._impute.model import masked
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
 from phistat._linalg.algebra import Floats
@@ -93,7 +95,7 @@ class SiteSummary:
 
 
 def summarize(
-    data: Any, name: str | None = None, *, missing: str = "drop", dim: Hashable | None = None
+    data: Any, name: str | None = None, *, missing: str = "impute", dim: Hashable | None = None
 ) -> SiteSummary:
     """Reduce a site's rows to their count, mean and covariance.
 
@@ -106,7 +108,8 @@ def summarize(
         In memory, or on Dask, where it is read twice.
     name : str, optional
         What messages and notes call the site.
-    missing : {"drop", "raise"}, default "drop"
+    missing : {"impute", "drop", "raise"}, default "impute"
+        With "impute", the mean and the covariance are those of every row that has a value.
     dim : name, optional
         For xarray, the dimension that holds the rows.
 
@@ -121,7 +124,7 @@ def summarize(
     <SiteSummary 'plant': 21 rows, 4 variables>
     """
     data = unfold(data, dim, lazy=True).table
-    gaps = Missing(missing, can_fill=False)
+    gaps = Missing(missing)
     table, total, origin, moments = (_sum_dask_rows if is_dask(data) else _sum_rows)(data, gaps)
     nobs = int(moments.count)
     variables = table.layout.variables
@@ -139,7 +142,7 @@ def summarize(
 
 def _sum_dask_rows(data: Any, missing: Missing) -> tuple[Table, int, Floats, Moments]:
     from phistat._backends.dask.excerpt import take_excerpt, with_choices
-    from phistat._backends.dask.first_pass import sum_dask_rows
+    from phistat._backends.dask.site import sum_dask_rows
     from phistat._backends.dask.source import DaskSource
 
     source = DaskSource.of(data, Choice(), Roles(), missing)
@@ -159,9 +162,13 @@ def _sum_rows(data: Any, missing: Missing) -> tuple[Table, int, Floats, Moments]
         raise SizeLimitError(
             f"A site's summary may have {MAX_ORDER:,} variables, not {nvar:,}. Select fewer."
         )
+    rows = table.values
+    if table.has_gaps:
+        given = masked(rows)
+        rows = impute_rows(given, Options("pca").config(nobs, nvar)).imputer.complete(given)
     every = np.ones(nobs, dtype=bool)
-    origin = typical_row(table.values, every)
-    return table, len(table.index), origin, kept_moments(table.values, every, origin)
+    origin = typical_row(rows, every)
+    return table, len(table.index), origin, kept_moments(rows, every, origin)
 
 
 def load(path: str | PathLike[str]) -> SiteSummary:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from phistat._analysis.cutoffs import ALPHA
 from phistat._analysis.outliers import OutlierRule
+from phistat._analysis.projection import Projector
 from phistat._analysis.selection import subspace_size
 from phistat._api.model import PhiPCA
 from phistat._core.config import RidgeRule
@@ -91,7 +92,7 @@ class _Estimator(BaseEstimator):
         repeats: int | str = "auto",
         screen: str = "auto",
         reweight: bool = False,
-        missing: str = "drop",
+        missing: str = "impute",
         cellwise: Cellwise = "auto",
         categorical: Any = None,
         ordinal: Any = None,
@@ -132,21 +133,27 @@ class _Estimator(BaseEstimator):
         steps = self.transformation is not None or self.covariates is not None
         return steps or Discrete(self.categorical, self.ordinal).given
 
+    @property
+    def _takes_sparse(self) -> bool:
+        return self.cellwise is not True and not self._has_steps
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._fills
-        tags.input_tags.sparse = not (self._fills or self._has_steps)
+        tags.input_tags.sparse = self._takes_sparse
         return tags
 
     def _validate(self, X: Any, **checks: Any) -> Floats:
         finite = "allow-nan" if self._fills else True
-        if isinstance(X, pd.DataFrame) and is_sparse_frame(X) and not self._fills:
+        if isinstance(X, pd.DataFrame) and is_sparse_frame(X) and self._takes_sparse:
             # scikit-learn would make it dense if any column is.
             validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
             return check_array(
-                cast(SparseRows, to_sparse_rows(_text_as_numbers(X))[0]).matrix, accept_sparse=True
+                cast(SparseRows, to_sparse_rows(_text_as_numbers(X))[0]).matrix,
+                accept_sparse=True,
+                ensure_all_finite=finite,
             )
-        formats = not (self._fills or self._has_steps) and ["csr", "csc", "coo"]
+        formats = self._takes_sparse and ["csr", "csc", "coo"]
         return validate_data(
             self,
             _unmasked(X),
@@ -203,11 +210,12 @@ class _Estimator(BaseEstimator):
         """Read new rows. A level that the fit has not seen is missing, as a fold may lack any."""
         fit = self.results_._fit
         layout = fit.layout
+        imputer = fit.imputer_of_new_rows
         if not self._has_steps:
             values = self._validate(X, reset=False)
             if is_sparse_matrix(values):
-                return layout.sparse_batch(values, fit.imputer)
-            return layout.batch(pd.DataFrame(values, copy=False), False, fit.imputer)
+                return layout.sparse_batch(values, imputer)
+            return layout.batch(pd.DataFrame(values, copy=False), False, imputer)
         frame = self._frame(X, reset=False).set_axis(self._columns, axis=1).copy(deep=False)
         for place, levels in layout.coding.levels.items():
             codes, unseen = level_codes(frame.iloc[:, place], levels)
@@ -220,7 +228,7 @@ class _Estimator(BaseEstimator):
                 )
                 frame.isetitem(place, frame.iloc[:, place].mask(np.isnan(codes)))
         if layout.fills or not layout.coding.levels:
-            return layout.batch(frame, True, fit.imputer)
+            return layout.batch(frame, True, imputer)
         values = layout.through(layout.read(frame, True)[0], frame)
         if fit.imputer is None:
             values = np.where(np.isnan(values), fit.estimate.center, values)
@@ -238,9 +246,9 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
         As in `phipca`. A level that the fit has not seen is scored as missing, with a warning.
     transformation, zeros, covariates, column_weights, column_groups
         As in `phipca`. The covariates are columns of X, and have no loadings.
-    missing : {"drop", "impute", "raise"}, default "drop"
-        A transformer cannot drop rows, so NaN is refused unless this is "impute" or ``cellwise``
-        is True. A row with no observed cell then gets the scores 0.
+    missing : {"impute", "drop", "raise"}, default "impute"
+        Gaps are filled, and a row with no observed cell gets the scores 0. A transformer cannot
+        drop rows, so otherwise NaN is refused, unless ``cellwise`` is True.
     random_state : int, RandomState, Generator or None, default 0
         `phipca`'s ``rng``. None draws on NumPy's global state, as elsewhere in scikit-learn.
 
@@ -279,11 +287,8 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
     def transform(self, X: Any) -> Floats:
         """Return the scores of X."""
         check_is_fitted(self)
-        if self._has_steps or self._fills or self.results_.cellwise:
-            values = self._batch(X).values
-        elif is_sparse_matrix(values := self._validate(X, reset=False)):
-            return self.results_.predict(values).to_numpy()
-        return np.nan_to_num((values - self.mean_) / self.scale_ @ self.components_.T)
+        projector = Projector.along(self.results_._fit, self.components_.T)
+        return np.nan_to_num(projector.scores(self._batch(X).values), copy=False)
 
     def inverse_transform(self, X: Any) -> Any:
         """Return the rows that these scores stand for, at the covariates' means if there are any.
@@ -355,7 +360,7 @@ class PhiPCADetector(OutlierMixin, _Estimator):
         repeats: int | str = "auto",
         screen: str = "auto",
         reweight: bool = False,
-        missing: str = "drop",
+        missing: str = "impute",
         cellwise: Cellwise = "auto",
         categorical: Any = None,
         ordinal: Any = None,

@@ -10,15 +10,15 @@ import matplotlib.pyplot as plt
 from phistat import datasets, phipca
 
 fertility = datasets.load_fertility()
-dropped = phipca(fertility, ncomp=2)
+dropped = phipca(fertility, missing="drop", ncomp=2)
 print(dropped.nobs, "of", len(fertility), "rows are complete")
 
 # %% [markdown]
-# By default an incomplete row is dropped, and the summary counts it. `missing="impute"` uses every
+# Dropping the incomplete rows would lose those countries. So by default the fit uses every
 # row that has a value.
 
 # %%
-res = phipca(fertility, missing="impute", ncomp=2)
+res = phipca(fertility, ncomp=2)
 print(res.summary())
 
 # %% [markdown]

@@ -3,13 +3,13 @@
 #
 # Researchers measured 344 penguins on three Antarctic islands. The table has four measurements,
 # and each bird's species, island and sex. `categorical=True` analyses all seven columns, and
-# `missing="impute"` keeps the birds that lack some.
+# the fit keeps the birds that lack some.
 
 # %%
 from phistat import datasets, phipca
 
 penguins = datasets.load_penguins()
-res = phipca(penguins, categorical=True, missing="impute", ncomp=3)
+res = phipca(penguins, categorical=True, ncomp=3)
 print(res.summary())
 
 # %% [markdown]

@@ -10,7 +10,7 @@ from phistat import datasets, phipca
 
 states = datasets.load_state_crime()
 states.loc["Ohio", ["poverty", "hs_grad"]] = None
-res = phipca(states, formula="~ poverty + single + hs_grad", standardize=True, missing="impute")
+res = phipca(states, formula="~ poverty + single + hs_grad", standardize=True)
 res = res.orient(PC1="poverty")
 print(res.loadings_frame()["PC1"].round(2))
 

@@ -32,7 +32,6 @@ ARGUMENTS = {
     "pareto": {"standardize": "pareto"},
     "groups": {"groups": "site"},
     "classes": {"classes": "tissue"},
-    "impute": {"missing": "impute"},
     "cellwise": {"cellwise": True},
     "classical": {"method": "pca"},
     "product": {"method": "ppca"},
@@ -53,6 +52,8 @@ ARGUMENTS = {
     # These conflict with nothing that another entry does not stand for.
     "log1p": {"transformation": "log1p"},
     "hellinger": {"transformation": "hellinger"},
+    "impute": {"missing": "impute"},
+    "drop": {"missing": "drop"},
     "strict": {"screen": "strict"},
     "standardize": {"standardize": True},
     "weights": {"weights": "weight"},
@@ -80,10 +81,11 @@ def go_together(first, second):
     return allows({_CONFLICTS_AS.get(first, first): ""}, _CONFLICTS_AS.get(second, second))
 
 
+# Filling is the default, so every other feature is tried with it anyway.
 CASES = [
     (),
     *((feature,) for feature in ARGUMENTS),
-    *(pair for pair in combinations(ARGUMENTS, 2) if go_together(*pair)),
+    *(pair for pair in combinations(ARGUMENTS, 2) if go_together(*pair) and "impute" not in pair),
 ]
 
 

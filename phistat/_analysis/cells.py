@@ -59,14 +59,16 @@ def imputed(fit: Fit, new: Any) -> Any:
     """Return the frame with its missing and bad cells filled in."""
     # A fit may drop incomplete rows and still have a model of the cells, which can fill them.
     layout = replace(fit.layout, fills=True)
-    imputer = fit.imputer
+    imputer = fit.imputer_of_new_rows
     if imputer is None:
-        raise ArgumentError("imputed() needs a fit that filled cells. Fit with missing='impute'.")
+        raise ArgumentError("imputed() needs a fit that fills cells. Fit with missing='impute'.")
     if new is None:
         rows = fit.require_rows("imputed() without new data")
         if isinstance(rows, MemoryRows):
             table = rows.table
-            batch = rows.every_row(dropped_too=True)
+            batch = replace(rows.every_row(dropped_too=True), row_scales=table.row_scales)
+            if batch.imputer is None and not table.used.all():
+                batch = replace(batch, imputer=imputer)
             if layout.formula:
                 frame = table.side.set_axis(table.index)
             else:
@@ -95,7 +97,7 @@ def _fill_new(frame: pd.DataFrame, layout: Layout, imputer: Imputer, named: bool
 def _fill_frame(frame: pd.DataFrame, batch: Batch, layout: Layout, owned: bool) -> pd.DataFrame:
     """Replace the columns that have a cell to fill. With a formula, return its terms."""
     values, hidden = batch.imputed()
-    made = layout.decoded(values, frame)
+    made = layout.decoded(values, frame, batch.row_scales)
     coding = layout.coding
     if layout.formula is not None:
         return made.set_axis(frame.index.copy())

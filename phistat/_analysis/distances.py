@@ -107,7 +107,7 @@ def contributions(fit: Fit, new: Any, count: int, distance: str) -> Any:
     variables = fit.layout.variables.copy()
 
     def func(batch: Batch) -> pd.DataFrame:
-        table = pd.DataFrame(measure.parts(batch, distance), columns=variables)
+        table = pd.DataFrame(measure.parts(batch.with_bad_cells(), distance), columns=variables)
         table.attrs["ncomp"] = count
         return table
 

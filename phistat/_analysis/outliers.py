@@ -19,7 +19,7 @@ from phistat._analysis.cutoffs import (
 from phistat._analysis.distances import Distances, orthogonal_distances
 from phistat._analysis.projection import tabulate
 from phistat._fit.fit import Fit
-from phistat._fit.rows import MemoryRows
+from phistat._fit.rows import MemoryRows, RowMap
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.sparse_rows import densified
 from phistat._linalg.threads import pieces
@@ -136,7 +136,8 @@ class OutlierRule:
         table = self(batch)
         within = table["score_distance"].to_numpy() / self.score_cutoff
         across = table["orthogonal_distance"].to_numpy() / max(self.orthogonal_cutoff, 1e-150)
-        excess = np.nan_to_num(np.maximum(within, across))
+        # A row without scores is neither ordinary nor an outlier.
+        excess = np.nan_to_num(np.maximum(within, across), nan=1)
         if batch.imputer is not None and batch.imputer.cells is not None:
             residuals, bad = batch.detected
             worst = np.where(bad, np.abs(residuals), 0).max(axis=1, initial=0)
@@ -178,21 +179,32 @@ def _is_fitted_graph(fit: Fit, new: Any) -> bool:
 
 
 def outliers(
-    fit: Fit, new: Any, count: int, alpha: float, for_new_rows: Callable[[], Reference]
+    fit: Fit,
+    new: Any,
+    count: int,
+    alpha: float,
+    for_new_rows: Callable[[], Reference],
+    mended: bool = True,
 ) -> Any:
-    """Return the outlier table. The fitted table is not new, even if it is passed as that."""
+    """Return the outlier table. The fitted table is not new, even if it is passed as that.
+
+    Unless the rows are ``mended``, their distances are those with their bad cells.
+    """
     alpha = fraction("alpha", alpha)
+
+    def rule_for(reference: Reference | None) -> RowMap:
+        rule = OutlierRule.of(fit, count, alpha, reference)
+        return rule if mended else lambda batch: rule(batch.with_bad_cells())
+
     if new is None:
-        return tabulate(
-            fit, new, func=OutlierRule.of(fit, count, alpha), purpose="outliers() without new data"
-        )
+        return tabulate(fit, new, func=rule_for(None), purpose="outliers() without new data")
     if is_dask(new) or getattr(new, "chunks", None):
         reference = None if _is_fitted_graph(fit, new) else for_new_rows()
-        return tabulate(fit, new, func=OutlierRule.of(fit, count, alpha, reference), purpose="")
+        return tabulate(fit, new, func=rule_for(reference), purpose="")
 
     def judged(batch: Batch) -> pd.DataFrame:
         if _is_fitted_table(fit, batch):
-            return OutlierRule.of(fit, count, alpha)(replace(batch, incomplete=None))
-        return OutlierRule.of(fit, count, alpha, for_new_rows())(batch)
+            return rule_for(None)(replace(batch, incomplete=None))
+        return rule_for(for_new_rows())(batch)
 
     return tabulate(fit, new, func=judged, purpose="")

@@ -133,11 +133,11 @@ def tabulate(fit: Fit, new: Any, func: RowMap, purpose: str) -> Any:
     if is_dask(new):
         from phistat._backends.dask.source import tabulate_lazily
 
-        return tabulate_lazily(new, fit.layout, fit.imputer, func)
+        return tabulate_lazily(new, fit.layout, fit.imputer_of_new_rows, func)
     if is_sparse_matrix(new):
-        return func(fit.layout.sparse_batch(new, fit.imputer))
+        return func(fit.layout.sparse_batch(new, fit.imputer_of_new_rows))
     frame = as_frame(new)
-    batch = fit.layout.batch(frame, has_column_names(new), fit.imputer)
+    batch = fit.layout.batch(frame, has_column_names(new), fit.imputer_of_new_rows)
     return func(batch).set_axis(frame.index)
 
 

@@ -53,7 +53,6 @@ def _features_of(data: Any, choice: Choice, roles: Roles, missing: Missing) -> d
         "column groups": choice.column_groups is not None,
         "groups": roles.groups is not None,
         "classes": roles.classes is not None,
-        "impute": missing.action == "impute",
         "cellwise": missing.cellwise is True,
     }
     features = {name: FEATURES[name] for name, given in is_given.items() if given}
@@ -128,7 +127,7 @@ class PhiPCA:
         classes: Any = None,
         screen: str = "auto",
         reweight: bool = False,
-        missing: str = "drop",
+        missing: str = "impute",
         na_values: Any = "auto",
         cellwise: Cellwise = "auto",
         weights: Any = None,
@@ -391,7 +390,7 @@ def phipca(
     classes: Any = None,
     screen: str = "auto",
     reweight: bool = False,
-    missing: str = "drop",
+    missing: str = "impute",
     na_values: Any = "auto",
     cellwise: Cellwise = "auto",
     weights: Any = None,
@@ -486,9 +485,10 @@ def phipca(
         negative powers, and "variances" for the other means and for ``ridge="paper"``.
     reweight : bool, default False
         Use the strict screen, and take the axes from classical PCA of the retained rows.
-    missing : {"drop", "impute", "raise"}, default "drop"
+    missing : {"impute", "drop", "raise"}, default "impute"
         What to do with incomplete rows. "impute" fits every row that has an observed cell,
-        assuming that the others are missing at random. The summary counts them either way.
+        assuming that the others are missing at random, and leaves out a column with under 10
+        values. The summary counts the filled cells, or the dropped rows.
     na_values : "auto", None, values or dict of values by column, default "auto"
         The values that stand for a missing one, as in ``pandas.read_csv``. "auto" takes codes such
         as 99 and -999 that lie apart from all the other values of their column. None takes none.
@@ -527,8 +527,8 @@ def phipca(
         If bad cells are found unasked, over a tenth of the rows are set aside, or outliers have
         turned the axes.
     DataWarning
-        If over half of the rows are dropped as incomplete, the file looks misread, or a code, a
-        word or a row of totals is taken for no data.
+        If a code, a word or a row of totals is taken for no data, the file looks misread, or
+        incomplete rows are dropped: over half of them, or because the table is too large to fill.
     ConvergenceWarning
         If the iteration that fills cells does not settle.
 

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from phistat._fit.rows import MemoryRows
-from phistat._impute.factor_gaussian import FactorGaussian
-from phistat._impute.full_em import VALUES_PER_VARIABLE
 from phistat._linalg.algebra import Integers
 from phistat._notes import Note, on_data
 from phistat._utils.checks import warn
@@ -30,13 +28,9 @@ def fill_notes(gaps: Integers, nobs: int, rows: MemoryRows, converged: bool) -> 
     assert rows.imputer is not None
     table = rows.table
     columns = table.layout.columns
-    by_factors = isinstance(rows.imputer.model.gaussian, FactorGaussian)
     if gaps.any():
         in_formula = table.layout.formula is not None
-        yield on_data.imputed(_by_column(gaps, columns), nobs * len(gaps), by_factors, in_formula)
-    has_few_values = (gaps > nobs / 2) & (nobs - gaps < VALUES_PER_VARIABLE * len(gaps))
-    if has_few_values.any() and not by_factors:
-        yield on_data.few_values(columns[has_few_values])
+        yield on_data.imputed(_by_column(gaps, columns), nobs * len(gaps), in_formula)
     if not converged:
         note = on_data.not_converged(columns[gaps.argmax()])
         yield note

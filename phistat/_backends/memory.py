@@ -1,5 +1,6 @@
 """Fit a table that is in memory."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from phistat._backends.assemble import solve_and_assemble
-from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out, obstacle
+from phistat._backends.bad_cells import cell_harm, cells_kept, cells_left_out
 from phistat._backends.gap_notes import fill_notes, pairwise_notes
 from phistat._backends.gathered import Gathered
 from phistat._core.classes import screen_within_classes, without_lost_classes
 from phistat._core.config import Config
-from phistat._core.from_moments import MomentBlocks, scan_rows
+from phistat._core.from_moments import MomentBlocks, Scan, scan_rows
 from phistat._core.imputer import Imputation, impute_rows
 from phistat._core.latent.correlations import LatentCorrelations
+from phistat._core.scanned_gaps import scan_with_gaps
 from phistat._core.screening import Screened, column_shapes, screen_rows
 from phistat._core.solve import SolverInput
 from phistat._fit.cov_types import COV_TYPES, Independent
@@ -23,10 +25,11 @@ from phistat._fit.fit import LABELS_LISTED, Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._impute.model import masked
-from phistat._linalg.sparse_rows import subset
-from phistat._linalg.threads import borrowed_threads
+from phistat._linalg.sparse_rows import SparseRows, subset
+from phistat._linalg.threads import borrowed_threads, pieces, sum_pieces
 from phistat._linalg.weights import Copies
 from phistat._notes import Note, on_data, on_rows
+from phistat._preprocessing.limits import MOST_FILLED_CELLS
 from phistat._preprocessing.missing import Cellwise
 from phistat._preprocessing.table import Table
 from phistat._robust.noise import NoiseRule
@@ -122,8 +125,11 @@ def _gathered(
         bad = imputation.bad[firsts]
         modelled = imputation.passed[firsts]
         rows = replace(rows, imputer=imputation.imputer, bad=bad, modelled=modelled)
-        gaps = np.isnan(table.values).sum(axis=0)[table.layout.coding.starts]
-        bad_cells = int(bad.sum())
+        by_variable = sum_pieces(
+            lambda piece: np.isnan(table.values[piece]).sum(axis=0), pieces(table.values.shape)
+        )
+        gaps = by_variable[table.layout.coding.starts]
+        bad_cells = int(np.count_nonzero(bad))
     counts = _counts(rows, judged.data.noise)
 
     data: SolverInput = judged.blocks or judged.data
@@ -134,8 +140,8 @@ def _gathered(
         cell_notes += pairwise_notes(gaps, counts.nobs, table.layout.columns)
     elif imputation is not None:
         cell_notes += fill_notes(gaps, counts.nobs, rows, converged=imputation.converged)
-        if config.cellwise:
-            cell_notes.append(cells_left_out(bad, table.layout, cells_asked_for))
+    if config.cellwise:
+        cell_notes.append(cells_left_out(bad.sum(axis=0), len(bad), table.layout, cells_asked_for))
     return Gathered(
         data=data,
         config=config,
@@ -164,11 +170,11 @@ def _judged_after_check(
         rows = by_rows.table.values[copies.places]
     codes = by_rows.table.centre_codes
     codes = None if codes is None else codes[copies.places]
-    harm = cell_harm(rows, codes, data.passed, data.sampled, by_rows.config)
+    harm = cell_harm(rows, codes, data.passed, data.sampled, by_rows.config, layout)
     if harm is None:
         return by_rows
-    if reason := obstacle(table):
-        return by_rows._replace(notes=(cells_kept(harm, layout, reason),))
+    if isinstance(table.values, SparseRows) or math.prod(table.values.shape) > MOST_FILLED_CELLS:
+        return by_rows._replace(notes=(cells_kept(harm, layout),))
     # Steps that have learnt once do not repeat their warnings.
     by_cells = _judged(
         replace(table, layout=layout),
@@ -182,7 +188,7 @@ def _judged_after_check(
 
 def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence) -> _Judged:
     """Run the steps, fill the cells if asked, and screen the rows."""
-    fills = table.layout.fills or config.cellwise
+    fills = table.has_gaps or config.cellwise
     table = table.for_filling() if fills else table.not_for_filling()
     table = table.prepared(config)
     config = table.layout.configured(config)
@@ -193,11 +199,18 @@ def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSe
     classes = None if table.classes is None else codes
     weights = copies.weights
     imputation = None
+    scans = codes is None and weights is None and config.scans(*rows.shape)
+    is_plain = not (config.cellwise or config.unscreened)
+    if scans and table.has_gaps and is_plain and (gappy := scan_with_gaps(rows, config)):
+        scan, imputation = gappy
+        data, blocks = scan_rows(rows, scan, replace(config, one_pass=True), seed)
+        imputation = imputation._replace(bad=np.zeros(rows.shape, bool), passed=data.passed)
+        return _Judged(table, config, data, blocks, imputation)
     if fills:
         given = masked(rows, codes, copies.relative_weights)
         with counting_steps():
             imputation = impute_rows(given, config)
-        imputer, bad, passed, _, noise, sampled = imputation
+        imputer, _, bad, passed, _, noise, sampled = imputation
         if given.hidden.any() or bad.any():
             visible = np.where(bad[sampled], np.nan, rows[sampled])
             shapes = column_shapes(visible, given[sampled].codes, passed[sampled])
@@ -217,8 +230,9 @@ def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSe
     if classes is not None:
         data = screen_within_classes(rows, classes, weights, config)
         return _Judged(table, config, data, imputation=imputation)
-    if codes is None and weights is None and config.scans(*rows.shape):
-        data, blocks = scan_rows(rows, replace(config, one_pass=True), seed)
+    if scans:
+        scan = Scan.of_complete_rows(rows, config)
+        data, blocks = scan_rows(rows, scan, replace(config, one_pass=True), seed)
         return _Judged(table, config, data, blocks, imputation)
     data = screen_rows(rows, codes, weights, config)
     return _Judged(table, config, data, imputation=imputation)
@@ -243,7 +257,7 @@ def _counts(rows: MemoryRows, noise: NoiseRule | None) -> Counts:
         counts = replace(counts, first_set_aside=tuple(map(label_text, labels)))
     if noise is not None:
         codes = None if table.centre_codes is None else table.centre_codes[places]
-        noisy = noise.flags(subset(rows.batch.visible, places), codes)
+        noisy = noise.flags(rows.batch.part(places).visible, codes)
         counts = replace(counts, noisy=int(noisy.sum()))
     if table.weights is None:
         return counts

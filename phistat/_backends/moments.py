@@ -83,7 +83,7 @@ def fit_sites(
         notes.append(on_data.not_numeric(left_out))
     notes.append(on_intervals.gaussian_errors())
     found = solve(statistics, config)
-    layout = Layout.of(variables.copy(deep=True))
+    layout = Layout.of(variables.copy(deep=True), fills=True)
     return assemble(
         found=found,
         config=config,

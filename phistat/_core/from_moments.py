@@ -1,8 +1,10 @@
 """Gather blocks' covariances for the estimator: from sites, Dask, or one pass over tall data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.moments import Moments, PackedStack, typical_row
 from phistat._linalg.partition import random_stacks
 from phistat._linalg.threads import pieces, sum_pieces
+from phistat._robust.noise import NoiseRule
 from phistat._robust.sites import consistent_blocks
 
 
@@ -211,28 +214,59 @@ def screen_sites(
     return statistics, kept
 
 
+class Scan(NamedTuple):
+    """How `scan_rows` reads the rows.
+
+    Attributes
+    ----------
+    origin
+        A typical row.
+    read
+        Takes a copy of some rows, which it may overwrite, to their deviations from the origin as
+        the estimator takes them, and tells which pass the screen.
+    sampled
+        The rows that the screen was fitted to.
+    noise
+        The rule by which rows are taken for noise, if any are.
+    """
+
+    origin: Floats
+    read: Callable[[Floats], tuple[Floats, Mask]]
+    sampled: Integers
+    noise: NoiseRule | None
+
+    @classmethod
+    def of_complete_rows(cls, rows: Floats, config: Config) -> "Scan":
+        """Fit the screen to a sample."""
+        screen, sampled = screen_of(rows, config)
+        origin = typical_row(rows, np.ones(len(rows), bool)) if screen is None else screen.origin
+        # Broadcasting a whole tile is faster than broadcasting one short row.
+        origins = np.tile(origin, (2 * max(pieces(rows.shape)[0].stop, 2 * len(origin)), 1))
+
+        def read(part: Floats) -> tuple[Floats, Mask]:
+            part -= origins[: len(part)]
+            return part, np.ones(len(part), bool) if screen is None else screen.admits(part)
+
+        return cls(origin, read, sampled, screen.noise if screen else None)
+
+
 def scan_rows(
-    rows: Floats, config: Config, seed: np.random.SeedSequence
+    rows: Floats, scan: Scan, config: Config, seed: np.random.SeedSequence
 ) -> tuple[Screened, MomentBlocks]:
     """Screen very tall data and sum its blocks in one pass, so that it is read only once."""
     nobs, nvar = rows.shape
-    screen, sampled = screen_of(rows, config)
+    origin, read, sampled, noise = scan
     kept = np.ones(nobs, dtype=bool)
-    origin = typical_row(rows, kept) if screen is None else screen.origin
     stacks = next(random_stacks(kept, m=config.m, repeats=1, seed=seed))
     # A block too long for the cache is summed in stretches.
     stretches = pieces((stacks[0].shape[1], nvar), at_least=2 * nvar)
-    # Broadcasting a whole tile is faster than broadcasting one short row.
-    origins = np.tile(origin, (stretches[0].stop, 1))
     covariances = PackedStack.empty(config.m, nvar)
     sizes = np.empty(config.m)
 
     def sum_stretch(members: Integers) -> Moments:
-        blocks = rows.take(members, axis=0)
-        blocks -= origins[: members.shape[1]]
-        if screen is None:
-            return Moments.of(blocks)
-        admitted = screen.admits(blocks.reshape(-1, nvar)).reshape(members.shape)
+        deviations, admitted = read(rows.take(members.ravel(), axis=0))
+        blocks = deviations.reshape(*members.shape, nvar)
+        admitted = admitted.reshape(members.shape)
         kept[members[~admitted]] = False
         blocks[~admitted] = 0.0
         return replace(Moments.of(blocks), count=admitted.sum(axis=1, dtype=float))
@@ -250,7 +284,10 @@ def scan_rows(
         for piece in pieces((*stack.shape, nvar))
     ]
     retained = Pooled.of(origin, sum_pieces(sum_batch, batches))
-    sample = rows[sampled[kept[sampled]]]
+    given = rows[sampled[kept[sampled]]]
+    sample = given
+    if np.isnan(given).any():
+        sample = origin + read(given.copy())[0]
     statistics = MomentBlocks(
         kept=retained,
         passed=None,
@@ -261,8 +298,7 @@ def scan_rows(
         any_set_aside=not kept.all(),
         config=config,
         sample=sample,
-        shapes=ColumnShapes.of(sample),
+        shapes=ColumnShapes.of(given),
     )
-    noise = screen.noise if screen else None
     verdicts = Screened(rows, codes=None, weights=None, passed=kept, noise=noise, sampled=sampled)
     return verdicts, statistics

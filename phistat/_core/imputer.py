@@ -12,12 +12,12 @@ from phistat._impute.factor_em import MOST_FACTORS
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, full_fitter, supports_full_covariance
 from phistat._impute.full_em import ExpectedSums
-from phistat._impute.model import ImputationModel, MaskedRows, counted_shares
+from phistat._impute.model import Gaussian, ImputationModel, MaskedRows, counted_shares
 from phistat._impute.patterns import compressed
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust.cells import CellRule
-from phistat._robust.detector import DetectorOptions, fit_detector
+from phistat._robust.detector import Detector, DetectorOptions, fit_detector
 from phistat._robust.fit_screen import sample_size
 from phistat._robust.noise import NoiseRule
 
@@ -27,6 +27,7 @@ _RESAMPLE_TOLERANCE = 1e-4
 # stop at a step of this share of a standard error.
 SAMPLE_ROWS = 10_000
 _SAMPLED_TOLERANCE = 0.01
+_LEAST_HIDDEN_SHARE = 0.02
 _MOST_PASSES = 200
 # A sample will do if every two columns share this many of its rows for each variable.
 _SHARED_PER_VARIABLE = 3
@@ -35,8 +36,6 @@ _DETECTOR_ROWS_PER_VARIABLE = 30
 # An outlying row would be extrapolated wildly. So a fill stays within its column's inlying
 # values, or this many standard deviations.
 _FURTHEST_FILL = 5
-# A number that data is unlikely to hold, to hash in place of NaN.
-_STAND_IN = 2.718281828
 
 
 @dataclass(frozen=True)
@@ -83,6 +82,18 @@ class Imputer:
             keeps_outlying_rows=keeps_outlying_rows,
         )
 
+    @classmethod
+    def of_complete_rows(cls, gaussian: Gaussian, centers: Floats) -> "Imputer":
+        """Return what fills new rows, for a fit that had nothing to fill."""
+        extent = _FURTHEST_FILL * np.sqrt(gaussian.variances)
+        return cls(
+            model=ImputationModel(centers, gaussian),
+            stretch=np.zeros(len(extent)),
+            bounds=np.array([-extent, extent]),
+            cells=None,
+            keeps_outlying_rows=False,
+        )
+
     @cached_property
     def greatest_stretch(self) -> float:
         """The share by which a full model stretches the direction that its gaps hide most of."""
@@ -102,7 +113,9 @@ class Imputer:
 
     def hide(self, data: MaskedRows, bad: Mask) -> MaskedRows:
         """Add the bad cells to the missing ones."""
-        if self.keeps_outlying_rows and self.cells is not None:
+        if self.cells is None:
+            return data
+        if self.keeps_outlying_rows:
             bad = bad & ~self.cells.bad_as_a_whole(bad, data.hidden)[:, None]
         return replace(data, hidden=data.hidden | bad)
 
@@ -158,8 +171,8 @@ class Imputation(NamedTuple):
 
     Attributes
     ----------
-    imputer
-        The model.
+    imputer, detector
+        The model, and what judged the cells and the rows.
     bad, passed
         Which cells are bad, and which rows pass the screen.
     converged
@@ -171,6 +184,7 @@ class Imputation(NamedTuple):
     """
 
     imputer: Imputer
+    detector: Detector
     bad: Mask
     passed: Mask
     converged: bool
@@ -187,12 +201,6 @@ def detector_options(config: Config, nobs: int, full: bool) -> DetectorOptions:
         screens=config.needs_screen,
         screen=config.screen_options,
     )
-
-
-def sample_keys(rows: Floats, salt: int = 0) -> Integers:
-    """Return `priorities` for rows that may hold NaN."""
-    gaps = np.isnan(rows)
-    return priorities(np.where(gaps, _STAND_IN, rows) if gaps.any() else rows, salt)
 
 
 def stands_for_table(hidden: Mask, full: bool = True) -> bool:
@@ -228,7 +236,9 @@ def fit_by_passes(
     passes: int,
 ) -> EMFit:
     """Run EM on a table through a sample, and at most ``passes`` calls of ``expect``."""
-    tolerance = _SAMPLED_TOLERANCE / np.sqrt(nobs)
+    # The filled rows are one more step, which leaves only the hidden share of the model's error.
+    hidden_share = max(sample.hidden.mean(axis=0).max(), _LEAST_HIDDEN_SHARE)
+    tolerance = _SAMPLED_TOLERANCE / np.sqrt(nobs) / hidden_share
     model, sums, converged = full_fitter(sample, start).refine(start, expect, tolerance, passes)
     assert not isinstance(model.gaussian, FactorGaussian)
     return EMFit(model, model.gaussian.stretch(sums.scatter, sums.unseen), converged)
@@ -242,20 +252,21 @@ def _for_detector(data: MaskedRows, places: Integers, full: bool) -> MaskedRows:
     return data[head if will_do else places]
 
 
-def impute_rows(data: MaskedRows, config: Config) -> Imputation:
-    """Detect the outlying cells and rows and model the rest."""
+def impute_rows(data: MaskedRows, config: Config, in_all: int = 0) -> Imputation:
+    """Detect the outlying cells and rows and model the rest. They may be a sample of ``in_all``."""
     rows = data.rows
     codes = data.codes
     nobs, nvar = data.rows.shape
     ngroups = 1 if codes is None else int(codes.max()) + 1
     full = supports_full_covariance(rows.size - int(data.hidden.sum()), nvar, ngroups)
-    keys = sample_keys(rows)
+    keys = priorities(rows)
     places = lowest(keys, SAMPLE_ROWS if codes is None else nobs)
     if len(places) < nobs and not stands_for_table(data.hidden[places], full):
         places = lowest(keys, nobs)
-    detector = fit_detector(_for_detector(data, places, full), detector_options(config, nobs, full))
+    options = detector_options(config, in_all or nobs, full)
+    detector = fit_detector(_for_detector(data, places, full), options)
     bad, passed = detector(data)
-    inliers = replace(data, hidden=data.hidden | bad)
+    inliers = replace(data, hidden=data.hidden | bad) if config.cellwise else data
     sample = inliers[places[passed[places]]]
     if len(places) == nobs:
         fitted = fit_exactly(sample, detector.model, full)
@@ -277,6 +288,7 @@ def impute_rows(data: MaskedRows, config: Config) -> Imputation:
     noise = detector.noise_rule(codes is not None)
     return Imputation(
         imputer=imputer,
+        detector=detector,
         bad=bad,
         passed=passed,
         converged=fitted.converged,

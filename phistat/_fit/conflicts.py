@@ -24,7 +24,6 @@ FEATURES = {
     "pareto": "standardize='pareto'",
     "groups": "groups",
     "classes": "classes",
-    "impute": "missing='impute'",
     "cellwise": "cellwise=True",
     "classical": "method='pca'",
     "product": "method='ppca'",
@@ -45,7 +44,7 @@ FEATURES = {
 }
 _SAMPLE = "Fit a sample, such as data.sample(frac=0.01).compute()"
 LEVELS = ("categorical", "ordinal")
-_ROW_BY_ROW = ("groups", "cellwise", "impute", *LEVELS)
+_ROW_BY_ROW = ("groups", "cellwise", *LEVELS)
 _OF_THE_MEAN = (
     "product",
     "other mean",
@@ -67,7 +66,7 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
     ),
     (
         ("dask",),
-        ("ordinal", "cellwise"),
+        ("ordinal",),
         "{1} needs data in memory",
         _SAMPLE + "; its predict(data) and imputed(data) then take all of the rows",
     ),
@@ -98,7 +97,8 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
     (
         ("truncated",),
         (
-            *_ROW_BY_ROW,
+            "groups",
+            *LEVELS,
             "column groups",
             "every component",
             "product",
@@ -110,12 +110,6 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         "{0} cannot be used with {1}. It finds ncomp components, for method='hm' or 'pca' with "
         "the automatic ridge",
         "Use solver='auto'",
-    ),
-    (
-        ("row transformation",),
-        ("impute", "cellwise"),
-        "{0} cannot be combined with {1}, since it needs every cell of a row before any is filled",
-        "Fill the cells first, with imputed() of a fit that has transformation='log' or none",
     ),
     (
         ("covariates",),
@@ -135,13 +129,6 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         ("groups",),
         "{1} cannot be combined with {0} columns, since levels have no group mean to take off",
         "Leave it out, or fit each group by itself",
-    ),
-    (
-        ("ordinal",),
-        ("cellwise",),
-        "{1} cannot be combined with {0} columns, since their correlations come from pairs of "
-        "columns and not from whole rows",
-        "Fit the numbers with cellwise=True first, and analyse its imputed() frame",
     ),
     (
         ("ordinal",),

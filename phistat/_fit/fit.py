@@ -17,7 +17,11 @@ from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependence
 from phistat._fit.options import Method, Options
 from phistat._fit.rows import MemoryRows, Rows
+from phistat._impute.factor_em import factors_of_components
+from phistat._impute.factor_gaussian import FactorGaussian
+from phistat._impute.fit import supports_full_covariance
 from phistat._impute.full_gaussian import FullGaussian
+from phistat._impute.model import Gaussian
 from phistat._linalg.algebra import Floats, Mask
 from phistat._notes import Note
 from phistat._preprocessing.layout import Layout
@@ -221,6 +225,24 @@ class Fit:
     def group_axes(self) -> Floats:
         """Each variable's entry in the first axis of its own group of columns."""
         return first_components(self.estimate, np.array(self.config.column_groups))[1]
+
+    @cached_property
+    def imputer_of_new_rows(self) -> Imputer | None:
+        """What fills new rows' cells. If the fitted rows had no gap, their components do."""
+        if self.imputer is not None or not self.layout.fills:
+            return self.imputer
+        found = self.estimate
+        nvar = len(self.axes)
+        gaussian: Gaussian
+        if found.tail is None and supports_full_covariance(round(found.dof + 1) * nvar, nvar):
+            axes = self.axes * found.scale[:, None]
+            gaussian = FullGaussian(axes @ found.spectrum.score_covariance @ axes.T)
+        else:
+            scaled = factors_of_components(self.axes, self.eigenvalues, found.variances, found.dof)
+            loadings = scaled.loadings * found.scale[:, None]
+            gaussian = FactorGaussian(loadings, scaled.noise * found.scale**2)
+        centers = found.center[None] if self.groups is None else self.groups
+        return Imputer.of_complete_rows(gaussian, centers)
 
     @property
     def has_random_partitions(self) -> bool:

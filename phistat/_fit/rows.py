@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
-from phistat._core.imputer import SAMPLE_ROWS, Imputer, sample_keys, stands_for_table
+from phistat._core.imputer import SAMPLE_ROWS, Imputer, stands_for_table
 from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.mean.tails import ColumnShapes
 from phistat._core.screening import Screened
@@ -21,7 +21,7 @@ from phistat._impute.model import MaskedRows
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.moments import center_groups, group_means, subtract_group_medians
 from phistat._linalg.partition import first_partition
-from phistat._linalg.sampling import lowest
+from phistat._linalg.sampling import lowest, priorities
 from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Copies, Weights
@@ -108,7 +108,9 @@ class MemoryRows:
     @cached_property
     def batch(self) -> Batch:
         """The used rows."""
-        return Batch(self.table.values, self.imputer, self.table.centre_codes, known_bad=self.bad)
+        table = self.table
+        limits = partial(table.layout.fill_limits, table.side, table.used)
+        return Batch(table.values, self.imputer, table.centre_codes, self.bad, limits=limits)
 
     @cached_property
     def copies(self) -> Copies:
@@ -132,7 +134,8 @@ class MemoryRows:
         known_bad = None
         if self.bad is not None and not has_further_rows:
             known_bad = self.spread(self.bad, False)
-        return Batch(raw, self.imputer, self._every_code(), known_bad=known_bad)
+        limits = partial(table.layout.fill_limits, table.side)
+        return Batch(raw, self.imputer, self._every_code(), known_bad, limits=limits)
 
     def _gets_scores(self, raw: Floats) -> Mask:
         """Mark the used rows, and those of no weight that are complete or may be filled."""
@@ -160,7 +163,7 @@ class MemoryRows:
         """Return some of the used rows, with any gaps filled."""
         if self.imputer is None:
             return self.table.values[places]
-        return self.imputer.fill(self.batch.masked[places])
+        return self.imputer.fill(self.batch.part(places).masked)
 
     def as_screened(self) -> Floats:
         """Return the rows in the form that a screen is fitted to.
@@ -191,8 +194,8 @@ class MemoryRows:
         has_few_rows = len(places) <= 2 * count
         if self.imputer is None or has_centres or has_few_rows:
             return None
-        places = places[lowest(sample_keys(self.table.values[self.copies.places]), count)]
-        return self.imputer.model.drawn(self.batch.masked[places]), self.retained[places]
+        places = places[lowest(priorities(self.table.values[self.copies.places]), count)]
+        return self.imputer.model.drawn(self.batch.part(places).masked), self.retained[places]
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""
@@ -222,7 +225,7 @@ class MemoryRows:
             return None
         weights = self.table.weighting
         return LatentCorrelations(
-            values=self.table.values[self.retained],
+            values=self.batch.visible[self.retained],
             ordinal=self.config.ordinal,
             weighting=weights and weights[self.retained],
             indicators=self.config.indicators,
@@ -250,7 +253,7 @@ class MemoryRows:
         kept = self.config.retained(passed)
         return replace(
             self.latent,
-            values=self.table.values[copies.places][kept],
+            values=self.batch.visible[copies.places][kept],
             weighting=copies.weights and copies.weights[kept],
         )
 
@@ -325,9 +328,13 @@ class MemoryRows:
 
     def sum_retained(self, func: RowTerm, center: Floats, scale: Floats) -> Any:
         """See `Rows`. With groups, each row is centred on its own group."""
-        rows = self.completed(2)
         table = self.table
+        rows = table.values
+        completion = None
+        if self.imputer is not None and table.codes is None:
+            completion = self._completed_piece
         if table.codes is not None:
+            rows = self.completed(2)
             sizes = np.where(self.counted, self._group_sizes, 2)
             weights = self.retained * (1 if table.weights is None else table.weights)
             # Restore the variance that centring on a small group takes away.
@@ -341,7 +348,12 @@ class MemoryRows:
             kept=self.counted,
             center=center,
             scale=scale,
+            completion=completion,
         )
+
+    def _completed_piece(self, piece: slice) -> Floats:
+        assert self.imputer is not None
+        return self.imputer.complete(self.batch.part(piece).masked, 2)
 
     def sum_masked(self, func: MaskedTerm) -> Any:
         """See `Rows`."""
@@ -386,13 +398,23 @@ class MemoryRows:
 
 
 def sum_standardised(
-    func: RowTerm, rows: Floats, weights: Weights | None, kept: Mask, center: Floats, scale: Floats
+    func: RowTerm,
+    rows: Floats,
+    weights: Weights | None,
+    kept: Mask,
+    center: Floats,
+    scale: Floats,
+    completion: Callable[[slice], Floats] | None = None,
 ) -> Any:
-    """Add up ``func`` over pieces of the kept rows, centred and scaled."""
+    """Add up ``func`` over pieces of the kept rows, centred and scaled.
+
+    If they have gaps, ``completion`` gives a piece without any.
+    """
 
     def term(piece: slice) -> Any:
         chosen = slice(None) if kept[piece].all() else kept[piece]
-        deviations = rows[piece][chosen] - center
+        own = rows[piece] if completion is None else completion(piece)
+        deviations = own[chosen] - center
         if (scale != 1).any():
             deviations /= scale
         return func(deviations, weights and weights[piece][chosen])

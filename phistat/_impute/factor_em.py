@@ -12,6 +12,8 @@ from phistat._utils.progress import tick
 MOST_FACTORS = 30
 # No column is thought to be all factors: this share of its variance stays its own.
 _LEAST_NOISE = 1e-4
+# No column's variance is taken for more than this many times that of its visible cells.
+MOST_INFLATION = 25
 # The fills have settled when a step moves them by this many standard deviations, on average.
 _TOLERANCE = 1e-3
 
@@ -29,7 +31,11 @@ def _signals(values: Floats, aspect_ratio: float) -> Floats:
 
 
 def fit_factors(
-    data: MaskedRows, start: ImputationModel, variances: Floats
+    data: MaskedRows,
+    start: ImputationModel,
+    variances: Floats,
+    most_factors: int = MOST_FACTORS,
+    most_steps: int | None = None,
 ) -> tuple[ImputationModel, bool]:
     """Return the model, and whether EM converged. ``variances`` are the visible cells'."""
     count, nvar = data.rows.shape
@@ -37,7 +43,7 @@ def fit_factors(
     sizes = data.group_sums(np.ones((count, 1)), ngroups)
     dof = max(round(sizes.sum()) - np.count_nonzero(sizes), 1)
     varying = variances > 0
-    order = max(1, min(MOST_FACTORS, dof // 3, int(varying.sum()) // 2))
+    order = max(1, min(most_factors, dof // 3, int(varying.sum()) // 2))
     basis: Floats = np.random.default_rng(0).standard_normal((nvar, order))
     gaussian = FactorGaussian.independent(variances)
     if isinstance(start.gaussian, FactorGaussian) and start.gaussian.loadings.any():
@@ -51,7 +57,10 @@ def fit_factors(
     gaps = data.gaps
     counted = counted_shares(sizes, data.group_sums(1.0 - data.hidden, ngroups))
     seen = max(1 - data.hidden.mean(), 1e-3)
-    for _ in range(MOST_STEPS):
+    # A column with few values fits the factors by chance, so it keeps more of its own variance.
+    hidden_shares = data.hidden.mean(axis=0)
+    own_share = _LEAST_NOISE + hidden_shares / np.maximum(count * (1 - hidden_shares), 2)
+    for _ in range(most_steps or MOST_STEPS):
         tick()
         filled, covariances = gaussian.expectations(data.rows - data.each(centers), gaps)
         unseen = gaussian.unseen(covariances, gaps) * counted
@@ -60,6 +69,7 @@ def fit_factors(
         filled -= data.each(shifts)
         filled = data.weighted(filled)
         totals = (squared_norms(filled.T) + unseen) / dof * varying
+        totals = np.minimum(totals, MOST_INFLATION * variances)
         spreads = np.sqrt(np.maximum(gaussian.noise, _LEAST_NOISE * totals))
         scales = 1 / np.where(varying, spreads * np.sqrt(dof), np.inf)
         shared = gaussian.shared_unseen(covariances, gaps)
@@ -71,7 +81,11 @@ def fit_factors(
         signals = seen * _signals(1 + (values - 1) / seen, max(varying.sum(), 1) / dof)
         kept = max(1, np.count_nonzero(signals))
         loadings = (basis * np.sqrt(signals))[:, :kept] * (spreads * varying)[:, None]
-        noise = np.maximum(totals - squared_norms(loadings), _LEAST_NOISE * totals)
+        # Factors that claimed more than a column's variance would feed on their own fills.
+        claimed = squared_norms(loadings)
+        most = totals * (1 - own_share)
+        loadings *= np.sqrt(np.minimum(most / np.maximum(claimed, 1e-300), 1))[:, None]
+        noise = totals - squared_norms(loadings)
         former = gaussian
         gaussian = FactorGaussian(loadings, noise)
         if _change(former, gaussian, shifts) <= _TOLERANCE:
@@ -96,3 +110,20 @@ def _change(former: FactorGaussian, gaussian: FactorGaussian, shifts: Floats) ->
         (gaussian.variances - former.variances) / totals,
     ]
     return float(np.sqrt(np.mean(np.square(moves)) + np.mean(shifts**2 / totals)))
+
+
+def factors_of_components(
+    axes: Floats, values: Floats, variances: Floats, dof: float
+) -> FactorGaussian:
+    """Return the factor model that leading components suggest, given the columns' variances."""
+    nvar = int(np.count_nonzero(variances))
+    order = max(1, min(MOST_FACTORS, int(dof) // 3, nvar // 2))
+    values = values[:order]
+    # The leading components have taken the noise of as many of the rows' dimensions.
+    left = max(nvar - len(values), 1) * max(1 - len(values) / dof, 0.5)
+    level = max((variances.sum() - values.sum()) / left, _LEAST_NOISE * variances.mean())
+    signals = level * _signals(values / level, nvar / dof)
+    kept = max(1, np.count_nonzero(signals))
+    loadings = axes[:, :kept] * np.sqrt(signals[:kept])
+    noise = np.maximum(variances - squared_norms(loadings), _LEAST_NOISE * variances)
+    return FactorGaussian(loadings, noise)

@@ -6,6 +6,7 @@ from phistat._impute.factor_em import fit_factors
 from phistat._impute.full_em import FullFitter
 from phistat._impute.model import ImputationModel, MaskedRows, means
 from phistat._impute.patterns import compressed
+from phistat._impute.prior import prior_for
 from phistat._linalg.algebra import Floats, squared_norms
 from phistat._linalg.partition import group_stacks
 
@@ -52,7 +53,10 @@ def full_fitter(data: MaskedRows, start: ImputationModel, full: bool = True) -> 
     shifts = means(data.group_sums(deviations, len(origins)), counts)
     squares = squared_norms(data.weighted((deviations - data.each(shifts)) * ~data.hidden).T)
     dof = np.maximum(np.maximum(counts - 1, 0).sum(axis=0), 1)
-    return FullFitter(compressed(data) if full else data, origins, squares / dof)
+    variances = squares / dof
+    if not full:
+        return FullFitter(data, origins, variances)
+    return FullFitter(compressed(data), origins, variances, prior_for(data, origins, variances))
 
 
 def fit_model(

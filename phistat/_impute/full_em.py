@@ -10,18 +10,13 @@ from phistat._impute.fixed_point import fixed_point
 from phistat._impute.full_gaussian import THINNEST, FullGaussian
 from phistat._impute.gaps import Gaps
 from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, means
+from phistat._impute.prior import Prior
 from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import sum_pieces
 from phistat._utils.progress import tick
 
-# A column with under this many values for each variable cannot support its regression on the
-# others. Half of the shortfall is made up by rows in which it is unrelated to them.
-VALUES_PER_VARIABLE = 3
-# With no more complete rows than variables, the likelihood is unbounded, and EM drifts toward a
-# singular matrix unless two columns typically share this many rows for each variable. This
-# share of the shortfall is made up likewise, for every column.
-_SHARED_PER_VARIABLE = 10
-_MADE_UP = 0.01
+# An extrapolated step may not take a variance past this many times that of the visible cells.
+_WILDEST_VARIANCE = 1e3
 # A sample that needs more steps than this to follow the table is no guide to it.
 _CORRECTED_STEPS = 40
 
@@ -42,8 +37,6 @@ class ExpectedSums:
         The sum of the hidden cells' covariances, given the visible ones.
     visible
         Each group's weight of visible cells, by column.
-    complete
-        The weight of the rows with no hidden cell.
     """
 
     counts: Floats
@@ -51,7 +44,6 @@ class ExpectedSums:
     products: Floats
     conditionals: Floats
     visible: Floats
-    complete: float
 
     def __add__(self, other: "ExpectedSums") -> "ExpectedSums":
         return ExpectedSums(
@@ -71,8 +63,7 @@ class ExpectedSums:
             own = part.gaps if gaps is None else gaps[place]
             filled, unseen = model.gaussian.fill(part.rows - part.each(model.centers), own)
             counts = part.group_sums(np.ones((len(part), 1)), count)
-            visible = part.group_sums(1.0 - part.hidden, count)
-            complete = part.row_weights @ ~part.hidden.any(axis=1)
+            visible = counts - part.group_sums(part.hidden, count)
             roots = part.weighted(filled)
             return cls(
                 counts=counts,
@@ -80,7 +71,6 @@ class ExpectedSums:
                 products=roots.T @ roots,
                 conditionals=unseen,
                 visible=visible,
-                complete=float(complete),
             )
 
         return sum_pieces(term, range(len(parts)))
@@ -101,23 +91,13 @@ class ExpectedSums:
         roots = np.sqrt(counted_shares(self.counts, self.visible))
         return self.conditionals * np.outer(roots, roots)
 
-    def covariance(self, variances: Floats) -> Floats:
-        """Take the maximisation step. Sparse columns lean toward these variances."""
+    def covariance(self, prior: Prior | None) -> Floats:
+        """Take the maximisation step."""
         count = self.counts.sum() - np.count_nonzero(self.counts) + 1
-        covariance = (self.scatter + self.unseen) / count
-        nvar = len(variances)
-        visible = self.visible.sum(axis=0)
-        leaning = np.maximum(VALUES_PER_VARIABLE * nvar - visible, 0) / 2
-        if round(self.complete - (self.counts.sum() - count)) <= nvar:
-            shared = count * (visible.mean() / self.counts.sum()) ** 2
-            leaning += _MADE_UP * max(_SHARED_PER_VARIABLE * nvar - shared, 0)
-        if not leaning.any():
-            return covariance
-        own = count / (count + leaning)
-        diagonal = own * np.diag(covariance) + (1 - own) * variances
-        covariance *= np.outer(own, own)
-        np.fill_diagonal(covariance, diagonal)
-        return covariance
+        scatter = self.scatter + self.unseen
+        if prior is None:
+            return scatter / count
+        return (scatter + prior.rows * prior.covariance) / (count + prior.rows)
 
 
 @dataclass(frozen=True)
@@ -132,11 +112,14 @@ class FullFitter:
         What the centres in that vector are measured from.
     variances
         Those of the columns' visible cells.
+    prior
+        What settles the covariances that the rows leave open, if they leave any.
     """
 
     data: MaskedRows
     origins: Floats
     variances: Floats
+    prior: Prior | None = None
 
     @cached_property
     def _gaps(self) -> list[Gaps]:
@@ -157,13 +140,13 @@ class FullFitter:
         if isinstance(gaussian, FullGaussian):
             covariance = gaussian.covariance
         else:
-            covariance = np.diag(self.variances)
+            covariance = np.diag(self.variances) if self.prior is None else self.prior.covariance
         state = np.concatenate([model.centers - self.origins, covariance], axis=None)
         return state * (self._weights > 0)
 
     def _maximised(self, state: Floats, sums: ExpectedSums) -> Floats:
         shifts = state[: self.origins.size] + sums.shifts.ravel()
-        return np.concatenate([shifts, sums.covariance(self.variances)], axis=None)
+        return np.concatenate([shifts, sums.covariance(self.prior)], axis=None)
 
     def _step(self, state: Floats) -> Floats:
         tick()
@@ -172,6 +155,8 @@ class FullFitter:
     def _is_valid(self, state: Floats) -> bool:
         nvar = len(self.variances)
         scaled = (state * self._weights)[self.origins.size :].reshape(nvar, nvar)
+        if not np.diag(scaled).max() < _WILDEST_VARIANCE:
+            return False
         try:
             np.linalg.cholesky(scaled + THINNEST * np.eye(nvar))
         except np.linalg.LinAlgError:

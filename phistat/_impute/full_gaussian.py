@@ -11,6 +11,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 
 # No direction is thinner than this, as a correlation, so dependent columns can be inverted.
 THINNEST = 1e-7
+_Conditionals = tuple[Integers, Integers, Integers, Floats]
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class FullGaussian:
         precision[constant, constant] = 1
         return precision
 
-    def _conditionals(self, gaps: Gaps) -> Iterator[tuple[Integers, Integers, Integers, Floats]]:
+    def _conditionals(self, gaps: Gaps) -> Iterator[_Conditionals]:
         """Yield rows, their hidden columns, those columns' flat pairs, and their covariances."""
         nvar = len(self.covariance)
         padded = np.eye(nvar + gaps.widest)
@@ -60,20 +61,32 @@ class FullGaussian:
 
         That is the weighted sum of the hidden cells' covariances, given the visible ones.
         """
-        count, nvar = deviations.shape
+        nvar = deviations.shape[1]
         width = nvar + gaps.widest
-        filled, pulls = np.zeros((2, count, width))
-        np.copyto(filled[:, :nvar], deviations, where=~gaps.mask)
-        np.matmul(filled[:, :nvar], self._precision, out=pulls[:, :nvar])
+        filled, conditionals = self.expectations(deviations, gaps)
         unseen = np.zeros(width**2)
-        for rows, columns, pairs, covariances in self._conditionals(gaps):
-            places = rows * width + columns
-            filled.ravel()[places] = -np.einsum("abr,br->ar", covariances, pulls.take(places))
+        for rows, _, pairs, covariances in conditionals:
             if gaps.weights is not None:
                 covariances *= gaps.weights[rows]
             unseen += np.bincount(pairs.ravel(), covariances.ravel(), width**2)
         total = unseen.reshape(width, width)[:nvar, :nvar]
-        return filled[:, :nvar], total * np.outer(self._varying, self._varying)
+        return filled, total * np.outer(self._varying, self._varying)
+
+    def expectations(self, deviations: Floats, gaps: Gaps) -> tuple[Floats, list[_Conditionals]]:
+        """Return the rows with hidden cells at their expectations, and those cells' covariances."""
+        nvar = deviations.shape[1]
+        filled = np.array(deviations, order="C")
+        cells = filled.ravel()
+        cells[gaps.places] = 0
+        pulls = (filled @ self._precision).ravel()
+        conditionals = list(self._conditionals(gaps))
+        for rows, columns, _, covariances in conditionals:
+            # Padding is uncorrelated with the real columns, so it may read any cell.
+            is_real = columns < nvar
+            places = rows * nvar + columns * is_real
+            fills = np.einsum("abr,br->ar", covariances, pulls.take(places))
+            cells[places[is_real]] = -fills[is_real]
+        return filled, conditionals
 
     def conditional_covariances(self, gaps: Gaps) -> Floats:
         """Return the lower triangle of each row's conditional covariance, in a column."""

@@ -29,10 +29,17 @@ class Gaps:
         return self.mask * self.weights[:, None]
 
     @cached_property
+    def places(self) -> Integers:
+        """The hidden cells' places in the flattened rows."""
+        return np.flatnonzero(self.mask)
+
+    @cached_property
     def batches(self) -> list[tuple[Integers, Integers]]:
         """Rows, and their hidden columns with one line for each. Columns from p on are padding."""
-        counts = np.count_nonzero(self.mask, axis=1)
-        order = np.argsort(counts, kind="stable")
+        counts = np.bincount(self.places // self.mask.shape[1], minlength=len(self.mask))
+        starts = np.cumsum(counts) - counts
+        # Short whole numbers are sorted by their digits, which is much faster.
+        order = np.argsort(counts.astype(np.min_scalar_type(self.mask.shape[1])), kind="stable")
         sizes = np.bincount(counts)
         ends = np.cumsum(sizes)
         present = (np.flatnonzero(sizes[1:]) + 1).tolist()
@@ -44,14 +51,15 @@ class Gaps:
             members = order[start : ends[width]]
             start = ends[width]
             for piece in pieces((len(members), 2 * width**2)):
-                found.append((members[piece], self._columns(members[piece], counts, width)))
+                rows = members[piece]
+                found.append((rows, self._columns(starts[rows], counts[rows], width)))
         return found
 
-    def _columns(self, rows: Integers, counts: Integers, width: int) -> Integers:
+    def _columns(self, starts: Integers, counts: Integers, width: int) -> Integers:
         nvar = self.mask.shape[1]
-        columns = np.tile(nvar + np.arange(width), (len(rows), 1))
-        columns[np.arange(width) < counts[rows, None]] = np.flatnonzero(self.mask[rows]) % nvar
-        return np.ascontiguousarray(columns.T)
+        turns = np.arange(width)[:, None]
+        hidden = self.places.take(starts + turns, mode="clip") % nvar
+        return np.where(turns < counts, hidden, nvar + turns)
 
     @property
     def widest(self) -> int:

@@ -73,13 +73,14 @@ class MaskedRows:
     @property
     def pieces(self) -> list[slice]:
         """Slices of the rows that fit the cache."""
-        return pieces(self.rows.shape, at_least=64) or [slice(0, 0)]
+        # Filling holds several arrays of a piece's size at once.
+        return pieces((*self.rows.shape, 2), at_least=64) or [slice(0, 0)]
 
     def each(self, by_group: Floats) -> Floats:
         """Look up each row's line in a table that has one for each group."""
         return by_group[0] if self.codes is None else by_group[self.codes]
 
-    def group_sums(self, values: Floats, count: int) -> Floats:
+    def group_sums(self, values: Floats | Mask, count: int) -> Floats:
         """Add up a matrix over each of ``count`` groups' rows, by their weights."""
         if self.codes is None:
             return (self.row_weights @ values)[None]
@@ -124,20 +125,19 @@ class ImputationModel:
         if stretch is None and not data.hidden.any():
             return data.rows.copy()
         filled = np.empty(data.rows.shape)
-        # A factor model can skip the sum of what the fills lack.
-        gaussian = self.gaussian
-        expectations = gaussian.fill
-        if isinstance(gaussian, FactorGaussian):
-            expectations = gaussian.expectations
 
         def fill_piece(piece: slice) -> None:
             part = data[piece]
             centers = part.each(self.centers)
             gaps = part.gaps
-            deviations = expectations(part.rows - centers, gaps)[0]
-            filled[piece] = np.where(part.hidden, deviations + centers, part.rows)
+            deviations = self.gaussian.expectations(part.rows - centers, gaps)[0]
             if stretch is not None:
-                filled[piece] += self.gaussian.restored(deviations, gaps, stretch, times)
+                deviations += self.gaussian.restored(deviations, gaps, stretch, times)
+                np.add(deviations, centers, out=filled[piece])
+                return
+            deviations += centers
+            filled[piece] = part.rows
+            filled[piece].ravel()[gaps.places] = deviations.take(gaps.places)
 
         map_pieces(fill_piece, data.pieces)
         return filled

@@ -1,9 +1,14 @@
 """Rows with the same gaps, reduced to a few that give EM the same sums."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from phistat._impute.model import MaskedRows
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Integers
+
+_ROWS_INSPECTED = 2000
+_RARE_SHARE = 0.1
 
 
 def compressed(data: MaskedRows) -> MaskedRows:
@@ -13,13 +18,9 @@ def compressed(data: MaskedRows) -> MaskedRows:
     step of EM costs the same however many rows there are.
     """
     nvar = data.rows.shape[1]
-    if len(data) <= 4 * nvar:
+    if len(data) <= 4 * nvar or _are_scattered(data):
         return data
-    keys = np.packbits(data.hidden, axis=1)
-    if data.codes is not None:
-        keys = np.column_stack([keys, data.codes.astype(np.int64)[:, None].view(np.uint8)])
-    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
-    _, patterns, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+    patterns, sizes = _patterns(data)
     large = sizes > 4 * nvar
     if not large.any():
         return data
@@ -27,6 +28,22 @@ def compressed(data: MaskedRows) -> MaskedRows:
     ends = np.cumsum(sizes)
     parts = [data[order[ends[j] - sizes[j] : ends[j]]] for j in np.flatnonzero(large)]
     return MaskedRows.stacked([data[~large[patterns]], *map(_stand_ins, parts)])
+
+
+def _patterns(data: MaskedRows) -> tuple[Integers, Integers]:
+    """Return each row's pattern of gaps and group, and the patterns' sizes."""
+    keys = np.packbits(data.hidden, axis=1)
+    if data.codes is not None:
+        keys = np.column_stack([keys, data.codes.astype(np.int64)[:, None].view(np.uint8)])
+    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+    return np.unique(keys, return_inverse=True, return_counts=True)[1:]
+
+
+def _are_scattered(data: MaskedRows) -> bool:
+    """Tell, from a sample, that too many rows have patterns of their own for this to pay."""
+    sample = data[:: 1 + len(data) // _ROWS_INSPECTED]
+    sizes = _patterns(replace(sample, codes=None))[1]
+    return bool(sizes[sizes <= 2].sum() > _RARE_SHARE * len(sample))
 
 
 def _stand_ins(part: MaskedRows) -> MaskedRows:

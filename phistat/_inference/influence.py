@@ -101,7 +101,7 @@ def filled_rows(fit: Fit, term: Term) -> Any:
     influence on the covariance is (I - J)⁻¹(x̂x̂ᵀ + C), less its mean.
     """
     rows = fit.require_rows("The covariance of a fit that filled cells")
-    count = len(fit.axes)
+    nvar, count = fit.axes.shape
     information = rows.at_hand().information
     down, across = np.tril_indices(count)
     places = np.empty((count, count), int)
@@ -120,7 +120,7 @@ def filled_rows(fit: Fit, term: Term) -> Any:
                 lambda pairs: maps[places[pairs]] @ moments, None, weights and weights[piece]
             )
 
-        return sum_pieces(each, pieces((len(data), count, count), 256) or [slice(0, 0)])
+        return sum_pieces(each, pieces((len(data), nvar, nvar), 256) or [slice(0, 0)])
 
     return rows.sum_masked(total)
 
@@ -159,7 +159,7 @@ def source_of(fit: Fit) -> Source:
         return complete_rows
     nvar = len(fit.axes)
     every_axis = isinstance(imputer.model.gaussian, FullGaussian) and not fit.config.leading
-    if not every_axis or nvar > _MOST_FILLED:
+    if not every_axis or Basis.of(fit).leaves_span or nvar > _MOST_FILLED:
         return complete_rows
     bound_will_do = nvar > _MANY_FILLED and imputer.greatest_stretch < _SLIGHT_STRETCH
     return complete_rows if bound_will_do else filled_rows

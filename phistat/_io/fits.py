@@ -69,6 +69,8 @@ def save_fit(
         "scale": (("variable",), found.scale),
         "variances": (("variable",), found.variances),
     }
+    if layout.possible is not None:
+        arrays["possible_values"] = (("bound", "column"), layout.possible)
     if fit.groups is not None:
         arrays["group_means"] = (("group", "variable"), fit.groups)
     if fit.classes is not None and layout.classes is not None:

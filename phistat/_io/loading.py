@@ -46,6 +46,7 @@ def load_fit(
 
 def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
     classes = imputer = noise = rows = None
+    layout = replace(layout, possible=arrays.get("possible_values"))
     if "classes" in header:
         known, classes = parts.decode_classes(header["classes"], arrays)
         layout = replace(layout, classes=known)

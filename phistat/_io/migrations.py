@@ -27,10 +27,10 @@ _GROUP_APART = (
     "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. If "
     "they are errors, use reweight=True."
 )
-# The notes that gave advice, where the plan now chooses.
+# The notes that no fit makes any more.
 _ADVICE_TOPICS = {
     *("symmetric_matrix", "row_of_totals", "variables_as_rows"),
-    *("missing_codes", "look_like_labels"),
+    *("missing_codes", "look_like_labels", "few_values"),
 }
 
 
@@ -75,6 +75,11 @@ def migrate(
     if kind == "fit" and version < 6:
         header |= {"call": None, "row_names": [], "positions": None}
         header["cleaning"] = {"numbers": [], "na_values": [], "censored": False}
+        if header["rows"]:
+            header["rows"].setdefault("dtypes", None)
+        if len(limits := header.get("mender", {}).get("cell_limits") or []) == 2:
+            # No row was yet bad for having more bad cells than chance would give it.
+            limits.append(1.0)
         header["topics"] = ["saved" if t in _ADVICE_TOPICS else t for t in header["topics"]]
         if "rows" in arrays:
             arrays["fold_keys"] = _fold_keys(arrays["rows"])

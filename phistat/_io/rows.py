@@ -131,11 +131,13 @@ def decode_rows(
     retained = arrays["retained"].astype(bool)
     seed = np.random.SeedSequence(header["seed"])
     fold_keys = arrays.get("fold_keys")
+    if header["dtypes"] is not None:
+        names = labels.decode_index(header["columns"])
+        exact = {labels.decode(k): labels.decode_column(v) for k, v in header["exact"]}
+        dtypes = pd.Series(list(map(_dtype, header["dtypes"])), names)
+        table = replace(table, dtypes=dtypes, exact=exact)
     if imputer is None:
         return MemoryRows(table, retained, config, seed, fold_keys=fold_keys)
-    dtypes = pd.Series(list(map(_dtype, header["dtypes"])), labels.decode_index(header["columns"]))
-    exact = {labels.decode(k): labels.decode_column(v) for k, v in header["exact"]}
-    table = replace(table, dtypes=dtypes, exact=exact)
     bad = arrays["bad_cells"].astype(bool)
     modelled = arrays["modelled"].astype(bool)
     return MemoryRows(table, retained, config, seed, imputer, bad, modelled, fold_keys=fold_keys)

@@ -28,8 +28,10 @@ def scramble(words: Integers) -> Integers:
 
 def _digest(rows: Floats) -> Integers:
     """Hash each row in integers, whose sums are exact on any processor."""
-    # Adding zero turns -0.0 into 0.0.
-    words = np.add(rows, 0.0, dtype=float, order="C").view(np.uint64)
+    # Zero and NaN have several patterns of bits, and each gets one.
+    cells = np.add(rows, 0.0, dtype=float, order="C")
+    cells[np.isnan(cells)] = np.inf
+    words = cells.view(np.uint64)
     words += np.uint64(1 << (_ROUNDED_BITS - 1))
     words >>= np.uint64(_ROUNDED_BITS)
     # Small whole numbers differ only in their high bits, which a product would lose.

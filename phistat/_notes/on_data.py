@@ -16,6 +16,7 @@ from phistat._utils.text import (
 )
 
 _COLUMNS_NAMED = 3
+_LINE = 78
 
 
 @note
@@ -223,14 +224,19 @@ def incomplete_columns(columns: Sequence[Any], in_formula: bool) -> str:
 
 @note
 def dropped_incomplete(
-    count: int, columns: Sequence[Any], in_formula: bool, large_share: float | None, can_fill: bool
+    count: int,
+    columns: Sequence[Any],
+    in_formula: bool,
+    large_share: float | None,
+    most_cells: int | None,
 ) -> str:
     where = incomplete_columns(columns, in_formula)
     text = f"Dropped {counted(count, 'incomplete row')}, for missing values in {where}."
-    if large_share is None:
-        return text
-    remedy = " missing='impute' keeps them." if can_fill else ""
-    return f"{text} That is {large_share:.0%} of the rows.{remedy}"
+    if large_share is not None:
+        text += f" That is {large_share:.0%} of the rows."
+    if most_cells is not None:
+        text += f" Gaps are filled only in a table of up to {most_cells:,} cells."
+    return text
 
 
 @note
@@ -243,36 +249,34 @@ def dropped_empty(count: int) -> str:
 
 @note
 def dropped_unlabelled(count: int, columns: Sequence[Any]) -> str:
-    return f"Dropped {counted(count, 'row')}, for missing values in {listing(columns)}."
+    cause = f"missing values in {listing(columns)}"
+    if not len(columns):
+        cause = "a gap beside a value that the transformation cannot take"
+    return f"Dropped {counted(count, 'row')}, for {cause}."
+
+
+def _share(count: int, cells: int) -> str:
+    return f"{count / cells:.1%}" if count >= 0.001 * cells else "under 0.1%"
 
 
 def _cell_counts(by_column: Mapping[Any, int], cells: int) -> str:
     """Give the share of all ``cells`` that these counts are, and the columns with the most."""
-    share = sum(by_column.values()) / cells
     worst = sorted(by_column, key=lambda name: -by_column[name])[:_COLUMNS_NAMED]
     named = ", ".join(f"{listing([name])} ({by_column[name]:,})" for name in worst)
-    size = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    size = _share(sum(by_column.values()), cells)
     return f"({size}), {'most in' if len(by_column) > len(worst) else 'in'} {named}"
 
 
 @note
-def imputed(by_column: Mapping[Any, int], cells: int, by_factors: bool, in_formula: bool) -> str:
-    source = ", from a factor model" if by_factors else ""
-    if in_formula:
-        domain = " A value outside a transform's domain counts as missing."
-    else:
-        domain = ""
-    return (
-        f"Filled {counted(sum(by_column.values()), 'missing cell')} "
-        f"{_cell_counts(by_column, cells)}{source}. This assumes that they are missing at random: "
-        f"that a gap may depend on the observed cells, but not on its own value.{domain}"
-    )
-
-
-@note
-def few_values(columns: Sequence[Any]) -> str:
-    start = columns_that(columns, "has few values, so its", "have few values, so their")
-    return f"{start} correlations are drawn toward zero."
+def imputed(by_column: Mapping[Any, int], cells: int, in_formula: bool) -> str:
+    total = sum(by_column.values())
+    worst = listing([max(by_column, key=by_column.__getitem__)])
+    where = f"{'most in' if len(by_column) > 1 else 'in'} {worst}"
+    domain = " A value outside a transform's domain counts as missing." if in_formula else ""
+    count = f"{counted(total, 'missing cell')} ({_share(total, cells)})"
+    # The column is named only if the line has room for it.
+    lines = [f"Filled {count}{place}, as missing at random." for place in (f", {where}", "")]
+    return (lines[0] if len(lines[0]) <= _LINE else lines[1]) + domain
 
 
 @note
@@ -309,16 +313,10 @@ def bad_cells_left_out(by_column: Mapping[Any, int], cells: int) -> str:
 
 
 @note
-def bad_cells_kept(share: float, columns: Sequence[Any], reason: str) -> str:
+def bad_cells_kept(share: float, columns: Sequence[Any]) -> str:
     return (
         f"About {max(share, 0.001):.1%} of the checked cells look like bad cells, most in "
         f"{listing(columns[:_COLUMNS_NAMED])}. They were not left out, so they distort the fit or "
-        f"cost it their rows. {reason} If they are real values, cellwise=False ends this warning."
-    )
-
-
-def too_large_for_cells(most: int) -> str:
-    return (
-        f"cellwise=True needs at most {most:,} rows or at most {most:,} columns. Fit a sample of "
-        "the rows with it, and analyse its imputed(data)."
+        "cost it their rows. That needs dense rows, and not too many: fit a sample, and analyse "
+        "its imputed(data). If they are real values, cellwise=False ends this warning."
     )

@@ -1,6 +1,7 @@
 """Rows on their way to a table of results, with what a fit makes of their cells."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from phistat._core.imputer import Imputer, nearest_groups
 from phistat._impute.model import MaskedRows, masked
 from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.sparse_rows import subset
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Batch:
         The offset and factor that a step took from each row.
     incomplete
         The cells of those new rows that get no scores. They can still flag their row.
+    limits
+        Gives the least and the greatest value that a fill may have, if they are known.
     """
 
     raw: Floats
@@ -41,6 +45,7 @@ class Batch:
     frame: pd.DataFrame | None = None
     row_scales: Floats | None = None
     incomplete: Floats | None = None
+    limits: Callable[[], list[Floats]] | None = None
 
     @cached_property
     def _given(self) -> MaskedRows:
@@ -86,12 +91,34 @@ class Batch:
         """The rows to be scored."""
         if self.imputer is None:
             return self.raw
-        filled = self.imputer.fill(self.masked)
+        filled = self._filled(self.masked)
         filled[self._given.hidden.all(axis=1)] = np.nan
         return filled
 
     def imputed(self) -> tuple[Floats, Mask]:
         """Return the rows with every missing and bad cell filled, and which cells those are."""
-        assert self.imputer is not None
+        if self.imputer is None:
+            return self.raw, np.zeros(self.raw.shape, dtype=bool)
         hidden = self._given.hidden | self.bad
-        return self.imputer.fill(MaskedRows(self.raw, hidden, self._given.codes)), hidden
+        return self._filled(MaskedRows(self.raw, hidden, self._given.codes)), hidden
+
+    def _filled(self, data: MaskedRows) -> Floats:
+        assert self.imputer is not None
+        filled = self.imputer.fill(data)
+        if self.limits is not None and data.hidden.any():
+            least, most = self.limits()
+            np.clip(filled, least, most, out=filled, where=data.hidden)
+        return filled
+
+    def part(self, places: Integers | slice) -> "Batch":
+        """Return some of the rows, which spares the others' cells a look."""
+        return Batch(
+            raw=subset(self.raw, places),
+            imputer=self.imputer,
+            codes=None if self.codes is None else self.codes[places],
+            known_bad=None if self.known_bad is None else self.known_bad[places],
+        )
+
+    def with_bad_cells(self) -> "Batch":
+        """Return the rows with only their gaps to fill, so that a bad cell shows in a distance."""
+        return replace(self, known_bad=np.zeros(self.raw.shape, dtype=bool))

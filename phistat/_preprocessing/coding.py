@@ -128,12 +128,6 @@ class Coding(Step):
         return {label: f"{len(places):,}" for label, places in kinds.items() if places}
 
     @property
-    def features(self) -> tuple[str, ...]:
-        """See `Step`."""
-        kinds = {"categorical": self.categorical, "ordinal": self.ordinal}
-        return tuple(name for name, places in kinds.items() if places)
-
-    @property
     def method_name(self) -> str | None:
         """The name of the analysis, if the kind of the columns decides it."""
         return "polychoric PCA" if self.ordinal else None
@@ -180,6 +174,13 @@ class Coding(Step):
             codes = np.nan_to_num(values[:, place], nan=-1).astype(int)
             made[:, self.starts[place]] = known[codes]
         return made
+
+    def limits(self, limits: list[Floats], others: pd.DataFrame) -> list[Floats]:
+        """See `Step`. What a filled level points to is always a level."""
+        if not self.levels:
+            return limits
+        ends = zip(limits, (-np.inf, np.inf), strict=True)
+        return [np.where(self.is_number, limit, end)[:, self.sources] for limit, end in ends]
 
     def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
         """Return numbers, and the codes of the levels that these values point to."""

@@ -401,6 +401,11 @@ class Covariates(Step):
         explained = self._explained(others)
         return np.subtract(values, explained, out=explained if len(self.means) else None)
 
+    def limits(self, limits: list[Floats], others: pd.DataFrame) -> list[Floats]:
+        """See `Step`. Each row has its own."""
+        explained = self._explained(others)
+        return [limit - explained for limit in limits]
+
     def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
         """See `Step`. Rows whose covariates are not given stay at their means."""
         return values + self._explained(others) if others.shape[1] else values

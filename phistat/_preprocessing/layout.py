@@ -1,6 +1,7 @@
 """Which columns a fit reads, and how to find them in new data."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -51,6 +52,8 @@ class Layout:
         The column that names the rows, in a tuple, if one does.
     positions
         The fitted table's numeric columns, if the plan left some of them out.
+    possible
+        Each column's least and greatest possible value, if cells may be filled.
     classes
         The rows' known classes.
     column_weights
@@ -66,6 +69,7 @@ class Layout:
     cleaning: Cleaning = field(default_factory=Cleaning)
     row_names: tuple[Any, ...] = ()
     positions: pd.Index | None = None
+    possible: Floats | None = None
     classes: ClassLabels | None = None
     column_weights: ColumnWeights | None = None
 
@@ -240,11 +244,24 @@ class Layout:
 
     def usable(self, values: Floats, complete: Mask, frame: pd.DataFrame) -> Mask:
         """Tell which of a frame's rows can be fitted or scored, given the results of `read`."""
-        used = complete
-        if self.fills and not complete.all():
-            used = np.asarray(~np.isnan(values).all(axis=1))
+        used = self._can_be_filled(values, complete)
         if self.other_inputs:
             used = used & ~self.other_gaps(frame).any(axis=1).to_numpy()
+        return used
+
+    def _can_be_filled(self, values: Floats, complete: Mask) -> Mask:
+        used = complete
+        if self.fills and not complete.all():
+            used = np.ones(len(values), dtype=bool)
+            # A row can be empty only if its first cell is.
+            doubted = np.flatnonzero(np.isnan(values[:, 0]))
+            used[doubted] = ~np.isnan(values[doubted]).all(axis=1)
+            if self.changes_numbers:
+                # An incomplete row that a step would refuse must not get the table refused.
+                rows = values[~complete]
+                used[~complete] &= (np.isnan(self.within_domain(rows)) == np.isnan(rows)).all(
+                    axis=1
+                )
         return used
 
     def other_gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -279,6 +296,16 @@ class Layout:
                 return step.row_scales(values)
         return None
 
+    def fill_limits(self, frame: pd.DataFrame, chosen: Mask | slice = slice(None)) -> list[Floats]:
+        """Take the `possible` values through the steps, for some of a frame's rows."""
+        if self.possible is None:
+            return [np.array(-np.inf), np.array(np.inf)]
+        limits = [self.possible[:1], self.possible[1:]]
+        for step in self.steps:
+            others = step.others(frame)
+            limits = step.limits(limits, others.iloc[chosen] if step.inputs else others)
+        return limits
+
     def inverted(
         self, values: Floats, frame: pd.DataFrame | None = None, row_scales: Floats | None = None
     ) -> Floats:
@@ -302,10 +329,14 @@ class Layout:
             return Batch(np.empty((0, len(self.variables))), imputer, frame=frame)
         if self.other_inputs:
             frame = self.cleaned(frame)
-        if self._takes_sparse(imputer) and is_sparse_frame(frame):
-            return Batch(to_sparse_rows(self.select(frame, named))[0], None, self._codes(frame))
+        if self._takes_sparse and is_sparse_frame(frame):
+            rows, complete = to_sparse_rows(self.select(frame, named))
+            if _needs_no_model(imputer, complete):
+                return Batch(rows, None, self._codes(frame))
         values, complete = self.read(frame, named)
-        unscored = np.isnan(values).all(axis=1) if self.fills else ~complete
+        if _needs_no_model(imputer, complete):
+            imputer = None
+        unscored = ~self._can_be_filled(values, complete)
         # A row that gets no scores must not get the others refused.
         values[unscored] = self.within_domain(values[unscored])
         for step in self.steps:
@@ -322,6 +353,7 @@ class Layout:
             codes=self._codes(frame),
             frame=frame,
             row_scales=row_scales,
+            limits=partial(self.fill_limits, frame),
             incomplete=incomplete if len(incomplete) and not self.fills else None,
         )
 
@@ -338,21 +370,29 @@ class Layout:
             return None
         return labels.astype(object).get_indexer(frame[name].astype(object))
 
-    def _takes_sparse(self, imputer: Imputer | None) -> bool:
+    @property
+    def _takes_sparse(self) -> bool:
         plain = self.formula is None and not self.changes_numbers and not self.coding.levels
-        return imputer is None and plain and not self.cleaning.na_values
+        return plain and not self.cleaning.na_values
 
     def sparse_batch(self, matrix: Any, imputer: Imputer | None) -> Batch:
         """Read new rows from one of SciPy's sparse matrices."""
         require_table(matrix)
         self.match(pd.DataFrame(np.empty((0, matrix.shape[1]))), False)
-        if self.fills or not self._takes_sparse(None):
+        if not self._takes_sparse:
             raise DataError(
-                "This fit changes or fills its columns, which needs dense rows. Pass "
+                "This fit changes its columns, which needs dense rows. Pass "
                 "new.toarray(), a part at a time if it is large."
             )
-        rows = to_sparse_rows(matrix)[0]
-        return Batch(rows) if imputer is None else Batch(densified(rows), imputer)
+        rows, complete = to_sparse_rows(matrix)
+        if _needs_no_model(imputer, complete):
+            return Batch(rows)
+        return Batch(densified(rows), imputer, limits=partial(self.fill_limits, pd.DataFrame()))
+
+
+def _needs_no_model(imputer: Imputer | None, complete: Mask) -> bool:
+    """Tell whether there is no cell to fill or to judge."""
+    return imputer is None or (imputer.cells is None and bool(complete.all()))
 
 
 def as_table(new: Any, layout: Layout) -> Any:

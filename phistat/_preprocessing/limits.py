@@ -10,6 +10,8 @@ MOST_WIDE_SPARSE_CELLS = 2**28
 MOST_LEADING = 500
 MOST_LOADINGS = 10_000_000
 _SEARCHED = 6
+# Filling takes a few dense copies.
+MOST_FILLED_CELLS = 250_000_000
 MOST_LEVEL_CELLS = 400_000_000
 
 
@@ -24,7 +26,7 @@ def require_within_limit(nobs: int, nvar: int, leading: int = 0, sparse: bool = 
             f"(ncomp + {_SEARCHED}) x columns may be at most {MOST_LOADINGS:,}. {remedy}."
         )
     remedy = (
-        "For a few components, pass ncomp, with method='hm' or 'pca' and no groups, filled cells "
+        "For a few components, pass ncomp, with method='hm' or 'pca' and no groups "
         "or levels. Otherwise select fewer columns, or sample the rows."
     )
     if not leading and min(nobs, nvar) > MAX_ORDER:

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.threads import pieces
+from phistat._linalg.threads import map_pieces, pieces
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.limits import MOST_FILLED_CELLS
 from phistat._utils.checks import one_of, warn
-from phistat._utils.text import columns_that, counted, listing
+from phistat._utils.text import columns_that, counted
 from phistat.errors import DataError, DataWarning, InputTypeError
 
-# Past these shares of rows dropped, the note offers to impute, and the fit warns.
-_WORTH_IMPUTING = 0.05
+# Past these shares of rows dropped, the note gives the share, and the fit warns.
+_WORTH_SAYING = 0.05
 _WORTH_A_WARNING = 0.5
 _ROWS_INSPECTED = 5000
 _LEAST_TICKED = 0.02
@@ -32,20 +33,16 @@ class Missing:
     ----------
     action, cellwise
         The arguments ``missing`` and ``cellwise``.
-    can_fill
-        False for a site's summary, which cannot fill cells.
+    too_large
+        Whether rows are dropped only because the table is too large to fill.
     """
 
     action: str
     cellwise: Cellwise = False
-    can_fill: bool = True
+    too_large: bool = False
 
     def __post_init__(self) -> None:
-        one_of(
-            "missing",
-            self.action,
-            ("drop", "impute", "raise") if self.can_fill else ("drop", "raise"),
-        )
+        one_of("missing", self.action, ("impute", "drop", "raise"))
         if isinstance(self.cellwise, bool | np.bool_):
             object.__setattr__(self, "cellwise", bool(self.cellwise))
         elif not (isinstance(self.cellwise, str) and self.cellwise == "auto"):
@@ -74,46 +71,33 @@ class MissingCounts:
         The number of all rows, of those with a gap, and of those with nothing else.
     gaps
         Each column's number of missing cells.
-    together
-        For each two columns, the number of rows that have both, if that was asked for.
     """
 
     total: int
     incomplete: int
     empty: int
     gaps: Integers
-    together: Floats | None
 
     def __add__(self, other: "MissingCounts") -> "MissingCounts":
-        together = None
-        if self.together is not None and other.together is not None:
-            together = self.together + other.together
         return MissingCounts(
             total=self.total + other.total,
             incomplete=self.incomplete + other.incomplete,
             empty=self.empty + other.empty,
             gaps=self.gaps + other.gaps,
-            together=together,
         )
 
     @classmethod
-    def of(cls, values: Floats, complete: Mask, pairs: bool) -> "MissingCounts":
+    def of(cls, values: Floats, complete: Mask) -> "MissingCounts":
         """Count in a matrix whose complete rows are known."""
         places = np.flatnonzero(~complete)
         nvar = values.shape[1]
-        gaps = np.zeros(nvar, dtype=int)
-        empty = 0
-        together = np.full((nvar, nvar), float(complete.sum())) if pairs else None
-        for piece in pieces((len(places), nvar), at_least=nvar if pairs else 1):
+
+        def count(piece: slice) -> Integers:
             missing = np.isnan(values[places[piece]])
-            gaps += missing.sum(axis=0)
-            empty += int(missing.all(axis=1).sum())
-            if together is not None:
-                seen = 1.0 - missing
-                together += seen.T @ seen
-        return cls(
-            total=len(values), incomplete=len(places), empty=empty, gaps=gaps, together=together
-        )
+            return np.r_[missing.sum(axis=0), missing.all(axis=1).sum()]
+
+        counts = np.zeros(nvar + 1, int) + sum(map_pieces(count, pieces((len(places), nvar))))
+        return cls(len(values), incomplete=len(places), empty=int(counts[-1]), gaps=counts[:-1])
 
 
 def ticks_and_blanks(
@@ -161,10 +145,9 @@ def review(
     where = f"{noun} {on_data.incomplete_columns(columns, in_formula)}"
     if missing.action == "raise":
         rows = counted(max(lost, found.incomplete), "row")
-        choices = "'drop' or 'impute'" if missing.can_fill else "'drop'"
         raise DataError(
             f"Missing values in {where} leave {rows} incomplete. "
-            f"Fill them in, or pass missing={choices}."
+            "Fill them in, or pass missing='drop' or 'impute'."
         )
     if missing.fills:
         _refuse_unfillable(found, variables)
@@ -175,7 +158,7 @@ def review(
     total = found.total
     savable = found.incomplete - found.empty
     if total - lost < 2:
-        if missing.can_fill and savable:
+        if savable and not missing.too_large:
             remedy = "Use missing='impute', or drop"
         else:
             remedy = "Drop"
@@ -184,15 +167,15 @@ def review(
             f"{counted(total - lost, 'complete row')} of {total:,}, and a fit needs 2. {remedy} "
             "the sparsest columns."
         )
-    large_share = lost / total if savable > _WORTH_IMPUTING * total else None
+    large_share = lost / total if savable > _WORTH_SAYING * total else None
     note = on_data.dropped_incomplete(
         lost,
         columns=columns,
         in_formula=in_formula,
         large_share=large_share,
-        can_fill=missing.can_fill,
+        most_cells=MOST_FILLED_CELLS if missing.too_large else None,
     )
-    if savable > _WORTH_A_WARNING * (total - found.empty):
+    if missing.too_large or savable > _WORTH_A_WARNING * (total - found.empty):
         warn(str(note), DataWarning)
     return [note]
 
@@ -202,15 +185,4 @@ def _refuse_unfillable(found: MissingCounts, variables: pd.Index) -> None:
         raise DataError(
             f"{columns_that(sparse, 'has', 'have')} under 2 observed values, too few for a "
             "variance or for filling the gaps. Drop such columns."
-        )
-    if found.together is not None and not found.together.all():
-        first, second = np.nonzero(np.triu(found.together == 0))
-        if len(first) > 1:
-            more = f" The same goes for {counted(len(first) - 1, 'more pair')}."
-        else:
-            more = ""
-        raise DataError(
-            f"Columns {listing(variables[first[:1]])} and {listing(variables[second[:1]])} are "
-            f"never observed together, so their covariance is unknown.{more} Drop one of the two, "
-            "or merge them if they are one measurement."
         )

@@ -1,5 +1,6 @@
 """Read the caller's data into a `Table`: check it, choose its rows, and copy it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,14 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phistat._impute.possible import possible_values
 from phistat._linalg.algebra import Floats, Integers, Mask
-from phistat._linalg.sparse_rows import SparseRows, subset
+from phistat._linalg.sparse_rows import SparseRows, densified, subset
 from phistat._notes import Note, on_data
 from phistat._preprocessing import levels, misread
 from phistat._preprocessing.classes import Classes
 from phistat._preprocessing.columns import Choice, Chosen, choose_columns
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.limits import require_room_for_levels, require_within_limit
+from phistat._preprocessing.limits import (
+    MOST_FILLED_CELLS,
+    require_room_for_levels,
+    require_within_limit,
+)
 from phistat._preprocessing.matrix import keep_rows_in_place, to_matrix
 from phistat._preprocessing.missing import Missing, MissingCounts, review, ticks_and_blanks
 from phistat._preprocessing.patterns import notes_on_cells
@@ -96,15 +102,27 @@ def read_table(
 
     copy = to_sparse_rows if sparse else to_matrix
     values, complete = copy(layout.coding.with_codes(chosen))
+    too_large = missing.fills and not complete.all() and math.prod(values.shape) > MOST_FILLED_CELLS
+    if too_large:
+        missing = replace(missing, action="drop", cellwise=False, too_large=True)
+    elif missing.fills and sparse and not complete.all():
+        values = densified(values)
+        sparse = False
+    layout = replace(layout, fills=missing.fills)
     may_fill = missing.may_fill and not sparse
+    if may_fill:
+        layout = replace(layout, possible=possible_values(values))
     exact = {}
-    if may_fill and layout.formula is None:
+    if may_fill and layout.formula is None and not is_sparse_matrix(data):
         exact = _large_integers(chosen, values)
 
     if weightless is not None:
         _refuse_unweighted_columns(values, weightless, layout)
     asked = is_data if weightless is None else is_data & ~weightless
     used, gap_notes = _usable(values, complete, frame, asked, labels, layout, missing)
+    if (stranded := used & ~complete & _lack_clusters(frame, roles)).any():
+        used &= ~stranded
+        gap_notes.append(on_data.dropped_unlabelled(int(stranded.sum()), ["cov_kwds"]))
     notes += gap_notes
     if weights is not None:
         weights = weights[used]
@@ -114,6 +132,9 @@ def read_table(
     scores_unused_rows = may_fill or (weightless is not None and not sparse)
     unused = values[~used] if scores_unused_rows else None
     whole = values if sparse and not used.all() else None
+    has_gaps = not complete[used].all() or (
+        unused is not None and not np.isnan(unused[~complete[~used]]).all()
+    )
     values = keep_rows_in_place(values, used)
 
     if not sparse:
@@ -136,7 +157,8 @@ def read_table(
         unused=unused,
         whole=whole,
         exact=exact,
-        dtypes=frame.dtypes if may_fill else None,
+        dtypes=frame.dtypes if may_fill and frame.shape[1] else None,
+        has_gaps=missing.fills and has_gaps,
         weights=weights,
         frequency=roles.frequency,
         weightless=weightless,
@@ -200,6 +222,14 @@ def _is_data(frame: pd.DataFrame, chosen: Chosen) -> Mask:
     return marks
 
 
+def _lack_clusters(frame: pd.DataFrame, roles: Roles) -> Mask:
+    """Mark the rows without a cluster or a stratum. Only a complete one is refused for that."""
+    marks = np.zeros(len(frame), dtype=bool)
+    for name, key in roles.labels:
+        marks |= role_values(frame, name, key).isna().to_numpy()
+    return marks
+
+
 def _read_weights(
     frame: pd.DataFrame, roles: Roles, is_data: Mask
 ) -> tuple[Floats | None, Mask | None]:
@@ -223,10 +253,8 @@ def _usable(
     missing: Missing,
 ) -> tuple[Mask, list[Note]]:
     """Return which of the ``asked`` rows are fitted, and the notes on those that are dropped."""
-    # In wide data, the factors link any two columns that no row does.
-    pairs = missing.fills and values.shape[1] <= len(values)
     rows = values if asked.all() else subset(values, asked)
-    missing_counts = MissingCounts.of(rows, complete[asked], pairs)
+    missing_counts = MissingCounts.of(rows, complete[asked])
     used = layout.usable(values, complete, frame)
     unlabelled = {}
     if layout.other_inputs:

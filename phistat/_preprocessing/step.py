@@ -27,6 +27,10 @@ class FittedRows(Protocol):
         """Which of the caller's rows are fitted."""
 
     @property
+    def fills(self) -> bool:
+        """Whether incomplete rows are fitted and scored."""
+
+    @property
     def weights(self) -> Floats | None:
         """The used rows' weights, if they have any."""
 
@@ -42,8 +46,8 @@ Total = Callable[[Callable[[FittedRows], Any]], Any]
 class Step:
     """A step learns from the fitted rows, and then applies to any rows and can be undone.
 
-    A subclass must write the first five methods. The others suit a step that reads only the
-    analysed numbers and accepts any value, and are how callers learn what is special about it.
+    A subclass must write the first five methods, and `limits`. The others suit a step that
+    reads only the analysed numbers and accepts any value, and tell callers what is special.
 
     Attributes
     ----------
@@ -89,11 +93,6 @@ class Step:
         return []
 
     @property
-    def features(self) -> tuple[str, ...]:
-        """Its names in the table of conflicts, for an option that the fit may turn on by itself."""
-        return ()
-
-    @property
     def changes_units(self) -> bool:
         """Whether the columns lose their own units, so that their sizes can be compared."""
         return False
@@ -103,6 +102,10 @@ class Step:
     def within_domain(self, values: Floats) -> Floats:
         """Return rows with NaN for the cells that the step would refuse."""
         return values
+
+    def limits(self, limits: list[Floats], others: pd.DataFrame) -> list[Floats]:
+        """Take the least and the greatest possible values through the step, as rows."""
+        raise NotImplementedError
 
     @property
     def scales_rows(self) -> bool:

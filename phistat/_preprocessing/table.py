@@ -54,6 +54,8 @@ class Table:
         The columns that floats or the steps would round, kept for `imputed`.
     dtypes
         The type of each of the caller's columns, kept likewise.
+    has_gaps
+        Whether any row has a gap beside a value, and gaps are filled.
     weights
         The used rows' weights.
     frequency
@@ -82,6 +84,7 @@ class Table:
     unused_codes: Integers | None = None
     exact: Mapping[Any, Any] = field(default_factory=dict)
     dtypes: pd.Series | None = None
+    has_gaps: bool = False
     weights: Floats | None = None
     frequency: bool = False
     weightless: Mask | None = None
@@ -94,6 +97,11 @@ class Table:
     def labels(self) -> pd.Index:
         """What summaries and plots call each of the caller's rows."""
         return self.layout.row_labels(self.side, self.index)
+
+    @property
+    def fills(self) -> bool:
+        """Whether incomplete rows are fitted and scored."""
+        return self.layout.fills
 
     @property
     def weighting(self) -> Weights | None:
@@ -133,7 +141,9 @@ class Table:
         return Copies(np.arange(nobs)[picks][places], shared)
 
     def not_for_filling(self) -> "Table":
-        """Return the table without what only a fit that fills cells needs."""
+        """Return the table without what it needs only if cells may be filled."""
+        if self.layout.fills:
+            return self
         if self.weightless is None:
             return replace(self, unused=None, unused_codes=None, exact={}, dtypes=None)
         return replace(self, exact={}, dtypes=None)
@@ -153,9 +163,8 @@ class Table:
             column[self.used] = self.values[:, place]
             column[~self.used] = unused[:, place]
             exact[name] = pd.Series(column).astype(self.dtypes[name])
-        if not layout.fills:
-            # A row that was dropped as incomplete must not get the table refused.
-            unused = layout.within_domain(unused)
+        # A row that was dropped must not get the table refused.
+        unused = layout.within_domain(unused)
         return replace(self, exact=exact | dict(self.exact), unused=unused)
 
     def through(self, steps: Sequence[Step]) -> "Table":
@@ -185,17 +194,22 @@ class Table:
             table = table.through([learnt])
             config = learnt.configure(config)
         table = replace(table, layout=replace(self.layout, steps=tuple(steps)))
-        if (scales := self.layout.row_scales(self.values)) is None:
+        if (scales := table.layout.row_scales(self.values)) is None:
             return table
         every = np.full((len(self.used), 2), np.nan)
         every[self.used] = scales
         if self.unused is not None:
-            every[~self.used] = self.layout.row_scales(self.unused)
+            every[~self.used] = table.layout.row_scales(self.unused)
         return replace(table, row_scales=every)
 
     def as_given(self, chosen: Mask) -> Floats:
         """Undo `prepared` for some of the used rows."""
         places = np.flatnonzero(self.used)[chosen]
+        columns = self.layout.columns
+        if self.layout.scales_rows and all(name in self.exact for name in columns):
+            # A row's size does not give back its cells, if it had gaps or bad ones.
+            exact = [self.exact[name].to_numpy(float, na_value=np.nan) for name in columns]
+            return np.column_stack(exact)[places]
         side = self.layout.with_step_terms(self.side).iloc[places]
         scales = None if self.row_scales is None else self.row_scales[places]
         return self.layout.inverted(subset(self.values, chosen), side, scales)
@@ -203,8 +217,10 @@ class Table:
     def part(self, chosen: Mask) -> "Table":
         """Return some of the used rows as they were given, so the steps can learn from them."""
         places = np.flatnonzero(self.used)[chosen]
+        values = self.as_given(chosen)
         part = Table(
-            values=self.as_given(chosen),
+            values=values,
+            has_gaps=self.layout.fills and bool(np.isnan(values).any()),
             index=self.index[places],
             used=np.ones(len(places), dtype=bool),
             side=self.layout.with_step_terms(self.side).iloc[places],
@@ -255,17 +271,23 @@ class Table:
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Rebuild the caller's frame, given the analysed values of all its rows."""
-        analysed = self.layout.decoded(values, self.side)
+        analysed = self.layout.decoded(values, self.side, self.row_scales)
         if self.layout.formula is not None or self.dtypes is None:
             return analysed.set_axis(self.index)
         columns = dict(self.side.reset_index(drop=True).items()) | {
-            name: column.astype(self.dtypes[name])
+            name: _as_type(column, self.dtypes[name])
             for name, column in analysed.items()
             if name not in self.exact and name not in self.side.columns
         }
         columns |= self.exact
         frame = pd.DataFrame({place: columns[name] for place, name in enumerate(self.dtypes.index)})
         return frame.set_axis(self.index).set_axis(self.dtypes.index, axis=1)
+
+
+def _as_type(column: pd.Series, dtype: Any) -> pd.Series:
+    """Give a column its type back. Undoing a step leaves whole numbers a hair off."""
+    is_whole = getattr(dtype, "kind", "") in ("i", "u", "b")
+    return (column.round() if is_whole else column).astype(dtype)
 
 
 # Adds up a function of a table over every partition of the data.

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from phistat._core.config import Config, Ties
+from phistat._impute.fit import group_medians
+from phistat._impute.model import masked
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._notes import Note, on_data
 from phistat._preprocessing.coding import Coding
+from phistat._preprocessing.parts_model import PartsModel
 from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.zeros import ZeroCounts
@@ -47,6 +50,8 @@ TRANSFORMATIONS = {
 }
 # A zero becomes this share of its column's least positive value (Martín-Fernández et al., 2003).
 _REPLACEMENT_SHARE = 0.65
+# A row with a frequency is repeated for the model of its parts, on average at most so often.
+_MOST_COPIES = 10
 _MENDS_FOR_ZEROS = (
     "zeros='replace', if a zero is an amount too small to be detected; transformation='log1p', "
     "for counts; or transformation='hellinger', for shares with many true zeros"
@@ -63,6 +68,17 @@ def check_transformation(kind: Any, zeros: Any) -> None:
             f"zeros='replace' is for transformation='log' or 'clr', and transformation={kind!r} "
             "takes zeros as they are. Leave it out."
         )
+
+
+def _observed_totals(rows: Floats) -> Floats:
+    return np.maximum(np.nansum(rows, axis=1, keepdims=True), 1e-300)
+
+
+def _observed_levels(rows: Floats) -> tuple[Floats, Floats]:
+    """Return each row's median and mean distance from it. Its mean would predict its own gap."""
+    middles = group_medians(masked(rows.T)).T
+    counts = np.maximum(np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True), 1)
+    return middles, _observed_totals(np.abs(rows - middles)) / counts
 
 
 @dataclass(frozen=True)
@@ -83,6 +99,8 @@ class Transformation(Step):
         Whether zeros are replaced, and not refused.
     replacements, replaced
         For each column, what takes a zero's place, and how many fitted cells it did.
+    parts
+        What gives a row its size despite gaps and bad cells, if it may have any.
     """
 
     kind: str
@@ -93,6 +111,7 @@ class Transformation(Step):
     replaces_zeros: bool = False
     replacements: Floats | None = None
     replaced: Integers | None = None
+    parts: PartsModel | None = None
     key: ClassVar[str] = "transformation"
 
     @classmethod
@@ -106,11 +125,6 @@ class Transformation(Step):
                 f"{len(places)}. Leave it out."
             )
         return cls(kind, coding.columns[places], places, replaces_zeros=replaces_zeros)
-
-    @property
-    def features(self) -> tuple[str, ...]:
-        """See `Step`."""
-        return ("row transformation",) if self.scales_rows else ("log",)
 
     @property
     def changes_units(self) -> bool:
@@ -146,12 +160,44 @@ class Transformation(Step):
             return own
         return np.where(own == 0, self.replacements, own)
 
+    def _for_model(self, own: Floats) -> Floats:
+        """Return the numeric columns on the scale on which their gaps are best predicted."""
+        if self.kind == "clr":
+            return np.log(own)
+        if self.kind == "hellinger":
+            return np.sqrt(own / _observed_totals(own))
+        middles, spreads = _observed_levels(own)
+        return (own - middles) / spreads
+
+    def _mended(self, own: Floats) -> Floats:
+        """Return the numeric columns with gaps and bad cells filled, to find the rows' sizes by."""
+        if self.parts is None or (self.parts.cells is None and not np.isnan(own).any()):
+            return own
+        mended = self.parts.mended(self._for_model(own))
+        if self.kind == "clr":
+            return np.exp(mended)
+        if self.kind == "hellinger":
+            return np.maximum(mended, 0) ** 2 * _observed_totals(own)
+        middles, spreads = _observed_levels(own)
+        return middles + spreads * mended
+
     def row_scales(self, values: Floats) -> Floats:
         """See `Step`."""
-        own = self._without_zeros(values)
+        own = self._mended(self._without_zeros(values))
         if self.kind == "snv":
             return np.column_stack([own.mean(axis=1), own.std(axis=1, ddof=1)])
         return np.column_stack([np.zeros(len(own)), own.sum(axis=1)])
+
+    def limits(self, limits: list[Floats], others: pd.DataFrame) -> list[Floats]:
+        """See `Step`. A row's size is not known until it is filled."""
+        if self.scales_rows:
+            ends = (0, 1) if self.kind == "hellinger" else (-np.inf, np.inf)
+            own = [np.full((1, len(self.places)), float(end)) for end in ends]
+        else:
+            shift = float(self.kind == "log1p")
+            with np.errstate(divide="ignore"):
+                own = [np.log(np.maximum(self._own(limit) + shift, 0)) for limit in limits]
+        return [self._with_own(limit, each) for limit, each in zip(limits, own, strict=True)]
 
     def _outside_domain(self, own: Floats) -> Mask:
         kind = TRANSFORMATIONS[self.kind]
@@ -227,7 +273,15 @@ class Transformation(Step):
         learnt = self._with_replacements(total) if self.replaces_zeros else self
         if not self.scales_rows:
             return learnt
-        sample = table.values[sample_of(table.values)]
+        places = sample_of(table.values)
+        sample = table.values[places]
+        if table.fills or config.cellwise:
+            cells = learnt._for_model(learnt._without_zeros(sample))
+            if table.frequencies is not None:
+                counts = table.frequencies[places]
+                copies = np.ceil(counts / max(counts.mean() / _MOST_COPIES, 1))
+                cells = np.repeat(cells, copies.astype(int), axis=0)
+            learnt = replace(learnt, parts=PartsModel.of(cells, config))
         typical = tuple(np.median(learnt.row_scales(sample), axis=0))
         learnt = replace(learnt, typical=typical)
         if not self.centres_rows:
@@ -269,16 +323,18 @@ class Transformation(Step):
         """See `Step`."""
         self._refuse(self._faults(values), values, is_new=True)
         own = self._without_zeros(values)
-        if self.kind in ("log", "clr"):
+        if self.kind == "log":
             own = np.log(own)
         elif self.kind == "log1p":
             own = np.log1p(own)
         elif self.kind == "hellinger":
-            own = np.sqrt(own / own.sum(axis=1, keepdims=True))
-        if self.centres_rows:
-            own = own - own.mean(axis=1, keepdims=True)
-        if self.kind == "snv":
-            own /= own.std(axis=1, ddof=1, keepdims=True)
+            own = np.sqrt(own / np.maximum(self._mended(own).sum(axis=1, keepdims=True), 1e-300))
+        elif self.kind == "clr":
+            own = np.log(own) - np.log(self._mended(own)).mean(axis=1, keepdims=True)
+        else:
+            whole = self._mended(own)
+            spreads = np.maximum(whole.std(axis=1, ddof=1, keepdims=True), 1e-300)
+            own = (own - whole.mean(axis=1, keepdims=True)) / spreads
         return self._with_own(values, own)
 
     def invert(self, values: Floats, others: pd.DataFrame) -> Floats:
@@ -291,7 +347,7 @@ class Transformation(Step):
         elif self.kind == "hellinger":
             own = np.maximum(own, 0) ** 2
         if self.kind in ("clr", "hellinger"):
-            own /= np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+            own /= _observed_totals(own)
         if self.scales_rows:
             scales = others.to_numpy() if others.shape[1] else np.array([self.typical])
             own = scales[:, :1] + scales[:, 1:] * own
@@ -301,7 +357,7 @@ class Transformation(Step):
 
     def state(self) -> dict[str, Any]:
         """See `Step`."""
-        return dict(vars(self))
+        return vars(self) | {"parts": self.parts and self.parts.state()}
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Transformation":
@@ -312,6 +368,7 @@ class Transformation(Step):
             places=np.array(state["places"], dtype=int),
             typical=tuple(state["typical"]),
             ties=Ties(*map(tuple, state["ties"])),
+            parts=state.get("parts") and PartsModel.restore(state["parts"]),
         )
         if not state.get("replaces_zeros"):
             return step

@@ -31,7 +31,7 @@ _IMPORTANCE = (
     *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
     *("played_down", "tiny_classes", "without_class"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
-    *("weights_within_groups", "fixed_blocks", "few_values", "unobserved_in_groups"),
+    *("weights_within_groups", "fixed_blocks", "unobserved_in_groups"),
     *("undetermined_pairs", "smoothed", "ascending", "saved"),
     *("no_intervals", "few_degrees", "serial_rows", "related_neighbours"),
 )

@@ -72,7 +72,7 @@ def _data_cells(std_errors: StandardErrors) -> tuple[dict[str, str], dict[str, s
         left["Classes:"] = f"{len(fit.classes.means):,}"
     if counts.weighting:
         right["Weights:"] = counts.weighting
-    if fit.layout.fills:
+    if counts.missing_cells:
         right["Missing cells:"] = f"{counts.missing_cells:,}"
     if fit.config.cellwise:
         right["Bad cells:"] = f"{counts.bad_cells:,}"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from phistat._analysis import outliers, selection
 from phistat._analysis.selection import subspace_size
 from phistat._fit.fit import Components
 from phistat._preprocessing.containers import is_dask
@@ -82,8 +83,11 @@ class PlotMethods(RowMethods, SolutionPlots):
 
         return contributions(self._fit, components, of, top, ax)
 
-    def _judged(self, new: Any, ncomp: int | None, alpha: float) -> pd.DataFrame:
-        table = self.outliers(new, ncomp, alpha)
+    def _judged(
+        self, new: Any, ncomp: int | None, alpha: float, mended: bool = True
+    ) -> pd.DataFrame:
+        count = selection.subspace_size(self._std_errors, ncomp)
+        table = outliers.outliers(self._fit, new, count, alpha, lambda: self._for_new_rows, mended)
         if is_dask(table):
             raise ArgumentError("The rows must be in memory to be drawn. Pass some as new.")
         if not table["score_distance"].count():
@@ -131,7 +135,7 @@ class PlotMethods(RowMethods, SolutionPlots):
         """
         from phistat._report.plots.monitoring import control_charts
 
-        table = self._judged(new, ncomp, alpha)
+        table = self._judged(new, ncomp, alpha, mended=False)
         blamed = {}
         for name in ("score", "orthogonal"):
             past = (table[f"{name}_distance"] > table.attrs[f"{name}_cutoff"]).to_numpy()

@@ -38,8 +38,8 @@ class RowMethods(FitMethods):
         Parameters
         ----------
         new : DataFrame or array, optional
-            Columns are matched by name, or by position for a bare array. An incomplete
-            row gets NaN, unless the fit fills cells. By default, the fitted rows.
+            Columns are matched by name, or by position for a bare array. Gaps are filled, or
+            under ``missing="drop"`` give their row NaN. By default, the fitted rows.
         adjust : bool, default False
             Where p is not small, the axes have fitted their own rows' noise, so new rows' scores
             come out too small. True multiplies each by its eigenvalue over the debiased one,
@@ -72,15 +72,16 @@ class RowMethods(FitMethods):
         """Return the frame with its missing and bad cells filled in, and the rest as it was.
 
         A cell gets its expectation given the row's other cells, so filled values vary less than
-        real ones. It needs ``missing="impute"`` or a fit that is `cellwise`. With a formula, the
-        columns are its terms. A categorical or ordinal column gets its likeliest level.
+        real ones. It is a possible value: no negative amount, and within a scale of answers or a
+        percentage. With a formula, the columns are its terms. A categorical or ordinal column
+        gets its likeliest level.
 
         Examples
         --------
         >>> from phistat import datasets, phipca
         >>> plant = datasets.load_stackloss().astype(float)
         >>> plant.iloc[9, 0] = None
-        >>> filled = phipca(plant, missing="impute").imputed()
+        >>> filled = phipca(plant).imputed()
         >>> int(filled.isna().sum().sum()), filled.drop(10).equals(plant.drop(10))
         (0, True)
         """
@@ -157,6 +158,7 @@ class RowMethods(FitMethods):
         ncomp : int, optional
         distance : {"orthogonal", "score"}, default "orthogonal"
             Which of the distances in `outliers` a row's parts add up to, when that is squared.
+            A bad cell counts as it was given, although `outliers` measures its row without it.
 
         Examples
         --------

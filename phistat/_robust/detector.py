@@ -9,6 +9,7 @@ from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, group_medians
 from phistat._impute.model import ImputationModel, MaskedRows
 from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.threads import map_pieces, pieces
 from phistat._robust.cells import CellRule, group_widths
 from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
 from phistat._robust.noise import NoiseRule
@@ -85,6 +86,12 @@ class Detector:
 
     def __call__(self, data: MaskedRows) -> tuple[Mask, Mask]:
         """Return which cells are bad, and which rows pass."""
+        # A piece stays in the cache through all of the steps.
+        chunks = pieces((*data.rows.shape, 2), at_least=256) or [slice(0, 0)]
+        found = map_pieces(lambda chunk: self._judged(data[chunk]), chunks)
+        return np.vstack([bad for bad, _ in found]), np.concatenate([passed for _, passed in found])
+
+    def _judged(self, data: MaskedRows) -> tuple[Mask, Mask]:
         if self.cells is None:
             bad = np.zeros_like(data.hidden)
         else:
@@ -105,25 +112,27 @@ class Detector:
     def passes(self, data: MaskedRows, bad: Mask) -> Mask:
         """Tell which rows pass, given their bad cells."""
         passed = ~self.bad_as_a_whole(data, bad)
-        passed &= self._within(self.screen, replace(data, hidden=data.hidden | bad))
+        passed &= self.within(self.screen, replace(data, hidden=data.hidden | bad))
         if self.as_given is not None:
             # Imputing its worst cells can pull a wholly outlying row just inside the screen.
             doubted = np.flatnonzero(passed & bad.any(axis=1))
-            doubted = doubted[~self._within(self.as_given, data[doubted])]
+            doubted = doubted[~self.within(self.as_given, data[doubted])]
             imputed = replace(data, hidden=data.hidden | bad)[doubted]
-            passed[doubted] = self._within(self.strict, imputed)
+            passed[doubted] = self.within(self.strict, imputed)
         return passed
 
-    def _within(self, screen: Screen | None, data: MaskedRows) -> Mask:
-        """Tell which rows a screen retains, once their hidden cells are imputed."""
+    def within(self, screen: Screen | None, data: MaskedRows, filled: Floats | None = None) -> Mask:
+        """Tell which rows a screen retains, once they are ``filled``."""
         if screen is None or not len(data):
             return np.ones(len(data), dtype=bool)
-        filled = self.model.fill(data)
+        if filled is None:
+            filled = self.model.fill(data)
         if data.codes is not None:
-            filled -= data.each(self.origins)
+            filled = filled - data.each(self.origins)
         regions = replace(screen, noise=None)
         retained = regions.retains(filled)
-        doubted = np.flatnonzero(~retained & data.hidden.any(axis=1))
+        doubted = np.flatnonzero(~retained)
+        doubted = doubted[data.hidden[doubted].any(axis=1)]
         retained[doubted] = regions.without_lower_cutoffs().retains(filled[doubted])
         if screen.noise is None:
             return retained

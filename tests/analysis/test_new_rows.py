@@ -76,6 +76,7 @@ def test_a_gap_does_not_hide_a_wild_cell_in_the_same_row(frame, options):
     new = frame[:3] * 0.1
     new.loc[[0, 1], "a"] = np.nan
     new.loc[1, "d"] = 40
-    table = phipca(frame, ncomp=2, **options).outliers(new)
-    assert table["outlier"].tolist() == [False, True, False]
+    for missing in ("impute", "drop"):
+        table = phipca(frame, ncomp=2, missing=missing, **options).outliers(new)
+        assert table["outlier"].tolist() == [False, True, False]
     assert table["score_distance"].isna().tolist() == [True, True, False]

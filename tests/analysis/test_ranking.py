@@ -52,7 +52,7 @@ def test_wide_rows_with_gaps(rng):
 def test_every_row_keeps_its_place(frame):
     frame.loc[3, "a"] = np.nan
     frame.loc[5] = 1000.0
-    res = phipca(frame, weights=1.0 * (np.arange(400) != 7)).orient(PC1=-1)
+    res = phipca(frame, weights=1.0 * (np.arange(400) != 7), missing="drop").orient(PC1=-1)
     table = res.score_intervals()
     assert_allclose(table["score"], res.scores["PC1"])
     assert table.loc[3].isna().all()

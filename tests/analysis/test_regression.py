@@ -42,7 +42,7 @@ def test_estimates_are_statsmodels(rng, family, weighted):
     table = population(family, 300, rng).astype({"y": float})
     table.loc[4, "a"], table.loc[5, "b"], table.loc[6, "y"] = 900, np.nan, np.nan
     weights = pd.Series(rng.uniform(1, 4, 300) if weighted else np.ones(300))
-    res = phipca(table[ITEMS], ncomp=2, weights=weights if weighted else None)
+    res = phipca(table[ITEMS], ncomp=2, weights=weights if weighted else None, missing="drop")
     formula = "y ~ PC1 * age + PC2 + C(school % 3)"
     used = table.join(res.scores)[res.retained].dropna()
     expected = smf.glm(formula, used, family=FAMILIES[family], var_weights=weights[used.index])

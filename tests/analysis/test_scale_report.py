@@ -49,7 +49,7 @@ def test_a_scale_score_is_the_mean_of_the_answers_given(views):
     answers.loc[0, "party"] = np.nan
     filled = phipca(answers + 1, missing="impute", transformation="log").rotate(ncomp=1)
     assert_allclose(filled.scale_scores()["RC1"], answers.mean(axis=1) + 1)
-    assert phipca(answers).rotate(ncomp=1).scale_scores()["RC1"].isna().sum() == 1
+    assert phipca(answers, missing="drop").rotate(ncomp=1).scale_scores()["RC1"].isna().sum() == 1
 
 
 def test_a_file_without_rows_has_all_but_the_scores(oblimin, tmp_path):

@@ -37,7 +37,7 @@ def test_missing_and_bad_cells(frame):
     holed = frame.mask(np.eye(400, 5, dtype=bool))
     holed.loc[9, "c"], holed.loc[10] = 99, np.nan
     with pytest.raises(ValueError, match="NaN"):
-        PhiPCATransformer(2).fit(holed)
+        PhiPCATransformer(2, missing="drop").fit(holed)
     for options in ({"missing": "impute"}, {"cellwise": True}):
         expected = phipca(holed, ncomp=2, **options).scores.fillna(0)
         assert_allclose(PhiPCATransformer(2, **options).fit_transform(holed), expected)
@@ -63,7 +63,7 @@ def test_no_random_state_means_numpys_global_one(frame):
 def test_masked_cells_are_not_read(frame):
     masked = np.ma.masked_greater(frame.to_numpy(), 4)
     with pytest.raises(ValueError, match="NaN"):
-        PhiPCATransformer().fit(masked)
+        PhiPCATransformer(missing="drop").fit(masked)
     found = PhiPCATransformer(2, missing="impute").fit_transform(masked)
     assert np.array_equal(
         found, PhiPCATransformer(2, missing="impute").fit_transform(masked.filled(np.nan))

@@ -19,7 +19,6 @@ from phistat.errors import (
     DataError,
     FormulaError,
     RowsUnavailableError,
-    SizeLimitError,
 )
 from tests import literal
 
@@ -57,6 +56,7 @@ def test_blocks_give_the_literal_formula(big, method):
 def test_classical_pca_equals_the_fit_in_memory(big, options):
     big.loc[17, "a"] = np.nan
     big["note"] = "x"
+    options = options | {"missing": "drop"}
     res, expected = phipca(dd.from_pandas(big, npartitions=7), **options), phipca(big, **options)
     pd.testing.assert_frame_equal(res.summary_frame(), expected.summary_frame())
     assert_allclose(res.V, expected.V, atol=1e-9)
@@ -127,7 +127,9 @@ def test_plots_saving_and_refusals(big, tmp_path):
 def test_a_site_on_dask_is_summarized(big):
     big = big.assign(b=big["b"] + 1e8, e=0.1, note="x")
     big.loc[17, "a"] = np.nan
-    summary = sites.summarize(from_parts([big[:0], big[:1], big[1:7000], big[7000:]]))
+    summary = sites.summarize(
+        from_parts([big[:0], big[:1], big[1:7000], big[7000:]]), missing="drop"
+    )
     complete = big.dropna().drop(columns="note")
     assert (summary.nobs, summary.incomplete, summary.left_out) == (11_999, 1, ("note",))
     pd.testing.assert_series_equal(summary.mean, complete.mean(), rtol=1e-9)
@@ -184,19 +186,13 @@ def test_imputing_complete_or_small_data(big):
     assert_allclose(res.eigenvalues, phipca(small, "pca", missing="impute").eigenvalues, rtol=1e-6)
 
 
-def test_cells_are_judged_in_memory_and_the_rule_applied_lazily(big):
+def test_the_rule_for_cells_is_applied_lazily(big):
     big.loc[11_000, "c"] = 99
     lazy = dd.from_pandas(big, 3)
-    with pytest.raises(ArgumentError, match="cellwise=True needs data in memory"):
-        phipca(lazy, cellwise=True)
+    assert phipca(lazy, cellwise=True).cell_outliers().compute().loc[11_000, "c"]
     res = phipca(big[:1000], cellwise=True)
     assert res.cell_outliers(lazy).compute().loc[11_000, "c"]
     assert_allclose(res.imputed(lazy).compute(), res.imputed(big))
-
-
-def test_a_column_too_sparse_for_the_sample_is_named(big):
-    with pytest.raises(SizeLimitError, match="both of the columns 'd'"):
-        phipca(dd.from_pandas(big.assign(d=big["d"][:10]), 3), missing="impute")
 
 
 @pytest.mark.parametrize(

@@ -137,5 +137,5 @@ def test_a_fill_value_in_every_block_is_survived(fill_value, columns, tmp_path):
     assert res.eigenvalues.values == pytest.approx(values[::-1], rel=0.01)
     assert abs(res.loadings.values[:, 0] @ axes[:, -1]) > 0.9999
     with pytest.warns(RobustnessWarning, match="screen='full'"):
-        phipca(rows, screen="variances").save(tmp_path / "fit.nc")
+        phipca(rows, screen="variances", na_values=None).save(tmp_path / "fit.nc")
     assert np.isnan(load(tmp_path / "fit.nc").raw_eigenvalues[0])

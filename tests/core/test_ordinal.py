@@ -148,7 +148,7 @@ def test_text_needs_an_order(election):
 
 
 def test_what_cannot_work_is_refused(election):
-    for chosen in ({"method": "gm"}, {"m": 5}, {"cov_type": "normal"}, {"cellwise": True}):
+    for chosen in ({"method": "gm"}, {"m": 5}, {"cov_type": "normal"}):
         with pytest.raises(ArgumentError, match="ordinal columns"):
             phipca(election, ordinal=True, **chosen)
     with pytest.raises(ArgumentError, match="ordinal needs data in memory"):

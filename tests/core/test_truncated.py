@@ -182,7 +182,7 @@ def test_the_fit_takes_little_more_than_its_own_copy():
 
 
 def test_what_cannot_work_is_refused(frame):
-    for chosen in ({"ncomp": None}, {"method": "gm"}, {"ridge": "paper"}, {"missing": "impute"}):
+    for chosen in ({"ncomp": None}, {"method": "gm"}, {"ridge": "paper"}):
         with pytest.raises(ArgumentError, match=f"cannot be used with {next(iter(chosen))}="):
             phipca(frame, solver="truncated", **{"ncomp": 2} | chosen)
     huge = np.broadcast_to(np.float32(1), (10_001, 10_001))

@@ -228,7 +228,6 @@ def test_a_sparse_column_does_not_take_over(rng):
     whole = phipca(rows)
     rows[11:, 0] = np.nan
     res = phipca(rows, missing="impute")
-    assert "Column 0 has few values" in text(res)
     assert subspace_similarity(res, whole, 2) > 0.9
 
 
@@ -326,31 +325,26 @@ def test_the_summary_counts_the_gaps_and_states_the_assumption():
     assert_allclose(res.imputed()[empty].iloc[0], res.center, rtol=1e-6)
 
 
-def test_dropping_points_to_imputing_and_then_warns(frame):
+def test_dropping_gives_the_share_and_then_warns(frame):
     def lose(count):
         return frame.assign(a=frame["a"].where(frame.index >= count))
 
-    assert "impute" not in text(phipca(lose(20)))
-    assert "missing='impute' keeps them" in text(phipca(lose(21)))
-    phipca(lose(200))
-    with pytest.warns(DataWarning, match="50% of the rows. missing='impute'"):
-        phipca(lose(201))
+    assert "of the rows" not in text(phipca(lose(20), missing="drop"))
+    assert "That is 5% of the rows" in text(phipca(lose(21), missing="drop"))
+    phipca(lose(200), missing="drop")
+    with pytest.warns(DataWarning, match="50% of the rows"):
+        phipca(lose(201), missing="drop")
     with pytest.warns(DataWarning, match="75% of the rows.$"):
-        sites.summarize(lose(300))
+        sites.summarize(lose(300), missing="drop")
     with pytest.raises(DataError, match="Use missing='impute'"):
-        phipca(lose(399))
+        phipca(lose(399), missing="drop")
 
 
 def test_what_cannot_be_filled_is_named(frame):
-    early = frame.index < 200
     with pytest.raises(DataError, match="'b' has under 2 observed values"):
-        phipca(frame.assign(b=frame["b"][:1]), formula="~ a + b", missing="impute")
-    with pytest.raises(DataError, match="'b' and 'd' are never observed together"):
-        phipca(frame.assign(b=frame["b"][early], d=frame["d"][~early]), missing="impute")
+        phipca(frame.assign(b=frame["b"][:1]), formula="~ a + b")
     with pytest.raises(ArgumentError, match="missing='impute'"):
-        phipca(frame).imputed()
-    with pytest.raises(ArgumentError, match="'drop', 'raise'"):
-        sites.summarize(frame, missing="impute")
+        phipca(frame, missing="drop").imputed()
 
 
 def test_a_row_of_totals_is_noticed_among_gaps(holed):

@@ -102,7 +102,7 @@ def test_a_row_with_no_weight_is_filled_about_its_own_group(frame, saved, tmp_pa
 
 def test_a_pair_that_loses_a_row_is_dropped_with_a_note(frame):
     frame.iloc[5, 0], pairs = np.nan, np.arange(400) // 2
-    res = phipca(frame, groups=pairs)
+    res = phipca(frame, groups=pairs, missing="drop")
     assert_allclose(
         res.eigenvalues, phipca(frame[pairs != 2], groups=pairs[pairs != 2]).eigenvalues
     )

@@ -182,7 +182,7 @@ FURTHER_INVARIANTS = [
 
 def test_every_feature_has_an_entry():
     assert FEATURES.keys() <= ARGUMENTS.keys()
-    assert go_together("covariates", "impute") and not go_together("covariates", "groups")
+    assert go_together("covariates", "drop") and not go_together("covariates", "groups")
 
 
 def as_param(features):

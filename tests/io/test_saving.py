@@ -258,7 +258,10 @@ def test_format_3_still_holds_levels_and_a_matrix(crime):
         ("mixed", penguins, {"formula": "~ C(species) + body_mass_g + C(sex)"}),
         ("ordinal", election, {"ordinal": True}),
     ):
-        saved, res = load(FORMATS / f"{name}_fit_v3.nc"), phipca(data, "pca", ncomp=2, **chosen)
+        saved, res = (
+            load(FORMATS / f"{name}_fit_v3.nc"),
+            phipca(data, "pca", ncomp=2, missing="drop", **chosen),
+        )
         assert_allclose(saved.predict(data), res.scores, atol=1e-6)
         assert_allclose(saved.bse, res.bse, atol=1e-5)
     expected = np.linalg.eigvalsh(crime.corr())[::-1]

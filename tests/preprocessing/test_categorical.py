@@ -130,7 +130,9 @@ def test_a_gap_is_filled_with_a_level(penguins, dtype):
     for filled in (res.imputed(), res.imputed(holed)):
         pd.testing.assert_frame_equal(filled, penguins)
     assert "Filled 34 missing cells" in text(res)
-    assert "for missing values in 'species'." in text(phipca(holed, categorical=True))
+    assert "for missing values in 'species'." in text(
+        phipca(holed, categorical=True, missing="drop")
+    )
     pd.testing.assert_frame_equal(holed, before)
 
 

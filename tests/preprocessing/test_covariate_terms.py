@@ -92,7 +92,7 @@ def test_a_spline_that_adds_up_to_one_is_told_how_to_mend_that(patients):
 def test_a_dropped_rows_level_does_not_stop_scores_on_dask(frame):
     table = frame.assign(batch=["p", "q"] * 200)
     table.loc[3, ["b", "batch"]] = np.nan, "lost"
-    scores = phipca(dd.from_pandas(table, 3), covariates=["batch"]).scores.compute()
+    scores = phipca(dd.from_pandas(table, 3), covariates=["batch"], missing="drop").scores.compute()
     assert np.flatnonzero(scores["PC1"].isna()).tolist() == [3]
 
 

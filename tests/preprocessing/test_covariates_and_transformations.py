@@ -165,7 +165,7 @@ def test_dask_gives_what_memory_does(data, options):
     assert_allclose(lazy.eigenvalues_se, plain.eigenvalues_se, rtol=1e-6)
     with pytest.warns(DataWarning, match="'age' is missing|age.*missing in 1 row"):
         assert_allclose(lazy.reconstruct().compute(), plain.reconstruct(), rtol=1e-6)
-    assert "Dropped 1 incomplete row, for missing values in 'age'" in str(lazy)
+    assert "Dropped 1 row, for missing values in 'age'" in str(lazy)
 
 
 def test_dask_sets_wild_rows_aside_and_finds_every_batch(rng):

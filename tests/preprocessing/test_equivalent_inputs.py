@@ -122,7 +122,7 @@ def test_a_transformer_of_levels_passes_the_checks(estimator, check):
 
 def test_the_transformer_scores_an_unseen_level_as_missing(frame):
     data = frame.assign(shop=["north", "south"] * 200)
-    transformer = PhiPCATransformer(2, categorical=True).fit(data)
+    transformer = PhiPCATransformer(2, categorical=True, missing="drop").fit(data)
     with pytest.warns(DataWarning, match="'airport'.*scored as missing"):
         scores = transformer.transform(data.assign(shop="airport"))
     known = [transformer.transform(data.assign(shop=shop)) for shop in ("north", "south")]

@@ -46,7 +46,7 @@ def gappy(frame):
     ],
 )
 def test_a_gap_costs_its_own_row_unless_the_term_handles_it(gappy, term, expected):
-    res = phipca(gappy, "pca", formula=f"~ b + {term}")
+    res = phipca(gappy, "pca", formula=f"~ b + {term}", missing="drop")
     assert_allclose(term_of(res), np.asarray(expected(gappy), dtype=float), atol=1e-9)
     assert_allclose(res.predict(gappy), res.scores, atol=1e-9)
 
@@ -58,7 +58,7 @@ def test_a_length_is_the_new_rows_where_it_must_be(frame):
 
 def test_a_categorys_codes_keep_its_gaps(frame, tmp_path):
     data = frame.assign(c=pd.cut(frame["c"], [-2, 0, 1, 9]))
-    res = phipca(data, "pca", formula="~ a + c.cat.codes")
+    res = phipca(data, "pca", formula="~ a + c.cat.codes", missing="drop")
     assert_allclose(term_of(res), data["c"].cat.codes.where(data["c"].notna()), atol=1e-9)
     res.save(tmp_path / "fit.nc")
     with pytest.raises(FormulaError, match="trust_formula"):

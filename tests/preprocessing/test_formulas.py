@@ -47,7 +47,10 @@ def test_stateful_transforms_replay_even_after_pickling(frame):
     scale = 5  # noqa: F841
     frame.loc[4, "a"] = np.nan
     res = phipca(
-        frame, formula="~ scale(a) + center(b) + poly(c, 2) + np.abs(d) + cube(e)", reweight=True
+        frame,
+        formula="~ scale(a) + center(b) + poly(c, 2) + np.abs(d) + cube(e)",
+        reweight=True,
+        missing="drop",
     )
     assert res.nobs == 399
     for each in (res, pickle.loads(pickle.dumps(res))):
@@ -69,7 +72,7 @@ def test_small_integers_do_not_wrap(rng):
 
 
 def test_values_outside_a_transforms_domain_are_counted(frame):
-    res = phipca(frame, formula="~ np.sqrt(a + 3) + b")
+    res = phipca(frame, formula="~ np.sqrt(a + 3) + b", missing="drop")
     assert res.nobs == (frame["a"] >= -3).sum() < 400
     assert "outside a transform's domain" in " ".join(str(res).split())
 
@@ -141,7 +144,7 @@ def test_a_term_is_its_expression_and_replays(tmp_path_factory, terms, seed):
     frame = pd.DataFrame(rng.normal(size=(60, len(NAMES))), rng.permutation(60), NAMES)
     frame = frame.mask(rng.random(frame.shape) < 0.03)
     formula = "~ 2:b + " + " + ".join(f"I({code})" for code, _ in terms)
-    res = phipca(frame, "pca", formula=formula)
+    res = phipca(frame, "pca", formula=formula, missing="drop")
     expected = pd.concat([2 * frame["b"], *(values(frame) for _, values in terms)], axis=1)
     expected.loc[expected.isna().any(axis=1)] = np.nan
     assert_allclose(res.reconstruct(ncomp=res.ncomp), expected, atol=1e-9)
@@ -188,7 +191,7 @@ def test_the_callers_values_go_with_their_rows(frame):
 
 def test_gaps_reach_the_formula(frame):
     frame.loc[10, "b"] = frame.loc[20, "c"] = np.nan
-    res = phipca(frame, "pca", formula="~ lag(a) + b + I(c > 0)")
+    res = phipca(frame, "pca", formula="~ lag(a) + b + I(c > 0)", missing="drop")
     assert res.reconstruct(ncomp=3).loc[11, "lag(a)"] == pytest.approx(frame.loc[10, "a"])
     assert res.nobs == 397
     assert "Rows that lack 'c' are kept" in " ".join(

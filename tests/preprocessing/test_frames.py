@@ -84,14 +84,17 @@ def test_other_columns_are_left_out_with_a_note(frame):
 def test_incomplete_rows(frame):
     holed = frame.astype({"b": "Float64"})
     holed.loc[[2, 7], "b"] = pd.NA
-    res = phipca(holed)
+    res = phipca(holed, missing="drop")
     assert res.nobs == 398
     assert res.params.equals(phipca(frame.drop([2, 7])).params)
     assert "Dropped 2 incomplete rows, for missing values in 'b'" in str(res)
     assert np.flatnonzero(res.predict(holed).isna().all(axis=1)).tolist() == [2, 7]
     assert res.scores.equals(res.predict(holed))
     assert (res.blocks[2], res.retained[2]) == (-1, False)
-    assert phipca(np.ma.masked_invalid(holed.to_numpy(float, na_value=np.nan))).nobs == 398
+    assert (
+        phipca(np.ma.masked_invalid(holed.to_numpy(float, na_value=np.nan)), missing="drop").nobs
+        == 398
+    )
     with pytest.raises(DataError, match="column 'b' leave 2 rows"):
         phipca(holed, missing="raise")
 

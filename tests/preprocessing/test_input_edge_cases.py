@@ -51,13 +51,13 @@ def test_oversized_dask_data_is_refused_after_one_chunk(is_field):
         read.append(block.shape)
         return np.where(np.random.default_rng(0).random(block.shape) < 0.01, np.nan, 1.0)
 
-    shape = (20_000, 110, 110) if is_field else (20_000, 201)
+    shape = (20_000, 110, 110) if is_field else (20_000, 2001)
     data = da.zeros(shape, chunks=(100, *shape[1:])).map_blocks(
         chunk, meta=np.zeros([0] * len(shape))
     )
     with pytest.raises(SizeLimitError):
-        phipca(xr.DataArray(data), dim="dim_0") if is_field else phipca(data, missing="impute")
-    assert len(read) == 1
+        phipca(xr.DataArray(data), dim="dim_0") if is_field else phipca(data)
+    assert len(read) == is_field
 
 
 def test_level_0_is_a_counter_only_if_it_counts(frame, rng):

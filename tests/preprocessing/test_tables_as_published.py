@@ -48,7 +48,7 @@ def test_levels_in_arrow_and_sparse_columns(frame):
     expected = phipca(frame.assign(kind=codes), categorical=["kind"])
     for column in (in_arrow, pd.arrays.SparseArray(codes, fill_value=0)):
         res = phipca(frame.assign(kind=column), categorical=["kind"])
-        assert res.nobs == 395
+        assert "Filled 5 missing cells" in str(res)
         np.testing.assert_allclose(res.eigenvalues, expected.eigenvalues)
 
 

@@ -29,7 +29,7 @@ def test_a_clean_table_gets_no_note(n, p, standardize, rng):
 def test_what_was_left_out_is_in_the_header(frame):
     frame = frame.assign(name="x")
     frame.iloc[0, 0], frame.iloc[1, 1] = np.nan, 1e6
-    res = phipca(frame)
+    res = phipca(frame, missing="drop")
     header = " ".join(str(res).partition("Variance explained")[0].split())
     for said in ("not numeric: 'name'", "Dropped 1 incomplete row", "outlying: 1 row (1)"):
         assert said in header

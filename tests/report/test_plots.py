@@ -104,7 +104,7 @@ def test_intervals_are_those_of_conf_int(res):
 )
 def test_any_column_can_colour(frame, color):
     frame.loc[3, "a"] = np.nan
-    ax = drawn(phipca(frame).plot_scores(color=color, label_outliers=0))
+    ax = drawn(phipca(frame, missing="drop").plot_scores(color=color, label_outliers=0))
     assert sum(len(points.get_offsets()) for points in ax.collections) == 399
 
 

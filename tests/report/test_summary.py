@@ -25,7 +25,7 @@ def hostile(frame):
 
 def test_the_summary_reports_the_fit(crime):
     crime.iloc[0, 0] = np.nan
-    res = phipca(crime, standardize=True)
+    res = phipca(crime, standardize=True, missing="drop")
     text = str(res)
     assert isinstance(res.summary(), Summary)
     assert text == repr(res) == res.summary().as_text()

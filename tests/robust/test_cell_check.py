@@ -181,7 +181,7 @@ def test_some_fits_look_for_cells_only_if_asked(dirty, options):
 def test_the_rule_for_empty_cells_stays(dirty, tmp_path):
     dirty.iloc[:5, 0] = np.nan
     dirty.iloc[0, 1] = 999
-    res = phipca(dirty)
+    res = phipca(dirty, missing="drop")
     res.save(tmp_path / "fit.nc", rows=True)
     for each in (res, load(tmp_path / "fit.nc")):
         assert each.cellwise
@@ -279,23 +279,22 @@ def test_other_options_get_the_clean_fit(clean, dirty, options):
     assert_allclose(res.eigenvalues_se, told.eigenvalues_se, rtol=0.1)
 
 
+@quiet
 @pytest.mark.parametrize(
-    ("convert", "options", "mend"),
+    ("convert", "options"),
     [
-        (lambda df: dd.from_pandas(df, 3), {}, "Fit a sample"),
-        (lambda df: sparse.csr_array(df.to_numpy()), {}, "toarray"),
-        (lambda df: df.assign(answer=np.arange(400) % 3), {"ordinal": ["answer"]}, "imputed"),
-        (pd.DataFrame, {"transformation": "clr"}, "imputed"),
+        (lambda df: dd.from_pandas(df, 3), {}),
+        (lambda df: df.assign(answer=np.arange(400) % 3), {"ordinal": ["answer"]}),
+        (pd.DataFrame, {"transformation": "clr"}),
+        (pd.DataFrame, {"transformation": "hellinger"}),
     ],
-    ids=["dask", "sparse", "ordinal", "clr"],
+    ids=["dask", "ordinal", "clr", "hellinger"],
 )
-def test_cells_that_cannot_be_left_out_are_warned_of(clean, rng, convert, options, mend):
+def test_bad_cells_are_left_out_on_every_route(clean, rng, convert, options):
     dirty = spoiled(clean, rng, "six deviations")[0]
-    with pytest.warns(RobustnessWarning) as caught:
-        res = phipca(convert(dirty), ncomp=2, **options)
-    assert mend in str(caught[0].message)
-    assert "look like bad cells" in text(res)
-    assert not res.cellwise
+    res, told = (phipca(convert(data), ncomp=2, **options) for data in (dirty, clean))
+    assert res.cellwise
+    assert_allclose(res.eigenvalues, told.eigenvalues, rtol=0.08)
     assert "bad cells" not in text(phipca(convert(clean), ncomp=2, **options))
 
 
@@ -315,3 +314,21 @@ def test_intervals_cover_the_clean_truth():
         table = phipca(dirty, ncomp=2, repeats=1).variance_table()
         hits.append((table["lower"] <= truth) & (truth <= table["upper"]))
     assert np.mean(hits) >= 0.88
+
+
+def test_a_broken_sensor_shows_in_a_cellwise_fit(clean):
+    res = phipca(clean, ncomp=2, cellwise=True)
+    new = clean.head(50).assign(x0=clean["x0"] + 10 * clean["x0"].std())
+    assert (res.outlier_contributions(new).idxmax(axis=1) == "x0").all()
+    title = res.plot_monitoring(new).axes[1].get_title("left")
+    assert title == "50 of 50 rows past the limit; the largest part is from x0"
+
+
+@quiet
+@pytest.mark.parametrize("kind", ["snv", "clr", "hellinger"])
+def test_spikes_in_spectra_are_left_out(rng, kind):
+    spectra = datasets.load_meat_spectra().filter(regex=r"\d")
+    spiked = spectra + (rng.random(spectra.shape) < 0.02)
+    res, told = (phipca(each, transformation=kind, ncomp=2) for each in (spiked, spectra))
+    assert res.cellwise
+    assert_allclose(res.eigenvalues, told.eigenvalues, rtol=0.01)

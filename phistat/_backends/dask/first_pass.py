@@ -10,10 +10,8 @@ from dask.dataframe.utils import make_meta
 
 from phistat._backends.dask.formulas import relearn
 from phistat._backends.dask.source import DaskSource, DaskWeights, sum_partitions, with_terms
-from phistat._core.imputer import sample_keys
-from phistat._impute.fit import MOST_FULL_VARIABLES
-from phistat._linalg.algebra import Floats, Integers, lower_median
-from phistat._linalg.moments import Moments, kept_moments
+from phistat._impute.possible import possible_values
+from phistat._linalg.algebra import Integers
 from phistat._linalg.sampling import lowest, priorities
 from phistat._notes import Note
 from phistat._preprocessing.coding import Coding
@@ -135,14 +133,9 @@ def read_partition(
     hashed = values[places]
     if layout.coding.levels and layout.coding.is_number.any():
         hashed = np.ascontiguousarray(hashed[:, layout.coding.is_number])
-    if layout.fills:
-        keys = sample_keys(hashed, number)
-    else:
-        keys = priorities(hashed, number)
+    keys = priorities(hashed, number)
     chosen = lowest(keys, capacity)
-    missing_counts = MissingCounts.of(
-        values, complete, layout.fills and values.shape[1] <= MOST_FULL_VARIABLES
-    )
+    missing_counts = MissingCounts.of(values, complete)
     sample = part.iloc[places[chosen]].copy()
     each = each[places]
     return FirstPass(
@@ -162,30 +155,12 @@ def _capacity(ncolumns: int) -> int:
     return int(np.clip(_SAMPLE_CELLS // max(ncolumns, 1), *_SAMPLE_ROWS))
 
 
-def too_wide_to_impute(nvar: int) -> SizeLimitError:
-    """Return the error for gaps in more columns than a full covariance can have."""
-    return SizeLimitError(
-        f"missing='impute' on Dask may have {MOST_FULL_VARIABLES} variables, not {nvar:,}. Select "
-        "fewer, or fit it in memory."
-    )
-
-
-def _refuse_wide_gaps(frame: Any, layout: Layout) -> None:
-    """Refuse before the pass, if the first partition shows gaps and more rows than a sample."""
-    part = frame.partitions[0].compute()
-    is_large = len(part) * frame.npartitions > _capacity(part.shape[1])
-    if is_large and not layout.read(part, True)[1].all():
-        raise too_wide_to_impute(len(layout.variables))
-
-
-def _require_room(source: DaskSource, layout: Layout) -> None:
+def _require_room(layout: Layout) -> None:
     if len(layout.variables) > MOST_LAZY_VARIABLES:
         raise SizeLimitError(
             f"Dask data may have {MOST_LAZY_VARIABLES:,} variables, not "
             f"{len(layout.variables):,}. Select fewer, or fit it in memory."
         )
-    if layout.fills and len(layout.variables) > MOST_FULL_VARIABLES:
-        _refuse_wide_gaps(source.frame, replace(layout, formula=None))
 
 
 def guessed_layout(source: DaskSource) -> Layout:
@@ -198,7 +173,7 @@ def guessed_layout(source: DaskSource) -> Layout:
         named=source.named,
         fills=source.missing.fills,
     )
-    _require_room(source, guess)
+    _require_room(guess)
     return guess
 
 
@@ -207,7 +182,7 @@ def _checked_pass(
 ) -> tuple[FirstPass, list[Note]]:
     """Make the pass, unless it has been ``found`` already, and review its gaps."""
     if found is None:
-        _require_room(source, layout)
+        _require_room(layout)
         task = partial(read_partition, layout=replace(layout, formula=None), weights=source.weights)
         found = sum_partitions(source.frame, task)
     if source.weights is not None and (found.weightless or found.weight):
@@ -215,8 +190,6 @@ def _checked_pass(
     if found.missing_counts.total == 0:
         raise DataError("The data has no rows. Check the filter or files that it came from.")
     missing_counts = found.missing_counts
-    if len(layout.variables) > missing_counts.total:
-        missing_counts = replace(missing_counts, together=None)
     lost = missing_counts.total - sum(found.counts)
     others = {name: int(count) for name, count in found.other_gaps.items() if count}
     notes = ticks_and_blanks(missing_counts, layout)
@@ -277,6 +250,8 @@ def first_pass(source: DaskSource, unplanned: FirstPass | None) -> Sampled:
     used = np.ones(len(sample), dtype=bool)
     analysed = set(layout.numbers)
     side = sample.loc[:, [name not in analysed for name in sample.columns]]
+    if source.missing.may_fill:
+        layout = replace(layout, possible=possible_values(values))
     on_columns = notes_on_columns(layout, values)
     table = Table(
         values=values,
@@ -284,6 +259,7 @@ def first_pass(source: DaskSource, unplanned: FirstPass | None) -> Sampled:
         used=used,
         side=side,
         layout=layout,
+        has_gaps=layout.fills and bool(found.gaps.any()),
         notes=(*notes, *gap_notes, *on_columns),
     )
     if source.weights is not None:
@@ -294,17 +270,3 @@ def first_pass(source: DaskSource, unplanned: FirstPass | None) -> Sampled:
             weights_name=source.weights.name,
         )
     return Sampled(replace(found, sample=sample.iloc[:0]), table, frame)
-
-
-def sum_dask_rows(
-    source: DaskSource, unplanned: FirstPass | None
-) -> tuple[Table, int, Floats, Moments]:
-    """Return a sample, the number of all rows, an origin, and the complete rows' moments."""
-    found, sample, _ = first_pass(source, unplanned)
-    layout = sample.layout
-    origin = lower_median(sample.values)
-
-    def task(part: pd.DataFrame, _: int) -> Moments:
-        return kept_moments(*layout.read(part, True), origin)
-
-    return sample, found.missing_counts.total, origin, sum_partitions(source.frame, task)

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from dask.dataframe.utils import make_meta
 
 from phistat._backends.assemble import solve_and_assemble
-from phistat._backends.bad_cells import cell_harm, cells_kept, conflict_with_cellwise
+from phistat._backends.bad_cells import cell_harm, cells_left_out
 from phistat._backends.dask.first_pass import FirstPass, Sampled
 from phistat._backends.dask.gather import PassSums, second_pass
 from phistat._backends.dask.imputation import with_imputer
@@ -55,32 +56,27 @@ def fit_dask(source: DaskSource, sampled: Sampled, options: Options, may_load: b
         refuse_conflicts(features)
 
     rules, dealt, notes = _rules_for_blocks(source, found, sample, options, seed)
-    sample = sample.prepared(rules.config, partial(rules.sum_tables, frame))
-    config = sample.layout.configured(rules.config)
-    rules = replace(rules, layout=replace(sample.layout, formula=None), config=config)
-    converged = True
-    if sample.layout.fills:
-        rules, converged = with_imputer(rules, replace(source, frame=frame), found, sample)
-    elif config.needs_screen:
-        rules = _with_screen(rules, sample, dealt)
+    source = replace(source, frame=frame)
+    asked_for_cells = source.missing.cellwise is True
+    screened = _screened(source, found, sample, rules, dealt, cellwise=asked_for_cells)
+    if source.missing.cellwise == "auto" and options.checks_cells and _cells_do_harm(screened):
+        # Steps that have learnt once do not repeat their warnings.
+        sample = replace(sample, layout=screened.sample.table.layout)
+        by_cells = _screened(source, found, sample, rules, dealt, cellwise=True)
+        screened = by_cells if by_cells.sample.batch.bad.any() else screened
+    rules, at_hand, passed, converged = screened
+    config = rules.config
 
-    passed = rules.passes(sample.values)
-    at_hand = MemoryRows(
-        table=sample,
-        retained=config.retained(passed),
-        config=config,
-        seed=seed,
-        imputer=rules.imputer,
-        modelled=passed,
-    )
     sums, blocks = second_pass(frame, rules, origin=lower_median(at_hand.batch.values))
-    if source.missing.cellwise == "auto" and options.checks_cells:
-        notes += _on_bad_cells(at_hand, passed)
     counts = _counts(found, sums, rules)
-    cell_notes = []
-    if sample.layout.fills:
+    cell_notes: list[Note] = []
+    if sample.has_gaps:
         counts = replace(counts, missing_cells=int(found.gaps.sum()))
-        cell_notes = list(fill_notes(found.gaps, counts.nobs, at_hand, converged=converged))
+        cell_notes += fill_notes(found.gaps, counts.nobs, at_hand, converged=converged)
+    if config.cellwise:
+        cell_notes.append(
+            cells_left_out(sums.bad_cells, counts.nobs, rules.layout, asked_for_cells)
+        )
     gathered = Gathered(
         data=_with_sample(blocks, at_hand, passed),
         config=config,
@@ -95,6 +91,41 @@ def fit_dask(source: DaskSource, sampled: Sampled, options: Options, may_load: b
         cell_notes=cell_notes,
     )
     return solve_and_assemble(gathered, options)
+
+
+class _Screened(NamedTuple):
+    """The ``rules``, the ``sample`` by them, which of it ``passed``, and if EM ``converged``."""
+
+    rules: Rules
+    sample: MemoryRows
+    passed: Mask
+    converged: bool
+
+
+def _screened(
+    source: DaskSource, found: FirstPass, sample: Table, rules: Rules, dealt: int, cellwise: bool
+) -> _Screened:
+    """Let the steps learn, and fit the screen, with a model of the cells if any is to be filled."""
+    config = replace(rules.config, cellwise=cellwise)
+    sample = sample.prepared(config, partial(rules.sum_tables, source.frame))
+    config = sample.layout.configured(config)
+    rules = replace(rules, layout=replace(sample.layout, formula=None), config=config)
+    converged = True
+    if sample.has_gaps or cellwise:
+        rules, converged = with_imputer(rules, source, found, sample)
+    elif config.needs_screen:
+        rules = _with_screen(rules, sample, dealt)
+    bad, passed = rules.judged(sample.values)
+    rows = MemoryRows(
+        table=sample,
+        retained=config.retained(passed),
+        config=config,
+        seed=rules.seed,
+        imputer=rules.imputer,
+        bad=bad,
+        modelled=passed,
+    )
+    return _Screened(rules, rows, passed, converged)
 
 
 def refuse_before_reading(source: DaskSource, options: Options) -> None:
@@ -154,6 +185,7 @@ def _counts(found: FirstPass, sums: PassSums, rules: Rules) -> Counts:
         set_aside=sums.nobs - sums.retained.count,
         first_set_aside=sums.first_set_aside,
         noisy=sums.noisy,
+        bad_cells=int(sums.bad_cells.sum()),
     )
     if rules.weights is None:
         return counts
@@ -165,19 +197,16 @@ def _counts(found: FirstPass, sums: PassSums, rules: Rules) -> Counts:
 def _with_sample(blocks: MomentBlocks, rows: MemoryRows, passed: Mask) -> MomentBlocks:
     """Add what the ridge needs to know of single rows, which the sample must show."""
     places = rows.copies.places
-    shapes = column_shapes(rows.table.values[places], None, passed[places])
+    shapes = column_shapes(rows.batch.visible[places], None, passed[places])
     return replace(blocks, sample=rows.completed()[places][passed[places]], shapes=shapes)
 
 
-def _on_bad_cells(sample: MemoryRows, passed: Mask) -> list[Note]:
-    """Check the sample for bad cells, which a fit on Dask cannot leave out."""
-    table = sample.table
-    config = sample.config
-    places = np.arange(len(table.values))[sample.copies.places]
-    harm = cell_harm(table.values, codes=None, passed=passed, sampled=places, config=config)
-    if harm is None:
-        return []
-    return [cells_kept(harm, table.layout, conflict_with_cellwise("dask"))]
+def _cells_do_harm(screened: _Screened) -> bool:
+    sample = screened.sample
+    values = sample.table.values
+    places = np.arange(len(values))[sample.copies.places]
+    harm = cell_harm(values, None, screened.passed, places, sample.config, sample.table.layout)
+    return harm is not None
 
 
 def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config, list[Note]]:

@@ -71,6 +71,8 @@ class PassSums:
         The rows that are retained, and those that pass the screen.
     nobs, noisy
         The number of usable rows, and of those taken for noise.
+    bad_cells
+        Each variable's number of bad cells.
     first_set_aside
         The labels of the first few rows set aside.
     neighbours
@@ -83,6 +85,7 @@ class PassSums:
     passed: _Rows
     nobs: int
     noisy: int
+    bad_cells: Integers
     first_set_aside: tuple[str, ...]
     neighbours: Floats
 
@@ -94,6 +97,7 @@ class PassSums:
             passed=self.passed + other.passed,
             nobs=self.nobs + other.nobs,
             noisy=self.noisy + other.noisy,
+            bad_cells=self.bad_cells + other.bad_cells,
             first_set_aside=(self.first_set_aside + other.first_set_aside)[:LABELS_LISTED],
             neighbours=max(self.neighbours, other.neighbours, key=len),
         )
@@ -117,7 +121,7 @@ def _block_moments(deviations: Floats, weights: Weights | None, members: Integer
 
 
 def _accumulate(part: pd.DataFrame, number: int, rules: Rules, origin: Floats) -> PassSums:
-    values, weights, used, passed, kept = rules.read(part)
+    values, weights, used, passed, kept, bad = rules.read(part)
     noise = rules.screen.noise if rules.screen else None
     noisy = 0 if noise is None else int(noise.flags(values[~kept]).sum())
     values = rules.complete(values)
@@ -140,6 +144,7 @@ def _accumulate(part: pd.DataFrame, number: int, rules: Rules, origin: Floats) -
         passed=passing,
         nobs=len(values),
         noisy=noisy,
+        bad_cells=np.zeros(len(origin), int) if bad is None else bad.sum(axis=0),
         first_set_aside=tuple(map(label_text, aside)),
         neighbours=neighbours,
     )

@@ -43,6 +43,8 @@ class Piece(NamedTuple):
         Which of its rows those are.
     passed, kept
         Which of those pass the screen, and which are retained.
+    bad
+        Which cells were found to be bad, if any are looked for. They are NaN in the values.
     """
 
     values: Floats
@@ -50,6 +52,7 @@ class Piece(NamedTuple):
     used: Mask
     passed: Mask
     kept: Mask
+    bad: Mask | None
 
 
 @dataclass(frozen=True)
@@ -84,13 +87,14 @@ class Rules:
     detector: Detector | None = None
     imputer: Imputer | None = None
 
-    def passes(self, values: Floats) -> Mask:
-        """Tell which usable rows pass the screen."""
+    def judged(self, values: Floats) -> tuple[Mask | None, Mask]:
+        """Return which cells are bad, if any are looked for, and which usable rows pass."""
         if self.detector is not None:
-            return self.detector(masked(values))[1]
+            bad, passed = self.detector(masked(values))
+            return None if self.detector.cells is None else bad, passed
         if self.screen is None:
-            return np.ones(len(values), bool)
-        return self.screen.retains(values)
+            return None, np.ones(len(values), bool)
+        return None, self.screen.retains(values)
 
     def table(self, part: pd.DataFrame) -> Table:
         """Return a partition's usable rows, before the layout's steps."""
@@ -119,9 +123,10 @@ class Rules:
     def read(self, part: pd.DataFrame) -> Piece:
         """Read and screen a partition."""
         table = self.table(part).through(self.layout.steps)
-        passed = self.passes(table.values)
+        bad, passed = self.judged(table.values)
         return Piece(
-            values=table.values,
+            values=table.values if bad is None else np.where(bad, np.nan, table.values),
+            bad=bad,
             weights=table.weighting,
             used=table.used,
             passed=passed,
@@ -183,7 +188,11 @@ class DaskRows:
     def _loaded(self) -> MemoryRows:
         frame = self.frame.compute()
         sample = self.sample
-        values, weights, used, passed, kept = self.rules.read(frame)
+        values, weights, used, passed, kept, bad = self.rules.read(frame)
+        if bad is not None:
+            values = self.rules.table(frame).through(self.rules.layout.steps).values
+        elif sample.imputer is not None:
+            bad = np.zeros(values.shape, dtype=bool)
         table = replace(
             sample.table,
             values=values,
@@ -192,7 +201,6 @@ class DaskRows:
             side=frame[sample.table.side.columns.drop(ADDED, errors="ignore")],
             weights=plain(weights),
         )
-        bad = None if sample.imputer is None else np.zeros(values.shape, dtype=bool)
         return replace(sample, table=table, retained=kept, modelled=passed, bad=bad)
 
     def tabulate(self, func: RowMap) -> Any:
@@ -204,12 +212,12 @@ class DaskRows:
         rules = self.rules
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, weights, _used, _passed, kept = rules.read(part)
+            piece = rules.read(part)
             return sum_standardised(
                 func=func,
-                rows=rules.complete(values, 2),
-                weights=weights,
-                kept=kept,
+                rows=rules.complete(piece.values, 2),
+                weights=piece.weights,
+                kept=piece.kept,
                 center=center,
                 scale=scale,
             )
@@ -221,8 +229,10 @@ class DaskRows:
         rules = self.rules
 
         def task(part: pd.DataFrame, _: int) -> Any:
-            values, weights, _used, _passed, kept = rules.read(part)
-            return func(masked(values[kept]), weights and weights[kept])
+            piece = rules.read(part)
+            return func(
+                masked(piece.values[piece.kept]), piece.weights and piece.weights[piece.kept]
+            )
 
         return sum_partitions(self.frame, task)
 
