@@ -134,6 +134,9 @@ def discoveries(standardize, rotated, run, nobs=80, nvar=400):
     res = phipca(rows, standardize=standardize)
     with warnings.catch_warnings(action="ignore"):
         table = (res.rotate(ncomp=2) if rotated else res).top_variables(None, 1).sort_index()
+    if table["qvalue"].isna().all():
+        # The component ties with the next, so there are no tests to count.
+        return np.nan, np.nan
     found = table["qvalue"].to_numpy() <= 0.05
     return (found & ~drives).sum() / max(found.sum(), 1), found[drives].mean()
 
@@ -164,7 +167,7 @@ def main():
         "standardised": (True, False),
         "varimax": (True, True),
     }.items():
-        false, found = np.mean(run_all(discoveries, [(*case, run) for run in runs[::2]]), axis=0)
+        false, found = np.nanmean(run_all(discoveries, [(*case, run) for run in runs[::2]]), axis=0)
         lines.append({"80×400": label, "false discoveries": false, "drivers found": found})
     publish("false-discoveries", lines, args, ".1%")
 

@@ -191,7 +191,9 @@ class _Estimator(BaseEstimator):
         share = None
         if by_share:
             share = fraction("n_components, if it is not a whole number,", count)
-        results = _OfEveryColumn(frame, ncomp=None if by_share else count, rng=rng, **options).fit()
+        results = _OfEveryColumn(
+            frame, ncomp=None if by_share else count, rng=rng, cov_type="empirical", **options
+        ).fit()
         layout = results._fit.layout
         self._columns = getattr(frame, "columns", None)
         analysed = [*layout.columns, *layout.other_inputs]

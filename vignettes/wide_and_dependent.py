@@ -55,8 +55,9 @@ for name, scores in [
 # %%
 school = np.repeat(np.arange(40), 15)
 pupils = pd.DataFrame((draw(40, 6)[school] + draw(600, 6)) / np.sqrt(2)).assign(school=school)
-ignored = phipca(pupils.drop(columns="school"))
-allowed = phipca(pupils, cov_type="cluster", cov_kwds={"groups": "school"})
+ignored = phipca(pupils.drop(columns="school"), cov_type="empirical")
+allowed = phipca(pupils)
+print(allowed.call)
 print("95% intervals for PC1's variance")
 print(
     pd.DataFrame({"ignored": ignored.conf_int().iloc[0], "allowed": allowed.conf_int().iloc[0]}).T
@@ -68,8 +69,8 @@ print(
 #
 # ## A time series
 #
-# Each day keeps nine tenths of the day before. The index holds dates, so the summary notices, and
-# withholds its intervals.
+# Each day keeps nine tenths of the day before. The index holds dates, so the call allows for the
+# dependence, and chooses how many lags to count.
 
 # %%
 values = draw(2000, 4)
@@ -79,7 +80,7 @@ days = pd.DataFrame(values, pd.date_range("2024", periods=2000), list("abcd"))
 print(phipca(days, ncomp=2).summary())
 
 # %% [markdown]
-# `cov_type="HAC"` allows for the dependence, and chooses how many lags to count.
+# A running total wanders, and has no variances to estimate. The summary says so.
 
 # %%
-print(phipca(days, ncomp=2, cov_type="HAC").summary())
+print(phipca(days.cumsum(), ncomp=2).summary())

@@ -141,7 +141,7 @@ def _name_the_columns(arguments, data, features):
 
 def prepared(frame, features, **further):
     """Return the data and the arguments of a fit with these features."""
-    arguments = {"ncomp": 2}
+    arguments = {"ncomp": 2, "cov_type": "empirical"}
     wanted = [*NUMBERS, *([further["weights"]] if "weights" in further else [])]
     for feature in features:
         arguments |= ARGUMENTS[feature]

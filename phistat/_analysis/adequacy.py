@@ -8,6 +8,7 @@ from scipy import special
 
 from phistat._analysis.every_axis import with_every_axis
 from phistat._fit.fit import Fit
+from phistat._inference.influence import design_effect
 from phistat._linalg.algebra import Floats, descending_eigh
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, DataError, SizeLimitError
@@ -95,6 +96,8 @@ def _bartlett(fit: Fit, correlations: Floats) -> Bartlett:
     count = len(roots)
     nobs = fit.effective_rows * fit.paired_share
     statistic = max(-(nobs - 1 - (2 * count + 5) / 6) * float(np.linalg.slogdet(observed)[1]), 0)
+    # Dependent rows are worth fewer (Rao and Scott, 1981).
+    statistic /= design_effect(fit)
     dof = count * (count - 1) // 2
     return Bartlett(statistic, dof, float(special.chdtrc(dof, statistic)))
 

@@ -13,6 +13,7 @@ from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependent, Serial
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
+from phistat._inference.standard_errors import SERIAL
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.moments import group_means
 from phistat._linalg.sampling import priorities
@@ -97,7 +98,7 @@ def _periods(fit: Fit, rows: MemoryRows) -> Integers | None:
     if isinstance(rows.units, Serial):
         return rows.units.codes
     times = times_of(rows.table.index)
-    if times is None or not fit.dependence.autocorrelation:
+    if times is None or fit.caveat != SERIAL:
         return None
     return pd.factorize(times, sort=True)[0][rows.table.used]
 

@@ -7,11 +7,9 @@ import pandas as pd
 from scipy import special
 
 from phistat._analysis.solution import Solution
-from phistat._fit.cov_types import Independent
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._inference.basis import Basis
-from phistat._inference.influence import covariances
+from phistat._inference.influence import design_effect
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.centred import Centred
 from phistat._preprocessing.levels import MOST_ORDINAL_COLUMNS
@@ -25,9 +23,7 @@ def of_items(fit: Fit) -> dict[str, Floats]:
         return fit.stored or {}
     found = {}
     if fit.dependence.units:
-        values = Basis.of(fit).of_values()._replace(diagonal=True)
-        design, plain = covariances(fit, [values, values._replace(sandwich=Independent())])
-        found["design_effect"] = np.maximum(design[:1] / plain[:1], 1)
+        found["design_effect"] = np.array([design_effect(fit)])
     # Alpha is of the answers as given: not of latent values, and not of filled cells.
     has_fills = fit.imputer is not None and fit.groups is None
     needs_answers = fit.layout.coding.has_latent_variables or has_fills

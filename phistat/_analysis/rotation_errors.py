@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from phistat._analysis.orient import congruences, pairing
 from phistat._analysis.rotation import Criterion, prepared, varimax
@@ -18,7 +17,6 @@ from phistat._inference.basis import Basis, LinearMap
 from phistat._inference.influence import covariances
 from phistat._inference.standard_errors import MIN_CLUSTERS, MIN_ROWS, StandardErrors
 from phistat._linalg.algebra import Floats, Mask, squared_norms
-from phistat._utils.checks import fraction
 
 _STEP = 1e-5
 # Where the criterion is this flat and the turn has this standard error in radians, another sample
@@ -238,5 +236,5 @@ def limits(
     std_errors: StandardErrors, estimates: Floats, errors: Floats, alpha: float, bound: float
 ) -> Floats:
     """Return lower and upper limits, along a last axis, that stay within ± ``bound``."""
-    quantile = -special.stdtrit(std_errors.dof, fraction("alpha", alpha) / 2)
+    quantile = std_errors.quantile(alpha)
     return np.clip(estimates[..., None] + quantile * errors[..., None] * [-1, 1], -bound, bound)

@@ -180,7 +180,7 @@ def _adjusted_pvalues(solution: Solution, column: pd.Series, found: Placed) -> F
         design = rows.table.design()[chosen]
     terms, rank = _residuals(terms, design, shares)
     scores = _residuals(scores, design, shares)[0]
-    if fit.cov_type == "cluster":
+    if fit.dependence.units:
         pvalues = _clustered_pvalues(fit, chosen, terms, scores, weights, found.nobs)
     else:
         roots = np.sqrt(shares)[:, None]
@@ -212,7 +212,7 @@ def _partial_pvalues(terms: Floats, scores: Floats, nobs: float) -> Floats:
 def _clustered_pvalues(
     fit: Fit, chosen: Integers, terms: Floats, scores: Floats, weights: Weights, nobs: float
 ) -> Floats:
-    """Return the tests of `_partial_pvalues` for clustered rows.
+    """Return the tests of `_partial_pvalues` for dependent rows.
 
     Each is Hotelling's test that the covariances of some terms with a score are zero.
     """
@@ -220,6 +220,9 @@ def _clustered_pvalues(
     units = rows.units.over(np.isin(np.arange(len(rows.retained)), chosen))
     shares = weights.values / weights.values.sum()
     dof = len(np.unique(units.together(np.arange(len(chosen))))) - fit.dependence.strata
+    if fit.cov_type == "HAC":
+        # A product with another column has no long tail, so only the number of windows counts.
+        dof = min(dof, round(fit.dependence.units / (fit.dependence.maxlags + 1)))
     fitted = max(terms.shape[1] - 1, 1)
     pvalues = np.full((1 + terms.shape[1], scores.shape[1]), np.nan)
     for j, score in enumerate(scores.T):
@@ -238,19 +241,16 @@ def _clustered_pvalues(
 def supplementary_tests(solution: Solution, columns: Any) -> pd.DataFrame:
     """Test each column, and each of its levels, against each component."""
     fit = solution.fit
-    if fit.cov_type == "HAC":
-        raise ArgumentError(
-            "These tests assume independent rows or clusters, and the fit has cov_type='HAC'. "
-            "Use regress(), as in regress('column ~ PC1'), which allows for time."
-        )
     tests = []
     for column, found in zip(
         _columns(fit, columns, "columns"), place(solution, columns), strict=True
     ):
         own = list(_tests(found))
-        if fit.cov_type == "cluster" or fit.layout.other_inputs:
+        if fit.dependence.units or fit.layout.other_inputs:
             adjusted = zip(own, _adjusted_pvalues(solution, column, found), strict=True)
             own = [(*test[:3], np.where(np.isnan(test[3]), np.nan, p)) for test, p in adjusted]
+        if fit.caveat:
+            own = [(*test[:3], test[3] * np.nan) for test in own]
         tests += [(found.name, *test) for test in own]
     lines = [
         (component, name, level, kind, estimates[j], pvalues[j])

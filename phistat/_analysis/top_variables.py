@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import scipy
-from scipy import special
 
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
@@ -21,10 +20,13 @@ def only(positions: list[int]) -> int:
 def top_variables(
     std_errors: StandardErrors, loadings: Floats, errors: Floats, n: int | None, gain: float = 1.0
 ) -> pd.DataFrame:
-    """Test each loading, times ``gain``, against zero. Return the ``n`` largest."""
+    """Test each loading, times ``gain``, against zero. Return the ``n`` largest.
+
+    With a gain of NaN there are no tests.
+    """
     count = len(loadings) if n is None else whole_number("n", n)
     sizes = gain * np.abs(loadings) / np.where(errors > 0, errors, np.nan)
-    pvalues = 2 * special.stdtr(std_errors.dof, -sizes)
+    pvalues = std_errors.pvalues(sizes)
     qvalues = pvalues.copy()
     tested = ~np.isnan(pvalues)
     if tested.any():

@@ -132,7 +132,7 @@ class PhiPCA:
         cellwise: Cellwise = "auto",
         weights: Any = None,
         weight_type: str = "sampling",
-        cov_type: str = "empirical",
+        cov_type: str = "auto",
         cov_kwds: Mapping[str, Any] | None = None,
         solver: str = "auto",
         dim: Hashable | None = None,
@@ -395,7 +395,7 @@ def phipca(
     cellwise: Cellwise = "auto",
     weights: Any = None,
     weight_type: str = "sampling",
-    cov_type: str = "empirical",
+    cov_type: str = "auto",
     cov_kwds: Mapping[str, Any] | None = None,
     solver: str = "auto",
     dim: Hashable | None = None,
@@ -502,12 +502,15 @@ def phipca(
     weight_type : {"sampling", "frequency"}, default "sampling"
         Whether a weight says how much of the population a row stands for, in any scale, or how
         many times the row was observed.
-    cov_type : {"empirical", "normal", "cluster", "HAC"}, default "empirical"
+    cov_type : {"auto", "empirical", "normal", "cluster", "HAC"}, default "auto"
         What standard errors assume: independent rows, independent Gaussian rows, independent
-        clusters of rows, or a time series. That is in the order of a time index, or else the rows'.
+        clusters of rows, or a time series. "auto" takes the column or index level whose rows move
+        together, or the times along which they do, and otherwise "empirical".
     cov_kwds : dict, optional
         For "cluster", ``groups`` and perhaps ``strata``: each a column's name, or one label for
-        each row. For "HAC", ``maxlags``, which is otherwise chosen from the data.
+        each row. For "HAC", ``maxlags``, which is otherwise chosen from the data, and ``time``: a
+        column, or a list such as ``["year", "month"]``. Without it the order is that of a time
+        index, or else the rows'.
     solver : {"auto", "full", "truncated"}, default "auto"
         "full" finds every axis. "truncated" finds only the first ``ncomp``, for "hm" and "pca",
         and is much faster on a large matrix. "auto" picks it when ``ncomp`` is small against one.

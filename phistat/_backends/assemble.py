@@ -8,8 +8,6 @@ import numpy as np
 from phistat._backends.covariate_codes import codes_as_slopes
 from phistat._backends.dependence import (
     assess,
-    leading_scores,
-    serial_dependence,
 )
 from phistat._backends.gathered import Gathered
 from phistat._backends.played_down import played_down
@@ -27,13 +25,14 @@ from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows, Rows
-from phistat._linalg.algebra import Floats
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_rows
 from phistat._preprocessing.layout import Layout
 from phistat._robust.noise import NoiseRule
 
 _ROUNDING = 1e-6
+# The findings that leave a fit no intervals.
+_CAVEATS = {"weights_within_groups": "small groups", "undetermined_pairs": "sparse answers"}
 
 
 def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
@@ -75,7 +74,6 @@ def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
         blocking="random" if table.codes is None else "groups",
         rows=rows,
         noise=gathered.noise,
-        neighbours=gathered.neighbours,
     )
 
 
@@ -89,12 +87,8 @@ def assemble(
     blocking: str,
     rows: Rows | None = None,
     noise: NoiseRule | None = None,
-    neighbours: Floats | None = None,
 ) -> Fit:
-    """Look for dependence among the rows, describe those set aside, and freeze the fit.
-
-    ``neighbours`` are some consecutive retained rows, if the rows at hand are only a sample.
-    """
+    """Describe the dependence among the rows and those set aside, and freeze the fit."""
     found = _without_idle_components(found, config, layout, counts)
     fit = Fit(
         estimate=found,
@@ -120,9 +114,6 @@ def assemble(
             notes.append(on_rows.weights_within_groups(bias))
         units, dependence = assess(rows, found)
         rows = replace(rows, units=units)
-    elif neighbours is not None:
-        scores = leading_scores(neighbours, found)
-        dependence = serial_dependence(at_hand.table, [scores], [None])
     notes += codes_as_slopes(at_hand, found)
     notes += played_down(at_hand, found, fit.kept, counts.nobs)
     return replace(
@@ -132,6 +123,7 @@ def assemble(
         rows=rows,
         imputer=at_hand.imputer,
         dependence=dependence,
+        caveat=next((_CAVEATS[note.topic] for note in notes if note.topic in _CAVEATS), ""),
         groups=at_hand.group_means(),
         classes=at_hand.class_centres(found, fit.kept),
     )

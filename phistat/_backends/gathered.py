@@ -7,7 +7,6 @@ from phistat._core.config import Config
 from phistat._core.solve import SolverInput
 from phistat._fit.fit import Counts
 from phistat._fit.rows import Rows
-from phistat._linalg.algebra import Floats
 from phistat._notes import Note
 from phistat._robust.noise import NoiseRule
 
@@ -32,8 +31,6 @@ class Gathered:
         How many rows have a weight of zero.
     noise
         The rule by which rows were taken for noise, if any were.
-    neighbours
-        Some consecutive retained rows, if the rows at hand are only a sample.
     cell_notes
         What it says of missing and bad cells. These follow the note on the weights.
     """
@@ -45,5 +42,4 @@ class Gathered:
     notes: list[Note]
     weightless: int
     noise: NoiseRule | None
-    neighbours: Floats | None = None
     cell_notes: Sequence[Note] = ()

@@ -136,6 +136,8 @@ class Fit:
         Where the rows' known classes lie.
     options
         The caller's options, for a refit. None if a file could not hold its `Phi`.
+    caveat
+        What was found that leaves the whole fit no intervals, or "".
     call
         The call of `phipca` with every choice spelled out, if one made the fit and is known.
     """
@@ -158,6 +160,7 @@ class Fit:
     noise: NoiseRule | None = None
     classes: ClassCentres | None = None
     options: Options | None = None
+    caveat: str = ""
     call: str | None = None
 
     @property

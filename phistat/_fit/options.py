@@ -8,7 +8,8 @@ import numpy as np
 
 from phistat._core.config import Aggregation, Config, RidgeRule
 from phistat._core.mean.phi import HARMONIC, CustomMean, PowerMean
-from phistat._fit.cov_types import COV_TYPES, Dependent, checked_cov_kwds, checked_cov_type
+from phistat._fit.cov_types import checked_cov_kwds, checked_cov_type
+from phistat._fit.cov_types.serial import time_keys
 from phistat._linalg.partition import default_block_count, default_repeats
 from phistat._preprocessing.layout import Layout
 from phistat._utils.checks import Seed, flag, is_number, one_of, real_number, whole_number
@@ -145,9 +146,12 @@ class Options:
 
     @property
     def labels(self) -> tuple[tuple[str, Any], ...]:
-        """The clusters and strata, by the names that errors call them."""
-        keywords = self.cov_kwds if self.cov_type == "cluster" else None
-        return tuple((f"cov_kwds[{name!r}]", key) for name, key in (keywords or {}).items())
+        """The clusters, strata and times, by the names that errors call them."""
+        keywords = dict(self.cov_kwds or {})
+        keywords.pop("maxlags", None)
+        times = time_keys(keywords.pop("time")) if "time" in keywords else []
+        pairs = [*keywords.items(), *(("time", key) for key in times)]
+        return tuple((f"cov_kwds[{name!r}]", key) for name, key in pairs)
 
     @property
     def _is_classical(self) -> bool:
@@ -254,7 +258,7 @@ class Options:
         found[f"screen {self.screen}"] = f"screen={self.screen!r}"
         if self.cov_type == "normal":
             found["normal"] = "cov_type='normal'"
-        elif issubclass(COV_TYPES[self.cov_type], Dependent):
+        elif self.cov_type in ("cluster", "HAC"):
             found["dependent"] = f"cov_type={self.cov_type!r}"
         if self.solver == "truncated":
             found["truncated"] = "solver='truncated'"

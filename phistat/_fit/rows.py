@@ -67,6 +67,9 @@ class Rows(Protocol):
     def at_hand(self) -> "MemoryRows":
         """Return all the rows if they are in memory, or else a random sample."""
 
+    def neighbours(self) -> Floats | None:
+        """Return some consecutive retained rows, if those at hand are only a sample."""
+
     def in_memory(self) -> "MemoryRows | None":
         """Return all the rows, if they are in memory or may be loaded."""
 
@@ -367,6 +370,9 @@ class MemoryRows:
         return self.units.over(self.counted)
 
     def source(self) -> None:
+        """See `Rows`."""
+
+    def neighbours(self) -> None:
         """See `Rows`."""
 
     def retained_labels(self) -> pd.Series:

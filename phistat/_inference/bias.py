@@ -25,6 +25,8 @@ _EDGE_QUANTILES = np.array([[0.98], [2.42]])
 _LEAST_SLOPE = 0.75
 # Bounds for where the formulas break down, deep in the noise.
 _LEAST_SHARE = 0.1
+# The debiased variances may pass the total by this share, as they are first-order estimates.
+_SLACK = 0.02
 
 
 class HighDimensionalBias(NamedTuple):
@@ -126,6 +128,7 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
         takers /= np.maximum(takers.sum(axis=1, keepdims=True), 1e-150)
         bias_terms = spared[:, None] * bias_terms - (leaning / dof)[:, None] * takers
         tangents *= spared[:, None]
+    bias_terms = _within_total(bias_terms, fit)
     relative_bias = _bounded(bias_terms.sum(axis=1))
     tangents /= 1 + relative_bias[:, None]
     leverage = np.clip((np.diag(inflation) - 3) / fit.effective_rows, 0, 1 - _LEAST_SHARE)
@@ -140,6 +143,19 @@ def high_dimensional_bias(fit: Fit, inflation: Floats) -> HighDimensionalBias:
         clear=_up_to_last(clear),
         leverage=leverage,
     )
+
+
+def _within_total(bias_terms: Floats, fit: Fit) -> Floats:
+    """Give no components back more variance than the others lose, since the total has no bias."""
+    bias = _bounded(bias_terms.sum(axis=1))
+    changes = fit.eigenvalues * (1 / (1 + bias) - 1)
+    gained = changes[changes > 0].sum()
+    allowed = _SLACK * fit.total_variance - changes[changes < 0].sum()
+    if gained <= allowed:
+        return bias_terms
+    kept = 1 / (1 + allowed / gained * (1 / (1 + bias) - 1)) - 1
+    totals = bias_terms.sum(axis=1)
+    return bias_terms * np.divide(kept, totals, np.ones(len(kept)), where=bias < 0)[:, None]
 
 
 def surely_real(fit: Fit, leverage: Floats) -> Mask:

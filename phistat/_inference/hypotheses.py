@@ -112,10 +112,11 @@ def _contrasts(
         raise ArgumentError("r_matrix must be finite. Check it for NaN, or a division by zero.")
     if joint:
         _require_consistent(matrix, target)
-    if blocked := [f"PC{j + 1} ({why})" for j in involved if (why := std_errors.undefined[j])]:
+    withheld = np.unique(owners[matrix.any(axis=0) & ~parameters.have_intervals(std_errors)])
+    if blocked := [f"PC{j + 1} ({std_errors.caveats[j]})" for j in withheld]:
         raise ArgumentError(
-            f"r_matrix involves {listing(blocked)}, where there are no standard errors. See the "
-            "summary's notes, and test other components."
+            f"r_matrix involves {listing(blocked)}, where there are no standard errors that a "
+            "test could rest on. See the summary, and test other components."
         )
     reduced = matrix[:, np.isin(owners, involved)]
     limit = parameters.asymptotic_covariance(fit, involved.tolist())

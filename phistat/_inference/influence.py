@@ -235,3 +235,14 @@ def covariances(fit: Fit, maps: Sequence[LinearMap], source: Source | None = Non
         covariance = (passed.sandwich or own).finish(total, passed.diagonal)
         found.append(covariance if passed is mapping else _carried(mapping, covariance))
     return found
+
+
+def design_effect(fit: Fit) -> float:
+    """Return how many times dependent rows multiply the first eigenvalue's variance."""
+    if not fit.dependence.units:
+        return 1.0
+    if fit.rows is None:
+        return float((fit.stored or {}).get("design_effect", [1])[0])
+    values = Basis.of(fit).of_values()._replace(diagonal=True)
+    design, plain = covariances(fit, [values, values._replace(sandwich=Independent())])
+    return max(float(design[0] / plain[0]), 1.0)

@@ -13,7 +13,6 @@ from phistat._inference.basis import Basis
 from phistat._inference.influence import MOST_PAIRS, covariances
 from phistat._inference.standard_errors import NOISE, Corrections, StandardErrors
 from phistat._linalg.algebra import Floats, Mask
-from phistat._utils.checks import fraction
 from phistat._utils.text import label_text
 from phistat.errors import SizeLimitError
 
@@ -84,10 +83,6 @@ def finite_covariance(
     return pd.DataFrame(matrix, limit.index, limit.columns)
 
 
-def _quantile(std_errors: StandardErrors, alpha: float) -> float:
-    return float(-special.stdtrit(std_errors.dof, fraction("alpha", alpha) / 2))
-
-
 def _tie_allowance(std_errors: StandardErrors) -> Floats:
     """Return the factors that widen the lower and the upper limits of nearly tied components.
 
@@ -103,13 +98,14 @@ def _tie_allowance(std_errors: StandardErrors) -> Floats:
 def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
     """Return lower and upper limits, symmetric in the logarithm and so positive."""
     values = std_errors.fit.eigenvalues * std_errors.corrections.on_values
-    half_width = _quantile(std_errors, alpha) * std_errors.spectrum["eigenvalues_se"] / values
+    half_width = std_errors.quantile(alpha) * std_errors.spectrum["eigenvalues_se"] / values
     limits = values * np.exp(np.outer([-1, 1], np.minimum(half_width, 100)))
     limits *= _tie_allowance(std_errors)
     # Whatever its own interval says, a component is no larger than one before it.
     is_cap = std_errors.caps_later_values
     ceilings = np.minimum.accumulate(np.where(is_cap, limits[1], np.inf))
     limits[1] = np.where(is_cap, limits[1], np.minimum(limits[1], np.maximum(ceilings, values)))
+    limits[:, ~std_errors.sure_values] = np.nan
     scaling = std_errors.fit.config.scaling
     if scaling.power != 1 or scaling.indicators or scaling.column_groups:
         return limits
@@ -131,7 +127,8 @@ def loading_interval(std_errors: StandardErrors, components: Sequence[int], alph
     middles = np.clip(
         std_errors.fit.axes[:, chosen] * std_errors.corrections.on_axes[chosen], -1, 1
     )
-    half_width = _quantile(std_errors, alpha) * std_errors.loadings_se(components)
+    half_width = std_errors.quantile(alpha) * std_errors.loadings_se(components)
+    half_width[:, ~std_errors.sure_axes[chosen]] = np.nan
     return np.clip(middles + np.stack([-half_width, half_width]), -1, 1)
 
 
@@ -166,12 +163,13 @@ def variance_table(
     """Return the kept eigenvalues and shares, or the first ``count``, with their intervals."""
     fit = std_errors.fit
     errors = std_errors.spectrum
-    quantile = _quantile(std_errors, alpha)
+    quantile = std_errors.quantile(alpha)
     table = {"eigenvalue": fit.eigenvalues, "std_err": errors["eigenvalues_se"]}
     table["lower"], table["upper"] = eigenvalue_interval(std_errors, alpha)
     middles = fit.shares * std_errors.corrections.on_values
     table["share"] = fit.shares
     limits = _share_interval(middles, quantile * errors["share_se"]) * _tie_allowance(std_errors)
+    limits[:, ~std_errors.sure_values] = np.nan
     table["share_lower"], table["share_upper"] = np.clip(limits, *_possible_shares(fit))
     table["cumulative"] = np.minimum(np.cumsum(fit.shares), 1)
     bias = errors["cumulative_bias"]
@@ -183,8 +181,8 @@ def variance_table(
     # No leading components hold less than their even share.
     even = np.arange(1, len(lower) + 1) / max(fit.dimension, 1)
     lower = np.maximum(lower, np.minimum(even, np.maximum(debiased_cumulative(std_errors), 0)))
-    table["cumulative_lower"] = lower
-    table["cumulative_upper"] = upper
+    table["cumulative_lower"] = np.where(std_errors.sure_subspaces, lower, np.nan)
+    table["cumulative_upper"] = np.where(std_errors.sure_subspaces, upper, np.nan)
     frame = pd.DataFrame(table, component_names(len(fit.eigenvalues)))
     whole, known = population_corrections(std_errors)
     return frame.assign(
@@ -243,6 +241,14 @@ def tvalues(std_errors: StandardErrors) -> pd.Series:
     return (centres(std_errors) / errors.where(errors > 0)).rename("tvalues")
 
 
+def have_intervals(std_errors: StandardErrors) -> Mask:
+    """Tell which of ξ's entries have intervals and tests."""
+    fit = std_errors.fit
+    of_axes = np.repeat(std_errors.sure_axes[: fit.kept], len(fit.axes))
+    return np.r_[std_errors.sure_values[: fit.kept], of_axes]
+
+
 def pvalues(std_errors: StandardErrors) -> pd.Series:
-    """Return two-sided p-values for those."""
-    return (2 * special.stdtr(std_errors.dof, -tvalues(std_errors).abs())).rename("pvalues")
+    """Return two-sided p-values for `tvalues`."""
+    found = std_errors.pvalues(tvalues(std_errors))
+    return found.where(have_intervals(std_errors)).rename("pvalues")

@@ -19,6 +19,7 @@ from phistat._inference.influence import covariances
 from phistat._inference.moments import SpectrumMoments, of_loadings, spectrum_moments
 from phistat._inference.verdicts import Shifts, verdict_shifts
 from phistat._linalg.algebra import Floats, Mask, descending_eigh, squared_norms
+from phistat._utils.checks import fraction
 
 MIN_ROWS = 20
 MIN_CLUSTERS = 10
@@ -40,6 +41,8 @@ UNSAVED = "p too large"
 FEW_ROWS = "few rows"
 FEW_CLUSTERS = "few clusters"
 SERIAL = "serial"
+TREND = "trend"
+DEPENDENT = "dependent"
 TIED = "near tie"
 TURNED = "turned"
 BIASED = "biased"
@@ -128,6 +131,24 @@ class StandardErrors:
         return max(rows / 7, 1.0) + _SPARED_DOF * self.shrinkage
 
     @property
+    def fit_caveat(self) -> str:
+        """Why nothing that rests on this fit has an interval or a p-value, or ""."""
+        fit = self.fit
+        if fit.effective_rows < MIN_ROWS:
+            return FEW_ROWS
+        return FEW_CLUSTERS if 0 < fit.dependence.units < MIN_CLUSTERS else fit.caveat
+
+    def quantile(self, alpha: float, dof: float | None = None) -> float:
+        """Return how many standard errors an interval reaches, or NaN if the fit has none."""
+        quantile = -special.stdtrit(dof or self.dof, fraction("alpha", alpha) / 2)
+        return np.nan if self.fit_caveat else float(quantile)
+
+    def pvalues(self, statistics: Any, dof: float | None = None) -> Any:
+        """Return the two-sided p-values of t statistics, or NaN if the fit has none."""
+        pvalues = 2 * special.stdtr(dof or self.dof, -abs(statistics))
+        return pvalues * np.nan if self.fit_caveat else pvalues
+
+    @property
     def tied(self) -> Mask:
         """Which components cannot be told apart from a neighbour."""
         return _tied(self.spectrum["tie_statistic"])
@@ -171,12 +192,11 @@ class StandardErrors:
 
     @cached_property
     def caveats(self) -> list[str]:
-        """For each component, why its intervals should not be trusted, or ""."""
+        """For each component, why it lacks some intervals, or ""."""
         if not self.defined.any():
             return self.undefined
         fit = self.fit
         values = self.fit.eigenvalues
-        found = self.fit.dependence
         # Lawley's bias: every smaller eigenvalue pushes this one up.
         gaps = values[:, None] - values
         bias_terms = np.divide(values, gaps, out=np.zeros_like(gaps), where=gaps > 0).sum(axis=1)
@@ -186,9 +206,7 @@ class StandardErrors:
         bias = (1 - self.spectrum["shrinkage"]) * bias_terms
         reasons: list[tuple[Any, Any]] = [
             (~self.defined, np.array(self.undefined)),
-            (fit.effective_rows < MIN_ROWS, FEW_ROWS),
-            (0 < found.units < MIN_CLUSTERS, FEW_CLUSTERS),
-            (found.timed and found.autocorrelation != 0, SERIAL),
+            (bool(self.fit_caveat), self.fit_caveat),
             (self.mere_noise, NOISE),
             (self.in_noise("clear"), WEAK),
             (fit.out_of_order, TURNED),
@@ -209,6 +227,17 @@ class StandardErrors:
         """Which eigenvalues' intervals hold. Clear of the noise, a tie spoils only the axes."""
         caveats = np.array(self.caveats)
         return (caveats == "") | ((caveats == TIED) & self._clear)
+
+    @property
+    def sure_axes(self) -> Mask:
+        """Which components' loadings have intervals."""
+        return np.array(self.caveats) == ""
+
+    def debiasing_matters(self, count: int) -> bool:
+        """Tell whether it moves one of the first variances by a good part of its interval."""
+        shifts = self.fit.eigenvalues * np.abs(self.corrections.on_values - 1)
+        matters = shifts > _MAX_BIAS_IN_SE * self.spectrum["eigenvalues_se"]
+        return bool((matters & (self.sure_values | self.sure_subspaces))[:count].any())
 
     @property
     def sure_subspaces(self) -> Mask:

@@ -133,6 +133,7 @@ def _header(std_errors: StandardErrors) -> dict[str, Any]:
         "uncorrected": has_first_rules(std_errors),
         "variables": labels.encode_index(layout.variables),
         "call": fit.call,
+        "caveat": fit.caveat,
         "named": layout.named,
         "cleaning": parts.encode_cleaning(layout.cleaning),
         "row_names": labels.encode(layout.row_names),

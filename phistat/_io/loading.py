@@ -84,6 +84,7 @@ def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
         classes=classes,
         options=_options(header, config),
         call=header["call"],
+        caveat=header["caveat"],
         apart_notes=(Note("rows_apart", apart_note),) if apart_note else (),
     )
 

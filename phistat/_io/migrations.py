@@ -14,7 +14,7 @@ from phistat._fit.fit import Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._inference.bias import high_dimensional_bias
-from phistat._inference.standard_errors import ERRORS, StandardErrors, equal_to_neighbours
+from phistat._inference.standard_errors import ERRORS, SERIAL, StandardErrors, equal_to_neighbours
 from phistat._io import labels
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.partition import default_block_count, default_repeats
@@ -26,6 +26,10 @@ from phistat._preprocessing.formula.transforms import LEARNING
 _GROUP_APART = (
     "About {:.0%} of the rows lie apart from the rest, and were kept as a group of their own. If "
     "they are errors, use reweight=True."
+)
+_RELATED_NEIGHBOURS = (
+    "Neighbouring rows are related (autocorrelation {:.2f}), as in a time series. Fit again for "
+    "intervals that allow for that."
 )
 # The notes that no fit makes any more.
 _ADVICE_TOPICS = {
@@ -74,6 +78,12 @@ def migrate(
         header["apart_note"] = _GROUP_APART.format(share) if share > 0.1 else ""
     if kind == "fit" and version < 6:
         header |= {"call": None, "row_names": [], "positions": None}
+        autocorrelation = header["dependence"].pop("autocorrelation", 0)
+        timed = header["dependence"].pop("timed", False)
+        header["caveat"] = SERIAL if autocorrelation and timed else ""
+        if autocorrelation and not timed:
+            header["notes"].append(_RELATED_NEIGHBOURS.format(autocorrelation))
+            header["topics"].append("saved")
         header["cleaning"] = {"numbers": [], "na_values": [], "censored": False}
         if header["rows"]:
             header["rows"].setdefault("dtypes", None)

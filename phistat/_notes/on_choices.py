@@ -10,6 +10,7 @@ from phistat._utils.text import counted, joined, listing
 TOPICS = (
     *("left_out", "not_numeric", "row_names", "read_as_numbers", "words", "codes"),
     *("rows_of_words", "row_of_totals", "standardized", "not_standardized", "classes_chosen"),
+    *("clustered", "serial"),
 )
 _COLUMNS_NAMED = 3
 
@@ -76,3 +77,13 @@ def not_standardized(reason: str) -> str:
 def classes_chosen(column: Any, levels: Sequence[Any]) -> str:
     lost = joined([listing([level]) for level in levels], 3)
     return f"Classes from {listing([column])}, as the screen would set aside {lost}."
+
+
+@note
+def clustered(source: str) -> str:
+    return f"Clustered by {source}, as the rows of one label move together."
+
+
+@note
+def serial(source: str) -> str:
+    return f"Taken for a time series by {source}, as neighbours move together."

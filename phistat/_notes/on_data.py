@@ -68,7 +68,7 @@ def undetermined_pairs(first: Sequence[Any], count: int) -> str:
     others = f", and for {counted(count - 1, 'more pair')}" if count > 1 else ""
     return (
         f"Empty cells leave the correlation of {listing(first[:1])} and {listing(first[1:])} "
-        f"poorly determined{others}, so the intervals may be too narrow. Merge rare answers, or "
+        f"poorly determined{others}. Merge rare answers, or "
         "drop an item that repeats another."
     )
 

@@ -32,6 +32,13 @@ _REASONS = {
     "p too large": "an earlier release saved none for {size}. Fit again to get them",
     "few rows": "{rows:,.0f} rows are too few for the large-sample theory",
     "few clusters": "{units} clusters or periods are too few",
+    "trend": "the series trends or wanders, and so has no fixed variances. Take differences first",
+    "serial": "the rows are a time series, and were taken for independent. Fit again",
+    "dependent": (
+        "the rows depend on each other, which can be allowed for only in a dense table in memory"
+    ),
+    "small groups": "the weights bias the variances within such small groups",
+    "sparse answers": "some correlations are poorly determined",
 }
 OF_THE_FIT = tuple(_REASONS)
 
@@ -94,22 +101,6 @@ def few_degrees(dof: float, units: int, clustered: bool) -> str:
 @note
 def gaussian_errors() -> str:
     return "The fit has no rows, so its standard errors assume Gaussian data."
-
-
-@note
-def serial_rows(autocorrelation: float) -> str:
-    return (
-        f"There are no intervals, because the rows are serially dependent (autocorrelation "
-        f"{autocorrelation:.2f}). Use cov_type='HAC', after differencing any series that trends."
-    )
-
-
-@note
-def related_neighbours(autocorrelation: float) -> str:
-    return (
-        f"Neighbouring rows are related (autocorrelation {autocorrelation:.2f}), as in a time "
-        "series, so the intervals may be too narrow. Use cov_type='HAC' to allow for that."
-    )
 
 
 @note

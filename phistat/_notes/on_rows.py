@@ -165,17 +165,14 @@ def rows_apart(
         effects.append(f"turn {axes} by {angle:.0f} degrees")
     if inflation is not None:
         effects.append(f"make PC1's variance {inflation:.1f} times as large")
+    without = "screen='strict' describes the rest alone."
     if count == 1:
         verbs = " and ".join(effect.replace(" ", "s ", 1) for effect in effects)
-        return (
-            f"Row {_labels(first, 1)} lies apart from the rest, and {verbs}; if it is an error, "
-            "use screen='strict'."
-        )
+        return f"Row {_labels(first, 1)} lies apart from the rest, and {verbs}. {without}"
     percent = f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
     return (
         f"About {percent} of the rows lie apart from the rest ({counted(count, 'row')}: "
-        f"{_labels(first, count)}), and they {' and '.join(effects)}; if they are errors, use "
-        "screen='strict'."
+        f"{_labels(first, count)}), and they {' and '.join(effects)}. {without}"
     )
 
 
@@ -244,7 +241,7 @@ def weighted(column: Any, frequency: bool, effective_rows: float, zero_rows: int
 def weights_within_groups(bias: float) -> str:
     return (
         "The sampling weights depend on the values within groups this small, so PC1's variance is "
-        f"about {abs(bias):.0%} too {'high' if bias > 0 else 'low'}, and its interval may miss. "
+        f"about {abs(bias):.0%} too {'high' if bias > 0 else 'low'}. "
         "Merge the groups into larger ones."
     )
 

@@ -22,7 +22,7 @@ def estimated_axes() -> str:
 def tied_slopes(names: Sequence[str]) -> str:
     return (
         f"Tied with a neighbouring component: {joined(names)}. Another sample would mix them "
-        "differently, so their slopes and intervals mean little. Put all the tied components in "
+        "differently, so their slopes have no intervals. Put all the tied components in "
         "the formula, and read variable_effects."
     )
 
@@ -31,8 +31,8 @@ def tied_slopes(names: Sequence[str]) -> str:
 def doubtful(caveats: Mapping[str, str]) -> str:
     each = joined([f"{label_text(name)} ({caveat})" for name, caveat in caveats.items()])
     return (
-        f"The fit gives no intervals for the loadings of {each}, so these intervals cannot be "
-        "trusted either. See its summary."
+        f"The fit gives no intervals for the loadings of {each}, so there are none here "
+        "either. See its summary."
     )
 
 
@@ -47,8 +47,8 @@ def outcome_analysed(columns: Sequence[Any]) -> str:
 @note
 def stepped(names: Sequence[str]) -> str:
     return (
-        f"{joined(names)} enters only in steps, so the standard errors take its axis for known, "
-        "and may be too small. Use a smooth term."
+        f"{joined(names)} enters only in steps, where no interval could allow for its estimated "
+        "axis. Use a smooth term."
     )
 
 
@@ -56,5 +56,5 @@ def stepped(names: Sequence[str]) -> str:
 def noisy_scores() -> str:
     return (
         "With this many variables for the rows, noise adds to the scores' spread. That draws the "
-        "slopes toward zero, and the intervals do not allow for it."
+        "slopes toward zero, so there are no intervals."
     )

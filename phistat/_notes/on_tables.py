@@ -101,14 +101,10 @@ def no_tau() -> str:
 
 
 @note
-def adequacy(independent: bool) -> str:
-    if independent:
-        caution = ""
-    else:
-        caution = " It takes the rows for independent, so here it is too small."
+def adequacy() -> str:
     return (
         "A KMO over 0.8 is good, and a variable under 0.5 shares little with the others. A small "
-        f"p-value says that some variables correlate.{caution}"
+        "p-value says that some variables correlate."
     )
 
 

@@ -1,14 +1,23 @@
 """Write a call out as text."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from phistat._fit.cov_types.serial import MOST_TIME_COLUMNS
 from phistat._utils.text import plain
 
 # These hold a column's name or a value for each row. The values are data, and are never written.
-_OF_ROWS = ("groups", "classes", "weights", "strata")
+_OF_ROWS = ("groups", "classes", "weights", "strata", "time")
+
+
+@dataclass(frozen=True)
+class IndexLevel:
+    """Stands for the values of a level of the data's index that has no name."""
+
+    level: int
 
 
 def call_text(arguments: Mapping[str, Any]) -> str:
@@ -21,7 +30,10 @@ def _written(name: str, value: Any) -> str:
     if name == "cov_kwds":
         pairs = (f"{key!r}: {_written(key, each)}" for key, each in value.items())
         return f"{{{', '.join(pairs)}}}"
-    if name in _OF_ROWS and not np.isscalar(value):
+    if isinstance(value, IndexLevel):
+        return f"data.index.get_level_values({value.level})"
+    is_names = name == "time" and isinstance(value, list) and len(value) <= MOST_TIME_COLUMNS
+    if name in _OF_ROWS and not is_names and not np.isscalar(value):
         return name
     try:
         return repr(_literal(value))

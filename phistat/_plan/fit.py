@@ -14,6 +14,7 @@ from phistat._fit.solver import leading_count
 from phistat._linalg.sparse_rows import SparseRows, densified
 from phistat._notes import Note
 from phistat._plan.classes import with_classes_kept
+from phistat._plan.dependence import with_dependence, without_intervals_for_trends
 from phistat._plan.table import TablePlan
 from phistat._plan.units import UNNAMED, choose_scale, one_unit
 from phistat._preprocessing.excerpt import sampled_places
@@ -81,6 +82,9 @@ def fit_by_plan(
         standardize, why = _scale(table, plan, request)
         options = replace(options, standardize=standardize)
         remarks += why
+    finds_dependence = options.cov_type == "auto"
+    if finds_dependence:
+        options = replace(options, cov_type="empirical")
     fit = on_dask(options) if on_dask else fit_in_memory(table, options, request)
 
     if request.may_choose_classes:
@@ -94,8 +98,11 @@ def fit_by_plan(
             arguments["classes"] = classes
             remarks += why
     arguments["standardize"] = fit.config.standardize
-    arguments["cov_type"] = fit.cov_type
-    return Planned(fit, arguments, remarks)
+    if finds_dependence:
+        fit, of_dependence, why = with_dependence(fit, plan.kinds if plan else {})
+        arguments |= of_dependence
+        remarks += why
+    return Planned(without_intervals_for_trends(fit), arguments, remarks)
 
 
 def _scale(table: Table, plan: TablePlan | None, request: Request) -> tuple[bool, list[Note]]:

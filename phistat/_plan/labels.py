@@ -63,6 +63,21 @@ def is_named_as_label(name: Any) -> bool:
     return bool(set(words_of(name)[-1:]) & (_IDENTIFIER_WORDS | _DATE_WORDS)) or _is_index(name)
 
 
+def is_named_as_time(name: Any) -> bool:
+    """Tell a name such as "year" or "visit_date"."""
+    return bool(set(words_of(name)[-1:]) & {*_YEAR_WORDS, *_CLOCK_WORDS, *_CALENDAR_PARTS})
+
+
+def is_calendar_part(words: list[str]) -> bool:
+    """Tell the name of a part of a date that starts afresh, such as "month"."""
+    return len(words) == 1 and words[0] in _CALENDAR_PARTS
+
+
+def calendar_rank(name: Any) -> int:
+    """Return such a part's place, from the coarsest to the finest."""
+    return list(_CALENDAR_PARTS).index(words_of(name)[0])
+
+
 def _bare(name: Any) -> str:
     return re.sub(r"^\.\.\.1$|[\W_]", "", str(name).lower())
 
@@ -145,7 +160,7 @@ def _are_dates(words: list[str], head: Floats, sample: Floats) -> bool:
     most = sample.max()
     if words[-1] in _DATE_WORDS and most > 1000:
         return True
-    if len(words) == 1 and words[0] in _CALENDAR_PARTS:
+    if is_calendar_part(words):
         return bool(least >= 0 and most <= _CALENDAR_PARTS[words[0]])
     if least > 1e7 and _is_calendar(sample):
         return True

@@ -47,6 +47,8 @@ class TablePlan:
         Those of them that `phipca` has an argument for.
     remarks
         Each choice, and its reason.
+    kinds
+        Why each column that is left out was.
     names, sample
         The numeric columns that may be analysed, and their values in the excerpt's sample.
     """
@@ -54,6 +56,7 @@ class TablePlan:
     chosen: Chosen
     arguments: Mapping[str, Any]
     remarks: tuple[Note, ...]
+    kinds: Mapping[Any, str]
     names: list[Any]
     sample: Floats
 
@@ -165,7 +168,7 @@ def plan_table(excerpt: Excerpt, stated: Stated) -> TablePlan:
         row_names=named_by,
         totals=totals,
     )
-    return TablePlan(chosen, arguments, tuple(remarks), numbers.names, numbers.sample)
+    return TablePlan(chosen, arguments, tuple(remarks), left_out, numbers.names, numbers.sample)
 
 
 def plan_site(excerpt: Excerpt) -> Chosen:

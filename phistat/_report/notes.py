@@ -28,12 +28,12 @@ _IMPORTANCE = (
     *("numeric_header", "renamed_duplicates", "column_of_totals", "codes_as_slope"),
     *("alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
     *("levels_alike", "blank_levels", "constant_sum"),
-    *("not_converged", "class_set_aside", "many_set_aside", "axes_turned", "rows_apart"),
+    *("not_converged", "class_set_aside", "many_set_aside", "axes_turned"),
     *("played_down", "tiny_classes", "without_class"),
     *("outliers_outnumber_blocks", "one_block", "few_blocks", "rare_level", "far_site_means"),
     *("weights_within_groups", "fixed_blocks", "unobserved_in_groups"),
     *("undetermined_pairs", "smoothed", "ascending", "saved"),
-    *("no_intervals", "few_degrees", "serial_rows", "related_neighbours"),
+    *("no_intervals", "few_degrees"),
 )
 _UNEXPECTED_CELLS = ("bad_cells_kept", "bad_cells_left_out")
 
@@ -113,12 +113,13 @@ def _on_intervals(std_errors: StandardErrors, shown: int) -> Iterator[Note]:
     fit = std_errors.fit
     found = std_errors.fit.dependence
     yield from COV_TYPES[fit.cov_type].remarks(found)
-    if found.units >= MIN_CLUSTERS and found.dof is not None and found.dof < _FEW_DEGREES:
+    if (
+        found.units >= MIN_CLUSTERS
+        and found.dof is not None
+        and found.dof < _FEW_DEGREES
+        and not fit.caveat
+    ):
         yield on_intervals.few_degrees(found.dof, found.units, fit.cov_type == "cluster")
-    if found.autocorrelation and found.timed:
-        yield on_intervals.serial_rows(found.autocorrelation)
-    elif found.autocorrelation:
-        yield on_intervals.related_neighbours(found.autocorrelation)
     for caveat in on_intervals.OF_THE_FIT:
         if caveat in std_errors.caveats[:shown]:
             yield on_intervals.no_intervals(

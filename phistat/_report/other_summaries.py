@@ -9,6 +9,7 @@ from phistat._analysis.adequacy import Bartlett
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.bias import shrinkage
+from phistat._inference.standard_errors import DEPENDENT, SERIAL
 from phistat._notes import Note, on_tables
 from phistat._report.summary import (
     ALL_VARIABLES_SHOWN,
@@ -44,7 +45,7 @@ def _spread_note(results: "StabilityResults") -> Note:
         reason = "fixed rows"
     elif shrinkage(results._fit):
         reason = "many variables"
-    elif results._fit.dependence.autocorrelation:
+    elif results._fit.caveat in (SERIAL, DEPENDENT):
         reason = "related rows"
     return on_tables.spread_of_refits(reason)
 
@@ -152,7 +153,7 @@ def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bar
         TextTable(overall, title="Sampling adequacy"),
         frame_table(lowest.to_frame("KMO"), title, ".3f"),
     ]
-    return Report(tables, [on_tables.adequacy(independent=not fit.dependence.units)])
+    return Report(tables, [on_tables.adequacy()])
 
 
 def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:

@@ -16,9 +16,6 @@ from phistat._utils.text import label_text
 if TYPE_CHECKING:
     from phistat._results.regression import RegressionResults
 
-# Noise is worth a note once it makes up this share of a component's variance.
-_NOISE_SHARE = 0.1
-
 
 def _rows_left_out(model: Regression) -> Iterator[Note]:
     rows = model.errors.rows
@@ -44,11 +41,9 @@ def _notes(
         yield on_scores.tied_slopes(tied)
     if others := {name: caveat for name, caveat in doubts.items() if name not in tied}:
         yield on_scores.doubtful(others)
-    if stepped := [name for name in model.components if not design.slopes(name).any()]:
-        yield on_scores.stepped(list(map(label_text, stepped)))
-    solution = model.errors.solution
-    used = model.errors.positions if solution.is_principal else solution.every
-    if (std_errors.corrections.relative_bias[used] > _NOISE_SHARE).any():
+    if model.stepped:
+        yield on_scores.stepped(list(map(label_text, model.stepped)))
+    if model.is_attenuated(std_errors):
         yield on_scores.noisy_scores()
 
 

@@ -26,6 +26,7 @@ LOADINGS_SHOWN = 4
 ALL_VARIABLES_SHOWN = 40
 VARIABLES_SHOWN = 20
 MOST_LOADINGS_PRINTED = 100_000
+_TILTED = 0.98
 _METHOD_NAMES = {
     "hm": "harmonic mean",
     "gm": "geometric mean",
@@ -171,8 +172,9 @@ def _variances(std_errors: StandardErrors, table: pd.DataFrame, alpha: float) ->
     """Tabulate the variances. Where p is not small, the intervals follow debiased ones."""
     fit = std_errors.fit
     count = len(table)
-    has_interval = std_errors.sure_values | std_errors.sure_subspaces
-    debiased = bool((std_errors.spectrum["shrinkage"] * has_interval)[:count].any())
+    # A share beside an interval that leaves it out would read as an error.
+    is_outside = (table["cumulative"] > table["cumulative_upper"]).any()
+    debiased = std_errors.debiasing_matters(count) or bool(is_outside)
     columns = _variance_columns(std_errors, table, alpha, debiased)
     used = marks(std_errors, count)
     rows = []
@@ -261,9 +263,9 @@ def fit_summary(std_errors: StandardErrors, alpha: float, full: bool) -> Report:
 
 
 def _on_tilts(std_errors: StandardErrors, table: pd.DataFrame, shown: list[int]) -> list[Note]:
-    """Say how far noise has tilted these axes, if that shows in three digits."""
+    """Say how far noise has tilted these axes, if that changes how their loadings read."""
     cosines = {j: table["cosine"].iloc[j] for j in shown if std_errors.spectrum["shrinkage"][j]}
-    if any(round(cosine, 3) < 1 for cosine in cosines.values()):
+    if any(cosine < _TILTED for cosine in cosines.values()):
         return [on_intervals.cosines(cosines)]
     return []
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LIMITS = ("lower", "upper", "best_rank", "worst_rank")
+
 
 class Conclusions:
     """Regressions on the scores, and rankings by them."""
@@ -94,7 +96,7 @@ class Conclusions:
         Parameters
         ----------
         component : name or number, default 1
-            Such as "PC1". One that has no intervals in the summary gets a `UsageWarning`.
+            Such as "PC1". One that has no intervals in the summary has none here, and warns.
         alpha : float, default 0.05
             One less the intervals' level.
 
@@ -117,6 +119,9 @@ class Conclusions:
         table = score_intervals(self._std_errors, errors, alpha)
         if doubts := self._doubts(positions):
             warn(str(on_scores.doubtful(doubts)), UsageWarning)
+            return table.assign(
+                **{name: table[name].mask(table["score"].notna()) for name in _LIMITS}
+            )
         return table
 
     def plot_ranking(

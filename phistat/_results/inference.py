@@ -45,7 +45,7 @@ class InferenceMethods(FitMethods):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for `tvalues`. That an eigenvalue is not zero is no news."""
+        """Two-sided p-values for `tvalues`. They are NaN where `conf_int` is."""
         return parameters.pvalues(self._std_errors)
 
     @property
@@ -85,7 +85,12 @@ class InferenceMethods(FitMethods):
 
     @property
     def V(self) -> pd.DataFrame:
-        """The limiting covariance of √n·(`params` - truth). Refused past 5,000 rows."""
+        """The limiting covariance of √n·(`params` - truth). Refused past 5,000 rows.
+
+        For independent rows it is that of Theorem 1 of φ-PCA. Under ``cov_type="cluster"`` or
+        "HAC", chosen or stated, the same influences are first added up within each cluster or
+        over neighbouring times.
+        """
         return parameters.asymptotic_covariance(self._fit, range(self._fit.kept))
 
     def cov_params(self, components: Components = None) -> pd.DataFrame:
@@ -103,12 +108,13 @@ class InferenceMethods(FitMethods):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``lower`` and ``upper`` limits for the population's values of `params`.
 
-        Where p is not small, the sample's values are biased, and may lie outside them.
+        Where p is not small, the sample's values are biased, and may lie outside them. Where
+        the summary withholds an interval, the limits are NaN: `summary_frame` says why.
         """
         return parameters.conf_int(self._std_errors, alpha)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return `params` with ``std_err``, limits, and any ``caveat`` against trusting them."""
+        """Return `params` with ``std_err``, limits, and the ``caveat`` where it has none."""
         return parameters.summary_frame(self._std_errors, alpha)
 
     def variance_table(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pandas.api import types
@@ -315,12 +316,12 @@ class InterpretationMethods(FitMethods):
         j = only(self._fit.positions(component))
         if caveat := std_errors.caveats[j]:
             warn(
-                f"PC{j + 1} has the caveat {caveat!r}, so its p-values and q-values cannot be "
-                "trusted. See the summary. If it ties with a neighbour, rotate the two.",
+                f"PC{j + 1} has the caveat {caveat!r}, so it has no p-values or q-values. "
+                "See the summary. If it ties with a neighbour, rotate the two.",
                 UsageWarning,
             )
         errors = std_errors.loadings_se([j])[:, 0]
-        gain = std_errors.corrections.on_axes[j]
+        gain = np.nan if caveat else std_errors.corrections.on_axes[j]
         return top_variables(
             std_errors, loadings=self._fit.axes[:, j], errors=errors, n=n, gain=gain
         )

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from phistat._analysis.regression.model import Regression
-from phistat._inference.standard_errors import StandardErrors
+from phistat._inference.standard_errors import POOLED, TIED, StandardErrors
+from phistat._linalg.algebra import Mask
 from phistat._results.reports import Reportable
-from phistat._utils.checks import fraction
 
 if TYPE_CHECKING:
     from phistat._report.tables import Report
@@ -72,15 +71,23 @@ class RegressionResults(Reportable):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for `tvalues`."""
-        return (2 * special.stdtr(self.df_resid, -self.tvalues.abs())).rename("pvalues")
+        """Two-sided p-values for `tvalues`. They are NaN where `conf_int` is."""
+        pvalues = self._std_errors.pvalues(self.tvalues, self.df_resid)
+        return pvalues.mask(self._withheld).rename("pvalues")
 
-    def _quantile(self, alpha: float) -> float:
-        return float(-special.stdtrit(self.df_resid, fraction("alpha", alpha) / 2))
+    @property
+    def _withheld(self) -> Mask:
+        """Which coefficients have no intervals."""
+        model = self._model
+        attenuated = model.is_attenuated(self._std_errors)
+        return model.terms_with([*self._doubts, *model.stepped]) | attenuated
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``lower`` and ``upper`` limits for `params`."""
-        reach = self._quantile(alpha) * self.bse
+        """Return ``lower`` and ``upper`` limits for `params`.
+
+        They are NaN where the summary's notes say that no interval would hold.
+        """
+        reach = self._std_errors.quantile(alpha, self.df_resid) * self.bse.mask(self._withheld)
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     @property
@@ -92,14 +99,17 @@ class RegressionResults(Reportable):
         components' span, so they hold for tied components too, if the formula has them all.
         """
         effects, errors = self._model.variable_effects
-        reach = self._quantile(0.05) * errors
-        sizes = np.abs(effects) / np.where(errors > 0, errors, np.nan)
+        std_errors = self._std_errors
+        only_ties = set(self._doubts.values()) <= {TIED, POOLED}
+        usable = errors if only_ties and not self._model.is_attenuated(std_errors) else np.nan
+        reach = std_errors.quantile(0.05, self.df_resid) * usable
+        sizes = effects / np.where(errors > 0, usable, np.nan)
         columns = {
             "effect": effects,
             "se": errors,
             "lower": effects - reach,
             "upper": effects + reach,
-            "pvalue": 2 * special.stdtr(self.df_resid, -sizes),
+            "pvalue": std_errors.pvalues(sizes, self.df_resid),
         }
         return pd.DataFrame(columns, self._std_errors.fit.layout.variables.copy(), copy=True)
 

@@ -67,6 +67,8 @@ class RotatedInference:
 
     def _doubts(self, positions: list[int]) -> dict[str, str]:
         """Return the caveat of each of these components that has one."""
+        if caveat := self._std_errors.fit_caveat:
+            return {self._names[j]: caveat for j in positions}
         undetermined = self._errors.undetermined
         return {self._names[j]: "not determined" for j in positions if undetermined[j]}
 
@@ -86,7 +88,7 @@ class RotatedInference:
 
     def _limits(self, count: int, alpha: float) -> dict[int, Floats]:
         """Return the loadings' limits for each component that has any."""
-        if not self._has_errors:
+        if not self._has_errors or self._std_errors.fit_caveat:
             return {}
         found = self._interval(self._errors, alpha).transpose(1, 2, 0)
         return {j: found[j] for j in range(count) if not self._errors.undetermined[j]}

@@ -65,8 +65,10 @@ def test_the_test_finds_a_turn(name):
 def test_a_groups_unit_mean_and_name_have_no_say(seed, unit):
     rows, groups = published.simulated(np.random.default_rng(seed), (60, 80))
     moved = np.where(groups[:, None], rows * unit + 5 * unit, rows)
-    one = phipca(rows, "pca").compare_groups(groups, 2).test
-    assert phipca(moved, "pca").compare_groups(-groups, 2).test == pytest.approx(one, rel=1e-5)
+    one = phipca(rows, "pca", cov_type="empirical").compare_groups(groups, 2).test
+    assert phipca(moved, "pca", cov_type="empirical").compare_groups(
+        -groups, 2
+    ).test == pytest.approx(one, rel=1e-5)
 
 
 def test_rotated_fits_are_paired(rng):

@@ -16,7 +16,7 @@ from phistat.errors import UsageWarning
 def test_standard_errors_are_the_jackknifes(frame, options):
     distinct = frame[:40]
     table = pd.concat([distinct] * 25, ignore_index=True)
-    res = phipca(table, "pca", ncomp=1, **options)
+    res = phipca(table, "pca", ncomp=1, cov_type="empirical", **options)
     refits = (phipca(table.drop(row), "pca", ncomp=1, **options) for row in range(40))
     moved = [each.orient(like=res).predict(distinct)["PC1"] for each in refits]
     assert_allclose(res.score_intervals()["se"][:40], np.sqrt(999 * np.var(moved, 0)), rtol=0.05)

@@ -70,7 +70,7 @@ def test_estimates_are_statsmodels(rng, family, weighted):
 )
 def test_standard_errors_are_the_jackknifes(study, options, rotation, formula):
     def components(rows):
-        res = phipca(rows, "pca", formula="~ . - y - age", ncomp=2, **options)
+        res = phipca(rows, "pca", formula="~ . - y - age", ncomp=2, cov_type="empirical", **options)
         return res.rotate(rotation) if rotation else res
 
     def estimates(res):
@@ -99,7 +99,7 @@ def test_counts_are_repeated_rows(study):
     counts = 1 + np.arange(300) % 3
     options = {"method": "pca", "formula": "~ . - y - age", "standardize": True}
     counted = phipca(study, weights=counts, weight_type="frequency", **options)
-    repeated = phipca(study.loc[study.index.repeat(counts)], **options)
+    repeated = phipca(study.loc[study.index.repeat(counts)], cov_type="empirical", **options)
     first, second = (each.regress("y ~ PC1 + sex") for each in (counted, repeated))
     assert first.nobs == second.nobs
     assert_allclose(first.conf_int(), second.conf_int())

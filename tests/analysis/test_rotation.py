@@ -144,7 +144,7 @@ def test_top_variables_are_adjusted_over_all(wine):
     assert every["loading"].abs().is_monotonic_decreasing
     assert_allclose(every["pvalue"], res.pvalues["PC2." + every.index])
     assert_allclose(every["qvalue"], stats.false_discovery_control(every["pvalue"]))
-    with pytest.warns(UsageWarning, match="cannot be trusted"):
+    with pytest.warns(UsageWarning, match="no p-values"):
         res.top_variables(component=9)
     with pytest.raises(ArgumentError, match="'RC1' is not a component"):
         res.top_variables(component="RC1")
@@ -152,7 +152,7 @@ def test_top_variables_are_adjusted_over_all(wine):
 
 @pytest.mark.parametrize("rotated", [False, True])
 def test_false_discoveries_are_few_in_wide_data(rotated):
-    false, found = np.mean([published.discoveries(False, rotated, run) for run in range(10)], 0)
+    false, found = np.nanmean([published.discoveries(False, rotated, run) for run in range(10)], 0)
     assert false < 0.07
     assert found > 0.8
 

@@ -76,7 +76,8 @@ def test_the_mean_is_of_weighted_blocks(rng, nvar):
 def test_frequencies_are_repeated_rows(dirty, rng, options):
     counts = rng.integers(0, 5, 400)
     res = phipca(dirty.assign(n=counts), weights="n", weight_type="frequency", ncomp=3, **options)
-    repeated = phipca(dirty.loc[dirty.index.repeat(counts)], ncomp=3, **options)
+    independent = {"cov_type": "empirical"} | options
+    repeated = phipca(dirty.loc[dirty.index.repeat(counts)], ncomp=3, **independent)
     assert (res.nobs, res.m) == (repeated.nobs, repeated.m)
     assert_frame_equal(res.summary_frame(), repeated.summary_frame(), rtol=1e-6)
     contributions = repeated.row_contributions().groupby(level=0).sum(min_count=1)

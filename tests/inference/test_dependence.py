@@ -107,32 +107,10 @@ def test_resampling_keeps_clusters_and_stretches_whole(series, rng):
     for res in (clustered, phipca(series, "pca", cov_type="HAC", ncomp=1)):
         spread = res.stability(200, resample=True).components["std"]
         assert_allclose(spread, res.eigenvalues_se, rtol=0.2)
-    assert clustered.eigenvalues_se > 1.5 * phipca(rows, "pca", ncomp=1).eigenvalues_se
-
-
-def test_serial_rows_are_noticed(series):
-    for timed in (
-        series,
-        series.sample(frac=1, random_state=0),
-        series.to_period(),
-        dd.from_pandas(series, 2),
-    ):
-        res = phipca(timed)
-        assert "Use cov_type='HAC'" in text(res)
-        assert "s.e." not in str(res)
-        assert set(res.variance_table()["caveat"]) == {"serial"}
-    untimed = text(phipca(series.reset_index(drop=True)))
-    assert "cov_type='HAC'" in untimed
-    assert "s.e." in untimed
-    allowed = text(phipca(series, cov_type="HAC"))
-    assert "allow for serial dependence" in allowed
-    assert "s.e." in allowed
-    assert "cov_type" not in allowed
-
-
-def test_spells_of_high_variance_are_noticed(frame):
-    spells = frame.mul(np.repeat([1, 3] * 5, 40), axis=0).set_axis(DAYS[:400])
-    assert "Use cov_type='HAC'" in text(phipca(spells))
+    assert (
+        clustered.eigenvalues_se
+        > 1.5 * phipca(rows, "pca", ncomp=1, cov_type="empirical").eigenvalues_se
+    )
 
 
 @pytest.mark.slow

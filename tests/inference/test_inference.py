@@ -81,7 +81,8 @@ def test_the_finite_sample_term_vanishes_for_pca_alone(frame):
 
 
 def test_intervals_stay_in_range(frame):
-    table = phipca(frame[:24], "pca").variance_table(1e-6)
+    table = phipca(frame[:24], "pca").variance_table(1e-6).dropna()
+    assert len(table)
     assert (table["lower"] > 0).all()
     limits = table.filter(regex="^(share|cumulative)").to_numpy()
     assert ((limits >= 0) & (limits <= 1)).all()

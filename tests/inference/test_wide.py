@@ -65,7 +65,8 @@ def test_leverage_widens_the_loadings_errors(rng):
 
 def test_the_intervals_change_smoothly_with_p(rng):
     rows = rng.standard_normal((100, 60)) * np.r_[4, np.ones(59)]
-    limits = [phipca(rows[:, :p], "pca", ncomp=1).conf_int().loc["PC1"] for p in range(4, 60)]
+    fits = [phipca(rows[:, :p], "pca", ncomp=1, cov_type="empirical") for p in range(4, 60)]
+    limits = [each.conf_int().loc["PC1"] for each in fits]
     assert np.abs(np.diff(np.log(limits), axis=0)).max() < 0.008
 
 
@@ -192,4 +193,4 @@ def test_signflip_flips_clusters_whole(rng):
     rows = rng.standard_normal((30, 40))[labels] + rng.standard_normal((300, 40))
     told = phipca(rows, cov_type="cluster", cov_kwds={"groups": labels})
     assert told.select_ncomp("signflip") == 1
-    assert phipca(rows).select_ncomp("signflip") > 5
+    assert phipca(rows, cov_type="empirical").select_ncomp("signflip") > 5

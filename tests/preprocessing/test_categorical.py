@@ -70,7 +70,7 @@ def test_influences_are_the_derivatives_by_a_rows_weight(penguins):
         return phipca(data, "pca", categorical=True, ncomp=2, weights=weights).params
 
     slopes = np.array([(params(row, 1e-6) - params()) / 1e-6 for row in range(count)])
-    found = phipca(data, "pca", categorical=True, ncomp=2).bse
+    found = phipca(data, "pca", categorical=True, ncomp=2, cov_type="empirical").bse
     assert_allclose(found, np.sqrt((slopes**2).sum(axis=0)), rtol=0.03)
 
 

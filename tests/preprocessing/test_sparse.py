@@ -100,8 +100,8 @@ def test_no_dense_copy_is_made(as_frame):
 
 def test_what_cannot_work_is_refused():
     matrix = sparse_rows(200, 40, 0.2)
-    with pytest.raises(ArgumentError, match="missing='impute', which needs dense rows"):
-        phipca(matrix, missing="impute")
+    with pytest.raises(ArgumentError, match="cellwise=True, which needs dense rows"):
+        phipca(matrix, cellwise=True)
     with pytest.raises(DataError, match="needs exactly the fit's 40"):
         phipca(matrix).predict(matrix[:, :5])
     with pytest.raises(SizeLimitError, match=r"dense copy.*pass ncomp"):

@@ -16,7 +16,7 @@ from phistat.errors import ArgumentError, ConvergenceWarning
 def test_a_printed_cumulative_share_lies_in_its_interval(seed):
     rows = np.random.default_rng(seed).standard_normal((70, 35)) / np.arange(1, 36) ** 0.6
     lines = [line.split() for line in str(phipca(rows)).splitlines() if line.startswith("PC")]
-    triples = [list(map(float, cells[-3:])) for cells in lines if len(cells) >= 10]
+    triples = [list(map(float, cells[-3:])) for cells in lines if len(cells) >= 9]
     assert triples
     assert all(low <= share <= high for share, low, high in triples)
 
@@ -57,9 +57,9 @@ def test_rotation_forms_no_p_by_p_matrix(rng, method):
 
 
 def test_an_identifier_does_not_make_the_rows_look_serial(frame):
-    assert "Neighbouring" not in str(phipca(frame.assign(ID=np.arange(400))))
+    assert phipca(frame.assign(ID=np.arange(400))).cov_type == "empirical"
     series = frame.rolling(3, min_periods=1).mean().assign(ID=np.arange(400))
-    assert "Neighbouring" in str(phipca(series))
+    assert phipca(series).cov_type == "HAC"
 
 
 @pytest.mark.parametrize("kind", ["period", "date", "duration"])

@@ -40,10 +40,11 @@ def test_what_was_left_out_is_in_the_header(frame):
 
 
 def test_wrong_data_comes_before_wrong_intervals_in_a_loaded_fit_too(series, tmp_path):
-    res = phipca(series.assign(total=series.sum(axis=1)), standardize=True)
+    walk = series.cumsum()
+    res = phipca(walk.assign(total=walk.sum(axis=1)), standardize=True)
     first, second = notes(res)
     assert first.startswith("Column 'total'")
-    assert second.startswith("Neighbouring rows are related")
+    assert "differences" in second
     res.save(tmp_path / "fit.nc")
     assert str(load(tmp_path / "fit.nc")) == str(res)
 
@@ -51,18 +52,6 @@ def test_wrong_data_comes_before_wrong_intervals_in_a_loaded_fit_too(series, tmp
 def test_several_columns_take_the_plural(frame):
     assert "Columns 'x' and 'y' are constant" in str(phipca(frame.assign(x=1.0, y=2.0)))
     assert "Column 'x' is constant" in str(phipca(frame.assign(x=1.0)))
-
-
-def test_only_rows_in_time_order_get_the_note_on_neighbours(frame, series):
-    def noted(table):
-        return "Neighbouring" in str(phipca(table.reset_index(drop=True)))
-
-    assert noted(series)
-    assert noted(series.assign(when=pd.date_range("2020", periods=400)))
-    assert not noted(frame.sort_values("a"))
-    ranked = frame.sort_values("a").drop(columns="a")
-    assert not noted(ranked)
-    assert not noted(ranked.assign(kind=np.repeat(list("wxyz"), 100)))
 
 
 def test_a_questionnaire_prints_every_item(rng):

@@ -54,7 +54,7 @@ def test_counts_equal_repeated_rows_with_gaps(rng):
     assert counted.adequacy().bartlett == pytest.approx(plain.adequacy().bartlett, rel=1e-3)
 
 
-@pytest.mark.parametrize(("spread", "told"), [(5, True), (1000, False)])
-def test_a_tilt_is_told_only_if_it_shows_in_three_digits(rng, spread, told):
+@pytest.mark.parametrize(("spread", "told"), [(2.2, True), (10, False)])
+def test_a_tilt_is_told_only_if_it_changes_the_loadings(rng, spread, told):
     rows = rng.standard_normal((60, 20)) * np.r_[spread, np.ones(19)]
     assert ("Noise tilts" in str(phipca(rows))) == told

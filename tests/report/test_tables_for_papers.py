@@ -14,7 +14,7 @@ from statsmodels.iolib.summary2 import summary_col
 from benchmarks.designs import spiked
 from phistat import compare, phipca
 from phistat._utils.text import shorten_all
-from phistat.errors import ArgumentError, SizeLimitError, UsageWarning
+from phistat.errors import SizeLimitError, UsageWarning
 from tests.common import LONG, text
 
 
@@ -138,5 +138,3 @@ def test_supplementary_tests_are_dimdescs(wine, from_r):
     units = np.r_[1, 1, [np.sqrt(178 / 177)] * 3]
     assert_allclose(found["estimate"].abs() * units, np.abs(expected[:, 0]))
     assert_allclose(found["pvalue"], expected[:, 1], rtol=1e-6)
-    with pytest.raises(ArgumentError, match="assume independent rows"):
-        phipca(wine, cov_type="HAC").supplementary_tests()

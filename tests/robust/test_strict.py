@@ -128,7 +128,7 @@ def test_the_default_says_which_rows_turn_its_axes(source):
     said = text(res)
     assert "About 2" in said
     assert f"turn the span of PC1-PC3 by {np.degrees(np.arccos(cosines[1][-1])) // 10:.0f}" in said
-    assert "if they are errors, use screen='strict'." in said
+    assert "screen='strict' describes the rest alone." in said
     assert " rows: r0" in said
 
 
@@ -140,7 +140,7 @@ def test_the_default_says_which_rows_inflate_its_first_variance(rows, tmp_path):
     kept = phipca(data, screen="strict").retained
     ratio = float(res.eigenvalues[0]) / np.linalg.eigvalsh(np.cov(data[kept].T))[-1]
     assert f"({(~kept).sum()} rows: 0, 1, 2, 3, 4 and " in text(res)
-    assert f"they make PC1's variance {ratio:.1f} times as large;" in text(res)
+    assert f"they make PC1's variance {ratio:.1f} times as large." in text(res)
     res.save(tmp_path / "fit.nc", rows=rows)
     assert str(load(tmp_path / "fit.nc")) == str(res)
 

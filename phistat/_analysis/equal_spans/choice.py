@@ -25,6 +25,8 @@ def equal_spans(whole: Fit, groups: Sequence[Group], count: int) -> SpanTest:
     fits = [group.fit for group in groups]
     if count >= max(fit.dimension for fit in fits):
         return SpanTest(0.0, 0.0, 1.0)
+    if whole.caveat:
+        raise DataError(f"The fit has no intervals ({whole.caveat}), and so no test. " + INSTEAD)
     nvar = len(whole.axes)
     least_rows = max(_LEAST_ROWS, _ROWS_PER_VARIABLE * nvar)
     fewest_rows = min(fit.effective_rows * fit.paired_share for fit in fits)

@@ -4,6 +4,7 @@ Its equations are stacked on the fit's. So a row's influence on the coefficients
 own residual's, and that of the way in which it moves every row's scores.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,11 @@ import pandas as pd
 from phistat._analysis.regression.design import Design, in_memory_frame, named_columns
 from phistat._analysis.regression.families import Family, coefficients
 from phistat._analysis.score_errors import ScoreErrors
-from phistat._linalg.algebra import Floats, squared_norms
+from phistat._inference.standard_errors import StandardErrors
+from phistat._linalg.algebra import Floats, Mask, squared_norms
 from phistat._linalg.centred import Centred
 from phistat._linalg.threads import borrowed_threads
+from phistat._preprocessing.formula.syntax import is_named_in
 from phistat._preprocessing.roles import select_columns
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, DataError
@@ -24,6 +27,10 @@ from phistat.errors import ArgumentError, DataError
 # A term is collinear if the earlier ones leave this share of its length.
 _COLLINEAR = 1e-9
 _MOST_LEVERAGE = 0.9
+# Intervals miss once noise makes up this share of a component's variance, or moves a slope by this
+# many standard errors.
+_NOISE_SHARE = 0.1
+_MOST_SHIFT = 0.6
 
 
 @dataclass(frozen=True)
@@ -75,6 +82,32 @@ class Regression:
         overall = np.full(len(outcome), np.average(outcome, weights=weights))
         left = weights @ self.family.deviance(outcome, means)
         return float(1 - left / (weights @ self.family.deviance(outcome, overall)))
+
+    def terms_with(self, components: Collection[str]) -> Mask:
+        """Tell which regressors read any of these components."""
+        names = self.design.names
+        return np.array([any(is_named_in(name, each) for each in components) for name in names])
+
+    @cached_property
+    def stepped(self) -> list[str]:
+        """The components that enter only in steps, whose axes' errors cannot be counted."""
+        return [name for name in self.components if not self.design.slopes(name).any()]
+
+    def is_attenuated(self, std_errors: StandardErrors) -> bool:
+        """Tell whether noise in the scores draws a slope toward zero by much of its interval."""
+        solution = self.errors.solution
+        used = self.errors.positions if solution.is_principal else solution.every
+        used = [j for j in used if std_errors.sure_values[j] or not solution.is_principal]
+        corrections = std_errors.corrections
+        if not used or (corrections.relative_bias[used] > _NOISE_SHARE).any():
+            return bool(used)
+        # A slope shrinks by the cosine of its axis with the true one.
+        losses = np.full(len(self.params), corrections.on_axes[used].max() - 1)
+        for name, j in zip(self.components, self.errors.positions, strict=True):
+            if solution.is_principal:
+                losses[self.terms_with([name])] = (corrections.on_axes[j] - 1) * (j in used)
+        shifts = np.abs(self.params) * losses * self.terms_with(self.components)
+        return bool((shifts > _MOST_SHIFT * np.sqrt(np.diag(self.covariance))).any())
 
     def predict(self, new: Any) -> pd.Series:
         """Return the expected outcome of new rows, or of the rows that were used."""

@@ -81,13 +81,17 @@ def fit_dask(source: DaskSource, sampled: Sampled, options: Options, may_load: b
         data=_with_sample(blocks, at_hand, passed),
         config=config,
         rows=DaskRows(
-            given=source.given, frame=frame, rules=rules, sample=at_hand, may_load=may_load
+            given=source.given,
+            frame=frame,
+            rules=rules,
+            sample=at_hand,
+            in_order=sums.neighbours,
+            may_load=may_load,
         ),
         counts=counts,
         notes=notes,
         weightless=found.weightless,
         noise=rules.screen.noise if rules.screen else None,
-        neighbours=sums.neighbours,
         cell_notes=cell_notes,
     )
     return solve_and_assemble(gathered, options)

@@ -169,6 +169,8 @@ class DaskRows:
         How to read and screen a partition.
     sample
         Some of the rows, in memory.
+    in_order
+        Some consecutive retained rows.
     may_load
         Whether what needs all the rows in memory may read them in.
     """
@@ -177,6 +179,7 @@ class DaskRows:
     frame: Any
     rules: Rules
     sample: MemoryRows
+    in_order: Floats
     may_load: bool = False
 
     def in_memory(self) -> MemoryRows | None:
@@ -277,3 +280,7 @@ class DaskRows:
     def at_hand(self) -> MemoryRows:
         """See `Rows`."""
         return self.sample
+
+    def neighbours(self) -> Floats | None:
+        """See `Rows`."""
+        return self.in_order

@@ -26,7 +26,7 @@ def checked_cov_type(cov_type: Any) -> str:
         known = spelt.get(cov_type.lower(), cov_type)
     else:
         known = cov_type
-    return one_of("cov_type", known, COV_TYPES)
+    return one_of("cov_type", known, ("auto", *COV_TYPES))
 
 
 def checked_cov_kwds(cov_type: str, given: Any) -> dict[str, Any]:
@@ -36,10 +36,11 @@ def checked_cov_kwds(cov_type: str, given: Any) -> dict[str, Any]:
     keywords = {
         name: copy.copy(value) for name, value in (given or {}).items() if value is not None
     }
-    if unknown := [name for name in keywords if name not in COV_TYPES[cov_type].keywords]:
+    taken = COV_TYPES[cov_type].keywords if cov_type in COV_TYPES else ()
+    if unknown := [name for name in keywords if name not in taken]:
         raise ArgumentError(
             f"cov_kwds has {listing(unknown)}, which cov_type={cov_type!r} does not take. "
-            "'cluster' takes 'groups' and 'strata', and 'HAC' takes 'maxlags'."
+            "'cluster' takes 'groups' and 'strata', and 'HAC' takes 'maxlags' and 'time'."
         )
     if cov_type == "cluster" and not keywords:
         raise ArgumentError(

@@ -29,18 +29,12 @@ class Dependence:
         How many lags of a time series are counted.
     dof
         The degrees of freedom that replace the intervals' usual ones.
-    autocorrelation
-        That of neighbouring rows, if it is clear and the intervals do not allow for it.
-    timed
-        Whether the index holds times.
     """
 
     units: int = 0
     strata: int = 1
     maxlags: int = 0
     dof: float | None = None
-    autocorrelation: float = 0.0
-    timed: bool = False
 
 
 def sums_of_products(lines: Floats, diagonal: bool) -> Floats:

@@ -13,14 +13,17 @@ from phistat._fit.cov_types.independent import Dependence, sums_of_products
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Copies, Weights
 from phistat._notes import Note, on_intervals
+from phistat._preprocessing.roles import role_values
 from phistat._preprocessing.table import Table
-from phistat._preprocessing.times import times_of
-from phistat._utils.text import counted
+from phistat._preprocessing.times import as_times, times_of
+from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError
 
 # The default lags are at least 1.3√T (Lazarus, Lewis, Stock and Watson, 2018), and at most T/4.
 _LAGS_PER_ROOT = 1.3
 _MOST_LAGS = 0.25
+# A longer list holds a time for each row, and not names such as the year and the month.
+MOST_TIME_COLUMNS = 7
 
 
 def lag_correlations(lines: Floats) -> Floats:
@@ -29,28 +32,57 @@ def lag_correlations(lines: Floats) -> Floats:
     return np.vecdot(lines[..., 1:], lines[..., :-1]) / np.maximum(np.vecdot(lines, lines), 1e-300)
 
 
+def time_keys(given: Any) -> list[Any]:
+    """Return ``cov_kwds["time"]`` as a list of names, or of one array."""
+    return given if isinstance(given, list) and len(given) <= MOST_TIME_COLUMNS else [given]
+
+
+def _periods(table: Table, given: Any) -> Integers:
+    """Return each row's place in time, or -1, given the columns from the coarsest on."""
+    codes = np.zeros(len(table.used), dtype=int)
+    is_known = np.ones(len(codes), dtype=bool)
+    for key in time_keys(given):
+        column = role_values(table.side, "cov_kwds['time']", key)
+        if column.dtype.kind not in "iuf" and not getattr(column.dtype, "ordered", False):
+            times = as_times(column)
+            if times is None:
+                raise DataError(
+                    f"cov_kwds['time'] holds {listing(column.iloc[:1])}, which is no time. Convert "
+                    "it with pd.to_datetime, or pass numbers."
+                )
+            column = times
+        own, values = pd.factorize(column, sort=True)
+        is_known &= own >= 0
+        codes = np.unique(codes * len(values) + own, return_inverse=True)[1]
+    periods = np.full(len(codes), -1)
+    periods[is_known] = np.unique(codes[is_known], return_inverse=True)[1]
+    return periods
+
+
 @dataclass(frozen=True)
 class Serial(Dependent):
     """Periods in order, with Bartlett's weights up to ``maxlags`` (Newey and West, 1987)."""
 
     maxlags: int
-    keywords = ("maxlags",)
+    keywords = ("maxlags", "time")
     drawn = "stretches"
 
     @classmethod
     def read(cls, table: Table, keywords: Mapping[str, Any]) -> Self:
-        """Return the used rows' periods: by a time index, or else by position.
+        """Return the used rows' periods: by ``time``, or a time index, or else by position.
 
         Dropped rows keep their places. Without ``maxlags``, the lags are left at -1.
         """
         times = times_of(table.index)
-        codes = np.arange(len(table.index))
-        if times is not None:
+        codes: Integers = np.arange(len(table.index))
+        if "time" in keywords:
+            codes = _periods(table, keywords["time"])
+        elif times is not None:
             codes = pd.factorize(times, sort=True)[0]
         if codes[table.used].min() < 0 or codes.max() < 1:
             raise DataError(
-                "cov_type='HAC' orders the rows by their index, whose times are missing or all "
-                "the same. Correct the index, or use reset_index(drop=True) to go by position."
+                "cov_type='HAC' orders the rows by their times, which are missing or all the "
+                "same. Correct them, or use reset_index(drop=True) and no time to go by position."
             )
         count = int(codes.max()) + 1
         lags = keywords.get("maxlags", -1)

@@ -86,12 +86,13 @@ def _draw_variances(
     interval = f"with {100 * (1 - alpha):g}% interval"
     ax.plot(places, values, color=BLUE, linewidth=1)
     if sure.any():
-        middles = (fit.eigenvalues * std_errors.corrections.on_values)[:count]
+        middles = values
         color = BLUE
         marks = "o"
         label = f"variance, {interval}"
-        if std_errors.spectrum["shrinkage"].any():
+        if std_errors.debiasing_matters(count):
             ax.plot(places[sure], values[sure], "o", color=BLUE, label="variance")
+            middles = (fit.eigenvalues * std_errors.corrections.on_values)[:count]
             color = ORANGE
             marks = "s"
             label = f"debiased, {interval}"

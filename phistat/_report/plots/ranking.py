@@ -11,6 +11,8 @@ from phistat._utils.checks import whole_number
 
 
 def _rank_text(row: pd.Series) -> str:
+    if pd.isna(row["best_rank"]):
+        return f"{int(row['rank']):,}"
     rank, best, worst = (int(row[name]) for name in ("rank", "best_rank", "worst_rank"))
     if best == worst:
         return f"{rank:,}"
@@ -20,7 +22,7 @@ def _rank_text(row: pd.Series) -> str:
 def ranking(table: pd.DataFrame, title: str, top: int, alpha: float, ax: Axes | None) -> Figure:
     """Draw the table of `score_intervals`, or its two ends."""
     top = whole_number("top", top, 2, MOST_LABELS)
-    table = table.dropna().sort_values("rank", kind="stable")
+    table = table.dropna(subset="score").sort_values("rank", kind="stable")
     count = len(table)
     heights = np.arange(min(count, top))
     is_cut = count > top
@@ -38,7 +40,7 @@ def ranking(table: pd.DataFrame, title: str, top: int, alpha: float, ax: Axes | 
     ax.set_ylim(heights[-1] + 0.7, -0.7)
     ax.grid(axis="y", color="0.93")
     ax.set_axisbelow(True)
-    level = f"{100 * (1 - alpha):g}% interval"
+    level = f"{100 * (1 - alpha):g}% interval" if table["lower"].notna().any() else "no interval"
     ax.set_xlabel(f"Score on {title}, with {level}")
     ranks = ax.secondary_yaxis("right")
     ranks.set_yticks(heights, [_rank_text(row) for _, row in table.iterrows()], fontsize="small")
