@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Integers
 
 SAVED_INDEX = "a saved index"
 IDENTIFIER = "an identifier"
@@ -42,6 +42,7 @@ _CALENDAR_PARTS = {"quarter": 4, "month": 12, "week": 53, "day": 31, "weekday": 
 _MEASURED_COUNTS = {"rank", "ranking", "age", "place", "position"}
 
 _LEAST_ROWS = 10
+_MOSTLY = 0.9
 _LEAST_SUBJECTS = 5
 # Without a name to go by, it takes this many subjects, or a count longer than any month.
 _MANY_SUBJECTS = 10
@@ -106,6 +107,9 @@ def label_kind(name: Any, head: Floats, sample: Floats, nrows: int) -> str | Non
 
     ``head`` are its first values, and ``sample`` are from all over. Neither has a gap.
     """
+    if (sample % 1 == 0).mean() >= _MOSTLY:
+        # A few spoilt cells must not turn a label into a measurement.
+        head, sample = (values[values % 1 == 0] for values in (head, sample))
     if is_saved_index(name, sample, nrows):
         return SAVED_INDEX
     words = words_of(name) or [""]
@@ -116,11 +120,12 @@ def label_kind(name: Any, head: Floats, sample: Floats, nrows: int) -> str | Non
         return YEAR
     if _are_dates(words, head, sample):
         return DATE
-    if words[-1] in _IDENTIFIER_WORDS:
+    numbers_subjects = words[-1] in ("no", "nr") and _SUBJECT_NAME.fullmatch("".join(words[:-1]))
+    if words[-1] in _IDENTIFIER_WORDS or numbers_subjects:
         return IDENTIFIER
     if sample.min() < 0 or _MEASURED_COUNTS & set(words) or len(head) < _LEAST_ROWS:
         return None
-    if _is_numbering(head):
+    if _is_numbering(head) or _is_balanced_numbering(sample):
         return DATE if words[-1] in _CLOCK_WORDS else IDENTIFIER
     is_so_named = _SUBJECT_NAME.fullmatch(_bare(name)) is not None
     return IDENTIFIER if is_so_named and _tells_subjects_apart(head, sample) else None
@@ -189,6 +194,18 @@ def _is_numbering(head: Floats) -> bool:
     return bool((are_equal or (counts_from_one and head[0] == 1)) and len(runs) > _LONGEST_CYCLE)
 
 
+def _recur_equally(counts: Integers) -> bool:
+    """Tell counts that vary far less than chance would make them."""
+    return bool(counts.var() <= (1 - _MOSTLY) * counts.mean())
+
+
+def _is_balanced_numbering(sample: Floats) -> bool:
+    """Tell subjects that are numbered from 1 and have equally many rows, in any order."""
+    values, counts = np.unique(sample, return_counts=True)
+    is_complete = values[0] == 1 and values[-1] == len(values) > _LONGEST_CYCLE
+    return bool(is_complete and counts.min() > 1 and _recur_equally(counts))
+
+
 def _tells_subjects_apart(head: Floats, sample: Floats) -> bool:
     """Tell values that all differ, or that stand together in runs, or that recur equally often."""
     counts = np.unique(sample, return_counts=True)[1]
@@ -196,4 +213,4 @@ def _tells_subjects_apart(head: Floats, sample: Floats) -> bool:
         return False
     runs = 1 + np.count_nonzero(np.diff(head))
     in_runs = runs <= 1.1 * len(np.unique(head))
-    return bool(in_runs or np.ptp(counts) <= 0.1 * counts.max())
+    return bool(in_runs or _recur_equally(counts))

@@ -219,7 +219,7 @@ def _labels(numbers: _Numbers, nrows: int, stated: Stated) -> dict[Any, str]:
     steps = first[1:] - first[:-1]
     moves_one_way = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     found = {}
-    for place in places[~(first % 1 > 0).any(axis=0) | moves_one_way].tolist():
+    for place in places[((first % 1 > 0).mean(axis=0) < 0.3) | moves_one_way].tolist():
         name = numbers.names[place]
         head, sample = (v[~np.isnan(v)] for v in (numbers.head[:, place], numbers.sample[:, place]))
         kind = labels.label_kind(name, head, sample, nrows) if len(sample) else None

@@ -161,3 +161,13 @@ def test_distinct_names_label_the_rows(plants):
     assert res.scores.index.equals(table.index)
     assert "plant 7" in [each.get_text() for each in res.plot_outliers().axes[0].texts]
     assert "1 row (p7)" in text(phipca(table.set_axis([f"p{k}" for k in ROW])))
+
+
+def test_neither_the_order_nor_a_few_spoilt_rows_make_a_label_a_measurement(rng):
+    table = pd.DataFrame(rng.normal(size=(200, 3)), columns=["length", "width", "depth"])
+    table = table.assign(fi=np.tile(np.arange(1, 51), 4), classNR=rng.integers(100, 130, 200))
+    spoilt = table.astype(float)
+    spoilt.iloc[::25] += 100 * rng.normal(size=(8, 5))
+    spoilt = pd.concat([table, spoilt.iloc[::25]], ignore_index=True)
+    for rows in (table, spoilt, spoilt.sample(frac=1, random_state=0)):
+        assert phipca(rows).loadings["variable"].values.tolist() == ["length", "width", "depth"]
