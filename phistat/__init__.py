@@ -11,6 +11,7 @@ from phistat._results.comparison import compare, subspace_similarity
 from phistat._results.pca import PhiPCAResults
 from phistat._results.pickles import _unpickle as _unpickle
 from phistat._results.regression import RegressionResults
+from phistat._results.regression import _unpickle_regression as _unpickle_regression
 from phistat._results.reports import Adequacy, OrderingRobustness
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison

@@ -1,7 +1,7 @@
 """How each retained row moves the scores of all, through the centre, the scales and the axes.
 
 A score is wᵀz, for the weights w and a centred and scaled row z. An influence has a line for each
-quantity and a column for each retained row.
+quantity and a column for each covered row.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._inference.basis import LinearMap, Piece, pairs_with
 from phistat._inference.influence import Source, complete_rows, covariances, source_of
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.weights import Weights
 from phistat.errors import SizeLimitError
 
@@ -50,11 +50,14 @@ class ScoreErrors:
         The components.
     rows
         The fitted rows.
+    covered
+        Those that the statistic is made of: the retained ones, and perhaps others.
     """
 
     solution: Solution
     positions: list[int]
     rows: MemoryRows
+    covered: Mask
 
     @cached_property
     def fit(self) -> Fit:
@@ -65,14 +68,14 @@ class ScoreErrors:
 
     @cached_property
     def row_weights(self) -> Weights:
-        """The retained rows' weights."""
+        """The covered rows' weights."""
         every = self.rows.table.weighting or Weights.of(np.ones(len(self.rows.retained)), False)
-        return every[self.rows.retained]
+        return every[self.covered]
 
     @cached_property
     def scores(self) -> Floats:
-        """The retained rows' scores."""
-        return self.solution.scores(self.rows.batch.values, self.positions)[self.rows.retained]
+        """The covered rows' scores."""
+        return self.solution.scores(self.rows.batch.values, self.positions)[self.covered]
 
     def require_room(self, purpose: str) -> None:
         """Refuse to hold an influence on every variable, if those are too many."""
@@ -116,31 +119,37 @@ class ScoreErrors:
     def _influences(self, mapping: LinearMap, source: Source) -> Floats:
         each_row = mapping._replace(reads_rows=True, sandwich=_EachRow())
         (found,) = covariances(self.fit, [each_row], source)
-        counted = self.rows.counted[self.rows.retained]
+        counted = self.rows.counted[self.covered]
         if counted.all():
             return found
-        # A row that is alone in its group has no say in the axes.
+        # A row that was set aside, or is alone in its group, has no say in the axes.
         every = np.tile(found.mean(axis=1, keepdims=True), len(counted))
         every[:, counted] = found
-        return every
+        return every / self._retained_share
+
+    @property
+    def _retained_share(self) -> float:
+        """The share of the covered rows' weight that the fit itself rests on."""
+        return float(np.average(self.rows.retained[self.covered], weights=self.row_weights.values))
 
     @cached_property
     def design(self) -> Floats:
-        """What the retained rows were centred on: a constant, and any covariates."""
+        """What the covered rows were centred on: a constant, and any covariates."""
         if not self.fit.layout.other_inputs:
             return np.ones((len(self.scores), 1))
-        return self.rows.table.design()[self.rows.retained]
+        return self.rows.table.design()[self.covered]
 
     def through_centre(self, place: int) -> Floats:
         """Return the rows' influences on the `design`'s coefficients in one component's scores."""
-        shares = self.row_weights.values / self.row_weights.values.sum()
+        retained = self.rows.retained[self.covered]
+        shares = retained * self.row_weights.values / self.row_weights.values.sum()
         inverse = np.linalg.pinv(self.design.T * shares @ self.design, hermitian=True)
-        return -inverse @ self.design.T * self.scores[:, place]
+        return -inverse @ self.design.T * (retained * self.scores[:, place])
 
     def covariance(self, influences: Floats, diagonal: bool = False) -> Floats:
         """Return a statistic's covariance, allowing for the fit's weights, clusters and time."""
         rows = self.rows
-        units = rows.units.over(rows.retained)
+        units = rows.units.over(self.covered)
         weights = None if rows.table.weights is None else self.row_weights
         total = units.gather(influences, weights, diagonal)
         effective_rows = self.row_weights.sizes(np.ones(len(self.scores), dtype=bool))[1][0]

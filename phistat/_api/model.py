@@ -1,11 +1,13 @@
 """The entry points: `phipca`, and the model class behind it."""
 
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import fields, replace
 from functools import partial
 from inspect import signature
 from typing import Any
+
+import pandas as pd
 
 from phistat._core.config import RidgeRule
 from phistat._fit.conflicts import FEATURES, LEVELS, allows, refuse_conflicts
@@ -25,6 +27,7 @@ from phistat._preprocessing.excerpt import Excerpt
 from phistat._preprocessing.fields import unfold
 from phistat._preprocessing.layout import Layout
 from phistat._preprocessing.levels import Discrete
+from phistat._preprocessing.matching import is_count, require_no_labels
 from phistat._preprocessing.missing import Cellwise, Missing
 from phistat._preprocessing.reading import read_table
 from phistat._preprocessing.roles import Roles
@@ -170,7 +173,7 @@ class PhiPCA:
             discrete=Discrete(categorical, ordinal),
             transformation=transformation,
             zeros=zeros,
-            covariates=covariates,
+            covariates=list(covariates) if isinstance(covariates, Iterator) else covariates,
             column_weights=copy.copy(column_weights),
             column_groups=copy.deepcopy(column_groups),
         )
@@ -210,15 +213,22 @@ class PhiPCA:
             self._features["dask"] = FEATURES["dask"]
             return DaskSource.of(table, choice, roles, self._missing)
         named = has_column_names(table)
-        self._plan = None
         if not is_sparse_matrix(table):
             table = as_frame(table)
-            if self._plans and len(table) and table.shape[1] and not is_sparse_frame(table):
-                weights = Roles(weights=roles.weights).columns(table)
-                labels = replace(roles, weights=None, weight_type="sampling").columns(table)
-                self._plan = self._plan_table(Excerpt.of(table), choice, labels, weights)
-                choice = replace(choice, chosen=self._plan.chosen)
-        return read_table(
+        has_index = isinstance(data, pd.DataFrame | pd.Series) or (
+            isinstance(table, pd.DataFrame) and not is_count(table.index)
+        )
+        if not has_index:
+            for name, values in roles.given:
+                require_no_labels(name, values)
+        self._plan = None
+        is_dense = isinstance(table, pd.DataFrame) and not is_sparse_frame(table)
+        if self._plans and is_dense and table.size:
+            weights = Roles(weights=roles.weights).columns(table)
+            labels = replace(roles, weights=None, weight_type="sampling").columns(table)
+            self._plan = self._plan_table(Excerpt.of(table), choice, labels, weights)
+            choice = replace(choice, chosen=self._plan.chosen)
+        found = read_table(
             data=table,
             named=named,
             choice=choice,
@@ -227,6 +237,7 @@ class PhiPCA:
             check_size=partial(self._leading_count, self._options),
             needs_dense=not allows(features, "sparse"),
         )
+        return replace(found, has_index=has_index)
 
     def _plan_table(
         self, excerpt: Excerpt, choice: Choice, labels: list[Any], weights: list[Any]

@@ -87,6 +87,9 @@ def migrate(
         header["cleaning"] = {"numbers": [], "na_values": [], "censored": False}
         if header["rows"]:
             header["rows"].setdefault("dtypes", None)
+            header["rows"]["has_index"] = header["named"]
+        if covariates := header.get("covariates"):
+            header["covariates"] = _with_products(covariates)
         if len(limits := header.get("mender", {}).get("cell_limits") or []) == 2:
             # No row was yet bad for having more bad cells than chance would give it.
             limits.append(1.0)
@@ -94,6 +97,14 @@ def migrate(
         if "rows" in arrays:
             arrays["fold_keys"] = _fold_keys(arrays["rows"])
     return header, arrays
+
+
+def _with_products(covariates: dict[str, Any]) -> dict[str, Any]:
+    """Until format 6, every factor was a term by itself, and only interactions were listed."""
+    state = labels.decode_state({key: covariates[key] for key in ("coding", "interactions")})
+    alone = [[place] for place in range(len(state["coding"]["columns"]))]
+    products = [[(place, True) for place in each] for each in (*alone, *state["interactions"])]
+    return {"index_levels": [], "trends": [], "products": products} | covariates
 
 
 def _fold_keys(rows: Floats) -> Integers:

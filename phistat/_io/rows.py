@@ -48,6 +48,7 @@ def encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
         "side": [labels.encode_column(column) for _, column in table.side.items()],
         "groups": None if table.group_labels is None else labels.encode_index(table.group_labels),
         "frequency": table.frequency,
+        "has_index": table.has_index,
         "exact": [[labels.encode(k), labels.encode_column(v)] for k, v in table.exact.items()],
         "seed": labels.encode(rows.seed.entropy),
         "columns": None if table.dtypes is None else labels.encode_index(table.dtypes.index),
@@ -124,6 +125,7 @@ def decode_rows(
         weights=arrays.get("weights"),
         row_scales=arrays.get("row_scales"),
         frequency=header["frequency"],
+        has_index=header["has_index"],
         weightless=arrays["weightless"].astype(bool) if "weightless" in arrays else None,
     )
     if layout.classes is not None:

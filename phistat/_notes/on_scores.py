@@ -14,6 +14,14 @@ def rows_left_out(by_reason: Mapping[str, int]) -> str:
 
 
 @note
+def rows_restored(count: int) -> str:
+    return (
+        f"Used {counted(count, 'row')} that the fit set aside, as such rows hold many of the "
+        "outcome's rare cases."
+    )
+
+
+@note
 def estimated_axes() -> str:
     return "Standard errors allow for the components having been estimated from these rows."
 

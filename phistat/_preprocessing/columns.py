@@ -121,7 +121,7 @@ def choose_columns(
         inputs = _columns(frame, used)
         left_out = list(frame.columns[free & ~used])
     else:
-        spec, left_out, marked, _ = parse(
+        spec, left_out, marked = parse(
             text=choice.formula,
             frame=frame,
             schema=schema,

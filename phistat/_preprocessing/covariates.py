@@ -1,42 +1,33 @@
 """Take out what some covariates explain, as a `Step`."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from itertools import product
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from phistat._core.config import Config, Ties
-from phistat._linalg.algebra import Floats, Integers, Mask, lower_median
+from phistat._linalg.algebra import Floats, Mask, lower_median
 from phistat._notes import Note, on_data
-from phistat._preprocessing import misread
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.covariate_arguments import (
     as_formula,
     blamed_on_covariates,
     is_spare_name,
-    places_of_term,
-    with_index_levels,
 )
 from phistat._preprocessing.covariate_sums import regression_sums
 from phistat._preprocessing.formula.locality import reads_neighbours
-from phistat._preprocessing.formula.parse import parse
+from phistat._preprocessing.formula.model_matrix import ModelFormula
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
 from phistat._preprocessing.levels import factorized, level_codes, levels_of, suspicions
-from phistat._preprocessing.matrix import to_matrix
-from phistat._preprocessing.roles import names_a_column, select_columns
-from phistat._preprocessing.schema import Kind, Schema
+from phistat._preprocessing.roles import names_a_column
 from phistat._preprocessing.step import FittedRows, Step, Total
-from phistat._preprocessing.text import refuse_numbers_as_text
 from phistat._preprocessing.ties import ties_of
-from phistat._preprocessing.times import in_years, times_of
+from phistat._preprocessing.times import times_of
 from phistat._robust.regression_sample import RegressionRows
 from phistat._utils.checks import warn
-from phistat._utils.text import columns_that, counted, listing, listing_with_and
+from phistat._utils.text import counted, listing, listing_with_and
 from phistat.errors import (
     DataError,
     DataWarning,
@@ -67,12 +58,8 @@ class Covariates(Step):
 
     Attributes
     ----------
-    formula
-        The covariates, as the caller wrote them.
-    coding
-        The formula's terms, with the levels of those that have any.
-    interactions
-        For each interaction, the places of the terms that it multiplies.
+    model
+        The covariates' formula.
     means
         The mean of each column of the design, over the retained rows.
     effects
@@ -81,21 +68,13 @@ class Covariates(Step):
         The degrees of freedom that the regression takes. It is 0 until the step has learnt.
     ties
         The variables' ties, which the residuals no longer show.
-    index_levels
-        The inputs that came from the index, and not from a column.
-    trends
-        Those of them that hold times, which count in years.
     """
 
-    formula: FormulaSpec
-    coding: Coding
-    interactions: tuple[tuple[int, ...], ...] = ()
+    model: ModelFormula
     means: Floats = field(default_factory=lambda: np.empty(0))
     effects: Floats = field(default_factory=lambda: np.empty((0, 0)))
     rank: int = 0
     ties: Ties = field(default_factory=Ties)
-    index_levels: tuple[str, ...] = ()
-    trends: tuple[str, ...] = ()
     key: ClassVar[str] = "covariates"
 
     @classmethod
@@ -111,100 +90,59 @@ class Covariates(Step):
         times = [
             name for name in levels if times_of(frame.index.get_level_values(name)) is not None
         ]
-        # A term such as time.dt.month needs the dates themselves.
-        trends = tuple(name for name in times if f"{name}." not in text)
-        frame = with_index_levels(frame, levels, trends)
-        schema = Schema.of(frame)
-        labels = frame.columns[~schema.numeric]
         with blamed_on_covariates():
-            spec, _, marked, products = parse(
-                text=text,
-                frame=frame,
-                schema=schema,
-                reserved=(),
-                context=context,
-                with_levels=labels,
-                interacts=True,
+            model, _ = ModelFormula.of(
+                text, frame, context, index_levels=levels, times=times, centred=True
             )
-            inputs = frame[list(spec.inputs)]
-            misread.refuse_empty(inputs.columns[inputs.isna().all().to_numpy(dtype=bool)])
-            texts = schema.among([c for c in spec.inputs if c not in marked], Kind.TEXT)
-            refuse_numbers_as_text(frame[texts], True)
-            spec, terms = spec.learn(inputs, schema)
-        if spec.per_row:
+        if model.spec.per_row:
             raise FormulaError(
-                f"covariates uses your variable {listing(spec.per_row)}, which new rows would "
-                "lack. Make it a column of the data."
+                f"covariates uses your variable {listing(model.spec.per_row)}, which new rows "
+                "would lack. Make it a column of the data."
             )
-        with_levels = terms.columns.isin(marked) | ~Schema.of(terms).numeric
-        with_levels &= ~terms.columns.isin([name for name in times if name not in marked])
-        coded = {place: pd.Index([]) for place in np.flatnonzero(with_levels).tolist()}
-        factors = ([places_of_term(name, terms.columns) for name in names] for names in products)
-        interactions = tuple(each for places in factors for each in product(*places))
-        return cls(
-            formula=spec,
-            coding=Coding(terms.columns, coded),
-            interactions=interactions,
-            index_levels=tuple(name for name in levels if name in spec.inputs),
-            trends=tuple(name for name in times if name in spec.inputs),
-        )
+        if asked := [each.written for term in model.written for each in term if each.has_contrasts]:
+            raise FormulaError(
+                f"covariates: {asked[0]} must have one argument. The residuals are the same under "
+                "any contrasts."
+            )
+        return cls(model)
+
+    @property
+    def coding(self) -> Coding:
+        """The formula's factors, with the levels of those that have any."""
+        return self.model.coding
 
     def input_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the formula's inputs, whether they are columns or levels of the index."""
-        times = [name for name in self.trends if f"{name}." not in self.formula.text]
-        return select_columns(with_index_levels(frame, self.index_levels, times), self.inputs)
+        """See `Step`."""
+        return self.model.input_columns(frame)
 
     @property
     def inputs(self) -> tuple[Any, ...]:
         """See `Step`."""
-        return self.formula.inputs
+        return self.model.spec.inputs
 
     @property
     def input_formula(self) -> FormulaSpec:
         """See `Step`."""
-        return self.formula
+        return self.model.spec
 
     def with_input_formula(self, formula: FormulaSpec) -> "Covariates":
         """See `Step`."""
-        return replace(self, formula=formula)
+        return replace(self, model=replace(self.model, spec=formula))
 
     def regressors(self, others: pd.DataFrame) -> Floats:
         """See `Step`."""
-        return self.design(others) - self.means
+        return self.model.matrix(others) - self.means
 
     def coefficients(self, variables: pd.Index) -> pd.DataFrame:
         """See `Step`."""
-        return pd.DataFrame(self.effects, self.terms.rename("term"), variables.copy(), copy=True)
+        return pd.DataFrame(
+            self.effects, self.model.names.rename("term"), variables.copy(), copy=True
+        )
 
     def slope_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """See `Step`."""
         numbers = self.coding.columns[self.coding.is_number]
         return self.others(frame)[[name for name in numbers if name in self.inputs]]
-
-    @property
-    def _contrasts(self) -> list[list[Integers]]:
-        """For each term and interaction, its columns' variables. A first level is the baseline."""
-        coding = self.coding
-        own: list[Integers] = [
-            np.flatnonzero(coding.sources == place)[int(place in coding.levels) :]
-            for place in range(len(coding.columns))
-        ]
-        return [[each] for each in own] + [[own[i] for i in places] for places in self.interactions]
-
-    @cached_property
-    def _products(self) -> list[tuple[int, ...]]:
-        """The variables that are multiplied, for each column of the design."""
-        return [each for factors in self._contrasts for each in product(*factors)]
-
-    @property
-    def terms(self) -> pd.Index:
-        """The design's labels."""
-        names = self.coding.variables
-        labels = [
-            ":".join(formula_name(names[i]) for i in each) if each[1:] else names[each[0]]
-            for each in self._products
-        ]
-        return pd.Index(labels, tupleize_cols=False)
 
     @property
     def _added(self) -> list[str]:
@@ -215,13 +153,8 @@ class Covariates(Step):
         """See `Step`. They are the terms, which may look at a row's neighbours."""
         if names_a_column(frame.columns, self._added[0]):
             return frame[self._added].set_axis(self.coding.columns, axis=1)
-        inputs = self.input_columns(frame)
-        if not len(frame):
-            return pd.DataFrame(index=frame.index, columns=self.coding.columns, dtype=float)
         with blamed_on_covariates():
-            terms = self.formula.evaluate(inputs, Schema.of(inputs))
-        numbers = self.coding.columns[self.coding.is_number]
-        return terms.assign(**{n: in_years(terms[n]) for n in self.trends if n in numbers})
+            return self.model.factors(frame)
 
     def with_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the frame with the terms as further columns, which `others` then reads."""
@@ -232,39 +165,17 @@ class Covariates(Step):
     def gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Tell which rows lack which covariate. A value outside a term's domain is no gap."""
         lacking = self.others(frame).isna()
-        if reads_neighbours(self.formula):
+        if reads_neighbours(self.model.spec):
             return lacking
         return self.input_columns(frame).isna() & lacking.any(axis=1).to_numpy()[:, None]
-
-    def design(self, others: pd.DataFrame) -> Floats:
-        """Return it, with NaN for a missing value or a level that the fit has not seen."""
-        terms = others.copy(deep=False)
-        for place, levels in self.coding.levels.items():
-            terms.isetitem(place, level_codes(terms.iloc[:, place], levels)[0])
-        variables = self.coding.apply(to_matrix(terms)[0], others)
-        design = variables[:, [each[0] for each in self._products]]
-        for place, each in enumerate(self._products):
-            for variable in each[1:]:
-                design[:, place] *= variables[:, variable]
-        return design
 
     def check_new(self, frame: pd.DataFrame, scored: Mask) -> None:
         """Refuse new rows of an unseen level, and warn of those that lack a covariate.
 
         Only the rows that would be ``scored`` count.
         """
-        inputs = self.input_columns(frame)
-        numbers = [name for name in self.inputs if formula_name(name) not in self.formula.labels]
-        texts = Schema.of(inputs).among(numbers, Kind.TEXT)
-        refuse_numbers_as_text(inputs[texts])
-        if plain := [name for name in texts if names_a_column(self.coding.columns, name)]:
-            raise DataError(
-                f"{columns_that(plain, 'was', 'were')} numeric in the fit, but not in the new "
-                "data. Convert it with pd.to_numeric."
-            )
-        terms = self.others(frame)
-        self.formula.warn_of_unlearnt(terms)
-        terms = terms[scored]
+        with blamed_on_covariates():
+            terms = self.model.new_factors(frame)[scored]
         # This refuses a level that the fit has not seen.
         self.coding.with_codes(terms)
         if (gaps := terms.isna()).any(axis=None):
@@ -294,15 +205,15 @@ class Covariates(Step):
 
         columns = total(distinct).columns if self.coding.levels else []
         levels = [levels_of(column, False, are_rows=False) for column in columns]
-        coding = replace(self.coding, levels=dict(zip(self.coding.levels, levels, strict=True)))
-        single = [name for name, own in zip(coding.names, levels, strict=True) if len(own) == 1]
+        found = replace(self, model=self.model.with_levels(levels))
+        names = self.coding.names
+        single = [name for name, own in zip(names, levels, strict=True) if len(own) == 1]
         if single and self._learns_first_time:
             raise DataError(
                 f"covariates: {listing(single)} is constant, so it has no effect to take out. "
                 "Leave it out."
             )
-        found = replace(self, coding=coding)
-        if sum(math.prod(map(len, factors)) for factors in found._contrasts) > MOST_TERMS:
+        if found.model.sizes.sum() > MOST_TERMS:
             raise SizeLimitError(
                 f"covariates has over {MOST_TERMS} terms, counting each level, which is the limit. "
                 "Merge rare levels. For a trend, make the dates the index, or give them as numbers."
@@ -312,10 +223,10 @@ class Covariates(Step):
     def _regression_rows(self, table: FittedRows, origin: Floats | float = 0.0) -> RegressionRows:
         """Return the used rows, with ``origin`` taken off their terms. A gap there is refused."""
         others = self._others(table)
-        design = self.design(others)
+        design = self.model.matrix(others)
         if (gaps := np.isnan(design)).any():
             raise DataError(
-                f"covariates: {listing(self.terms[gaps.any(axis=0)])} has no value in "
+                f"covariates: {listing(self.model.names[gaps.any(axis=0)])} has no value in "
                 f"{counted(int(gaps.any(axis=1).sum()), 'row')}, which lie outside its domain. "
                 "Drop those rows, or change the term."
             )
@@ -351,7 +262,7 @@ class Covariates(Step):
                 "which leaves too little to analyse. Use fewer, or merge levels."
             )
         if collinear and self._learns_first_time:
-            names = found.terms[collinear]
+            names = found.model.names[collinear]
             mend = "Leave it out"
             if formula_name(names[0]).startswith(("cr(", "cc(")):
                 mend = "That spline's columns add up to 1, so give it constraints='center'"
@@ -368,10 +279,12 @@ class Covariates(Step):
 
     def _warn_of_levels(self, nobs: float, totals: Floats) -> None:
         """Name the levels that may be mistakes, given the total of each column of the design."""
-        for name, (place, levels) in zip(
-            self.coding.names, self.coding.levels.items(), strict=True
-        ):
-            others = totals[[self._products.index((each,)) for each in self._contrasts[place][0]]]
+        by_product = np.split(totals, np.cumsum(self.model.sizes)[:-1])
+        for ((place, _), *crossed), others in zip(self.model.products, by_product, strict=True):
+            if crossed or place not in self.coding.levels:
+                continue
+            name = self.coding.columns[place]
+            levels = self.coding.levels[place]
             lone = levels[np.r_[nobs - others.sum(), others].round() == 1]
             for note in suspicions(name, levels):
                 warn(str(note), DataWarning)
@@ -390,8 +303,8 @@ class Covariates(Step):
     def remarks(self) -> list[Note]:
         """See `Step`."""
         numbers = self.coding.columns[self.coding.is_number]
-        trends = [on_data.trend(name) for name in self.trends if name in numbers]
-        return [on_data.covariates(self.formula.text, self.rank), *trends]
+        trends = [on_data.trend(name) for name in self.model.trends if name in numbers]
+        return [on_data.covariates(self.model.spec.text, self.rank), *trends]
 
     def _explained(self, others: pd.DataFrame) -> Floats:
         return self.regressors(others) @ self.effects
@@ -414,7 +327,12 @@ class Covariates(Step):
         """See `Step`. The file keeps the formula in its own way."""
         levels = list(self.coding.levels.items())
         coding = {"columns": self.coding.columns, "levels": levels, "shares": []}
-        return {each.name: getattr(self, each.name) for each in fields(self)} | {"coding": coding}
+        return {
+            "formula": self.model.spec,
+            "coding": coding,
+            **{name: getattr(self.model, name) for name in ("products", "index_levels", "trends")},
+            **{name: getattr(self, name) for name in ("means", "effects", "rank", "ties")},
+        }
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Covariates":
@@ -423,17 +341,12 @@ class Covariates(Step):
         # JSON has no shape for a design without columns.
         if effects.ndim != 2:
             effects = np.empty((0, 1))
-        coding = Coding.restore(state["coding"])
-        pairs = tuple(map(tuple, state["interactions"]))
-        ties = Ties(*map(tuple, state["ties"]))
-        return cls(
-            formula=state["formula"],
-            coding=coding,
-            interactions=pairs,
-            means=means,
-            effects=effects,
-            rank=state["rank"],
-            ties=ties,
-            index_levels=tuple(state.get("index_levels", ())),
-            trends=tuple(state.get("trends", ())),
+        model = ModelFormula(
+            spec=state["formula"],
+            coding=Coding.restore(state["coding"]),
+            products=tuple(tuple(map(tuple, parts)) for parts in state["products"]),
+            index_levels=tuple(state["index_levels"]),
+            trends=tuple(state["trends"]),
         )
+        ties = Ties(*map(tuple, state["ties"]))
+        return cls(model=model, means=means, effects=effects, rank=state["rank"], ties=ties)

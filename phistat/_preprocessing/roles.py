@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing import misread
+from phistat._preprocessing.matching import per_row
 from phistat._preprocessing.matrix import LARGEST_VALUE
 from phistat._preprocessing.schema import Kind, Schema, kind_of
 from phistat._preprocessing.text import refuse_numbers_as_text
@@ -54,11 +54,15 @@ class Roles:
             return self.weights
         return getattr(self.weights, "name", None)
 
+    @property
+    def given(self) -> list[tuple[str, Any]]:
+        """Each argument that was given, with its name."""
+        every = [("groups", self.groups), ("classes", self.classes), ("weights", self.weights)]
+        return [(name, key) for name, key in (*every, *self.labels) if key is not None]
+
     def columns(self, frame: pd.DataFrame) -> list[Any]:
         """Return the labels of the frame's columns that have a role."""
-        given = [("groups", self.groups), ("classes", self.classes), ("weights", self.weights)]
-        given += self.labels
-        found = [role_values(frame, name, key) for name, key in given if key is not None]
+        found = [role_values(frame, name, key) for name, key in self.given]
         return [
             each.name
             for each in found
@@ -69,35 +73,6 @@ class Roles:
 def names_a_column(columns: pd.Index, key: Any) -> bool:
     """Tell a column's label from a sequence of values."""
     return isinstance(key, Hashable) and key in set(columns)
-
-
-def per_row(name: str, values: Any, index: pd.Index) -> pd.Series:
-    """Return one value for each row. A Series is matched by its index."""
-    if isinstance(values, xr.DataArray) and values.ndim == 1 and values.dims[0] in values.indexes:
-        # A frame that only numbers its rows has no labels to match.
-        numbered = isinstance(index, pd.RangeIndex) and values.dims[0] != index.name
-        if not numbered:
-            values = values.to_series()
-    if isinstance(values, pd.Series) and not values.index.equals(index):
-        if not (values.index.is_unique and index.isin(values.index).all()):
-            raise ArgumentError(
-                f"{name} is a Series whose index does not match the data's. Align it, or pass "
-                "its to_numpy() to go by position."
-            )
-        return values.reindex(index)
-    if isinstance(values, pd.Series):
-        return values
-    label = getattr(values, "name", None)
-    if hasattr(values, "to_numpy"):
-        values = values.to_numpy()
-    if getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):
-        raise ArgumentError(f"{name} must be one column's name, or one value for each row.")
-    if len(values) != len(index):
-        raise ArgumentError(
-            f"{name} has {counted(len(values), 'value')} for {counted(len(index), 'row')}. Pass "
-            "one column's name, or one value for each row."
-        )
-    return pd.Series(values, index=index, name=label or None)
 
 
 def named_column(frame: pd.DataFrame, key: Any) -> pd.Series | None:

@@ -16,14 +16,20 @@ from phistat._linalg.weights import Copies, Weights, copies_of, copy_weight
 from phistat._notes import Note
 from phistat._preprocessing.classes import Classes
 from phistat._preprocessing.layout import Layout
-from phistat._preprocessing.roles import (
-    named_column,
-    names_a_column,
+from phistat._preprocessing.matching import (
+    is_count,
+    matched,
     per_row,
+    refuse_match,
+    require_no_labels,
 )
+from phistat._preprocessing.roles import named_column, names_a_column
 from phistat._preprocessing.step import Step
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError
+
+_COLUMNS_COMPARED = 3
+_LEAST_LIKENESS = 0.7
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,8 @@ class Table:
         The offset and factor that a step took from each of the caller's rows.
     classes
         Those rows' known classes.
+    has_index
+        False if the caller's rows had no labels, as an array's have none.
     """
 
     values: Floats
@@ -92,6 +100,7 @@ class Table:
     whole: Floats | None = None
     row_scales: Floats | None = None
     classes: Classes | None = None
+    has_index: bool = True
 
     @cached_property
     def labels(self) -> pd.Index:
@@ -258,10 +267,31 @@ class Table:
             columns = listing([*self.side.columns, *layout.variables], 8)
             raise ArgumentError(f"{argument}={key!r} is not a column. The columns are {columns}.")
         else:
+            if not self.has_index:
+                require_no_labels(argument, key)
             return per_row(argument, key, self.index)
         every = np.full(len(self.used), np.nan)
         every[self.used] = values
         return pd.Series(every, self.index, name=key)
+
+    def matched(self, frame: pd.DataFrame, argument: str) -> pd.DataFrame:
+        """Return further columns in the order of the caller's rows, with gaps for any they lack."""
+        if not self.has_index:
+            require_no_labels(argument, frame)
+        found = matched(argument, frame, self.index, may_lack=True)
+        if frame.index.equals(self.index) or not (is_count(frame.index) or is_count(self.index)):
+            return found
+        # One index may have been reset. Any analysed column that the frame has too shows that.
+        numbers = found.select_dtypes("number")
+        shared = numbers.columns.drop_duplicates(keep=False).intersection(self.layout.numbers)
+        likenesses = [
+            numbers[name].astype(float).rank().corr(self.column(name, argument).rank())
+            for name in shared[:_COLUMNS_COMPARED]
+            if numbers[name].nunique() > 1 and self.column(name, argument).nunique() > 1
+        ]
+        if likenesses and max(map(abs, likenesses)) < _LEAST_LIKENESS:
+            refuse_match(argument, f"by those labels, {listing(shared[:1])} is not the fitted one")
+        return found
 
     def design(self) -> Floats:
         """Return the columns that the used rows were regressed on: means, and any covariates."""

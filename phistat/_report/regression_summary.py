@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from phistat._analysis.regression.families import family_of
 from phistat._analysis.regression.model import Regression
 from phistat._fit.cov_types import COV_TYPES
 from phistat._inference.standard_errors import POOLED, TIED, StandardErrors
 from phistat._notes import Note, on_scores
 from phistat._report.summary import frame_table
 from phistat._report.tables import Report, TextTable, number
-from phistat._utils.text import label_text
+from phistat._utils.text import counted, label_text
 
 if TYPE_CHECKING:
     from phistat._results.regression import RegressionResults
@@ -20,12 +21,15 @@ if TYPE_CHECKING:
 def _rows_left_out(model: Regression) -> Iterator[Note]:
     rows = model.errors.rows
     counts = model.errors.fit.counts
+    covered = model.design.covered
     by_reason = {
         "dropped from the fit as incomplete": counts.incomplete,
         "with a weight of zero": rows.table.weightless_count,
-        "set aside as outlying": counts.set_aside,
-        "lacking the outcome or a term": int(rows.retained.sum()) - len(model.design.places),
+        "set aside as outlying": int((~covered).sum()),
+        "lacking the outcome or a term": int(covered.sum()) - len(model.design.places),
     }
+    if restored := int((covered & ~rows.retained).sum()):
+        yield on_scores.rows_restored(restored)
     if any(by_reason.values()):
         yield on_scores.rows_left_out({why: count for why, count in by_reason.items() if count})
 
@@ -35,7 +39,7 @@ def _notes(
 ) -> Iterator[Note]:
     design = model.design
     layout = model.errors.fit.layout
-    if analysed := [name for name in design.outcome_inputs if name in layout.inputs]:
+    if analysed := [name for name in design.outcome_model.spec.inputs if name in layout.inputs]:
         yield on_scores.outcome_analysed(analysed)
     if tied := [name for name, caveat in doubts.items() if caveat in (TIED, POOLED)]:
         yield on_scores.tied_slopes(tied)
@@ -52,21 +56,23 @@ def regression_summary(results: "RegressionResults", alpha: float) -> Report:
     model = results._model
     fit = model.errors.fit
     family = model.family
-    if family.name == "gaussian":
+    if family == "gaussian":
         explained = "R-squared:"
     else:
         explained = "Deviance explained:"
     left = {
         "Dep. Variable:": label_text(model.design.outcome_name),
-        "Family:": family.name,
-        "Link function:": family.link_name,
+        "Family:": family,
+        "Link function:": type(family_of(family).link).__name__.lower(),
         "Covariance type:": fit.cov_type,
+        "Weights:": fit.counts.weighting or "none",
     }
     right = {
         "No. observations:": f"{results.nobs:,}",
         "Df for intervals:": number(results.df_resid, ".1f"),
         explained: number(model.explained, ".3f"),
-        "Weights:": fit.counts.weighting or "none",
+        f"F-statistic ({counted(results.df_model, 'slope')}):": number(results.fvalue, ".4g"),
+        "Prob (F-statistic):": number(results.f_pvalue, ".3g"),
     }
     cells = [[*a, " ", *b] for a, b in zip(left.items(), right.items(), strict=True)]
     remarks = [*_rows_left_out(model), on_scores.estimated_axes()]

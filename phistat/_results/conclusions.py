@@ -1,17 +1,19 @@
 """What can be concluded from the scores, whether principal or rotated."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from phistat._analysis.ranking import score_intervals
 from phistat._analysis.regression.design import read_design
-from phistat._analysis.regression.families import FAMILIES
+from phistat._analysis.regression.families import BOUNDS
 from phistat._analysis.regression.model import regress
 from phistat._analysis.score_errors import ScoreErrors
 from phistat._analysis.solution import Solution
 from phistat._analysis.top_variables import only
 from phistat._inference.standard_errors import StandardErrors
+from phistat._linalg.algebra import Mask
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import on_scores
 from phistat._results.regression import RegressionResults
@@ -36,12 +38,14 @@ class Conclusions:
 
         def _doubts(self, positions: list[int]) -> dict[str, str]: ...
 
-    def _score_errors(self, positions: list[int], purpose: str) -> ScoreErrors:
+    def _score_errors(
+        self, positions: list[int], purpose: str, covered: Mask | None = None
+    ) -> ScoreErrors:
         solution = self._solution
         rows = solution.fit.require_memory_rows(purpose)
         if max(positions) >= solution.fit.rank:
             raise ArgumentError(f"{solution.names[max(positions)]} has no variance. Leave it out.")
-        return ScoreErrors(solution, positions, rows)
+        return ScoreErrors(solution, positions, rows, rows.retained if covered is None else covered)
 
     def regress(
         self, formula: str, data: Any = None, family: str = "gaussian"
@@ -50,13 +54,14 @@ class Conclusions:
 
         The estimates are those of statsmodels on the retained rows' scores. The standard errors
         also count that the centre, the scales and the axes were estimated, and follow the fit's
-        weights, clusters, gaps and ordinal columns. The screen does not look at the outcome.
+        weights, clusters, gaps and ordinal columns. If the rows that were set aside hold much of
+        an outcome's rare class, they are used too.
 
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ PC1 + PC2 + age"``, in formulaic's grammar. Put backquotes around a name
-            with spaces.
+            Such as ``"y ~ PC1 + PC2 + age"``, in the grammar of ``covariates``. Put backquotes
+            around a name with spaces. A "." stands for the other columns of ``data``.
         data : DataFrame, optional
             Further columns, on the fitted rows' index. Those of the fitted frame need no passing.
         family : {"gaussian", "binomial", "poisson"}, default "gaussian"
@@ -76,15 +81,22 @@ class Conclusions:
         >>> bool(model.conf_int().loc["PC1", "lower"] > 0)
         True
         """
-        kind = FAMILIES[one_of("family", family, FAMILIES)]
-        context = caller_context()
+        return self._regress(formula, data, one_of("family", family, BOUNDS), caller_context())
+
+    def _regress(
+        self, formula: str, data: Any, family: str, context: Mapping[str, Any]
+    ) -> RegressionResults:
         with borrowed_threads():
-            design = read_design(
-                formula, data=data, family=kind, solution=self._solution, context=context
-            )
-            positions = design.terms.positions
-            model = regress(design, kind, self._score_errors(positions, "regress()"))
-        return RegressionResults(model, self._std_errors, self._doubts(positions))
+            design = read_design(formula, data, family, self._solution, context)
+            errors = self._score_errors(design.positions, "regress()", design.covered)
+            model = regress(design, family, errors)
+        return RegressionResults(
+            _model=model,
+            _std_errors=self._std_errors,
+            _doubts=self._doubts(design.positions),
+            _components=self,
+            _formula=formula,
+        )
 
     def score_intervals(self, component: int | str = 1, alpha: float = 0.05) -> pd.DataFrame:
         """Say how far each row's score and rank could be from those by the population's axes.

@@ -1,15 +1,19 @@
 """The results of a regression on the components."""
 
+import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from phistat._analysis.regression.model import Regression
 from phistat._inference.standard_errors import POOLED, TIED, StandardErrors
 from phistat._linalg.algebra import Mask
+from phistat._preprocessing.formula.spec import ModuleName
+from phistat._results.inference import ModelNames
 from phistat._results.reports import Reportable
 
 if TYPE_CHECKING:
@@ -37,6 +41,54 @@ class RegressionResults(Reportable):
     _model: Regression
     _std_errors: StandardErrors
     _doubts: Mapping[str, str]
+    _components: Any
+    _formula: str
+
+    def __reduce__(self) -> Any:
+        design = self._model.design
+        context = {**design.outcome_model.spec.context, **design.model.spec.context}
+        modules = {
+            name: each.name for name, each in context.items() if isinstance(each, ModuleName)
+        }
+        variables = {name: each for name, each in context.items() if name not in modules}
+        call = self._formula, design.columns, self._model.family
+        return _unpickle_regression, (self._components, *call, variables, modules)
+
+    @property
+    def model(self) -> ModelNames:
+        """The names that statsmodels' ``summary_col`` asks a result's model for."""
+        design = self._model.design
+        return ModelNames(design.outcome_name, list(design.names))
+
+    @property
+    def rsquared(self) -> float:
+        """R², or for the other families the share of the deviance that the terms explain."""
+        return self._model.explained
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, less what so many terms would explain by chance."""
+        model = self._model
+        ratio = (self.nobs - model.spans_constant) / (self.nobs - len(model.params))
+        return 1 - ratio * (1 - self.rsquared)
+
+    @property
+    def df_model(self) -> int:
+        """The number of slopes."""
+        return self._model.slopes_test[1]
+
+    @property
+    def fvalue(self) -> float:
+        """Wald's F for all of the slopes being zero."""
+        return self._model.slopes_test[0] / self.df_model
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`. It holds for tied components too."""
+        clusters = self._std_errors.fit.dependence.units
+        if self._std_errors.fit_caveat or 0 < clusters <= self.df_model:
+            return np.nan
+        return float(special.fdtrc(self.df_model, self.df_resid, self.fvalue))
 
     @property
     def nobs(self) -> int:
@@ -126,3 +178,19 @@ class RegressionResults(Reportable):
         from phistat._report.regression_summary import regression_summary
 
         return regression_summary(self, alpha)
+
+
+def _unpickle_regression(
+    components: Any,
+    formula: str,
+    columns: pd.DataFrame,
+    family: str,
+    variables: dict[str, Any],
+    modules: dict[str, str],
+) -> RegressionResults:
+    """Open a pickle. Pickles name this function, so its arguments and its place must stay."""
+    context = variables | {name: importlib.import_module(each) for name, each in modules.items()}
+    return components._regress(formula, columns, family, context)
+
+
+_unpickle_regression.__module__ = "phistat"

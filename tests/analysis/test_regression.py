@@ -140,7 +140,7 @@ def test_names_of_ones_own_stay_text(res):
 def test_what_spoils_the_slopes_is_told(res, rng):
     assert "Notes" not in str(res.regress("y ~ PC1 + PC2"))
     assert "'a' is itself among the analysed" in words(res.regress("np.exp(a) ~ PC1"))
-    assert "takes its axis" not in words(res.regress("y ~ bs(PC1, df=4)"))
+    assert "in steps" not in words(res.regress("y ~ bs(PC1, df=4)"))
     assert "PC1 enters only in steps" in words(res.regress("y ~ I(PC1 > 0)"))
     tied = phipca(with_spectrum(300, np.array([4, 3.9, 1, 0.5]), rng), "pca")
     assert "Tied with a neighbouring" in words(tied.regress("y ~ PC1", {"y": rng.random(300)}))

@@ -252,10 +252,12 @@ def test_covariates_may_interact(data, formula, tmp_path):
     assert_allclose(lazy.eigenvalues, res.eigenvalues)
 
 
-def test_an_interaction_is_named_and_needs_its_parts(data):
+def test_an_interaction_is_named_and_needs_no_parts(data):
     assert "age:batch[b]" in phipca(data, covariates="~ age * batch").covariate_effects.index
-    with pytest.raises(FormulaError, match=r"Write age \* C\(batch\)"):
-        phipca(data, covariates="~ age + age:C(batch)")
+    own_slopes = phipca(data, "pca", covariates="~ age:C(batch)")
+    expected = phipca(data, "pca", covariates="~ age + age:C(batch)").eigenvalues
+    assert_allclose(own_slopes.eigenvalues, expected)
+    assert "age:batch[a]" in own_slopes.covariate_effects.index
 
 
 def test_a_formulas_terms_are_filled_in_their_own_units(data):

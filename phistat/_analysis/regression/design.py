@@ -1,153 +1,35 @@
-"""Read a regression's formula, and find its columns among the scores and the caller's data."""
+"""Read a regression's formula, and choose its rows."""
 
 import re
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.regression.families import Family
+from phistat._analysis.further_columns import (
+    finite_matrix,
+    model_of,
+    named_columns,
+    with_levels_of,
+)
+from phistat._analysis.regression.families import BOUNDS
+from phistat._analysis.regression.rare_cases import rows_restored
 from phistat._analysis.solution import Solution
-from phistat._linalg.algebra import Floats, Integers
-from phistat._preprocessing import misread
-from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
-from phistat._preprocessing.formula.syntax import is_named_in
-from phistat._preprocessing.roles import named_column, per_row
-from phistat._preprocessing.schema import Kind, Schema
-from phistat._preprocessing.table import Table
-from phistat._preprocessing.text import refuse_numbers_as_text
-from phistat._utils.text import counted, listing, shorten
-from phistat.errors import ArgumentError, DataError, FormulaError, InputTypeError
+from phistat._fit.rows import MemoryRows
+from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._preprocessing.formula.locality import reads_neighbours
+from phistat._preprocessing.formula.model_matrix import ModelFormula
+from phistat._preprocessing.formula.parse import expanded_and_written
+from phistat._preprocessing.formula.syntax import has_dot, is_named_in, sides_of
+from phistat._utils.text import counted, listing
+from phistat.errors import DataError, FormulaError, InputTypeError, SizeLimitError
 
-_COMPONENT = re.compile(r"[PRS]C\d+")
-_WORD = re.compile(r"[^\W\d]\w*")
+_COMPONENT = re.compile(r"[PRS]C\d+|F\d+")
 # A score moves by this share of its spread, to find a term's derivative.
 _STEP = 1e-6
-
-
-@contextmanager
-def _blamed_on_formula(text: str) -> Iterator[None]:
-    """Turn formulaic's errors into ours, and its warning of an unseen level into an error."""
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            yield
-        except DataMismatchWarning as error:
-            levels = re.search(r"\{.*\}", str(error))
-            raise DataError(
-                f"The new data has levels that the regression has not seen: "
-                f"{shorten(levels[0] if levels else str(error), 200)}. Recode or drop those rows."
-            ) from error
-        except (FormulaicError, SyntaxError, ValueError) as error:
-            cause = shorten(str(error).splitlines()[0], 300)
-            raise FormulaError(f"formula {text!r} cannot be evaluated: {cause}") from error
-
-
-def in_memory_frame(data: Any, argument: str) -> pd.DataFrame:
-    """Return further columns, in any container that is not lazy, as a frame."""
-    if is_dask(data):
-        raise ArgumentError(f"{argument} must be in memory. Pass {argument}.compute().")
-    return as_frame(data)
-
-
-def named_columns(text: str, frame: pd.DataFrame) -> dict[str, pd.Series]:
-    """Return the columns and index levels that a formula names."""
-    names = [name for name in (*frame.index.names, *frame.columns) if is_named_in(text, name)]
-    misread.refuse_duplicate_names(frame.columns[frame.columns.isin(names)])
-    return {name: named_column(frame, name) for name in names}
-
-
-def _fitted_columns(text: str, table: Table, data: Any) -> dict[str, pd.Series]:
-    """Return the named columns for each of the caller's rows. ``data`` goes before the fit's."""
-    known = (*table.index.names, *table.side.columns, *table.layout.numbers)
-    columns = {name: table.column(name, "formula") for name in known if is_named_in(text, name)}
-    if data is None:
-        return columns
-    has_index = isinstance(data, pd.DataFrame | pd.Series)
-    if not (has_index or has_column_names(data)):
-        raise InputTypeError("data must have named columns, as a DataFrame or a dict does.")
-    for name, column in named_columns(text, in_memory_frame(data, "data")).items():
-        # A table without an index of its own goes by position.
-        is_numbered = not has_index and isinstance(column.index, pd.RangeIndex)
-        if is_numbered and len(column) == len(table.index):
-            column = column.set_axis(table.index)
-        columns[name] = _aligned(column, table.index)
-    return columns
-
-
-def _aligned(column: pd.Series, index: pd.Index) -> pd.Series:
-    """Match a column to the fitted rows by their labels. A row that it lacks has no value."""
-    if column.index.equals(index):
-        return column
-    if not (column.index.is_unique and index.isin(column.index).any()):
-        raise ArgumentError(
-            "data must have the fitted rows' index, with each label once, and it has "
-            f"{listing(column.index, 3)} for the fit's {listing(index, 3)}. Use set_index() or "
-            "set_axis()."
-        )
-    return column.reindex(index)
-
-
-def _plain_types(frame: pd.DataFrame) -> pd.DataFrame:
-    """Give formulaic only floats, booleans and categories, whatever the columns' backends."""
-    frame = frame.copy(deep=False)
-    for name, kind in zip(frame.columns, Schema.of(frame).kinds, strict=True):
-        column = frame[name]
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            continue
-        has_numpy_type = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-        if kind is Kind.TEXT:
-            frame[name] = column.astype(object).where(column.notna(), None)
-        elif kind is Kind.NUMBER and not has_numpy_type:
-            whole = pd.api.types.is_integer_dtype(column) and not column.hasnans
-            frame[name] = column.astype(int if whole else float)
-    return frame
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The right side of a formula, once it has learnt its levels and transforms.
-
-    Attributes
-    ----------
-    text
-        The whole formula.
-    spec
-        formulaic's description of the terms.
-    context
-        The caller's variables that the formula uses.
-    inputs
-        The columns that it reads, other than the scores.
-    positions
-        The components that it reads.
-    """
-
-    text: str
-    spec: Any
-    context: Mapping[str, Any]
-    inputs: tuple[str, ...]
-    positions: list[int]
-
-    def evaluate(self, frame: pd.DataFrame) -> Floats:
-        """Return the regressors of any rows, with NaN for those that lack a value."""
-        frame = _plain_types(frame.reset_index(drop=True))
-        with _blamed_on_formula(self.text):
-            found = self.spec.get_model_matrix(frame, context=self.context)
-        return pd.DataFrame(found).reindex(frame.index).to_numpy(float)
-
-    def column_of(self, name: str) -> int | None:
-        """Return the place of a component's slope, if it enters the formula by itself alone."""
-        terms = [term for term in self.spec.terms if is_named_in(str(term), name)]
-        if len(terms) == 1 and [factor.expr for factor in terms[0].factors] == [name]:
-            return int(self.spec.term_indices[terms[0]][0])
-        return None
+_MOST_CELLS = 2e8
 
 
 @dataclass(frozen=True)
@@ -156,178 +38,215 @@ class Design:
 
     Attributes
     ----------
-    terms
-        What makes the regressors.
+    model, outcome_model
+        What makes the regressors, and the outcome.
+    columns
+        What the formula names other than the scores, for each of the caller's rows.
     frame
-        The scores and the other columns, for the rows that are used.
+        Those and the scores, for the rows on which the terms were evaluated.
+    is_used
+        Which of those have every value, and are used.
+    positions
+        The components that the terms read.
+    covered
+        The fitted rows that the regression may use: those retained, and any that it restores.
     places
-        Where those rows stand among the retained ones.
+        Where the rows that are used stand among those.
     regressors, outcome
         The numbers of the two sides.
-    outcome_name, outcome_inputs
-        What the summary calls the outcome, and the columns that it is made of.
+    names, outcome_name
+        Their labels.
     """
 
-    terms: Terms
+    model: ModelFormula
+    outcome_model: ModelFormula
+    columns: pd.DataFrame
     frame: pd.DataFrame
+    is_used: Mask
+    positions: list[int]
+    covered: Mask
     places: Integers
     regressors: Floats
     outcome: Floats
+    names: pd.Index
     outcome_name: str
-    outcome_inputs: tuple[str, ...]
 
-    @property
-    def names(self) -> pd.Index:
-        """The regressors' names."""
-        return pd.Index(list(self.terms.spec.column_names), object)
+    def regressors_of(self, factors: pd.DataFrame) -> Floats:
+        """Return any rows' regressors, with NaN for those that lack a value."""
+        matrix = self.model.matrix(factors.replace([np.inf, -np.inf], np.nan))
+        return np.hstack([np.ones((len(matrix), int(self.model.intercept))), matrix])
+
+    def reads(self, name: str) -> Mask:
+        """Tell which regressors read a component."""
+        by_term = [term == name or is_named_in(term, name) for term in self.model.terms]
+        return np.array([False] * self.model.intercept + by_term)
+
+    def column_of(self, name: str) -> int | None:
+        """Return the place of a component's slope, if it enters the formula by itself alone."""
+        places = np.flatnonzero(self.reads(name))
+        return int(places[0]) if len(places) == 1 and self.names[places[0]] == name else None
 
     def slopes(self, name: str) -> Floats:
         """Return the regressors' derivatives by one score: a line for each row, or one for all."""
-        if (column := self.terms.column_of(name)) is not None:
+        if (column := self.column_of(name)) is not None:
             return np.eye(self.regressors.shape[1])[[column]]
         scores = self.frame[name]
         # Stepping inward keeps a spline within its knots.
         steps = np.where(scores > scores.median(), -_STEP, _STEP) * scores.std()
-        moved = self.terms.evaluate(self.frame.assign(**{name: scores + steps}))
-        unmoved = self.terms.evaluate(self.frame)
-        return np.nan_to_num((moved - unmoved) / steps[:, None])
+        moved = self.model.factors(self.frame.assign(**{name: scores + steps}))[self.is_used]
+        changes = self.regressors_of(moved) - self.regressors
+        return np.nan_to_num(changes / steps[self.is_used, None])
 
 
-def _parsed(text: Any) -> Any:
-    from formulaic import Formula
-
+def _sides(text: Any) -> tuple[str, str]:
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text, such as 'y ~ PC1 + age', not {text!r}.")
-    if not text.partition("~")[0].strip() or "~" not in text:
+    left, right = sides_of(text)
+    if not left:
         raise FormulaError(f"formula {text!r} has no outcome. Put one before ~, as in 'y ~ PC1'.")
-    with _blamed_on_formula(text):
-        formula = Formula(text)
-    if isinstance(formula.lhs, tuple) or isinstance(formula.rhs, tuple):
-        raise FormulaError(f"formula {text!r} has several parts. Leave out the |.")
-    return formula
+    return left, right
 
 
-def _refuse_unknown(formula: Any, known: set[str], solution: Solution, table: Table) -> None:
+def _refuse_unknown(side: str, role: str, known: pd.Index, solution: Solution) -> None:
     """Name the first bare term that is neither a component nor a column."""
     components = listing(solution.names, 8)
-    for side, role in ((formula.lhs, "The outcome"), (formula.rhs, "The term")):
-        factors = (factor for term in side for factor in term.factors)
-        for name in (factor.expr for factor in factors if factor.eval_method.value == "lookup"):
-            if name in known:
-                continue
-            if _COMPONENT.fullmatch(name):
-                raise FormulaError(f"formula: {name!r} is not a component. They are {components}.")
-            raise FormulaError(
-                f"{role} {name!r} is not among the columns, which are "
-                f"{listing([*table.side.columns, *table.layout.numbers], 8)}, or the components, "
-                f"{components}. Pass a frame that has it as data=."
-            )
+    table = solution.fit.require_memory_rows("regress()").table
+    terms = expanded_and_written(side, known, ())[0]
+    for name in (text for term in terms for text, kind in term if kind == "lookup"):
+        if name in known:
+            continue
+        if _COMPONENT.fullmatch(name):
+            raise FormulaError(f"formula: {name!r} is not a component. They are {components}.")
+        raise FormulaError(
+            f"{role} {name!r} is not among the columns, which are "
+            f"{listing([*table.side.columns, *table.layout.numbers], 8)}, or the components, "
+            f"{components}. Pass a frame that has it as data=."
+        )
+
+
+def _outcome(
+    left: str, frame: pd.DataFrame, family: str, context: Mapping[str, Any]
+) -> tuple[ModelFormula, pd.Series]:
+    """Return the outcome of every row. Of two levels, the second counts as 1, as in R."""
+    model, factors = model_of(f"{left} - 1", frame, context)
+    is_known = factors.notna().all(axis=1).to_numpy()
+    model = with_levels_of(model, factors[is_known])
+    has_two_levels = model.sizes.tolist() == [2] and bool(model.coding.levels)
+    is_one_number = model.sizes.tolist() == [1] and not model.coding.levels
+    if not (is_one_number or (has_two_levels and family == "binomial")):
+        raise FormulaError(
+            f"The outcome must be one column of numbers, and it has {listing(model.names)}. For "
+            "two levels use family='binomial', and for more, pick one, as in I(kind == 'a')."
+        )
+    if is_one_number:
+        values = factors.to_numpy(float).prod(axis=1)
+    else:
+        values = model.matrix(factors)[:, -1]
+    return model, pd.Series(values, name=str(model.names[-1]))
+
+
+def _check_outcome(outcome: pd.Series, family: str) -> None:
+    least, greatest = BOUNDS[family]
+    if np.isinf(outcome).any():
+        raise DataError(
+            f"The outcome {outcome.name!r} is infinite in some rows, as the logarithm of zero is. "
+            "Change it, or mark those values as missing."
+        )
+    if outcome.min() < least or outcome.max() > greatest:
+        raise DataError(
+            f"The outcome {outcome.name!r} runs from {outcome.min():g} to {outcome.max():g}, and "
+            f"family={family!r} needs it from {least:g} to {greatest:g}. Recode it, or choose "
+            "another family."
+        )
+    if outcome.nunique() == 1:
+        raise DataError(
+            f"The outcome {outcome.name!r} is constant over the rows used. Choose another."
+        )
+
+
+def _require_room(coefficients: int, nobs: int) -> None:
+    if nobs <= coefficients:
+        raise DataError(
+            f"formula has {counted(coefficients, 'coefficient')}, and only "
+            f"{counted(nobs, 'retained row')} with every value. Use fewer terms, and check them "
+            "for identifiers and missing values."
+        )
+    if nobs * coefficients > _MOST_CELLS:
+        raise SizeLimitError(
+            f"formula has {coefficients:,} coefficients for {nobs:,} rows, and their product may "
+            f"be {_MOST_CELLS:,.0f}. Merge levels, or leave out an identifier."
+        )
+
+
+def _learnt_terms(
+    right: str, frame: pd.DataFrame, covered: Mask, context: Mapping[str, Any], reserved: list[Any]
+) -> tuple[ModelFormula, pd.DataFrame, Mask]:
+    """Return the terms, their factors, and the rows that those are of."""
+    model, factors = model_of(right, frame[covered], context, reserved)
+    if covered.all() or not (model.spec.risky or reads_neighbours(model.spec)):
+        return model, factors, covered
+    # A lag means the caller's row before, even if that one is not used.
+    return *model_of(right, frame, context, reserved), np.ones(len(covered), dtype=bool)
 
 
 def read_design(
-    text: Any, data: Any, family: Family, solution: Solution, context: Mapping[str, Any]
+    text: Any, data: Any, family: str, solution: Solution, context: Mapping[str, Any]
 ) -> Design:
     """Evaluate a formula on the retained rows."""
-    rows = solution.fit.require_memory_rows("regress()")
-    formula = _parsed(text)
-    columns = _fitted_columns(text, rows.table, data)
-    free = set(_WORD.findall(text)) - {*columns, *solution.names}
-    context = {name: context[name] for name in free if name in context}
-    for name, value in list(context.items()):
-        if isinstance(value, pd.Series | np.ndarray) and value.shape == rows.table.used.shape:
-            columns[name] = per_row(name, context.pop(name), rows.table.index)
-    _refuse_unknown(formula, {*columns, *solution.names}, solution, rows.table)
-    left, _, right = text.partition("~")
-    positions = [j for j, name in enumerate(solution.names) if is_named_in(right, name)]
-    if on_left := [name for name in solution.names if is_named_in(left, name)]:
+    rows: MemoryRows = solution.fit.require_memory_rows("regress()")
+    left, right = _sides(text)
+    columns = named_columns(text, rows.table, data, context)
+    columns = columns.drop(columns=list(solution.names), errors="ignore")
+    known = pd.Index([*columns.columns, *solution.names], dtype=object, tupleize_cols=False)
+    _refuse_unknown(left, "The outcome", known, solution)
+    _refuse_unknown(right, "The term", known, solution)
+    if len(empty := columns.columns[columns.isna().all()]) and not has_dot(right):
+        raise DataError(f"{listing(empty)} is missing in every retained row. Check that column.")
+
+    candidates = [j for j, name in enumerate(solution.names) if is_named_in(text, name)]
+    scores = solution.scores(rows.batch.values, candidates)
+
+    def with_scores(covered: Mask) -> pd.DataFrame:
+        every = rows.spread(np.where(covered[:, None], scores, np.nan), np.nan)
+        return columns.assign(**{solution.names[j]: every[:, i] for i, j in enumerate(candidates)})
+
+    outcome_model, outcome = _outcome(left, with_scores(rows.retained), family, context)
+    if on_left := [name for name in outcome_model.spec.inputs if name in solution.names]:
         raise FormulaError(
             f"formula has the component {listing(on_left)} as its outcome. Put the components "
             "after ~, or use supplementary_tests() to see how they differ with a column."
         )
+    covered = rows.retained | rows_restored(outcome[rows.table.used], rows.retained, scores)
+    is_covered = rows.spread(covered, False)
+    frame = with_scores(covered)
+    reserved = [*outcome_model.spec.inputs, *solution.names, *solution.fit.layout.inputs]
+    model, factors, is_evaluated = _learnt_terms(right, frame, is_covered, context, reserved)
+    positions = [j for j in candidates if solution.names[j] in model.spec.inputs]
     if not positions:
         raise FormulaError(
             f"formula {text!r} has no component. Add some, as in 'y ~ {solution.names[0]} + age'."
         )
-    retained = rows.spread(rows.retained, False)
-    frame = pd.DataFrame({name: column.array[retained] for name, column in columns.items()})
-    unmarked = [name for name in frame.columns if not re.search(rf"C\(`?{re.escape(name)}", text)]
-    refuse_numbers_as_text(frame[Schema.of(frame).among(unmarked, Kind.TEXT)], True)
-    scores = solution.scores(rows.batch.values, positions)[rows.retained]
-    frame = _plain_types(frame).assign(
-        **{solution.names[j]: column for j, column in zip(positions, scores.T, strict=True)}
-    )
-    outcome, regressors = _evaluated(text, formula, frame, context)
-    places = regressors.index.to_numpy()
-    name, values = _one_outcome(outcome, family)
-    inputs = tuple(name for name in columns if is_named_in(right, name))
+
+    is_used = is_covered & outcome.notna().to_numpy()
+    is_used[is_evaluated] &= factors.notna().all(axis=1).to_numpy()
+    factors = factors[is_used[is_evaluated]]
+    _require_room(len(model.products) + model.intercept, len(factors))
+    model = with_levels_of(model, factors)
+    _require_room(int(model.sizes.sum()) + model.intercept, len(factors))
+    _check_outcome(outcome[is_used], family)
+    model = model.with_contrasts(context)
+    regressors = finite_matrix(model, factors)
     return Design(
-        terms=Terms(
-            text=text,
-            spec=regressors.model_spec,
-            context=context,
-            inputs=inputs,
-            positions=positions,
-        ),
-        frame=frame.iloc[places],
-        places=places,
-        regressors=_finite(pd.DataFrame(regressors)),
-        outcome=values,
-        outcome_name=name,
-        outcome_inputs=tuple(name for name in columns if is_named_in(left, name)),
+        model=model,
+        outcome_model=outcome_model,
+        columns=columns,
+        frame=frame[is_evaluated],
+        is_used=is_used[is_evaluated],
+        positions=positions,
+        covered=covered,
+        places=np.flatnonzero(is_used[is_covered]),
+        regressors=regressors.to_numpy(),
+        outcome=outcome[is_used].to_numpy(),
+        names=regressors.columns,
+        outcome_name=str(outcome.name),
     )
-
-
-def _evaluated(
-    text: str, formula: Any, frame: pd.DataFrame, context: Mapping[str, Any]
-) -> tuple[Any, Any]:
-    """Return both sides, over the rows that have every value. Only their levels count."""
-    if len(empty := frame.columns[frame.isna().all()]):
-        raise DataError(f"{listing(empty)} is missing in every retained row. Check that column.")
-    labels = frame.columns[~Schema.of(frame).numeric]
-    with _blamed_on_formula(text):
-        found = formula.get_model_matrix(frame, context=context)
-        used = frame.loc[found.rhs.index]
-        for name in used.select_dtypes("category"):
-            used[name] = used[name].cat.remove_unused_categories()
-        has_idle_levels = any(used[name].dtype != frame[name].dtype for name in labels)
-        if len(used) and (has_idle_levels or (used.nunique() < frame.nunique())[labels].any()):
-            found = formula.get_model_matrix(used, context=context)
-    if len(found.rhs) <= found.rhs.shape[1]:
-        raise DataError(
-            f"formula has {counted(found.rhs.shape[1], 'coefficient')}, and only "
-            f"{counted(len(found.rhs), 'retained row')} with every value. Use fewer terms, and "
-            "check them for missing values."
-        )
-    return found.lhs, found.rhs
-
-
-def _finite(side: pd.DataFrame) -> Floats:
-    values = side.to_numpy(float)
-    if len(names := side.columns[~np.isfinite(values).all(axis=0)]):
-        raise DataError(
-            f"formula: {listing(names)} is infinite in some rows, as the logarithm of zero is. "
-            "Change the term, or mark those values as missing."
-        )
-    return values
-
-
-def _one_outcome(side: Any, family: Family) -> tuple[str, Floats]:
-    """Return the outcome's name and values. Of two levels, the second counts as 1, as in R."""
-    has_two_levels = side.shape[1] == 2 and len(side.model_spec.terms) == 1
-    if side.shape[1] != 1 and not (has_two_levels and family.name == "binomial"):
-        raise FormulaError(
-            f"The outcome must be one column of numbers, and it has {listing(side.columns)}. For "
-            "two levels use family='binomial', and for more, pick one, as in I(kind == 'a')."
-        )
-    name = str(side.columns[-1])
-    values = _finite(pd.DataFrame(side))[:, -1]
-    least, greatest = family.bounds
-    if values.min() < least or values.max() > greatest:
-        raise DataError(
-            f"The outcome {name!r} runs from {values.min():g} to {values.max():g}, and "
-            f"family={family.name!r} needs it from {least:g} to {greatest:g}. Recode it, or choose "
-            "another family."
-        )
-    if np.ptp(values) == 0:
-        raise DataError(f"The outcome {name!r} is constant over the rows used. Choose another.")
-    return name, values

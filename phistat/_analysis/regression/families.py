@@ -1,10 +1,8 @@
 """The kinds of outcome, and the estimates of a generalised linear model with its natural link."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from phistat._linalg.algebra import Floats
 from phistat.errors import DataError
@@ -15,75 +13,28 @@ _TOLERANCE = 1e-8
 _LONGEST_STEP = 10
 
 
-@dataclass(frozen=True)
-class Family:
-    """One kind of outcome.
-
-    Attributes
-    ----------
-    name, link_name
-        What the caller and the summary call it, and its link.
-    link, mean
-        The link, and its inverse.
-    variance
-        The outcome's variance as a function of its mean, but for a constant factor.
-    deviance
-        Each row's part in the deviance, given its outcome and its mean.
-    bounds
-        The least and the greatest outcome.
-    """
-
-    name: str
-    link_name: str
-    link: Callable[[Floats], Floats]
-    mean: Callable[[Floats], Floats]
-    variance: Callable[[Floats], Floats]
-    deviance: Callable[[Floats, Floats], Floats]
-    bounds: tuple[float, float]
+# Each family's least and greatest outcome.
+BOUNDS = {"gaussian": (-np.inf, np.inf), "binomial": (0, 1), "poisson": (0, np.inf)}
 
 
-FAMILIES = {
-    "gaussian": Family(
-        name="gaussian",
-        link_name="identity",
-        link=np.asarray,
-        mean=np.asarray,
-        variance=np.ones_like,
-        deviance=lambda y, mean: (y - mean) ** 2,
-        bounds=(-np.inf, np.inf),
-    ),
-    "binomial": Family(
-        name="binomial",
-        link_name="logit",
-        link=special.logit,
-        mean=special.expit,
-        variance=lambda mean: mean * (1 - mean),
-        deviance=lambda y, mean: 2 * (special.kl_div(y, mean) + special.kl_div(1 - y, 1 - mean)),
-        bounds=(0, 1),
-    ),
-    "poisson": Family(
-        name="poisson",
-        link_name="log",
-        link=np.log,
-        mean=np.exp,
-        variance=np.asarray,
-        deviance=lambda y, mean: 2 * special.kl_div(y, mean),
-        bounds=(0, np.inf),
-    ),
-}
+def family_of(name: str) -> Any:
+    """Return statsmodels' family, with its natural link."""
+    from statsmodels.genmod import families
+
+    return getattr(families, name.capitalize())()
 
 
-def coefficients(family: Family, outcome: Floats, basis: Floats, shares: Floats) -> Floats:
+def coefficients(name: str, outcome: Floats, basis: Floats, shares: Floats) -> Floats:
     """Maximise the likelihood by Newton's method, for orthonormal regressors.
 
     statsmodels' GLM gives the same, but takes several times as long and only warns of separation.
     """
-    start = family.link(np.full(len(outcome), shares @ outcome))
-    found = basis.T @ (shares * (outcome if family.name == "gaussian" else start))
-    if family.name == "gaussian":
-        return found
+    if name == "gaussian":
+        return basis.T @ (shares * outcome)
+    family = family_of(name)
+    found = basis.T @ shares * family.link(shares @ outcome)
     for _ in range(_MOST_STEPS):
-        means = family.mean(basis @ found)
+        means = family.fitted(basis @ found)
         information = basis.T * (shares * family.variance(means)) @ basis
         values = np.linalg.eigvalsh(information)
         if not values[0] > 1e-13 * values[-1]:

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.regression.design import Design, in_memory_frame, named_columns
-from phistat._analysis.regression.families import Family, coefficients
+from phistat._analysis.further_columns import in_memory_frame, new_columns
+from phistat._analysis.regression.design import Design
+from phistat._analysis.regression.families import coefficients, family_of
 from phistat._analysis.score_errors import ScoreErrors
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Mask, squared_norms
 from phistat._linalg.centred import Centred
 from phistat._linalg.threads import borrowed_threads
-from phistat._preprocessing.formula.syntax import is_named_in
-from phistat._preprocessing.roles import select_columns
+from phistat._preprocessing.containers import is_dask
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, DataError
 
@@ -44,13 +44,13 @@ class Regression:
     params
         The coefficients.
     influences
-        A line for each coefficient, and a column for each retained row.
+        Coefficients × the rows that the design covers.
     shift
         How far the mean over blocks has moved each coefficient, as one column.
     """
 
     design: Design
-    family: Family
+    family: str
     errors: ScoreErrors
     params: Floats
     influences: Floats
@@ -74,19 +74,45 @@ class Regression:
         return self.errors.covariance(self.influences.copy()) + self.shift @ self.shift.T
 
     @property
+    def spans_constant(self) -> bool:
+        """Whether the model has an intercept, or indicators that add up to one."""
+        model = self.design.model
+        alone = [parts[0][0] for parts in model.products if len(parts) == 1]
+        return model.intercept or any(place in model.coding.levels for place in alone)
+
+    @property
     def explained(self) -> float:
-        """The share of the deviance that the terms explain, which for least squares is R²."""
+        """The share of the deviance that the terms explain, which for least squares is R².
+
+        Without an intercept, the comparison is with no terms at all, as in statsmodels and R.
+        """
+        family = family_of(self.family)
         outcome = self.design.outcome
         weights = self.errors.row_weights.values[self.design.places]
-        means = self.family.mean(self.design.regressors @ self.params)
-        overall = np.full(len(outcome), np.average(outcome, weights=weights))
-        left = weights @ self.family.deviance(outcome, means)
-        return float(1 - left / (weights @ self.family.deviance(outcome, overall)))
+        means = family.fitted(self.design.regressors @ self.params)
+        overall = family.fitted(np.zeros(len(outcome)))
+        if self.spans_constant:
+            overall[:] = np.average(outcome, weights=weights)
+        left, total = (family.deviance(outcome, each, weights) for each in (means, overall))
+        return float(1 - left / total)
+
+    @cached_property
+    def slopes_test(self) -> tuple[float, int]:
+        """Wald's χ² for all of the slopes being zero, and their number."""
+        count = len(self.params) - self.spans_constant
+        # Then every row has the same linear predictor, which is 0 without an intercept.
+        regressors = self.design.regressors
+        regressors = regressors - self.spans_constant * regressors.mean(axis=0)
+        lengths = np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
+        constraints = np.linalg.svd(regressors / lengths, full_matrices=False)[2][:count] * lengths
+        effects = constraints @ self.params
+        covariance = constraints @ self.covariance @ constraints.T
+        return float(effects @ np.linalg.pinv(covariance, hermitian=True) @ effects), count
 
     def terms_with(self, components: Collection[str]) -> Mask:
         """Tell which regressors read any of these components."""
-        names = self.design.names
-        return np.array([any(is_named_in(name, each) for each in components) for name in names])
+        none = np.zeros(len(self.params), dtype=bool)
+        return np.any([none, *map(self.design.reads, components)], axis=0)
 
     @cached_property
     def stepped(self) -> list[str]:
@@ -113,26 +139,29 @@ class Regression:
         """Return the expected outcome of new rows, or of the rows that were used."""
         design = self.design
         rows = self.errors.rows
+        fitted = family_of(self.family).fitted
         if new is None:
             means = np.full(len(rows.table.used), np.nan)
-            places = np.flatnonzero(rows.spread(rows.retained, False))[design.places]
-            means[places] = self.family.mean(design.regressors @ self.params)
+            places = np.flatnonzero(rows.spread(design.covered, False))[design.places]
+            means[places] = fitted(design.regressors @ self.params)
             return pd.Series(means, rows.table.index.copy(), name=design.outcome_name)
-        others = pd.DataFrame()
-        if design.terms.inputs or hasattr(new, "compute"):
-            others = in_memory_frame(new.to_frame().T if isinstance(new, pd.Series) else new, "new")
-        frame = self.errors.solution.score_table(new, self.errors.positions)
-        others = pd.DataFrame(named_columns(design.terms.text, others)).infer_objects()
-        for name, column in select_columns(others, design.terms.inputs).items():
-            frame[name] = frame.get(name, column.array)
-        means = self.family.mean(design.terms.evaluate(frame) @ self.params)
+        others = [name for name in design.model.spec.inputs if name not in self.components]
+        columns = {}
+        if others or is_dask(new):
+            given = in_memory_frame(new.to_frame().T if isinstance(new, pd.Series) else new, "new")
+            columns = {name: column.array for name, column in new_columns(given, others).items()}
+        frame = self.errors.solution.score_table(new, self.errors.positions).assign(**columns)
+        factors = design.model.new_factors(frame)
+        # This refuses a level that the regression has not seen.
+        design.model.coding.with_codes(factors)
+        means = fitted(design.regressors_of(factors) @ self.params)
         return pd.Series(means, frame.index, name=design.outcome_name)
 
     @cached_property
     def variable_effects(self) -> tuple[Floats, Floats]:
         """Each variable's effect by way of the components, in its own units, and its error."""
         errors = self.errors
-        columns = [self.design.terms.column_of(name) for name in self.components]
+        columns = [self.design.column_of(name) for name in self.components]
         if None in columns:
             raise ArgumentError(
                 f"variable_effects needs each component to be a term by itself alone, and "
@@ -165,8 +194,8 @@ def _orthonormal(design: Design, shares: Floats) -> tuple[Floats, Floats]:
     return design.regressors @ inverse, inverse
 
 
-def regress(design: Design, family: Family, errors: ScoreErrors) -> Regression:
-    """Estimate the coefficients, and find every retained row's influence on them."""
+def regress(design: Design, family: str, errors: ScoreErrors) -> Regression:
+    """Estimate the coefficients, and find every covered row's influence on them."""
     fit = errors.fit
     rows = errors.rows
     places = design.places
@@ -175,9 +204,9 @@ def regress(design: Design, family: Family, errors: ScoreErrors) -> Regression:
     shares = weights.values / total_weight
     basis, to_params = _orthonormal(design, shares)
     params = to_params @ coefficients(family, design.outcome, basis, shares)
-    means = family.mean(design.regressors @ params)
+    means = family_of(family).fitted(design.regressors @ params)
     residuals = design.outcome - means
-    variances = family.variance(means)
+    variances = family_of(family).variance(means)
     inverse_information = np.linalg.inv(basis.T * (shares * variances) @ basis)
     solved = basis @ inverse_information
 
@@ -197,7 +226,7 @@ def regress(design: Design, family: Family, errors: ScoreErrors) -> Regression:
         by_score *= shares[:, None]
         influences += by_score.T @ errors.design[places] @ errors.through_centre(place)
         every_row = np.zeros((len(rows.retained), len(params)))
-        every_row[np.flatnonzero(rows.retained)[places]] = by_score
+        every_row[np.flatnonzero(design.covered)[places]] = by_score
         by_weights.append(matrix.transposed_times(every_row).T)
     gradients = np.stack(by_weights, axis=1)
     by_axes, shift = errors.through_weights(

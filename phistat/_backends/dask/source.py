@@ -22,8 +22,9 @@ from phistat._preprocessing.containers import is_arrow_category, with_pandas_cat
 from phistat._preprocessing.formula.locality import FURTHEST, Window, window_of
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.layout import Layout
+from phistat._preprocessing.matching import per_row
 from phistat._preprocessing.missing import Missing
-from phistat._preprocessing.roles import Roles, checked_weights, names_a_column, per_row
+from phistat._preprocessing.roles import Roles, checked_weights, names_a_column
 from phistat._preprocessing.step import Step
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError, FormulaError

@@ -13,7 +13,7 @@ from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.partition import group_stacks
 from phistat._linalg.weights import Copies, Weights
 from phistat._notes import Note, on_intervals
-from phistat._preprocessing.roles import names_a_column, role_values
+from phistat._preprocessing.roles import names_a_column
 from phistat._preprocessing.table import Table
 from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError
@@ -27,7 +27,7 @@ def _label_codes(table: Table, name: str, key: Any) -> tuple[Integers, pd.Index]
             f"{argument}={key!r} is one of the analysed variables. Give cov_kwds to PhiPCA(), "
             "which then leaves that column out."
         )
-    every = role_values(table.side, argument, key)
+    every = table.column(key, argument)
     if (labels := every[table.used]).hasnans:
         raise DataError(
             f"{argument} has {counted(int(labels.isna().sum()), 'missing label')} (first in row "

@@ -13,7 +13,6 @@ from phistat._fit.cov_types.independent import Dependence, sums_of_products
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._linalg.weights import Copies, Weights
 from phistat._notes import Note, on_intervals
-from phistat._preprocessing.roles import role_values
 from phistat._preprocessing.table import Table
 from phistat._preprocessing.times import as_times, times_of
 from phistat._utils.text import counted, listing
@@ -42,7 +41,7 @@ def _periods(table: Table, given: Any) -> Integers:
     codes = np.zeros(len(table.used), dtype=int)
     is_known = np.ones(len(codes), dtype=bool)
     for key in time_keys(given):
-        column = role_values(table.side, "cov_kwds['time']", key)
+        column = table.column(key, "cov_kwds['time']")
         if column.dtype.kind not in "iuf" and not getattr(column.dtype, "ordered", False):
             times = as_times(column)
             if times is None:

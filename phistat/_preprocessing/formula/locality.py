@@ -3,7 +3,6 @@
 import ast
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.formula.syntax import code_of
+from phistat._preprocessing.levels import factorized
 from phistat._preprocessing.schema import Schema
 from phistat._utils.text import listing
 from phistat.errors import FormulaError
@@ -19,7 +19,7 @@ FURTHEST = 1000
 # Each value of these depends on all the rows before it, or on every row.
 _RUNNING = {
     *("cumsum", "cumprod", "cummax", "cummin", "nancumsum", "nancumprod", "accumulate"),
-    *("expanding", "rank", "rankdata", "argsort", "groupby", "duplicated", "factorize"),
+    *("expanding", "rank", "rankdata", "argsort", "groupby", "duplicated", "factorize", "qcut"),
 }
 _SHIFTS = {"lag", "shift", "diff", "pct_change", "rolling", "ewm"}
 # These look as far as the nearest value that is not missing.
@@ -112,14 +112,12 @@ def _observed_rows(spec: FormulaSpec, sample: pd.DataFrame) -> int:
     middle = FURTHEST + _SHIFT + 1
     frame = sample[list(spec.inputs)].iloc[np.arange(2 * middle + 1) % len(sample)]
     schema = Schema.of(frame)
-    spec = replace(
-        spec, terms=tuple(t for t in spec.terms if t[0][0] not in spec.labels), labels=()
-    )
-    usual = spec.evaluate(frame, schema)
+    usual = _as_numbers(spec.evaluate(frame, schema))
 
     def differs(terms: pd.DataFrame, start: int = 0) -> Any:
         expected = usual.to_numpy()[start : start + len(terms)]
-        return ~np.isclose(terms, expected, rtol=1e-9, atol=1e-9 * sizes, equal_nan=True)
+        found = _as_numbers(terms)
+        return ~np.isclose(found, expected, rtol=1e-9, atol=1e-9 * sizes, equal_nan=True)
 
     sizes = np.nan_to_num(usual.abs().median().to_numpy(), posinf=0)
     shifted = differs(spec.evaluate(frame.iloc[_SHIFT:-1], schema), _SHIFT)
@@ -134,6 +132,15 @@ def _observed_rows(spec: FormulaSpec, sample: pd.DataFrame) -> int:
     if distant.any():
         _refuse(usual.columns[distant])
     return furthest
+
+
+def _as_numbers(terms: pd.DataFrame) -> pd.DataFrame:
+    """Put each level's hash in its place, so that terms with levels can be compared too."""
+    terms = terms.copy(deep=False)
+    for place in np.flatnonzero(~Schema.of(terms).numeric):
+        codes, levels = factorized(terms.iloc[:, place])
+        terms.isetitem(place, np.array([*map(hash, levels), np.nan])[codes])
+    return terms.astype(float)
 
 
 def _with_one_row_changed(frame: pd.DataFrame, schema: Schema, row: int) -> Iterator[pd.DataFrame]:

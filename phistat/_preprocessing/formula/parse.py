@@ -44,7 +44,7 @@ def _terms(text: str, hidden: str, quoting: Quoting) -> list[Term]:
     return [tuple(factor(f.expr, f.eval_method.value) for f in term.factors) for term in parsed]
 
 
-def _is_own(value: Any) -> bool:
+def is_own(value: Any) -> bool:
     """Tell the caller's own function from a formula library's."""
     library = str(getattr(value, "__module__", "")).partition(".")[0]
     return callable(value) and library not in ("formulaic", "patsy")
@@ -68,24 +68,6 @@ def _categorical_terms(terms: Sequence[Term]) -> dict[Term, Term]:
                     found[term] = term
                 else:
                     found[term] = ((code.quoted.get(name, name), "lookup"),)
-    return found
-
-
-def _interactions(terms: Sequence[Term], with_levels: Collection[str]) -> list[Term]:
-    """Return the products that have a factor with levels. Their margins must be terms too."""
-
-    def has_levels(factor: Factor) -> bool:
-        text, kind = factor
-        return text in with_levels if kind == "lookup" else text.startswith("C(")
-
-    found = [term for term in terms if len(term) > 1 and any(map(has_levels, term))]
-    present = set(map(frozenset, terms))
-    for term in found:
-        if any(frozenset(term) - {factor} not in present for factor in term):
-            texts = [text for text, _ in term]
-            raise FormulaError(
-                f"{':'.join(texts)} needs its parts as terms too. Write {' * '.join(texts)}."
-            )
     return found
 
 
@@ -126,14 +108,11 @@ class Parsed(NamedTuple):
         The columns that "." leaves out for not being numeric.
     marked
         The terms that C() marks as categorical.
-    interactions
-        The products with levels that were taken out of the formula, each as its terms' names.
     """
 
     spec: FormulaSpec
     passed_over: list[Any]
     marked: list[Any]
-    interactions: list[list[str]]
 
 
 def parse(
@@ -143,22 +122,16 @@ def parse(
     reserved: Collection[Any],
     context: Mapping[str, Any],
     with_levels: Sequence[Any],
-    interacts: bool = False,
 ) -> Parsed:
-    """Parse a formula whose "." omits ``reserved``, and any non-numbers not ``with_levels``.
-
-    With ``interacts``, terms with levels may be multiplied, as covariates may.
-    """
+    """Parse a formula whose "." omits ``reserved``, and any non-numbers not ``with_levels``."""
     if not isinstance(text, str):
         raise InputTypeError(f"formula must be text such as '~ a + b', not {text!r}.")
     labels = by_name(frame.columns)
-    terms, written = _expanded_and_written(text, frame.columns, reserved)
-    crossed = _interactions(terms, by_name(with_levels)) if interacts else []
-    terms = [term for term in terms if term not in crossed]
+    terms, written = expanded_and_written(text, frame.columns, reserved)
     with explained(text):
-        marks = {} if _is_own(context.get("C")) else _categorical_terms(terms)
+        marks = {} if is_own(context.get("C")) else _categorical_terms(terms)
     terms = list(dict.fromkeys(marks.get(term, term) for term in terms))
-    named = _named_columns([*written, *marks.values()], frame.columns)
+    named = named_columns([*written, *marks.values()], frame.columns)
     marked = [labels[name] if kind == "lookup" else name for ((name, kind),) in marks.values()]
 
     # A column that is a term by itself may have levels, and then it stays as it is.
@@ -168,23 +141,20 @@ def parse(
     for name in lone:
         if labels[name] in marked and _are_long_codes(frame[labels[name]]):
             as_given.append(name)
-    if interacts:
-        as_given += [name for ((name, kind),) in marks.values() if kind == "python"]
 
     passed_over = [name for name in not_numeric if name not in named and name not in as_given]
     left_out = {((name, "lookup"),) for name in passed_over}
-    terms = [term for term in terms if term not in left_out and not _is_constant(term)]
+    terms = [term for term in terms if term not in left_out and not is_constant(term)]
     if not terms:
         raise FormulaError(f"formula {text!r} selects no numeric column. Add one, as in '~ a + b'.")
     return Parsed(
-        spec=_spec_of(text, terms, frame, context, tuple(as_given)),
+        spec=spec_of(text, terms, frame, context, tuple(as_given)),
         passed_over=[labels[name] for name in passed_over],
         marked=marked,
-        interactions=[[_term_name(factor, marks) for factor in term] for term in crossed],
     )
 
 
-def _expanded_and_written(
+def expanded_and_written(
     text: str, columns: pd.Index, reserved: Collection[Any]
 ) -> tuple[list[Term], list[Term]]:
     """Return the terms with "." filled in, and those as written, even if they are taken away."""
@@ -215,7 +185,7 @@ def _expanded_and_written(
     )
 
 
-def _named_columns(written: Sequence[Term], columns: pd.Index) -> Collection[str]:
+def named_columns(written: Sequence[Term], columns: pd.Index) -> Collection[str]:
     """Return the columns that the caller named as factors, and refuse any that the data lacks."""
     labels = by_name(columns)
     named = dict.fromkeys(name for term in written for name, kind in term if kind == "lookup")
@@ -227,17 +197,11 @@ def _named_columns(written: Sequence[Term], columns: pd.Index) -> Collection[str
     return named
 
 
-def _is_constant(term: Term) -> bool:
+def is_constant(term: Term) -> bool:
     return all(kind == "literal" for _, kind in term)
 
 
-def _term_name(factor: Factor, marks: Mapping[Term, Term]) -> str:
-    """Return the name of the term that a factor is by itself: "batch" for C(batch)."""
-    ((name, _),) = marks.get((factor,), (factor,))
-    return name
-
-
-def _spec_of(
+def spec_of(
     text: str,
     terms: Sequence[Term],
     frame: pd.DataFrame,

@@ -22,11 +22,12 @@ from phistat._preprocessing.formula.evaluate import Evaluator
 from phistat._preprocessing.formula.scope import Scope, UnlearntError
 from phistat._preprocessing.formula.syntax import code_of, explained
 from phistat._preprocessing.formula.transforms import ColumnSummary
+from phistat._preprocessing.matching import matched
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.schema import Kind, Schema, kind_of
 from phistat._utils.checks import is_number, warn
 from phistat._utils.text import label_text, listing
-from phistat.errors import DataWarning, FormulaError
+from phistat.errors import ArgumentError, DataWarning, FormulaError
 
 # A factor is its text and its kind: "lookup" for a column, "literal" for a number, or "python".
 Factor = tuple[str, str]
@@ -168,6 +169,20 @@ class FormulaSpec:
             spec = replace(spec, unlearnt=unlearnt, checksum=_checksum(terms))
         return spec, terms
 
+    def with_labels_found(self, frame: pd.DataFrame, schema: Schema) -> "FormulaSpec":
+        """Add to the ``labels`` the factors that give text or categories, as pd.cut does."""
+        scope = self._scope(frame, schema, "learn")
+        found = []
+        with explained(self.text), np.errstate(all="ignore"):
+            for text, kind in self._factors:
+                if kind != "python":
+                    continue
+                evaluator = Evaluator(code_of(text), scope, as_python=(text, kind) in self.risky)
+                values = evaluator(evaluator.code.tree)
+                if np.ndim(values) == 1 and kind_of(pd.Series(values)) in (Kind.TEXT, Kind.OTHER):
+                    found.append(text)
+        return replace(self, labels=(*self.labels, *found))
+
     def warn_of_unlearnt(self, terms: pd.DataFrame) -> None:
         """Warn of terms that mean something else than in the fit, unless the rows are the same."""
         if self.unlearnt and _checksum(terms) != self.checksum:
@@ -255,14 +270,15 @@ class FormulaSpec:
         if isinstance(value, ModuleName):
             return importlib.import_module(value.name)
         labelled = name in self.per_row and isinstance(value, pd.Series | pd.DataFrame)
-        if not labelled or value.index.equals(index):
+        if not labelled:
             return value
-        if not (value.index.is_unique and index.isin(value.index).all()):
+        try:
+            return matched(name, value, index)
+        except ArgumentError as error:
             raise FormulaError(
                 f"formula uses your variable {name!r}, whose index does not match these rows one "
                 "to one. Make it a column of the data, and fit again."
-            )
-        return value.reindex(index)
+            ) from error
 
     def _factor(self, factor: Factor, scope: Scope) -> dict[Any, Floats]:
         """Return a factor's columns, by the keys that their names take."""
@@ -347,4 +363,8 @@ class FormulaSpec:
             return pd.Series(self._computed(factor, scope)[None])
         if len(found) != len(scope.index):
             raise ValueError(f"{name} gives {len(found):,} values for {len(scope.index):,} rows.")
+        # A level that a comparison with a missing value decides is missing too.
+        for node in list(evaluator.undecided if self.gaps_spread else ()):
+            other = replace(evaluator, flipped=frozenset([node]))(evaluator.code.tree)
+            found = found.where(found.to_numpy(object) == np.asarray(other, dtype=object))
         return found

@@ -32,6 +32,17 @@ def has_dot(text: str) -> bool:
     return Quoting().hide(text, "") != Quoting().hide(text)
 
 
+def sides_of(text: str) -> tuple[str, str]:
+    """Return what stands before a formula's ~, if anything does, and what stands after it."""
+    blanked = _TOKEN.sub(lambda found: "_" * len(found[0]), text)
+    depth = 0
+    for place, character in enumerate(blanked):
+        depth += (character in "([{") - (character in ")]}")
+        if character == "~" and depth == 0:
+            return text[:place].strip(), text[place + 1 :].strip()
+    return "", text.strip()
+
+
 @dataclass
 class Quoting:
     """Gives each backquoted name an identifier of its own, so that no two can be confused."""
