@@ -18,6 +18,18 @@ from phistat._preprocessing.layout import as_table
 from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat.errors import RowsUnavailableError
 
+# A change in a constant variable counts as this many times a typical row's length.
+_JUMP = 3
+# Among n rows, a variable looks constant by chance about once in n.
+_ROWS_FOR_A_CONSTANT = 40
+
+
+def _surely_constant(fit: Fit) -> tuple[int, ...]:
+    """Return a standardised fit's constant variables, unless they are as many as rare counts."""
+    places = np.flatnonzero(fit.estimate.variances <= 1e-20).tolist()
+    are_few = len(places) <= max(1, fit.effective_rows / _ROWS_FOR_A_CONSTANT)
+    return tuple(places) if are_few and fit.config.scaling.power == 1 else ()
+
 
 @dataclass(frozen=True)
 class Projector:
@@ -33,6 +45,8 @@ class Projector:
         Each variable's variance off the axes' span.
     spreads
         Each variable's standard deviation, in the data's units.
+    constant
+        The places of the variables in which any change is far, as standardising gives them no unit.
     """
 
     center: Floats
@@ -40,6 +54,7 @@ class Projector:
     axes: Floats
     left_over: Floats
     spreads: Floats
+    constant: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, fit: Fit, count: int) -> "Projector":
@@ -56,6 +71,7 @@ class Projector:
             axes=fit.axes[:, :count].copy(),
             left_over=left_over,
             spreads=spreads,
+            constant=_surely_constant(fit),
         )
 
     @classmethod
@@ -106,6 +122,10 @@ class Projector:
         A filled cell, which ``gaps`` mark, lies too near the span. It gets its column's average.
         """
         offsets = self.standardise(rows) - scores @ self.axes.T
+        if places := list(self.constant):
+            has_moved = ~np.isclose(rows[:, places], self.center[places], rtol=1e-6, atol=1e-12)
+            size = _JUMP * np.linalg.norm(self.spreads / self.scale)
+            offsets[:, places] = size * has_moved * np.sign(offsets[:, places])
         if gaps is None:
             return offsets
         return np.where(gaps & ~np.isnan(offsets), np.sqrt(self.left_over), offsets)

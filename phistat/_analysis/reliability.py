@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from phistat._analysis.rotation import owners
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
@@ -71,16 +72,12 @@ def scales_of(solution: Solution, cutoff: float, purpose: str) -> list[Scale]:
             "without those columns, or pass them as ordinal."
         )
     loadings = solution.loadings(solution.every)
-    varies = fit.estimate.variances > 0
-    sizes = np.abs(loadings) / np.sqrt(np.where(varies, fit.estimate.variances, np.inf))[:, None]
-    owners = np.where((sizes.max(axis=1) >= cutoff) & varies, sizes.argmax(axis=1), -1)
-    scales = []
-    for component in solution.every:
-        items = np.flatnonzero(owners == component)
-        signs = np.where(loadings[items, component] < 0, -1.0, 1.0)
-        # A component's own sign is arbitrary, so the fewer items are the reversed ones.
-        scales.append(Scale(items, -signs if signs.sum() < 0 else signs))
-    return scales
+    owner = owners(loadings, fit.estimate.variances, cutoff)
+    by_scale = [np.flatnonzero(owner == component) for component in solution.every]
+    return [
+        Scale(items, np.where(loadings[items, component] < 0, -1.0, 1.0))
+        for component, items in enumerate(by_scale)
+    ]
 
 
 class _ItemMoments:

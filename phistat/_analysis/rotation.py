@@ -10,6 +10,8 @@ from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
 from phistat._utils.checks import flag, one_of, real_number, warn
 from phistat.errors import ArgumentError, ConvergenceWarning
 
+# A loading is salient from this many of its variable's standard deviations on.
+SALIENT = 0.3
 _MOST_STEPS = 20_000
 _TOLERANCE = 1e-9
 
@@ -67,7 +69,20 @@ def rotate(fit: Fit, criterion: Criterion, count: int) -> Floats:
             f"{method} merges two of these {count} components, as one is far weaker than the "
             "others. Rotate fewer, or fit with standardize=True."
         ) from error
-    return turn[:, order] * orient(loadings @ turn[:, order])
+    return turn[:, order] * majority_signs(loadings @ turn[:, order], fit.estimate.variances)
+
+
+def owners(loadings: Floats, variances: Floats, cutoff: float = SALIENT) -> Integers:
+    """Return the component on which each variable loads most, or -1 if that is too little."""
+    sizes = np.abs(loadings) / np.sqrt(np.where(variances > 0, variances, np.inf))[:, None]
+    return np.where((sizes.max(axis=1) >= cutoff) & (variances > 0), sizes.argmax(axis=1), -1)
+
+
+def majority_signs(loadings: Floats, variances: Floats) -> Floats:
+    """Return the signs that make most of each component's own variables load positively."""
+    is_own = owners(loadings, variances)[:, None] == np.arange(loadings.shape[1])
+    votes = (np.sign(loadings) * is_own).sum(axis=0)
+    return np.where(votes == 0, orient(loadings), np.sign(votes))
 
 
 def rotated_variances(fit: Fit, turn: Floats) -> Floats:

@@ -185,7 +185,7 @@ def zeros_replaced(by_column: Mapping[Any, int], share: float) -> str:
     worst = sorted((name for name in by_column if by_column[name]), key=lambda n: -by_column[n])
     return (
         f"Replaced {counted(total, 'zero')}, in {listing(worst, _COLUMNS_NAMED)}, by {share:g} of "
-        "the column's least positive value."
+        "the column's least positive values."
     )
 
 

@@ -233,6 +233,9 @@ class Coding(Step):
 
 def answer_points(levels: pd.Index) -> Floats:
     """Return what an item's answers count, rising in their order: their own numbers, or ranks."""
+    if isinstance(levels, pd.CategoricalIndex):
+        # A declared answer counts even if nobody chose it.
+        return answer_points(levels.categories)[levels.codes]
     levels = pd.Index(list(levels))
     if levels.dtype.kind in "iuf" and levels.is_monotonic_increasing:
         return levels.to_numpy(float)

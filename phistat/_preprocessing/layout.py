@@ -19,7 +19,7 @@ from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.fields import Grid, unfold_like
 from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
-from phistat._preprocessing.roles import select_columns
+from phistat._preprocessing.roles import named_column, select_columns
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
 from phistat._preprocessing.step import Step
@@ -364,11 +364,12 @@ class Layout:
         return values
 
     def _codes(self, frame: pd.DataFrame) -> Integers | None:
-        """Return the rows' groups or classes, if the frame has their column."""
+        """Return the rows' groups or classes, if the frame has their column or index level."""
         name, labels = self.groups or self.classes or (None, None)
-        if labels is None or list(frame.columns).count(name) != 1:
+        if labels is None or name is None or list(frame.columns).count(name) > 1:
             return None
-        return labels.astype(object).get_indexer(frame[name].astype(object))
+        column = named_column(frame, name)
+        return None if column is None else labels.astype(object).get_indexer(column.astype(object))
 
     @property
     def _takes_sparse(self) -> bool:

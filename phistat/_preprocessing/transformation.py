@@ -48,7 +48,7 @@ TRANSFORMATIONS = {
     "log1p": _Kind(least_columns=1, by_row=False, takes_zeros=True, takes_negatives=True),
     "hellinger": _Kind(least_columns=2, by_row=True, takes_zeros=True, takes_negatives=False),
 }
-# A zero becomes this share of its column's least positive value (Martín-Fernández et al., 2003).
+# A zero becomes this share of its column's limit of detection (Martín-Fernández et al., 2003).
 _REPLACEMENT_SHARE = 0.65
 # A row with a frequency is repeated for the model of its parts, on average at most so often.
 _MOST_COPIES = 10
@@ -299,7 +299,7 @@ class Transformation(Step):
         if self.replacements is not None:
             # A group's own least value is a matter of chance, which would set groups apart.
             return replace(self, replaced=found.zeros)
-        replacements = _REPLACEMENT_SHARE * found.least_positive
+        replacements = _REPLACEMENT_SHARE * found.limits
         is_unknown = np.isinf(replacements)
         if is_unknown.any():
             raise DataError(

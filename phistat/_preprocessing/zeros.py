@@ -1,4 +1,4 @@
-"""Zeros, which have no logarithm: how many there are, and the least value above them."""
+"""Zeros, which have no logarithm: how many there are, and the limit of detection above them."""
 
 from dataclasses import dataclass
 
@@ -6,22 +6,72 @@ import numpy as np
 
 from phistat._linalg.algebra import Floats, Integers
 
+_VALUES_KEPT = 64
+# The least values are errors if they lie this many times under the next, and are at most this many
+# or this share of all.
+_GAP = 3
+_FEW_ERRORS = 2
+_SHARE_OF_ERRORS = 0.05
+# The limit rests on this many values, so that it gives no row away, if they lie within this ratio.
+_VALUES_AVERAGED = 3
+_CLOSE = 1.5
+
 
 @dataclass(frozen=True)
 class ZeroCounts:
-    """Each column's number of zeros, and its least positive value. They add up over partitions."""
+    """What the columns hold at their low end. They add up over partitions.
+
+    Attributes
+    ----------
+    zeros, positives
+        Each column's number of such cells.
+    least
+        Its least positive values in order, as values × columns, padded with infinity.
+    """
 
     zeros: Integers
-    least_positive: Floats
+    positives: Integers
+    least: Floats
 
     @classmethod
     def of(cls, values: Floats, frequencies: Floats | None) -> "ZeroCounts":
         """Count them, each as often as its row was observed."""
-        is_zero = values == 0
-        zeros = is_zero.sum(axis=0) if frequencies is None else frequencies @ is_zero
-        least = values.min(axis=0, where=values > 0, initial=np.inf)
-        return cls(zeros.round().astype(int), least)
+        counts = np.ones(len(values)) if frequencies is None else frequencies
+        least = np.full((_VALUES_KEPT, values.shape[1]), np.inf)
+        for column, own in zip(values.T, least.T, strict=True):
+            places = np.flatnonzero(column > 0)
+            if len(places) > _VALUES_KEPT:
+                places = places[np.argpartition(column[places], _VALUES_KEPT)[:_VALUES_KEPT]]
+            repeats = np.minimum(counts[places], _VALUES_KEPT).astype(int)
+            found = np.sort(np.repeat(column[places], repeats))[:_VALUES_KEPT]
+            own[: len(found)] = found
+        zeros, positives = (
+            (counts @ each).round().astype(int) for each in (values == 0, values > 0)
+        )
+        return cls(zeros, positives, least)
 
     def __add__(self, other: "ZeroCounts") -> "ZeroCounts":
-        least = np.minimum(self.least_positive, other.least_positive)
-        return ZeroCounts(self.zeros + other.zeros, least)
+        least = np.sort(np.vstack([self.least, other.least]), axis=0)[:_VALUES_KEPT]
+        return ZeroCounts(self.zeros + other.zeros, self.positives + other.positives, least)
+
+    @property
+    def limits(self) -> Floats:
+        """Each column's limit of detection, or infinity if it has no positive value."""
+        return np.array([_limit(*each) for each in zip(self.least.T, self.positives, strict=True)])
+
+
+def _limit(least: Floats, count: int) -> float:
+    least = least[np.isfinite(least)]
+    if not len(least):
+        return np.inf
+    most_errors = min(max(_FEW_ERRORS, int(_SHARE_OF_ERRORS * count)), len(least) // 4)
+    gaps = np.flatnonzero(least[1 : most_errors + 1] > _GAP * least[:most_errors])
+    # A small count is no error.
+    if len(gaps) and (least % 1).any():
+        least = least[gaps[-1] + 1 :]
+    lowest = least[:_VALUES_AVERAGED]
+    if len(lowest) == _VALUES_AVERAGED and lowest[-1] <= _CLOSE * lowest[0]:
+        return float(lowest[0] + np.mean(lowest - lowest[0]))
+    # One significant digit gives little away.
+    unit = 10 ** np.floor(np.log10(lowest[0]))
+    return float(unit * np.floor(lowest[0] / unit + 1e-9))

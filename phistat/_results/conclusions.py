@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from phistat._analysis.ranking import score_intervals
@@ -159,7 +160,16 @@ class Conclusions:
         from phistat._report.plots.ranking import ranking
 
         solution = self._solution
-        title = solution.title(only(solution.positions(component)))
+        position = only(solution.positions(component))
+        correlations = np.nan_to_num(solution.correlations([position])[:, 0])
+        closest = int(np.abs(correlations).argmax())
         table = self.score_intervals(component, alpha)
         names = solution.fit.require_memory_rows("plot_ranking()").table.labels
-        return ranking(table.set_axis(names), title=title, top=top, alpha=alpha, ax=ax)
+        return ranking(
+            table.set_axis(names),
+            title=solution.title(position),
+            direction=(solution.fit.layout.variables[closest], bool(correlations[closest] > 0)),
+            top=top,
+            alpha=alpha,
+            ax=ax,
+        )

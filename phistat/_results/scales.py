@@ -41,7 +41,7 @@ class ScaleMethods:
         Returns
         -------
         DataFrame
-            By component: its ``items``, those that are ``reversed`` as they go against most others,
+            By component: its ``items``, those that are ``reversed`` as they load negatively,
             ``alpha``, and Feldt's ``lower`` and ``upper`` limits. As psych's raw alpha, it takes
             the answers as they were given, also in an ordinal fit. ``std_alpha`` is that of the
             standardised items: use it if their units differ. One item has no alpha.
@@ -75,11 +75,19 @@ class ScaleMethods:
         """
         return reliability.item_statistics(self._solution, cutoff)
 
-    def scale_scores(self, cutoff: float = 0.3) -> pd.DataFrame:
+    def scale_scores(self, cutoff: float = 0.3, *, answer_range: Any = None) -> pd.DataFrame:
         """Return each row's mean of each component's items, on the scale of the answers.
 
         The items are those of `reliability`. A reversed one is turned about the middle of its
-        scale's range of answers. A missing or bad cell is left out of the mean.
+        range of answers. A missing or bad cell is left out of the mean.
+
+        Parameters
+        ----------
+        cutoff : float, default 0.3
+            As in `reliability`.
+        answer_range : pair of numbers, or dict of them by item, optional
+            The lowest and the highest possible answer, such as ``(1, 5)``. By default each item has
+            its declared categories, or else the range that its answers show, less any stray one.
 
         Examples
         --------
@@ -89,7 +97,7 @@ class ScaleMethods:
         >>> bool(scores["RC1"].between(1, 7).all())
         True
         """
-        return scale_scores(self._solution, cutoff)
+        return scale_scores(self._solution, cutoff, answer_range)
 
     def supplementary_tests(self, columns: Any = None) -> pd.DataFrame:
         """Test other variables against each. See `PhiPCAResults.supplementary_tests`."""

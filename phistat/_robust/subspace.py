@@ -53,6 +53,8 @@ class Units:
             ties * spreads + deciles, spreads, np.zeros(len(ties)), where=spreads > 0
         )
         is_code = (2 * ties > count) & (spreads > tuning.CODE_RATIO * deciles)
+        for place in np.flatnonzero(is_code):
+            is_code[place] = _are_codes(deviations[:, place], deciles[place])
         spreads = np.where(is_code, deciles, spreads)
         known = count - ties >= min(tuning.FEW_ROWS + 1, count // 2)
         if not standardize and known.any():
@@ -75,6 +77,18 @@ class Units:
     def standardising(self) -> Floats:
         """The weights that give each column a spread of 1, and a constant one no say."""
         return 1 / np.where(self.spreads > 0, self.spreads, np.inf)
+
+
+def _are_codes(deviations: Floats, small_step: float) -> bool:
+    """Tell whether a column's large deviations are exact copies, as a code's are.
+
+    A gauge that moves in steps jitters there too, or goes equally far both ways.
+    """
+    large = deviations[np.abs(deviations) > tuning.CODE_RATIO * small_step]
+    values, counts = np.unique(large, return_counts=True)
+    are_copies = 2 * counts[counts > 1].sum() > len(large) or len(large) <= tuning.FEW_ROWS
+    is_mirrored = np.isclose(values[0], -values[-1], rtol=1 / tuning.CODE_RATIO, atol=0)
+    return bool(are_copies and not is_mirrored)
 
 
 def _size_quantiles(deviations: Floats) -> Floats:

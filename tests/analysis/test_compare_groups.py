@@ -129,3 +129,12 @@ def test_rows_that_are_outlying_only_in_their_group_do_not_set_it_apart(rng):
     rows[groups == 1, 3] += 15
     groups[300:330] = 0
     assert phipca(rows).compare_groups(groups, 2).test.pvalue > 0.01
+
+
+def test_an_arrow_dictionary_gives_groups(wine):
+    arrow = pytest.importorskip("pyarrow")
+    labels = ["m", "f"] * 89
+    groups = pd.Series(pd.arrays.ArrowExtensionArray(arrow.array(labels).dictionary_encode()))
+    res = phipca(wine, standardize=True)
+    found, expected = (res.compare_groups(each, 1) for each in (groups, np.array(labels)))
+    np.testing.assert_allclose(np.sort(found.congruence), np.sort(expected.congruence))

@@ -105,3 +105,34 @@ def test_new_rows_are_drawn_on_the_outlier_map(plant, rows, tmp_path):
     assert all((drawn == point).all(axis=1).any() for point in expected)
     assert [text.get_text() for text in ax.texts] == ["faulty"]
     assert (len(drawn) > 2000) == rows
+
+
+@pytest.mark.parametrize("role", ["classes", "groups"])
+def test_new_rows_are_judged_by_the_label_in_their_index(rng, role):
+    table = pd.DataFrame(rng.normal(size=(200, 4)) + np.repeat([0, 10], 100)[:, None])
+    table.index = pd.Index(np.repeat(["a", "b"], 100), name="site")
+    res = phipca(table, ncomp=2, **{role: "site"})
+    assert res.outliers(table[:50].rename({"a": "b"}))["outlier"].all()
+    assert res.outliers(table[:50])["outlier"].mean() < 0.2
+
+
+@pytest.mark.parametrize(("usual", "now"), [(0.02, 0.021), (0, 1), (1e6, 1e6 + 50)])
+def test_a_constant_sensor_that_jumps_raises_an_alarm(rng, usual, now):
+    table = pd.DataFrame(
+        rng.normal(size=(600, 2)) @ rng.normal(size=(2, 8)), columns=list("abcdefgh")
+    )
+    table += 0.6 * rng.normal(size=table.shape)
+    res = phipca(table[:400].assign(valve=usual), standardize=True)
+    assert res.outliers(table[400:].assign(valve=usual))["outlier"].mean() < 0.12
+    jumped = table[400:].assign(valve=now)
+    assert res.outliers(jumped)["outlier"].all()
+    assert (res.outlier_contributions(jumped).idxmax(axis=1) == "valve").all()
+
+
+def test_a_gauge_that_moves_in_steps_costs_no_rows(rng):
+    table = pd.DataFrame(rng.normal(size=(400, 2)) @ rng.normal(size=(2, 7))).add_prefix("v")
+    table += 0.6 * rng.normal(size=table.shape)
+    steps = rng.choice([49.0, 50.0, 51.0], 400, p=[0.06, 0.8, 0.14])
+    jitter = rng.uniform(0.001, 0.002, 400) * (rng.random(400) < 0.2)
+    for gauge in (steps + jitter, steps + jitter + (steps != 50) * rng.uniform(0, 0.002, 400)):
+        assert phipca(table.assign(gauge=gauge), standardize=True).retained.mean() > 0.98

@@ -75,3 +75,9 @@ def test_the_plot_draws_both_ends_with_their_ranks(crime):
     assert r"\$Utah\$" in [
         text.get_text() for text in res.plot_ranking(top=60).axes[0].get_yticklabels()
     ]
+
+
+def test_the_plot_says_which_way_is_up(wine):
+    res = phipca(wine, standardize=True)
+    assert "higher flavanoids" in res.plot_ranking().axes[0].get_xlabel()
+    assert "lower flavanoids" in res.orient(PC1=-1).plot_ranking().axes[0].get_xlabel()

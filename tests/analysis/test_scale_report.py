@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from phistat import datasets, load, phipca
-from phistat.errors import ArgumentError, RowsUnavailableError, SizeLimitError
+from phistat.errors import ArgumentError, DataError, RowsUnavailableError, SizeLimitError
 
 VIEWS = ["own_views", "party", "dole_views", "clinton_views"]
 
@@ -36,7 +36,9 @@ def test_items_and_scale_scores_are_psychs(views, from_r, options):
     items = rotated.item_statistics(cutoff=0)
     assert items["reversed"].tolist() == [False, False, False, True]
     assert_allclose(items[["item_rest", "alpha_without"]], from_r("psych_items"), atol=1e-8)
-    assert_allclose(rotated.scale_scores(cutoff=0)[:20], from_r("psych_scale_scores"))
+    # psych takes the least and the greatest answer to any item.
+    scores = rotated.scale_scores(cutoff=0, answer_range=(0, 7))
+    assert_allclose(scores[:20], from_r("psych_scale_scores"))
 
 
 def test_an_item_under_the_cutoff_is_in_no_scale(views):
@@ -100,3 +102,50 @@ def test_ordinal_columns_give_polychoric_correlations(from_r):
 def test_a_vast_covariance_is_refused(rng):
     with pytest.raises(SizeLimitError, match="5,000"):
         phipca(rng.normal(size=(8, 5001)), "pca").covariance(2)
+
+
+@pytest.fixture
+def answers(rng):
+    """Five items from 1 to 5, of which d and e are reversed."""
+    latent = rng.normal(size=(300, 1)) * [1, 1, 1, -1.4, -1.4] + 0.7 * rng.normal(size=(300, 5))
+    return pd.DataFrame(np.clip(np.round(3 + latent), 1, 5), columns=list("abcde"))
+
+
+def scale_of(table, **options):
+    return phipca(table, **options).rotate(ncomp=1).scale_scores()["RC1"]
+
+
+def keyed(table, d=6, e=6):
+    return table.assign(d=d - table["d"], e=e - table["e"]).mean(axis=1)
+
+
+@pytest.mark.parametrize(("item", "stray"), [("a", 7), ("d", 7), ("d", 6), ("e", 0)])
+def test_a_stray_answer_moves_no_other_score(answers, item, stray):
+    answers.loc[0, item] = stray
+    assert_allclose(scale_of(answers)[1:], keyed(answers)[1:])
+    with pytest.raises(DataError, match=f"'{item}' has the answer {stray}"):
+        phipca(answers).rotate(ncomp=1).scale_scores(answer_range=(1, 5))
+
+
+def test_each_item_is_reversed_within_its_own_range(answers):
+    short = answers.assign(d=answers["d"].clip(2, 4) - 1)
+    assert_allclose(scale_of(short, standardize=True), keyed(short, d=4))
+    skewed = answers.assign(e=answers["e"].clip(upper=3).mask(answers.index < 5, 4))
+    assert_allclose(scale_of(skewed), keyed(skewed))
+    stated = phipca(answers).rotate(ncomp=1).scale_scores(answer_range={"d": (1, 7)})
+    assert_allclose(stated["RC1"], keyed(answers, d=8))
+
+
+def test_a_declared_answer_counts_though_nobody_chose_it(answers):
+    answers["d"] = answers["d"].replace({3: 4, 5: 4})
+    levels = ["never", "seldom", "sometimes", "often", "always"]
+    text = answers.apply(lambda c: pd.Categorical.from_codes(c.astype(int) - 1, levels, True))
+    assert_allclose(scale_of(text, ordinal=True), keyed(answers))
+
+
+def test_scale_scores_follow_their_component_and_score_every_row(answers):
+    rotated = phipca(answers, weights=np.arange(300) >= 50).rotate(ncomp=1)
+    assert_allclose(rotated.scale_scores()["RC1"], keyed(answers))
+    turned = rotated.orient(RC1="d")
+    assert_allclose(turned.scale_scores()["RC1"], 6 - keyed(answers))
+    assert turned.reliability()["reversed"].iloc[0] == ["a", "b", "c"]

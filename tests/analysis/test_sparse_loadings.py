@@ -119,3 +119,12 @@ def test_bad_arguments_are_explained(res, rng, tmp_path):
     phipca(sparse_rows(rng)[0], ncomp=2, solver="truncated").save(tmp_path / "fit.nc")
     with pytest.raises(RowsUnavailableError, match="rows=True"):
         load(tmp_path / "fit.nc").sparsify()
+
+
+@pytest.mark.parametrize("nonzero", [3, 4])
+def test_no_component_nearly_copies_another(rng, nonzero):
+    axes = np.linalg.qr(np.array([[0.8, 0.4, 0.4, -0.1], [-0.2, -0.1, 0.7, 0.7]]).T)[0]
+    res = phipca(rng.normal(size=(300, 2)) * [2, 0.5] @ axes.T + 0.15 * rng.normal(size=(300, 4)))
+    sparse = res.sparsify(2, nonzero=nonzero)
+    cosines = np.abs((sparse.loadings.values * res.loadings.values[:, :2]).sum(axis=0))
+    assert cosines.min() > (1 - 1e-12 if nonzero == 4 else 0.95)

@@ -40,8 +40,8 @@ def test_log1p_and_hellinger_follow_their_formulas(counts):
 
 
 @pytest.mark.parametrize("kind", ["log", "clr"])
-def test_zeros_become_a_share_of_the_least_positive_value(intensities, kind):
-    least = intensities[intensities > 0].min()
+def test_zeros_become_a_share_of_the_least_positive_values(intensities, kind):
+    least = intensities[intensities > 0].apply(lambda column: column.nsmallest(3).mean())
     logs = np.log(intensities.mask(intensities == 0, 0.65 * least, axis=1))
     values = logs.sub(logs.mean(axis=1), axis=0) if kind == "clr" else logs
     res = phipca(intensities, "pca", transformation=kind, zeros="replace", ncomp=3)
@@ -52,7 +52,7 @@ def test_zeros_become_a_share_of_the_least_positive_value(intensities, kind):
 def test_new_rows_get_the_fitted_replacement(intensities, tmp_path):
     res = phipca(intensities, transformation="log", zeros="replace")
     res.save(tmp_path / "fit.nc")
-    least = intensities["a"][intensities["a"] > 0].min()
+    least = intensities["a"][intensities["a"] > 0].nsmallest(3).mean()
     new = intensities[:2].assign(a=[0, 1e-12])
     expected = res.predict(new.assign(a=[0.65 * least, 1e-12]))
     assert_allclose(res.predict(new), expected)
@@ -75,3 +75,12 @@ def test_what_has_no_value_is_refused(counts):
 def test_the_error_for_zeros_names_each_way_to_take_them(counts):
     with pytest.raises(DataError, match=r"zeros='replace'.*'log1p'.*'hellinger'"):
         phipca(counts, transformation="log")
+
+
+def test_one_bad_cell_does_not_set_the_replacement(intensities):
+    options = {"transformation": "log", "zeros": "replace"}
+    clean = phipca(intensities, **options)
+    intensities.loc[intensities["a"].idxmax(), "a"] = 1e-9
+    spoilt = phipca(intensities, **options)
+    assert (spoilt.retained != clean.retained).sum() == 1
+    assert_allclose(spoilt.eigenvalues, clean.eigenvalues, rtol=0.05)

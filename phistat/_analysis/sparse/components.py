@@ -126,6 +126,8 @@ def sparsify(fit: Fit, count: int, nonzero: Any) -> SparseComponents:
             analysed = AnalysedRows.of(fit, rows)
             held_out = held_out_variance(fit, rows, analysed, count, selection)
         axes = sparse_axes(_robust_covariance(fit, analysed), start, selection)
+        if axes[fit.estimate.variances > 0].all():
+            axes = fit.axes[:, :count]
         covariances = _retained_covariance_times(fit, analysed, axes)
     # Counts that differ belong to the components in the caller's order.
     may_reorder = counts is None or len(set(counts)) == 1

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from phistat._analysis.rotation import varimax
-from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.algebra import Floats, Integers, Mask, descending_eigh
 
 # Multiplies the covariance matrix by some axes.
 CovarianceTimes = Callable[[Floats], Floats]
@@ -21,6 +21,8 @@ _MOST_STEPS = 100
 _TOLERANCE = 5e-3
 # An axis repeats the earlier ones if under this share of its length lies outside their span.
 _LEAST_NEW_SHARE = 1e-6
+# Two axes nearly copy each other if their cosine is past this.
+_MOST_COSINE = 0.7
 
 
 @dataclass(frozen=True)
@@ -104,21 +106,41 @@ def varimax_start(axes: Floats, variances: Floats) -> Floats:
 
 def sparse_axes(covariance_times: CovarianceTimes, start: Floats, selection: Selection) -> Floats:
     """Return axes of length 1, each with only the variables that the selection keeps."""
-    axes = start
+    axes = _iterated(covariance_times, start, selection, in_turn=False)
+    is_used = axes != 0
+    share_variables = (is_used[:, :, None] == is_used[:, None, :]).all(axis=0)
+    are_alike = share_variables | (np.abs(axes.T @ axes) > _MOST_COSINE)
+    if not np.triu(are_alike, 1).any():
+        return axes
+    # The zeros do not tell such axes apart. So each takes only what the earlier ones leave.
+    turn = descending_eigh(start.T @ covariance_times(start))[1]
+    return _iterated(covariance_times, start @ turn, selection, in_turn=True)
+
+
+def _iterated(
+    covariance_times: CovarianceTimes, axes: Floats, selection: Selection, in_turn: bool
+) -> Floats:
     for _ in range(_MOST_STEPS):
         former = axes
-        axes = selection.apply(_coefficients(covariance_times(former), former))
+        axes = selection.apply(_coefficients(covariance_times(former), former, in_turn))
         moves = np.linalg.norm(axes - former, axis=0) / np.linalg.norm(axes, axis=0)
         if moves.max() < _TOLERANCE:
             break
     return axes / np.linalg.norm(axes, axis=0)
 
 
-def _coefficients(covariances: Floats, axes: Floats) -> Floats:
-    """Return the variables' slopes on the nearest uncorrelated scores of unit variance."""
+def _coefficients(covariances: Floats, axes: Floats, in_turn: bool) -> Floats:
+    """Return the variables' slopes on uncorrelated scores of unit variance.
+
+    Those are the nearest such scores or, ``in_turn``, each is cleared of those before it.
+    """
     values, vectors = np.linalg.eigh(axes.T @ covariances)
-    values = np.maximum(values, 1e-30 * values[-1])
-    return covariances @ (vectors / np.sqrt(values)) @ vectors.T
+    roots = np.sqrt(np.maximum(values, 1e-30 * values[-1]))
+    nearest = covariances @ (vectors / roots) @ vectors.T
+    if not in_turn:
+        return nearest
+    turn, triangle = np.linalg.qr(vectors * roots @ vectors.T)
+    return nearest @ (turn * np.where(np.diag(triangle) < 0, -1, 1))
 
 
 def adjusted_variances(score_covariance: Floats, by_size: bool) -> tuple[Integers, Floats]:

@@ -1,5 +1,7 @@
 """Rows in order of their scores, with intervals for the scores and the ranks."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,8 +21,18 @@ def _rank_text(row: pd.Series) -> str:
     return f"{rank:,} ({best:,}\N{EN DASH}{worst:,})"
 
 
-def ranking(table: pd.DataFrame, title: str, top: int, alpha: float, ax: Axes | None) -> Figure:
-    """Draw the table of `score_intervals`, or its two ends."""
+def ranking(
+    table: pd.DataFrame,
+    title: str,
+    direction: tuple[Any, bool],
+    top: int,
+    alpha: float,
+    ax: Axes | None,
+) -> Figure:
+    """Draw the table of `score_intervals`, or its two ends.
+
+    ``direction`` is the variable closest to the scores, and whether it rises with them.
+    """
     top = whole_number("top", top, 2, MOST_LABELS)
     table = table.dropna(subset="score").sort_values("rank", kind="stable")
     count = len(table)
@@ -41,7 +53,10 @@ def ranking(table: pd.DataFrame, title: str, top: int, alpha: float, ax: Axes | 
     ax.grid(axis="y", color="0.93")
     ax.set_axisbelow(True)
     level = f"{100 * (1 - alpha):g}% interval" if table["lower"].notna().any() else "no interval"
-    ax.set_xlabel(f"Score on {title}, with {level}")
+    variable, rises = direction
+    (name,) = style.safe([variable], 40)
+    meaning = f"A higher score goes with {'higher' if rises else 'lower'} {name}"
+    ax.set_xlabel(f"Score on {title}, with {level}\n{meaning}")
     ranks = ax.secondary_yaxis("right")
     ranks.set_yticks(heights, [_rank_text(row) for _, row in table.iterrows()], fontsize="small")
     ranks.set_ylabel(f"Rank, with {level}")
