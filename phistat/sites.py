@@ -20,7 +20,7 @@ from phistat._fit.options import Method, Options
 from phistat._impute.model import masked
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import FEWEST_SHARED, Floats
 from phistat._linalg.moments import Moments, kept_moments, typical_row
 from phistat._plan.table import plan_site
 from phistat._preprocessing.columns import Choice
@@ -35,7 +35,7 @@ from phistat._preprocessing.sparse import is_sparse_matrix
 from phistat._preprocessing.table import Table
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
-from phistat._utils.text import column_list, counted, label_text
+from phistat._utils.text import column_list, columns_that, counted, label_text
 from phistat.errors import (
     ArgumentError,
     DataError,
@@ -128,8 +128,17 @@ def summarize(
     table, total, origin, moments = (_sum_dask_rows if is_dask(data) else _sum_rows)(data, gaps)
     nobs = int(moments.count)
     variables = table.layout.variables
-    if nobs < 2:
-        raise DataError("The site has 1 complete row, and a covariance needs at least 2.")
+    if nobs < FEWEST_SHARED:
+        raise DataError(
+            f"The site has {counted(nobs, 'usable row')}, which its summary would give away. It "
+            f"needs at least {FEWEST_SHARED}: merge it with another site."
+        )
+    is_sparse = (~np.isnan(table.values)).sum(axis=0) < FEWEST_SHARED if table.has_gaps else []
+    if len(table.values) == nobs and any(is_sparse):
+        raise DataError(
+            f"{columns_that(variables[is_sparse], 'has', 'have')} under {FEWEST_SHARED} values, "
+            "which the summary would give away. Drop such columns at every site."
+        )
     return SiteSummary(
         name=None if name is None else label_text(name),
         nobs=nobs,

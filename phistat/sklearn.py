@@ -1,11 +1,13 @@
 """φ-PCA as a scikit-learn transformer and outlier detector. It needs the ``sklearn`` extra."""
 
+import copy
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from phistat._analysis.cutoffs import ALPHA
 from phistat._analysis.outliers import OutlierRule
@@ -16,6 +18,7 @@ from phistat._core.config import RidgeRule
 from phistat._fit.fit import component_names
 from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
+from phistat._io.disclosure import without_rows
 from phistat._linalg.algebra import Floats, Integers
 from phistat._linalg.sparse_rows import SparseRows
 from phistat._preprocessing.batch import Batch
@@ -30,6 +33,7 @@ from phistat._utils.text import columns_that, listing
 from phistat.errors import DataError, DataWarning
 
 with needs_extra("sklearn"):
+    from sklearn import get_config
     from sklearn.base import (
         BaseEstimator,
         ClassNamePrefixFeaturesOutMixin,
@@ -55,6 +59,11 @@ class _OfEveryColumn(PhiPCA):
 def _unmasked(X: Any) -> Any:
     """scikit-learn would read the values that lie under a mask."""
     return np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
+
+
+def _labelled(X: Any) -> Any:
+    """scikit-learn would read a DataArray as a bare array."""
+    return X.to_pandas() if isinstance(X, xr.DataArray) and X.ndim == 2 else X
 
 
 def _text_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
@@ -124,6 +133,20 @@ class _Estimator(BaseEstimator):
         self.solver = solver
         self.random_state = random_state
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "results_" in state:
+            shared = without_rows(self.results_._std_errors, instead="pickle results_ alone")
+            state["results_"] = PhiPCAResults(shared)
+        return state
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # A copy stays in this process, so it keeps the rows. Results never change.
+        results = vars(self).get("results_")
+        copied = object.__new__(type(self))
+        copied.__dict__ = copy.deepcopy(vars(self), memo | {id(results): results})
+        return copied
+
     @property
     def _fills(self) -> bool:
         return self.missing == "impute" or (self.cellwise is True and self.missing != "raise")
@@ -182,7 +205,7 @@ class _Estimator(BaseEstimator):
 
     def _fit_results(self, X: Any, options: dict[str, Any]) -> PhiPCAResults:
         """Fit to X, with ``options`` by scikit-learn's names."""
-        frame = self._frame(X, ensure_min_samples=2)
+        frame = self._frame(_labelled(X), ensure_min_samples=2)
         rng = options.pop("random_state")
         count = options.pop("n_components")
         if rng is None or isinstance(rng, np.random.RandomState):
@@ -210,6 +233,7 @@ class _Estimator(BaseEstimator):
 
     def _batch(self, X: Any) -> Batch:
         """Read new rows. A level that the fit has not seen is missing, as a fold may lack any."""
+        X = _labelled(X)
         fit = self.results_._fit
         layout = fit.layout
         imputer = fit.imputer_of_new_rows
@@ -257,7 +281,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
     Attributes
     ----------
     results_ : PhiPCAResults
-        The whole fit, with the training rows.
+        The whole fit. It has the training rows, which a pickle of the estimator leaves out.
     components_ : ndarray, shape (n_components, n_features)
         A categorical column counts as one feature for each level, here and in ``mean_``.
     explained_variance_ : ndarray, shape (n_components,)
@@ -290,7 +314,12 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
         """Return the scores of X."""
         check_is_fitted(self)
         projector = Projector.along(self.results_._fit, self.components_.T)
-        return np.nan_to_num(projector.scores(self._batch(X).values), copy=False)
+        scores = np.nan_to_num(projector.scores(self._batch(X).values), copy=False)
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        if isinstance(X, xr.DataArray) and (output or get_config()["transform_output"]) == "pandas":
+            # scikit-learn finds the rows' labels only in a frame.
+            return pd.DataFrame(scores, _labelled(X).index)
+        return scores
 
     def inverse_transform(self, X: Any) -> Any:
         """Return the rows that these scores stand for, at the covariates' means if there are any.
@@ -335,7 +364,7 @@ class PhiPCADetector(OutlierMixin, _Estimator):
     Attributes
     ----------
     results_ : PhiPCAResults
-        The whole fit, with the training rows.
+        The whole fit. It has the training rows, which a pickle of the estimator leaves out.
     n_components_ : int
     offset_ : float
         It is -1, so that `decision_function` is negative for an outlier.

@@ -1,8 +1,12 @@
 """Inputs and helpers that several test files use."""
 
+import pickletools
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from sklearn.datasets import make_blobs
 
 from phistat import phipca
@@ -60,3 +64,35 @@ def analysed(res):
 
 def run_call(res, data, **variables):
     return eval(res.call, {"phipca": phipca, "data": data, **variables})
+
+
+def file_in_pickle(content, folder):
+    """Write out the saved file that a pickle holds."""
+    found = [value for _, value, _ in pickletools.genops(content) if isinstance(value, bytes)]
+    (folder / "pickled.nc").write_bytes(next(each for each in found if each.startswith(b"CDF")))
+    return folder / "pickled.nc"
+
+
+def assert_holds_no_row(path, table):
+    """Search a file for a table's row labels, and for its fractions that under three rows share."""
+    content = path.read_bytes()
+    assert b"patient-" not in content
+    assert not any(str(label).encode() in content for label in table.index if len(str(label)) > 6)
+    arrays = xr.load_dataset(path)
+    header = arrays["header"].values.tobytes().decode()
+    stored = [array.values.ravel() for array in arrays.values() if array.dtype.kind == "f"]
+    stored = np.concatenate([*stored, np.array(re.findall(r"-?\d+\.\d{6,}", header), float)])
+    stored = np.sort(stored[np.isfinite(stored)])
+    cells = table.apply(pd.to_numeric, errors="coerce").to_numpy(float).ravel()
+    values, counts = np.unique(cells[cells % 1 > 0], return_counts=True)
+    values = values[counts < 3]
+    for planted in (values, np.log(values[values > 0]), 0.65 * values):
+        reach = 1e-11 * np.abs(planted)
+        found = stored.searchsorted(planted + reach) > stored.searchsorted(planted - reach)
+        assert not found.any(), planted[found]
+
+
+def without_row_labels(res):
+    """Return a summary's words as a file without rows prints them."""
+    said = " ".join(str(res).split())
+    return re.sub(r"( rows?| rare rows?) \((?![\d,]+ degree)[^()]*\)", r"\1", said)

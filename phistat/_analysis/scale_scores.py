@@ -28,6 +28,8 @@ def _answers(fit: Fit) -> Floats:
     rows = fit.require_memory_rows("scale_scores()")
     layout = fit.layout
     values = densified(rows.every_row().visible)
+    if not layout.fills and rows.imputer is None:
+        values = np.where(np.isnan(values).any(axis=1, keepdims=True), np.nan, values)
     answers = layout.coding.with_answer_points(values)
     if not layout.changes_numbers:
         return answers

@@ -451,7 +451,7 @@ def phipca(
         leave one component fewer.
     zeros : {"raise", "replace"}, default "raise"
         What to do with zeros under "log" and "clr". "replace" takes them for amounts too small to
-        detect, and puts 0.65 of the column's least positive fitted value in their place. It
+        detect, and puts 0.65 of a mean of the column's three least values in their place. It
         reads a cell such as "<0.5" as a zero.
     covariates : formula or list of column names, optional
         Analyse what these do not explain, as in ``"~ age + C(batch)"``. Each variable, after any

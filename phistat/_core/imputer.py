@@ -69,15 +69,15 @@ class Imputer:
         """Bound the fills by the inlying cells."""
         model = fitted.model
         deviations = np.where(inliers.hidden, 0, inliers.rows - inliers.each(model.centers))
-        extent = _FURTHEST_FILL * np.sqrt(model.gaussian.variances)
-        bounds = [
-            np.minimum(deviations.min(axis=0), -extent),
-            np.maximum(deviations.max(axis=0), extent),
-        ]
+        spreads = np.sqrt(model.gaussian.variances)
+        furthest = np.array([-deviations.min(axis=0), deviations.max(axis=0)])
+        # In whole standard deviations, a bound gives no row away.
+        steps = np.ceil(furthest / np.where(spreads > 0, spreads, np.inf))
+        bounds = np.array([[-1], [1]]) * np.maximum(steps, _FURTHEST_FILL) * spreads
         return cls(
             model=model,
             stretch=fitted.stretch,
-            bounds=np.array(bounds),
+            bounds=bounds,
             cells=cells,
             keeps_outlying_rows=keeps_outlying_rows,
         )

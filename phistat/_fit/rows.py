@@ -168,17 +168,17 @@ class MemoryRows:
             return self.table.values[places]
         return self.imputer.fill(self.batch.part(places).masked)
 
-    def as_screened(self) -> Floats:
+    def as_screened(self, draws: bool = True) -> Floats:
         """Return the rows in the form that a screen is fitted to.
 
-        A weighted row comes once for each copy, gaps are filled by random draws, and each group's
-        medians are taken off.
+        A weighted row comes once for each copy, and each group's medians are taken off. Gaps are
+        filled by random ``draws``, or else as for the estimator.
         """
         batch = self.batch
         places = self.copies.places
         codes = self.table.centre_codes
-        if batch.imputer is None:
-            values = batch.raw
+        if batch.imputer is None or not draws:
+            values = self.completed()
         else:
             values = batch.imputer.model.drawn(batch.masked)
         values = subset(values, places)

@@ -1,5 +1,7 @@
 """Choose the model for some rows, and fit it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from phistat._impute.factor_em import fit_factors
@@ -29,17 +31,19 @@ def _medians(cells: Floats) -> Floats:
     return np.take_along_axis(ordered, places, axis=-1)[..., 0]
 
 
-def group_medians(data: MaskedRows, fallback: Floats | None = None) -> Floats:
+def group_medians(
+    data: MaskedRows, fallback: Floats | None = None, median: Callable[[Floats], Floats] = _medians
+) -> Floats:
     """Return each group's medians of its visible cells, or the table's where it has none."""
     cells = np.where(data.hidden, np.nan, data.rows)
-    overall = _medians(cells.T)
+    overall = median(cells.T)
     if fallback is None:
         fallback = np.zeros((1 if data.codes is None else data.codes.max() + 1, len(overall)))
     medians = np.where(np.isnan(overall), fallback, overall)
     for stack in [] if data.codes is None else group_stacks(data.codes):
         assert data.codes is not None
         groups = data.codes[stack[:, 0]]
-        own = _medians(cells[stack].swapaxes(1, 2))
+        own = median(cells[stack].swapaxes(1, 2))
         medians[groups] = np.where(np.isnan(own), medians[groups], own)
     return medians
 

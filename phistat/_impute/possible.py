@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import FEWEST_SHARED, Floats
 
 _ROWS_INSPECTED = 1000
 _FEW_VALUES = 50
 # A column with at most this many values is a scale, and ends where its answers do.
 _LONGEST_SCALE = 11
-# Unless they are whole numbers, its ends are those that this many rows reach, so that they give
-# no row away.
-_SHARED_BY = 3
 # Amounts, shares and percentages.
 _CEILINGS = (0, 1, 100)
 
@@ -32,7 +29,11 @@ def possible_values(rows: Floats) -> Floats:
         seen = np.sort(column[~np.isnan(column)])
         if len(seen) and seen[0] >= 0:
             limits[0, place] = 0
-        if len(seen) >= 2 * _SHARED_BY and np.count_nonzero(np.diff(seen)) < _LONGEST_SCALE:
-            depth = _SHARED_BY - 1 if (seen % 1).any() or np.ptp(seen) > _LONGEST_SCALE else 0
-            limits[:, place] = seen[depth], seen[-1 - depth]
+        values, counts = np.unique(seen, return_counts=True)
+        if (seen % 1).any() or (len(seen) and np.ptp(seen) > _LONGEST_SCALE):
+            # These are no small whole numbers, so an end that few rows have would give one away.
+            values = values[counts >= FEWEST_SHARED]
+        if len(seen) >= 2 * FEWEST_SHARED and len(counts) <= _LONGEST_SCALE and len(values):
+            is_end = np.array([(seen < values[0]).sum(), (seen > values[-1]).sum()]) < FEWEST_SHARED
+            limits[is_end, place] = values[[0, -1]][is_end]
     return limits

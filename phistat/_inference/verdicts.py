@@ -40,7 +40,7 @@ def verdict_shifts(fit: Fit) -> Shifts:
     if rows.retained.all():
         return _no_shifts
     with borrowed_threads():
-        screened = rows.as_screened()
+        screened = rows.as_screened(draws=False)
         screen, places = screen_of(screened, config)
     if screen is None:
         return _no_shifts

@@ -1,19 +1,17 @@
 """Write a fit to a file."""
 
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from phistat._analysis.apart import rows_apart
-from phistat._analysis.cutoffs import new_row_reference
-from phistat._analysis.outliers import fitted_checksum
-from phistat._analysis.reliability import of_items
 from phistat._fit.fit import Fit, component_names
 from phistat._fit.options import Phi
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels, parts
+from phistat._io.disclosure import without_rows
 from phistat._io.keys import (
     ASKED,
     CONFIG_KEYS,
@@ -24,28 +22,6 @@ from phistat._io.keys import (
 )
 from phistat._io.migrations import has_first_rules
 from phistat._io.rows import encode_rows
-from phistat._linalg.algebra import Floats
-
-# Loadings' standard errors cost n·p² a component. Past this many operations, only the
-# leading components' are computed for the file.
-_SE_BUDGET = 1e11
-_SE_AT_LEAST = 10
-
-
-def _from_rows(std_errors: StandardErrors) -> dict[str, Floats]:
-    """Compute what a summary and `outliers` will need once the rows are gone."""
-    fit = std_errors.fit
-    if fit.rows is None:
-        return fit.stored or {}
-    cost = fit.counts.nobs * len(fit.axes) * len(fit.eigenvalues)
-    count = min(fit.kept, max(_SE_AT_LEAST, int(_SE_BUDGET / cost)))
-    return {
-        **std_errors.spectrum,
-        **new_row_reference(fit),
-        **of_items(fit),
-        "loadings_se": std_errors.loadings_se(range(count)),
-        "checksum": fitted_checksum(fit),
-    }
 
 
 def save_fit(
@@ -55,6 +31,8 @@ def save_fit(
     components: parts.SavedComponents | None = None,
 ) -> None:
     """Write a fit, and any rotated or sparse components of it."""
+    if not with_rows:
+        std_errors = without_rows(std_errors, instead="pass rows=True")
     fit = std_errors.fit
     found = fit.estimate
     config = fit.config
@@ -100,7 +78,7 @@ def save_fit(
         header["rows"], row_arrays = encode_rows(fit.require_memory_rows("save(rows=True)"))
         arrays |= row_arrays
     else:
-        for name, values in renamed(_from_rows(std_errors), FILE_KEYS).items():
+        for name, values in renamed(fit.stored or {}, FILE_KEYS).items():
             arrays[STORED_PREFIX + name] = (STORED_DIMS.get(name, ("component",)), values)
     container.write(
         path, kind="fit", header=header, arrays=arrays, labels=_dimension_labels(fit, arrays)
@@ -127,9 +105,8 @@ def _header(std_errors: StandardErrors) -> dict[str, Any]:
         "blocking": fit.blocking,
         "tally": renamed(vars(fit.counts), FILE_KEYS) | {"traits": str(fit.counts.traits or "")},
         "dependence": asdict(fit.dependence),
-        "notes": list(map(str, fit.notes)),
-        "topics": [note.topic for note in fit.notes],
-        "apart_note": " ".join(map(str, rows_apart(std_errors))),
+        "notes": list(map(astuple, fit.notes)),
+        "apart_notes": list(map(astuple, rows_apart(std_errors))),
         "uncorrected": has_first_rules(std_errors),
         "variables": labels.encode_index(layout.variables),
         "call": fit.call,

@@ -64,7 +64,6 @@ def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
         for name, values in arrays.items()
         if name.startswith(STORED_PREFIX)
     }
-    apart_note = header["apart_note"]
     return Fit(
         estimate=_estimate(header, arrays),
         config=config,
@@ -74,7 +73,7 @@ def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
         blocking=header["blocking"],
         layout=layout,
         counts=_counts(header["tally"]),
-        notes=tuple(map(Note, header["topics"], header["notes"])),
+        notes=tuple(Note(*each) for each in header["notes"]),
         rows=rows,
         stored=renamed(stored, CODE_NAMES) or None,
         imputer=imputer,
@@ -85,7 +84,7 @@ def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
         options=_options(header, config),
         call=header["call"],
         caveat=header["caveat"],
-        apart_notes=(Note("rows_apart", apart_note),) if apart_note else (),
+        apart_notes=tuple(Note(*each) for each in header["apart_notes"]),
     )
 
 

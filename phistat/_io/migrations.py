@@ -93,10 +93,20 @@ def migrate(
         if len(limits := header.get("mender", {}).get("cell_limits") or []) == 2:
             # No row was yet bad for having more bad cells than chance would give it.
             limits.append(1.0)
-        header["topics"] = ["saved" if t in _ADVICE_TOPICS else t for t in header["topics"]]
+        header["notes"] = list(map(_note, header.pop("topics"), header["notes"]))
+        apart = header.pop("apart_note")
+        header["apart_notes"] = [_note("rows_apart", apart)] if apart else []
         if "rows" in arrays:
             arrays["fold_keys"] = _fold_keys(arrays["rows"])
     return header, arrays
+
+
+def _note(topic: str, text: str) -> tuple[str, str, str | None]:
+    """Return a note's fields. One that may name rows is left out of a file without them."""
+    names_rows = topic in ("played_down", "rows_apart", "row_of_totals") or (
+        topic == "saved" and "total" in text
+    )
+    return "saved" if topic in _ADVICE_TOPICS else topic, text, "" if names_rows else None
 
 
 def _with_products(covariates: dict[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,8 @@ Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 EPS = float(np.finfo(float).eps)
+# What is shared without the rows rests on at least this many of them.
+FEWEST_SHARED = 3
 MAD_TO_SD = 1.482602218505602
 # An eigenvalue this share of the largest still has half its digits.
 _GRADED_STEP = 1e-8
@@ -116,3 +118,16 @@ def _substitute_forward(lower: Floats) -> None:
 def principal_cosines(first: Floats, second: Floats) -> Floats:
     """Return the cosines of the principal angles between two orthonormal bases."""
     return np.minimum(np.linalg.svd(first.T @ second, compute_uv=False), 1.0)
+
+
+def blurred_median(lines: Floats) -> Floats:
+    """Return medians along the last axis that are no one row's value. NaN is skipped.
+
+    Each lies halfway from the lower median to its nearer neighbour, so a tie stays as it is.
+    """
+    ordered = np.sort(lines, axis=-1)
+    last = np.maximum((ordered == ordered).sum(axis=-1, keepdims=True) - 1, 0)
+    places = np.clip(last // 2 + np.array([-1, 0, 1]), 0, last)
+    below, middle, above = np.moveaxis(np.take_along_axis(ordered, places, axis=-1), -1, 0)
+    is_lower_nearer = (middle - below < above - middle) & (last[..., 0] > 1)
+    return middle + (np.where(is_lower_nearer, below, above) - middle) / 2

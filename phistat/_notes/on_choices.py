@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from phistat._notes import note
+from phistat._notes import note, note_naming_rows
 from phistat._utils.text import counted, joined, listing
 
 # The topics, in the order in which they print.
@@ -35,8 +35,10 @@ def _values_in(by_column: Mapping[Any, Sequence[Any]]) -> str:
     return f"{listing(list(values), 4)}, in {listing(list(by_column), _COLUMNS_NAMED)}"
 
 
-@note
+@note_naming_rows("by_column")
 def words(by_column: Mapping[Any, Sequence[str]]) -> str:
+    if not by_column:
+        return "Some words among numbers were taken for gaps."
     return f"Taken for gaps, as words among numbers: {_values_in(by_column)}."
 
 
@@ -54,9 +56,10 @@ def rows_of_words(count: int) -> str:
     return f"Left out as no observation: {counted(count, 'row')} of words, such as units."
 
 
-@note
-def row_of_totals(label: Any) -> str:
-    return f"Left out as no observation: row {listing([label])}, the total of the other rows."
+@note_naming_rows("labels")
+def row_of_totals(labels: Sequence[Any]) -> str:
+    row = f"row {listing(labels)}, " if labels else ""
+    return f"Left out as no observation: {row}the total of the other rows."
 
 
 @note

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-from phistat._notes import Note, note
+from phistat._notes import Note, note, note_naming_rows
 from phistat._utils.text import counted, listing, shorten_all
 
 _COLUMNS_NAMED = 3
 
 
 def _labels(first: Sequence[str], count: int) -> str:
+    """Return " (a, b and 3 more)", or nothing if no label is known."""
     labels = ", ".join(shorten_all(first, 30))
-    if count == len(first):
-        return labels
-    return f"{labels} and {count - len(first):,} more"
+    more = f" and {count - len(first):,} more" if count > len(first) else ""
+    return f" ({labels}{more})" if first else ""
 
 
 @note
@@ -22,8 +22,7 @@ def set_aside(
 ) -> str:
     scope = "centre, scale and eigenvalues" if in_blocks else "fit"
     text = (
-        f"Set aside from the {scope} as outlying: {counted(count, 'row')} "
-        f"({_labels(first, count)})."
+        f"Set aside from the {scope} as outlying: {counted(count, 'row')}{_labels(first, count)}."
     )
     if maybe_tail:
         text += " If they are a long tail and not errors, the variances are too low."
@@ -99,13 +98,13 @@ def without_class(count: int) -> str:
     )
 
 
-@note
+@note_naming_rows("first")
 def played_down(
     count: int, first: Sequence[str], components: tuple[int, int], correlation: float
 ) -> str:
     one, other = (f"PC{place + 1}" for place in components)
     return (
-        f"The mean plays down {counted(count, 'rare row')} ({_labels(first, count)}), which leaves "
+        f"The mean plays down {counted(count, 'rare row')}{_labels(first, count)}, which leaves "
         f"{one} and {other} correlating {correlation:.2f}; to count every row in full, use "
         "method='pca'."
     )
@@ -150,7 +149,7 @@ def odd_combination(sites: bool) -> str:
     return f"{_subject(sites)} odd in how their columns combine, and not in any one column."
 
 
-@note
+@note_naming_rows("first")
 def rows_apart(
     count: int,
     share: float,
@@ -168,11 +167,11 @@ def rows_apart(
     without = "screen='strict' describes the rest alone."
     if count == 1:
         verbs = " and ".join(effect.replace(" ", "s ", 1) for effect in effects)
-        return f"Row {_labels(first, 1)} lies apart from the rest, and {verbs}. {without}"
+        return f"One row{_labels(first, 1)} lies apart from the rest, and {verbs}. {without}"
     percent = f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
     return (
-        f"About {percent} of the rows lie apart from the rest ({counted(count, 'row')}: "
-        f"{_labels(first, count)}), and they {' and '.join(effects)}. {without}"
+        f"About {percent} of the rows lie apart from the rest: {counted(count, 'row')}"
+        f"{_labels(first, count)}. They {' and '.join(effects)}. {without}"
     )
 
 

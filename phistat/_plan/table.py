@@ -134,7 +134,7 @@ def plan_table(excerpt: Excerpt, stated: Stated) -> TablePlan:
     if place is not None:
         totals = pd.Series(numbers.sample[place], numbers.names).dropna().to_dict()
         numbers = numbers.without_row(place)
-        remarks.append(on_choices.row_of_totals(sample.index[place]))
+        remarks.append(on_choices.row_of_totals([sample.index[place]]))
         warn(str(remarks[-1]), DataWarning)
 
     left_out = text.labels | _labels(numbers, excerpt.nrows, stated)

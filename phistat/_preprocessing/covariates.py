@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,7 +28,7 @@ from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.times import times_of
 from phistat._robust.regression_sample import RegressionRows
 from phistat._utils.checks import warn
-from phistat._utils.text import counted, listing, listing_with_and
+from phistat._utils.text import counted, label_text, listing, listing_with_and
 from phistat.errors import (
     DataError,
     DataWarning,
@@ -92,7 +93,7 @@ class Covariates(Step):
         ]
         with blamed_on_covariates():
             model, _ = ModelFormula.of(
-                text, frame, context, index_levels=levels, times=times, centred=True
+                text, frame, context, index_levels=levels, times=times, of_covariates=True
             )
         if model.spec.per_row:
             raise FormulaError(
@@ -138,6 +139,20 @@ class Covariates(Step):
         return pd.DataFrame(
             self.effects, self.model.names.rename("term"), variables.copy(), copy=True
         )
+
+    def levels_of_rows(self, frame: pd.DataFrame) -> dict[Any, Any]:
+        """See `Step`. An interaction's levels are its cells."""
+        factors = self.others(frame)
+        with_levels = self.coding.levels
+        found = {}
+        for parts in self.model.products:
+            cells = factors.iloc[:, [place for place, _ in parts if place in with_levels]]
+            if cells.shape[1]:
+                texts = [column.astype(object).map(label_text) for _, column in cells.items()]
+                labels = reduce(lambda first, other: first + ":" + other.to_numpy(), texts)
+                name = ":".join(map(formula_name, cells.columns))
+                found[name] = labels.where(cells.notna().all(axis=1).to_numpy()).to_numpy(object)
+        return found
 
     def slope_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """See `Step`."""

@@ -20,7 +20,7 @@ def is_count(index: pd.Index) -> bool:
 def refuse_match(name: str, cause: str) -> NoReturn:
     """Say why values cannot be matched to the rows, and how to mend that."""
     raise ArgumentError(
-        f"{name} has an index that does not match the data's: {cause}. Give it the fitted rows' "
+        f"{name}: its index does not match the data's: {cause}. Give it the fitted rows' "
         "index, with set_index() or reindex(). If its rows are in the fitted order, use set_axis() "
         "or to_numpy()."
     )

@@ -172,6 +172,10 @@ class Step:
         """Return those effects, by term and variable."""
         return None
 
+    def levels_of_rows(self, frame: pd.DataFrame) -> dict[Any, Any]:
+        """Return the rows' levels of each term that has an effect for each level."""
+        return {}
+
     def slope_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the inputs that it takes as plain numbers, each with one slope."""
         return pd.DataFrame(index=frame.index)

@@ -9,7 +9,7 @@ import pandas as pd
 from phistat._core.config import Config, Ties
 from phistat._impute.fit import group_medians
 from phistat._impute.model import masked
-from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.algebra import Floats, Integers, Mask, blurred_median
 from phistat._notes import Note, on_data
 from phistat._preprocessing.coding import Coding
 from phistat._preprocessing.parts_model import PartsModel
@@ -282,7 +282,7 @@ class Transformation(Step):
                 copies = np.ceil(counts / max(counts.mean() / _MOST_COPIES, 1))
                 cells = np.repeat(cells, copies.astype(int), axis=0)
             learnt = replace(learnt, parts=PartsModel.of(cells, config))
-        typical = tuple(np.median(learnt.row_scales(sample), axis=0))
+        typical = tuple(blurred_median(learnt.row_scales(sample).T))
         learnt = replace(learnt, typical=typical)
         if not self.centres_rows:
             # Zeros stay zeros, and they are the ties that matter.

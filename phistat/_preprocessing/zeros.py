@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import FEWEST_SHARED, Floats, Integers
 
 _VALUES_KEPT = 64
 # The least values are errors if they lie this many times under the next, and are at most this many
@@ -12,9 +12,9 @@ _VALUES_KEPT = 64
 _GAP = 3
 _FEW_ERRORS = 2
 _SHARE_OF_ERRORS = 0.05
-# The limit rests on this many values, so that it gives no row away, if they lie within this ratio.
-_VALUES_AVERAGED = 3
-_CLOSE = 1.5
+# The limit is a mean of the least values, so that it is no row's own. This power keeps it under
+# 1.5 times the least.
+_POWER = -3
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,5 @@ def _limit(least: Floats, count: int) -> float:
     # A small count is no error.
     if len(gaps) and (least % 1).any():
         least = least[gaps[-1] + 1 :]
-    lowest = least[:_VALUES_AVERAGED]
-    if len(lowest) == _VALUES_AVERAGED and lowest[-1] <= _CLOSE * lowest[0]:
-        return float(lowest[0] + np.mean(lowest - lowest[0]))
-    # One significant digit gives little away.
-    unit = 10 ** np.floor(np.log10(lowest[0]))
-    return float(unit * np.floor(lowest[0] / unit + 1e-9))
+    ratios = least[:FEWEST_SHARED] / least[0]
+    return float(least[0] * np.mean(ratios**_POWER) ** (1 / _POWER))

@@ -8,7 +8,7 @@ import numpy as np
 from phistat._impute.factor_gaussian import FactorGaussian
 from phistat._impute.fit import fit_model, group_medians
 from phistat._impute.model import ImputationModel, MaskedRows
-from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.algebra import Floats, Mask, blurred_median
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._robust.cells import CellRule, group_widths
 from phistat._robust.fit_screen import ScreenOptions, fit_screen, sample_size
@@ -145,7 +145,7 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
 
     The rows must be in the order of their priorities.
     """
-    origins = group_medians(data)
+    origins = group_medians(data, median=blurred_median)
     deviations = data.rows - data.each(origins)
     model = ImputationModel(origins, FactorGaussian.independent(robust_spreads(deviations) ** 2))
     cells = None

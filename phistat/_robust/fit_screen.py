@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, Integers, lower_median
+from phistat._linalg.algebra import Floats, Integers, blurred_median, lower_median
 from phistat._linalg.sampling import lowest, priorities
 from phistat._robust import tuning
 from phistat._robust.default_screen import default_region
@@ -114,14 +114,16 @@ def _fit(sample: Floats, nobs: int, options: ScreenOptions) -> Screen | None:
             return None
         return Screen(origin, (region,), common, subgroups=subgroups)
     if options.finds_noise and (found := fit_noise(cells[inliers])):
-        if common is None:
-            spared = np.full(len(columns), np.nan)
-        else:
-            spared = (common - origin)[columns]
         knots, mixture = found
+        # The rule is saved, so its origin must be no row's value.
+        shift = blurred_median(cells.T)
+        knots[:, 0] -= shift[:, None]
+        spared = np.full(len(columns), np.nan)
+        if common is not None:
+            spared = common[columns] - (origin[columns] + shift)
         noise = NoiseRule(
             columns=columns,
-            origins=origin[None, columns],
+            origins=origin[None, columns] + shift,
             knots=knots,
             common=spared,
             mixture=mixture,

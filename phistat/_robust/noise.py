@@ -91,7 +91,10 @@ def _knots(cells: Floats) -> Floats:
     count = len(cells)
     steps = np.linspace(special.ndtri(0.5 / count), 0, _KNOTS // 2 + 1)
     lower = (special.ndtr(steps) * count).astype(int).clip(max=(count - 1) // 2)
-    values = ordered[:, np.r_[lower, count - 1 - lower[::-1]]]
+    places = np.r_[lower, count - 1 - lower[::-1]].clip(1, count - 2)
+    # Each is the mean of three neighbours, and so no one row's value.
+    below, middle, above = (ordered[:, places + step] for step in (-1, 0, 1))
+    values = middle + ((below - middle) + (above - middle)) / 3
     doubled_ranks = [
         line.searchsorted(own) + line.searchsorted(own, "right")
         for line, own in zip(ordered, values, strict=True)

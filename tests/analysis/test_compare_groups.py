@@ -1,6 +1,7 @@
 """Groups side by side, and the test that they share a span."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

@@ -24,8 +24,9 @@ def test_a_refit_is_the_fit_of_its_rows(feature, rng):
     if feature == "impute":
         frame[NUMBERS[:2]] = frame[NUMBERS[:2]].mask(rng.random((150, 2)) < 0.2)
     picks = np.sort(rng.integers(150, size=120))
-    # Zeros keep the whole fit's replacement, which the row of the least value sets.
-    picks[0] = frame["d"].where(frame["age"] >= 23).argmin()
+    # Zeros keep the whole fit's replacement, which the rows of the least values set.
+    least = frame["d"].where(frame["age"] >= 23).fillna(np.inf).to_numpy().argsort()[:3]
+    picks = np.r_[least, picks[~np.isin(picks, least)]]
     classical = {"method": "pca", "screen": "off", "reweight": False}
     rows = fitted(frame, [feature], **classical)._fit.rows
     copies = rows.table.copies(picks)

@@ -13,7 +13,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from benchmarks.designs.rows import clustered_rows, dependent_run, serial_rows
 from phistat import PhiPCA, load, phipca
 from phistat.errors import ArgumentError, DataError
-from tests.common import OPTIONS, WINE_WEIGHTS, text
+from tests.common import OPTIONS, WINE_WEIGHTS, text, without_row_labels
 
 DAYS = pd.date_range("2020", periods=500)
 
@@ -66,7 +66,7 @@ def test_one_row_to_a_cluster_or_no_lag_is_independence(frame, rng, options, tmp
         assert res.stability(3, resample=True).components["cosine"]["PC1"] > 0.7
         for rows in (False, True):
             res.save(tmp_path / "fit.nc", rows=rows)
-            assert str(load(tmp_path / "fit.nc")) == str(res)
+            assert without_row_labels(load(tmp_path / "fit.nc")) == without_row_labels(res)
             assert_frame_equal(load(tmp_path / "fit.nc").conf_int(), res.conf_int())
 
 

@@ -13,12 +13,13 @@ from benchmarks.designs.options import (
     CONTAINERS,
     NUMBERS,
     awkward_table,
+    clean_table,
     fitted,
     go_together,
     prepared,
 )
 from phistat._fit.conflicts import FEATURES
-from tests.common import run_call
+from tests.common import assert_holds_no_row, run_call
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -104,7 +105,54 @@ def assert_same_fit(case, copy):
 
 def saving_keeps_the_numbers(case, folder):
     case.res.save(folder / "fit.nc")
-    assert_same_fit(case, phistat.load(folder / "fit.nc"))
+    loaded = phistat.load(folder / "fit.nc")
+    assert_same_fit(case, loaded)
+    assert_holds_no_row(folder / "fit.nc", TABLE)
+    new = new_rows(case)
+    np.testing.assert_array_equal(*(each.outliers(new)["outlier"] for each in (loaded, case.res)))
+
+
+def new_rows(case):
+    """Return rows that the fit has not seen, of which the last is far from all others."""
+    table = clean_table(40, np.random.default_rng(1))
+    table.iloc[-1, :4] = [60, 3, 4, 70]
+    return prepared(table, [name for name in case.features if name != "dask"])[0]
+
+
+def alarms_are_rare_but_for_a_far_row(case, _):
+    new = new_rows(case)
+    flags = case.res.outliers(new)["outlier"]
+    assert flags.iloc[-1]
+    assert flags.mean() < 0.3
+    if "sparse" not in case.features:
+        assert case.res.outliers(new[::-1])["outlier"][::-1].equals(flags)
+
+
+def a_regression_is_least_squares_on_the_scores(case, _):
+    if "dask" in case.features:
+        return
+    res = case.res
+    outcomes = TABLE[["age"]].assign(y=TABLE["b"] + np.sin(np.arange(len(TABLE))))
+    shuffled = outcomes.sample(frac=1, random_state=0)
+    data = outcomes.to_dict("list") if "sparse" in case.features else shuffled
+    model = res.regress("y ~ PC1 + age", data)
+    used = res.retained.to_numpy()
+    design = np.column_stack([np.ones(len(TABLE)), res.scores["PC1"], TABLE["age"]])[used]
+    roots = np.sqrt(TABLE["weight"].to_numpy()[used]) ** ("weights" in case.features)
+    expected = np.linalg.lstsq(design * roots[:, None], outcomes["y"][used] * roots)[0]
+    np.testing.assert_allclose(model.params, expected, rtol=1e-6)
+    assert (model.bse > 0).all()
+
+
+def scale_scores_follow_their_component(case, _):
+    if {"dask", "categorical", "row transformation", "hellinger"} & set(case.features):
+        return
+    rotated = case.res.rotate(ncomp=1)
+    for each in (rotated, rotated.orient(RC1=-1)):
+        means = each.scale_scores()["RC1"]
+        # A row whose cells are all bad has no mean.
+        assert (means.notna() != each.scores["RC1"].notna()).sum() <= ("cellwise" in case.features)
+        assert means[case.res.retained].corr(each.scores["RC1"]) > 0.5
 
 
 def pickling_keeps_the_numbers(case, _):
@@ -152,16 +200,14 @@ def standardised_units_make_no_difference(case, _):
 
 
 def sparse_components_score_as_the_fit_does(case, _):
-    """With every variable, they span the fit's own components."""
-    if len(case.features) > 1:
-        return
+    """With every variable, they are the fit's own components."""
     res = case.res
     every = res.sparsify(2, nonzero=len(res.loadings))
-    assert phistat.subspace_similarity(every, res.loadings[:, :2]) > 0.99
+    cosines = (every.loadings.values * res.loadings.values[:, :2]).sum(axis=0)
+    np.testing.assert_allclose(np.abs(cosines), 1)
     few = res.sparsify(2, nonzero=2)
     data, _ = prepared(TABLE, case.features)
-    copy = pickle.loads(pickle.dumps(few))
-    np.testing.assert_allclose(computed(copy.predict(data)), computed(few.scores), atol=1e-8)
+    np.testing.assert_allclose(computed(few.predict(data)), computed(few.scores), atol=1e-8)
 
 
 INVARIANTS = [
@@ -171,6 +217,9 @@ INVARIANTS = [
     counts_are_repeated_rows_in_any_order,
     standardised_units_make_no_difference,
     sparse_components_score_as_the_fit_does,
+    alarms_are_rare_but_for_a_far_row,
+    a_regression_is_least_squares_on_the_scores,
+    scale_scores_follow_their_component,
 ]
 # Those above go through the same code, so pairs of features get these only with --slow.
 FURTHER_INVARIANTS = [

@@ -18,7 +18,7 @@ from benchmarks.designs.matrices import sparse_rows
 from phistat import Phi, datasets, load, phipca, sites
 from phistat._io import container
 from phistat.errors import DataError, FileFormatError, FormulaError, RowsUnavailableError
-from tests.common import FORMATS
+from tests.common import FORMATS, without_row_labels
 
 
 @pytest.fixture
@@ -53,7 +53,8 @@ def test_round_trip(wine, path, options, rows):
     res.save(path, rows=rows)
     load(path).save(path, rows=rows)
     for again in (load(path), pickle.loads(pickle.dumps(res))):
-        assert str(again) == str(res)
+        assert without_row_labels(again) == without_row_labels(res)
+        assert str(again) == str(res) or not rows
         assert again.to_xarray().identical(res.to_xarray())
         pd.testing.assert_frame_equal(again.predict(wine), res.scores)
         pd.testing.assert_frame_equal(again.summary_frame(), res.summary_frame())
@@ -297,11 +298,15 @@ def test_format_3_still_holds_a_truncated_fit_of_sparse_rows():
 
 def test_format_2_still_holds_weights_clusters_formulas_and_fields(crime):
     places = np.arange(51)
+    # Its spline ended at the least and the greatest value.
+    spline = (
+        f"bs(poverty, df=3, lower_bound={crime.poverty.min()}, upper_bound={crime.poverty.max()})"
+    )
     survey = phipca(
         # When the file was saved, clusters with no weight were left out of the design.
         crime.assign(w=places % 4, region=np.where(places % 4, places % 12, np.nan)),
         "pca",
-        formula="~ scale(murder) + bs(poverty, df=3) + 2:single",
+        formula=f"~ scale(murder) + {spline} + 2:single",
         standardize=False,
         weights="w",
         cov_type="cluster",

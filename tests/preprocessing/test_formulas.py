@@ -166,6 +166,8 @@ def test_a_term_is_its_expression_and_replays(tmp_path_factory, terms, seed):
     ],
 )
 def test_transforms_are_formulaics(frame, formula):
+    # A spline's ends and knots are moved only if they are one or two rows' own values.
+    frame = pd.concat([frame] * 3, ignore_index=True)
     res = phipca(frame, "pca", formula=formula)
     expected = model_matrix(formula + " - 1", frame, ensure_full_rank=False)
     found = res.reconstruct(ncomp=res.ncomp)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from phistat import load, phipca
 from phistat.errors import ArgumentError, DataError
@@ -41,7 +42,7 @@ def test_log1p_and_hellinger_follow_their_formulas(counts):
 
 @pytest.mark.parametrize("kind", ["log", "clr"])
 def test_zeros_become_a_share_of_the_least_positive_values(intensities, kind):
-    least = intensities[intensities > 0].apply(lambda column: column.nsmallest(3).mean())
+    least = intensities[intensities > 0].apply(lambda column: stats.pmean(column.nsmallest(3), -3))
     logs = np.log(intensities.mask(intensities == 0, 0.65 * least, axis=1))
     values = logs.sub(logs.mean(axis=1), axis=0) if kind == "clr" else logs
     res = phipca(intensities, "pca", transformation=kind, zeros="replace", ncomp=3)
@@ -52,7 +53,7 @@ def test_zeros_become_a_share_of_the_least_positive_values(intensities, kind):
 def test_new_rows_get_the_fitted_replacement(intensities, tmp_path):
     res = phipca(intensities, transformation="log", zeros="replace")
     res.save(tmp_path / "fit.nc")
-    least = intensities["a"][intensities["a"] > 0].nsmallest(3).mean()
+    least = stats.pmean(intensities["a"][intensities["a"] > 0].nsmallest(3), -3)
     new = intensities[:2].assign(a=[0, 1e-12])
     expected = res.predict(new.assign(a=[0.65 * least, 1e-12]))
     assert_allclose(res.predict(new), expected)

@@ -255,7 +255,7 @@ def test_bad_cells_are_found_beside_levels(clean, rng, cellwise, tmp_path):
     assert not flags["kind"].any()
     assert res.imputed()["kind"].tolist() == kind.tolist()
     assert len(res.plot_cells().axes[0].get_xticklabels()) == 12
-    res.save(tmp_path / "fit.nc")
+    res.save(tmp_path / "fit.nc", rows=True)
     assert_allclose(load(tmp_path / "fit.nc").predict(dirty.assign(kind=kind)), res.scores)
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from phistat import load, phipca
 from phistat.errors import ArgumentError, DataError, DataWarning
-from tests.common import text
+from tests.common import text, without_row_labels
 
 quiet = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -128,7 +128,7 @@ def test_outliers_are_measured_from_their_own_class(tissues, rows, tmp_path):
         assert each.outliers(new, alpha=0.001)["outlier"].tolist() == [False, False, True, True]
         unlabelled = each.outliers(new.drop(columns="tissue"), alpha=0.001)
         assert unlabelled["outlier"].tolist() == [False, False, False, True]
-    assert text(loaded) == text(res)
+    assert text(loaded) == (text(res) if rows else without_row_labels(res))
     within = (
         res.scores - res.scores[1:].groupby(tissues["tissue"]).mean().loc[tissues["tissue"]].values
     )

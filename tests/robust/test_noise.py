@@ -14,7 +14,7 @@ from benchmarks.designs import mildly_skewed, mildly_skewed_spectrum, with_noise
 from benchmarks.designs.shapes import DESIGNS
 from benchmarks.noisy_rows import covered
 from phistat import datasets, phipca
-from tests.common import REAL_SHAPES
+from tests.common import REAL_SHAPES, without_row_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -79,7 +79,7 @@ def test_outliers_and_saved_fits_agree_with_the_screen(clean, noisy, rng, rows, 
     assert table["outlier"][~res.retained].all()
     res.save(tmp_path / "fit.nc", rows=rows)
     loaded = phistat.load(tmp_path / "fit.nc")
-    assert str(loaded) == str(res)
+    assert without_row_labels(loaded) == without_row_labels(res)
     pd.testing.assert_frame_equal(loaded.outliers(noisy), table)
     marked = loaded.outliers(with_noise(clean[500:], rng))["noise"]
     assert marked[:50].mean() > 0.8 and marked[50:].mean() < 0.01

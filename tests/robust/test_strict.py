@@ -15,7 +15,7 @@ from phistat import load, phipca, sites
 from phistat._robust.strict_screen import _univariate_mcd
 from phistat.errors import ArgumentError, RobustnessWarning
 from tests import literal
-from tests.common import text
+from tests.common import text, without_row_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -129,7 +129,7 @@ def test_the_default_says_which_rows_turn_its_axes(source):
     assert "About 2" in said
     assert f"turn the span of PC1-PC3 by {np.degrees(np.arccos(cosines[1][-1])) // 10:.0f}" in said
     assert "screen='strict' describes the rest alone." in said
-    assert " rows: r0" in said
+    assert " rows (r0" in said
 
 
 @pytest.mark.parametrize("rows", [False, True])
@@ -139,10 +139,10 @@ def test_the_default_says_which_rows_inflate_its_first_variance(rows, tmp_path):
     res = phipca(data, ncomp=1)
     kept = phipca(data, screen="strict").retained
     ratio = float(res.eigenvalues[0]) / np.linalg.eigvalsh(np.cov(data[kept].T))[-1]
-    assert f"({(~kept).sum()} rows: 0, 1, 2, 3, 4 and " in text(res)
-    assert f"they make PC1's variance {ratio:.1f} times as large." in text(res)
+    assert f": {(~kept).sum()} rows (0, 1, 2, 3, 4 and " in text(res)
+    assert f"They make PC1's variance {ratio:.1f} times as large." in text(res)
     res.save(tmp_path / "fit.nc", rows=rows)
-    assert str(load(tmp_path / "fit.nc")) == str(res)
+    assert text(load(tmp_path / "fit.nc")) == (text(res) if rows else without_row_labels(res))
 
 
 def test_rows_that_lie_apart_but_change_nothing_get_no_note():

@@ -126,11 +126,11 @@ def sparsify(fit: Fit, count: int, nonzero: Any) -> SparseComponents:
             analysed = AnalysedRows.of(fit, rows)
             held_out = held_out_variance(fit, rows, analysed, count, selection)
         axes = sparse_axes(_robust_covariance(fit, analysed), start, selection)
-        if axes[fit.estimate.variances > 0].all():
+        if are_principal := bool(axes[fit.estimate.variances > 0].all()):
             axes = fit.axes[:, :count]
         covariances = _retained_covariance_times(fit, analysed, axes)
     # Counts that differ belong to the components in the caller's order.
-    may_reorder = counts is None or len(set(counts)) == 1
+    may_reorder = not are_principal and (counts is None or len(set(counts)) == 1)
     order, variances = adjusted_variances(axes.T @ covariances, by_size=may_reorder)
     names = tuple(component_names(count, "SC"))
     found = SparseComponents(

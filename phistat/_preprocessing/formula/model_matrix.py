@@ -72,11 +72,11 @@ class ModelFormula:
         index_levels: Sequence[str] = (),
         times: Sequence[str] = (),
         reserved: Collection[Any] = (),
-        centred: bool = False,
+        of_covariates: bool = False,
     ) -> tuple["ModelFormula", pd.DataFrame]:
         """Let a formula learn all but its levels from these rows. Also return their `factors`.
 
-        Its "." omits ``reserved``. A ``centred`` model has an intercept, whatever the text says.
+        Its "." omits ``reserved``. A model ``of_covariates`` may be saved, and has an intercept.
         """
         frame = _with_inputs(frame, index_levels, times, text)
         schema = Schema.of(frame)
@@ -86,13 +86,14 @@ class ModelFormula:
         marked = {each.factor[0] for term in terms for each in term if each.marked}
         unmarked = [name for name in spec.inputs if formula_name(name) not in marked]
         refuse_numbers_as_text(frame[schema.among(unmarked, Kind.TEXT)], True)
+        spec = replace(spec, exact_bounds=not of_covariates)
         spec, factors = spec.with_labels_found(inputs, schema).learn(inputs, schema)
         names = list(map(formula_name, factors.columns))
         trends = tuple(name for name in times if name in spec.inputs)
         with_levels = [name for name in spec.labels if name not in trends or name in marked]
         by_term = [list(product(*(_places(m.factor[0], names) for m in term))) for term in terms]
         levels = {place: pd.Index([]) for place, name in enumerate(names) if name in with_levels}
-        intercept = intercept or centred
+        intercept = intercept or of_covariates
         model = cls(
             spec=spec,
             coding=Coding(factors.columns, levels),

@@ -89,6 +89,8 @@ class Scope:
         Collects the calls that had to learn from a sample.
     as_given
         The columns before their numbers became floats.
+    exact_bounds
+        As in `FormulaSpec`.
     """
 
     columns: Mapping[str, pd.Series]
@@ -102,6 +104,7 @@ class Scope:
     is_sample: bool = False
     estimated: list[str] = field(default_factory=list)
     as_given: Mapping[str, pd.Series] = field(default_factory=dict)
+    exact_bounds: bool = False
     # The last result of poly(), and the degrees that its columns are to be named by.
     _degrees: tuple[Any, list[Any]] = (None, [])
 
@@ -182,7 +185,7 @@ class Scope:
         columns = self.split(values, text)
         if text not in self.learnt:
             self.learnt[text] = [
-                func.learn(s, *args, **kwargs) for s in self._to_learn_from(text, columns)
+                self._learn(func, seen, args, kwargs) for seen in self._to_learn_from(text, columns)
             ]
         made: dict[Any, Floats] = {}
         for (outer, column), learnt in zip(columns.items(), self.learnt[text], strict=True):
@@ -213,6 +216,14 @@ class Scope:
                 f"formula: {text} has no finite value to learn from. Check its input."
             )
         return seen
+
+    def _learn(self, func: Transform, seen: ColumnSummary, args: Any, kwargs: Any) -> Learnt:
+        if self.exact_bounds:
+            return func.learn(seen, *args, **kwargs)
+        learnt = func.learn(seen.with_rounded_range(), *args, **kwargs)
+        if "inner" in learnt and kwargs.get("knots") is None:
+            learnt["inner"] = list(map(seen.blurred, learnt["inner"]))
+        return learnt
 
     def _joined(self, columns: dict[Any, Floats]) -> pd.Series | pd.DataFrame:
         if None in columns:

@@ -116,6 +116,8 @@ class FormulaSpec:
         The terms whose value in a row depends on the other rows at hand.
     checksum
         If there are such terms, that of the fitted ones, by which to know the same rows again.
+    exact_bounds
+        Whether a spline may end at one row's own value. That is for a formula that is never saved.
     gaps_spread
         Whether a comparison with a missing value is missing. If not, it is false, as in Python.
     may_fill_gaps
@@ -133,6 +135,7 @@ class FormulaSpec:
     labels: tuple[str, ...] = ()
     unlearnt: tuple[str, ...] = ()
     checksum: str = ""
+    exact_bounds: bool = False
     gaps_spread: bool = True
     may_fill_gaps: bool = True
 
@@ -261,6 +264,7 @@ class FormulaSpec:
             context=context,
             learnt=copy.deepcopy(self.learnt),
             mode=mode,
+            exact_bounds=self.exact_bounds,
             as_given={name: inputs[label] for name, label in by_name(self.inputs).items()},
         )
 

@@ -4,19 +4,21 @@ Each takes one column, and the arguments of formulaic's transform of that name, 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import FEWEST_SHARED, Floats
 
 Learnt = dict[str, Any]
 Columns = Floats | dict[Any, Floats]
 # A stored formula must not be able to ask for more than a real one would.
 _MOST_COLUMNS = 1000
 _HIGHEST_DEGREE = 50
+# A bound is rounded to this share of a standard deviation.
+_BOUND_STEP = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,26 @@ class ColumnSummary:
             greatest=greatest,
             rows=len(column),
         )
+
+    def with_rounded_range(self) -> "ColumnSummary":
+        """Move out each end that few rows share, since a spline's bounds are saved."""
+        step = _BOUND_STEP * np.sqrt(self.scatter / max(self.count, 1))
+
+        def rounded(end: float) -> float:
+            if np.count_nonzero(self.values == end) >= FEWEST_SHARED or not step > 0:
+                return end
+            return self.mean + np.copysign(
+                step * (abs(end - self.mean) // step + 1), end - self.mean
+            )
+
+        return replace(self, least=rounded(self.least), greatest=rounded(self.greatest))
+
+    def blurred(self, knot: float) -> float:
+        """Move a knot that is one or two rows' own value halfway to the next."""
+        is_own = np.isclose(self.values, knot, rtol=1e-12, atol=0)
+        higher = self.values[(self.values > knot) & ~is_own]
+        is_lone = 0 < is_own.sum() < FEWEST_SHARED
+        return float(knot + higher.min()) / 2 if is_lone and len(higher) else knot
 
     def joined(self, other: "ColumnSummary", room: int) -> "ColumnSummary":
         """Add other rows, keeping a sample of about ``room`` values."""
