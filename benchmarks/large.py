@@ -9,8 +9,6 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
 
-# The tests of earlier releases import this from here.
-from benchmarks.designs.matrices import SPIKES as SPIKES
 from benchmarks.designs.matrices import dense_rows, sparse_rows
 from benchmarks.harness import options, publish
 from benchmarks.speed import peak_bytes, seconds

@@ -6,7 +6,7 @@ from types import ModuleType
 from phistat import datasets, errors, simulate, sites, theory
 from phistat._api.model import PhiPCA, phipca
 from phistat._api.without_rows import from_covariance, load
-from phistat._fit.options import Phi
+from phistat._fit.estimator import Phi
 from phistat._results.comparison import compare, subspace_similarity
 from phistat._results.pca import PhiPCAResults
 from phistat._results.pickles import _unpickle as _unpickle

@@ -15,8 +15,9 @@ from phistat._backends.moments import fit_sites
 from phistat._core.config import RidgeRule
 from phistat._core.imputer import impute_rows
 from phistat._fit.conflicts import refuse_conflicts
+from phistat._fit.estimator import Method
 from phistat._fit.fit import Counts
-from phistat._fit.options import Method, Options
+from phistat._fit.options import Options
 from phistat._impute.model import masked
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels
@@ -174,7 +175,9 @@ def _sum_rows(data: Any, missing: Missing) -> tuple[Table, int, Floats, Moments]
     rows = table.values
     if table.has_gaps:
         given = masked(rows)
-        rows = impute_rows(given, Options("pca").config(nobs, nvar)).imputer.complete(given)
+        rows = impute_rows(given, Options.of(method="pca").config(nobs, nvar)).imputer.complete(
+            given
+        )
     every = np.ones(nobs, dtype=bool)
     origin = typical_row(rows, every)
     return table, len(table.index), origin, kept_moments(rows, every, origin)
@@ -291,25 +294,23 @@ def combine(
     >>> res.m, res.nobs
     (4, 178)
     """
-    options = Options(
+    options = Options.of(
         method=method,
-        m=None,
         ncomp=ncomp,
         standardize=standardize,
         ridge=ridge,
-        repeats=1,
         reweight=reweight,
         cov_type="normal",
         screen=screen,
     )
     refuse_conflicts(options.features())
-    if options.screen == "strict":
+    if screen == "strict":
         raise ArgumentError(
             "screen='strict' judges rows, and site summaries hold none. Have each site summarize "
             "data[phipca(data, screen='strict').retained], and leave screen out here."
         )
-    if reweight and screen == "auto":
-        options = replace(options, screen="full")
+    if reweight:
+        options = replace(options, estimator=replace(options.estimator, screen="full"))
     named = _named(summaries)
     variables = _shared_variables(named)
     require_within_limit(sum(site.nobs for site in named), len(variables))
@@ -323,6 +324,7 @@ def combine(
         counts=[Counts(site.nobs, site.incomplete) for site in named],
         left_out=list(dict.fromkeys(name for site in named for name in site.left_out)),
         options=options,
+        between=options.estimator.method == "pca" and not reweight,
     )
     warn_of_outliers(fit)
     return PhiPCAResults(StandardErrors(fit))

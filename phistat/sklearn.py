@@ -1,7 +1,7 @@
 """φ-PCA as a scikit-learn transformer and outlier detector. It needs the ``sklearn`` extra."""
 
 import copy
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self, cast
 
@@ -15,8 +15,8 @@ from phistat._analysis.projection import Projector
 from phistat._analysis.selection import subspace_size
 from phistat._api.model import PhiPCA
 from phistat._core.config import RidgeRule
+from phistat._fit.estimator import Method
 from phistat._fit.fit import component_names
-from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.disclosure import without_rows
 from phistat._linalg.algebra import Floats, Integers
@@ -26,7 +26,12 @@ from phistat._preprocessing.containers import as_frame
 from phistat._preprocessing.levels import Discrete, level_codes
 from phistat._preprocessing.missing import Cellwise
 from phistat._preprocessing.schema import Kind, Schema
-from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix, to_sparse_rows
+from phistat._preprocessing.sparse import (
+    as_dense_frame,
+    is_sparse_frame,
+    is_sparse_matrix,
+    to_sparse_rows,
+)
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import fraction, is_number, needs_extra, warn
 from phistat._utils.text import columns_that, listing
@@ -82,56 +87,30 @@ def _holds_labels(X: Any) -> bool:
     return has_types or has_truths or (is_objects and any(isinstance(c, str) for c in cells.flat))
 
 
+@dataclass(eq=False, repr=False)
 class _Estimator(BaseEstimator):
     """What the transformer and the detector share: their arguments, their input, and the fit."""
 
-    # An estimator that was pickled before these arguments existed has their defaults.
+    n_components: float | None = None
+    _: KW_ONLY
+    method: Method = "hm"
+    m: int | None = None
+    standardize: bool | str = False
+    ridge: RidgeRule = "auto"
+    repeats: int | str = "auto"
+    screen: str = "auto"
+    reweight: bool = False
+    missing: str = "impute"
+    cellwise: Cellwise = "auto"
+    categorical: Any = None
+    ordinal: Any = None
+    transformation: str | None = None
     zeros: str = "raise"
+    covariates: Any = None
     column_weights: Any = None
     column_groups: Any = None
-
-    def __init__(
-        self,
-        n_components: float | None = None,
-        *,
-        method: Method = "hm",
-        m: int | None = None,
-        standardize: bool | str = False,
-        ridge: RidgeRule = "auto",
-        repeats: int | str = "auto",
-        screen: str = "auto",
-        reweight: bool = False,
-        missing: str = "impute",
-        cellwise: Cellwise = "auto",
-        categorical: Any = None,
-        ordinal: Any = None,
-        transformation: str | None = None,
-        zeros: str = "raise",
-        covariates: Any = None,
-        column_weights: Any = None,
-        column_groups: Any = None,
-        solver: str = "auto",
-        random_state: Any = 0,
-    ) -> None:
-        self.n_components = n_components
-        self.method = method
-        self.m = m
-        self.standardize = standardize
-        self.ridge = ridge
-        self.repeats = repeats
-        self.screen = screen
-        self.reweight = reweight
-        self.missing = missing
-        self.cellwise = cellwise
-        self.categorical = categorical
-        self.ordinal = ordinal
-        self.transformation = transformation
-        self.zeros = zeros
-        self.covariates = covariates
-        self.column_weights = column_weights
-        self.column_groups = column_groups
-        self.solver = solver
-        self.random_state = random_state
+    solver: str = "auto"
+    random_state: Any = 0
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -144,7 +123,7 @@ class _Estimator(BaseEstimator):
         # A copy stays in this process, so it keeps the rows. Results never change.
         results = vars(self).get("results_")
         copied = object.__new__(type(self))
-        copied.__dict__ = copy.deepcopy(vars(self), memo | {id(results): results})
+        copied.__dict__ = copy.deepcopy(self.__dict__, memo | {id(results): results})
         return copied
 
     @property
@@ -163,8 +142,11 @@ class _Estimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._fills
-        tags.input_tags.sparse = self._takes_sparse
+        tags.input_tags.sparse = True
         return tags
+
+    def _as_table(self, X: Any) -> Any:
+        return as_dense_frame(X) if self._has_steps and is_sparse_matrix(X) else _labelled(X)
 
     def _validate(self, X: Any, **checks: Any) -> Floats:
         finite = "allow-nan" if self._fills else True
@@ -176,11 +158,10 @@ class _Estimator(BaseEstimator):
                 accept_sparse=True,
                 ensure_all_finite=finite,
             )
-        formats = self._takes_sparse and ["csr", "csc", "coo"]
         return validate_data(
             self,
             _unmasked(X),
-            accept_sparse=formats,
+            accept_sparse=["csr", "csc", "coo"],
             dtype=np.float64,
             ensure_all_finite=finite,
             **checks,
@@ -205,7 +186,8 @@ class _Estimator(BaseEstimator):
 
     def _fit_results(self, X: Any, options: dict[str, Any]) -> PhiPCAResults:
         """Fit to X, with ``options`` by scikit-learn's names."""
-        frame = self._frame(_labelled(X), ensure_min_samples=2)
+        X = self._as_table(X)
+        frame = self._frame(X, ensure_min_samples=2)
         rng = options.pop("random_state")
         count = options.pop("n_components")
         if rng is None or isinstance(rng, np.random.RandomState):
@@ -233,7 +215,7 @@ class _Estimator(BaseEstimator):
 
     def _batch(self, X: Any) -> Batch:
         """Read new rows. A level that the fit has not seen is missing, as a fold may lack any."""
-        X = _labelled(X)
+        X = self._as_table(X)
         fit = self.results_._fit
         layout = fit.layout
         imputer = fit.imputer_of_new_rows
@@ -344,6 +326,7 @@ class PhiPCATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Esti
         return component_names(count).to_numpy(dtype=object, copy=True)
 
 
+@dataclass(eq=False, repr=False)
 class PhiPCADetector(OutlierMixin, _Estimator):
     """An outlier detector that judges rows as `PhiPCAResults.outliers` judges new ones.
 
@@ -379,52 +362,7 @@ class PhiPCADetector(OutlierMixin, _Estimator):
     'District of Columbia'
     """
 
-    def __init__(
-        self,
-        n_components: float | None = None,
-        *,
-        alpha: float = ALPHA,
-        method: Method = "hm",
-        m: int | None = None,
-        standardize: bool | str = False,
-        ridge: RidgeRule = "auto",
-        repeats: int | str = "auto",
-        screen: str = "auto",
-        reweight: bool = False,
-        missing: str = "impute",
-        cellwise: Cellwise = "auto",
-        categorical: Any = None,
-        ordinal: Any = None,
-        transformation: str | None = None,
-        zeros: str = "raise",
-        covariates: Any = None,
-        column_weights: Any = None,
-        column_groups: Any = None,
-        solver: str = "auto",
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            n_components=n_components,
-            method=method,
-            m=m,
-            standardize=standardize,
-            ridge=ridge,
-            repeats=repeats,
-            screen=screen,
-            reweight=reweight,
-            missing=missing,
-            cellwise=cellwise,
-            categorical=categorical,
-            ordinal=ordinal,
-            transformation=transformation,
-            zeros=zeros,
-            covariates=covariates,
-            column_weights=column_weights,
-            column_groups=column_groups,
-            solver=solver,
-            random_state=random_state,
-        )
-        self.alpha = alpha
+    alpha: float = field(default=ALPHA, kw_only=True)
 
     def fit(self, X: Any, y: Any = None) -> "PhiPCADetector":
         """Fit to X, of shape (n_samples, n_features), which may hold outliers. ``y`` is ignored."""

@@ -69,24 +69,40 @@ COLUMNS = {
     "weights": ["weight"],
     "clusters": ["school"],
 }
-# The table of conflicts knows these by another name.
-_CONFLICTS_AS = {"clusters": "dependent", "log1p": "log", "hellinger": "row transformation"}
-# The number of groups is the data's, and must agree with these.
-_NOT_A_PAIR = [{"groups", "classical"}, {"groups", "many blocks"}, {"dask", "sparse"}]
+# The table of conflicts knows these by other names, or by more than one.
+_CONFLICTS_AS = {
+    "clusters": ["dependent"],
+    "reweight": [],
+    **{name: [name, "mean"] for name in ("product", "many blocks", "ridge", "repeats")},
+    **{name: ["mean"] for name in ("other mean", "blocks", "tiny ridge", "screen variances")},
+}
+# The number of groups is the data's, and must agree with m.
+_NOT_A_PAIR = [{"groups", "many blocks"}, {"dask", "sparse"}]
+
+
+def are_a_pair(first, second):
+    shares_an_argument = ARGUMENTS[first].keys() & ARGUMENTS[second].keys()
+    return not shares_an_argument and {first, second} not in _NOT_A_PAIR
 
 
 def go_together(first, second):
-    if ARGUMENTS[first].keys() & ARGUMENTS[second].keys() or {first, second} in _NOT_A_PAIR:
+    pair = {first, second}
+    if not are_a_pair(first, second) or pair == {"reweight", "screen off"}:
         return False
-    return allows({_CONFLICTS_AS.get(first, first): ""}, _CONFLICTS_AS.get(second, second))
+    # The paper's ridge also says that noise and bad cells stay in.
+    if pair == {"classical", "tiny ridge"}:
+        return True
+    own = dict.fromkeys(_CONFLICTS_AS.get(first, [first]), "")
+    return all(allows(own, name) for name in _CONFLICTS_AS.get(second, [second]))
 
 
-# Filling is the default, so every other feature is tried with it anyway.
-CASES = [
-    (),
-    *((feature,) for feature in ARGUMENTS),
-    *(pair for pair in combinations(ARGUMENTS, 2) if go_together(*pair) and "impute" not in pair),
-]
+def _is_tried(pair):
+    # Filling is the default, so every other feature is tried with it anyway.
+    names_columns = {"formula", "categorical", "ordinal", "covariates"} & set(pair)
+    return go_together(*pair) and "impute" not in pair and not (names_columns and "sparse" in pair)
+
+
+CASES = [(), *((feature,) for feature in ARGUMENTS), *filter(_is_tried, combinations(ARGUMENTS, 2))]
 
 
 def clean_table(nrows, rng, dof=None):
@@ -139,6 +155,15 @@ def _name_the_columns(arguments, data, features):
         arguments["column_groups"] = {key: [names[name] for name in groups[key]] for key in groups}
 
 
+def _with_roles_as_values(data, arguments):
+    """A sparse matrix holds only the analysed numbers."""
+    for role in {"weights", "groups", "classes"} & set(arguments):
+        arguments[role] = data[arguments[role]].to_numpy()
+    if "cov_kwds" in arguments:
+        arguments["cov_kwds"] = {"groups": data["school"].to_numpy()}
+    return data[[name for name in data.columns if name in NUMBERS]]
+
+
 def prepared(frame, features, **further):
     """Return the data and the arguments of a fit with these features."""
     arguments = {"ncomp": 2, "cov_type": "empirical"}
@@ -148,9 +173,8 @@ def prepared(frame, features, **further):
         wanted += COLUMNS.get(feature, [])
     arguments |= further
     data = frame[[name for name in frame.columns if name in wanted]]
-    if "sparse" in features and "weights" in arguments:
-        arguments["weights"] = data[arguments["weights"]].to_numpy()
-        data = data[[name for name in data.columns if name in NUMBERS]]
+    if "sparse" in features:
+        data = _with_roles_as_values(data, arguments)
     if "zeros" in features:
         data = data.assign(d=data["d"].mask(frame["age"] < 23, 0))
     if "na_values" in features:

@@ -26,6 +26,7 @@ _APART = 1.32
 _TURN = 20
 _INFLATION = 1.6
 _MOST_AXES = 5
+_ROWS_TRIED = 1000
 
 
 def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
@@ -33,7 +34,7 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
     fit = std_errors.fit
     if fit.apart_notes is not None:
         return fit.apart_notes
-    if fit.rows is None or fit.config.screen != "full" or fit.config.reweight or fit.classes:
+    if fit.rows is None or fit.config.screen != "full" or fit.classes:
         return ()
     rows = fit.rows.at_hand()
     places = rows.copies.places
@@ -71,7 +72,8 @@ def _far_outside(rows: MemoryRows) -> Mask:
     """Mark the retained rows that the strict screen would set aside, if they lie far out."""
     retained = rows.retained[rows.copies.places]
     config = replace(rows.config, screen="strict")
-    sample = rows.drawn_sample()
+    # Rows that matter show in a small sample. Rarer ones would be far enough to be set aside.
+    sample = None if config.leading else rows.drawn_sample(_ROWS_TRIED)
     if sample is not None and _screen_with_far_rows(*sample, config, len(retained)) is None:
         return np.zeros_like(retained)
     values = rows.as_screened()

@@ -1,12 +1,14 @@
 """The numbers that set fits side by side."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from phistat._analysis.equal_spans import SpanTest
 from phistat._analysis.orient import congruences, pairing
 from phistat._analysis.solution import Solution
 from phistat._linalg.algebra import Floats, Integers
@@ -96,3 +98,16 @@ def side_by_side(solutions: Mapping[Any, Solution], count: int) -> dict[str, pd.
         "angles": pd.DataFrame(np.degrees(angles), labels, labels),
         "congruence": pd.DataFrame(np.column_stack(congruence), names[:count], labels),
     }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SideBySide:
+    """The numbers behind `Comparison`, which describes them."""
+
+    eigenvalues: pd.DataFrame
+    shares: pd.DataFrame
+    angles: pd.DataFrame
+    ncomp: int
+    congruence: pd.DataFrame = field(kw_only=True)
+    test: SpanTest | None = field(kw_only=True, default=None)
+    unlabelled: int = field(kw_only=True, default=0)

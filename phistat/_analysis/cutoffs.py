@@ -23,7 +23,7 @@ from phistat.errors import ArgumentError
 
 ALPHA = 0.025
 # A quantile of discrete distances is kept for each of these levels, and serves up to the next.
-_ALPHAS = np.array([0, 0.001, 0.005, 0.01, ALPHA, 0.05, 0.1, 0.25])
+ALPHAS = np.array([0, 0.001, 0.005, 0.01, ALPHA, 0.05, 0.1, 0.25])
 _R_MAD_CONSTANT = 1.4826
 # Distances are discrete if this share of them tie with another, to within this tolerance.
 _DISCRETE_SHARE = 0.25
@@ -41,8 +41,8 @@ def _tied_quantiles(distances: Floats, always: bool = False) -> Floats:
     ordered = np.sort(distances)
     equal = np.diff(ordered) <= _TIE_TOLERANCE * ordered[1:]
     if not always and np.mean(np.r_[equal, False] | np.r_[False, equal]) < _DISCRETE_SHARE:
-        return np.zeros(len(_ALPHAS))
-    places = np.minimum((1 - _ALPHAS) * len(ordered), len(ordered) - 1).astype(int)
+        return np.zeros(len(ALPHAS))
+    places = np.minimum((1 - ALPHAS) * len(ordered), len(ordered) - 1).astype(int)
     return ordered[places] * (1 + _TIE_TOLERANCE)
 
 
@@ -74,7 +74,7 @@ def fitted_reference(fit: Fit, largest: int, smallest: int = 1) -> Reference:
     whitened = measure.whitening(scores[:, : fit.rank])
     retained = rows.retained[places]
     spreads = np.full((2, largest), np.nan)
-    ties = np.full((2, len(_ALPHAS), largest), np.nan)
+    ties = np.full((2, len(ALPHAS), largest), np.nan)
     for count in range(largest, smallest - 1, -1):
         within = np.sqrt(squared_norms(whitened[:, :count]))
         across = orthogonal_distances(scores[:, :count], residuals)
@@ -101,9 +101,9 @@ def new_row_reference(fit: Fit) -> Reference:
         if (count := distances.shape[1]) >= 2:
             counts = np.full(fit.kept, count)
             found["held_out_distances"] = np.vstack([_median_and_mad(distances[1]), counts])
-    if fit.config.follows_tails:
-        found["distance_tails"] = np.array([describe_tails(each) for each in distances])
-    return found
+    found["distance_tails"] = np.array([describe_tails(each) for each in distances])
+    # A file may have fixed some of these.
+    return found | (fit.stored or {})
 
 
 def _retained_distances(fit: Fit, rows: MemoryRows) -> Floats:
@@ -127,17 +127,10 @@ def fitted_cutoffs(fit: Fit, reference: Reference, count: int, alpha: float) -> 
     Scores of ordered answers vary less than the latent components, so their own quantile serves.
     """
     score = float(np.sqrt(special.chdtri(count, alpha)))
-    if "fitted_distances" not in reference:
-        if alpha != ALPHA:
-            raise ArgumentError(
-                f"alpha: an earlier release saved this fit's cut-offs for alpha={ALPHA} alone. "
-                "Leave alpha out, or fit again."
-            )
-        if "score_cutoffs" in reference:
-            score = reference["score_cutoffs"][count - 1]
-        return float(score), float(reference["orthogonal_cutoffs"][count - 1])
     middle, spread = reference["fitted_distances"][:, count - 1]
-    ties = reference["tied_distances"][:, np.searchsorted(_ALPHAS, alpha, "right") - 1, count - 1]
+    ties = reference["tied_distances"][:, np.searchsorted(ALPHAS, alpha, "right") - 1, count - 1]
+    if np.isnan(ties).any():
+        raise ArgumentError(f"The file holds no cut-offs for alpha={alpha}. Leave alpha out.")
     orthogonal = float(_beyond(middle, spread, -special.ndtri(alpha)))
     if fit.layout.coding.has_latent_variables and ties[0]:
         score = 0.0
@@ -153,14 +146,14 @@ def new_row_cutoffs(
     orthogonal_limit = partial(_orthogonal_limit, reference, count)
     score = float(score_limit(alpha))
     orthogonal = float(orthogonal_limit(alpha))
-    tails = reference["distance_tails"][..., count - 1] if "distance_tails" in reference else None
+    tails = reference["distance_tails"][..., count - 1]
     if fit.layout.coding.has_latent_variables:
         # The fitted rows' own quantile shows by how much.
         score *= min(fitted_score / np.sqrt(special.chdtri(count, alpha)), 1)
-    elif tails is not None:
+    else:
         score *= widening(tails[0], score_limit, alpha)
     # Rows that lie in the subspace are off it only by rounding.
-    if tails is not None and count < fit.data_rank:
+    if count < fit.data_rank:
         orthogonal *= widening(tails[1], orthogonal_limit, alpha)
     return max(fitted_score, score), max(fitted_orthogonal, orthogonal)
 
@@ -180,11 +173,9 @@ def _hotelling_limit(fit: Fit, count: int, alpha: Any) -> Floats:
 
 
 def _orthogonal_limit(reference: Reference, count: int, alpha: Any) -> Floats:
-    """Return the limit on its orthogonal distance, or zero if an old file does not say."""
+    """Return the limit on its orthogonal distance."""
     if "held_out_distances" in reference:
         middle, spread, size = reference["held_out_distances"][:, count - 1]
         return _beyond(middle, spread, -special.stdtrit(size - 1, alpha))
-    if "fitted_distances" in reference:
-        middle, spread = reference["fitted_distances"][:, count - 1]
-        return _beyond(middle, spread, -special.ndtri(alpha))
-    return np.zeros(np.shape(alpha))
+    middle, spread = reference["fitted_distances"][:, count - 1]
+    return _beyond(middle, spread, -special.ndtri(alpha))

@@ -12,7 +12,7 @@ import numpy as np
 from phistat._linalg.algebra import Floats
 
 # The tail is described from each of these shares of the rows on, and by at least this many rows.
-_SHARES = np.array([0.25, 0.1, 0.04, 0.015])
+TAIL_SHARES = np.array([0.25, 0.1, 0.04, 0.015])
 _LEAST_ROWS = 12
 # A level is read from the nearest share that is at least this many times as large.
 _REACH = 4
@@ -31,11 +31,11 @@ TAIL_FACTS = ("rows", "level", "threshold", "mean_log_excess")
 def describe_tails(distances: Floats) -> Floats:
     """Return the `TAIL_FACTS` of each column of distances, by fact, share and column."""
     nobs = len(distances)
-    facts = np.zeros((len(TAIL_FACTS), len(_SHARES), distances.shape[1]))
+    facts = np.zeros((len(TAIL_FACTS), len(TAIL_SHARES), distances.shape[1]))
     if nobs < 2 * _LEAST_ROWS:
         return facts
     ordered = np.maximum(-np.sort(-distances, axis=0), 1e-150)
-    for place, share in enumerate(_SHARES):
+    for place, share in enumerate(TAIL_SHARES):
         count = max(int(share * nobs), _LEAST_ROWS)
         facts[0, place] = count
         facts[1, place] = (count + 1) / (nobs + 1)
@@ -50,7 +50,7 @@ def widening(facts: Floats, gaussian: Callable[[Floats], Floats], alpha: float) 
     The factor is at least 1. ``gaussian`` gives the cut-off for any level, and ``facts`` are one
     column's from `describe_tails`.
     """
-    place = max(int(np.count_nonzero(_REACH * alpha <= _SHARES)) - 1, 0)
+    place = max(int(np.count_nonzero(_REACH * alpha <= TAIL_SHARES)) - 1, 0)
     count, level, threshold, excess = facts[:, place]
     if not count or alpha >= level or threshold <= 1e-150:
         return 1.0

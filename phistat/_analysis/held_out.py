@@ -13,20 +13,18 @@ from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependent, Serial
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
-from phistat._inference.standard_errors import SERIAL
 from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 from phistat._linalg.moments import group_means
 from phistat._linalg.sampling import priorities
 from phistat._linalg.threads import borrowed_threads
 from phistat._linalg.weights import Copies
-from phistat._preprocessing.times import times_of
 from phistat.errors import DataError
 
-# Folds are held out in turn, until there are enough distances: a few for their middle, or many
-# for their tail. Larger folds are cut short.
-_FOLDS = 15
-_ENOUGH_ROWS = 400
-_ENOUGH_FOR_TAILS = 3000
+# Folds are held out in turn, until there are enough distances to show their tail.
+# Larger folds are cut short.
+FOLDS = 15
+_STRIDE = 4
+_ENOUGH_ROWS = (400, 3000)
 _LARGEST_FOLD = 2000
 _MOST_CELLS = 4_000_000
 # In a small table, the company that a row keeps in its fold moves the cut-offs. So independent rows
@@ -48,14 +46,12 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Squares:
     ``values`` are the used rows, complete. A weighted row is repeated as often as it has copies.
     """
     copies = np.bincount(np.arange(len(values))[rows.copies.places], minlength=len(values))
-    affordable = max(_MOST_CELLS // values.shape[1], _ENOUGH_ROWS // 2)
-    enough = _ENOUGH_ROWS
-    if fit.config.follows_tails:
-        enough = int(np.clip(affordable // 4, _ENOUGH_ROWS, _ENOUGH_FOR_TAILS))
+    affordable = max(_MOST_CELLS // values.shape[1], _ENOUGH_ROWS[0] // 2)
+    enough = int(np.clip(affordable // 4, *_ENOUGH_ROWS))
     found = [np.empty((2, 0, fit.kept))]
     count = 0
     with borrowed_threads(len(fit.eigenvalues)):
-        for fold in folds(fit, rows, values):
+        for fold in folds(rows, values):
             held = np.zeros(len(values), dtype=bool)
             held[fold[: min(_LARGEST_FOLD, affordable)]] = True
             # In tiny data, the other rows may have no variation.
@@ -68,39 +64,30 @@ def held_out_squares(fit: Fit, rows: MemoryRows, values: Floats) -> Squares:
     return Squares(*np.hstack(found))
 
 
-def folds(fit: Fit, rows: MemoryRows, values: Floats) -> list[Integers]:
+def folds(rows: MemoryRows, values: Floats) -> list[Integers]:
     """Split the retained rows. Rows that are alike for being near in time stay together."""
     places = np.flatnonzero(rows.counted)
-    if rows.fold_keys is None:
-        # The values pick the folds, so the order of the rows has no say.
-        keys = priorities(values)
-        affordable = _WORK_FOR_FOLDS / (math.prod(values.shape) * min(values.shape))
-        count = int(np.clip(affordable, _FOLDS, _MOST_FOLDS))
-    else:
-        keys = rows.fold_keys
-        count = _FOLDS
+    keys = priorities(values) if rows.folds is None else rows.folds[0]
+    # The values pick the folds, so the order of the rows has no say.
     places = places[np.argsort(keys[places])]
-    turns = np.arange(len(places)) % count
-    if fit.config.follows_tails and (periods := _periods(fit, rows)) is not None:
-        ranks = np.unique(periods[places], return_inverse=True)[1]
-        # Stretches are taken out of order, so that the first few span the whole series.
-        if ranks.any():
-            turns = ranks * _FOLDS // (ranks.max() + 1) * 4 % _FOLDS
-    elif fit.config.follows_tails and isinstance(rows.units, Dependent):
-        clusters = pd.factorize(rows.units.codes[places])[0]
-        if clusters.any():
-            turns = clusters % _FOLDS
-    return [places[turns == turn] for turn in np.unique(turns)]
+    if rows.folds is not None:
+        assigned = rows.folds[1, places]
+    elif isinstance(rows.units, Dependent) and np.ptp(units := rows.units.codes[places]):
+        assigned = folds_of_units(units, is_series=isinstance(rows.units, Serial))
+    else:
+        affordable = _WORK_FOR_FOLDS / (math.prod(values.shape) * min(values.shape))
+        assigned = np.arange(len(places)) % int(np.clip(affordable, FOLDS, _MOST_FOLDS))
+    return [places[assigned == fold] for fold in np.unique(assigned[assigned >= 0])]
 
 
-def _periods(fit: Fit, rows: MemoryRows) -> Integers | None:
-    """Return the order in time of the used rows, if they are a series."""
-    if isinstance(rows.units, Serial):
-        return rows.units.codes
-    times = times_of(rows.table.index)
-    if times is None or fit.caveat != SERIAL:
-        return None
-    return pd.factorize(times, sort=True)[0][rows.table.used]
+def folds_of_units(codes: Integers, is_series: bool) -> Integers:
+    """Give each row its fold, given its cluster or its period."""
+    if not is_series:
+        return pd.factorize(codes)[0] % FOLDS
+    periods = np.unique(codes, return_inverse=True)[1]
+    stretches = periods * FOLDS // (periods.max() + 1)
+    # Only the first few folds may be used, so they must span the whole series.
+    return stretches * _STRIDE % FOLDS
 
 
 def _fold(fit: Fit, rows: MemoryRows, values: Floats, held: Mask) -> tuple[Mask, Floats]:

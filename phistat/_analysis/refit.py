@@ -123,7 +123,7 @@ def whole_sample(rows: MemoryRows, config: Config) -> Sample:
     # A fit keeps neither its shapes nor the verdicts of a screen that only shaped the ridge.
     if config.leading or config.screen == "off":
         values = subset(rows.completed(), places)
-        again = screen_rows(values, codes, weights=None, config=replace(config, reweight=False))
+        again = screen_rows(values, codes, weights=None, config=config)
         shapes = again.shapes
         if config.screen == "off":
             passed = again.passed[rows.copies.firsts()][places]

@@ -17,7 +17,8 @@ from phistat._fit.cov_types import Independent
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
 from phistat._inference.basis import LinearMap, Piece, pairs_with
-from phistat._inference.influence import Source, complete_rows, covariances, source_of
+from phistat._inference.influence import covariances
+from phistat._inference.sources import Source, complete_rows, source_of
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.weights import Weights
 from phistat.errors import SizeLimitError

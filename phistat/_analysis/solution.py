@@ -11,7 +11,7 @@ from phistat._analysis.rotation import Criterion, score_weights
 from phistat._analysis.rotation_errors import score_weights_map
 from phistat._fit.fit import Components, Fit, component_names
 from phistat._inference.basis import LinearMap
-from phistat._inference.influence import working_basis
+from phistat._inference.sources import working_basis
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.batch import Batch
 from phistat._utils.text import label_text

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 import xarray as xr
+from tqdm import tqdm
 
 from phistat._analysis.refit import Sample, refit, whole_sample
 from phistat._core.config import Config
@@ -57,8 +58,6 @@ class StabilityDraws:
 
     def _for_rows(self, config: Config, passed: Mask) -> Config:
         """Return the configuration by which the rows of one draw are solved."""
-        if config.reweight and not config.leading:
-            return config.for_classical_pca(self.searched)
         return config.within(config.retained(passed))
 
     def _repartitioned(self, config: Config, seed: np.random.SeedSequence) -> Estimate:
@@ -129,8 +128,6 @@ class StabilityDraws:
         self, n_boot: int, resample: bool, seed: np.random.SeedSequence, progress: bool
     ) -> xr.Dataset:
         """Return ``n_boot`` refits."""
-        from tqdm import tqdm
-
         if resample or self.fit.has_random_partitions:
             draw = self._resampled if resample else partial(self._repartitioned, self.config)
             silent = not (progress and is_watched())
@@ -156,7 +153,7 @@ class StabilityDraws:
             rows=data.rows, codes=None, weights=data.weights, passed=np.ones_like(data.passed)
         )
         for m in counts:
-            config = replace(self.fit.config, m=m, reweight=False)
+            config = replace(self.fit.config, m=m)
             if m == 1:
                 count = self.count if config.leading else self.searched
                 classical = solve(every_row, config.for_classical_pca(count), count=count)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -12,7 +12,8 @@ import pandas as pd
 from phistat._core.config import RidgeRule
 from phistat._fit.conflicts import FEATURES, LEVELS, allows, refuse_conflicts
 from phistat._fit.cov_types import checked_cov_type
-from phistat._fit.options import Method, Options
+from phistat._fit.estimator import Method
+from phistat._fit.options import Options
 from phistat._fit.solver import leading_count
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.threads import borrowed_threads
@@ -31,9 +32,9 @@ from phistat._preprocessing.matching import is_count, require_no_labels
 from phistat._preprocessing.missing import Cellwise, Missing
 from phistat._preprocessing.reading import read_table
 from phistat._preprocessing.roles import Roles
-from phistat._preprocessing.sparse import is_sparse_frame, is_sparse_matrix
+from phistat._preprocessing.sparse import as_dense_frame, is_sparse_frame, is_sparse_matrix
 from phistat._preprocessing.table import Table
-from phistat._preprocessing.transformation import TRANSFORMATIONS, check_transformation
+from phistat._preprocessing.transformation import check_transformation
 from phistat._report.notes import warn_of_outliers
 from phistat._results.pca import PhiPCAResults
 from phistat._utils.checks import Seed, caller_context, whole_seed
@@ -41,29 +42,29 @@ from phistat._utils.progress import counting_steps
 from phistat._utils.text import listing
 from phistat.errors import InputTypeError
 
+# The arguments that do not describe the data, and so may change from fit to fit.
+_OF_THE_FIT = (
+    *("method", "m", "ncomp", "standardize", "ridge", "repeats", "screen", "reweight"),
+    *("cov_type", "cov_kwds", "solver", "rng"),
+)
 
-def _features_of(data: Any, choice: Choice, roles: Roles, missing: Missing) -> dict[str, str]:
-    """Return those of `FEATURES` that describe the data, as the caller wrote each."""
+
+def _in_order(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: arguments[name] for name in _DEFAULTS if name in arguments}
+
+
+def _features_of(data: Any, choice: Choice, roles: Roles) -> dict[str, str]:
+    """Return those of `FEATURES` that describe the data."""
     is_given = {
         "dask": is_dask(data),
-        "sparse": is_sparse_matrix(data),
-        "formula": choice.formula is not None,
         "categorical": choice.discrete.categorical,
         "ordinal": choice.discrete.ordinal,
-        "zeros": choice.zeros == "replace",
         "covariates": choice.covariates is not None,
-        "column weights": choice.column_weights is not None,
         "column groups": choice.column_groups is not None,
         "groups": roles.groups is not None,
         "classes": roles.classes is not None,
-        "cellwise": missing.cellwise is True,
     }
-    features = {name: FEATURES[name] for name, given in is_given.items() if given}
-    if choice.transformation is not None:
-        by_row = TRANSFORMATIONS[choice.transformation].by_row
-        name = "row transformation" if by_row else "log"
-        features[name] = f"transformation={choice.transformation!r}"
-    return features
+    return {name: FEATURES[name] for name, given in is_given.items() if given}
 
 
 def _kinds_of_levels(layout: Layout) -> dict[str, str]:
@@ -144,20 +145,7 @@ class PhiPCA:
     ) -> None:
         # What the caller stated, for the results' call.
         self._stated = _not_default(locals())
-        self._options = Options(
-            method=method,
-            m=m,
-            ncomp=ncomp,
-            standardize=standardize,
-            ridge=ridge,
-            repeats=repeats,
-            reweight=reweight,
-            cov_type=cov_type,
-            rng=rng,
-            screen=screen,
-            cov_kwds=cov_kwds,
-            solver=solver,
-        )
+        self._options = self._options_of(self._stated)
         self._missing = Missing(action=missing, cellwise=cellwise)
         roles = Roles(
             groups=groups,
@@ -184,16 +172,14 @@ class PhiPCA:
         # Chunks are how xarray opens any file, so they do not mean that it is too large to load.
         self._from_xarray = container in ("DataArray", "Dataset")
         self._named = has_column_names(data) or dim is not None
-        self._features = _features_of(data, choice, roles, self._missing)
-        if "na_values" in self._stated and na_values is not None:
-            self._features["na_values"] = FEATURES["na_values"]
+        self._features = _features_of(data, choice, roles)
         # In memory, True asks for levels only if the columns turn out to have some.
         in_memory = container in ("pandas", "array") and not is_dask(data)
         self._unsure_features = [
             name for name in LEVELS if in_memory and getattr(choice.discrete, name) is True
         ]
         # Otherwise fit() may yet change the options, so only the data's own features count.
-        self._refuse_conflicts(self._options if self._fitted_at_once else Options())
+        self._refuse_conflicts(self._options if self._fitted_at_once else Options.of())
         with borrowed_threads():
             self._data = self._read(data, dim, choice, roles)
 
@@ -213,8 +199,11 @@ class PhiPCA:
             self._features["dask"] = FEATURES["dask"]
             return DaskSource.of(table, choice, roles, self._missing)
         named = has_column_names(table)
+        needs_dense = self._needs_dense(choice, roles)
         if not is_sparse_matrix(table):
             table = as_frame(table)
+        elif needs_dense:
+            table = as_dense_frame(table)
         has_index = isinstance(data, pd.DataFrame | pd.Series) or (
             isinstance(table, pd.DataFrame) and not is_count(table.index)
         )
@@ -234,10 +223,27 @@ class PhiPCA:
             choice=choice,
             roles=roles,
             missing=self._missing,
-            check_size=partial(self._leading_count, self._options),
-            needs_dense=not allows(features, "sparse"),
+            check_size=self._check_size,
+            needs_dense=needs_dense,
         )
         return replace(found, has_index=has_index)
+
+    def _needs_dense(self, choice: Choice, roles: Roles) -> bool:
+        """Tell whether an argument reads or changes single rows or cells."""
+        arguments = (
+            choice.formula,
+            choice.transformation,
+            choice.covariates,
+            roles.groups,
+            roles.classes,
+        )
+        return (
+            any(each is not None for each in arguments)
+            or choice.discrete.given
+            or self._missing.cellwise is True
+            or self._stated.get("na_values") is not None
+            or "dependent" in self._options.features()
+        )
 
     def _plan_table(
         self, excerpt: Excerpt, choice: Choice, labels: list[Any], weights: list[Any]
@@ -260,19 +266,13 @@ class PhiPCA:
         }
         if layout is not None:
             given |= _kinds_of_levels(layout)
-        refuse_conflicts(given | options.features(latent="ordinal" in self._features))
+        refuse_conflicts(given | options.features())
 
-    def _leading_count(self, options: Options, nobs: int, layout: Layout, sparse: bool) -> int:
-        """Return how many components the truncated solver is to find, or 0 for the full solver."""
+    def _check_size(self, nobs: int, layout: Layout, sparse: bool) -> None:
+        """Refuse, before the data is copied, what no solver could fit."""
         if self._fitted_at_once:
-            self._refuse_conflicts(options, layout)
-        return leading_count(
-            options=options,
-            given=self._features | options.features() | _kinds_of_levels(layout),
-            nobs=nobs,
-            nvar=len(layout.variables),
-            sparse=sparse,
-        )
+            self._refuse_conflicts(self._options, layout)
+        leading_count(self._options, layout, nobs, "groups" in self._features, sparse)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *args: Any, **kwargs: Any) -> "PhiPCA":
@@ -302,7 +302,8 @@ class PhiPCA:
         -------
         PhiPCAResults
         """
-        chosen = self._overridden(method, options)
+        arguments = self._overridden(options if method is None else options | {"method": method})
+        chosen = self._options_of(arguments)
         known_layout = self._data.layout if isinstance(self._data, Table) else None
         self._refuse_conflicts(chosen, known_layout)
         with counting_steps("fitting"):
@@ -312,38 +313,32 @@ class PhiPCA:
             fit,
             layout=replace(fit.layout, grid=self._grid, named=self._named),
             notes=(*self._notes, *planned.remarks, *fit.notes),
-            call=self._call(chosen, planned.arguments),
+            call=call_text(_in_order(_not_default(arguments) | planned.arguments)),
         )
         warn_of_outliers(fit)
         return PhiPCAResults(StandardErrors(fit))
 
-    def _overridden(self, method: Method | None, changes: dict[str, Any]) -> Options:
-        """Return the model's options, with the changes that `fit` was given."""
-        known = [field.name for field in fields(Options)]
-        if unknown := [name for name in changes if name not in known]:
+    def _overridden(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """Return what the caller stated, with the changes that `fit` was given."""
+        if unknown := [name for name in changes if name not in _OF_THE_FIT]:
             raise InputTypeError(
-                f"fit() does not take {listing(unknown)}. It takes {', '.join(known)}; arguments "
-                "that describe the data go to PhiPCA()."
+                f"fit() does not take {listing(unknown)}. It takes {', '.join(_OF_THE_FIT)}; "
+                "arguments that describe the data go to PhiPCA()."
             )
-        if method is not None:
-            changes["method"] = method
-        cov_type = checked_cov_type(changes.get("cov_type", self._options.cov_type))
-        if cov_type != self._options.cov_type:
+        arguments = _DEFAULTS | self._stated | changes
+        if "cov_kwds" not in changes:
             # The model's keywords belong to its own type.
-            changes.setdefault("cov_kwds", None)
-        options = replace(self._options, **changes)
+            is_same = checked_cov_type(arguments["cov_type"]) == self._options.cov_type
+            arguments["cov_kwds"] = (self._options.cov_kwds or None) if is_same else None
         # The plan may fit more than once, and the call must name the seed.
-        options = replace(options, rng=whole_seed(options.rng))
-        if self._implies_standardize and options.standardize in (False, "auto"):
-            return replace(options, standardize=True)
-        return options
+        arguments["rng"] = whole_seed(arguments["rng"])
+        if self._implies_standardize and arguments["standardize"] in (False, "auto"):
+            arguments["standardize"] = True
+        return arguments
 
-    def _call(self, options: Options, planned: Mapping[str, Any]) -> str:
-        """Spell out what the caller stated and what the plan chose, in the order of `phipca`."""
-        of_data = {name: each for name, each in self._stated.items() if name not in vars(options)}
-        of_fit = _not_default(vars(options) | {"cov_kwds": options.cov_kwds or None})
-        arguments = of_data | of_fit | dict(planned)
-        return call_text({name: arguments[name] for name in _DEFAULTS if name in arguments})
+    @staticmethod
+    def _options_of(arguments: Mapping[str, Any]) -> Options:
+        return Options.of(**{name: arguments.get(name, _DEFAULTS[name]) for name in _OF_THE_FIT})
 
     def _fit(self, options: Options) -> Planned:
         """Hand the data to the plan, with its backend."""
@@ -492,10 +487,10 @@ def phipca(
         from the rest, and those with noise in most columns. "strict" also leaves out any that do
         not fit one Gaussian bulk: use it when the other rows are errors, not a long tail or a
         subgroup. "variances" leaves the rows of "full" out of the centre, scale and eigenvalues,
-        but the blocks hold them. "off" sets no row aside. "auto" is "full" for "hm" and other
-        negative powers, and "variances" for the other means and for ``ridge="paper"``.
+        but the blocks hold them. "off" sets no row aside. "auto" is "full", but "off" for
+        ``method="pca"``, and "variances" for ``ridge="paper"``.
     reweight : bool, default False
-        Use the strict screen, and take the axes from classical PCA of the retained rows.
+        True is another way to write ``method="pca", screen="strict"``.
     missing : {"impute", "drop", "raise"}, default "impute"
         What to do with incomplete rows. "impute" fits every row that has an observed cell,
         assuming that the others are missing at random, and leaves out a column with under 10
@@ -506,7 +501,7 @@ def phipca(
     cellwise : "auto" or bool, default "auto"
         Whether to find single bad cells, and fit as if they were missing. "auto" does so, with a
         warning, if a quick check finds that they distort the fit or cost it many rows. It makes no
-        check under ``method="pca"``, ``screen="off"`` or ``ridge="paper"``. True always looks for
+        check where no screen runs, or under ``ridge="paper"``. True always looks for
         them, and turns ``missing="drop"`` into "impute". False never does.
     weights : column name or array, optional
         A weight for each row. One of zero leaves its row out of the fit, but still scores it.
@@ -525,6 +520,7 @@ def phipca(
     solver : {"auto", "full", "truncated"}, default "auto"
         "full" finds every axis. "truncated" finds only the first ``ncomp``, for "hm" and "pca",
         and is much faster on a large matrix. "auto" picks it when ``ncomp`` is small against one.
+        A solver that cannot serve gives way to the other.
     dim : name, optional
         For xarray, the dimension that holds the rows. Every cell of the others is a variable,
         except those that are always missing. See `PhiPCAResults.unstack`.
@@ -555,38 +551,7 @@ def phipca(
     >>> bool(res.retained["District of Columbia"])
     False
     """
-    return _AtOnce(
-        data=data,
-        method=method,
-        m=m,
-        formula=formula,
-        categorical=categorical,
-        ordinal=ordinal,
-        transformation=transformation,
-        zeros=zeros,
-        covariates=covariates,
-        ncomp=ncomp,
-        standardize=standardize,
-        column_weights=column_weights,
-        column_groups=column_groups,
-        ridge=ridge,
-        repeats=repeats,
-        groups=groups,
-        classes=classes,
-        screen=screen,
-        reweight=reweight,
-        missing=missing,
-        na_values=na_values,
-        cellwise=cellwise,
-        weights=weights,
-        weight_type=weight_type,
-        cov_type=cov_type,
-        cov_kwds=cov_kwds,
-        solver=solver,
-        dim=dim,
-        rng=rng,
-        context=caller_context(),
-    ).fit()
+    return _AtOnce(**locals(), context=caller_context()).fit()
 
 
 _DEFAULTS = {

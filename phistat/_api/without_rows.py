@@ -9,7 +9,7 @@ from phistat._fit.options import Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.loading import load_fit
 from phistat._results.pca import PhiPCAResults
-from phistat._results.restored import restored
+from phistat._results.pickles import restored
 from phistat._utils.checks import caller_context, flag, whole_number
 from phistat.errors import ArgumentError
 
@@ -50,7 +50,7 @@ def from_covariance(
     >>> res.eigenvalues.values.round(3).tolist()
     [2.0, 0.5, 0.5]
     """
-    options = Options("pca", ncomp=ncomp, standardize=standardize, cov_type="normal")
+    options = Options.of(method="pca", ncomp=ncomp, standardize=standardize, cov_type="normal")
     fit = fit_covariance(matrix, whole_number("nobs", nobs, 2), options)
     return PhiPCAResults(StandardErrors(fit))
 

@@ -93,7 +93,7 @@ def assemble(
     fit = Fit(
         estimate=found,
         config=config,
-        method=options.method,
+        method=options.estimator.method,
         ncomp=options.ncomp,
         cov_type=options.cov_type,
         options=options,

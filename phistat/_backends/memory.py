@@ -24,7 +24,7 @@ from phistat._fit.cov_types import COV_TYPES, Independent
 from phistat._fit.fit import LABELS_LISTED, Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
-from phistat._impute.model import masked
+from phistat._impute.model import MaskedRows, masked
 from phistat._linalg.sparse_rows import SparseRows, subset
 from phistat._linalg.threads import borrowed_threads, pieces, sum_pieces
 from phistat._linalg.weights import Copies
@@ -71,30 +71,110 @@ def fit_table(
     leading: int,
     units: Independent | None = None,
 ) -> Fit:
-    """Run the steps, judge the rows and cells, and solve.
+    """Fit by the plan's explicit choices: run the steps, model the cells, screen the rows, solve.
 
     ``leading`` is as in `Config`. ``units`` are read from the options, unless they are given.
     """
-    nobs = len(table.values)
     seed = seed_sequence(options.rng)
     copies = table.copies()
     units = units or COV_TYPES[options.cov_type].read(table, options.cov_kwds or {})
-    groups = None if table.group_labels is None else len(table.group_labels)
+    config = replace(_config(table, copies, options, cellwise), leading=leading)
+    with borrowed_threads(0 if leading else min(len(table.values), len(table.layout.variables))):
+        judged = _judge(table, copies, config, seed)
+        if cellwise == "auto" and options.estimator.checks_cells:
+            judged = _without_harmful_cells(judged, table, copies, config, seed)
+    gathered = _gathered(judged, copies, units, seed, cells_asked_for=cellwise is True)
+    return solve_and_assemble(gathered, options)
+
+
+def _config(table: Table, copies: Copies, options: Options, cellwise: Cellwise) -> Config:
+    nobs = len(table.values)
     dealt = len(np.arange(nobs)[copies.places]) if table.frequency else nobs
-    asked = options.coded_config(dealt, table.layout, groups)
+    groups = None if table.group_labels is None else len(table.group_labels)
+    config = options.coded_config(dealt, table.layout, groups)
     if cellwise is True and not len(table.layout.numbers):
         raise ArgumentError(
             "cellwise=True cannot be used when every column has levels, since a level is never a "
             "bad cell. Leave it out."
         )
-    asked = replace(asked, leading=leading, cellwise=cellwise is True)
-    with borrowed_threads(0 if leading else min(nobs, len(table.layout.variables))):
-        if cellwise == "auto" and options.checks_cells:
-            judged = _judged_after_check(table, copies, asked, seed)
-        else:
-            judged = _judged(table, copies, asked, seed)
-    gathered = _gathered(judged, copies, units, seed, cells_asked_for=cellwise is True)
-    return solve_and_assemble(gathered, options)
+    return replace(config, cellwise=cellwise is True)
+
+
+def _judge(table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence) -> _Judged:
+    """Run the steps, model the cells, and screen the rows."""
+    fills = table.has_gaps or config.cellwise
+    table = (table.for_filling() if fills else table.not_for_filling()).prepared(config)
+    config = table.layout.configured(config)
+    rows = subset(table.values, copies.places)
+    codes = None if table.centre_codes is None else table.centre_codes[copies.places]
+    classes = None if table.classes is None else codes
+
+    # Very tall data is filled, screened and summed in one pass.
+    scans = codes is None and copies.weights is None and config.scans(*rows.shape)
+    is_plain = not (config.cellwise or config.unscreened)
+    if scans and table.has_gaps and is_plain and (gappy := scan_with_gaps(rows, config)):
+        scan, model = gappy
+        data, blocks = scan_rows(rows, scan, replace(config, one_pass=True), seed)
+        model = model._replace(bad=np.zeros(rows.shape, bool), passed=data.passed)
+        return _Judged(table, config, data, blocks, model)
+
+    imputation = None
+    if fills:
+        given = masked(rows, codes, copies.relative_weights)
+        with counting_steps():
+            imputation = impute_rows(given, config)
+        if given.hidden.any() or imputation.bad.any():
+            # The model of the cells has screened the rows too, as each needs the other.
+            data = _completed(given, imputation, copies)
+            if classes is not None:
+                data = without_lost_classes(data, classes, config)
+            return _Judged(table, config, data, imputation=imputation)
+
+    if scans:
+        scan = Scan.of_complete_rows(rows, config)
+        data, blocks = scan_rows(rows, scan, replace(config, one_pass=True), seed)
+        return _Judged(table, config, data, blocks, imputation)
+    screen = screen_rows if classes is None else screen_within_classes
+    return _Judged(table, config, screen(rows, codes, copies.weights, config), None, imputation)
+
+
+def _completed(given: MaskedRows, imputation: Imputation, copies: Copies) -> Screened:
+    """Return the rows with their gaps and bad cells filled, and the model's verdicts on them."""
+    imputer = imputation.imputer
+    sampled = imputation.sampled
+    visible = np.where(imputation.bad[sampled], np.nan, given.rows[sampled])
+    return Screened(
+        rows=imputer.complete(imputer.hide(given, imputation.bad)),
+        codes=given.codes,
+        weights=copies.weights,
+        passed=imputation.passed,
+        shapes=column_shapes(visible, given[sampled].codes, imputation.passed[sampled]),
+        noise=imputation.noise,
+        sampled=sampled,
+    )
+
+
+def _without_harmful_cells(
+    by_rows: _Judged, table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence
+) -> _Judged:
+    """Judge again, cell by cell, if the check finds that bad cells harm a fit of whole rows."""
+    data = by_rows.data
+    layout = by_rows.table.layout
+    if data.sampled is None:
+        return by_rows
+    # Filled cells would vouch for their rows.
+    rows = data.rows if by_rows.imputation is None else by_rows.table.values[copies.places]
+    codes = by_rows.table.centre_codes
+    codes = None if codes is None else codes[copies.places]
+    harm = cell_harm(rows, codes, data.passed, data.sampled, by_rows.config, layout)
+    if harm is None:
+        return by_rows
+    if isinstance(table.values, SparseRows) or math.prod(table.values.shape) > MOST_FILLED_CELLS:
+        return by_rows._replace(notes=(cells_kept(harm, layout),))
+    # Steps that have learnt once do not repeat their warnings.
+    by_cells = _judge(replace(table, layout=layout), copies, replace(config, cellwise=True), seed)
+    assert by_cells.imputation is not None
+    return by_cells if by_cells.imputation.bad.any() else by_rows
 
 
 def _gathered(
@@ -152,90 +232,6 @@ def _gathered(
         noise=judged.data.noise,
         cell_notes=cell_notes,
     )
-
-
-def _judged_after_check(
-    table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence
-) -> _Judged:
-    """Judge whole rows, and then single cells too if the check finds that bad ones do harm."""
-    by_rows = _judged(table, copies, config, seed)
-    data = by_rows.data
-    layout = by_rows.table.layout
-    if data.sampled is None:
-        return by_rows
-    # Filled cells would vouch for their rows.
-    if by_rows.imputation is None:
-        rows = data.rows
-    else:
-        rows = by_rows.table.values[copies.places]
-    codes = by_rows.table.centre_codes
-    codes = None if codes is None else codes[copies.places]
-    harm = cell_harm(rows, codes, data.passed, data.sampled, by_rows.config, layout)
-    if harm is None:
-        return by_rows
-    if isinstance(table.values, SparseRows) or math.prod(table.values.shape) > MOST_FILLED_CELLS:
-        return by_rows._replace(notes=(cells_kept(harm, layout),))
-    # Steps that have learnt once do not repeat their warnings.
-    by_cells = _judged(
-        replace(table, layout=layout),
-        copies=copies,
-        config=replace(config, cellwise=True),
-        seed=seed,
-    )
-    assert by_cells.imputation is not None
-    return by_cells if by_cells.imputation.bad.any() else by_rows
-
-
-def _judged(table: Table, copies: Copies, config: Config, seed: np.random.SeedSequence) -> _Judged:
-    """Run the steps, fill the cells if asked, and screen the rows."""
-    fills = table.has_gaps or config.cellwise
-    table = table.for_filling() if fills else table.not_for_filling()
-    table = table.prepared(config)
-    config = table.layout.configured(config)
-    rows = subset(table.values, copies.places)
-    codes = None
-    if table.centre_codes is not None:
-        codes = table.centre_codes[copies.places]
-    classes = None if table.classes is None else codes
-    weights = copies.weights
-    imputation = None
-    scans = codes is None and weights is None and config.scans(*rows.shape)
-    is_plain = not (config.cellwise or config.unscreened)
-    if scans and table.has_gaps and is_plain and (gappy := scan_with_gaps(rows, config)):
-        scan, imputation = gappy
-        data, blocks = scan_rows(rows, scan, replace(config, one_pass=True), seed)
-        imputation = imputation._replace(bad=np.zeros(rows.shape, bool), passed=data.passed)
-        return _Judged(table, config, data, blocks, imputation)
-    if fills:
-        given = masked(rows, codes, copies.relative_weights)
-        with counting_steps():
-            imputation = impute_rows(given, config)
-        imputer, _, bad, passed, _, noise, sampled = imputation
-        if given.hidden.any() or bad.any():
-            visible = np.where(bad[sampled], np.nan, rows[sampled])
-            shapes = column_shapes(visible, given[sampled].codes, passed[sampled])
-            completed = imputer.complete(imputer.hide(given, bad))
-            data = Screened(
-                rows=completed,
-                codes=codes,
-                weights=weights,
-                passed=passed,
-                shapes=shapes,
-                noise=noise,
-                sampled=sampled,
-            )
-            if classes is not None:
-                data = without_lost_classes(data, classes, config)
-            return _Judged(table, config, data, imputation=imputation)
-    if classes is not None:
-        data = screen_within_classes(rows, classes, weights, config)
-        return _Judged(table, config, data, imputation=imputation)
-    if scans:
-        scan = Scan.of_complete_rows(rows, config)
-        data, blocks = scan_rows(rows, scan, replace(config, one_pass=True), seed)
-        return _Judged(table, config, data, blocks, imputation)
-    data = screen_rows(rows, codes, weights, config)
-    return _Judged(table, config, data, imputation=imputation)
 
 
 def _latent_notes(latent: LatentCorrelations, variables: pd.Index) -> Iterator[Note]:

@@ -58,16 +58,23 @@ def fit_covariance(matrix: Any, nobs: int, options: Options) -> Fit:
 
 
 def fit_sites(
-    means: pd.DataFrame, blocks: Floats, counts: list[Counts], left_out: list[str], options: Options
+    means: pd.DataFrame,
+    blocks: Floats,
+    counts: list[Counts],
+    left_out: list[str],
+    options: Options,
+    between: bool,
 ) -> Fit:
-    """Screen the sites and fit them. ``means`` has a row for each, under its name."""
+    """Screen the sites and fit them. ``means`` has a row for each, under its name.
+
+    With ``between``, the differences between the sites' means count too.
+    """
     variables = means.columns
     sizes = np.array([each.nobs for each in counts], dtype=float)
     nobs = int(sizes.sum())
-    classical = options.method == "pca"
-    config = options.config(nobs, len(variables), None if classical else len(sizes))
+    config = options.config(nobs, len(variables), None if between else len(sizes))
     with borrowed_threads(len(variables)):
-        statistics, kept = screen_sites(means.to_numpy(), blocks, sizes, config, between=classical)
+        statistics, kept = screen_sites(means.to_numpy(), blocks, sizes, config, between)
     names = means.index
     notes = []
     total = Counts(nobs, sum(each.incomplete for each in counts), int(sizes[~kept].sum()))

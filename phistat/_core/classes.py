@@ -36,9 +36,10 @@ def with_nearest_classes(rows: Floats, codes: Integers) -> Integers:
 
 
 def screen_within_classes(
-    rows: Floats, classes: Integers, weights: Weights | None, config: Config
+    rows: Floats, classes: Integers | None, weights: Weights | None, config: Config
 ) -> Screened:
     """Screen the rows about their classes' medians. The estimator gets them as they are."""
+    assert classes is not None
     passed = np.ones(len(rows), dtype=bool)
     judged = np.flatnonzero(np.bincount(classes)[classes] >= LEAST_JUDGED)
     if not config.needs_screen or not len(judged):

@@ -33,7 +33,7 @@ def with_group_weights(data: SolverInput, config: Config) -> Config:
     """
     if not config.column_groups:
         return config
-    classical = replace(config, aggregation="pca", reweight=False)
+    classical = replace(config, aggregation="pca")
     values = first_components(solve(data, classical), np.array(config.column_groups))[0]
     # A group of constants has no say, whatever its weight.
     weights = np.array(config.column_weights) / np.where(values > 0, values, 1)

@@ -114,7 +114,7 @@ class Config:
         The mean over the blocks, or "pca" or "ppca".
     m, repeats
         The numbers of blocks and of partitions.
-    ridge, standardize, reweight
+    ridge, standardize
         As in `phipca`.
     screen
         "strict", "full", "variances" or "off".
@@ -133,8 +133,6 @@ class Config:
         The ties that the steps have blurred.
     cellwise
         Whether bad cells are found and left out.
-    follows_tails
-        Whether the cut-offs for new rows follow the fitted rows' own tails, or a Gaussian's.
     column_weights, column_groups
         See `Scaling`.
     """
@@ -144,7 +142,6 @@ class Config:
     repeats: int
     ridge: RidgeRule
     standardize: bool | str
-    reweight: bool
     screen: str
     one_pass: bool = False
     indicators: tuple[int, ...] = ()
@@ -154,7 +151,6 @@ class Config:
     lost_dof: int = 0
     ties: Ties = field(default_factory=Ties)
     cellwise: bool = False
-    follows_tails: bool = True
     column_weights: tuple[float, ...] = ()
     column_groups: tuple[int, ...] = ()
 
@@ -184,7 +180,7 @@ class Config:
     @property
     def strict(self) -> bool:
         """Whether the rows must pass the strict screen."""
-        return self.screen == "strict" or self.reweight
+        return self.screen == "strict"
 
     @property
     def screen_options(self) -> ScreenOptions:
@@ -201,7 +197,7 @@ class Config:
     @property
     def classical(self) -> bool:
         """Whether the axes are those of the retained rows' covariance."""
-        return self.aggregation == "pca" or self.reweight
+        return self.aggregation == "pca"
 
     @property
     def finds_rows_span(self) -> bool:
@@ -224,7 +220,7 @@ class Config:
     def for_classical_pca(self, count: int) -> "Config":
         """Return the configuration for classical PCA of the rows that pass, by the same solver."""
         leading = count if self.leading else 0
-        return replace(self, aggregation="pca", screen="strict", reweight=False, leading=leading)
+        return replace(self, aggregation="pca", screen="strict", leading=leading)
 
     def within(self, retained: Mask) -> "Config":
         """Return the configuration with no more blocks than the rows in them can fill."""

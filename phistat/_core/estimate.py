@@ -148,14 +148,9 @@ def estimate(data: BlockStatistics, config: Config, count: int | None = None) ->
     kept = data.retained
     ridge = _choose_ridge(data, config)
     spectrum, cosines = _aggregate(data, config, ridge)
-    if config.reweight:
-        spectrum = replace(data.classical(), raw=spectrum.raw)
-        cosines = None
-    exposed = config.screen == "variances" and data.any_set_aside and not config.reweight
-    if exposed:
+    captured: tuple[float, ...] = ()
+    if config.screen == "variances" and data.any_set_aside:
         captured = captured_shares(spectrum.axes, data.winsorised or kept)
-    else:
-        captured = ()
     spectrum = ordered(spectrum, cosines, data, config, count)
     ridges = None
     if ridge.by_component is not None:

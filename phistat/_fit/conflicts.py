@@ -1,6 +1,6 @@
 """The one table of which options cannot go together. Every other pair works.
 
-The refusals, the choice of a solver and the manual's table all come from it.
+The refusals and the manual's table both come from it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,51 +10,24 @@ from phistat.errors import ArgumentError
 # What the manual calls each feature. A call's own are given as the caller wrote them.
 FEATURES = {
     "dask": "Dask data",
-    "sparse": "a sparse matrix",
-    "formula": "formula",
     "categorical": "categorical",
     "ordinal": "ordinal",
-    "log": "transformation='log' or 'log1p'",
-    "row transformation": "transformation='clr', 'hellinger' or 'snv'",
-    "zeros": "zeros='replace'",
-    "na_values": "na_values",
     "covariates": "covariates",
-    "column weights": "column_weights",
     "column groups": "column_groups",
     "pareto": "standardize='pareto'",
     "groups": "groups",
     "classes": "classes",
-    "cellwise": "cellwise=True",
     "classical": "method='pca'",
+    "mean": "a setting of the mean",
     "product": "method='ppca'",
-    "other mean": "a mean other than 'hm'",
-    "blocks": "m=2",
     "many blocks": "m over 2",
     "ridge": "a positive ridge",
-    "tiny ridge": "ridge='paper' or 0",
     "repeats": "repeats over 1",
-    "reweight": "reweight=True",
-    "screen full": "screen='full'",
-    "screen variances": "screen='variances'",
-    "screen off": "screen='off'",
     "normal": "cov_type='normal'",
     "dependent": "cov_type='cluster' or 'HAC'",
-    "truncated": "solver='truncated'",
-    "every component": "ncomp=None",
 }
 _SAMPLE = "Fit a sample, such as data.sample(frac=0.01).compute()"
 LEVELS = ("categorical", "ordinal")
-_ROW_BY_ROW = ("groups", "cellwise", *LEVELS)
-_OF_THE_MEAN = (
-    "product",
-    "other mean",
-    "blocks",
-    "many blocks",
-    "ridge",
-    "tiny ridge",
-    "repeats",
-    "screen variances",
-)
 # Any of the first features with any of the second, the cause, and the mend.
 CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
     (
@@ -77,40 +50,6 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         "Use data.compute(), on a sample of whole clusters or a stretch of time if it is too large",
     ),
     (("dask",), ("classes",), "{1} needs data in memory", _SAMPLE + ", or use method='pca'"),
-    (("dask",), ("truncated",), "{1} needs data in memory", "Use solver='auto'"),
-    (
-        ("sparse",),
-        (
-            *_ROW_BY_ROW,
-            "classes",
-            "formula",
-            "log",
-            "row transformation",
-            "zeros",
-            "na_values",
-            "covariates",
-            "dependent",
-        ),
-        "A sparse matrix cannot be used with {1}, which needs dense rows",
-        "Leave that out, or pass data.toarray()",
-    ),
-    (
-        ("truncated",),
-        (
-            "groups",
-            *LEVELS,
-            "column groups",
-            "every component",
-            "product",
-            "other mean",
-            "ridge",
-            "tiny ridge",
-            "screen variances",
-        ),
-        "{0} cannot be used with {1}. It finds ncomp components, for method='hm' or 'pca' with "
-        "the automatic ridge",
-        "Use solver='auto'",
-    ),
     (
         ("covariates",),
         ("groups",),
@@ -146,32 +85,13 @@ CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...], str, str]] = [
         "Take the groups out as covariates, as in covariates='~ C(site)'",
     ),
     (
-        ("classes",),
-        _OF_THE_MEAN,
-        "{1} contradicts {0}, which uses no mean over blocks, since that plays down small classes",
-        "Leave it out",
-    ),
-    (
-        ("ordinal",),
-        _OF_THE_MEAN,
-        "{1} contradicts {0} columns, whose correlations are decomposed with no blocks and no mean",
-        "Leave it out",
-    ),
-    (
-        ("classical",),
-        ("blocks", "many blocks", "product", "repeats"),
-        "{1} contradicts {0}, which has one block",
+        ("classical", "ordinal", "classes"),
+        ("mean",),
+        "{1} contradicts {0}, which has no blocks and so takes no mean over them",
         "Leave one out",
     ),
     (("product",), ("many blocks",), "{1} contradicts {0}, which has two blocks", "Leave m out"),
-    (("classical", "product"), ("ridge",), "{1} contradicts {0}, which has no ridge", "Omit it"),
-    (
-        ("classical",),
-        ("reweight", "screen full", "screen variances"),
-        "{1} contradicts {0}, which keeps every row",
-        "For classical PCA after a screen, use screen='strict', or method='hm' with reweight=True",
-    ),
-    (("reweight",), ("screen off",), "{0} contradicts {1}, which sets no row aside", "Omit one"),
+    (("product",), ("ridge",), "{1} contradicts {0}, which has no ridge", "Omit it"),
     (("groups",), ("repeats",), "{1} contradicts {0}: there is only one partition", "Omit repeats"),
 ]
 

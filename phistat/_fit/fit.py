@@ -15,7 +15,8 @@ from phistat._core.estimate import Estimate
 from phistat._core.imputer import Imputer
 from phistat._fit.class_centres import ClassCentres
 from phistat._fit.cov_types import Dependence
-from phistat._fit.options import Method, Options
+from phistat._fit.estimator import Method
+from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows, Rows
 from phistat._impute.factor_em import factors_of_components
 from phistat._impute.factor_gaussian import FactorGaussian
@@ -109,7 +110,7 @@ class Fit:
     config
         The options, with every default filled in.
     method, ncomp, cov_type
-        As the caller gave them.
+        As in the options.
     blocking
         Where the blocks came from: "random", "groups", "sites" or "matrix".
     layout
@@ -250,7 +251,7 @@ class Fit:
     @property
     def has_random_partitions(self) -> bool:
         """Whether another partition would give other axes."""
-        return self.blocking == "random" and self.config.m > 1 and not self.config.reweight
+        return self.blocking == "random" and not self.config.classical
 
     @property
     def kept(self) -> int:

@@ -27,7 +27,6 @@ from phistat._linalg.threads import pieces, sum_pieces
 from phistat._linalg.weights import Copies, Weights
 from phistat._preprocessing.batch import Batch
 from phistat._preprocessing.table import Table
-from phistat._robust.fit_screen import sample_size
 
 # Turns rows into a table with as many.
 RowMap = Callable[[Batch], pd.DataFrame]
@@ -94,8 +93,8 @@ class MemoryRows:
         Which rows the imputer was fitted to.
     units
         How the rows depend on each other: in clusters, in time, or not at all.
-    fold_keys
-        The order in which the rows are dealt to folds, if a file has fixed it.
+    folds
+        If a file has fixed them: each row's turn, and its fold or -1, as 2 × rows.
     """
 
     table: Table
@@ -106,7 +105,7 @@ class MemoryRows:
     bad: Mask | None = None
     modelled: Mask | None = None
     units: Independent = field(default_factory=Independent)
-    fold_keys: Integers | None = None
+    folds: Integers | None = None
 
     @cached_property
     def batch(self) -> Batch:
@@ -186,19 +185,15 @@ class MemoryRows:
             return values
         return subtract_group_medians(values, codes[places])
 
-    def drawn_sample(self) -> tuple[Floats, Mask] | None:
-        """Return a sample of `as_screened` that is enough for a screen, and its retained rows.
-
-        Return None if sampling would not spare the drawing of many other rows' gaps.
-        """
-        count = sample_size(self.table.values.shape[1])
+    def drawn_sample(self, count: int) -> tuple[Floats, Mask] | None:
+        """Return so many rows of `as_screened`, and which are retained, if that spares work."""
         places = np.arange(len(self.retained))[self.copies.places]
-        has_centres = self.table.centre_codes is not None
-        has_few_rows = len(places) <= 2 * count
-        if self.imputer is None or has_centres or has_few_rows:
+        if self.table.centre_codes is not None or len(places) <= 2 * count:
             return None
-        places = places[lowest(priorities(self.table.values[self.copies.places]), count)]
-        return self.imputer.model.drawn(self.batch.part(places).masked), self.retained[places]
+        places = places[lowest(priorities(subset(self.table.values, self.copies.places)), count)]
+        part = self.batch.part(places)
+        values = part.raw if self.imputer is None else self.imputer.model.drawn(part.masked)
+        return values, self.retained[places]
 
     def completed(self, times: int = 1) -> Floats:
         """Return the used rows as the estimator took them."""

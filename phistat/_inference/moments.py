@@ -9,13 +9,8 @@ import numpy as np
 from phistat._fit.cov_types import Independent
 from phistat._fit.fit import Fit
 from phistat._inference.basis import LinearMap, pairs_with
-from phistat._inference.influence import (
-    complete_rows,
-    covariances,
-    latent_rows,
-    source_of,
-    working_basis,
-)
+from phistat._inference.influence import covariances
+from phistat._inference.sources import complete_rows, latent_rows, source_of, working_basis
 from phistat._linalg.algebra import Floats
 
 # The leading components show how much dependence widens the spread of the others' products.

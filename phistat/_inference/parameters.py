@@ -11,7 +11,7 @@ from scipy import special
 from phistat._fit.fit import Fit, component_names
 from phistat._inference.basis import Basis
 from phistat._inference.influence import MOST_PAIRS, covariances
-from phistat._inference.standard_errors import NOISE, Corrections, StandardErrors
+from phistat._inference.standard_errors import NOISE, TIE_LEVEL, Corrections, StandardErrors
 from phistat._linalg.algebra import Floats, Mask
 from phistat._utils.text import label_text
 from phistat.errors import SizeLimitError
@@ -91,7 +91,7 @@ def _tie_allowance(std_errors: StandardErrors) -> Floats:
     found = std_errors.spectrum
     uncorrected = 1 + (1 - found["shrinkage"]) * found["relative_bias"]
     from_distant = 1 + found["shrinkage"] * found["distant_bias"]
-    stretch = np.where(std_errors.widened_values, 1 / (uncorrected**2 * from_distant), 1)
+    stretch = np.where(std_errors.tied, 1 / (uncorrected**2 * from_distant), 1)
     return np.array([np.minimum(stretch, 1), np.maximum(stretch, 1)])
 
 
@@ -102,7 +102,7 @@ def eigenvalue_interval(std_errors: StandardErrors, alpha: float) -> Floats:
     limits = values * np.exp(np.outer([-1, 1], np.minimum(half_width, 100)))
     limits *= _tie_allowance(std_errors)
     # Whatever its own interval says, a component is no larger than one before it.
-    is_cap = std_errors.caps_later_values
+    is_cap = std_errors.sure_values
     ceilings = np.minimum.accumulate(np.where(is_cap, limits[1], np.inf))
     limits[1] = np.where(is_cap, limits[1], np.minimum(limits[1], np.maximum(ceilings, values)))
     limits[:, ~std_errors.sure_values] = np.nan
@@ -177,7 +177,7 @@ def variance_table(
     lower, upper = _share_interval(
         debiased_cumulative(std_errors), quantile * errors["cumulative_se"]
     )
-    lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * std_errors.widened_subspaces
+    lower -= 2 * (1 - shrinkages) * np.maximum(bias, 0) * (std_errors.tie_pvalues > TIE_LEVEL)
     # No leading components hold less than their even share.
     even = np.arange(1, len(lower) + 1) / max(fit.dimension, 1)
     lower = np.maximum(lower, np.minimum(even, np.maximum(debiased_cumulative(std_errors), 0)))

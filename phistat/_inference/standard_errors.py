@@ -37,10 +37,8 @@ _CELLS_PER_PASS = 4e6
 ZERO = "zero"
 POOLED = "pooled"
 NOISE = "inside the noise"
-UNSAVED = "p too large"
 FEW_ROWS = "few rows"
 FEW_CLUSTERS = "few clusters"
-SERIAL = "serial"
 TREND = "trend"
 DEPENDENT = "dependent"
 TIED = "near tie"
@@ -101,6 +99,10 @@ class StandardErrors:
         self._limits: dict[int, Floats] = {}
 
     @property
+    def _is_stored(self) -> bool:
+        return "eigenvalues_se" in (self.fit.stored or {})
+
+    @property
     def shrinkage(self) -> float:
         """How fully the corrections for p apply, from 0 to 1."""
         return shrinkage(self.fit)
@@ -109,11 +111,6 @@ class StandardErrors:
     def is_high_dimensional(self) -> bool:
         """Whether the variables are so many that the noise gets no standard errors."""
         return self.fit.data_rank > _MANY_VARIABLES_PER_ROW * self.fit.effective_rows
-
-    @property
-    def withheld(self) -> Mask:
-        """Which components' standard errors a file lacks."""
-        return np.zeros(len(self.fit.eigenvalues), dtype=bool)
 
     @property
     def dof(self) -> float:
@@ -175,15 +172,19 @@ class StandardErrors:
     @property
     def _equal(self) -> Mask:
         """Which eigenvalues equal a neighbour, unless only the order has made them do so."""
-        return equal_to_neighbours(self.fit.eigenvalues) & ~self.fit.out_of_order
+        values = self.fit.eigenvalues
+        return (
+            _with_neighbours(np.abs(np.diff(values)) <= 1e-10 * values[:-1])
+            & ~self.fit.out_of_order
+        )
 
     @cached_property
     def undefined(self) -> list[str]:
         """For each component, why it has no standard error, or ""."""
         fit = self.fit
         noise = self.in_noise("likely") & self.is_high_dimensional
-        conditions = [fit.eigenvalues == 0, self.withheld, noise, self._equal]
-        return np.select(conditions, [ZERO, UNSAVED, NOISE, POOLED], "").tolist()
+        conditions = [fit.eigenvalues == 0, noise, self._equal]
+        return np.select(conditions, [ZERO, NOISE, POOLED], "").tolist()
 
     @property
     def defined(self) -> Mask:
@@ -250,21 +251,6 @@ class StandardErrors:
         return (caveats == "") | ((caveats == TIED) & ends_a_chain)
 
     @property
-    def widened_values(self) -> Mask:
-        """Which eigenvalues' intervals are widened for a near tie."""
-        return self.tied
-
-    @property
-    def widened_subspaces(self) -> Mask:
-        """Which cumulative shares' intervals are, for a near tie with the next component."""
-        return self.tie_pvalues > TIE_LEVEL
-
-    @property
-    def caps_later_values(self) -> Mask:
-        """Which eigenvalues' upper limits also bound those of the later ones."""
-        return self.sure_values
-
-    @property
     def corrections(self) -> Corrections:
         """The corrections for p, shrunk toward none where p is small."""
         found = self.spectrum
@@ -323,7 +309,7 @@ class StandardErrors:
 
     def expect_loadings(self, components: Sequence[int]) -> None:
         """Say that these loadings' errors will be wanted, so that one pass can serve for all."""
-        if self._moments is None and self.fit.stored is None and not self.fit.dependence.units:
+        if self._moments is None and not self._is_stored and not self.fit.dependence.units:
             # Components that Gaussian rows would leave far from apart get no standard errors.
             steps = np.abs(np.diff(np.log(np.maximum(self.fit.eigenvalues, 1e-300))))
             tied = _with_neighbours(self.fit.effective_rows * steps**2 < _SURE_TIE)
@@ -335,7 +321,7 @@ class StandardErrors:
     def spectrum(self) -> dict[str, Floats]:
         """For each component: standard errors, the tie statistic, and the effects of p."""
         fit = self.fit
-        if fit.stored is not None:
+        if self._is_stored and fit.stored:
             return {name: fit.stored[name] for name in (*ERRORS, *_BIAS)}
         moments = self._moments = self._moments or spectrum_moments(fit)[0]
         bias = high_dimensional_bias(fit, moments.inflation)
@@ -349,7 +335,7 @@ class StandardErrors:
         covariance = moments.eigenvalues + fit.effective_rows * doubt @ doubt.T
         errors = self._errors(covariance, found, Corrections(*bias.outward()))
         values = fit.eigenvalues
-        usable = (values > 0) & ~self.withheld & ~(noise & self.is_high_dimensional)
+        usable = (values > 0) & ~(noise & self.is_high_dimensional)
         # A cumulative share needs only the gap after it to be real.
         split = np.r_[np.abs(np.diff(values)) > 1e-10 * values[:-1], True]
         known = usable & ~self._equal, usable & ~self._equal, usable & split
@@ -419,11 +405,6 @@ class StandardErrors:
             self._loadings_se[j] = np.sqrt(variances) * self.on_axis_errors[j]
         missing = np.full(len(fit.axes), np.nan)
         return np.column_stack([self._loadings_se.get(j, missing) for j in components])
-
-
-def equal_to_neighbours(values: Floats) -> Mask:
-    """Mark the eigenvalues that equal the one before or after them, up to rounding."""
-    return _with_neighbours(np.abs(np.diff(values)) <= 1e-10 * values[:-1])
 
 
 def _with_neighbours(pairs: Mask) -> Mask:

@@ -33,7 +33,7 @@ def _no_shifts(_: LinearMap) -> Floats:
 def verdict_shifts(fit: Fit) -> Shifts:
     """Find the rows that the default screen only just set aside, and return their `Shifts`."""
     config = fit.config
-    is_default = config.screen == "full" and not config.strict and config.finds_noise
+    is_default = config.screen == "full" and config.finds_noise
     if fit.rows is None or not is_default or fit.classes is not None:
         return _no_shifts
     rows = fit.rows.at_hand()

@@ -46,7 +46,7 @@ def without_rows(std_errors: StandardErrors, instead: str) -> StandardErrors:
         notes=_anonymous(fit.notes),
         apart_notes=_anonymous(rows_apart(std_errors)),
     )
-    return type(std_errors)(shared)
+    return StandardErrors(shared)
 
 
 def _from_rows(std_errors: StandardErrors) -> dict[str, Floats] | None:

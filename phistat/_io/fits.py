@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 
 from phistat._analysis.apart import rows_apart
+from phistat._fit.estimator import Phi
 from phistat._fit.fit import Fit, component_names
-from phistat._fit.options import Phi
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels, parts
 from phistat._io.disclosure import without_rows
 from phistat._io.keys import (
-    ASKED,
     CONFIG_KEYS,
     FILE_KEYS,
     STORED_DIMS,
     STORED_PREFIX,
     renamed,
 )
-from phistat._io.migrations import has_first_rules
 from phistat._io.rows import encode_rows
 
 
@@ -77,9 +75,8 @@ def save_fit(
     if with_rows:
         header["rows"], row_arrays = encode_rows(fit.require_memory_rows("save(rows=True)"))
         arrays |= row_arrays
-    else:
-        for name, values in renamed(fit.stored or {}, FILE_KEYS).items():
-            arrays[STORED_PREFIX + name] = (STORED_DIMS.get(name, ("component",)), values)
+    for name, values in renamed(fit.stored or {}, FILE_KEYS).items():
+        arrays[STORED_PREFIX + name] = (STORED_DIMS.get(name, ("component",)), values)
     container.write(
         path, kind="fit", header=header, arrays=arrays, labels=_dimension_labels(fit, arrays)
     )
@@ -92,6 +89,7 @@ def _header(std_errors: StandardErrors) -> dict[str, Any]:
     config = fit.config
     layout = fit.layout
     mean = config.aggregation
+    asked = fit.options and fit.options.estimator
     return {
         "method": "custom" if isinstance(fit.method, Phi) else fit.method,
         "aggregation": mean if isinstance(mean, str) else getattr(mean, "beta", "custom"),
@@ -100,14 +98,13 @@ def _header(std_errors: StandardErrors) -> dict[str, Any]:
         "dof": found.dof,
         "captured": found.captured,
         "ncomp": fit.ncomp,
-        "asked": fit.options and {name: getattr(fit.options, name) for name in ASKED},
+        "asked": asked and {"m": asked.m, "repeats": asked.repeats, "screen": asked.screen},
         "cov_type": fit.cov_type,
         "blocking": fit.blocking,
         "tally": renamed(vars(fit.counts), FILE_KEYS) | {"traits": str(fit.counts.traits or "")},
         "dependence": asdict(fit.dependence),
         "notes": list(map(astuple, fit.notes)),
         "apart_notes": list(map(astuple, rows_apart(std_errors))),
-        "uncorrected": has_first_rules(std_errors),
         "variables": labels.encode_index(layout.variables),
         "call": fit.call,
         "caveat": fit.caveat,

@@ -17,17 +17,13 @@ CONFIG_KEYS = {
         "m",
         "repeats",
         "standardize",
-        "reweight",
         "screen",
         "one_pass",
         "leading",
         "finds_noise",
         "cellwise",
-        "follows_tails",
     )
 } | {"ridge": "ridge_rule"}
-# The options whose defaults a `Config` has filled in.
-ASKED = ("m", "repeats", "screen")
 CODE_NAMES = {key: name for name, key in FILE_KEYS.items()}
 STORED_DIMS = {
     "loadings_se": ("variable", "se_component"),
@@ -38,8 +34,6 @@ STORED_DIMS = {
     "held_out_distances": ("median_mad_and_count", "ncomp"),
     "tied_distances": ("distance", "alpha", "ncomp"),
     "distance_tails": ("distance", "tail_fact", "tail_share", "ncomp"),
-    "score_cutoffs": ("ncomp",),
-    "orthogonal_cutoffs": ("ncomp",),
 }
 
 

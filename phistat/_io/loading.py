@@ -12,6 +12,7 @@ from phistat._core.estimate import Estimate
 from phistat._core.mean.phi import CustomMean, PowerMean
 from phistat._core.mean.spectrum import Spectrum, Tail
 from phistat._fit.cov_types import COV_TYPES, Dependence
+from phistat._fit.estimator import Estimator
 from phistat._fit.fit import Counts, Fit
 from phistat._fit.options import Options
 from phistat._inference.standard_errors import StandardErrors
@@ -22,7 +23,6 @@ from phistat._io.keys import (
     STORED_PREFIX,
     renamed,
 )
-from phistat._io.migrations import standard_errors
 from phistat._io.rows import decode_rows
 from phistat._linalg.algebra import Floats
 from phistat._notes import Note
@@ -41,7 +41,7 @@ def load_fit(
     """Read a fit with the rules for its standard errors, and any other components of it."""
     with container.opened(path, "fit") as (header, arrays):
         fit = _fit(header, arrays, _layout(header, trusted, context))
-        return standard_errors(fit, header), parts.decode_components(header, arrays)
+        return StandardErrors(fit), parts.decode_components(header, arrays)
 
 
 def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:
@@ -179,10 +179,5 @@ def _options(header: dict[str, Any], config: Config) -> Options | None:
     """Return the caller's options, unless they had a function that a file cannot hold."""
     if header["method"] == "custom":
         return None
-    return Options.of_config(
-        header["method"],
-        config=config,
-        ncomp=header["ncomp"],
-        cov_type=header["cov_type"],
-        asked=header["asked"],
-    )
+    estimator = Estimator.of(header["method"], ridge=config.ridge, **header["asked"])
+    return Options(estimator, header["ncomp"], config.standardize, header["cov_type"])

@@ -22,7 +22,8 @@ from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.cleaning import Cleaning
 from phistat._preprocessing.column_weights import ColumnWeights
 from phistat._preprocessing.fields import Grid
-from phistat._preprocessing.formula.spec import FormulaSpec, borrow
+from phistat._preprocessing.formula.context import borrow
+from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.step import Step
 from phistat._robust.cells import CellRule
 from phistat._robust.noise import Mixture, NoiseRule
@@ -49,8 +50,6 @@ def encode_formula(spec: FormulaSpec) -> dict[str, Any]:
         "labels": spec.labels,
         "unlearnt": spec.unlearnt,
         "checksum": spec.checksum,
-        "gaps_spread": spec.gaps_spread,
-        "may_fill_gaps": spec.may_fill_gaps,
         "unsaved": sorted({*spec.context, *spec.unsaved} - set(numbers)),
     }
 
@@ -70,8 +69,6 @@ def decode_formula(data: dict[str, Any], trusted: bool, context: Mapping[str, An
         labels=tuple(map(str, data["labels"])),
         unlearnt=tuple(map(str, data["unlearnt"])),
         checksum=str(data["checksum"]),
-        gaps_spread=bool(data["gaps_spread"]),
-        may_fill_gaps=bool(data["may_fill_gaps"]),
     )
     if not trusted and spec.risky:
         blocked = (

@@ -67,8 +67,8 @@ def encode_rows(rows: MemoryRows) -> tuple[dict[str, Any], container.Arrays]:
     if table.classes is not None:
         arrays["class_codes"] = (("row",), table.classes.codes.astype(np.int32))
     arrays |= rows.units.state()
-    if rows.fold_keys is not None:
-        arrays["fold_keys"] = (("complete_row",), rows.fold_keys.astype(np.int32))
+    if rows.folds is not None:
+        arrays["folds"] = (("turn_and_fold", "complete_row"), rows.folds.astype(np.int32))
     if table.weights is not None:
         arrays["weights"] = (("complete_row",), table.weights)
     if table.row_scales is not None:
@@ -132,14 +132,14 @@ def decode_rows(
         table = replace(table, classes=Classes(layout.classes, arrays["class_codes"].astype(int)))
     retained = arrays["retained"].astype(bool)
     seed = np.random.SeedSequence(header["seed"])
-    fold_keys = arrays.get("fold_keys")
+    folds = arrays.get("folds")
     if header["dtypes"] is not None:
         names = labels.decode_index(header["columns"])
         exact = {labels.decode(k): labels.decode_column(v) for k, v in header["exact"]}
         dtypes = pd.Series(list(map(_dtype, header["dtypes"])), names)
         table = replace(table, dtypes=dtypes, exact=exact)
     if imputer is None:
-        return MemoryRows(table, retained, config, seed, fold_keys=fold_keys)
+        return MemoryRows(table, retained, config, seed, folds=folds)
     bad = arrays["bad_cells"].astype(bool)
     modelled = arrays["modelled"].astype(bool)
-    return MemoryRows(table, retained, config, seed, imputer, bad, modelled, fold_keys=fold_keys)
+    return MemoryRows(table, retained, config, seed, imputer, bad, modelled, folds=folds)

@@ -29,11 +29,10 @@ _KEYS = {
 }
 # Why a whole fit has no intervals, by its caveat.
 _REASONS = {
-    "p too large": "an earlier release saved none for {size}. Fit again to get them",
+    "not saved": "the file holds none that would cover. Fit again to get them",
     "few rows": "{rows:,.0f} rows are too few for the large-sample theory",
     "few clusters": "{units} clusters or periods are too few",
     "trend": "the series trends or wanders, and so has no fixed variances. Take differences first",
-    "serial": "the rows are a time series, and were taken for independent. Fit again",
     "dependent": (
         "the rows depend on each other, which can be allowed for only in a dense table in memory"
     ),
@@ -53,7 +52,7 @@ def _degrees(dof: float | None) -> str:
 
 @note
 def key(mark: str, nvar: int, rows: float, screen: str) -> str:
-    remedy = "screen='full'" if screen == "off" else "reweight=True"
+    remedy = "screen='full'" if screen == "off" else "method='pca', screen='full'"
     return f"{mark}: {_KEYS[mark].format(size=_size(nvar, rows), remedy=remedy)}"
 
 

@@ -39,17 +39,14 @@ def noisy(count: int) -> str:
 
 @note
 def many_set_aside(
-    share: float, weighted: bool, traits: Note, strict: bool, reweight: bool, may_be_class: bool
+    share: float, weighted: bool, traits: Note, strict: bool, classical: bool, may_be_class: bool
 ) -> str:
     if strict:
-        remedy = "leave out reweight=True" if reweight else "use screen='auto'"
+        remedy = "use the default method and screen" if classical else "use screen='auto'"
     elif may_be_class:
         remedy = "give their labels as classes=, or use method='pca'"
     else:
-        if reweight:
-            remedy = "use screen='off' without reweight"
-        else:
-            remedy = "use screen='off'"
+        remedy = "use screen='off'"
     rows = "rows, by weight," if weighted else "rows"
     where = "outside the bulk" if strict else "far from the rest"
     return (
@@ -178,9 +175,8 @@ def rows_apart(
 @note
 def axes_turned(component: int, share: float) -> str:
     return (
-        f"The axes are far from the reweighted ones: PC{component + 1} holds only {share:.0%} of "
-        "the variance that the retained rows' own does. Use screen='full' or reweight=True to fit "
-        "those rows alone."
+        f"Outliers have turned the axes: PC{component + 1} holds only {share:.0%} of the variance "
+        "that the retained rows' own does. Use screen='full' to fit those rows alone."
     )
 
 

@@ -18,6 +18,7 @@ from phistat._plan.dependence import with_dependence, without_intervals_for_tren
 from phistat._plan.table import TablePlan
 from phistat._plan.units import UNNAMED, choose_scale, one_unit
 from phistat._preprocessing.excerpt import sampled_places
+from phistat._preprocessing.limits import require_room_for_dense
 from phistat._preprocessing.missing import Cellwise
 from phistat._preprocessing.reading import with_classes
 from phistat._preprocessing.table import Table
@@ -56,13 +57,14 @@ class Planned:
 
 def fit_in_memory(table: Table, options: Options, request: Request) -> Fit:
     """Choose the solver, and fit."""
-    if not allows(options.features(), "sparse"):
-        table = replace(table, values=densified(table.values))
+    if "dependent" in options.features() and isinstance(table.values, SparseRows):
+        require_room_for_dense(table.values.shape)
+        table = replace(table, values=densified(table.values), whole=None)
     leading = leading_count(
-        options=options,
-        given={**request.features, **options.features()},
+        options,
+        table.layout,
         nobs=len(table.values),
-        nvar=len(table.layout.variables),
+        grouped=table.codes is not None,
         sparse=isinstance(table.values, SparseRows),
     )
     return fit_table(table, options, request.cellwise, leading)

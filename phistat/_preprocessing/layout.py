@@ -21,7 +21,12 @@ from phistat._preprocessing.formula.spec import FormulaSpec
 from phistat._preprocessing.matrix import to_matrix
 from phistat._preprocessing.roles import named_column, select_columns
 from phistat._preprocessing.schema import Kind, Schema
-from phistat._preprocessing.sparse import is_sparse_frame, require_table, to_sparse_rows
+from phistat._preprocessing.sparse import (
+    as_dense_frame,
+    is_sparse_frame,
+    require_table,
+    to_sparse_rows,
+)
 from phistat._preprocessing.step import Step
 from phistat._preprocessing.text import Cells, Text, refuse_numbers_as_text
 from phistat._utils.text import columns_that, counted, listing
@@ -379,12 +384,9 @@ class Layout:
     def sparse_batch(self, matrix: Any, imputer: Imputer | None) -> Batch:
         """Read new rows from one of SciPy's sparse matrices."""
         require_table(matrix)
-        self.match(pd.DataFrame(np.empty((0, matrix.shape[1]))), False)
         if not self._takes_sparse:
-            raise DataError(
-                "This fit changes its columns, which needs dense rows. Pass "
-                "new.toarray(), a part at a time if it is large."
-            )
+            return self.batch(as_dense_frame(matrix), False, imputer)
+        self.match(pd.DataFrame(np.empty((0, matrix.shape[1]))), False)
         rows, complete = to_sparse_rows(matrix)
         if _needs_no_model(imputer, complete):
             return Batch(rows)

@@ -15,10 +15,31 @@ MOST_FILLED_CELLS = 250_000_000
 MOST_LEVEL_CELLS = 400_000_000
 
 
+def most_leading(nvar: int) -> int:
+    """Return the most components that the truncated solver finds."""
+    return min(MOST_LEADING, MOST_LOADINGS // max(nvar, 1) - _SEARCHED)
+
+
+def fits_full_solver(nobs: int, nvar: int, sparse: bool) -> bool:
+    """Tell whether every axis can be found."""
+    has_vast_axes = sparse and nvar > nobs and nobs * nvar > MOST_WIDE_SPARSE_CELLS
+    return min(nobs, nvar) <= MAX_ORDER and not has_vast_axes
+
+
+def require_room_for_dense(shape: tuple[int, ...]) -> None:
+    """Refuse to make a vast sparse matrix dense."""
+    if shape[0] * shape[1] > MOST_FILLED_CELLS:
+        raise SizeLimitError(
+            f"These options need dense rows, and the sparse matrix is {shape[0]:,} x {shape[1]:,}. "
+            f"It may have {MOST_FILLED_CELLS:,} cells for that. Leave out any formula, "
+            "transformation, covariates, levels, groups, classes, clusters and cellwise=True."
+        )
+
+
 def require_within_limit(nobs: int, nvar: int, leading: int = 0, sparse: bool = False) -> None:
     """Refuse data that is too large for every axis or, if those are asked for, for ``leading``."""
     size = f"The data is {nobs:,} x {nvar:,}"
-    most = min(MOST_LEADING, MOST_LOADINGS // max(nvar, 1) - _SEARCHED)
+    most = most_leading(nvar)
     if leading and leading > most:
         remedy = f"Use ncomp={most} or fewer" if most > 0 else "Select fewer columns"
         raise SizeLimitError(
@@ -33,7 +54,7 @@ def require_within_limit(nobs: int, nvar: int, leading: int = 0, sparse: bool = 
         raise SizeLimitError(
             f"{size}, and for every axis its smaller side may be at most {MAX_ORDER:,}. {remedy}"
         )
-    if not leading and sparse and nvar > nobs and nobs * nvar > MOST_WIDE_SPARSE_CELLS:
+    if not (leading or fits_full_solver(nobs, nvar, sparse)):
         raise SizeLimitError(f"{size}, so every axis would take as much as a dense copy. {remedy}")
 
 

@@ -8,6 +8,7 @@ import scipy
 
 from phistat._linalg.algebra import Floats, Mask
 from phistat._linalg.sparse_rows import as_rows
+from phistat._preprocessing.limits import require_room_for_dense
 from phistat._preprocessing.matrix import LARGEST_VALUE, refuse_huge, to_matrix
 from phistat.errors import DataError
 
@@ -75,3 +76,10 @@ def to_sparse_rows(data: Any) -> tuple[Floats, Mask]:
         refuse_huge(first, index[rows[huge][:1]], columns[np.unique(matrix.indices[odd[huge]])])
     complete[rows] = False
     return as_rows(matrix), complete
+
+
+def as_dense_frame(matrix: Any) -> pd.DataFrame:
+    """Return one of SciPy's sparse matrices as the frame of an array, if it fits."""
+    require_table(matrix)
+    require_room_for_dense(matrix.shape)
+    return pd.DataFrame(matrix.toarray(), copy=False)

@@ -48,14 +48,14 @@ def _axes_turned(fit: Fit) -> Iterator[Note]:
 def _many_set_aside(fit: Fit) -> Iterator[Note]:
     """Say so if the fit describes markedly fewer rows than it was given."""
     counts = fit.counts
-    strict = fit.config.strict and fit.blocking != "sites"
+    strict = fit.config.strict
     if counts.traits is not None:
         yield on_rows.many_set_aside(
             share=counts.share_aside,
             weighted=bool(counts.weighting),
             traits=counts.traits,
             strict=strict,
-            reweight=fit.config.reweight,
+            classical=fit.method == "pca",
             may_be_class=fit.classes is None and fit.blocking == "random",
         )
 
@@ -71,7 +71,7 @@ def _on_rows(std_errors: StandardErrors) -> Iterator[Note]:
     fit = std_errors.fit
     counts = fit.counts
     config = fit.config
-    in_blocks = config.screen == "variances" and not config.reweight
+    in_blocks = config.screen == "variances"
     rows_aside = 0 if fit.blocking == "sites" else counts.set_aside
     if rows_aside:
         maybe_tail = config.strict and counts.share_aside > _TAIL_SHARE

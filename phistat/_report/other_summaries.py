@@ -1,15 +1,17 @@
 """The summaries of refits, comparisons, adequacy and the components' order."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from phistat._analysis.adequacy import Bartlett
+from phistat._analysis.comparison import SideBySide
+from phistat._analysis.refits import Refits
 from phistat._fit.cov_types import COV_TYPES
 from phistat._fit.fit import Fit
 from phistat._inference.bias import shrinkage
-from phistat._inference.standard_errors import DEPENDENT, SERIAL
+from phistat._inference.standard_errors import DEPENDENT
 from phistat._notes import Note, on_tables
 from phistat._report.summary import (
     ALL_VARIABLES_SHOWN,
@@ -20,12 +22,6 @@ from phistat._report.summary import (
 )
 from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import label_text
-
-if TYPE_CHECKING:
-    from phistat._results.reports import OrderingRobustness
-    from phistat._results.side_by_side import Comparison
-    from phistat._results.stability import StabilityResults
-
 
 _STABILITY_FORMATS = {
     "variance": ".4g",
@@ -38,19 +34,19 @@ _STABILITY_FORMATS = {
 }
 
 
-def _spread_note(results: "StabilityResults") -> Note:
+def _spread_note(results: Refits) -> Note:
     """Say why the refits' limits are no confidence limits."""
     reason = "ties"
     if not results.resample:
         reason = "fixed rows"
     elif shrinkage(results._fit):
         reason = "many variables"
-    elif results._fit.caveat in (SERIAL, DEPENDENT):
+    elif results._fit.caveat == DEPENDENT:
         reason = "related rows"
     return on_tables.spread_of_refits(reason)
 
 
-def _stability_title(results: "StabilityResults", is_repartitioned: bool) -> str:
+def _stability_title(results: Refits, is_repartitioned: bool) -> str:
     """Say what differed between the refits."""
     changes = "rows not resampled"
     if results.resample:
@@ -60,7 +56,7 @@ def _stability_title(results: "StabilityResults", is_repartitioned: bool) -> str
     return f"Stability over {results.draws.sizes['draw']:,} refits ({changes})"
 
 
-def stability_summary(results: "StabilityResults") -> Report:
+def stability_summary(results: Refits) -> Report:
     """Return the summary of a set of refits."""
     is_repartitioned = results._fit.has_random_partitions
     components = results.components.iloc[:COMPONENTS_SHOWN]
@@ -96,9 +92,8 @@ def stability_summary(results: "StabilityResults") -> Report:
     return Report(tables, notes)
 
 
-def comparison_summary(found: "Comparison") -> Report:
+def comparison_summary(found: SideBySide, fits: dict[Any, Fit]) -> Report:
     """Return the summary of several fits. They run down the page, so any number fits."""
-    fits = {name: each._fit for name, each in found.results.items()}
     ncomp = found.ncomp
     settings = [
         [
@@ -156,10 +151,12 @@ def adequacy_summary(fit: Fit, kmo: float, by_variable: pd.Series, bartlett: Bar
     return Report(tables, [on_tables.adequacy()])
 
 
-def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
+def ordering_summary(
+    fit: Fit, threshold: float, gaps: pd.DataFrame, tau: pd.Series, ncomp: int
+) -> Report:
     """Return the summary of how safe the order is."""
     verdicts = {True: "yes", False: "no"}
-    if np.isnan(results.threshold):
+    if np.isnan(threshold):
         verdicts = {True: "", False: ""}
     rows = [
         [
@@ -167,21 +164,21 @@ def ordering_summary(results: "OrderingRobustness", fit: Fit) -> Report:
             *(number(row[key], ".3f") for key in row.index[:3]),
             verdicts[bool(row["immune"])],
         ]
-        for name, row in results.gaps.iloc[:COMPONENTS_SHOWN].iterrows()
+        for name, row in gaps.iloc[:COMPONENTS_SHOWN].iterrows()
     ]
     headers = ["", "ratio", "with ridge", "threshold", "immune"]
     title = f"Ordering robustness ({method_name(fit)}, m = {fit.config.m:,})"
     tables = [TextTable(rows or [["one component", "", "", "", ""]], headers, title)]
-    notes = [on_tables.immunity(bool(np.isfinite(results.threshold)))]
+    notes = [on_tables.immunity(bool(np.isfinite(threshold)))]
     if fit.counts.set_aside > 1 and not fit.config.screens_blocks:
         notes.append(on_tables.outliers_across_blocks(fit.counts.set_aside))
-    if len(results.tau):
-        largest = results.tau.iloc[np.argsort(-results.tau.abs().to_numpy())[:COMPONENTS_SHOWN]]
+    if len(tau):
+        largest = tau.iloc[np.argsort(-tau.abs().to_numpy())[:COMPONENTS_SHOWN]]
         title = "Gain over classical PCA" + part_of(
-            len(largest), total=len(results.tau), which="largest", noun="flagged rows"
+            len(largest), total=len(tau), which="largest", noun="flagged rows"
         )
         tables.append(frame_table(largest.to_frame(), title, ".4g"))
-        notes.append(on_tables.positive_tau(results.ncomp))
+        notes.append(on_tables.positive_tau(ncomp))
     else:
         notes.append(on_tables.no_tau())
     return Report(tables, notes)

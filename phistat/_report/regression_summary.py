@@ -1,7 +1,6 @@
 """The summary of a regression on the components."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,9 +12,6 @@ from phistat._notes import Note, on_scores
 from phistat._report.summary import frame_table
 from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import counted, label_text
-
-if TYPE_CHECKING:
-    from phistat._results.regression import RegressionResults
 
 
 def _rows_left_out(model: Regression) -> Iterator[Note]:
@@ -51,9 +47,15 @@ def _notes(
         yield on_scores.noisy_scores()
 
 
-def regression_summary(results: "RegressionResults", alpha: float) -> Report:
-    """Return the header, the coefficients and the notes."""
-    model = results._model
+def regression_summary(
+    model: Regression,
+    coefficients: pd.DataFrame,
+    slopes_test: tuple[float, float, float],
+    std_errors: StandardErrors,
+    doubts: Mapping[str, str],
+) -> Report:
+    """Return the header, the coefficients and the notes, given the test's F, p-value and df."""
+    fvalue, f_pvalue, df_resid = slopes_test
     fit = model.errors.fit
     family = model.family
     if family == "gaussian":
@@ -68,11 +70,11 @@ def regression_summary(results: "RegressionResults", alpha: float) -> Report:
         "Weights:": fit.counts.weighting or "none",
     }
     right = {
-        "No. observations:": f"{results.nobs:,}",
-        "Df for intervals:": number(results.df_resid, ".1f"),
+        "No. observations:": f"{model.nobs:,}",
+        "Df for intervals:": number(df_resid, ".1f"),
         explained: number(model.explained, ".3f"),
-        f"F-statistic ({counted(results.df_model, 'slope')}):": number(results.fvalue, ".4g"),
-        "Prob (F-statistic):": number(results.f_pvalue, ".3g"),
+        f"F-statistic ({counted(model.slopes_test[1], 'slope')}):": number(fvalue, ".4g"),
+        "Prob (F-statistic):": number(f_pvalue, ".3g"),
     }
     cells = [[*a, " ", *b] for a, b in zip(left.items(), right.items(), strict=True)]
     remarks = [*_rows_left_out(model), on_scores.estimated_axes()]
@@ -84,14 +86,5 @@ def regression_summary(results: "RegressionResults", alpha: float) -> Report:
         aligns="lrllr",
         remarks=remarks,
     )
-    limits = results.conf_int(alpha)
-    columns = {
-        "coef": results.params,
-        "std err": results.bse,
-        "t": results.tvalues,
-        "P>|t|": results.pvalues,
-        f"[{alpha / 2:.3g}": limits["lower"],
-        f"{1 - alpha / 2:.4g}]": limits["upper"],
-    }
-    table = frame_table(pd.DataFrame(columns), "", [".4g", ".3g", ".3f", ".3f", ".4g", ".4g"])
-    return Report([header, table], list(_notes(model, results._std_errors, results._doubts)))
+    table = frame_table(coefficients, "", [".4g", ".3g", ".3f", ".3f", ".4g", ".4g"])
+    return Report([header, table], list(_notes(model, std_errors, doubts)))

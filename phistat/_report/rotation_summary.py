@@ -1,7 +1,5 @@
 """The summary of rotated components."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -9,6 +7,7 @@ from phistat._analysis.covariance import root_mean_square_residual
 from phistat._analysis.interpret import communalities, leading_variables
 from phistat._analysis.rotation import simple_order
 from phistat._analysis.rotation_errors import RotationErrors
+from phistat._analysis.solution import RotatedSolution
 from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_tables
 from phistat._report.summary import (
@@ -23,14 +22,11 @@ from phistat._report.summary import (
 from phistat._report.tables import Report, TextTable
 from phistat._utils.text import counted, label_text
 
-if TYPE_CHECKING:
-    from phistat._results.rotation import RotatedResults
-
 _ROTATED_SHOWN = 6
 
 
 def rotation_summary(
-    found: "RotatedResults",
+    found: RotatedSolution,
     errors: RotationErrors | None,
     *,
     full: bool,
@@ -39,15 +35,15 @@ def rotation_summary(
     se: bool,
 ) -> Report:
     """Return the loadings, the variances and any correlations. See `RotatedResults.summary`."""
-    fit = found._fit
+    fit = found.fit
     printed_errors = errors if se else None
     each = LOADINGS_SHOWN if se else _ROTATED_SHOWN
-    panels = panels_of(found.ncomp, each, len(fit.axes), full or se)
-    loadings = found.loadings.values
+    panels = panels_of(len(found.names), each, len(fit.axes), full or se)
+    loadings = found.loadings(found.every)
     shown = _shown_variables(loadings if se else loadings[:, panels[0]], full, sort)
     tables = [_loadings(found, panel, shown, cutoff, printed_errors) for panel in panels]
     tables += [_variances(found, panel, is_only_panel=not (full or se)) for panel in panels]
-    if found.method != "varimax":
+    if found.criterion.method != "varimax":
         tables += _correlations(found, panels, printed_errors, full)
     return Report(tables, _notes(found, errors, cutoff))
 
@@ -64,63 +60,68 @@ def _shown_variables(loadings: Floats, full: bool, sort: bool) -> Integers:
 
 
 def _loadings(
-    found: "RotatedResults",
+    found: RotatedSolution,
     panel: range,
     shown: Integers,
     cutoff: float,
     errors: RotationErrors | None,
 ) -> TextTable:
-    loadings = found.loadings.values
+    loadings = found.loadings(found.every)
     is_blank = np.abs(loadings) < cutoff
     columns = []
     for j in panel:
-        name = label_text(found.variance.index[j])
+        name = label_text(found.names[j])
         columns.append((name, np.where(is_blank[:, j], np.nan, loadings[:, j])))
         if errors is not None:
             columns.append(("s.e.", np.where(is_blank[:, j], np.nan, errors.loadings[:, j])))
-    common = communalities(found._fit, found.ncomp)
+    common = communalities(found.fit, len(found.names))
     columns.append(("h2", common))
     if errors is None:
         columns.append(("u2", 1 - common))
-    title = f"{found.method.capitalize()} loadings of {counted(found.ncomp, 'component')}"
+    method = found.criterion.method.capitalize()
+    title = f"{method} loadings of {counted(len(found.names), 'component')}"
     title += part_of(len(shown), len(loadings), "largest", "variables")
     key = [on_tables.partial()] if len(shown) < len(loadings) else []
-    return loadings_table(found._fit.layout, columns, shown, title, key)
+    return loadings_table(found.fit.layout, columns, shown, title, key)
 
 
-def _variances(found: "RotatedResults", panel: range, is_only_panel: bool) -> TextTable:
-    shares = found.variance / found._fit.total_variance
-    held = pd.DataFrame({"variance": found.variance, "share": shares, "cumul.": shares.cumsum()})
+def _variances(found: RotatedSolution, panel: range, is_only_panel: bool) -> TextTable:
+    shares = pd.Series(found.shares, pd.Index(found.names, object))
+    held = pd.DataFrame(
+        {"variance": shares * found.fit.total_variance, "share": shares, "cumul.": shares.cumsum()}
+    )
     title = "Variance"
     if is_only_panel:
-        title += part_of(len(panel), found.ncomp, "first", "components")
+        title += part_of(len(panel), len(found.names), "first", "components")
     return frame_table(held.iloc[panel].T, title, "#.4g")
 
 
 def _correlations(
-    found: "RotatedResults", panels: list[range], errors: RotationErrors | None, full: bool
+    found: RotatedSolution, panels: list[range], errors: RotationErrors | None, full: bool
 ) -> list[TextTable]:
     """Tabulate the components' correlations: as a matrix, or pair by pair with their errors."""
-    names = found.variance.index
-    if errors is None or found.ncomp == 1:
-        matrix = found.factor_correlations.iloc[: None if full else _ROTATED_SHOWN]
+    names = pd.Index(found.names, object)
+    if errors is None or len(found.names) == 1:
+        matrix = pd.DataFrame(found.correlation_matrix(), names, names).iloc[
+            : None if full else _ROTATED_SHOWN
+        ]
         return [frame_table(matrix[names[panel]], "Correlations", ".3f") for panel in panels]
-    first, second = np.triu_indices(found.ncomp, 1)
+    first, second = np.triu_indices(len(found.names), 1)
     pairs = {
-        "correlation": found.factor_correlations.to_numpy()[first, second],
+        "correlation": found.correlation_matrix()[first, second],
         "s.e.": errors.correlations[first, second],
     }
     table = pd.DataFrame(pairs, names[first] + " with " + names[second])
     return [frame_table(table, "Correlations", ".3f")]
 
 
-def _notes(found: "RotatedResults", errors: RotationErrors | None, cutoff: float) -> list[Note]:
+def _notes(found: RotatedSolution, errors: RotationErrors | None, cutoff: float) -> list[Note]:
     notes = []
-    if errors is not None and errors.undetermined.any() and found.ncomp > 1:
-        names = found.variance.index[errors.undetermined]
+    if errors is not None and errors.undetermined.any() and len(found.names) > 1:
+        names = pd.Index(found.names, object)[errors.undetermined]
         notes.append(on_tables.undetermined_rotation(list(map(label_text, names))))
     notes.append(on_tables.communalities())
-    residual = root_mean_square_residual(found._fit, found.ncomp)
+    residual = root_mean_square_residual(found.fit, len(found.names))
     if residual is not None:
         notes.append(on_tables.residual_correlations(residual))
     if cutoff:

@@ -91,8 +91,6 @@ def _tuning_cells(fit: Fit) -> tuple[dict[str, str], dict[str, str]]:
     if not isinstance(config.aggregation, str):
         rule = f" ({config.ridge})" if isinstance(config.ridge, str) else ""
         left["Ridge:"] = number(fit.estimate.ridge) + rule
-    if config.reweight:
-        left["Reweighted:"] = "yes"
     if config.leading:
         right["Solver:"] = "truncated"
     return left, right

@@ -7,8 +7,6 @@ import csv
 import html
 import io
 import re
-import textwrap
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,9 +15,8 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from phistat._notes import Note
-from phistat._utils.text import shorten_all
+from phistat._report.widths import NUMBER, WIDTH, fitted, wrapped
 
-WIDTH = 78
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -43,8 +40,6 @@ _LATEX_DIGITS = {
     "scriptsize": 3.99,
     "tiny": 3.4,
 }
-_LEAST_WIDTHS = (12, WIDTH), (12, 7), (12, 6), (1, 1)
-_NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d+)?")
 
 
 def number(value: float, spec: str = ".4g") -> str:
@@ -68,7 +63,7 @@ def _html(text: str) -> str:
 
 def _csv(rows: Iterable[Sequence[str]]) -> str:
     def guard(cell: str) -> str:
-        formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+        formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(cell)
         return "'" + cell if formula else cell
 
     out = io.StringIO()
@@ -76,17 +71,6 @@ def _csv(rows: Iterable[Sequence[str]]) -> str:
     writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
     writer.writerows([guard(cell) for cell in row] for row in rows)
     return out.getvalue()
-
-
-def _widen(text: str) -> str:
-    """Follow each double-width character by a NUL, so that len() is the printed width."""
-    text = unicodedata.normalize("NFC", text)
-    return "".join(c + "\0" if unicodedata.east_asian_width(c) in "WF" else c for c in text)
-
-
-def _wrapped(text: str, indent: str) -> str:
-    lines = textwrap.fill(_widen(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-    return lines.replace("\0", "")
 
 
 def _html_paragraph(lines: Sequence[str]) -> list[str]:
@@ -158,31 +142,9 @@ class TextTable(SimpleTable):
         ]
         return [list(line) for line in zip(*pairs, strict=True)]
 
-    def _fitted(self, room: int) -> tuple[list[list[str]], list[int]]:
-        """Return the lines, widened and cut to fit the room, and their columns' widths."""
-        header = self._header_lines()
-        lines = [[_widen(cell) for cell in line] for line in header + self._lines[self._headed :]]
-        columns = list(zip(*lines, strict=True))
-        widths = [max(map(len, column)) for column in columns]
-        body = lines[len(header) :]
-        numeric = [
-            place > 0 and all(not line[place] or _NUMBER.fullmatch(line[place]) for line in body)
-            for place in range(len(columns))
-        ]
-        headings = [max(map(len, column[: len(header) or 1])) for column in columns]
-        widths = _narrowed(widths, numeric, headings, room)
-        columns = [
-            tuple(_rounded(cell, width) for cell in column) if is_numeric else column
-            for column, width, is_numeric in zip(columns, widths, numeric, strict=True)
-        ]
-        cut = [list(line) for line in zip(*map(_cut, columns, widths), strict=True)]
-        if len(header) == 1 and len(set(cut[0])) < len(set(lines[0])):
-            cut[0][1:] = _cut(lines[0][1:], min(widths[1:]))
-        return cut, widths
-
     def as_text(self, **_: Any) -> str:
         """Render to exactly WIDTH columns, shortening labels if need be."""
-        lines, widths = self._fitted(WIDTH)
+        lines, widths = fitted(self._header_lines(), self._lines[self._headed :], WIDTH)
         aligns = self._alignment(len(widths))
         right = [place for place, align in enumerate(aligns) if align == "r"] or [0]
         for step in range(WIDTH - (len(widths) - 1) - sum(widths)):
@@ -195,9 +157,9 @@ class TextTable(SimpleTable):
             text.insert(len(self._header_lines()), "-" * WIDTH)
         title = [self.title.center(WIDTH)] if self.title else []
         if self._preface:
-            text = [*(_wrapped(line, "  ") for line in self._preface), "-" * WIDTH, *text]
+            text = [*(wrapped(line, "  ") for line in self._preface), "-" * WIDTH, *text]
         if self._remarks:
-            text += ["-" * WIDTH, *(_wrapped(remark, "  ") for remark in self._remarks)]
+            text += ["-" * WIDTH, *(wrapped(remark, "  ") for remark in self._remarks)]
         return "\n".join(line.rstrip() for line in [*title, "=" * WIDTH, *text]).replace("\0", "")
 
     def as_html(self, **_: Any) -> str:
@@ -211,9 +173,9 @@ class TextTable(SimpleTable):
         """Render as LaTeX that fits an article's page. It needs the booktabs package."""
         # Small type holds more than a terminal does, so names are cut only if the page is full.
         for room in range(2 * WIDTH, WIDTH - 1, -WIDTH // 6):
-            fitted, _widths = self._fitted(room)
-            lines = [[cell.replace("\0", "") for cell in line] for line in fitted]
-            if size := _latex_size(lines, self.title or ""):
+            cut, widths = fitted(self._header_lines(), self._lines[self._headed :], room)
+            lines = [[cell.replace("\0", "") for cell in line] for line in cut]
+            if size := _latex_size(widths, self.title or ""):
                 break
         size = size or "tiny"
         aligns = self._alignment(len(lines[0]))
@@ -243,66 +205,11 @@ class TextTable(SimpleTable):
         return _csv([*title, *preface, *self._lines, *([remark] for remark in self._remarks)])
 
 
-def _narrowed(widths: list[int], numeric: list[bool], headings: list[int], room: int) -> list[int]:
-    """Narrow the widest columns until all fit the room, given the widths of their headings.
-
-    Long labels give way first, then the numbers' last digits, and then any label.
-    """
-    widths = list(widths)
-    gaps = len(widths) - 1
-    for of_labels, of_numbers in _LEAST_WIDTHS:
-        least = [
-            max(of_numbers, min(heading, of_labels)) if is_numeric else of_labels
-            for heading, is_numeric in zip(headings, numeric, strict=True)
-        ]
-        while sum(widths) + gaps > room:
-            can_give = [place for place, width in enumerate(widths) if width > least[place]]
-            if not can_give:
-                break
-            widths[max(can_give, key=widths.__getitem__)] -= 1
-    return widths
-
-
-def _rounded(cell: str, width: int) -> str:
-    """Fit a number to a width, with a shorter exponent and then fewer digits."""
-    if len(cell) <= width or not _NUMBER.fullmatch(cell):
-        return cell
-    forms = (re.sub(r"e\+?(-?)0?", r"e\1", f"{float(cell):.{digits}e}") for digits in (3, 2, 1, 0))
-    return next((form for form in forms if len(form) <= width), cell)
-
-
-def _cut(cells: Sequence[str], width: int) -> list[str]:
-    # A cut can part a wide character from its NUL, so widen afresh until all fit.
-    room = width
-    texts = list(cells)
-    while max(map(len, texts)) > width and room > 1:
-        texts = [_widen(text.replace("\0", "")) for text in shorten_all(cells, room)]
-        room -= 1
-    return texts
-
-
-def _width_in_digits(char: str) -> float:
-    if char.isupper() or char in "mw%&#@":
-        return 1.6
-    if char in " .,:il":
-        return 0.6
-    return 1.05
-
-
-def _latex_size(lines: list[list[str]], title: str) -> str | None:
-    """Return the largest type size at which the cells fit, by a rough count in digits, if any."""
-
-    def digits(text: str) -> float:
-        return sum(map(_width_in_digits, text))
-
-    widths = [max(map(digits, column)) for column in zip(*lines, strict=True)]
+def _latex_size(widths: list[int], title: str) -> str | None:
+    """Return the largest type size at which columns of so many characters fit, if any."""
     room = _LATEX_WIDTH - 2 * _LATEX_GAP * len(widths)
-    fitting = (
-        size
-        for size, digit in _LATEX_DIGITS.items()
-        if digit * sum(widths) <= room and digit * digits(title) <= _LATEX_WIDTH - 10
-    )
-    return next(fitting, None)
+    longest = max(sum(widths), len(title))
+    return next((size for size, digit in _LATEX_DIGITS.items() if digit * longest <= room), None)
 
 
 class Report(Summary):
@@ -324,7 +231,7 @@ class Report(Summary):
     def as_text(self) -> str:
         """Render within 80 columns."""
         text = "\n\n".join(table.as_text() for table in self.tables) + "\n" + "=" * WIDTH
-        return "\n".join([text, *(_wrapped(note, "    ") for note in self._notes)])
+        return "\n".join([text, *(wrapped(note, "    ") for note in self._notes)])
 
     def as_html(self) -> str:
         """Render as HTML."""

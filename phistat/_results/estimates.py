@@ -7,8 +7,8 @@ from phistat._analysis import (
     selection,
 )
 from phistat._analysis.solution import Solution
+from phistat._fit.estimator import Method
 from phistat._fit.fit import Fit, by_component, by_variable, component_names
-from phistat._fit.options import Method
 from phistat._inference.standard_errors import StandardErrors
 from phistat._utils.checks import Seed
 

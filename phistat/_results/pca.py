@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
+from types import NoneType
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -34,6 +35,7 @@ class PhiPCAResults(
     Conclusions,
     Reportable,
     Picklable,
+    opens=NoneType,
 ):
     """A frozen φ-PCA fit, as `phipca` returns it. It prints as its summary.
 
@@ -55,6 +57,10 @@ class PhiPCAResults(
     """
 
     _std_errors: StandardErrors
+
+    @classmethod
+    def _opened(cls, std_errors: StandardErrors, components: None) -> "PhiPCAResults":
+        return cls(std_errors)
 
     def summary(self, alpha: float = 0.05, *, full: bool = False) -> "Report":
         """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``.
@@ -91,7 +97,7 @@ class PhiPCAResults(
         fit = orient.with_signs(
             self._fit, orient.chosen_signs(self._fit, self.loadings, like, signs)
         )
-        return PhiPCAResults(type(self._std_errors)(fit))
+        return PhiPCAResults(StandardErrors(fit))
 
     def to_xarray(self) -> xr.Dataset:
         """Return the estimates as one Dataset, with the settings as its attributes."""
@@ -105,7 +111,7 @@ class PhiPCAResults(
             # netCDF has no booleans.
             **{
                 "standardize": scaling if isinstance(scaling, str) else int(scaling),
-                "reweight": int(config.reweight),
+                "reweight": int(config.classical and config.strict),
             },
         }
         return xr.Dataset({array.name: array for array in arrays}, attrs=attrs)

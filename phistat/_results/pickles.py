@@ -1,19 +1,17 @@
 """Pickle results as the bytes of a saved file, so that later releases open them."""
 
-import importlib
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from phistat._fit.options import Phi
+from phistat._fit.estimator import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io.fits import save_fit
 from phistat._io.loading import load_fit
-from phistat._io.migrations import from_first_pickles
 from phistat._io.parts import SavedComponents
-from phistat._preprocessing.formula.spec import ModuleName
+from phistat._preprocessing.formula.context import picklable, with_modules
 from phistat.errors import InputTypeError, SizeLimitError
 
 
@@ -21,6 +19,17 @@ class Picklable:
     """Results that never change, and whose pickle holds the versioned format where it can."""
 
     _std_errors: StandardErrors
+    # The class that opens each kind of saved components.
+    _openers: ClassVar[dict[type, type["Picklable"]]] = {}
+
+    def __init_subclass__(cls, opens: type | None = None) -> None:
+        if opens is not None:
+            cls._openers[opens] = cls
+
+    @classmethod
+    def _opened(cls, std_errors: StandardErrors, components: Any) -> Self:
+        """Wrap a loaded fit, with the components that were saved beside it."""
+        raise NotImplementedError
 
     def _pickled_components(self) -> SavedComponents | None:
         """Return the rotated or sparse components that go with the fit, if any."""
@@ -49,27 +58,23 @@ class Picklable:
         """Return whether the formulas may run, and the variables and modules that they use."""
         formulas = self._std_errors.fit.layout.formulas
         used = {name: each for spec in formulas for name, each in spec.context.items()}
-        modules = {name: each.name for name, each in used.items() if isinstance(each, ModuleName)}
-        variables = {name: each for name, each in used.items() if name not in modules}
         trusted = not any(spec.blocked for spec in formulas)
-        return trusted, variables, modules
+        return trusted, *picklable(used)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state["_std_errors"].fit = from_first_pickles(state["_std_errors"].fit)
-        vars(self).update(state)
+
+def restored(std_errors: StandardErrors, components: SavedComponents | None) -> Any:
+    """Return the results that a saved file stands for."""
+    return Picklable._openers[type(components)]._opened(std_errors, components)
 
 
 def _unpickle(
     content: bytes, trusted: bool, variables: dict[str, Any], modules: dict[str, str]
 ) -> Any:
     """Open a pickle. Pickles name this function, so its arguments and its place must stay."""
-    from phistat._results.restored import restored
-
-    context = variables | {name: importlib.import_module(each) for name, each in modules.items()}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fit.nc")
         path.write_bytes(content)
-        return restored(*load_fit(path, trusted, context))
+        return restored(*load_fit(path, trusted, with_modules(variables, modules)))
 
 
 # Pickles find it in the package itself, however the modules within are moved.

@@ -1,6 +1,5 @@
 """The results of a regression on the components."""
 
-import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from scipy import special
 from phistat._analysis.regression.model import Regression
 from phistat._inference.standard_errors import POOLED, TIED, StandardErrors
 from phistat._linalg.algebra import Mask
-from phistat._preprocessing.formula.spec import ModuleName
+from phistat._preprocessing.formula.context import picklable, with_modules
 from phistat._results.inference import ModelNames
 from phistat._results.reports import Reportable
 
@@ -47,12 +46,8 @@ class RegressionResults(Reportable):
     def __reduce__(self) -> Any:
         design = self._model.design
         context = {**design.outcome_model.spec.context, **design.model.spec.context}
-        modules = {
-            name: each.name for name, each in context.items() if isinstance(each, ModuleName)
-        }
-        variables = {name: each for name, each in context.items() if name not in modules}
         call = self._formula, design.columns, self._model.family
-        return _unpickle_regression, (self._components, *call, variables, modules)
+        return _unpickle_regression, (self._components, *call, *picklable(context))
 
     @property
     def model(self) -> ModelNames:
@@ -177,7 +172,19 @@ class RegressionResults(Reportable):
         """Return a statsmodels Summary, with ``as_html``, ``as_latex`` and ``as_csv``."""
         from phistat._report.regression_summary import regression_summary
 
-        return regression_summary(self, alpha)
+        limits = self.conf_int(alpha)
+        columns = {
+            "coef": self.params,
+            "std err": self.bse,
+            "t": self.tvalues,
+            "P>|t|": self.pvalues,
+            f"[{alpha / 2:.3g}": limits["lower"],
+            f"{1 - alpha / 2:.4g}]": limits["upper"],
+        }
+        test = self.fvalue, self.f_pvalue, self.df_resid
+        return regression_summary(
+            self._model, pd.DataFrame(columns), test, self._std_errors, self._doubts
+        )
 
 
 def _unpickle_regression(
@@ -189,8 +196,7 @@ def _unpickle_regression(
     modules: dict[str, str],
 ) -> RegressionResults:
     """Open a pickle. Pickles name this function, so its arguments and its place must stay."""
-    context = variables | {name: importlib.import_module(each) for name, each in modules.items()}
-    return components._regress(formula, columns, family, context)
+    return components._regress(formula, columns, family, with_modules(variables, modules))
 
 
 _unpickle_regression.__module__ = "phistat"

@@ -94,4 +94,4 @@ class OrderingRobustness(Reportable):
         """Return the tables as a statsmodels Summary."""
         from phistat._report.other_summaries import ordering_summary
 
-        return ordering_summary(self, self._fit)
+        return ordering_summary(self._fit, self.threshold, self.gaps, self.tau, self.ncomp)

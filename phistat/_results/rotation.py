@@ -35,7 +35,9 @@ _MOST_CHECKED = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RotatedResults(RotatedInference, ScaleMethods, Conclusions, NamedComponents):
+class RotatedResults(
+    RotatedInference, ScaleMethods, Conclusions, NamedComponents, opens=SavedRotation
+):
     """Rotated components RC1, RC2, ..., from `PhiPCAResults.rotate`. `rename` names them.
 
     Their scores have unit variance.
@@ -93,6 +95,10 @@ class RotatedResults(RotatedInference, ScaleMethods, Conclusions, NamedComponent
             _criterion=criterion,
             _known=known,
         )
+
+    @classmethod
+    def _opened(cls, std_errors: StandardErrors, components: SavedRotation) -> "RotatedResults":
+        return cls._of(std_errors, *components)
 
     def _rearranged(
         self, order: Integers, signs: Floats, names: tuple[str, ...]
@@ -175,4 +181,4 @@ class RotatedResults(RotatedInference, ScaleMethods, Conclusions, NamedComponent
         errors = None
         if flag("se", se) or (at_hand and self.ncomp <= _MOST_CHECKED):
             errors = self._errors
-        return rotation_summary(self, errors, full=full, sort=sort, cutoff=cutoff, se=se)
+        return rotation_summary(self._solution, errors, full=full, sort=sort, cutoff=cutoff, se=se)

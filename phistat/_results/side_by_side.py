@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from phistat._analysis.by_group import group_fits
-from phistat._analysis.comparison import side_by_side
+from phistat._analysis.comparison import SideBySide, side_by_side
 from phistat._analysis.equal_spans import SpanTest, equal_spans
 from phistat._analysis.orient import with_signs_like
 from phistat._fit.fit import Fit
@@ -22,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Reportable):
+class Comparison(SideBySide, Reportable):
     """Fits side by side, from `compare` or `PhiPCAResults.compare_groups`.
 
     Attributes
@@ -54,14 +52,7 @@ class Comparison(Reportable):
     (2, 3)
     """
 
-    eigenvalues: pd.DataFrame
-    shares: pd.DataFrame
-    angles: pd.DataFrame
-    ncomp: int
-    congruence: pd.DataFrame = field(kw_only=True)
     results: dict[Any, Any] = field(kw_only=True)
-    test: SpanTest | None = field(kw_only=True, default=None)
-    unlabelled: int = field(kw_only=True, default=0)
 
     @classmethod
     def _of(cls, results: dict[Any, Any], ncomp: int, test: SpanTest | None = None) -> "Comparison":
@@ -85,7 +76,7 @@ class Comparison(Reportable):
         """Return the tables as a statsmodels Summary."""
         from phistat._report.other_summaries import comparison_summary
 
-        return comparison_summary(self)
+        return comparison_summary(self, {name: each._fit for name, each in self.results.items()})
 
     def plot(self, *, top: int = 40, alpha: float = 0.05) -> "Figure":
         """Draw the paired loadings, with their intervals, in a panel for each component.

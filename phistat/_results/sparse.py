@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SparseResults(NamedComponents):
+class SparseResults(NamedComponents, opens=SparseComponents):
     """Sparse components SC1, SC2, ..., from `PhiPCAResults.sparsify`. `rename` names them.
 
     A score is a centred and scaled row times the loadings. There are no intervals or p-values,
@@ -37,6 +37,10 @@ class SparseResults(NamedComponents):
     _std_errors: StandardErrors
     _found: SparseComponents
     _prefix = "SC"
+
+    @classmethod
+    def _opened(cls, std_errors: StandardErrors, components: SparseComponents) -> "SparseResults":
+        return cls(std_errors, components)
 
     @property
     def _solution(self) -> SparseSolution:

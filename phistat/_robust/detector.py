@@ -1,4 +1,8 @@
-"""Detect outlying cells and rows, in data whose cells may be missing."""
+"""Detect outlying cells and rows, in data whose cells may be missing.
+
+A model of the cells needs clean rows, and judging a row needs its cells filled. So the two take
+turns. Throughout, ``bad`` is a mask of shape (n, p), and ``passed`` one of shape (n,).
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -141,43 +145,26 @@ class Detector:
 
 
 def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
-    """Take turns at judging the rows by a model, and fitting the model to what passes.
-
-    The rows must be in the order of their priorities.
-    """
-    origins = group_medians(data, median=blurred_median)
-    deviations = data.rows - data.each(origins)
-    model = ImputationModel(origins, FactorGaussian.independent(robust_spreads(deviations) ** 2))
-    cells = None
-    if rules.cellwise:
-        widths = group_widths(deviations, data.codes)
-        if widths is not None:
-            deviations = deviations / data.each(widths)
-        cutoffs = univariate_cutoffs(deviations, rules.screen.every_tie_step(deviations.shape[1]))
-        cells = CellRule(model, origins, cutoffs.except_for(rules.screen.unscreened), widths=widths)
+    """Fit the detector to a sample, whose rows must be in the order of their priorities."""
+    detector = _by_columns_alone(data, rules)
+    cells = detector.cells
     bad = np.zeros_like(data.hidden) if cells is None else cells.outside(data)
-    detector = _with_screen(
-        Detector(model=model, origins=origins, cells=cells, screen=None, screens=rules.screens),
-        data,
-        bad,
-        rules,
-    )
+    detector = _with_screen(detector, data, bad, rules)
     passed = detector.passes(data, bad)
+    model = detector.model
     if cells is not None:
         model, bad = _concentrated(cells, data, bad, passed, rules)
         detector = replace(detector, cells=cells.with_rate_of(bad, data.hidden))
         passed = passed & ~detector.bad_as_a_whole(data, bad)
+
     rows_settled = False
     for _ in range(_ROUNDS):
-        inliers = replace(data, hidden=data.hidden | bad)[passed]
-        model = fit_model(inliers, start=model, full=rules.full, tolerance=_ROUGH)[0]
         former_bad = bad
         former_passed = passed
+        inliers = replace(data, hidden=data.hidden | bad)[passed]
+        model = fit_model(inliers, start=model, full=rules.full, tolerance=_ROUGH)[0]
         if cells is not None:
-            share = max(bad[passed][:, cells.univariate.judged].mean(), 1 / bad.size)
-            cutoff = CUTOFF * _prediction_inflation(model, inliers)
-            leniency = float(1 + _FEW_BAD / share)
-            cells = replace(cells, model=model, cutoff=cutoff, leniency=leniency)
+            cells = _by_model(cells, model, inliers, bad, passed)
             bad = cells.detect(data)[1]
             cells = cells.with_rate_of(bad, data.hidden)
         detector = replace(detector, model=model, cells=cells)
@@ -189,6 +176,30 @@ def fit_detector(data: MaskedRows, rules: DetectorOptions) -> Detector:
         if cells_settled and rows_settled:
             break
     return detector
+
+
+def _by_columns_alone(data: MaskedRows, rules: DetectorOptions) -> Detector:
+    """Return the first detector, which takes the columns for independent and has no screen."""
+    origins = group_medians(data, median=blurred_median)
+    deviations = data.rows - data.each(origins)
+    model = ImputationModel(origins, FactorGaussian.independent(robust_spreads(deviations) ** 2))
+    cells = None
+    if rules.cellwise:
+        widths = group_widths(deviations, data.codes)
+        if widths is not None:
+            deviations = deviations / data.each(widths)
+        cutoffs = univariate_cutoffs(deviations, rules.screen.every_tie_step(deviations.shape[1]))
+        cells = CellRule(model, origins, cutoffs.except_for(rules.screen.unscreened), widths=widths)
+    return Detector(model=model, origins=origins, cells=cells, screen=None, screens=rules.screens)
+
+
+def _by_model(
+    cells: CellRule, model: ImputationModel, inliers: MaskedRows, bad: Mask, passed: Mask
+) -> CellRule:
+    """Return the rule for the cells by a new model, given the last round's verdicts."""
+    share_bad = max(bad[passed][:, cells.univariate.judged].mean(), 1 / bad.size)
+    cutoff = CUTOFF * _prediction_inflation(model, inliers)
+    return replace(cells, model=model, cutoff=cutoff, leniency=float(1 + _FEW_BAD / share_bad))
 
 
 def _concentrated(

@@ -7,6 +7,7 @@ Ranks tell the two apart whatever a column's shape, and the values then confirm 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import special
 
 from phistat._linalg.algebra import MAD_TO_SD, Floats, Mask
@@ -76,7 +77,8 @@ def find_suspects(deviations: Floats, tie_steps: Floats) -> Suspects:
     """Judge the cells, given as deviations from their columns' medians. NaN is a gap."""
     nobs, nvar = deviations.shape
     gaps = np.isnan(deviations)
-    ordered, scores = _normal_scores(deviations)
+    ordered = np.sort(deviations.T, axis=1)
+    scores = _normal_scores(deviations)
     cutoffs = with_shared_skew(univariate_cutoffs(deviations, tie_steps), ordered)
     outside = (deviations < cutoffs.lower) | (deviations > cutoffs.upper)
 
@@ -99,24 +101,12 @@ def find_suspects(deviations: Floats, tie_steps: Floats) -> Suspects:
     return Suspects(cells, cells & contradicted, mended, cutoffs.tails)
 
 
-def _normal_scores(deviations: Floats) -> tuple[Floats, Floats]:
-    """Return each column in order, as a line, and the normal quantiles of the cells' mid-ranks."""
-    lines = np.ascontiguousarray(deviations.T)
-    order = lines.argsort(axis=1)
-    ordered = np.take_along_axis(lines, order, axis=1)
-    nobs = lines.shape[1]
-    # A tie's mid-rank lies halfway between its first place and its last.
-    places = np.arange(nobs)
-    differs = ordered[:, 1:] != ordered[:, :-1]
-    edge = np.ones((len(lines), 1), dtype=bool)
-    first = np.maximum.accumulate(np.hstack([edge, differs]) * places, axis=1)
-    from_end = np.maximum.accumulate(np.hstack([edge, differs[:, ::-1]]) * places, axis=1)
-    last = nobs - 1 - from_end[:, ::-1]
-    seen = ~np.isnan(ordered)
-    shares = (first + last + 1) / (2 * np.maximum(seen.sum(axis=1, keepdims=True), 1))
-    scores = np.empty_like(lines)
-    np.put_along_axis(scores, order, special.ndtri(np.where(seen, shares, 0.5)), axis=1)
-    return ordered, scores.T
+def _normal_scores(deviations: Floats) -> Floats:
+    """Return the normal quantiles of the cells' mid-ranks in their columns. A gap gets 0."""
+    seen = ~np.isnan(deviations)
+    # Gaps go last, which is much quicker than SciPy's way of omitting them.
+    ranks = scipy.stats.rankdata(np.where(seen, deviations, np.inf), axis=0)
+    return special.ndtri(np.where(seen, (ranks - 0.5) / np.maximum(seen.sum(axis=0), 1), 0.5))
 
 
 def _quantiles(ordered: Floats, scores: Floats, wanted: Mask) -> Floats:

@@ -5,7 +5,7 @@ from numpy.polynomial import Chebyshev, Polynomial, polynomial
 from scipy import special
 
 from phistat._core.mean.phi import CustomMean
-from phistat._fit.options import NAMED_POWERS, Method, Phi, checked_method
+from phistat._fit.estimator import NAMED_POWERS, Method, Phi, checked_method
 from phistat._linalg.algebra import Floats
 from phistat.errors import ArgumentError
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phistat._fit.options import Method
+from phistat._fit.estimator import Method
 from phistat._linalg.algebra import Floats
 from phistat._utils.checks import whole_number
 from phistat.errors import ArgumentError, InputTypeError

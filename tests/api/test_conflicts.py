@@ -13,8 +13,8 @@ from benchmarks.designs import options, spiked
 from benchmarks.harness import DOCS, markdown
 from phistat import PhiPCA, phipca
 from phistat._api import model
-from phistat._fit.conflicts import FEATURES, allows
-from phistat.errors import ArgumentError
+from phistat._fit.conflicts import CONFLICTS, FEATURES
+from phistat.errors import ArgumentError, SizeLimitError
 
 # These features stand for another in the table of conflicts.
 VARIANTS = ("log1p", "hellinger", "clusters")
@@ -26,14 +26,7 @@ ARGUMENTS = {name: each for name, each in options.ARGUMENTS.items() if name not 
     "classes": {"classes": np.arange(120) % 3},
     "weights": {"weights": 1 + np.arange(120) % 3},
 }
-# The number of groups is the data's, and must agree with these.
-BLOCK_COUNTS = [{"groups", "classical"}, {"groups", "many blocks"}]
-PAIRS = [
-    pair
-    for pair in combinations(ARGUMENTS, 2)
-    if not ARGUMENTS[pair[0]].keys() & ARGUMENTS[pair[1]].keys()
-    and set(pair) not in [{"dask", "sparse"}, *BLOCK_COUNTS]
-]
+PAIRS = [pair for pair in combinations(ARGUMENTS, 2) if options.are_a_pair(*pair)]
 
 
 @pytest.fixture(scope="module")
@@ -46,13 +39,12 @@ def data():
 
 
 def test_every_feature_is_tried():
-    assert FEATURES.keys() <= ARGUMENTS.keys()
+    assert FEATURES.keys() - {"mean"} <= ARGUMENTS.keys()
 
 
 def slow_if_allowed(pair):
     """The tests of invariants fit every pair that is allowed, on other data."""
-    first, second = pair
-    return pytest.param(*pair, marks=[pytest.mark.slow] if allows({first: ""}, second) else [])
+    return pytest.param(*pair, marks=[pytest.mark.slow] if options.go_together(*pair) else [])
 
 
 @pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
@@ -68,7 +60,10 @@ def test_a_pair_fits_or_is_refused_at_once(data, first, second, monkeypatch):
         arguments["column_weights"] = dict(zip(names, range(1, 7), strict=False))
     if "column_groups" in arguments:
         arguments["column_groups"] = {"first": names[:2]}
-    if allows({first: ""}, second):
+    if first == "sparse" and second in ("formula", "categorical", "ordinal", "covariates"):
+        arguments = {"formula": "~ . - `5`", "categorical": [3], "ordinal": [4], "covariates": [5]}
+        arguments = {second: arguments[second]}
+    if options.go_together(first, second):
         assert np.isfinite(phipca(given, **arguments).eigenvalues_se[0])
         return
     monkeypatch.setattr(model, "unfold", lambda *_: pytest.fail("The data was read."))
@@ -88,3 +83,52 @@ def test_a_models_options_may_be_mended_when_it_is_fitted(frame):
 
 def test_the_manual_shows_the_table():
     assert markdown(conflicts.table(), "") in (DOCS / "choosing.md").read_text("utf-8")
+
+
+def test_at_most_25_pairs_conflict():
+    pairs = sum(len(firsts) * len(seconds) for firsts, seconds, *_ in CONFLICTS)
+    # The other pair is reweight=True with screen="off".
+    assert pairs + 1 <= 25
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"formula": "~ . + `0`:`1`"}, {"categorical": [3]}, {"ordinal": [4]}, {"covariates": [5]}],
+    ids=str,
+)
+def test_a_sparse_matrix_is_made_dense_if_an_option_needs_that(data, arguments):
+    matrix = sparse.csr_array(data)
+    res, expected = (phipca(each, **arguments) for each in (matrix, matrix.toarray()))
+    np.testing.assert_array_equal(res.predict(matrix), expected.scores)
+    with pytest.raises(SizeLimitError, match="need dense rows"):
+        phipca(sparse.csr_array((100_000, 5000)), ncomp=2, **arguments)
+
+
+def test_a_solver_that_cannot_serve_gives_way(frame, rng):
+    assert phipca(frame, "gm", ncomp=2, solver="truncated").solver == "full"
+    assert phipca(frame, solver="truncated").solver == "full"
+    vast = sparse.random_array((10_500, 10_500), density=0.0005, rng=rng)
+    assert phipca(vast, "pca", ncomp=1, solver="full").solver == "truncated"
+
+
+@pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ({"reweight": True}, {"method": "pca", "screen": "strict"}),
+        ({"reweight": True, "method": "gm", "m": 5}, {"m": 1, "screen": "strict"}),
+        ({"m": 1}, {"method": "pca", "screen": "off"}),
+    ],
+)
+def test_two_spellings_of_one_estimator_give_one_result(wine, rng, one, other):
+    wine = wine.select_dtypes("number")
+    wine = wine.mask(rng.random(wine.shape) < 0.03, 10 * wine)
+    assert str(phipca(wine, **one)) == str(phipca(wine, **other))
+
+
+@pytest.mark.parametrize("method", ["gm", "am", "ppca", 0.5])
+def test_every_mean_resists_a_far_cluster(rng, method):
+    rows = rng.normal(size=(400, 10)) * np.r_[3, 2, np.ones(8)]
+    rows[:20, -1] += 60
+    assert abs(phipca(rows, method).loadings.values[0, 0]) > 0.95
+    assert phipca(rows[20:], method, ridge="paper").screen == "variances"

@@ -1,13 +1,17 @@
 """The package as a whole: its public names, imports and data sets."""
 
+import ast
+import graphlib
 import gzip
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import phistat
 from phistat import datasets
 from phistat.errors import FileFormatError
 
@@ -66,3 +70,22 @@ def test_a_process_forked_during_a_fit_can_fit():
         print(status)
     """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "0\n"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports within functions and behind TYPE_CHECKING count too."""
+    root = Path(phistat.__file__).parent
+    imports = {}
+    for path in root.rglob("*.py"):
+        name = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+        nodes = [n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.ImportFrom)]
+        imports[name.removesuffix(".__init__")] = [
+            (n.module, a.name) for n in nodes for a in n.names
+        ]
+    graph = {
+        name: {
+            f"{module}.{each}" if f"{module}.{each}" in imports else module for module, each in own
+        }
+        for name, own in imports.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 200

@@ -81,10 +81,10 @@ def test_outliers_along_the_weakest_axis(size, rotated):
 
 def test_a_cluster_left_in_the_blocks_warns(rng):
     rows, axes = designs.spiked(400, 5)
-    with pytest.warns(RobustnessWarning, match="reweight=True") as caught:
+    with pytest.warns(RobustnessWarning, match="screen='full'") as caught:
         res = phipca(designs.with_cluster(rows, 0.1, 50 * axes[:, -1], rng), screen="variances")
     assert caught[0].filename == __file__
-    assert "far from the reweighted" in str(res)
+    assert "turned the axes" in str(res)
 
 
 @quiet

@@ -123,7 +123,7 @@ def test_reweighting_is_classical_pca_of_the_retained_rows(frame):
     frame.iloc[:30] *= 500
     res = phipca(frame, reweight=True)
     assert_allclose(res.params, phipca(frame[res.retained], "pca").params, atol=1e-10)
-    assert_allclose(res.raw_eigenvalues, phipca(frame).raw_eigenvalues)
+    assert_allclose(res.raw_eigenvalues, res.eigenvalues)
 
 
 @pytest.mark.parametrize("method", ["hm", "gm", "am", "pca", "ppca"])

@@ -149,7 +149,7 @@ def test_text_needs_an_order(election):
 
 def test_what_cannot_work_is_refused(election):
     for chosen in ({"method": "gm"}, {"m": 5}, {"cov_type": "normal"}):
-        with pytest.raises(ArgumentError, match="ordinal columns"):
+        with pytest.raises(ArgumentError, match="contradicts ordinal"):
             phipca(election, ordinal=True, **chosen)
     with pytest.raises(ArgumentError, match="ordinal needs data in memory"):
         phipca(dd.from_pandas(election), ordinal=True)

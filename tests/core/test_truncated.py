@@ -14,7 +14,7 @@ from benchmarks.harness import peak_bytes
 from phistat import PhiPCA, load, phipca, simulate
 from phistat._fit import solver
 from phistat._utils import progress
-from phistat.errors import ArgumentError, SizeLimitError
+from phistat.errors import SizeLimitError
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
 
@@ -181,13 +181,10 @@ def test_the_fit_takes_little_more_than_its_own_copy():
     assert peak_bytes(lambda: phipca(rows, ncomp=5)) < 1.5 * rows.nbytes
 
 
-def test_what_cannot_work_is_refused(frame):
-    for chosen in ({"ncomp": None}, {"method": "gm"}, {"ridge": "paper"}):
-        with pytest.raises(ArgumentError, match=f"cannot be used with {next(iter(chosen))}="):
-            phipca(frame, solver="truncated", **{"ncomp": 2} | chosen)
+def test_what_no_solver_can_fit_is_refused():
     huge = np.broadcast_to(np.float32(1), (10_001, 10_001))
     with pytest.raises(SizeLimitError, match="pass ncomp"):
-        phipca(huge, ncomp=5, solver="full")
+        phipca(huge, "gm", ncomp=5)
     with pytest.raises(SizeLimitError, match="at most 500 components"):
         phipca(huge, ncomp=501)
 

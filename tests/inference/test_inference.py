@@ -115,7 +115,7 @@ def test_no_number_where_the_theorem_fails(rng):
 
 def test_no_number_for_an_axis_that_an_outlier_has_turned(frame):
     frame.iloc[0] = 1e4 * designs.rotation(5)[:, [0, 4]] @ [0.87, 0.49]
-    res = phipca(frame, "am", ncomp=1)
+    res = phipca(frame, "am", ncomp=1, screen="variances")
     assert res.variance_table()["caveat"].tolist() == ["turned"]
     assert "s.e." not in str(res)
 

@@ -230,7 +230,7 @@ FURTHER_INVARIANTS = [
 
 
 def test_every_feature_has_an_entry():
-    assert FEATURES.keys() <= ARGUMENTS.keys()
+    assert FEATURES.keys() - {"mean"} <= ARGUMENTS.keys()
     assert go_together("covariates", "drop") and not go_together("covariates", "groups")
 
 

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from phistat import Phi, load, phipca
-from phistat.errors import FileFormatError
 from phistat.sklearn import PhiPCADetector, PhiPCATransformer
 
 
@@ -41,11 +40,6 @@ def test_fitted_estimators(frame, kind, method):
 def test_a_mean_of_ones_own_still_refits(frame):
     res = pickle.loads(pickle.dumps(phipca(frame, Phi(np.log, np.exp), ncomp=2)))
     assert len(res.profile_m([4])) == 1
-
-
-def test_a_pickle_of_early_private_classes_says_what_to_do():
-    with pytest.raises(FileFormatError, match="call save"):
-        pickle.loads(b"cphistat._fit.counts\nCounts\n.")
 
 
 def test_a_summary_of_dates_keeps_its_type_in_a_file(frame, tmp_path):

@@ -9,7 +9,7 @@ from scipy import sparse
 from benchmarks.designs.matrices import sparse_rows
 from benchmarks.harness import peak_bytes
 from phistat import load, phipca
-from phistat.errors import ArgumentError, DataError, SizeLimitError
+from phistat.errors import DataError, SizeLimitError
 from phistat.sklearn import PhiPCATransformer
 
 
@@ -100,8 +100,6 @@ def test_no_dense_copy_is_made(as_frame):
 
 def test_what_cannot_work_is_refused():
     matrix = sparse_rows(200, 40, 0.2)
-    with pytest.raises(ArgumentError, match="cellwise=True, which needs dense rows"):
-        phipca(matrix, cellwise=True)
     with pytest.raises(DataError, match="needs exactly the fit's 40"):
         phipca(matrix).predict(matrix[:, :5])
     with pytest.raises(SizeLimitError, match=r"dense copy.*pass ncomp"):

@@ -200,7 +200,7 @@ def test_intervals_cover_when_a_class_is_rare():
         ({"classes": np.arange(54)}, DataError, "no label that 3 usable rows share"),
         ({"classes": [None] * 54}, DataError, "no label that 3 usable rows share"),
         ({"classes": "tissue", "groups": np.arange(54) % 2}, ArgumentError, "as covariates"),
-        ({"classes": "tissue", "method": "gm"}, ArgumentError, "no mean over blocks"),
+        ({"classes": "tissue", "method": "gm"}, ArgumentError, "has no blocks"),
     ],
 )
 def test_what_cannot_work_is_refused(tissues, options, error, message):

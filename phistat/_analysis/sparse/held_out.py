@@ -112,7 +112,7 @@ def held_out_variance(
     found = None
     sparse_parts: list[float] = []
     dense_parts: list[float] = []
-    parts = folds(fit, rows, analysed.matrix.rows)
+    parts = folds(rows, analysed.matrix.rows)
     for turn in range(min(_FOLDS, len(parts))):
         held = np.concatenate(parts[turn::_FOLDS])
         training = shares.copy()

@@ -59,7 +59,11 @@ def fit_dask(source: DaskSource, sampled: Sampled, options: Options, may_load: b
     source = replace(source, frame=frame)
     asked_for_cells = source.missing.cellwise is True
     screened = _screened(source, found, sample, rules, dealt, cellwise=asked_for_cells)
-    if source.missing.cellwise == "auto" and options.checks_cells and _cells_do_harm(screened):
+    if (
+        source.missing.cellwise == "auto"
+        and options.estimator.checks_cells
+        and _cells_do_harm(screened)
+    ):
         # Steps that have learnt once do not repeat their warnings.
         sample = replace(sample, layout=screened.sample.table.layout)
         by_cells = _screened(source, found, sample, rules, dealt, cellwise=True)
@@ -138,8 +142,8 @@ def refuse_before_reading(source: DaskSource, options: Options) -> None:
         return
     # A row counter or the weights may yet be left out.
     fewest_variables = int(Schema.of(make_meta(source.frame)).numeric.sum()) - 2
-    repeats = 1 if options.repeats == "auto" else int(options.repeats)
-    _require_room(options.m or 1, repeats, fewest_variables)
+    repeats = 1 if options.estimator.repeats == "auto" else int(options.estimator.repeats)
+    _require_room(options.estimator.m or 1, repeats, fewest_variables)
 
 
 def _rules_for_blocks(
@@ -220,10 +224,10 @@ def _within_budget(options: Options, nobs: int, layout: Layout) -> tuple[Config,
     notes = []
     each = 8 * nvar**2
     affordable = max(_LEAST_BLOCKS, _BLOCK_BYTES // each)
-    if options.m is None and config.m > affordable:
+    if options.estimator.m is None and config.m > affordable:
         config = replace(config, m=affordable)
         notes.append(on_rows.blocks_bounded(affordable))
-    if options.repeats == "auto" and config.repeats > 1:
+    if options.estimator.repeats == "auto" and config.repeats > 1:
         wanted = default_repeats(nobs, nvar, config.m)
         config = replace(config, repeats=max(1, min(wanted, affordable // config.m)))
     _require_room(config.m, config.repeats, nvar)

@@ -21,7 +21,7 @@ def sum_dask_rows(
     rules = Rules(
         layout=sample.layout,
         screen=None,
-        config=Options("pca").config(sum(found.counts), sample.values.shape[1]),
+        config=Options.of(method="pca").config(sum(found.counts), sample.values.shape[1]),
         starts=np.cumsum([0, *found.counts]),
         seed=np.random.SeedSequence(0),
     )

@@ -265,6 +265,7 @@ def _add_terms(layout: Layout, named: bool, rows: pd.DataFrame, own: slice) -> p
     terms = (
         (layout.select(rows, named) if empty is None else empty).iloc[own].reset_index(drop=True)
     )
+    terms.columns = layout.columns
     rest = rows.iloc[own].loc[:, [name not in layout.columns for name in rows.columns]]
     return pd.concat([terms, rest.reset_index(drop=True)], axis=1).set_axis(rest.index)
 

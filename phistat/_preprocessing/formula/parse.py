@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from phistat._preprocessing.formula.spec import Factor, FormulaSpec, borrow, by_name, formula_name
+from phistat._preprocessing.formula.context import borrow
+from phistat._preprocessing.formula.spec import Factor, FormulaSpec, by_name, formula_name
 from phistat._preprocessing.formula.syntax import Quoting, brace_chains, code_of, explained, show
 from phistat._preprocessing.schema import Kind, Schema
 from phistat._utils.text import listing

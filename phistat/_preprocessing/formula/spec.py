@@ -1,4 +1,10 @@
-"""A parsed formula, with what it learnt from the fitted rows."""
+"""A parsed formula, with what it learnt from the fitted rows.
+
+A formula is a sum of *terms*, and a term is a product of *factors*. A factor gives one column of n
+values or, as a spline does, several. `learn` evaluates them on the fitted rows, and remembers what
+any call such as scale(a) found there. `evaluate` gives other rows the same treatment. Both return a
+frame of shape (n, columns). On Dask, `survey` and `learn_surveyed` take the place of `learn`.
+"""
 
 import copy
 import importlib
@@ -10,7 +16,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from keyword import iskeyword
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,6 +23,7 @@ import pandas as pd
 
 from phistat._linalg.algebra import Floats
 from phistat._preprocessing.formula.allow_list import is_allowed
+from phistat._preprocessing.formula.context import ModuleName
 from phistat._preprocessing.formula.evaluate import Evaluator
 from phistat._preprocessing.formula.scope import Scope, UnlearntError
 from phistat._preprocessing.formula.syntax import code_of, explained
@@ -60,35 +66,6 @@ def by_name(labels: Iterable[Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class ModuleName:
-    """Stands for a module in the context, since modules do not pickle."""
-
-    name: str
-
-
-# Pickles from the time of format 4 use this name.
-_ModuleName = ModuleName
-
-
-def borrow(names: Iterable[str], context: Mapping[str, Any]) -> dict[str, Any]:
-    """Take from the caller's variables those that a formula needs."""
-    from formulaic.transforms import TRANSFORMS
-
-    borrowed = {}
-    for name in filter(context.__contains__, names):
-        value = context[name]
-        if value is TRANSFORMS.get(name) or getattr(value, "__module__", "") == "patsy.categorical":
-            continue
-        if isinstance(value, ModuleType):
-            borrowed[name] = ModuleName(value.__name__)
-        elif callable(value):
-            borrowed[name] = value
-        elif name not in TRANSFORMS:  # a variable called "scale" must not hide scale()
-            borrowed[name] = copy.copy(value)
-    return borrowed
-
-
-@dataclass(frozen=True)
 class FormulaSpec:
     """A parsed formula, with what it learnt from the fitted rows.
 
@@ -118,10 +95,6 @@ class FormulaSpec:
         If there are such terms, that of the fitted ones, by which to know the same rows again.
     exact_bounds
         Whether a spline may end at one row's own value. That is for a formula that is never saved.
-    gaps_spread
-        Whether a comparison with a missing value is missing. If not, it is false, as in Python.
-    may_fill_gaps
-        Whether such a comparison may choose a number over a gap, as a.where(a > 2, 0) does.
     """
 
     text: str
@@ -136,8 +109,6 @@ class FormulaSpec:
     unlearnt: tuple[str, ...] = ()
     checksum: str = ""
     exact_bounds: bool = False
-    gaps_spread: bool = True
-    may_fill_gaps: bool = True
 
     @cached_property
     def _factors(self) -> Collection[Factor]:
@@ -303,14 +274,14 @@ class FormulaSpec:
         text = factor[0]
         evaluator = Evaluator(code_of(text), scope, as_python=factor in self.risky)
         columns = scope.factor(evaluator(evaluator.code.tree), text)
-        every = frozenset(evaluator.undecided if self.gaps_spread else ())
+        every = frozenset(evaluator.undecided)
         # Flip those comparisons one at a time, and all at once.
         trials = {every, *(frozenset([node]) for node in every)} - {frozenset()}
         for flipped in trials:
             other = replace(evaluator, flipped=flipped)(evaluator.code.tree)
             for key, values in scope.factor(other, text).items():
                 # If the other answer would only pass the gap on, the term is there to fill it.
-                agrees = (values == columns[key]) | (np.isnan(values) & self.may_fill_gaps)
+                agrees = (values == columns[key]) | np.isnan(values)
                 columns[key] = np.where(agrees, columns[key], np.nan)
         return columns
 
@@ -368,7 +339,7 @@ class FormulaSpec:
         if len(found) != len(scope.index):
             raise ValueError(f"{name} gives {len(found):,} values for {len(scope.index):,} rows.")
         # A level that a comparison with a missing value decides is missing too.
-        for node in list(evaluator.undecided if self.gaps_spread else ()):
+        for node in list(evaluator.undecided):
             other = replace(evaluator, flipped=frozenset([node]))(evaluator.code.tree)
             found = found.where(found.to_numpy(object) == np.asarray(other, dtype=object))
         return found

@@ -1,12 +1,12 @@
 """Plots of a set of refits."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phistat._analysis.refits import Refits
 from phistat._analysis.solution import Solution
 from phistat._report.plots.canvas import (
     BLUE,
@@ -19,20 +19,17 @@ from phistat._report.plots.canvas import (
     side_legend,
 )
 
-if TYPE_CHECKING:
-    from phistat._results.stability import StabilityResults
-
 _SHOWN = 8
 # A cosine's whole range, so that 0.98 looks as near to 1 as it is.
 _COSINES = (0, 1.04)
 
 
-def _titles(results: "StabilityResults") -> list[str]:
+def _titles(results: Refits) -> list[str]:
     count = min(results.draws.sizes["component"], _SHOWN)
     return [Solution.principal(results._fit).title(j) for j in range(count)]
 
 
-def cosines(results: "StabilityResults", ax: Axes | None) -> Figure:
+def cosines(results: Refits, ax: Axes | None) -> Figure:
     """Draw a box for each component, with whiskers from 5% to 95%."""
     figure, ax = canvas(ax)
     titles = [title.replace(" ", "\n") for title in _titles(results)]
@@ -55,7 +52,7 @@ def cosines(results: "StabilityResults", ax: Axes | None) -> Figure:
     return figure
 
 
-def rank_swaps(results: "StabilityResults", ax: Axes | None) -> Figure:
+def rank_swaps(results: Refits, ax: Axes | None) -> Figure:
     """Draw the share of refits at each rank."""
     figure, ax = canvas(ax)
     titles = _titles(results)
@@ -77,7 +74,7 @@ def rank_swaps(results: "StabilityResults", ax: Axes | None) -> Figure:
     return figure
 
 
-def subspace(results: "StabilityResults", ax: Axes | None) -> Figure:
+def subspace(results: Refits, ax: Axes | None) -> Figure:
     """Draw the similarity of the leading subspace against its size."""
     figure, ax = canvas(ax)
     table = results.subspace_similarity
@@ -90,7 +87,7 @@ def subspace(results: "StabilityResults", ax: Axes | None) -> Figure:
     return figure
 
 
-def m_profile(results: "StabilityResults", ax: Axes | None) -> Figure:
+def m_profile(results: Refits, ax: Axes | None) -> Figure:
     """Draw the cosines against the number of blocks."""
     assert results.m_profile is not None
     figure, ax = canvas(ax)
@@ -112,7 +109,7 @@ def m_profile(results: "StabilityResults", ax: Axes | None) -> Figure:
     return figure
 
 
-def overview(results: "StabilityResults") -> Figure:
+def overview(results: Refits) -> Figure:
     """Draw them all on one page."""
     panels = [cosines, rank_swaps, subspace] + [m_profile] * (results.m_profile is not None)
     return page([partial(panel, results) for panel in panels])
