@@ -257,7 +257,10 @@ def _given(design: Design, rows: MemoryRows) -> dict[str, Any]:
 def _strongest(
     evidence: _Evidence, designs: Iterator[Design]
 ) -> list[tuple[float, Design, Dependent]]:
-    """Return the designs that widen some interval, with their mean effects, the largest first."""
+    """Return the designs that widen some interval, by their effect on the variances' own.
+
+    A panel's years may move the scores' mean most, while its subjects hold the squares together.
+    """
     found = []
     for design in designs:
         with suppress(PhistatError):
@@ -267,7 +270,8 @@ def _strongest(
             assert isinstance(units, Dependent)
             effects = evidence.effects(units)
             if effects.max() >= LEAST_EFFECT:
-                found.append((float(effects.mean()), design, units))
+                on_squares = effects[len(effects) // 2 :]
+                found.append((float(on_squares.mean()), design, units))
     return sorted(found, key=lambda each: -each[0])
 
 

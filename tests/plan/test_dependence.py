@@ -143,3 +143,12 @@ def test_a_slope_on_a_noisy_component_covers_or_is_withheld(rng):
         limits = res.regress("y ~ PC1", outcome).conf_int().loc["PC1"].abs()
         misses += limits.min() > 1 or limits.max() < 1
     assert misses <= 4
+
+
+def test_a_panel_is_clustered_though_its_years_move_the_mean_more(rng):
+    subjects = np.repeat(rng.normal(size=(150, 1)) + 0.4 * rng.normal(size=(150, 4)), 12, axis=0)
+    years = np.tile(np.arange(12), 150)
+    values = subjects + 0.35 * rng.normal(size=(12, 4))[years] + 0.2 * rng.normal(size=(1800, 4))
+    panel = pd.DataFrame(values, columns=list("abcd"))
+    panel = panel.assign(year=1990 + years, country=[f"land {j // 12}" for j in range(1800)])
+    assert "'groups': 'country'" in phipca(panel).call
