@@ -29,14 +29,14 @@ def pytest_collection_finish():
 
 
 def pytest_collection_modifyitems(config, items):
-    """Skip the cases of a slow test that come after those it asks to keep."""
+    """Skip the cases of a slow test that come after the first, or after those it asks to keep."""
     if config.getoption("--slow"):
         return
     seen = Counter()
     for item in items:
         if mark := item.get_closest_marker("slow"):
             seen[item.function] += 1
-            if seen[item.function] > mark.kwargs.get("keep", 0):
+            if seen[item.function] > mark.kwargs.get("keep", 1):
                 item.add_marker(pytest.mark.skip(reason="runs with --slow"))
 
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.designs import spiked, with_cauchy_rows
 from phistat import phipca
-from phistat._inference import influence
+from phistat._inference import sources
 from phistat._linalg.algebra import inverse_cholesky
 from tests import literal
 
@@ -112,7 +112,7 @@ def test_the_batched_inverse_factor_is_lapacks(order, stack):
 def test_single_precision_costs_no_digit_that_matters(standardize, monkeypatch):
     rows = spiked(20_000, 12)[0] * np.geomspace(1, 100, 12) + 1e6
     double = phipca(rows, standardize=standardize).bse
-    monkeypatch.setattr(influence, "_MANY_CELLS", 0)
+    monkeypatch.setattr(sources, "_MANY_CELLS", 0)
     single = phipca(rows, standardize=standardize).bse
     assert not single.equals(double)
     assert_allclose(single, double, rtol=1e-4)

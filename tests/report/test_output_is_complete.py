@@ -72,6 +72,10 @@ def test_a_supplementary_arrow_is_visible_in_raw_units(frame):
     assert lengths.groupby(level=0).max().min() > 0.5 * lengths.max()
 
 
-def test_the_scree_plot_does_not_call_a_kept_component_unkept(frame):
-    texts = [each.get_text() for each in phipca(frame, ncomp=4).plot_scree().findobj(Text)]
-    assert "not kept" not in texts
+def test_the_scree_plot_marks_only_components_past_ncomp(frame):
+    def marks_any(shown):
+        texts = phipca(frame, ncomp=4).plot_scree(shown).findobj(Text)
+        return any("past the fit's ncomp=4" in each.get_text() for each in texts)
+
+    assert marks_any(5)
+    assert not marks_any(4)
