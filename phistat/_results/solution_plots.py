@@ -3,9 +3,12 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Components
 from phistat._inference.standard_errors import StandardErrors
+from phistat.errors import ArgumentError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,11 +37,15 @@ class SolutionPlots:
         new: Any = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the rows on two components. Rows far off the scale are pinned to its edge.
+        """Draw the rows on two components, or on one against time.
+
+        Rows far off the scale are pinned to its edge.
 
         Parameters
         ----------
-        components : pair, default (1, 2)
+        components : pair, or one component, default (1, 2)
+            One, such as "PC1", is drawn against the times in the index or in a column that the
+            fit left out, or else in the rows' order.
         color : column name or one value for each row, optional
             Any column of the fitted frame will do, analysed or not. Up to 20 groups get a colour
             and a marker each.
@@ -67,9 +74,18 @@ class SolutionPlots:
         """
         from phistat._report.plots.points import Grouping
         from phistat._report.plots.rows import rows_to_name, scores
+        from phistat._report.plots.series import scores_in_time
 
         grouping = Grouping(color, shape, ellipses)
         named = partial(rows_to_name, labels, label_outliers)
+        if components is not None and np.size(np.asarray(components, dtype=object)) == 1:
+            if supplementary is not None or new is not None:
+                raise ArgumentError(
+                    "supplementary and new have no place in time. Leave them out, or name two "
+                    "components."
+                )
+            (position,) = self._solution.positions(components)
+            return scores_in_time(self._solution, position, grouping, named, ax)
         return scores(
             solution=self._solution,
             std_errors=self._std_errors,

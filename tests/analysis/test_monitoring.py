@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.dates import date2num
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
@@ -49,7 +50,7 @@ def test_alpha_must_be_a_share(frame, alpha):
 
 def test_an_old_file_without_rows_has_one_level(crime):
     old = load(Path(__file__).parents[1] / "formats/fit_v1.nc")
-    with pytest.raises(ArgumentError, match=r"alpha.*fit again"):
+    with pytest.raises(ArgumentError, match=r"no cut-offs for alpha"):
         old.outliers(crime, alpha=0.01)
 
 
@@ -89,7 +90,7 @@ def test_a_drifting_sensor_is_charted_and_named(plant):
     for panel, name in zip(panels, ("score", "orthogonal"), strict=True):
         series, limit = panel.lines
         assert_allclose(series.get_ydata(), table[f"{name}_distance"])
-        assert (series.get_xdata() == times).all()
+        assert_allclose(series.get_xdata(), date2num(times))
         assert limit.get_ydata()[0] == table.attrs[f"{name}_cutoff"]
     assert panels[1].get_title("left").endswith("from s7")
 

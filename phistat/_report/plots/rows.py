@@ -52,7 +52,7 @@ def _squares_in_plane(points: Floats, retained: Mask) -> Floats:
     deviations = (points - points[retained].mean(axis=0)) / np.maximum(
         points[retained].std(axis=0), 1e-150
     )
-    precision = np.linalg.pinv(np.cov(deviations[retained].T), hermitian=True)
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(deviations[retained].T)), hermitian=True)
     return np.vecdot(deviations @ precision, deviations)
 
 
