@@ -104,7 +104,7 @@ class _Estimator(BaseEstimator):
     cellwise: Cellwise = "auto"
     categorical: Any = None
     ordinal: Any = None
-    transformation: str | None = None
+    transformation: str | dict[Any, str] | None = None
     zeros: str = "raise"
     covariates: Any = None
     column_weights: Any = None

@@ -51,6 +51,7 @@ ARGUMENTS = {
     "every component": {"ncomp": None},
     # These conflict with nothing that another entry does not stand for.
     "log1p": {"transformation": "log1p"},
+    "by column": {"transformation": {"b": "log", "c": "log1p"}},
     "hellinger": {"transformation": "hellinger"},
     "impute": {"missing": "impute"},
     "drop": {"missing": "drop"},
@@ -148,6 +149,10 @@ def _name_the_columns(arguments, data, features):
         names["a"] = "np.sqrt(a)"
     if "sparse" in features:
         names = {name: place for place, name in enumerate(data.columns)}
+    if "by column" in features:
+        arguments["transformation"] = {
+            names[name]: kind for name, kind in arguments["transformation"].items()
+        }
     if weights := arguments.get("column_weights"):
         levels = dict.fromkeys(data.columns.intersection(["kind", "answer"]), 1)
         arguments["column_weights"] = {names[name]: weights[name] for name in weights} | levels

@@ -118,7 +118,7 @@ class PhiPCA:
         formula: str | None = None,
         categorical: Any = None,
         ordinal: Any = None,
-        transformation: str | None = None,
+        transformation: str | Mapping[Any, str] | None = None,
         zeros: str = "raise",
         covariates: Any = None,
         ncomp: int | None = None,
@@ -383,7 +383,7 @@ def phipca(
     formula: str | None = None,
     categorical: Any = None,
     ordinal: Any = None,
-    transformation: str | None = None,
+    transformation: str | Mapping[Any, str] | None = None,
     zeros: str = "raise",
     covariates: Any = None,
     ncomp: int | None = None,
@@ -438,12 +438,13 @@ def phipca(
         Take these columns for ordered answers, and decompose polychoric and polyserial
         correlations. True takes ordered categories, booleans, and whole numbers with at most 10
         values. It implies ``standardize=True``, and may be given beside ``categorical``.
-    transformation : {"log", "log1p", "hellinger", "clr", "snv"}, optional
+    transformation : {"log", "log1p", "hellinger", "clr", "snv"} or dict, optional
         Change the numeric columns first. "log" is the natural logarithm, and "log1p", for counts,
         that of one more. "hellinger", for abundances with many zeros, is the root of each cell's
         share of its row. "clr", for the parts of a whole, takes each row's mean off its logarithms.
         "snv", for spectra, gives each row the mean 0 and the standard deviation 1. The last two
-        leave one component fewer.
+        leave one component fewer. A dict such as ``{"gdp": "log"}`` takes "log" or "log1p" of only
+        those columns, which are then labelled as "log(gdp)".
     zeros : {"raise", "replace"}, default "raise"
         What to do with zeros under "log" and "clr". "replace" takes them for amounts too small to
         detect, and puts 0.65 of a mean of the column's three least values in their place. It

@@ -9,8 +9,8 @@ from phistat._utils.text import counted, joined, listing
 # The topics, in the order in which they print.
 TOPICS = (
     *("left_out", "not_numeric", "row_names", "read_as_numbers", "words", "codes"),
-    *("rows_of_words", "row_of_totals", "standardized", "not_standardized", "classes_chosen"),
-    *("clustered", "serial"),
+    *("rows_of_words", "row_of_totals", "standardized", "some_transformed", "not_standardized"),
+    *("classes_chosen", "clustered", "serial"),
 )
 _COLUMNS_NAMED = 3
 
@@ -69,6 +69,11 @@ def standardized(widest: Any, narrow: Any, ratio: float) -> str:
         f"Standardized, as units differ: {listing([widest])} varies {times} times as much as "
         f"{listing([narrow])}."
     )
+
+
+@note
+def some_transformed() -> str:
+    return "Standardized, as only some columns are logarithms."
 
 
 @note

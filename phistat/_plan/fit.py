@@ -12,7 +12,7 @@ from phistat._fit.fit import Fit
 from phistat._fit.options import Options
 from phistat._fit.solver import leading_count
 from phistat._linalg.sparse_rows import SparseRows, densified
-from phistat._notes import Note
+from phistat._notes import Note, on_choices
 from phistat._plan.classes import with_classes_kept
 from phistat._plan.dependence import with_dependence, without_intervals_for_trends
 from phistat._plan.table import TablePlan
@@ -112,7 +112,9 @@ def _scale(table: Table, plan: TablePlan | None, request: Request) -> tuple[bool
     layout = table.layout
     if layout.coding.levels:
         return True, []
-    if layout.changes_units:
+    if 0 < layout.changed_units < len(layout.columns):
+        standardize, why = True, on_choices.some_transformed()
+    elif layout.changed_units:
         standardize, why = one_unit("the transformation gives the columns one unit")
     elif request.is_field:
         standardize, why = one_unit("a field has one unit")

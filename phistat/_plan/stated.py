@@ -81,7 +81,10 @@ class Stated:
         is_weighted = isinstance(weights, Mapping | pd.Series) and name in weights
         groups = choice.column_groups.values() if isinstance(choice.column_groups, Mapping) else ()
         is_grouped = any(name in (g if types.is_list_like(g) else [g]) for g in groups)
-        return is_weighted or is_grouped or name in choice.discrete.listed
+        is_transformed = (
+            isinstance(choice.transformation, Mapping) and name in choice.transformation
+        )
+        return is_weighted or is_grouped or is_transformed or name in choice.discrete.listed
 
     def needs(self, ncolumns: int) -> int:
         """Return how many of so many numeric columns the arguments need to be analysed."""

@@ -80,7 +80,7 @@ class Choice:
     formula: Any = None
     context: Mapping[str, Any] = field(default_factory=dict)
     discrete: Discrete = field(default_factory=Discrete)
-    transformation: str | None = None
+    transformation: str | Mapping[Any, str] | None = None
     covariates: Any = None
     zeros: str = "raise"
     column_weights: Any = None
@@ -163,7 +163,7 @@ def choose_columns(
 def _steps(choice: Choice, covariates: Covariates | None, coding: Coding) -> tuple[Step, ...]:
     """Return the steps that were asked for, in the order in which they run."""
     steps: list[Step] = []
-    if choice.transformation is not None:
+    if choice.transformation:
         replaces_zeros = choice.zeros == "replace"
         steps.append(Transformation.of(choice.transformation, coding, replaces_zeros))
     if covariates is not None:

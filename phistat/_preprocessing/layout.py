@@ -1,7 +1,7 @@
 """Which columns a fit reads, and how to find them in new data."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -128,14 +128,18 @@ class Layout:
         return any(step.scales_rows for step in self.steps)
 
     @property
-    def changes_units(self) -> bool:
-        """Whether a step takes the columns' own units away."""
-        return any(step.changes_units for step in self.steps)
+    def changed_units(self) -> int:
+        """The number of columns whose own units a step takes away."""
+        return max(len(step.changed_units) for step in self.steps)
 
-    @property
+    @cached_property
     def variables(self) -> pd.Index:
         """The analysed variables."""
-        return self.coding.variables
+        variables = self.coding.variables
+        labels = {name: text for step in self.steps for name, text in step.labels().items()}
+        if not labels:
+            return variables
+        return pd.Index([labels.get(name, name) for name in variables], object, tupleize_cols=False)
 
     @property
     def columns(self) -> pd.Index:

@@ -93,9 +93,13 @@ class Step:
         return []
 
     @property
-    def changes_units(self) -> bool:
-        """Whether the columns lose their own units, so that their sizes can be compared."""
-        return False
+    def changed_units(self) -> pd.Index:
+        """The columns that lose their own units, so that their sizes can be compared."""
+        return pd.Index([])
+
+    def labels(self) -> dict[Any, str]:
+        """Return what the variables are called, for any columns whose names would mislead."""
+        return {}
 
     # For a step that cannot take every value, or that takes something from each row.
 

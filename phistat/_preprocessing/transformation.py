@@ -1,7 +1,8 @@
 """The transformations of the numeric columns, as a `Step`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.zeros import ZeroCounts
 from phistat._robust.regression_sample import sample_of
 from phistat._utils.checks import one_of
-from phistat._utils.text import columns_that, counted, plain
+from phistat._utils.text import columns_that, counted, label_text, listing, plain
 from phistat.errors import ArgumentError, DataError
 
 
@@ -31,23 +32,24 @@ class _Kind(NamedTuple):
         The fewest numeric columns that it can take.
     by_row
         Whether a cell's new value depends on the rest of its row.
-    takes_zeros, takes_negatives
-        Whether such cells have a value.
+    takes_zeros
+        Whether a zero has a value.
     """
 
     least_columns: int
     by_row: bool
     takes_zeros: bool
-    takes_negatives: bool
 
 
 TRANSFORMATIONS = {
-    "log": _Kind(least_columns=1, by_row=False, takes_zeros=False, takes_negatives=False),
-    "clr": _Kind(least_columns=2, by_row=True, takes_zeros=False, takes_negatives=False),
-    "snv": _Kind(least_columns=3, by_row=True, takes_zeros=True, takes_negatives=True),
-    "log1p": _Kind(least_columns=1, by_row=False, takes_zeros=True, takes_negatives=True),
-    "hellinger": _Kind(least_columns=2, by_row=True, takes_zeros=True, takes_negatives=False),
+    "log": _Kind(least_columns=1, by_row=False, takes_zeros=False),
+    "clr": _Kind(least_columns=2, by_row=True, takes_zeros=False),
+    "snv": _Kind(least_columns=3, by_row=True, takes_zeros=True),
+    "log1p": _Kind(least_columns=1, by_row=False, takes_zeros=True),
+    "hellinger": _Kind(least_columns=2, by_row=True, takes_zeros=True),
 }
+# Those that take a column by itself, and what they add to it before the logarithm.
+_SHIFTS = {"log": 0.0, "log1p": 1.0}
 # A zero becomes this share of its column's limit of detection (Martín-Fernández et al., 2003).
 _REPLACEMENT_SHARE = 0.65
 # A row with a frequency is repeated for the model of its parts, on average at most so often.
@@ -58,14 +60,17 @@ _MENDS_FOR_ZEROS = (
 )
 
 
-def check_transformation(kind: Any, zeros: Any) -> None:
+def check_transformation(asked: Any, zeros: Any) -> None:
     """Check the two arguments, before any data is read."""
-    if kind is not None:
-        one_of("transformation", kind, TRANSFORMATIONS)
+    kinds = []
+    if isinstance(asked, Mapping):
+        kinds = [one_of(f"transformation[{name!r}]", asked[name], _SHIFTS) for name in asked]
+    elif asked is not None:
+        kinds = [one_of("transformation", asked, TRANSFORMATIONS)]
     replaces = one_of("zeros", zeros, ("raise", "replace")) == "replace"
-    if replaces and (kind is None or TRANSFORMATIONS[kind].takes_zeros):
+    if replaces and all(TRANSFORMATIONS[kind].takes_zeros for kind in kinds):
         raise ArgumentError(
-            f"zeros='replace' is for transformation='log' or 'clr', and transformation={kind!r} "
+            f"zeros='replace' is for transformation='log' or 'clr', and transformation={asked!r} "
             "takes zeros as they are. Leave it out."
         )
 
@@ -101,6 +106,8 @@ class Transformation(Step):
         For each column, what takes a zero's place, and how many fitted cells it did.
     parts
         What gives a row its size despite gaps and bad cells, if it may have any.
+    by_column
+        Each column's own kind, if the caller named the columns. The ``kind`` is then "log".
     """
 
     kind: str
@@ -112,11 +119,14 @@ class Transformation(Step):
     replacements: Floats | None = None
     replaced: Integers | None = None
     parts: PartsModel | None = None
+    by_column: tuple[str, ...] = ()
     key: ClassVar[str] = "transformation"
 
     @classmethod
-    def of(cls, kind: str, coding: Coding, replaces_zeros: bool) -> "Transformation":
-        """Take every column that has no levels."""
+    def of(cls, kind: Any, coding: Coding, replaces_zeros: bool) -> "Transformation":
+        """Take the columns that a mapping names, or else every column that has no levels."""
+        if isinstance(kind, Mapping):
+            return cls._of_named(kind, coding, replaces_zeros)
         places = np.flatnonzero(coding.is_number)
         least = TRANSFORMATIONS[kind].least_columns
         if len(places) < least:
@@ -126,10 +136,34 @@ class Transformation(Step):
             )
         return cls(kind, coding.columns[places], places, replaces_zeros=replaces_zeros)
 
+    @classmethod
+    def _of_named(cls, kinds: Mapping[Any, str], coding: Coding, replaces_zeros: bool) -> Self:
+        numbers = coding.columns[coding.is_number]
+        if others := [name for name in kinds if name not in set(numbers)]:
+            raise ArgumentError(
+                f"transformation names {listing(others)}, which is not among the analysed numeric "
+                f"columns: {listing(numbers, 8)}. Correct the name."
+            )
+        places = np.flatnonzero([name in kinds for name in coding.columns])
+        columns = coding.columns[places]
+        by_column = tuple(kinds[name] for name in columns)
+        return cls("log", columns, places, replaces_zeros=replaces_zeros, by_column=by_column)
+
     @property
-    def changes_units(self) -> bool:
+    def _shifts(self) -> Floats:
+        """What is added to each column before a logarithm."""
+        kinds = self.by_column or [self.kind] * len(self.places)
+        return np.array([_SHIFTS.get(kind, 0.0) for kind in kinds])
+
+    @property
+    def changed_units(self) -> pd.Index:
         """See `Step`."""
-        return True
+        return self.columns
+
+    def labels(self) -> dict[Any, str]:
+        """See `Step`."""
+        kinds = zip(self.columns, self.by_column, strict=False)
+        return {name: f"{kind}({label_text(name)})" for name, kind in kinds}
 
     @property
     def scales_rows(self) -> bool:
@@ -194,18 +228,16 @@ class Transformation(Step):
             ends = (0, 1) if self.kind == "hellinger" else (-np.inf, np.inf)
             own = [np.full((1, len(self.places)), float(end)) for end in ends]
         else:
-            shift = float(self.kind == "log1p")
             with np.errstate(divide="ignore"):
-                own = [np.log(np.maximum(self._own(limit) + shift, 0)) for limit in limits]
+                own = [np.log(np.maximum(self._own(limit) + self._shifts, 0)) for limit in limits]
         return [self._with_own(limit, each) for limit, each in zip(limits, own, strict=True)]
 
     def _outside_domain(self, own: Floats) -> Mask:
-        kind = TRANSFORMATIONS[self.kind]
-        if self.kind == "log1p":
-            return own <= -1
-        if kind.takes_negatives:
+        if self.kind == "snv":
             return np.zeros(own.shape, dtype=bool)
-        return own < 0 if kind.takes_zeros or self.replaces_zeros else own <= 0
+        shifts = self._shifts
+        may_be_zero = (self.kind == "hellinger" or self.replaces_zeros) & (shifts == 0)
+        return (own < -shifts) | ((own == -shifts) & ~may_be_zero)
 
     def _without_size(self, own: Floats) -> Mask:
         """Mark the rows that would be divided by zero."""
@@ -231,18 +263,19 @@ class Transformation(Step):
         cells = faults[:-1]
         rows = int(faults[-1])
         if cells.any():
+            kind = self.by_column[int(np.argmax(cells > 0))] if self.by_column else self.kind
             fault = "a negative value"
             mend = "Correct those cells, or mark them as missing"
-            if self.kind == "log1p":
+            if kind == "log1p":
                 fault = "a value of -1 or less"
-            elif not (TRANSFORMATIONS[self.kind].takes_zeros or self.replaces_zeros):
+            elif not (TRANSFORMATIONS[kind].takes_zeros or self.replaces_zeros):
                 fault = "a zero or negative value"
                 if not (self._own(values) < 0).any():
                     mend = f"{'Fit again with' if is_new else 'Use'} {_MENDS_FOR_ZEROS}"
             raise DataError(
                 f"{columns_that(self.columns[cells > 0], 'has', 'have')} "
                 f"{counted(int(cells.sum()), 'cell')} with {fault}, and transformation="
-                f"{self.kind!r} takes {'roots' if self.kind == 'hellinger' else 'logarithms'}. "
+                f"{kind!r} takes {'roots' if kind == 'hellinger' else 'logarithms'}. "
                 f"{mend}."
             )
         if rows:
@@ -265,6 +298,9 @@ class Transformation(Step):
 
     def settings(self) -> dict[str, str]:
         """See `Step`."""
+        kinds = ", ".join(dict.fromkeys(self.by_column))
+        if kinds:
+            return {"Transformation:": f"{kinds} of {counted(len(self.places), 'column')}"}
         return {"Transformation:": self.kind}
 
     def learn(self, table: FittedRows, config: Config, total: Total) -> "Transformation":
@@ -296,17 +332,20 @@ class Transformation(Step):
         found: ZeroCounts = total(
             lambda part: ZeroCounts.of(self._own(part.values), part.frequencies)
         )
+        # A zero is a true value under "log1p".
+        is_replaced = self._shifts == 0
+        zeros = found.zeros * is_replaced
         if self.replacements is not None:
             # A group's own least value is a matter of chance, which would set groups apart.
-            return replace(self, replaced=found.zeros)
-        replacements = _REPLACEMENT_SHARE * found.limits
+            return replace(self, replaced=zeros)
+        replacements = np.where(is_replaced, _REPLACEMENT_SHARE * found.limits, 0)
         is_unknown = np.isinf(replacements)
         if is_unknown.any():
             raise DataError(
                 f"{columns_that(self.columns[is_unknown], 'has', 'have')} no positive value, so "
                 "zeros='replace' has nothing to go by. Drop such columns."
             )
-        return replace(self, replacements=replacements, replaced=found.zeros)
+        return replace(self, replacements=replacements, replaced=zeros)
 
     def remarks(self) -> list[Note]:
         """See `Step`."""
@@ -324,7 +363,7 @@ class Transformation(Step):
         self._refuse(self._faults(values), values, is_new=True)
         own = self._without_zeros(values)
         if self.kind == "log":
-            own = np.log(own)
+            own = np.log(own + self._shifts if self.by_column else own)
         elif self.kind == "log1p":
             own = np.log1p(own)
         elif self.kind == "hellinger":
@@ -341,7 +380,7 @@ class Transformation(Step):
         """See `Step`. ``others`` has the rows' own scales, or else the typical ones serve."""
         own = self._own(values)
         if self.kind in ("log", "clr"):
-            own = np.exp(own)
+            own = np.exp(own) - self._shifts
         elif self.kind == "log1p":
             own = np.expm1(own)
         elif self.kind == "hellinger":
@@ -352,7 +391,7 @@ class Transformation(Step):
             scales = others.to_numpy() if others.shape[1] else np.array([self.typical])
             own = scales[:, :1] + scales[:, 1:] * own
         if self.replacements is not None:
-            own[np.abs(own / self.replacements - 1) < 1e-9] = 0
+            own[np.abs(own - self.replacements) < 1e-9 * self.replacements] = 0
         return self._with_own(values, own)
 
     def state(self) -> dict[str, Any]:
@@ -369,6 +408,9 @@ class Transformation(Step):
             typical=tuple(state["typical"]),
             ties=Ties(*map(tuple, state["ties"])),
             parts=state.get("parts") and PartsModel.restore(state["parts"]),
+            by_column=tuple(
+                one_of("transformation", k, _SHIFTS) for k in state.get("by_column", ())
+            ),
         )
         if not state.get("replaces_zeros"):
             return step
