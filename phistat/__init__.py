@@ -8,6 +8,7 @@ from phistat._api.model import PhiPCA, phipca
 from phistat._api.without_rows import from_covariance, load
 from phistat._fit.estimator import Phi
 from phistat._results.comparison import compare, subspace_similarity
+from phistat._results.factors import FactorResults
 from phistat._results.pca import PhiPCAResults
 from phistat._results.pickles import _unpickle as _unpickle
 from phistat._results.regression import RegressionResults
@@ -23,6 +24,7 @@ from phistat.errors import PhistatError, PhistatWarning
 __all__ = [
     "Adequacy",
     "Comparison",
+    "FactorResults",
     "OrderingRobustness",
     "Phi",
     "PhiPCA",

@@ -55,7 +55,18 @@ figure = groups.plot()
 #
 # ## The table to publish
 #
-# `as_latex()`, `as_html()` and `as_csv()` export it, and `rotated.conf_int()` has the intervals.
+# A component also holds each item's own noise. Journals ask for common factors, which hold only
+# what the items share, with measures of their fit. Each factor needs about three items, so we add
+# where the voters placed Bob Dole. `as_latex()`, `as_html()` and `as_csv()` export the table.
 
 # %%
-print(rotated.summary(sort=True, se=True))
+items = ["own_views", "party", "clinton_views", "dole_views", "education", "income"]
+factors = phipca(voters[items], ordinal=True).factors(2)
+factors = factors.rename({"F1": "Conservatism", "F2": "Status"})
+print(factors.summary(sort=True, se=True))
+print(factors.reliability()[["alpha", "omega"]].round(2))
+
+# %% [markdown]
+# Omega is a scale's reliability when its items load unequally, as these do. The fit is poor: two
+# factors leave some correlations unexplained, which no table of components would have shown.
+# `factors.residual_correlations` says which.

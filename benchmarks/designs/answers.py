@@ -37,3 +37,30 @@ def households(rng, nobs):
             "fuel": np.array(["wood", "gas", "mains"])[utilities.argmax(axis=1)],
         }
     )
+
+
+def factor_correlations(count, items):
+    """Return the correlations of ``items`` for each of ``count`` traits, which correlate by 0.3."""
+    loadings = np.kron(np.eye(count), np.linspace(0.8, 0.5, items)[:, None])
+    common = loadings @ (0.3 + 0.7 * np.eye(count)) @ loadings.T
+    return common + np.diag(1 - np.diag(common))
+
+
+def factor_rows(rng, nobs, correlations, kind="Gaussian"):
+    """Return rows with these correlations, and the arguments that their kind needs."""
+    root = np.linalg.cholesky(correlations).T
+    values = rng.standard_normal((nobs, len(root))) @ root
+    arguments = {}
+    if kind == "t₅":
+        values /= np.sqrt(rng.chisquare(5, (nobs, 1)) / 5)
+    elif kind == "ordinal":
+        values = np.digitize(values, [-1.5, -0.8, 0, 0.9])
+        arguments = {"ordinal": True}
+    elif kind == "clustered":
+        schools = np.arange(nobs) // 10
+        shared = rng.standard_normal((nobs // 10, len(root))) @ root
+        values = np.sqrt(0.7) * values + np.sqrt(0.3) * shared[schools]
+        arguments = {"cov_type": "cluster", "cov_kwds": {"groups": schools}}
+    elif kind == "5% gaps":
+        values[rng.random(values.shape) < 0.05] = np.nan
+    return pd.DataFrame(values).add_prefix("q"), arguments

@@ -33,13 +33,36 @@ class Bartlett(NamedTuple):
     pvalue: float
 
 
-def _correlations(fit: Fit, purpose: str) -> tuple[Floats, pd.Index]:
-    """Return the correlations among the variables that vary, and which variables those are."""
+def require_numbers(fit: Fit, purpose: str) -> None:
+    """Refuse a fit that has categorical columns."""
     if fit.config.indicators:
         raise ArgumentError(
             f"{purpose} needs correlations between numbers or ordinal answers, and a categorical "
             "column's levels depend on each other exactly. Fit without those columns."
         )
+
+
+def require_inverse(
+    fit: Fit, correlations: Floats, variables: pd.Index, purpose: str, mend: str
+) -> None:
+    """Refuse singular correlations, and name the cause."""
+    values, axes = descending_eigh(correlations)
+    if values[-1] >= _SINGULAR:
+        return
+    involved = variables[np.argsort(-np.abs(axes[:, -1]))[:3]]
+    cause = f"some columns, such as {listing(involved)}, determine each other"
+    if len(variables) > fit.estimate.dof:
+        cause = "there are no more rows than variables"
+    elif any(note.topic == "smoothed" for note in fit.notes):
+        cause = "the ordinal correlations were not positive definite"
+    raise DataError(
+        f"{purpose} needs the inverse of the correlation matrix, which has none: {cause}. {mend}"
+    )
+
+
+def _correlations(fit: Fit, purpose: str) -> tuple[Floats, pd.Index]:
+    """Return the correlations among the variables that vary, and which variables those are."""
+    require_numbers(fit, purpose)
     if len(fit.axes) > MOST_VARIABLES:
         raise SizeLimitError(
             f"{purpose} forms the whole correlation matrix, and takes {MOST_VARIABLES:,} "
@@ -58,18 +81,8 @@ def _correlations(fit: Fit, purpose: str) -> tuple[Floats, pd.Index]:
 def adequacy(fit: Fit) -> tuple[float, pd.Series, Bartlett]:
     """Return the Kaiser-Meyer-Olkin measure, each variable's own, and Bartlett's test."""
     correlations, variables = _correlations(fit, "adequacy()")
+    require_inverse(fit, correlations, variables, "adequacy()", mend="Drop some columns.")
     values, axes = descending_eigh(correlations)
-    if values[-1] < _SINGULAR:
-        involved = variables[np.argsort(-np.abs(axes[:, -1]))[:3]]
-        cause = f"some columns, such as {listing(involved)}, determine each other"
-        if len(variables) > fit.estimate.dof:
-            cause = "there are no more rows than variables"
-        elif any(note.topic == "smoothed" for note in fit.notes):
-            cause = "the ordinal correlations were not positive definite"
-        raise DataError(
-            f"adequacy() needs the inverse of the correlation matrix, which has none: {cause}. "
-            "Drop some columns."
-        )
     roots = axes / np.sqrt(values)
     roots /= np.linalg.norm(roots, axis=1, keepdims=True)
     plain, partial = (_off_diagonal_squares(each) for each in (correlations, roots @ roots.T))

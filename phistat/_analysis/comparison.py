@@ -78,23 +78,21 @@ def side_by_side(solutions: Mapping[Any, Solution], count: int) -> dict[str, pd.
     first = next(iter(solutions.values()))
     most = min(len(each.shares) for each in solutions.values())
     bases = []
-    shares = []
+    variances = []
     for solution, pairs in zip(solutions.values(), paired.values(), strict=True):
         bases.append(solution.weights(list(range(count)))[pairs.variables])
-        shares.append(solution.shares[slice(most) if solution.is_principal else pairs.components])
+        shown = slice(most) if solution.is_principal else pairs.components
+        variances.append(solution.variances[shown])
     angles = [
         [0.0 if a is b else scipy.linalg.subspace_angles(a, b)[0] for a in bases] for b in bases
     ]
     labels = pd.Index(list(solutions), tupleize_cols=False)
     names = pd.Index(list(first.names[:most]), object, name="component")
-    variances = [
-        each.fit.eigenvalues[:most] if each.is_principal else own * each.fit.total_variance
-        for each, own in zip(solutions.values(), shares, strict=True)
-    ]
+    totals = [each.total_variance for each in solutions.values()]
     congruence = [pairs.congruence for pairs in paired.values()]
     return {
         "eigenvalues": pd.DataFrame(np.column_stack(variances), names, labels),
-        "shares": pd.DataFrame(np.column_stack(shares), names, labels),
+        "shares": pd.DataFrame(np.column_stack(variances) / totals, names, labels),
         "angles": pd.DataFrame(np.degrees(angles), labels, labels),
         "congruence": pd.DataFrame(np.column_stack(congruence), names[:count], labels),
     }

@@ -33,11 +33,11 @@ def unstack(solution: Solution) -> xr.Dataset:
     dataset = xr.Dataset(coords={mode: pd.Index(list(solution.names), object, name=mode)})
     for name, (dims, values) in maps.items():
         dataset[name] = dims, grid.fold(values, fit.layout.variables)
-    if solution.is_principal:
-        dataset["eigenvalues"] = mode, fit.eigenvalues[: fit.kept].copy()
-    else:
-        dataset["variance"] = mode, solution.shares * fit.total_variance
-    dataset["explained_variance_ratio"] = mode, solution.shares.copy()
+    dataset["eigenvalues" if solution.is_principal else "variance"] = (
+        mode,
+        solution.variances.copy(),
+    )
+    dataset["explained_variance_ratio"] = mode, solution.shares
     for dim, axis in zip(grid.dims, grid.axes, strict=True):
         if isinstance(axis, pd.MultiIndex):
             dataset = dataset.assign_coords(xr.Coordinates.from_pandas_multiindex(axis, dim))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from phistat._analysis.factors.solution import FactorSolution
 from phistat._analysis.rotation import owners
 from phistat._analysis.solution import Solution
 from phistat._fit.fit import Fit
@@ -149,6 +150,17 @@ def reliability(solution: Solution, cutoff: float, alpha: float) -> pd.DataFrame
             }
         )
     return pd.DataFrame(lines, pd.Index(solution.names, object, name="component"))
+
+
+def omegas(solution: FactorSolution, cutoff: float) -> list[float]:
+    """Return each scale's omega: the common variance of its items' sum, over the whole."""
+    model = solution.model
+    found = []
+    for items, signs in scales_of(solution, cutoff, "reliability()"):
+        common = np.sum((signs @ model.loadings[items]) ** 2)
+        unique = model.uniquenesses[items].sum()
+        found.append(common / (common + unique) if len(items) > 1 else np.nan)
+    return found
 
 
 def item_statistics(solution: Solution, cutoff: float) -> pd.DataFrame:

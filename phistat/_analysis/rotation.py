@@ -10,6 +10,7 @@ from phistat._linalg.algebra import Floats, Integers, orient, squared_norms
 from phistat._utils.checks import flag, one_of, real_number, warn
 from phistat.errors import ArgumentError, ConvergenceWarning
 
+METHODS = ("varimax", "promax", "oblimin")
 # A loading is salient from this many of its variable's standard deviations on.
 SALIENT = 0.3
 _MOST_STEPS = 20_000
@@ -37,7 +38,7 @@ class Criterion(NamedTuple):
     @classmethod
     def of(cls, method: str, normalize: bool | None = None, power: float = 4) -> "Criterion":
         """Check them, and fill in the default."""
-        one_of("method", method, ("varimax", "promax", "oblimin"))
+        one_of("method", method, METHODS)
         if normalize is None:
             normalize = method != "oblimin"
         else:
@@ -45,17 +46,13 @@ class Criterion(NamedTuple):
         return cls(method, normalize, real_number("power", power, least=1))
 
 
-def rotate(fit: Fit, criterion: Criterion, count: int) -> Floats:
-    """Rotate the first ``count`` components, as R's varimax, promax and oblimin do.
+def rotate(loadings: Floats, variances: Floats, criterion: Criterion) -> Floats:
+    """Rotate loadings as R's varimax, promax and oblimin do, given the variables' variances.
 
-    Return the matrix that takes their loadings to the rotated ones.
+    Return the matrix that takes them to the rotated ones.
     """
     method, normalize, power = criterion
-    if count > fit.rank:
-        raise ArgumentError(
-            f"ncomp={count} includes components with no variance. Use at most {fit.rank}."
-        )
-    loadings = fit.scaled_axes(count)
+    count = loadings.shape[1]
     unitless = loadings / np.abs(loadings).max()
     try:
         turn = varimax(unitless, normalize)
@@ -63,13 +60,13 @@ def rotate(fit: Fit, criterion: Criterion, count: int) -> Floats:
             turn = turn @ _oblimin(unitless @ turn, normalize)
         if method == "promax":
             turn = turn @ _promax(unitless @ turn, power)
-        order = np.argsort(-rotated_variances(fit, turn))
+        order = np.argsort(-rotated_variances(loadings, turn))
     except np.linalg.LinAlgError as error:
         raise ArgumentError(
             f"{method} merges two of these {count} components, as one is far weaker than the "
             "others. Rotate fewer, or fit with standardize=True."
         ) from error
-    return turn[:, order] * majority_signs(loadings @ turn[:, order], fit.estimate.variances)
+    return turn[:, order] * majority_signs(loadings @ turn[:, order], variances)
 
 
 def owners(loadings: Floats, variances: Floats, cutoff: float = SALIENT) -> Integers:
@@ -79,15 +76,18 @@ def owners(loadings: Floats, variances: Floats, cutoff: float = SALIENT) -> Inte
 
 
 def majority_signs(loadings: Floats, variances: Floats) -> Floats:
-    """Return the signs that make most of each component's own variables load positively."""
-    is_own = owners(loadings, variances)[:, None] == np.arange(loadings.shape[1])
-    votes = (np.sign(loadings) * is_own).sum(axis=0)
+    """Return the signs that make most of each component's salient loadings positive."""
+    is_salient = (
+        np.abs(loadings) > SALIENT * np.sqrt(np.where(variances > 0, variances, np.inf))[:, None]
+    )
+    votes = (np.sign(loadings) * is_salient).sum(axis=0)
     return np.where(votes == 0, orient(loadings), np.sign(votes))
 
 
-def rotated_variances(fit: Fit, turn: Floats) -> Floats:
+def rotated_variances(loadings: Floats, turn: Floats) -> Floats:
     """Return the variance that each rotated component accounts for."""
-    return np.diag(np.linalg.inv(turn.T @ turn) @ (turn.T * fit.eigenvalues[: len(turn)]) @ turn)
+    pattern = loadings @ turn
+    return np.diag(np.linalg.solve(turn.T @ turn, pattern.T @ pattern))
 
 
 def simple_order(loadings: Floats) -> Integers:

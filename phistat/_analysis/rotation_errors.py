@@ -1,27 +1,24 @@
-"""Standard errors of rotated loadings (Archer and Jennrich, 1973; Jennrich, 1973).
+"""Standard errors of rotated loadings, and which components are too loose to have any.
 
-A rotation solves some equations in the loadings, so its derivative follows from theirs. Turns
-within the leading span cancel, and so ties among the leading eigenvalues do no harm.
+Turns within the leading span cancel, and so ties among the leading eigenvalues do no harm.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from phistat._analysis.orient import congruences, pairing
-from phistat._analysis.rotation import Criterion, prepared, varimax
+from phistat._analysis.rotation import Criterion
+from phistat._analysis.rotation_slopes import RotationSlopes
 from phistat._analysis.selection import most_real
 from phistat._fit.fit import Fit
 from phistat._inference.basis import Basis, LinearMap
 from phistat._inference.influence import covariances
 from phistat._inference.standard_errors import MIN_CLUSTERS, MIN_ROWS, StandardErrors
-from phistat._linalg.algebra import Floats, Mask, squared_norms
+from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
 
-_STEP = 1e-5
 # Where the criterion is this flat and the turn has this standard error in radians, another sample
 # would find another optimum.
-_FLAT = 0.25
+FLAT = 0.25
 _VERY_FLAT = 0.1
 _LOOSE_TURN = 0.08
 # The last component is surely apart from the next under the first of these p-values, and ties with
@@ -46,102 +43,40 @@ class RotationErrors(NamedTuple):
     loadings: Floats
     correlations: Floats
 
+    @classmethod
+    def unknown(cls, nvar: int, count: int) -> "RotationErrors":
+        """Return none at all."""
+        return cls(np.full((nvar, count), np.nan), np.full((count, count), np.nan))
+
     @property
     def undetermined(self) -> Mask:
         """Which components the data does not determine."""
-        return np.isnan(self.loadings[0])
+        return np.asarray(np.isnan(self.loadings).all(axis=0))
 
-
-def _products(left: Floats, right: Floats) -> Floats:
-    return (left[:, :, None] * right[:, None]).reshape(len(left), -1)
-
-
-def _terms(criterion: Criterion, loadings: Floats, turns: Floats) -> Floats:
-    """Return each variable's terms in the sums that a rotation's `_equations` are made of."""
-    turned = prepared(loadings, criterion.normalize) @ turns[0]
-    if criterion.method == "oblimin":
-        return _products(turned, turned * (squared_norms(turned)[:, None] - turned**2))
-    terms = [_products(turned, turned**3), _products(turned, turned)]
-    if criterion.method == "promax":
-        plain = loadings @ turns[0]
-        target = plain * np.abs(plain) ** (criterion.power - 1)
-        terms += [_products(plain, plain), _products(plain, target)]
-    return np.hstack(terms)
-
-
-def _equations(method: str, sums: Floats, turns: Floats, nvar: int) -> Floats:
-    """Evaluate the equations that a rotation solves: they are all zero at its solution.
-
-    Promax has two ``turns``: varimax's, and its own.
-    """
-    count = turns.shape[1]
-    sums = sums.reshape(-1, count, count)
-    identity = np.eye(count)
-
-    def oblique(diagonal: Floats) -> Floats:
-        return np.where(identity, np.linalg.inv(turns[-1].T @ turns[-1]) - 1, diagonal).ravel()
-
-    if method == "oblimin":
-        return oblique(sums[0] @ turns[0].T @ turns[0])
-    slopes = sums[0] - sums[1] * np.diag(sums[1]) / nvar
-    orthogonal = (slopes - slopes.T + turns[0].T @ turns[0] - identity).ravel()
-    if method == "varimax":
-        return orthogonal
-    return np.r_[orthogonal, oblique(np.linalg.solve(sums[3], sums[2] @ turns[0].T @ turns[1]))]
-
-
-def _slopes(func: Callable[[Floats], Floats], size: int) -> Floats:
-    """Differentiate a function of ``size`` numbers at zero. The last axis runs over those."""
-    return np.stack([func(step) - func(-step) for step in _STEP * np.eye(size)], -1) / (2 * _STEP)
-
-
-def _turn_slopes(criterion: Criterion, loadings: Floats, turn: Floats) -> Floats:
-    """Return how the rotation's matrix changes with each of the unrotated loadings."""
-    nvar, count = loadings.shape
-    turns = turn[None]
-    method = criterion.method
-    if method == "promax":
-        first = varimax(loadings, criterion.normalize)
-        first = first[:, pairing(loadings @ turn, loadings @ first)[1]]
-        signs = np.sign(np.diag(congruences(loadings @ turn, loadings @ first)))
-        turns = np.array([first * signs, turn])
-
-    def at_turns(step: Floats) -> Floats:
-        moved = turns + step.reshape(turns.shape)
-        return _equations(
-            method, sums=_terms(criterion, loadings, moved).sum(axis=0), turns=moved, nvar=nvar
+    def without(self, components: Mask) -> "RotationErrors":
+        """Withhold those of some components."""
+        either = components | components[:, None]
+        return RotationErrors(
+            np.where(components, np.nan, self.loadings), np.where(either, np.nan, self.correlations)
         )
 
-    sums = _terms(criterion, loadings, turns).sum(axis=0)
-    by_sums = _slopes(lambda step: _equations(method, sums + step, turns, nvar), len(sums))
-    through = -np.linalg.solve(_slopes(at_turns, turns.size), by_sums)[-(count**2) :]
-    # A variable's terms depend on its own loadings alone, so one step serves every variable.
-    by_loadings = _slopes(lambda step: _terms(criterion, loadings + step, turns) @ through.T, count)
-    return by_loadings.transpose(1, 2, 0).reshape(count**2, -1)
+    def reordered(self, order: Integers) -> "RotationErrors":
+        """Return them with the components in this order."""
+        return RotationErrors(self.loadings[:, order], self.correlations[np.ix_(order, order)])
 
 
-def _rotated_map(fit: Fit, criterion: Criterion, turn: Floats) -> LinearMap:
-    """Return the map for the rotated loadings, their correlations, and the turns between them."""
-    count = len(turn)
+def _rotated_map(fit: Fit, slopes: RotationSlopes) -> LinearMap:
+    """Return the map for `RotationSlopes.influences`, of the leading principal components."""
+    count = slopes.loadings.shape[1]
     basis = Basis.of(fit)
     roots = np.sqrt(fit.eigenvalues[:count])
-    loadings = fit.scaled_axes(count)
-    unit = np.abs(loadings).max()
-    inverse = np.linalg.inv(turn)
-    slopes = _turn_slopes(criterion, loadings / unit, turn) / unit
     gains = np.array([basis.gains(j) for j in range(count)])
     gains[:, :count] = 1 / (2 * roots[:, None] ** 2)
 
-    def rotated(of_axes: Floats) -> Floats:
-        moves = of_axes.reshape(count, len(loadings), -1) * roots[:, None, None]
-        turns = (slopes @ moves.reshape(loadings.size, -1)).reshape(count, count, -1)
-        pattern = np.tensordot(turn.T, moves, 1) + loadings @ turns.swapaxes(0, 1)
-        relative = np.tensordot(inverse, turns, 1)
-        half = -(inverse @ inverse.T) @ relative
-        parts = pattern, half + half.swapaxes(0, 1), relative
-        return np.vstack([part.reshape(-1, part.shape[-1]) for part in parts])
+    def of_axes(lines: Floats) -> Floats:
+        return slopes.influences(lines.reshape(count, len(fit.axes), -1) * roots[:, None, None])
 
-    return basis.of_axes(range(count), gains).followed_by(rotated)._replace(diagonal=True)
+    return basis.of_axes(range(count), gains).followed_by(of_axes)._replace(diagonal=True)
 
 
 def score_weights_map(
@@ -161,7 +96,8 @@ def score_weights_map(
         within_span = (weights[:, positions].T @ moves).swapaxes(0, 1) + pattern.T @ direct
         return (direct - weights @ within_span).reshape(len(positions) * len(pattern), -1)
 
-    return _rotated_map(fit, criterion, turn).followed_by(of_weights)._replace(diagonal=False)
+    slopes = RotationSlopes.of(criterion, fit.scaled_axes(len(turn)), turn)
+    return _rotated_map(fit, slopes).followed_by(of_weights)._replace(diagonal=False)
 
 
 def partition_shift(fit: Fit, mapping: LinearMap) -> Floats:
@@ -172,37 +108,59 @@ def partition_shift(fit: Fit, mapping: LinearMap) -> Floats:
     return mapping.then(excess[mapping.pairs][:, None], nothing)
 
 
+def has_few_units(fit: Fit) -> bool:
+    """Tell whether the rows or clusters are too few for a standard error."""
+    return fit.effective_rows < MIN_ROWS or 0 < fit.dependence.units < MIN_CLUSTERS
+
+
 def rotation_errors(
     std_errors: StandardErrors, criterion: Criterion, turn: Floats
 ) -> RotationErrors:
-    """Return the standard errors, from one pass over the rows."""
+    """Return the standard errors of rotated principal components, from one pass over the rows."""
     fit = std_errors.fit
-    nvar = len(std_errors.fit.axes)
     count = len(turn)
-    unknown = RotationErrors(np.full((nvar, count), np.nan), np.full((count, count), np.nan))
+    unknown = RotationErrors.unknown(len(fit.axes), count)
     after = np.r_[fit.eigenvalues, 0][count]
-    too_few = fit.effective_rows < MIN_ROWS or 0 < fit.dependence.units < MIN_CLUSTERS
     equals_next = after > (1 - 1e-9) * fit.eigenvalues[count - 1]
-    if too_few or equals_next:
+    if has_few_units(fit) or equals_next:
         return unknown
     try:
-        mapping = _rotated_map(fit, criterion, turn)
+        slopes = RotationSlopes.of(criterion, fit.scaled_axes(count), turn)
     except np.linalg.LinAlgError:
         return unknown
-    variances = np.maximum(covariances(fit, [mapping])[0], 0) / fit.effective_rows
+    mapping = _rotated_map(fit, slopes)
+    errors = determined_errors(
+        std_errors,
+        mapping,
+        limit_variances=covariances(fit, [mapping])[0],
+        slopes=slopes,
+        # Noise in the span blurs a simple structure too, and the standard errors allow for that.
+        flat=_VERY_FLAT if std_errors.tie_pvalues[count - 1] > _SURE_SPAN else FLAT,
+    )
+    return errors.without(_made_of_noise(std_errors, turn))
+
+
+def determined_errors(
+    std_errors: StandardErrors,
+    mapping: LinearMap,
+    limit_variances: Floats,
+    slopes: RotationSlopes,
+    flat: float,
+) -> RotationErrors:
+    """Return the errors of a map of `RotationSlopes.influences`, unless it turns loosely."""
+    fit = std_errors.fit
+    pattern = slopes.loadings @ slopes.turns[-1]
+    nvar, count = pattern.shape
+    variances = np.maximum(limit_variances, 0) / fit.effective_rows
     variances += squared_norms(partition_shift(fit, mapping))
     variances += squared_norms(std_errors.verdict_shifts(mapping))
     errors = np.sqrt(variances)
     loadings = errors[: nvar * count].reshape(count, nvar).T
     correlations, turns = errors[nvar * count :].reshape(2, count, count)
-    correlations *= (1 - np.eye(count)) * (criterion.method != "varimax")
-    pattern = fit.scaled_axes(count) @ turn
-    # Noise in the span blurs a simple structure too, and the standard errors allow for that.
-    flat = _VERY_FLAT if std_errors.tie_pvalues[count - 1] > _SURE_SPAN else _FLAT
+    correlations = np.hypot(correlations, slopes.correlation_bias(loadings))
+    correlations *= (1 - np.eye(count)) * (slopes.criterion.method != "varimax")
     loose = (np.maximum(turns, turns.T) > _LOOSE_TURN) & _flat_planes(pattern, flat)
-    undetermined = loose.any(axis=0) | _made_of_noise(std_errors, turn)
-    loadings[:, undetermined] = correlations[:, undetermined] = correlations[undetermined] = np.nan
-    return RotationErrors(loadings, correlations)
+    return RotationErrors(loadings, correlations).without(np.asarray(loose.any(axis=0)))
 
 
 def _flat_planes(pattern: Floats, flat: float) -> Mask:

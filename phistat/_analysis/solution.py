@@ -1,18 +1,22 @@
 """Named components, whether principal or rotated, behind one set of questions."""
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import compress
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from phistat._analysis.covariance import residual_correlations, root_mean_square_residual
+from phistat._analysis.interpret import communalities
 from phistat._analysis.projection import Projector, tabulate
-from phistat._analysis.rotation import Criterion, score_weights
-from phistat._analysis.rotation_errors import score_weights_map
+from phistat._analysis.rotation import Criterion, rotated_variances, score_weights
+from phistat._analysis.rotation_errors import RotationErrors, score_weights_map
 from phistat._fit.fit import Components, Fit, component_names
 from phistat._inference.basis import LinearMap
 from phistat._inference.sources import working_basis
 from phistat._linalg.algebra import Floats
+from phistat._notes import Note, on_tables
 from phistat._preprocessing.batch import Batch
 from phistat._utils.text import label_text
 
@@ -27,20 +31,17 @@ class Solution:
     ----------
     fit
         The fit that they come from.
-    shares
-        Each one's share of the total variance.
     names
         Their names, such as "PC1".
     """
 
     fit: Fit
-    shares: Floats
     names: tuple[str, ...]
 
     @classmethod
     def principal(cls, fit: Fit) -> "Solution":
         """Take the kept components as they are."""
-        return Solution(fit, fit.shares[: fit.kept], tuple(component_names(fit.kept)))
+        return Solution(fit, tuple(component_names(fit.kept)))
 
     @property
     def is_principal(self) -> bool:
@@ -51,6 +52,21 @@ class Solution:
     def every(self) -> list[int]:
         """The positions of all the components."""
         return list(range(len(self.names)))
+
+    @property
+    def total_variance(self) -> float:
+        """The variance of all the variables."""
+        return self.fit.total_variance
+
+    @property
+    def variances(self) -> Floats:
+        """The variance that each component accounts for."""
+        return self.fit.eigenvalues[: len(self.names)]
+
+    @property
+    def shares(self) -> Floats:
+        """Each one's share of the total."""
+        return self.variances / self.total_variance
 
     def title(self, position: int) -> str:
         """Return "PC1 (36.2%)", as text that Matplotlib will not read as mathematics."""
@@ -120,11 +136,52 @@ class RotatedSolution(Solution):
     criterion
         The rotation's method and options.
     turn
-        What takes the leading loadings to the rotated ones.
+        What takes the unrotated loadings to the rotated ones.
+    noun
+        What a summary calls one of them.
     """
 
     criterion: Criterion
     turn: Floats
+    noun: ClassVar[str] = "component"
+
+    @property
+    def unrotated(self) -> Floats:
+        """The loadings before rotation."""
+        return self.fit.scaled_axes(len(self.turn))
+
+    @property
+    def pattern(self) -> Floats:
+        """The rotated loadings."""
+        return self.unrotated @ self.turn
+
+    @property
+    def variances(self) -> Floats:
+        """See `Solution`."""
+        return rotated_variances(self.unrotated, self.turn)
+
+    @property
+    def communalities(self) -> Floats:
+        """The share of each variable's variance that they hold together."""
+        return communalities(self.fit, len(self.turn))
+
+    @property
+    def is_standardised(self) -> bool:
+        """Whether the `pattern` is that of variables with unit variance."""
+        return self.fit.config.scaling.gives_correlations
+
+    def withheld(self, errors: RotationErrors) -> list[Note]:
+        """Say which of these standard errors are withheld, and why."""
+        names = list(compress(self.names, errors.undetermined))
+        return [on_tables.undetermined_rotation(names, self.noun)] if names else []
+
+    def residual_correlations(self) -> Floats:
+        """Return the correlations less those that the loadings imply."""
+        return residual_correlations(self.fit, len(self.turn))
+
+    def root_mean_square_residual(self) -> float | None:
+        """Return that of the residual correlations off the diagonal, if it is at hand."""
+        return root_mean_square_residual(self.fit, len(self.turn))
 
     def _from_principal(self, by_axis: Floats, positions: list[int]) -> Floats:
         return by_axis[:, : len(self.turn)] @ score_weights(self.fit, self.turn)[:, positions]
@@ -143,11 +200,11 @@ class RotatedSolution(Solution):
 
     def loadings(self, positions: list[int]) -> Floats:
         """See `Solution`."""
-        return self.fit.scaled_axes(len(self.turn)) @ self.turn[:, positions]
+        return self.pattern[:, positions]
 
     def printed_loadings(self, positions: list[int]) -> Floats:
         """See `Solution`."""
-        return self.loadings(positions)
+        return self.pattern[:, positions]
 
     def covariances(self, positions: list[int]) -> Floats:
         """See `Solution`."""

@@ -74,7 +74,7 @@ def load(
 
     Returns
     -------
-    PhiPCAResults, RotatedResults or SparseResults
+    PhiPCAResults, RotatedResults, FactorResults or SparseResults
 
     Raises
     ------

@@ -11,6 +11,7 @@ from phistat._fit.estimator import Phi
 from phistat._fit.fit import Fit, component_names
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels, parts
+from phistat._io.components import SavedComponents, encode_components
 from phistat._io.disclosure import without_rows
 from phistat._io.keys import (
     CONFIG_KEYS,
@@ -26,7 +27,7 @@ def save_fit(
     std_errors: StandardErrors,
     path: str | PathLike[str],
     with_rows: bool,
-    components: parts.SavedComponents | None = None,
+    components: SavedComponents | None = None,
 ) -> None:
     """Write a fit, and any rotated or sparse components of it."""
     if not with_rows:
@@ -67,7 +68,7 @@ def save_fit(
         header["noise"], noise_arrays = parts.encode_noise(fit.noise)
         arrays |= noise_arrays
     if components is not None:
-        entry, component_arrays = parts.encode_components(components)
+        entry, component_arrays = encode_components(components)
         header |= entry
         arrays |= component_arrays
     if layout.groups is not None:
@@ -105,7 +106,7 @@ def _header(std_errors: StandardErrors) -> dict[str, Any]:
         "dependence": asdict(fit.dependence),
         "notes": list(map(astuple, fit.notes)),
         "apart_notes": list(map(astuple, rows_apart(std_errors))),
-        "variables": labels.encode_index(layout.variables),
+        "variables": labels.encode_index(layout.coding.variables),
         "call": fit.call,
         "caveat": fit.caveat,
         "named": layout.named,

@@ -17,6 +17,7 @@ from phistat._fit.fit import Counts, Fit
 from phistat._fit.options import Options
 from phistat._inference.standard_errors import StandardErrors
 from phistat._io import container, labels, parts
+from phistat._io.components import SavedComponents, decode_components
 from phistat._io.keys import (
     CODE_NAMES,
     CONFIG_KEYS,
@@ -37,11 +38,11 @@ Arrays = dict[str, np.ndarray]
 
 def load_fit(
     path: str | PathLike[str], trusted: bool, context: Mapping[str, Any]
-) -> tuple[StandardErrors, parts.SavedComponents | None]:
+) -> tuple[StandardErrors, SavedComponents | None]:
     """Read a fit with the rules for its standard errors, and any other components of it."""
     with container.opened(path, "fit") as (header, arrays):
         fit = _fit(header, arrays, _layout(header, trusted, context))
-        return StandardErrors(fit), parts.decode_components(header, arrays)
+        return StandardErrors(fit), decode_components(header, arrays)
 
 
 def _fit(header: Header, arrays: Arrays, layout: Layout) -> Fit:

@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from phistat._analysis.rotation import Criterion
-from phistat._analysis.rotation_errors import RotationErrors
-from phistat._analysis.sparse.components import SparseComponents
-from phistat._analysis.sparse.held_out import HeldOutVariance
 from phistat._core.imputer import Imputer
 from phistat._fit.class_centres import ClassCentres
 from phistat._impute.factor_gaussian import FactorGaussian
@@ -17,7 +13,6 @@ from phistat._impute.full_gaussian import FullGaussian
 from phistat._impute.model import ImputationModel
 from phistat._io import labels
 from phistat._io.container import Arrays
-from phistat._linalg.algebra import Floats
 from phistat._preprocessing.classes import ClassLabels
 from phistat._preprocessing.cleaning import Cleaning
 from phistat._preprocessing.column_weights import ColumnWeights
@@ -268,87 +263,4 @@ def decode_column_weights(data: dict[str, Any]) -> ColumnWeights:
         codes=None if data["codes"] is None else np.array(data["codes"], dtype=int),
         labels=labels.decode_index(data["labels"]),
         named_count=int(data["named_count"]),
-    )
-
-
-class SavedRotation(NamedTuple):
-    """What a file holds of a rotation, beside its fit.
-
-    Attributes
-    ----------
-    criterion
-        The method and its options.
-    turn
-        What takes the leading loadings to the rotated ones.
-    names
-        The components' names.
-    errors
-        Their standard errors, if those are known.
-    """
-
-    criterion: Criterion
-    turn: Floats
-    names: tuple[str, ...]
-    errors: RotationErrors | None
-
-
-SavedComponents = SavedRotation | SparseComponents
-
-
-def encode_components(components: SavedComponents) -> tuple[dict[str, Any], Arrays]:
-    """Return the header's entry for rotated or sparse components, and their arrays."""
-    if isinstance(components, SparseComponents):
-        return _encode_sparse(components)
-    return _encode_rotation(components)
-
-
-def decode_components(
-    header: dict[str, Any], arrays: Mapping[str, np.ndarray]
-) -> SavedComponents | None:
-    """Undo `encode_components`, given the whole header."""
-    if "sparse" in header:
-        return _decode_sparse(header["sparse"], arrays)
-    if "rotation" in header:
-        return _decode_rotation(header["rotation"], arrays)
-    return None
-
-
-def _encode_rotation(rotation: SavedRotation) -> tuple[dict[str, Any], Arrays]:
-    arrays: dict[str, Any] = {"rotation": (("unrotated", "rotated"), rotation.turn)}
-    if rotation.errors is not None:
-        arrays["rotated_loadings_se"] = (("variable", "rotated"), rotation.errors.loadings)
-        arrays["correlations_se"] = (("rotated", "other_rotated"), rotation.errors.correlations)
-    return {"rotation": rotation.criterion._asdict() | {"names": rotation.names}}, arrays
-
-
-def _decode_rotation(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> SavedRotation:
-    criterion = Criterion.of(*(header[key] for key in Criterion._fields))
-    errors = None
-    if "correlations_se" in arrays:
-        errors = RotationErrors(arrays["rotated_loadings_se"], arrays["correlations_se"])
-    return SavedRotation(
-        criterion=criterion,
-        turn=arrays["rotation"],
-        names=tuple(map(str, header["names"])),
-        errors=errors,
-    )
-
-
-def _encode_sparse(found: SparseComponents) -> tuple[dict[str, Any], Arrays]:
-    header = {"names": found.names, "counts_given": found.counts_given, "held_out": found.held_out}
-    return {"sparse": header}, {
-        "sparse_loadings": (("variable", "sparse"), found.axes),
-        "sparse_covariances": (("variable", "sparse"), found.covariances),
-        "sparse_variances": (("sparse",), found.variances),
-    }
-
-
-def _decode_sparse(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> SparseComponents:
-    return SparseComponents(
-        axes=arrays["sparse_loadings"],
-        covariances=arrays["sparse_covariances"],
-        variances=arrays["sparse_variances"],
-        names=tuple(map(str, header["names"])),
-        counts_given=bool(header["counts_given"]),
-        held_out=header["held_out"] and HeldOutVariance(*map(float, header["held_out"])),
     )

@@ -1,9 +1,10 @@
 """Notes on how to read a summary's tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from phistat._notes import note
-from phistat._utils.text import counted, joined
+from phistat._utils.text import counted, joined, label_text, listing
 
 # Why the spread of the refits is no confidence interval.
 _SPREAD_REASONS = {
@@ -20,9 +21,9 @@ def partial() -> str:
 
 
 @note
-def communalities() -> str:
+def communalities(noun: str) -> str:
     return (
-        "h2, the communality, is the share of a variable's variance that these components hold. "
+        f"h2, the communality, is the share of a variable's variance that these {noun}s hold. "
         "u2 is the rest."
     )
 
@@ -122,8 +123,27 @@ def equal_spans() -> str:
 
 
 @note
-def undetermined_rotation(names: Sequence[str]) -> str:
+def undetermined_rotation(names: Sequence[str], noun: str) -> str:
     return (
-        f"The data does not determine {joined(names)}: another sample would rotate differently, so "
-        "there are no standard errors. Rotate fewer components, or add rows."
+        f"The data does not determine {joined(list(map(label_text, names)))}: another sample would "
+        f"rotate differently, so there are no standard errors. Ask for fewer {noun}s, or add rows."
+    )
+
+
+@note
+def heywood_cases(variables: Sequence[Any], factors: Sequence[str]) -> str:
+    return (
+        f"Heywood case: the factors leave {listing(variables)} no variance of its own. So its "
+        f"loadings, and those on {joined(list(map(label_text, factors)))}, have no intervals. Ask "
+        "for fewer factors, or drop a variable that nearly repeats another."
+    )
+
+
+@note
+def factor_fit(extraction: str, is_scaled: bool) -> str:
+    method = "maximum likelihood" if extraction == "ml" else "minimum residuals"
+    test = "The test and the indices allow for the rows' tails and design. " if is_scaled else ""
+    return (
+        f"Extracted by {method}. {test}An RMSEA under 0.06, and a TLI and a CFI over 0.95, are "
+        "usually taken for a good fit."
     )

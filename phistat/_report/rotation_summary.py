@@ -1,10 +1,13 @@
-"""The summary of rotated components."""
+"""The summary of rotated components, or of factors."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from phistat._analysis.covariance import root_mean_square_residual
-from phistat._analysis.interpret import communalities, leading_variables
+from phistat._analysis.factors.goodness import FitIndices, is_plain
+from phistat._analysis.factors.solution import FactorSolution
+from phistat._analysis.interpret import leading_variables
 from phistat._analysis.rotation import simple_order
 from phistat._analysis.rotation_errors import RotationErrors
 from phistat._analysis.solution import RotatedSolution
@@ -19,33 +22,66 @@ from phistat._report.summary import (
     panels_of,
     part_of,
 )
-from phistat._report.tables import Report, TextTable
+from phistat._report.tables import Report, TextTable, number
 from phistat._utils.text import counted, label_text
 
 _ROTATED_SHOWN = 6
 
 
-def rotation_summary(
+class Shown(NamedTuple):
+    """What a summary shows. See `RotatedResults.summary`."""
+
+    full: bool
+    sort: bool
+    cutoff: float
+    se: bool
+
+
+def rotation_summary(found: RotatedSolution, errors: RotationErrors | None, shown: Shown) -> Report:
+    """Return the loadings, the variances and any correlations."""
+    notes = [] if errors is None or len(found.names) == 1 else found.withheld(errors)
+    notes.append(on_tables.communalities(found.noun))
+    if (residual := found.root_mean_square_residual()) is not None:
+        notes.append(on_tables.residual_correlations(residual))
+    return _report(found, errors, shown, notes)
+
+
+def factor_summary(
+    found: FactorSolution, errors: RotationErrors | None, indices: FitIndices | None, shown: Shown
+) -> Report:
+    """Return a rotation's tables, and the measures of fit if those are known."""
+    notes = found.on_heywood_cases() if errors is None else found.withheld(errors)
+    notes.append(on_tables.communalities(found.noun))
+    if indices is None:
+        notes.append(on_tables.residual_correlations(found.root_mean_square_residual()))
+        return _report(found, errors, shown, notes)
+    remark = on_tables.factor_fit(found.model.extraction, is_scaled=not is_plain(found.fit))
+    headers = ["chi2", "df", "p-value", "RMSEA", "[0.05", "0.95]", "TLI", "CFI", "SRMR"]
+    specs = [".1f", ".0f", ".3g", *[".3f"] * 6]
+    cells = list(map(number, indices, specs))
+    table = TextTable([cells], headers, "Fit", aligns="r" * len(cells), remarks=[remark])
+    return _report(found, errors, shown, notes, table)
+
+
+def _report(
     found: RotatedSolution,
     errors: RotationErrors | None,
-    *,
-    full: bool,
-    sort: bool,
-    cutoff: float,
-    se: bool,
+    shown: Shown,
+    notes: list[Note],
+    *further: TextTable,
 ) -> Report:
-    """Return the loadings, the variances and any correlations. See `RotatedResults.summary`."""
-    fit = found.fit
+    full, sort, cutoff, se = shown
     printed_errors = errors if se else None
     each = LOADINGS_SHOWN if se else _ROTATED_SHOWN
-    panels = panels_of(len(found.names), each, len(fit.axes), full or se)
-    loadings = found.loadings(found.every)
-    shown = _shown_variables(loadings if se else loadings[:, panels[0]], full, sort)
-    tables = [_loadings(found, panel, shown, cutoff, printed_errors) for panel in panels]
+    panels = panels_of(len(found.names), each, len(found.fit.axes), full or se)
+    variables = _shown_variables(found.pattern if se else found.pattern[:, panels[0]], full, sort)
+    tables = [_loadings(found, panel, variables, cutoff, printed_errors) for panel in panels]
     tables += [_variances(found, panel, is_only_panel=not (full or se)) for panel in panels]
     if found.criterion.method != "varimax":
         tables += _correlations(found, panels, printed_errors, full)
-    return Report(tables, _notes(found, errors, cutoff))
+    if cutoff:
+        notes = [*notes, on_tables.small_loadings_blank(cutoff)]
+    return Report([*tables, *further], notes)
 
 
 def _shown_variables(loadings: Floats, full: bool, sort: bool) -> Integers:
@@ -66,7 +102,7 @@ def _loadings(
     cutoff: float,
     errors: RotationErrors | None,
 ) -> TextTable:
-    loadings = found.loadings(found.every)
+    loadings = found.pattern
     is_blank = np.abs(loadings) < cutoff
     columns = []
     for j in panel:
@@ -74,12 +110,12 @@ def _loadings(
         columns.append((name, np.where(is_blank[:, j], np.nan, loadings[:, j])))
         if errors is not None:
             columns.append(("s.e.", np.where(is_blank[:, j], np.nan, errors.loadings[:, j])))
-    common = communalities(found.fit, len(found.names))
+    common = found.communalities
     columns.append(("h2", common))
     if errors is None:
         columns.append(("u2", 1 - common))
     method = found.criterion.method.capitalize()
-    title = f"{method} loadings of {counted(len(found.names), 'component')}"
+    title = f"{method} loadings of {counted(len(found.names), found.noun)}"
     title += part_of(len(shown), len(loadings), "largest", "variables")
     key = [on_tables.partial()] if len(shown) < len(loadings) else []
     return loadings_table(found.fit.layout, columns, shown, title, key)
@@ -87,12 +123,10 @@ def _loadings(
 
 def _variances(found: RotatedSolution, panel: range, is_only_panel: bool) -> TextTable:
     shares = pd.Series(found.shares, pd.Index(found.names, object))
-    held = pd.DataFrame(
-        {"variance": shares * found.fit.total_variance, "share": shares, "cumul.": shares.cumsum()}
-    )
+    held = pd.DataFrame({"variance": found.variances, "share": shares, "cumul.": shares.cumsum()})
     title = "Variance"
     if is_only_panel:
-        title += part_of(len(panel), len(found.names), "first", "components")
+        title += part_of(len(panel), len(found.names), "first", f"{found.noun}s")
     return frame_table(held.iloc[panel].T, title, "#.4g")
 
 
@@ -113,17 +147,3 @@ def _correlations(
     }
     table = pd.DataFrame(pairs, names[first] + " with " + names[second])
     return [frame_table(table, "Correlations", ".3f")]
-
-
-def _notes(found: RotatedSolution, errors: RotationErrors | None, cutoff: float) -> list[Note]:
-    notes = []
-    if errors is not None and errors.undetermined.any() and len(found.names) > 1:
-        names = pd.Index(found.names, object)[errors.undetermined]
-        notes.append(on_tables.undetermined_rotation(list(map(label_text, names))))
-    notes.append(on_tables.communalities())
-    residual = root_mean_square_residual(found.fit, len(found.names))
-    if residual is not None:
-        notes.append(on_tables.residual_correlations(residual))
-    if cutoff:
-        notes.append(on_tables.small_loadings_blank(cutoff))
-    return notes

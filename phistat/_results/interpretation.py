@@ -11,11 +11,13 @@ from phistat._analysis import (
     adequacy,
     interpret,
     levels,
-    rotation,
     selection,
     supplementary,
 )
 from phistat._analysis.covariance import covariance
+from phistat._analysis.factors.extraction import EXTRACTIONS, most_factors
+from phistat._analysis.factors.matrix import checked_count, require_factorable
+from phistat._analysis.rotation import METHODS, Criterion
 from phistat._analysis.sparse.components import sparsify
 from phistat._analysis.top_variables import only, top_variables
 from phistat._fit.fit import by_variable
@@ -23,11 +25,12 @@ from phistat._inference.parameters import principal_limits
 from phistat._linalg.algebra import Floats
 from phistat._notes import on_sparsity
 from phistat._results.estimates import FitMethods
+from phistat._results.factors import FactorResults
 from phistat._results.reports import Adequacy
 from phistat._results.rotation import RotatedResults
 from phistat._results.side_by_side import Comparison
 from phistat._results.sparse import SparseResults
-from phistat._utils.checks import flag, warn
+from phistat._utils.checks import flag, one_of, warn
 from phistat.errors import ArgumentError, UsageWarning
 
 
@@ -147,7 +150,7 @@ class InterpretationMethods(FitMethods):
         Parameters
         ----------
         ncomp : int, optional
-            Give only this many components, plus a diagonal that restores each variable's variance.
+            Give what this many common factors imply, and each variable's own variance.
             That is steadier, and can be inverted even if the columns outnumber the rows. By
             default, the matrix is that of the retained rows.
         correlation : bool, default False
@@ -243,15 +246,60 @@ class InterpretationMethods(FitMethods):
             The power of promax's target.
         """
         count = selection.subspace_size(self._std_errors, ncomp)
-        criterion = rotation.Criterion.of(method, normalize, power)
+        criterion = Criterion.of(method, normalize, power)
         if count == 1 and ncomp is None:
             warn(
                 "There is only 1 component to rotate, so nothing turns. Pass ncomp=2 or more to "
                 "rotate(), and to the fit if it kept only one. For one scale, pass ncomp=1.",
                 UsageWarning,
             )
-        turn = rotation.rotate(self._fit, criterion, count)
-        return RotatedResults._of(self._std_errors, criterion, turn)
+        return RotatedResults._of(self._std_errors, criterion, count)
+
+    def factors(
+        self, nfactors: int | None = None, rotation: str = "oblimin", extraction: str | None = None
+    ) -> FactorResults:
+        """Find common factors: exploratory factor analysis of this fit's correlations.
+
+        A component also holds each variable's own noise, and a factor only what the variables
+        share. The correlations are the retained rows', so the factors follow the fit's screen,
+        bad cells, gaps, weights, clusters and ordinal columns. It takes up to 100 variables.
+
+        Parameters
+        ----------
+        nfactors : int, optional
+            By default the number of components in the summary's header, as far as the correlations
+            can identify that many.
+        rotation : {"oblimin", "varimax", "promax"}, default "oblimin"
+            As in `rotate`.
+        extraction : {"ml", "minres"}, optional
+            Maximum likelihood, or minimum residuals, which is the default for ``ordinal`` columns.
+
+        Returns
+        -------
+        FactorResults
+
+        Warns
+        -----
+        UsageWarning
+            For a Heywood case: a variable to which the factors leave no variance of its own.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> factors = phipca(datasets.load_wine()).factors(3)
+        >>> str(factors.uniquenesses.idxmin().item())
+        'flavanoids'
+        """
+        fit = self._fit
+        criterion = Criterion.of(one_of("rotation", rotation, METHODS))
+        if extraction is None:
+            extraction = "minres" if fit.config.ordinal else "ml"
+        extraction = one_of("extraction", extraction, EXTRACTIONS)
+        require_factorable(fit)
+        if nfactors is None:
+            suggested = selection.subspace_size(self._std_errors, None)
+            nfactors = min(suggested, most_factors(len(fit.axes)))
+        return FactorResults._extracted(fit, checked_count(fit, nfactors), criterion, extraction)
 
     def sparsify(self, ncomp: int | None = None, nonzero: Any = None) -> SparseResults:
         """Find components that are each made of a few variables: sparse PCA.

@@ -13,8 +13,8 @@ from phistat._analysis.maps import unstack
 from phistat._analysis.orient import chosen_signs, order_like
 from phistat._analysis.rotation import simple_order
 from phistat._fit.fit import Components, Fit, by_variable, component_names
+from phistat._io.components import SavedComponents
 from phistat._io.fits import save_fit
-from phistat._io.parts import SavedComponents
 from phistat._linalg.algebra import Floats, Integers
 from phistat._results.pickles import Picklable
 from phistat._results.reports import Reportable

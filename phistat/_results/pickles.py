@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 from phistat._fit.estimator import Phi
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
+from phistat._io.components import SavedComponents
 from phistat._io.fits import save_fit
 from phistat._io.loading import load_fit
-from phistat._io.parts import SavedComponents
 from phistat._preprocessing.formula.context import picklable, with_modules
 from phistat.errors import InputTypeError, SizeLimitError
 

@@ -1,21 +1,18 @@
 """The standard errors and intervals of rotated components."""
 
 from functools import cached_property
-from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.rotation import Criterion
 from phistat._analysis.rotation_errors import RotationErrors, limits, rotation_errors
 from phistat._analysis.solution import RotatedSolution
 from phistat._analysis.top_variables import only, top_variables
 from phistat._fit.fit import Fit, by_variable
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats
-from phistat._notes import on_tables
 from phistat._utils.checks import warn
 from phistat.errors import UsageWarning
 
@@ -24,45 +21,45 @@ class RotatedInference:
     """The methods of `RotatedResults` that judge its numbers."""
 
     if TYPE_CHECKING:
-        method: str
-        loadings: xr.DataArray
-        rotation: pd.DataFrame
-        factor_correlations: pd.DataFrame
-        variance: pd.Series
         _std_errors: StandardErrors
-        _criterion: Criterion
         _known: RotationErrors | None
 
         @property
         def _fit(self) -> Fit: ...
 
-    @property
-    def _names(self) -> tuple[str, ...]:
-        return tuple(self.variance.index)
+        @property
+        def _solution(self) -> RotatedSolution: ...
 
     @property
-    def _solution(self) -> RotatedSolution:
-        shares = self.variance.to_numpy() / self._fit.total_variance
-        return RotatedSolution(
-            fit=self._fit,
-            shares=shares,
-            names=self._names,
-            criterion=self._criterion,
-            turn=self.rotation.to_numpy(),
-        )
+    def _names(self) -> tuple[str, ...]:
+        return self._solution.names
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(list(self._names), object)
+
+    @property
+    def loadings(self) -> xr.DataArray:
+        """The pattern: the variables' coefficients on the rotated components or factors."""
+        return by_variable(self._fit, self._solution.pattern, name="loadings", names=self._names)
+
+    @property
+    def factor_correlations(self) -> pd.DataFrame:
+        """Their correlations with each other: the identity for varimax."""
+        return pd.DataFrame(self._solution.correlation_matrix(), self._index, self._index)
 
     @cached_property
     def _errors(self) -> RotationErrors:
-        turn = self.rotation.to_numpy()
-        return self._known or rotation_errors(self._std_errors, self._criterion, turn)
+        found = self._solution
+        return self._known or rotation_errors(self._std_errors, found.criterion, found.turn)
 
     @property
     def _has_errors(self) -> bool:
         return bool(self._known or self._fit.rows or self._fit.cov_type == "normal")
 
     def _checked_errors(self) -> RotationErrors:
-        if names := list(compress(self._names, self._errors.undetermined)):
-            warn(str(on_tables.undetermined_rotation(names)), UsageWarning)
+        for note in self._solution.withheld(self._errors):
+            warn(str(note), UsageWarning)
         return self._errors
 
     def _doubts(self, positions: list[int]) -> dict[str, str]:
@@ -73,7 +70,9 @@ class RotatedInference:
         return {self._names[j]: "not determined" for j in positions if undetermined[j]}
 
     def _interval(self, errors: RotationErrors, alpha: float) -> Floats:
-        are_correlations = self.method == "varimax" and self._fit.config.scaling.gives_correlations
+        are_correlations = (
+            self._solution.criterion.method == "varimax" and self._solution.is_standardised
+        )
         if are_correlations:
             bound = max(1.0, float(np.abs(self.loadings).max()))
         else:
@@ -151,18 +150,17 @@ class RotatedInference:
             alpha=alpha,
             bound=np.inf,
         )
-        index = pd.MultiIndex.from_arrays([self.variance.index[each] for each in pairs])
+        index = pd.MultiIndex.from_arrays([self._index[each] for each in pairs])
         columns = ["correlation", "se", "lower", "upper"]
         return pd.DataFrame(np.column_stack([values, errors, np.tanh(ends)]), index, columns)
 
     def top_variables(self, n: int | None = 10, component: int | str = 1) -> pd.DataFrame:
         """Return a component's largest loadings. See `PhiPCAResults.top_variables`."""
         j = only(self._solution.positions(component))
-        if self._errors.undetermined[j]:
-            warn(str(on_tables.undetermined_rotation([self._names[j]])), UsageWarning)
+        errors = self._checked_errors() if self._errors.undetermined[j] else self._errors
         return top_variables(
             self._std_errors,
             loadings=self.loadings.values[:, j],
-            errors=self._errors.loadings[:, j],
+            errors=errors.loadings[:, j],
             n=n,
         )

@@ -1,24 +1,21 @@
 """The results of a rotation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phistat._analysis.interpret import communalities
 from phistat._analysis.rotation import (
     Criterion,
     rotate,
-    rotated_variances,
 )
 from phistat._analysis.rotation_errors import RotationErrors
+from phistat._analysis.solution import RotatedSolution
 from phistat._fit.fit import by_variable, component_names
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
-from phistat._io.parts import SavedRotation
+from phistat._io.components import SavedComponents, SavedRotation
 from phistat._linalg.algebra import Floats, Integers
 from phistat._results.conclusions import Conclusions
 from phistat._results.named_components import NamedComponents
@@ -26,8 +23,10 @@ from phistat._results.rotated_inference import RotatedInference
 from phistat._results.scales import ScaleMethods
 from phistat._results.side_by_side import Comparison
 from phistat._utils.checks import flag, real_number
+from phistat.errors import ArgumentError
 
 if TYPE_CHECKING:
+    from phistat._report.rotation_summary import Shown
     from phistat._report.tables import Report
 
 # Up to this many components, a summary and a plot find the standard errors unasked.
@@ -42,18 +41,6 @@ class RotatedResults(
 
     Their scores have unit variance.
 
-    Attributes
-    ----------
-    method : str
-    loadings : DataArray (variable, component)
-        The pattern: the axes times the roots of their eigenvalues, times ``rotation``.
-    rotation : DataFrame
-        From the principal components (rows) to the rotated ones.
-    factor_correlations : DataFrame
-        The identity for varimax.
-    variance : Series
-        What each rotated component accounts for. The sum is that of the eigenvalues.
-
     Examples
     --------
     >>> from phistat import datasets, phipca
@@ -62,54 +49,41 @@ class RotatedResults(
     ['RC1', 'RC2', 'RC3']
     """
 
-    method: str
-    loadings: xr.DataArray
-    rotation: pd.DataFrame
-    factor_correlations: pd.DataFrame
-    variance: pd.Series
-    _std_errors: StandardErrors = field(kw_only=True)
-    _criterion: Criterion = field(kw_only=True)
-    _known: RotationErrors | None = field(kw_only=True, default=None)
+    _std_errors: StandardErrors
+    _solution: RotatedSolution
+    _known: RotationErrors | None = None
     _prefix = "RC"
+    _unrotated_prefix = "PC"
 
     @classmethod
-    def _of(
-        cls,
-        std_errors: StandardErrors,
-        criterion: Criterion,
-        turn: Floats,
-        labels: Sequence[str] | None = None,
-        known: RotationErrors | None = None,
-    ) -> "RotatedResults":
+    def _of(cls, std_errors: StandardErrors, criterion: Criterion, count: int) -> "RotatedResults":
         fit = std_errors.fit
-        count = len(turn)
-        names = pd.Index(list(component_names(count, "RC") if labels is None else labels), object)
-        loadings = fit.scaled_axes(count) @ turn
-        return cls(
-            method=criterion.method,
-            loadings=by_variable(fit, values=loadings, name="loadings", names=names),
-            rotation=pd.DataFrame(turn, component_names(count), names),
-            factor_correlations=pd.DataFrame(np.linalg.inv(turn.T @ turn), names, names),
-            variance=pd.Series(rotated_variances(fit, turn), names, name="variance"),
-            _std_errors=std_errors,
-            _criterion=criterion,
-            _known=known,
+        if count > fit.rank:
+            raise ArgumentError(
+                f"ncomp={count} includes components with no variance. Use at most {fit.rank}."
+            )
+        turn = rotate(fit.scaled_axes(count), fit.estimate.variances, criterion)
+        names = tuple(component_names(count, cls._prefix))
+        return cls(std_errors, RotatedSolution(fit, names, criterion, turn))
+
+    @classmethod
+    def _opened(cls, std_errors: StandardErrors, components: Any) -> Self:
+        criterion, turn, names, errors = components
+        return cls(std_errors, RotatedSolution(std_errors.fit, names, criterion, turn), errors)
+
+    def _rearranged(self, order: Integers, signs: Floats, names: tuple[str, ...]) -> Self:
+        turn = self._solution.turn[:, order] * signs
+        known = self._errors_so_far
+        return replace(
+            self,
+            _solution=replace(self._solution, names=names, turn=turn),
+            _known=known and known.reordered(order),
         )
 
-    @classmethod
-    def _opened(cls, std_errors: StandardErrors, components: SavedRotation) -> "RotatedResults":
-        return cls._of(std_errors, *components)
-
-    def _rearranged(
-        self, order: Integers, signs: Floats, names: tuple[str, ...]
-    ) -> "RotatedResults":
-        turn = self.rotation.to_numpy()[:, order] * signs
-        known = self._errors_so_far
-        if known is not None:
-            known = RotationErrors(
-                known.loadings[:, order], known.correlations[np.ix_(order, order)]
-            )
-        return self._of(self._std_errors, self._criterion, turn, labels=names, known=known)
+    def _like(self, other: "RotatedResults") -> "RotatedResults":
+        """Give other results the order, signs and names of these."""
+        alike = other.orient(like=self)
+        return alike.rename(dict(zip(alike._names, self._names, strict=True)))
 
     def compare_groups(self, groups: Any) -> Comparison:
         """Fit and rotate each group in the same way. See `PhiPCAResults.compare_groups`.
@@ -118,9 +92,7 @@ class RotatedResults(
         """
 
         def rotated(std_errors: StandardErrors) -> RotatedResults:
-            turn = rotate(std_errors.fit, self._criterion, self.ncomp)
-            alike = self._of(std_errors, self._criterion, turn).orient(like=self)
-            return alike.rename(dict(zip(alike._names, self._names, strict=True)))
+            return self._like(RotatedResults._of(std_errors, self._solution.criterion, self.ncomp))
 
         return Comparison._of_groups(self._fit, groups, self.ncomp, rotated)
 
@@ -129,13 +101,15 @@ class RotatedResults(
         """The standard errors, if a file held them or they have been computed."""
         return vars(self).get("_errors", self._known)
 
-    def _pickled_components(self) -> SavedRotation:
-        turn = self.rotation.to_numpy()
-        return SavedRotation(self._criterion, turn, self._names, self._errors_so_far)
+    def _pickled_components(self) -> SavedComponents:
+        found = self._solution
+        return SavedRotation(found.criterion, found.turn, found.names, self._errors_so_far)
 
-    def _saved_components(self) -> SavedRotation:
-        errors = self._errors if self._has_errors else None
-        return self._pickled_components()._replace(errors=errors)
+    def _saved_components(self) -> SavedComponents:
+        if self._has_errors:
+            # A file without rows cannot find them later.
+            _ = self._errors
+        return self._pickled_components()
 
     def _drawn_limits(self, alpha: float) -> dict[int, Floats]:
         # Each standard error depends on every plane of the rotation, so many are slow.
@@ -144,9 +118,36 @@ class RotatedResults(
         return self._limits(self.ncomp, alpha)
 
     @property
+    def method(self) -> str:
+        """The rotation's name."""
+        return self._solution.criterion.method
+
+    @property
+    def rotation(self) -> pd.DataFrame:
+        """What takes the unrotated loadings, one for each row, to the rotated ones."""
+        unrotated = component_names(self.ncomp, self._unrotated_prefix)
+        return pd.DataFrame(self._solution.turn, unrotated, self._index, copy=True)
+
+    @property
+    def variance(self) -> pd.Series:
+        """What each accounts for. No rotation changes the sum."""
+        return pd.Series(self._solution.variances, self._index, name="variance", copy=True)
+
+    @property
     def communalities(self) -> xr.DataArray:
-        """The share of each variable's variance that the rotated components hold."""
-        return by_variable(self._fit, communalities(self._fit, self.ncomp), "communalities")
+        """The share of each variable's variance that they hold together."""
+        return by_variable(self._fit, self._solution.communalities, "communalities")
+
+    @property
+    def _checks_unasked(self) -> bool:
+        """Whether a summary finds the standard errors. Dask data is not read again for them."""
+        at_hand = bool(self._known) or isinstance(self._fit.rows, MemoryRows)
+        return at_hand and self.ncomp <= _MOST_CHECKED
+
+    def _report(self, errors: RotationErrors | None, shown: "Shown") -> "Report":
+        from phistat._report.rotation_summary import rotation_summary
+
+        return rotation_summary(self._solution, errors, shown)
 
     def summary(
         self, full: bool = False, *, sort: bool = False, cutoff: float = 0, se: bool = False
@@ -171,14 +172,8 @@ class RotatedResults(
         >>> rotated.summary(sort=True, cutoff=0.3).tables[0][1][0].data
         'flavanoids'
         """
-        from phistat._report.rotation_summary import rotation_summary
+        from phistat._report.rotation_summary import Shown
 
-        full = flag("full", full)
-        sort = flag("sort", sort)
         cutoff = real_number("cutoff", cutoff, least=0)
-        # Dask data is not read again unless that is asked for.
-        at_hand = self._known or isinstance(self._fit.rows, MemoryRows)
-        errors = None
-        if flag("se", se) or (at_hand and self.ncomp <= _MOST_CHECKED):
-            errors = self._errors
-        return rotation_summary(self._solution, errors, full=full, sort=sort, cutoff=cutoff, se=se)
+        shown = Shown(flag("full", full), flag("sort", sort), cutoff, flag("se", se))
+        return self._report(self._errors if se or self._checks_unasked else None, shown)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from phistat._analysis import reliability, supplementary
-from phistat._analysis.covariance import residual_correlations
+from phistat._analysis.covariance import labelled
 from phistat._analysis.scale_scores import scale_scores
-from phistat._analysis.solution import Solution
+from phistat._analysis.solution import RotatedSolution
 
 
 class ScaleMethods:
@@ -16,7 +16,7 @@ class ScaleMethods:
     if TYPE_CHECKING:
 
         @property
-        def _solution(self) -> Solution: ...
+        def _solution(self) -> RotatedSolution: ...
 
     @property
     def residual_correlations(self) -> pd.DataFrame:
@@ -25,7 +25,7 @@ class ScaleMethods:
         A large one marks two items that share something of their own. The diagonal has what the
         components leave of each variance. The summary prints the root mean square of the rest.
         """
-        return residual_correlations(self._solution.fit, len(self._solution.names))
+        return labelled(self._solution.fit, self._solution.residual_correlations())
 
     def reliability(self, cutoff: float = 0.3, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return each component's items, and Cronbach's alpha of their sum over the retained rows.

@@ -61,14 +61,19 @@ class Comparison(SideBySide, Reportable):
 
     @classmethod
     def _of_groups(
-        cls, fit: Fit, groups: Any, ncomp: int, wrap: Callable[[StandardErrors], Any]
+        cls,
+        fit: Fit,
+        groups: Any,
+        ncomp: int,
+        wrap: Callable[[StandardErrors], Any],
+        tested: bool = True,
     ) -> "Comparison":
         found = group_fits(fit, groups, ncomp)
         results = {}
         for name, group in found.items():
             warn_of_outliers(group.fit)
             results[name] = wrap(StandardErrors(with_signs_like(group.fit, fit)))
-        test = equal_spans(fit, list(found.values()), ncomp)
+        test = equal_spans(fit, list(found.values()), ncomp) if tested else None
         unlabelled = fit.counts.nobs - sum(int(group.members.sum()) for group in found.values())
         return replace(cls._of(results, ncomp, test), unlabelled=unlabelled)
 

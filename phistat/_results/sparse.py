@@ -44,7 +44,7 @@ class SparseResults(NamedComponents, opens=SparseComponents):
 
     @property
     def _solution(self) -> SparseSolution:
-        return SparseSolution.of(self._fit, self._found)
+        return SparseSolution(self._fit, self._found.names, self._found)
 
     @property
     def _index(self) -> pd.Index:

@@ -81,16 +81,28 @@ def test_the_covariance_is_the_retained_rows(rng, shape, options):
     pd.testing.assert_frame_equal(res.covariance(correlation=True), table.drop(3).corr())
 
 
-def test_a_few_components_and_a_diagonal(wine):
+def test_a_few_factors_and_a_diagonal(wine, from_r):
     numbers = wine.select_dtypes("number")
-    values, axes = np.linalg.eigh(numbers.corr())
-    expected = axes[:, -2:] * values[-2:] @ axes[:, -2:].T
+    loadings = from_r("factanal_varimax").drop(columns="u2").to_numpy()
+    expected = loadings @ loadings.T
     np.fill_diagonal(expected, 1)
-    res = phipca(wine, "pca", standardize=True)
-    assert_allclose(res.covariance(2), expected * np.outer(numbers.std(), numbers.std()))
+    res = phipca(wine, "pca", standardize=False)
+    assert_allclose(res.covariance(3) / np.outer(numbers.std(), numbers.std()), expected, atol=1e-4)
     assert np.linalg.eigvalsh(phipca(wine).covariance(12, correlation=True)).min() > -1e-12
     with pytest.raises(ArgumentError, match="ncomp"):
         res.covariance(14)
+
+
+@pytest.mark.parametrize(
+    ("nobs", "nvar", "noise"), [(5000, 4, 0.8), (5000, 6, 0.01), (200, 600, 1)]
+)
+def test_a_columns_own_noise_is_no_covariance(rng, nobs, nvar, noise):
+    common = rng.normal(size=(nobs, 1))
+    rows = common + noise * np.linspace(0.5, 1.5, nvar) * rng.normal(size=(nobs, nvar))
+    found = phipca(rows, "pca", ncomp=1).covariance(1).to_numpy()
+    assert_allclose(found[np.triu_indices(nvar, 1)].mean(), common.var(), rtol=0.04)
+    assert_allclose(np.diag(found), rows.var(axis=0, ddof=1))
+    assert np.linalg.eigvalsh(found).min() > 0.1 * noise**2
 
 
 def test_ordinal_columns_give_polychoric_correlations(from_r):

@@ -1,6 +1,6 @@
 # Writes the expected values beside this file. From the project's root, with Debian's
 # r-base-core, r-cran-rrcov, r-cran-factominer, r-cran-lavaan, r-cran-survey,
-# r-cran-psych and r-cran-gparotation:
+# r-cran-psych, r-cran-gparotation and r-cran-vegan:
 #  Rscript tests/reference/make.R
 suppressMessages({library(rrcov); library(FactoMineR)})
 keep <- function(x, name) write.csv(unclass(x), file.path("tests/reference", paste0(name, ".csv")))
@@ -103,3 +103,27 @@ keep(rbind(variance = fit$eig[1:3, 1], fit$group$contrib, fit$ind$coord[1:5, ]),
 fit <- MFA(penguins[c("species", "island", setdiff(names(penguins), c("species", "island", "sex")))],
            group = c(2, 4), type = c("n", "s"), ncp = 3, graph = FALSE)
 keep(rbind(variance = fit$eig[1:3, 1], fit$group$contrib), "factominer_mfa_mixed")
+
+# Common factors
+for (rotation in c("varimax", "promax")) {
+  fit <- factanal(wine[1:13], 3, rotation = "none", control = list(opt = list(factr = 10)))
+  turned <- varimax(fit$loadings[], eps = 1e-14)$loadings[]
+  if (rotation == "promax") turned <- promax(turned)$loadings[]
+  keep(cbind(turned, u2 = fit$uniquenesses), paste0("factanal_", rotation))
+}
+for (extraction in c("ml", "minres")) {
+  fit <- psych::fa(wine[1:13], 3, fm = extraction)
+  keep(cbind(unclass(fit$loadings), u2 = fit$uniquenesses), paste0("psych_fa_", extraction))
+  keep(cbind(value = c(chi2 = fit$STATISTIC, df = fit$dof, pvalue = fit$PVAL,
+                       setNames(fit$RMSEA[1:3], c("rmsea", "rmsea_lower", "rmsea_upper")),
+                       tli = fit$TLI, srmr = fit$rms,
+                       cfi = 1 - (fit$STATISTIC - fit$dof) / (fit$null.chisq - fit$null.dof))),
+       paste0("psych_fit_", extraction))
+}
+keep(psych::fa(wine[1:13], 3, fm = "ml")$scores[1:10, ], "psych_fa_scores")
+
+# The terms of a design
+sizes <- scale(penguins[sapply(penguins, is.numeric)])
+found <- vegan::adonis2(sizes ~ species + sex + island, penguins, method = "euclidean", by = "margin",
+                        permutations = 9)
+keep(as.matrix(found[1:3, c("Df", "R2", "F")]), "vegan_adonis2")

@@ -70,10 +70,10 @@ class SparseSolution(Solution):
 
     found: SparseComponents
 
-    @classmethod
-    def of(cls, fit: Fit, found: SparseComponents) -> "SparseSolution":
-        """Join them to their fit."""
-        return cls(fit, found.variances / fit.total_variance, found.names, found)
+    @property
+    def variances(self) -> Floats:
+        """See `Solution`."""
+        return self.found.variances
 
     def weights(self, positions: list[int]) -> Floats:
         """See `Solution`."""
