@@ -2,8 +2,8 @@
 # # Expression data: seeing every tissue
 #
 # Here is the log expression of 500 genes in 189 samples of seven human tissues. Only six of the
-# samples are placenta. To a fit that has no labels, a class so small and so different looks like
-# a batch of errors. The summary says that they were set aside.
+# samples are placenta. To a fit that may not use the labels, a class so small and so different
+# looks like a batch of errors, and is set aside.
 
 # %%
 import matplotlib.pyplot as plt
@@ -11,19 +11,20 @@ import matplotlib.pyplot as plt
 from phistat import datasets, phipca
 
 samples = datasets.load_tissues()
-plain = phipca(samples, ncomp=6)
+plain = phipca(samples, classes=False, ncomp=6)
 print(plain.retained.groupby(samples["tissue"]).mean().round(2).to_string())
 
 # %% [markdown]
-# `classes=` judges each sample against its own tissue. To see that a failed sample still goes, we
-# shuffle the genes of one kidney. The plots cross out what each fit set aside.
+# So the bare call chooses `classes="tissue"`, which judges each sample against its own tissue.
+# To see that a failed sample still goes, we shuffle the genes of one kidney. The plots cross out
+# what each fit set aside.
 
 # %%
 genes = samples.columns.drop("tissue")
 kidney = samples.index[samples["tissue"] == "kidney"][0]
 samples.loc[kidney, genes] = samples.loc[kidney, genes].sample(frac=1, random_state=0).to_numpy()
-plain = phipca(samples, ncomp=6)
-res = phipca(samples, classes="tissue", ncomp=6)
+plain = phipca(samples, classes=False, ncomp=6)
+res = phipca(samples, ncomp=6)
 print("Set aside:", res.retained.index[~res.retained].tolist(), "and the failed one is", kidney)
 
 figure, axes = plt.subplots(1, 2, figsize=(13, 4.8), layout="constrained")
@@ -38,6 +39,15 @@ for fit, ax, title in zip((plain, res), axes, ("Without labels", "With classes="
 
 # %%
 print(res.top_variables(5, "PC1"))
+
+# %% [markdown]
+# ## Do the tissues differ as a whole?
+#
+# `anova` tests a design on all the genes at once. `r2` is the share of the total variance that lies
+# between the tissues. The p-value is the least that its 1,999 random draws can give.
+
+# %%
+print(res.anova("~ tissue"))
 
 # %% [markdown]
 # ## A short list of genes

@@ -11,16 +11,18 @@ import xarray as xr
 from phistat._preprocessing import misread
 from phistat._preprocessing.containers import as_frame, has_column_names, is_dask
 from phistat._preprocessing.formula.model_matrix import ModelFormula
+from phistat._preprocessing.formula.parse import expanded_and_written
 from phistat._preprocessing.formula.syntax import has_dot, is_named_in
 from phistat._preprocessing.levels import levels_of
 from phistat._preprocessing.matching import is_count
 from phistat._preprocessing.roles import named_column
 from phistat._preprocessing.table import Table
 from phistat._preprocessing.times import times_of
-from phistat._utils.text import listing
-from phistat.errors import ArgumentError, DataError, InputTypeError
+from phistat._utils.text import counted, listing
+from phistat.errors import ArgumentError, DataError, InputTypeError, SizeLimitError
 
 _WORD = re.compile(r"[^\W\d]\w*")
+_MOST_CELLS = 2e8
 
 
 def in_memory_frame(data: Any, argument: str) -> pd.DataFrame:
@@ -111,3 +113,25 @@ def finite_matrix(model: ModelFormula, factors: pd.DataFrame) -> pd.DataFrame:
     if model.intercept:
         matrix.insert(0, "Intercept", 1.0, allow_duplicates=True)
     return matrix
+
+
+def require_room(coefficients: int, nobs: int) -> None:
+    """Refuse more coefficients than the rows can estimate, or than memory can hold."""
+    if nobs <= coefficients:
+        raise DataError(
+            f"formula has {counted(coefficients, 'coefficient')}, and only "
+            f"{counted(nobs, 'retained row')} with every value. Use fewer terms, and check them "
+            "for identifiers and missing values."
+        )
+    if nobs * coefficients > _MOST_CELLS:
+        raise SizeLimitError(
+            f"formula has {coefficients:,} coefficients for {nobs:,} rows, and their product may "
+            f"be {_MOST_CELLS:,.0f}. Merge levels, or leave out an identifier."
+        )
+
+
+def unknown_terms(side: str, known: pd.Index) -> list[str]:
+    """Return the bare names on one side of a formula that are none of these."""
+    terms = expanded_and_written(side, known, ())[0]
+    names = (text for term in terms for text, kind in term if kind == "lookup")
+    return [name for name in names if name not in known]

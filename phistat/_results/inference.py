@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from phistat._analysis.anova.table import anova
 from phistat._fit.fit import Components, by_component, by_variable
 from phistat._inference import hypotheses, parameters
+from phistat._linalg.threads import borrowed_threads
 from phistat._results.estimates import FitMethods
-from phistat._utils.checks import flag
+from phistat._utils.checks import caller_context, flag
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -170,3 +172,34 @@ class InferenceMethods(FitMethods):
     def equality_test(self) -> pd.DataFrame:
         """Test that each eigenvalue equals the next. A large p-value marks a tie."""
         return hypotheses.equality_test(self._std_errors)
+
+    def anova(self, formula: str, data: Any = None) -> pd.DataFrame:
+        """Test whether each term of a design moves the table as a whole, as PERMANOVA does.
+
+        The sums of squares are those of the retained rows over all variables, after the fit's
+        transformation and scaling, and within its groups and covariates. If the screen set aside
+        most rows of some level, they are used too.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"~ diet + age"``, in the grammar of ``covariates``.
+        data : DataFrame, optional
+            Further columns, on the fitted rows' index. Those of the fitted frame need no passing.
+
+        Returns
+        -------
+        DataFrame
+            By term, each given the others but for its own interactions: ``df``, its share of the
+            total variance ``r2``, the pseudo-``F``, and ``pvalue``. That comes from 1,999 random
+            flips of the signs of rows, or of the fit's clusters, so it holds also where the groups
+            differ in spread. ``attrs`` has ``nobs`` and ``df_resid``.
+
+        Examples
+        --------
+        >>> from phistat import datasets, phipca
+        >>> phipca(datasets.load_wine()).anova("~ cultivar")[["df", "pvalue"]].values.tolist()
+        [[2.0, 0.0005]]
+        """
+        with borrowed_threads():
+            return anova(self._fit, formula, data, caller_context())

@@ -1,10 +1,14 @@
 """What every feature must keep, by itself and beside each one that it allows."""
 
 import pickle
+import re
+import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.dates import date2num
 
 import phistat
 from benchmarks.designs.options import (
@@ -19,6 +23,7 @@ from benchmarks.designs.options import (
     prepared,
 )
 from phistat._fit.conflicts import FEATURES
+from phistat.errors import ArgumentError, DataError, UsageWarning
 from tests.common import assert_holds_no_row, run_call
 
 pytestmark = pytest.mark.filterwarnings("ignore::phistat.errors.RobustnessWarning")
@@ -37,7 +42,7 @@ def numbers_of(res, columns=None):
     """Return the estimates and their standard errors, whatever the order of the columns."""
     loadings = res.loadings_frame()
     names = loadings.index if columns is None else columns
-    order = np.argsort(list(map(str, names)))
+    order = np.argsort([re.sub(r"^log(1p)?\(", "", str(name)) for name in names])
     first = loadings["PC1"].to_numpy()[order]
     return {
         "variances": np.log(res.eigenvalues.values[:2]),
@@ -81,11 +86,24 @@ class Case:
         assert not moved
 
 
-def predict_gives_the_scores(case, _):
+def with_known_centres(case, scores):
+    """A sparse matrix cannot name its rows' groups, by which their gaps are filled."""
+    if "sparse" in case.features and {"groups", "classes"} & set(case.features):
+        return computed(scores)[TABLE[NUMBERS].notna().all(axis=1)]
+    return computed(scores)
+
+
+def assert_predicts_its_scores(case, results):
     data, _ = prepared(TABLE, case.features)
     np.testing.assert_allclose(
-        computed(case.res.predict(data)), computed(case.res.scores), atol=1e-8
+        with_known_centres(case, results.predict(data)),
+        with_known_centres(case, results.scores),
+        atol=1e-8,
     )
+
+
+def predict_gives_the_scores(case, _):
+    assert_predicts_its_scores(case, case.res)
 
 
 def the_call_repeats_the_fit(case, _):
@@ -155,6 +173,13 @@ def scale_scores_follow_their_component(case, _):
         assert means[case.res.retained].corr(each.scores["RC1"]) > 0.5
 
 
+def one_component_is_drawn_against_the_dates(case, _):
+    drawn = case.res.plot_scores("PC1").axes[0].collections[0].get_offsets()
+    times = np.arange(len(TABLE)) if "sparse" in case.features else date2num(TABLE.index)
+    scores = pd.Series(computed(case.res.scores)[:, 0], times)
+    np.testing.assert_allclose(drawn[:, 1], scores[drawn[:, 0]], atol=1e-8)
+
+
 def pickling_keeps_the_numbers(case, _):
     assert_same_fit(case, pickle.loads(pickle.dumps(case.res)))
 
@@ -166,14 +191,16 @@ def the_container_makes_no_difference(case, _):
 
 
 def numbers_in_another_order(table, features, **further):
-    shuffled = table.sample(frac=1, random_state=0).iloc[:, ::-1]
+    # A sparse series has no times but its rows' order.
+    is_ordered = {"sparse", "dependent"} <= set(features)
+    shuffled = (table if is_ordered else table.sample(frac=1, random_state=0)).iloc[:, ::-1]
     columns = NUMBERS[::-1] if "sparse" in features else None
     res = fitted(shuffled, features, **further)
     return res, numbers_of(res, columns)
 
 
 def counts_are_repeated_rows_in_any_order(case, folder):
-    if "weights" in case.features:
+    if "weights" in case.features or {"sparse", "dependent"} <= set(case.features):
         order_makes_no_difference(case, folder)
         return
     counts = 1 + (np.arange(len(TABLE)) % 4 == 0)
@@ -205,9 +232,50 @@ def sparse_components_score_as_the_fit_does(case, _):
     every = res.sparsify(2, nonzero=len(res.loadings))
     cosines = (every.loadings.values * res.loadings.values[:, :2]).sum(axis=0)
     np.testing.assert_allclose(np.abs(cosines), 1)
-    few = res.sparsify(2, nonzero=2)
-    data, _ = prepared(TABLE, case.features)
-    np.testing.assert_allclose(computed(few.predict(data)), computed(few.scores), atol=1e-8)
+    assert_predicts_its_scores(case, res.sparsify(2, nonzero=2))
+
+
+def factors_are_those_of_the_fits_own_matrix(case, folder):
+    res = case.res
+    if "categorical" in case.features:
+        with pytest.raises(ArgumentError, match="categorical"):
+            res.factors(1)
+        return
+    # This table has two components, so one factor may be a Heywood case.
+    with warnings.catch_warnings(action="ignore", category=UsageWarning):
+        found = res.factors(1, extraction="minres")
+        of_matrix = phistat.from_covariance(res.covariance(), res.nobs)
+        expected = of_matrix.factors(1, extraction="minres")
+        errors = found.loadings_se.values
+    np.testing.assert_allclose(found.uniquenesses, expected.uniquenesses, atol=1e-4)
+    assert (errors > 0).all() or found.uniquenesses.min() < 0.006
+    # The table is sorted, so as a series it trends. After "clr" its matrix is singular.
+    is_withheld = bool({"dependent", "row transformation"} & set(case.features))
+    assert is_withheld or found.fit_indices["pvalue"] < 0.05
+    assert_predicts_its_scores(case, found)
+
+
+def a_design_is_tested_on_the_retained_rows(case, _):
+    res = case.res
+    if "dask" in case.features:
+        return
+    # The first term follows PC1, and the second is the same but in the row that was set aside.
+    is_high = res.scores["PC1"].to_numpy() > 0
+    terms = pd.DataFrame(
+        {"high": is_high, "alike": is_high ^ ~res.retained.to_numpy()}, TABLE.index
+    )
+    data = terms.to_dict("list") if "sparse" in case.features else terms[::-1]
+    try:
+        with warnings.catch_warnings(action="ignore", category=UsageWarning):
+            high, alike = (res.anova(f"~ {name}", data).iloc[0] for name in terms)
+    except DataError as error:
+        assert "dependent" in case.features and "time series" in str(error)
+        return
+    np.testing.assert_allclose(alike[["r2", "F"]], high[["r2", "F"]])
+    # Halving a Gaussian score at zero explains 2/π of its variance, but not if an outlier rules it.
+    least = 0 if res.retained.all() else 0.3
+    assert least < high["r2"] / res.explained_variance_ratio[0] < 1
+    assert high["pvalue"] < 0.01
 
 
 INVARIANTS = [
@@ -220,12 +288,15 @@ INVARIANTS = [
     alarms_are_rare_but_for_a_far_row,
     a_regression_is_least_squares_on_the_scores,
     scale_scores_follow_their_component,
+    factors_are_those_of_the_fits_own_matrix,
+    a_design_is_tested_on_the_retained_rows,
 ]
 # Those above go through the same code, so pairs of features get these only with --slow.
 FURTHER_INVARIANTS = [
     the_call_repeats_the_fit,
     order_makes_no_difference,
     pickling_keeps_the_numbers,
+    one_component_is_drawn_against_the_dates,
 ]
 
 

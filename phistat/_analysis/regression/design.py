@@ -12,6 +12,8 @@ from phistat._analysis.further_columns import (
     finite_matrix,
     model_of,
     named_columns,
+    require_room,
+    unknown_terms,
     with_levels_of,
 )
 from phistat._analysis.regression.families import BOUNDS
@@ -21,15 +23,13 @@ from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import Floats, Integers, Mask
 from phistat._preprocessing.formula.locality import reads_neighbours
 from phistat._preprocessing.formula.model_matrix import ModelFormula
-from phistat._preprocessing.formula.parse import expanded_and_written
 from phistat._preprocessing.formula.syntax import has_dot, is_named_in, sides_of
-from phistat._utils.text import counted, listing
-from phistat.errors import DataError, FormulaError, InputTypeError, SizeLimitError
+from phistat._utils.text import listing
+from phistat.errors import DataError, FormulaError, InputTypeError
 
 _COMPONENT = re.compile(r"[PRS]C\d+|F\d+")
 # A score moves by this share of its spread, to find a term's derivative.
 _STEP = 1e-6
-_MOST_CELLS = 2e8
 
 
 @dataclass(frozen=True)
@@ -111,10 +111,7 @@ def _refuse_unknown(side: str, role: str, known: pd.Index, solution: Solution) -
     """Name the first bare term that is neither a component nor a column."""
     components = listing(solution.names, 8)
     table = solution.fit.require_memory_rows("regress()").table
-    terms = expanded_and_written(side, known, ())[0]
-    for name in (text for term in terms for text, kind in term if kind == "lookup"):
-        if name in known:
-            continue
+    for name in unknown_terms(side, known):
         if _COMPONENT.fullmatch(name):
             raise FormulaError(f"formula: {name!r} is not a component. They are {components}.")
         raise FormulaError(
@@ -161,20 +158,6 @@ def _check_outcome(outcome: pd.Series, family: str) -> None:
     if outcome.nunique() == 1:
         raise DataError(
             f"The outcome {outcome.name!r} is constant over the rows used. Choose another."
-        )
-
-
-def _require_room(coefficients: int, nobs: int) -> None:
-    if nobs <= coefficients:
-        raise DataError(
-            f"formula has {counted(coefficients, 'coefficient')}, and only "
-            f"{counted(nobs, 'retained row')} with every value. Use fewer terms, and check them "
-            "for identifiers and missing values."
-        )
-    if nobs * coefficients > _MOST_CELLS:
-        raise SizeLimitError(
-            f"formula has {coefficients:,} coefficients for {nobs:,} rows, and their product may "
-            f"be {_MOST_CELLS:,.0f}. Merge levels, or leave out an identifier."
         )
 
 
@@ -230,9 +213,9 @@ def read_design(
     is_used = is_covered & outcome.notna().to_numpy()
     is_used[is_evaluated] &= factors.notna().all(axis=1).to_numpy()
     factors = factors[is_used[is_evaluated]]
-    _require_room(len(model.products) + model.intercept, len(factors))
+    require_room(len(model.products) + model.intercept, len(factors))
     model = with_levels_of(model, factors)
-    _require_room(int(model.sizes.sum()) + model.intercept, len(factors))
+    require_room(int(model.sizes.sum()) + model.intercept, len(factors))
     _check_outcome(outcome[is_used], family)
     model = model.with_contrasts(context)
     regressors = finite_matrix(model, factors)

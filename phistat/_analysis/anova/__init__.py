@@ -1,0 +1,1 @@
+"""Whether the terms of a design move the table as a whole."""
