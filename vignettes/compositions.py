@@ -7,7 +7,7 @@
 # both.
 #
 # These are the populations of 437 US counties in five census groups. A few counts are zero, which
-# has no logarithm, so `zeros="replace"` puts 0.65 of the column's least positive count in their
+# has no logarithm, so `zeros="replace"` puts 0.65 of the column's least positive counts in their
 # place.
 
 # %%
