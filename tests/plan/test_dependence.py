@@ -146,9 +146,13 @@ def test_a_slope_on_a_noisy_component_covers_or_is_withheld(rng):
 
 
 def test_a_panel_is_clustered_though_its_years_move_the_mean_more(rng):
-    subjects = np.repeat(rng.normal(size=(150, 1)) + 0.4 * rng.normal(size=(150, 4)), 12, axis=0)
-    years = np.tile(np.arange(12), 150)
-    values = subjects + 0.35 * rng.normal(size=(12, 4))[years] + 0.2 * rng.normal(size=(1800, 4))
+    subjects = np.repeat(rng.normal(size=(900, 1)) + 0.4 * rng.normal(size=(900, 4)), 12, axis=0)
+    years = np.tile(np.arange(12), 900)
+    values = (
+        subjects
+        + 0.4 * np.where(years % 6 < 3, 1, -1)[:, None]
+        + 0.2 * rng.normal(size=(10_800, 4))
+    )
     panel = pd.DataFrame(values, columns=list("abcd"))
-    panel = panel.assign(year=1990 + years, country=[f"land {j // 12}" for j in range(1800)])
+    panel = panel.assign(year=1990 + years, country=[f"land {j // 12}" for j in range(10_800)])
     assert "'groups': 'country'" in phipca(panel).call
