@@ -55,7 +55,8 @@ def rotate(loadings: Floats, variances: Floats, criterion: Criterion) -> Floats:
     count = loadings.shape[1]
     unitless = loadings / np.abs(loadings).max()
     try:
-        turn = varimax(unitless, normalize)
+        # Oblimin needs only a start, however rough.
+        turn = varimax(unitless, normalize, must_settle=method != "oblimin")
         if method == "oblimin" and count > 1:
             turn = turn @ _oblimin(unitless @ turn, normalize)
         if method == "promax":
@@ -106,7 +107,7 @@ def prepared(loadings: Floats, normalize: bool) -> Floats:
     return loadings / len(loadings) ** 0.25
 
 
-def varimax(loadings: Floats, normalize: bool) -> Floats:
+def varimax(loadings: Floats, normalize: bool, must_settle: bool = True) -> Floats:
     """Iterate as R's varimax does. statsmodels' forms a p×p matrix, and fails in silence."""
     loadings, turn = prepared(loadings, normalize), np.eye(loadings.shape[1])
     for _ in range(_MOST_STEPS):
@@ -118,7 +119,8 @@ def varimax(loadings: Floats, normalize: bool) -> Floats:
         # Leaning toward the last turn keeps the steps from swinging between two.
         left, _, right = np.linalg.svd(gradient + np.abs(along).max() * turn)
         turn = left @ right
-    _warn_unsettled("varimax")
+    if must_settle:
+        _warn_unsettled("varimax")
     return turn
 
 
