@@ -27,14 +27,14 @@ def covariances(fit: Fit, maps: Sequence[LinearMap], source: Source | None = Non
     can_wait = [not each.reads_rows and len(each.pairs[0]) <= most for each in maps]
     has_formula = fit.cov_type == "normal" and all(can_wait) and not fit.config.column_groups
     if has_formula and not Basis.of(fit).leaves_span:
-        return [mapped(each, _gaussian_covariance(fit, each.pairs)) for each in maps]
+        return [_mapped(each, _gaussian_covariance(fit, each.pairs)) for each in maps]
     by_row = [
         LinearMap(each.pairs) if waits and each.then else each
         for each, waits in zip(maps, can_wait, strict=True)
     ]
     found = _over_rows(fit, by_row, source or source_of(fit))
     return [
-        covariance if used is asked else mapped(asked, covariance)
+        covariance if used is asked else _mapped(asked, covariance)
         for asked, used, covariance in zip(maps, by_row, found, strict=True)
     ]
 
@@ -88,7 +88,7 @@ def _gaussian_covariance(fit: Fit, pairs: Pairs) -> Floats:
     return covariance
 
 
-def mapped(mapping: LinearMap, covariance: Floats) -> Floats:
+def _mapped(mapping: LinearMap, covariance: Floats) -> Floats:
     """Take the covariance of a map's pairs, of shape (pairs, pairs), to that of its quantities."""
     then = mapping.then
     count = len(covariance)

@@ -19,7 +19,7 @@ from phistat._preprocessing.ties import ties_of
 from phistat._preprocessing.zeros import ZeroCounts
 from phistat._robust.regression_sample import sample_of
 from phistat._utils.checks import one_of
-from phistat._utils.text import columns_that, counted, label_text, listing, plain
+from phistat._utils.text import columns_that, counted, listing, plain
 from phistat.errors import ArgumentError, DataError
 
 
@@ -147,7 +147,13 @@ class Transformation(Step):
         places = np.flatnonzero([name in kinds for name in coding.columns])
         columns = coding.columns[places]
         by_column = tuple(kinds[name] for name in columns)
-        return cls("log", columns, places, replaces_zeros=replaces_zeros, by_column=by_column)
+        step = cls("log", columns, places, replaces_zeros=replaces_zeros, by_column=by_column)
+        if taken := [label for label in step.labels().values() if label in set(coding.columns)]:
+            raise ArgumentError(
+                f"transformation makes the variable {listing(taken)}, and a column has that name "
+                "already. Rename the column."
+            )
+        return step
 
     @property
     def _shifts(self) -> Floats:
@@ -163,7 +169,8 @@ class Transformation(Step):
     def labels(self) -> dict[Any, str]:
         """See `Step`."""
         kinds = zip(self.columns, self.by_column, strict=False)
-        return {name: f"{kind}({label_text(name)})" for name, kind in kinds}
+        # A field's cells, and any other tuples, must keep their levels.
+        return {name: f"{kind}({name})" for name, kind in kinds if not isinstance(name, tuple)}
 
     @property
     def scales_rows(self) -> bool:

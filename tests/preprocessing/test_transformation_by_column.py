@@ -75,3 +75,8 @@ def test_zeros_are_replaced_only_under_log(countries):
 def test_a_wrong_name_or_kind_is_refused(countries, asked, cause):
     with pytest.raises(ArgumentError, match=cause):
         phipca(countries, transformation=asked)
+
+
+def test_a_label_that_is_taken_is_refused(countries):
+    with pytest.raises(ArgumentError, match="has that name already"):
+        phipca(countries.rename(columns={"growth": "log(gdp)"}), transformation=ASKED)

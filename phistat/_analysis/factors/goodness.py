@@ -9,7 +9,6 @@ from phistat._analysis.factors.extraction import FactorModel, degrees_of_freedom
 from phistat._analysis.factors.influence import Derivative, Moves
 from phistat._analysis.factors.matrix import correlation_matrix
 from phistat._fit.fit import Fit
-from phistat._inference.influence import mapped
 from phistat._linalg.algebra import Floats, descending_eigh
 
 # The share outside each limit of the RMSEA's interval.
@@ -54,23 +53,24 @@ def _entries(matrices: Floats) -> Floats:
     return (matrices[:, first, second] * np.where(first == second, np.sqrt(0.5), 1)).T
 
 
-def _moments(derivative: Derivative, pair_covariance: Floats) -> tuple[float, float, float]:
+def _moments(derivative: Derivative, pair_errors: Floats) -> tuple[float, float, float]:
     """Return the likelihood ratio's mean and half its variance, and its mean with no factors."""
     fit = derivative.fit
     whitener = _whitener(derivative.model.implied)
 
     def residuals(moves: Moves) -> Floats:
-        return _entries(whitener.T @ (moves.correlations - moves.implied) @ whitener)
+        """Return the model's whitened residuals, and then the length of those of no factors."""
+        of_model = _entries(whitener.T @ (moves.correlations - moves.implied) @ whitener)
+        return np.vstack([of_model, np.linalg.norm(_entries(moves.correlations), axis=0)])
 
-    covariance = mapped(derivative.map_of(residuals), pair_covariance)
-    mean = float(np.trace(covariance))
-    half_variance = float(np.sum(covariance**2))
+    found = derivative.applied(residuals, pair_errors)
+    products = found[:-1].T @ found[:-1]
+    mean = float(np.trace(products))
+    half_variance = float(np.sum(products**2))
     if fit.cov_type != "normal":
         # Each entry's own sampling error adds to the sum of their squares.
         half_variance -= mean**2 / (fit.dependence.units or fit.effective_rows)
-    of_correlations = derivative.map_of(lambda moves: _entries(moves.correlations))
-    null_mean = mapped(of_correlations._replace(diagonal=True), pair_covariance).sum()
-    return mean, half_variance, float(null_mean)
+    return mean, half_variance, float(found[-1] @ found[-1])
 
 
 def _rmsea_limit(ratio: float, scale: float, dof: int, below: float, nobs: float) -> float:
@@ -89,7 +89,7 @@ def is_plain(fit: Fit) -> bool:
     return fit.cov_type == "normal" and fit.paired_share == 1
 
 
-def fit_indices(fit: Fit, model: FactorModel, pair_covariance: Floats) -> FitIndices:
+def fit_indices(fit: Fit, model: FactorModel, pair_errors: Floats) -> FitIndices:
     """Return them as psych defines them, corrected for what the rows' tails and design do."""
     correlations = correlation_matrix(fit)
     nvar, count = model.loadings.shape
@@ -107,7 +107,7 @@ def fit_indices(fit: Fit, model: FactorModel, pair_covariance: Floats) -> FitInd
     mean: float = dof
     if not is_plain(fit):
         derivative = Derivative(fit, model, if_true=True)
-        mean, half_variance, null_mean = _moments(derivative, pair_covariance)
+        mean, half_variance, null_mean = _moments(derivative, pair_errors)
         # Give it the two moments of χ² (Asparouhov and Muthén, 2010). No tails lower its variance.
         half_variance = max(half_variance, mean**2 / dof)
         chi2 = np.maximum(dof + (ratio - mean) * np.sqrt(dof / half_variance), 0)

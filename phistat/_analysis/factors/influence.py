@@ -10,13 +10,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from phistat._analysis.factors.extraction import FactorModel
 from phistat._analysis.factors.matrix import correlation_matrix, spreads
 from phistat._fit.fit import Fit
 from phistat._inference.basis import LinearMap, Pairs
+from phistat._inference.influence import covariances
 from phistat._linalg.algebra import Floats, descending_eigh
-from phistat._linalg.threads import pieces
+from phistat._linalg.threads import map_pieces, pieces
 
 
 class Moves(NamedTuple):
@@ -42,6 +44,15 @@ def every_pair(fit: Fit) -> Pairs:
     """Return each pair of axes once."""
     first, second = np.tril_indices(len(fit.axes))
     return first, second
+
+
+def pair_errors(fit: Fit) -> Floats:
+    """Return cases of shape (pairs, cases), whose products add up to the pairs' covariance."""
+    (covariance,) = covariances(fit, [LinearMap(every_pair(fit))])
+    sizes = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    # Pivoting allows for a singular matrix, and gives no more cases than there are rows.
+    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(covariance / sizes / sizes[:, None])
+    return np.triu(factor[:rank]).T[np.argsort(order)] * sizes[:, None]
 
 
 @dataclass(frozen=True)
@@ -136,12 +147,12 @@ class Derivative:
         implied = half + half.swapaxes(1, 2) + uniquenesses[:, :, None] * np.eye(nvar)
         return Moves(stretches, correlations, implied, loadings)
 
-    def map_of(self, statistic: Callable[[Moves], Floats]) -> LinearMap:
-        """Return the map for a statistic, which takes `Moves` to (quantities, cases)."""
+    def applied(self, statistic: Callable[[Moves], Floats], lines: Floats) -> Floats:
+        """Take (pairs, cases) to a statistic's (quantities, cases), a piece at a time."""
         nvar = len(self.fit.axes)
+        parts = pieces((lines.shape[1], nvar, nvar)) or [slice(0, 0)]
+        return np.hstack(map_pieces(lambda part: statistic(self._moves(lines[:, part])), parts))
 
-        def then(lines: Floats, _: object) -> Floats:
-            parts = pieces((lines.shape[1], nvar, nvar)) or [slice(0, 0)]
-            return np.hstack([statistic(self._moves(lines[:, part])) for part in parts])
-
-        return LinearMap(every_pair(self.fit), then)
+    def map_of(self, statistic: Callable[[Moves], Floats]) -> LinearMap:
+        """Return the map for such a statistic."""
+        return LinearMap(every_pair(self.fit), lambda lines, _: self.applied(statistic, lines))

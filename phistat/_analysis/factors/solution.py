@@ -9,7 +9,7 @@ import numpy as np
 
 from phistat._analysis.factors.extraction import FactorModel
 from phistat._analysis.factors.goodness import FitIndices, fit_indices, root_mean_square
-from phistat._analysis.factors.influence import Derivative, Moves, every_pair
+from phistat._analysis.factors.influence import Derivative, Moves, every_pair, pair_errors
 from phistat._analysis.factors.matrix import correlation_matrix, spreads
 from phistat._analysis.rotation_errors import (
     FLAT,
@@ -20,9 +20,8 @@ from phistat._analysis.rotation_errors import (
 from phistat._analysis.rotation_slopes import RotationSlopes
 from phistat._analysis.solution import RotatedSolution
 from phistat._inference.basis import LinearMap
-from phistat._inference.influence import covariances, mapped
 from phistat._inference.standard_errors import StandardErrors
-from phistat._linalg.algebra import Floats, Mask
+from phistat._linalg.algebra import Floats, Mask, squared_norms
 from phistat._notes import Note, on_tables
 from phistat.errors import SizeLimitError
 
@@ -156,21 +155,20 @@ class FactorSolution(RotatedSolution):
     def inference(self, std_errors: StandardErrors) -> FactorInference:
         """Return the standard errors and the test, which rest on one covariance."""
         fit = self.fit
-        pairs = every_pair(fit)
-        influences = fit.counts.nobs * len(pairs[0])
+        influences = fit.counts.nobs * len(every_pair(fit)[0])
         if fit.dependence.units and influences > _MOST_INFLUENCES:
             raise SizeLimitError(
                 f"The factors' intervals and test need {influences:,} numbers for dependent rows, "
                 f"one for each row and correlation, and the limit is {_MOST_INFLUENCES:,.0f}. Fit "
                 "a sample of the clusters or periods."
             )
-        (pair_covariance,) = covariances(fit, [LinearMap(pairs)])
-        indices = fit_indices(fit, self.model, pair_covariance)
+        of_pairs = pair_errors(fit)
+        indices = fit_indices(fit, self.model, of_pairs)
         if std_errors.fit_caveat:
             indices = indices._replace(pvalue=np.nan, rmsea_lower=np.nan, rmsea_upper=np.nan)
-        return FactorInference(self._errors(std_errors, pair_covariance), indices)
+        return FactorInference(self._errors(std_errors, of_pairs), indices)
 
-    def _errors(self, std_errors: StandardErrors, pair_covariance: Floats) -> RotationErrors:
+    def _errors(self, std_errors: StandardErrors, of_pairs: Floats) -> RotationErrors:
         unknown = RotationErrors.unknown(*self.pattern.shape)
         if has_few_units(self.fit):
             return unknown
@@ -178,14 +176,15 @@ class FactorSolution(RotatedSolution):
             slopes = RotationSlopes.of(self.criterion, self.unrotated, self.turn)
         except np.linalg.LinAlgError:
             return unknown
-        mapping = Derivative(self.fit, self.model).map_of(
-            lambda moves: slopes.influences(moves.loadings.T)
-        )
-        mapping = mapping._replace(diagonal=True)
+        derivative = Derivative(self.fit, self.model)
+
+        def rotated(moves: Moves) -> Floats:
+            return slopes.influences(moves.loadings.T)
+
         errors = determined_errors(
             std_errors,
-            mapping,
-            limit_variances=mapped(mapping, pair_covariance),
+            mapping=derivative.map_of(rotated),
+            limit_variances=squared_norms(derivative.applied(rotated, of_pairs)),
             slopes=slopes,
             flat=FLAT,
         )
