@@ -144,7 +144,7 @@ def decode_grid(data: dict[str, Any]) -> Grid:
         axes=tuple(map(labels.decode_index, data["axes"])),
         others=others,
         dims=labels.decode(data["dims"]),
-        name=labels.decode(data.get("name")),
+        name=labels.decode(data["name"]),
     )
 
 

@@ -140,6 +140,13 @@ def heywood_cases(variables: Sequence[Any], factors: Sequence[str]) -> str:
 
 
 @note
+def fit_not_tested(has_rows: bool) -> str:
+    if has_rows:
+        return "The test of fit takes a long pass over the rows. summary(se=True) makes it."
+    return "The test of fit needs the rows, and this fit was saved without them."
+
+
+@note
 def factor_fit(extraction: str, is_scaled: bool) -> str:
     method = "maximum likelihood" if extraction == "ml" else "minimum residuals"
     test = "The test and the indices allow for the rows' tails and design. " if is_scaled else ""

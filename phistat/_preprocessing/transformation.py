@@ -414,12 +414,10 @@ class Transformation(Step):
             places=np.array(state["places"], dtype=int),
             typical=tuple(state["typical"]),
             ties=Ties(*map(tuple, state["ties"])),
-            parts=state.get("parts") and PartsModel.restore(state["parts"]),
-            by_column=tuple(
-                one_of("transformation", k, _SHIFTS) for k in state.get("by_column", ())
-            ),
+            parts=state["parts"] and PartsModel.restore(state["parts"]),
+            by_column=tuple(one_of("transformation", k, _SHIFTS) for k in state["by_column"]),
         )
-        if not state.get("replaces_zeros"):
+        if not state["replaces_zeros"]:
             return step
         return replace(
             step,

@@ -54,6 +54,7 @@ def factor_summary(
     notes.append(on_tables.communalities(found.noun))
     if indices is None:
         notes.append(on_tables.residual_correlations(found.root_mean_square_residual()))
+        notes.append(on_tables.fit_not_tested(has_rows=found.fit.rows is not None))
         return _report(found, errors, shown, notes)
     remark = on_tables.factor_fit(found.model.extraction, is_scaled=not is_plain(found.fit))
     headers = ["chi2", "df", "p-value", "RMSEA", "[0.05", "0.95]", "TLI", "CFI", "SRMR"]

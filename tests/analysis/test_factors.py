@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -212,7 +213,7 @@ def test_names_and_signs_carry_through_files_and_pickles(answers, tmp_path):
     res.save(tmp_path / "fit.nc")
     later = phistat.load(tmp_path / "fit.nc").factors(3)
     assert_allclose(later.uniquenesses, found.uniquenesses, atol=1e-6)
-    assert "RMSR" in str(later)
+    assert "test of fit needs the rows" in str(later)
     with pytest.raises(RowsUnavailableError):
         _ = later.fit_indices
 
@@ -237,3 +238,13 @@ def test_many_dependent_rows_are_refused_their_test(rng):
     vast = replace(found._fit, counts=replace(found._fit.counts, nobs=10**8))
     with pytest.raises(SizeLimitError, match="dependent rows"):
         replace(found._solution, fit=vast).inference(found._std_errors)
+
+
+def test_a_file_of_format_6_opens_whole(wine, from_r):
+    saved = phistat.load(Path(__file__).parents[1] / "formats/factors_v6.nc")
+    expected = from_r("psych_fa_ml")
+    assert_allclose(saved.uniquenesses, expected.pop("u2"), atol=1e-4)
+    assert_allclose(saved.loadings, matched(saved.loadings.values, expected), atol=2e-4)
+    assert_allclose(saved.fit_indices["chi2"], from_r("psych_fit_ml").loc["chi2", "value"])
+    assert (saved.loadings_se > 0).all()
+    assert saved.predict(wine).columns.tolist() == ["F1", "F2", "F3"]
