@@ -21,6 +21,8 @@ _LEAST_ROWS = 2000
 # A few draws will do for a component that is this many times their range past them.
 _FIRST_DRAWS = 6
 _SAFE_RANGES = 3
+# In a large sample, a trivial component beats noise by a hair. With no drop, it needs this ratio.
+_CLEAR_OF_NOISE = 1.03
 # An eigenvalue that is this many times the next stands apart from it.
 _CLEAR_DROP = 1.5
 # Noise passes its edge by this many Tracy-Widom spreads about once in 40 times.
@@ -72,7 +74,8 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     fit = std_errors.fit
     values = fit.eigenvalues[: fit.rank]
     tail = fit.estimate.tail
-    horn = count_by_horn(fit, noise_shares(fit, n_sim, rng))
+    noise = noise_shares(fit, n_sim, rng)
+    horn = count_by_horn(fit, noise)
     flips = _count_by_residuals(fit, 0)
     after = np.r_[values[1:], 0 if tail is None else tail.values.max(initial=0)]
     # One column's own noise often makes a drop too, so that sign needs a sure one beside it.
@@ -80,7 +83,7 @@ def suggested_count(std_errors: StandardErrors, n_sim: int = 40, rng: Seed = 0) 
     # The smallest eigenvalues scatter widely in ratio, so only the upper half competes.
     most = min(max(horn, sure), fit.dimension // 2)
     drops = np.flatnonzero(values[:most] >= _CLEAR_DROP * after[:most]) + 1
-    count = max(min(horn, flips), drops.max(initial=0))
+    count = max(min(count_by_horn(fit, _CLEAR_OF_NOISE * noise), flips), drops.max(initial=0))
     if count < sure <= most and _leaves_only_noise(fit, sure):
         count = sure
     if std_errors.shrinkage or std_errors.is_high_dimensional:

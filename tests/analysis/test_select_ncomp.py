@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import phistat
 from benchmarks.how_many import DESIGNS, share_right, spiked
@@ -51,3 +52,12 @@ def test_weak_components_above_the_noise_are_kept_and_not_called_noise():
     caveats = res.variance_table()["caveat"]
     assert res.select_ncomp() == 10
     assert (caveats[5:10] == "weak").all() and (caveats[10:20] == "inside the noise").all()
+
+
+def test_a_component_that_beats_noise_by_a_hair_is_not_suggested(rng):
+    """The spectrum is about that of psych's bfi, whose five traits are followed by 1.12."""
+    rest = np.linspace(0.85, 0.27, 19)
+    values = np.r_[5.04, 2.74, 2.11, 1.83, 1.54, 1.12, rest * 10.62 / rest.sum()]
+    matrix = stats.random_correlation.rvs(values, random_state=rng, tol=1e-9)
+    res = phistat.from_covariance(matrix, 2800)
+    assert (res.select_ncomp("parallel"), res.select_ncomp()) == (6, 5)
