@@ -164,12 +164,12 @@ def _time_columns(evidence: _Evidence) -> dict[Any, bool]:
     """Return the labels that hold times, and whether each is only a part, such as the month."""
     found = {}
     for name, column in _labels(evidence):
-        words = labels.words_of(name)
-        if column.dtype.kind in "iuf":
-            kind = evidence.kinds.get(name)
-            is_level = name in column.index.names
-            if kind in (labels.YEAR, labels.DATE) or (is_level and labels.is_named_as_time(name)):
-                found[name] = labels.is_calendar_part(words)
+        is_number = column.dtype.kind in "iuf"
+        is_named_level = is_number and name in column.index.names and labels.is_named_as_time(name)
+        if evidence.kinds.get(name) in (labels.YEAR, labels.DATE) or is_named_level:
+            found[name] = labels.is_calendar_part(labels.words_of(name))
+        elif is_number:
+            continue
         elif as_times(evidence.tested(column).iloc[:: 1 + len(evidence.places) // 50]) is not None:
             found[name] = False
     return found

@@ -11,6 +11,8 @@ _LEAST_ROWS = 5
 # Totals agree to this share, since their parts may have been rounded.
 _ROUNDING = 1e-3
 _CORNER = 200
+# A total is half of its column, and at least half of the columns have one.
+_LEAST_SHARE = 0.2
 
 
 def row_of_totals(sample: Floats, column_sums: Callable[[], Floats]) -> int | None:
@@ -18,10 +20,13 @@ def row_of_totals(sample: Floats, column_sums: Callable[[], Floats]) -> int | No
     if len(sample) < _LEAST_ROWS:
         return None
     sizes = np.abs(sample[:, :_CORNER])
-    sizes = np.fmax(sizes, 0, out=sizes) @ np.ones(sizes.shape[1])
-    place = int(sizes.argmax())
+    sizes = np.fmax(sizes, 0, out=sizes)
+    # Each column has the same say, since a column of years is large and has no total.
+    shares = sizes @ (1 / np.maximum(np.ones(len(sizes)) @ sizes, 1e-300))
+    place = int(shares.argmax())
     # Testing its size first spares ordinary data a full pass.
-    if sizes[place] < 0.2 * sizes.sum() or np.count_nonzero(sizes) < _LEAST_ROWS:
+    is_large = shares[place] >= _LEAST_SHARE * np.count_nonzero(sizes[place])
+    if not is_large or np.count_nonzero(shares) < _LEAST_ROWS:
         return None
     row = sample[place]
     is_sum = np.isclose(row, column_sums() - row, rtol=_ROUNDING, atol=0) & (row != 0)

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from scipy import signal, sparse
 
 from phistat import datasets, load, phipca
-from phistat.errors import ArgumentError
+from phistat.errors import ArgumentError, DataWarning
 
 NAMES = ["height", "weight", "pulse", "sugar"]
 SPREADS = np.sqrt([6, 2.5, 1, 0.4])
@@ -156,3 +156,15 @@ def test_a_panel_is_clustered_though_its_years_move_the_mean_more(rng):
     panel = pd.DataFrame(values, columns=list("abcd"))
     panel = panel.assign(year=1990 + years, country=[f"land {j // 12}" for j in range(10_800)])
     assert "'groups': 'country'" in phipca(panel).call
+
+
+@pytest.mark.parametrize("times", [pd.date_range("2020", periods=300), range(1801, 2101)])
+def test_a_row_of_totals_does_not_hide_a_series(rng, times):
+    values = signal.lfilter([1], [1, -0.7], rng.normal(size=(300, 3)), axis=0) * [3, 2, 1] + 20
+    table = pd.DataFrame(values, columns=list("abc")).assign(year=pd.Index(times).astype(str))
+    table = table.sample(frac=1, random_state=0, ignore_index=True)
+    totals = pd.DataFrame([{**table[list("abc")].sum(), "year": "Total"}])
+    with pytest.warns(DataWarning, match="no observation"):
+        res = phipca(pd.concat([table, totals], ignore_index=True))
+    assert res.cov_type == "HAC"
+    np.testing.assert_allclose(res.eigenvalues_se, phipca(table).eigenvalues_se)

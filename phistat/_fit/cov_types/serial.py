@@ -36,6 +36,21 @@ def time_keys(given: Any) -> list[Any]:
     return given if isinstance(given, list) and len(given) <= MOST_TIME_COLUMNS else [given]
 
 
+def _sortable(column: pd.Series, used: Mask) -> pd.Series:
+    """Return times or their text in a form that sorts."""
+    # A row of totals or of units has a word for its time, and is not fitted.
+    for times in map(as_times, (column, column.where(used))):
+        if times is not None:
+            return times
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    if (is_unread := numbers.isna() & column.notna() & used).any():
+        raise DataError(
+            f"cov_kwds['time'] holds {listing(column[is_unread].iloc[:1])}, which is no time. "
+            "Convert it with pd.to_datetime, or pass numbers."
+        )
+    return numbers
+
+
 def _periods(table: Table, given: Any) -> Integers:
     """Return each row's place in time, or -1, given the columns from the coarsest on."""
     codes = np.zeros(len(table.used), dtype=int)
@@ -43,13 +58,7 @@ def _periods(table: Table, given: Any) -> Integers:
     for key in time_keys(given):
         column = table.column(key, "cov_kwds['time']")
         if column.dtype.kind not in "iuf" and not getattr(column.dtype, "ordered", False):
-            times = as_times(column)
-            if times is None:
-                raise DataError(
-                    f"cov_kwds['time'] holds {listing(column.iloc[:1])}, which is no time. Convert "
-                    "it with pd.to_datetime, or pass numbers."
-                )
-            column = times
+            column = _sortable(column, table.used)
         own, values = pd.factorize(column, sort=True)
         is_known &= own >= 0
         codes = np.unique(codes * len(values) + own, return_inverse=True)[1]

@@ -103,7 +103,7 @@ def _from_5(header: Header, arrays: Arrays) -> None:
         header["topics"].append("saved")
     if header["rows"]:
         header["rows"] = {"dtypes": None, "has_index": header["named"]} | header["rows"]
-    added = {"parts": None, "by_column": [], "replaces_zeros": False}
+    added: Header = {"parts": None, "by_column": [], "replaces_zeros": False}
     for part, defaults in (("transformation", added), ("grid", {"name": None})):
         if header.get(part):
             header[part] = defaults | header[part]
