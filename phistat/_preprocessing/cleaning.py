@@ -77,7 +77,8 @@ def without(column: pd.Series, values: Sequence[Any]) -> pd.Series:
         cells = column.to_numpy(float, na_value=np.nan)
         # A code such as 99.9 has other digits in single precision.
         return column.mask(np.isin(cells, [numbers, numbers.astype(np.float32)]))
-    return column.mask(column.isin([*values, *map(str, values)]))
+    # Arrow's own isin refuses a list that mixes numbers and text.
+    return column.mask(column.astype(object).isin([*values, *map(str, values)]))
 
 
 def stray_words(names: pd.Index, texts: Mapping[int, Cells], is_data: Mask) -> dict[Any, list[str]]:

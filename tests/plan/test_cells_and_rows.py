@@ -188,3 +188,10 @@ def test_a_misread_header_is_shown(plants, write):
     with pytest.raises(DataError, match=r"sep=.*skiprows=") as caught:
         phipca(table)
     assert table.columns[0][:6] in str(caught.value)
+
+
+def test_a_code_is_found_in_arrows_text(frame):
+    coded = frame.round(2).assign(a=lambda table: table["a"].mask(table.index % 50 == 0, -999))
+    as_text = coded.astype(str).convert_dtypes(dtype_backend="pyarrow")
+    found = phipca(as_text, na_values=[-999])
+    np.testing.assert_allclose(found.eigenvalues, phipca(coded, na_values=[-999]).eigenvalues)
