@@ -123,7 +123,8 @@ def rejects(name, run):
     """Tell whether the test rejects at the 5% level."""
     draw, standardize, count = GROUPS[name]
     rows, groups = draw(np.random.default_rng([run, 28]))
-    return phipca(rows, standardize=standardize).compare_groups(groups, count).test.pvalue <= 0.05
+    res = phipca(rows, standardize=standardize, cov_type="empirical")
+    return res.compare_groups(groups, count).test.pvalue <= 0.05
 
 
 def discoveries(standardize, rotated, run, nobs=80, nvar=400):

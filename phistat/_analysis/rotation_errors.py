@@ -157,7 +157,8 @@ def determined_errors(
     errors = np.sqrt(variances)
     loadings = errors[: nvar * count].reshape(count, nvar).T
     correlations, turns = errors[nvar * count :].reshape(2, count, count)
-    correlations = np.hypot(correlations, slopes.correlation_bias(loadings))
+    if slopes.criterion.method == "oblimin":
+        correlations = np.hypot(correlations, slopes.correlation_bias(loadings))
     correlations *= (1 - np.eye(count)) * (slopes.criterion.method != "varimax")
     loose = (np.maximum(turns, turns.T) > _LOOSE_TURN) & _flat_planes(pattern, flat)
     return RotationErrors(loadings, correlations).without(np.asarray(loose.any(axis=0)))

@@ -120,7 +120,7 @@ def comparison_summary(found: SideBySide, fits: dict[Any, Fit]) -> Report:
     notes = [on_tables.mixed_units()] if mixed else []
     if found.unlabelled:
         notes.append(on_tables.without_group(found.unlabelled))
-    if found.test is not None:
+    if found.test is not None and not np.isnan(found.test.pvalue):
         statistic, dof, pvalue = found.test
         cells = [
             ["Statistic:", number(statistic)],

@@ -38,7 +38,8 @@ class Comparison(SideBySide, Reportable):
         best match in the other. From 0.95, two components are usually taken to be the same.
     test : named tuple or None
         From ``compare_groups``: the ``statistic``, ``df`` and ``pvalue`` of the test that all
-        groups have one leading subspace. ``df`` is NaN if the p-value comes from permutations.
+        groups have one leading subspace. ``df`` is NaN if the p-value comes from permutations. All
+        three are NaN, with a warning, if dependent rows are too few for a test.
     results : dict
         The fits, by name.
     unlabelled : int

@@ -137,3 +137,12 @@ def test_many_rows_need_no_square_array(rng):
     table, terms, _ = benchmark.experiment(rng, 20_000, 5)
     res = classical(table)
     assert peak_bytes(res.anova, "~ diet + age", terms) < 60e6
+
+
+def test_cells_filled_within_classes_make_no_effect():
+    def pvalue(rng):
+        table = pd.DataFrame(rng.normal(size=(90, 8))).mask(rng.random((90, 8)) < 0.25)
+        res = phipca(table.assign(diet=np.tile(list("abc"), 30)), classes="diet")
+        return res.anova("~ diet")["pvalue"].item()
+
+    assert 0.35 < np.mean([pvalue(np.random.default_rng(run)) for run in range(25)]) < 0.65

@@ -11,7 +11,7 @@ from benchmarks import published, rejection_rates
 from benchmarks.designs.answers import scales
 from benchmarks.designs.options import fitted
 from phistat import compare, phipca
-from phistat.errors import ArgumentError, DataError
+from phistat.errors import ArgumentError, DataError, UsageWarning
 
 
 @pytest.fixture
@@ -139,3 +139,13 @@ def test_an_arrow_dictionary_gives_groups(wine):
     res = phipca(wine, standardize=True)
     found, expected = (res.compare_groups(each, 1) for each in (groups, np.array(labels)))
     np.testing.assert_allclose(np.sort(found.congruence), np.sort(expected.congruence))
+
+
+@pytest.mark.parametrize("dress", [lambda rows: rows[:60], lambda rows: rows.cumsum()])
+def test_a_series_that_allows_no_test_is_still_compared(frame, dress):
+    rows = dress(frame)
+    with pytest.warns(UsageWarning, match="gives no test"):
+        found = phipca(rows, cov_type="HAC").compare_groups(np.arange(len(rows)) % 2, 1)
+    assert np.isnan(found.test.pvalue)
+    assert found.congruence.min().min() > 0.8
+    assert "p-value" not in str(found)

@@ -1,6 +1,7 @@
 """Each term's share of the total variance, and its test."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from phistat._analysis.anova.sign_flips import share_between_units, sign_flip_pv
 from phistat._fit.cov_types import Dependent, Serial
 from phistat._fit.fit import Fit
 from phistat._fit.rows import MemoryRows
+from phistat._impute.model import masked
 from phistat._inference.standard_errors import DEPENDENT, MIN_CLUSTERS
 from phistat._linalg.algebra import Floats, Integers, descending_eigh, squared_norms
 from phistat._linalg.sparse_rows import densified
@@ -26,12 +28,17 @@ _INDEPENDENT = "If the rows are independent, fit with cov_type='empirical'."
 
 def _outcomes(fit: Fit, rows: MemoryRows, places: Integers) -> Floats:
     """Return these rows, scaled. Wide ones come in a basis of their own span, which is shorter."""
-    outcomes = densified(rows.batch.values)[places] - fit.estimate.center
+    values = densified(rows.batch.values)
+    if fit.classes is not None and rows.imputer is not None:
+        # A cell that is filled about its class's mean would vouch for that class's effect.
+        about_centre = replace(rows.imputer.model, centers=fit.estimate.center[None])
+        values = replace(rows.imputer, model=about_centre).fill(masked(rows.batch.visible))
+    outcomes = values[places] - fit.estimate.center
     outcomes /= fit.estimate.scale
     if outcomes.shape[1] <= len(outcomes):
         return outcomes
-    values, axes = descending_eigh(outcomes @ outcomes.T)
-    return axes * np.sqrt(np.maximum(values, 0))
+    squares, axes = descending_eigh(outcomes @ outcomes.T)
+    return axes * np.sqrt(np.maximum(squares, 0))
 
 
 def _basis(columns: Floats, given: Floats) -> Floats:
