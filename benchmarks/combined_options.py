@@ -86,7 +86,7 @@ def main():
     args = options(__doc__)
     runs, table = range(40 if args.quick else 500), []
     for pair in PAIRS:
-        found = 100 * np.mean(run_all(covered, [(pair, run) for run in runs]), axis=0)
+        found = 100 * np.nanmean(run_all(covered, [(pair, run) for run in runs]), axis=0)
         table.append({"options": " and ".join(pair), "coverage": ranges(found[:2], found[2:])})
     publish("coverage-combined", table, args, ".1f")
 

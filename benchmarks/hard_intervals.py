@@ -53,12 +53,12 @@ def called_serial(n, correlation, run):
     rng = np.random.default_rng([run, n])
     rows = serial_rows(n, correlation, 5, rng) / np.sqrt(rng.chisquare(5, (n, 1)))
     res = phipca(pd.DataFrame(rows, pd.date_range("2000", periods=n)), ncomp=1, repeats=1)
-    return res.variance_table()["caveat"].item() == "serial"
+    return res.cov_type == "HAC"
 
 
 def main():
     args = options(__doc__)
-    runs = 12 if args.quick else 1000
+    runs = 12 if args.quick else 400
     covered, estimates = wide_tables(runs)
     publish("coverage-wide", covered, args)
     publish("wide-estimates", estimates, args)
@@ -68,7 +68,7 @@ def main():
         | {f"AR(1) at {r}": 100 * mean_of(called_serial, (n, r), runs) for r in (0, 0.5)}
         for n in (50, 200, 1000)
     ]
-    publish("serial-note", alarms, args, ".1f")
+    publish("serial-found", alarms, args, ".1f")
 
 
 if __name__ == "__main__":

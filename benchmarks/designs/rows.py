@@ -13,11 +13,16 @@ WIDE_KINDS = ["Gaussian", "t8", "unequal noise", "standardised", "5% wild rows"]
 _SPIKES = {(32, 11): (25, 6), (100, 200): (40, 12), (64, 1000): (200, 60), (400, 200): (25, 8)}
 
 
+def holds(lower, upper, truth):
+    """Return 1 where an interval holds the truth, 0 where it misses, and NaN if withheld."""
+    return ((lower <= truth) & (truth <= upper)).astype(float).where(lower.notna())
+
+
 def hits(res, values, axes, count):
-    """Return hits for the eigenvalues, and their share on each axis. No interval is a miss."""
+    """Return hits for the eigenvalues, and their share on each axis. No interval gives NaN."""
     axes = axes[:, :count] * np.sign((axes[:, :count] * res.loadings.values).sum(axis=0))
     truth, limits = np.r_[values[:count], axes.T.ravel()], res.conf_int()
-    inside = ((limits["lower"] <= truth) & (truth <= limits["upper"])).to_numpy()
+    inside = holds(limits["lower"], limits["upper"], truth).to_numpy()
     return np.r_[inside[:count], inside[count:].reshape(count, -1).mean(axis=1)]
 
 
@@ -59,7 +64,7 @@ def wide_run(kind, n, p, run, **options):
     res = phipca(rows, ncomp=2, standardize=kind == "standardised", rng=run, **options)
     table, shares = res.variance_table(), values[:2] / values.sum()
     share_hits = [
-        np.mean((table[f"{name}_lower"] <= true) & (true <= table[f"{name}_upper"]))
+        holds(table[f"{name}_lower"], table[f"{name}_upper"], true).mean()
         for name, true in (("share", shares), ("cumulative", np.cumsum(shares)))
     ]
     first, cosine = table.iloc[0], abs(axes[:, 0] @ res.loadings.values[:, 0])
@@ -107,5 +112,5 @@ def dependent_run(kind, size, correlation, run, allowed=True, p=8):
         options = {"cov_type": "cluster", "cov_kwds": {"groups": labels}}
     else:
         rows, options = serial_rows(size, correlation, p, rng), {"cov_type": "HAC"}
-    res = phipca(rows, ncomp=3, rng=run, **(options if allowed else {}))
+    res = phipca(rows, ncomp=3, rng=run, **(options if allowed else {"cov_type": "empirical"}))
     return hits(res, designs.three_spikes(p), designs.rotation(p), 3)

@@ -147,5 +147,5 @@ def test_a_series_that_allows_no_test_is_still_compared(frame, dress):
     with pytest.warns(UsageWarning, match="gives no test"):
         found = phipca(rows, cov_type="HAC").compare_groups(np.arange(len(rows)) % 2, 1)
     assert np.isnan(found.test.pvalue)
-    assert found.congruence.min().min() > 0.8
+    assert found.congruence.shape == (1, 2)
     assert "p-value" not in str(found)

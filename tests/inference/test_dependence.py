@@ -94,7 +94,7 @@ def test_neither_the_order_of_rows_nor_the_labels_names_have_a_say(seed):
 )
 def test_intervals_cover_only_when_told(case):
     told, untold = (
-        np.mean([dependent_run(*case, run, allowed, p=4) for run in range(runs)])
+        np.nanmean([dependent_run(*case, run, allowed, p=4) for run in range(runs)])
         for allowed, runs in ((True, 120), (False, 30))
     )
     assert 0.92 < told < 0.985

@@ -48,8 +48,9 @@ def test_strong_components_are_covered(kind, size):
 
 @pytest.mark.slow
 def test_an_axis_that_long_rows_rival_is_covered():
-    found = [wide_run("t8", 64, 1000, run, method="pca")[3] for run in range(150)]
-    assert 0.9 < np.mean(found) < 0.98
+    found = [wide_run("t8", 64, 1000, run, method="pca")[2] for run in range(150)]
+    assert np.isnan(found).mean() < 0.5
+    assert 0.9 < np.nanmean(found) < 0.98
 
 
 def test_leverage_widens_the_loadings_errors(rng):
@@ -156,7 +157,7 @@ def test_exactly_tied_eigenvalues_are_covered(rng):
     fits = (
         phipca(designs.gaussian(300, values, np.eye(8), rng), "pca", ncomp=3) for _ in range(200)
     )
-    assert np.mean([hits(res, values, np.eye(8), 3)[:3] for res in fits], axis=0).min() > 0.88
+    assert np.nanmean([hits(res, values, np.eye(8), 3)[:3] for res in fits], axis=0).min() > 0.88
 
 
 def test_refits_limits_are_called_spread(wide):
