@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.linalg import subspace_angles
 
 from benchmarks.designs.answers import households
+from benchmarks.designs.rows import holds
 from benchmarks.harness import options, publish, run_all
 from phistat import phipca
 
@@ -65,7 +66,7 @@ def hits(name, run, nobs=150):
     (draw, more), truth = DESIGNS[name], _truth(name)
     res = phipca(draw(np.random.default_rng([run, 29]), nobs), ncomp=2, **more).orient(like=truth)
     limits = res.conf_int()
-    covered = (limits["lower"] <= truth.params) & (truth.params <= limits["upper"])
+    covered = holds(limits["lower"], limits["upper"], truth.params)
     return covered.iloc[0], covered.iloc[1], covered.iloc[2:].mean()
 
 
@@ -103,7 +104,7 @@ def main():
     args, lines = options(__doc__), []
     runs = range(40 if args.quick else 600)
     for name in DESIGNS:
-        found = np.mean(run_all(hits, [(name, run) for run in runs]), axis=0)
+        found = np.nanmean(run_all(hits, [(name, run) for run in runs]), axis=0)
         lines.append({"150 rows": name} | dict(zip(("λ₁", "λ₂", "loadings"), found, strict=True)))
     publish("step-coverage", lines, args, ".1%")
 

@@ -1,5 +1,6 @@
 """The one place where a fit is made, from what any backend has gathered."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from phistat._core.column_groups import with_group_weights
 from phistat._core.config import Config
 from phistat._core.estimate import Estimate
 from phistat._core.from_moments import MomentBlocks
+from phistat._core.latent.correlations import LatentCorrelations
 from phistat._core.solve import solve
 from phistat._fit.cov_types import Dependence
 from phistat._fit.fit import Counts, Fit
@@ -31,8 +33,8 @@ from phistat._preprocessing.layout import Layout
 from phistat._robust.noise import NoiseRule
 
 _ROUNDING = 1e-6
-# The findings that leave a fit no intervals.
-_CAVEATS = {"weights_within_groups": "small groups", "undetermined_pairs": "sparse answers"}
+# Intervals still cover with this share of the ordinal correlations poorly determined.
+_MOST_UNDETERMINED = 0.15
 
 
 def solve_and_assemble(gathered: Gathered, options: Options) -> Fit:
@@ -123,7 +125,7 @@ def assemble(
         rows=rows,
         imputer=at_hand.imputer,
         dependence=dependence,
-        caveat=next((_CAVEATS[note.topic] for note in notes if note.topic in _CAVEATS), ""),
+        caveat=_caveat(at_hand.latent, notes),
         groups=at_hand.group_means(),
         classes=at_hand.class_centres(found, fit.kept),
     )
@@ -181,3 +183,13 @@ def _bias_within_groups(rows: MemoryRows, found: Estimate) -> float:
     factors = own / (overall + between / (between + chance + 1e-300) * (own - overall))
     bias = scatters.sum() / dofs.sum() / max(factors @ scatters / (factors @ dofs), 1e-300) - 1
     return float(bias) if abs(bias) > np.sqrt(2 / found.dof) / 2 else 0.0
+
+
+def _caveat(latent: LatentCorrelations | None, notes: Sequence[Note]) -> str:
+    """Return the finding that leaves a fit no intervals, if there is one."""
+    if any(note.topic == "weights_within_groups" for note in notes):
+        return "small groups"
+    if latent is None:
+        return ""
+    pairs = math.comb(len(latent.matrix), 2)
+    return "sparse answers" if len(latent.undetermined) > _MOST_UNDETERMINED * pairs else ""

@@ -37,7 +37,7 @@ _REASONS = {
         "the rows depend on each other, which can be allowed for only in a dense table in memory"
     ),
     "small groups": "the weights bias the variances within such small groups",
-    "sparse answers": "some correlations are poorly determined",
+    "sparse answers": "many correlations are poorly determined",
 }
 OF_THE_FIT = tuple(_REASONS)
 

@@ -109,7 +109,9 @@ def _is_parted(codes: Floats, rest: Floats, counts: np.ndarray, count_at_end: in
     gap = abs(rest[0] - codes[-1])
     span = np.ptp(rest)
     size = abs(codes[-1])
-    recurs = counts.sum() >= (2 if size >= _LARGE_CODE else _RECURS)
+    # A few wild rows give -6, -7 and -9 once each, so one digit must recur by itself.
+    repeats = counts.max() if size < 10 else counts.sum()
+    recurs = repeats >= (2 if size >= _LARGE_CODE else _RECURS)
     if size >= _LARGE_CODE and gap > _VERY_FAR * span:
         return True
     # A scale of answers ends abruptly, where a long tail would thin out.

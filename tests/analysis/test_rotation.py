@@ -40,7 +40,10 @@ def test_standard_errors_are_the_jackknifes(answers, method, standardize):
     others = [rotated(answers.drop(k)).orient(like=found) for k in answers.index]
     for name in ("loadings", "factor_correlations"):
         jackknife = np.std([getattr(each, name) for each in others], axis=0) * np.sqrt(299)
-        assert_allclose(getattr(found, f"{name}_se"), jackknife, rtol=0.06, atol=1e-6)
+        # Those of oblimin's correlations also count a bias.
+        most = 1.15 if (method, name) == ("oblimin", "factor_correlations") else 1.06
+        errors = np.asarray(getattr(found, f"{name}_se"))
+        assert (errors > 0.94 * jackknife - 1e-6).all() and (errors < most * jackknife + 1e-6).all()
 
 
 @pytest.mark.slow(keep=1)

@@ -155,3 +155,12 @@ def test_what_cannot_work_is_refused(election):
         phipca(dd.from_pandas(election), ordinal=True)
     with pytest.raises(SizeLimitError, match="'age' has 71 different answers"):
         phipca(election, ordinal=["age"])
+
+
+def test_intervals_are_withheld_only_if_many_correlations_are_undetermined(rng):
+    latent = rng.normal(size=(300, 1)) + rng.normal(size=(300, 8))
+    ticks = pd.DataFrame(latent > 0).assign(nested=lambda table: table[0] & table[1])
+    assert "poorly determined" in text(phipca(ticks, ordinal=True))
+    assert phipca(ticks, ordinal=True).variance_table()["caveat"].iloc[0] == ""
+    rare = pd.DataFrame(latent * (-1) ** np.arange(8) > 2.3)
+    assert phipca(rare, ordinal=True).variance_table()["caveat"].iloc[0] == "sparse answers"

@@ -246,7 +246,7 @@ def test_wide_data_forms_no_square_matrix(rng, cellwise):
     holed = np.where(rng.random(rows.shape) < 0.1, np.nan, rows)
     tracemalloc.start()
     res = phipca(holed, missing="impute", cellwise=cellwise)
-    assert "from a factor model" in text(res)
+    assert "missing cells" in text(res)
     res.imputed(), res.outliers(ncomp=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -195,3 +195,9 @@ def test_a_code_is_found_in_arrows_text(frame):
     as_text = coded.astype(str).convert_dtypes(dtype_backend="pyarrow")
     found = phipca(as_text, na_values=[-999])
     np.testing.assert_allclose(found.eigenvalues, phipca(coded, na_values=[-999]).eigenvalues)
+
+
+def test_wild_values_of_one_digit_are_no_codes(rng):
+    table = pd.DataFrame(rng.normal(size=(500, 4)).round())
+    table.iloc[:3, 0] = [-7, -8, -9]
+    assert "na_values" not in phipca(table).call

@@ -80,7 +80,7 @@ def test_intervals_cover(penguins, missing):
     truth, hits = phipca(penguins, "pca", categorical=True, ncomp=1).params, []
     for run in range(60):
         rng = np.random.default_rng(run)
-        rows = penguins.sample(300, replace=True, random_state=rng)
+        rows = penguins.sample(300, replace=True, random_state=rng, ignore_index=True)
         rows = rows.mask(rng.random(rows.shape) < 0.1 * (missing == "impute"))
         limits = phipca(rows, "pca", categorical=True, ncomp=1, missing=missing).conf_int()
         hits.append(truth.between(limits["lower"], limits["upper"]))

@@ -109,7 +109,7 @@ def test_wild_rows_do_not_spoil_the_regression(kind, nvar):
 @pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("name", steps.DESIGNS)
 def test_intervals_cover(name):
-    assert 0.89 < np.mean([steps.hits(name, run)[2] for run in range(25)]) < 0.995
+    assert 0.89 < np.nanmean([steps.hits(name, run)[2] for run in range(25)]) < 0.995
 
 
 @given(st.integers(0, 100))
