@@ -38,12 +38,16 @@ _YEAR_WORDS = {"year", "yr"}
 _DATE_WORDS = {"date", "datetime", "timestamp"}
 _CLOCK_WORDS = {"t", "time", "day", "epoch", "period", "wave", "trend", *_DATE_WORDS}
 _CALENDAR_PARTS = {"quarter": 4, "month": 12, "week": 53, "day": 31, "weekday": 7, "hour": 24}
+_PREPOSITIONS = {"per", "of", "to"}
 # These can count the rows of a table that is sorted by them.
 _MEASURED_COUNTS = {"rank", "ranking", "age", "place", "position"}
 
 _LEAST_ROWS = 10
 _MOSTLY = 0.9
 _LEAST_SUBJECTS = 5
+# Amounts may differ in most rows too. They are skewed: half lie in this share of their range.
+_MOSTLY_DISTINCT = 0.7
+_SKEWED = 0.25
 # Without a name to go by, it takes this many subjects, or a count longer than any month.
 _MANY_SUBJECTS = 10
 _LONGEST_CYCLE = 31
@@ -112,7 +116,9 @@ def label_kind(name: Any, head: Floats, sample: Floats, nrows: int) -> str | Non
         head, sample = (values[values % 1 == 0] for values in (head, sample))
     if is_saved_index(name, sample, nrows):
         return SAVED_INDEX
-    words = words_of(name) or [""]
+    words = words_of(name)
+    if not words or _says_when_or_of_what(name, words):
+        words = [""]
     if (sample % 1).any():
         is_clock = words[-1] in _CLOCK_WORDS | _YEAR_WORDS and _has_even_steps(head)
         return DATE if is_clock or (words[-1] in _DATE_WORDS and sample.min() > 1000) else None
@@ -121,7 +127,7 @@ def label_kind(name: Any, head: Floats, sample: Floats, nrows: int) -> str | Non
     if _are_dates(words, head, sample):
         return DATE
     numbers_subjects = words[-1] in ("no", "nr") and _SUBJECT_NAME.fullmatch("".join(words[:-1]))
-    if words[-1] in _IDENTIFIER_WORDS or numbers_subjects:
+    if words[-1] in _IDENTIFIER_WORDS or words[0] == "id" or numbers_subjects:
         return IDENTIFIER
     if sample.min() < 0 or _MEASURED_COUNTS & set(words) or len(head) < _LEAST_ROWS:
         return None
@@ -129,6 +135,12 @@ def label_kind(name: Any, head: Floats, sample: Floats, nrows: int) -> str | Non
         return DATE if words[-1] in _CLOCK_WORDS else IDENTIFIER
     is_so_named = _SUBJECT_NAME.fullmatch(_bare(name)) is not None
     return IDENTIFIER if is_so_named and _tells_subjects_apart(head, sample) else None
+
+
+def _says_when_or_of_what(name: Any, words: list[str]) -> bool:
+    """Tell a name such as "week2" or "lines_of_code", whose last word is not what it holds."""
+    is_numbered_time = words[-1] in {*_YEAR_WORDS, *_CALENDAR_PARTS} and str(name)[-1].isdigit()
+    return is_numbered_time or bool(_PREPOSITIONS.intersection(words[:-1]))
 
 
 def _has_even_steps(values: Floats) -> bool:
@@ -154,7 +166,9 @@ def _are_years(words: list[str], head: Floats, sample: Floats) -> bool:
 
 
 def _is_calendar(values: Floats) -> bool:
-    """Tell dates that are written as 20261231."""
+    """Tell dates that are written as 20261231, or months as 202612."""
+    if values.max() < 1e6:
+        values = 100 * values + 1
     years, months, days = values // 10_000, values // 100 % 100, values % 100
     valid = (years >= 1900) & (years <= _YEARS[1]) & (months >= 1) & (months <= 12) & (days >= 1)
     return bool((valid & (days <= 31)).all())
@@ -167,7 +181,7 @@ def _are_dates(words: list[str], head: Floats, sample: Floats) -> bool:
         return True
     if is_calendar_part(words):
         return bool(least >= 0 and most <= _CALENDAR_PARTS[words[0]])
-    if least > 1e7 and _is_calendar(sample):
+    if least > 1e5 and _is_calendar(sample):
         return True
     in_range = (_SERIAL_DAYS[0] < least and most < _SERIAL_DAYS[1]) or least > _LEAST_SECONDS
     is_so_named = words[-1] in _CLOCK_WORDS
@@ -179,7 +193,7 @@ def _are_dates(words: list[str], head: Floats, sample: Floats) -> bool:
 def _is_numbering(head: Floats) -> bool:
     """Tell a count of the rows, of the rows within each subject, or of the subjects."""
     steps = np.diff(head)
-    if head[0] in (0, 1) and (steps == 1).all():
+    if (head[0] in (0, 1) or len(head) > _LONGEST_CYCLE) and (steps == 1).all():
         return True
     if head[0] in (0, 1) and head.max() > _LONGEST_CYCLE and (steps == 1).mean() > 0.75:
         return True
@@ -213,4 +227,8 @@ def _tells_subjects_apart(head: Floats, sample: Floats) -> bool:
         return False
     runs = 1 + np.count_nonzero(np.diff(head))
     in_runs = runs <= 1.1 * len(np.unique(head))
+    rises = (np.diff(head) >= 0).mean() >= _MOSTLY
+    is_skewed = np.median(sample) - sample.min() < _SKEWED * np.ptp(sample)
+    if len(counts) > _MOSTLY_DISTINCT * len(sample) and is_skewed and not rises:
+        return False
     return bool(in_runs or _recur_equally(counts))

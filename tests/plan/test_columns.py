@@ -90,6 +90,7 @@ def test_pipelines_and_sites_choose_nothing(plants):
         ("Versuchstier", ROW // 5 + 1, "an identifier"),
         ("n", ROW % 50 + 1, "an identifier"),
         ("patientID", ROW * 7919 % 10007, "an identifier"),
+        ("subject", ROW * 7919 % 10007, "an identifier"),
         ("zip_code", 10001 + ROW % 37, "an identifier"),
         ("firm", np.repeat([3, 17, 40, 41, 77, 90], [10, 40, 20, 30, 45, 5]), "an identifier"),
         ("id", (1000 + ROW).astype(str), "an identifier"),
@@ -99,6 +100,8 @@ def test_pipelines_and_sites_choose_nothing(plants):
         ("Jahr", 2007 + ROW % 3, "a year"),
         ("visit date", 45000 + ROW * ROW % 700, "a date"),
         ("when", 20240101 + ROW % 28 + ROW % 12 * 100, "a date"),
+        ("ym", 200001 + ROW * 7 % 12 + ROW % 20 * 100, "a date"),
+        ("Probe", 1001 + ROW, "an identifier"),
         ("stamp", 1_700_000_000 + 60 * ROW, "a date"),
         ("time", 1990 + ROW / 12, "a date"),
         ("month", 1 + ROW * 7 % 12, "a date"),
@@ -125,6 +128,20 @@ def test_measurements_with_such_names_or_values_are_analysed(plants, rng):
         acid=rng.poisson(20, 150),
         children=np.sort(rng.poisson(3, 150)),
     )
+    assert analysed(phipca(table)) == list(table)
+
+
+@pytest.mark.parametrize("stem", ["week", "day_", "month", "hour", "year_200", "yr"])
+def test_repeated_measurements_are_no_dates(rng, stem):
+    counts = rng.poisson(2, (150, 1)) + rng.poisson(2, (150, 4))
+    table = pd.DataFrame(counts).add_prefix(stem).assign(age=rng.integers(20, 60, 150))
+    assert analysed(phipca(table)) == list(table)
+
+
+def test_amounts_that_differ_in_every_row_are_no_identifiers(plants, rng):
+    names = ["paid", "cell_number", "household", "lines_of_code", "sales_to_date"]
+    table = plants.assign(**{name: rng.lognormal(9, 1, 150).round() for name in names})
+    table["rain_per_year"] = rng.integers(1000, 2000, 150)
     assert analysed(phipca(table)) == list(table)
 
 
