@@ -22,7 +22,9 @@ _POSITIVE = {
     *(nines // 9 * digit for nines in _NINES[1:] for digit in (7, 8)),
     *(nines + fraction for nines in _NINES[1:4] for fraction in (0.9, 0.99)),
 }
-_CODES = np.array(sorted({*_POSITIVE, *(-code for code in _POSITIVE), *range(-9, 0)}))
+# Instruments write the ends of a 16-bit integer.
+_POSITIVE |= {2**15 - 1, 2**16 - 1}
+_CODES = np.array(sorted({*_POSITIVE, *(-code for code in _POSITIVE), *range(-9, 0), -(2**15)}))
 _MOST_IN_A_COLUMN = 4
 _RECURS = 3
 # A code of this size need not recur, if it is this many ranges of the other values away.
@@ -120,4 +122,7 @@ def _is_parted(codes: Floats, rest: Floats, counts: np.ndarray, count_at_end: in
         return bool(recurs)
     if codes[-1] <= -7 and rest[0] >= 0 and len(rest) > 2:
         return bool(recurs)
+    # Prices end in 9 as a code does, and a 9 beside no scale may be the next dose.
+    if codes[-1] > 0 and (size < 10 or (rest % 10 == 9).mean() > 0.5):
+        return False
     return bool(recurs and gap > max(span, 5) and counts.sum() >= min(count_at_end, _RECURS))

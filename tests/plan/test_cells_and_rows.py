@@ -56,6 +56,14 @@ def test_codes_are_kept_for_new_rows_and_files(plants, container):
     assert coded["weight"].min() == -999
 
 
+@pytest.mark.parametrize("code", [-32768, 32767, 65535])
+def test_an_instruments_fill_value_is_a_gap(plants, code):
+    gappy = plants.assign(weight=plants["weight"].round().mask(plants.index % 9 == 0))
+    with pytest.warns(DataWarning, match=f"{code}, in 'weight'"):
+        res = phipca(gappy.fillna(code), "pca")
+    assert_same(res, phipca(gappy, "pca"))
+
+
 def test_a_code_in_a_covariate_is_a_gap(plants, rng):
     gappy = plants.assign(age=np.r_[[np.nan] * 5, rng.integers(20, 60, 145)])
     with pytest.warns(DataWarning, match="999, in 'age'"):
@@ -71,7 +79,14 @@ def test_real_values_are_no_codes(rng):
         "frost": np.r_[-7, -4, -3, -1, rng.integers(0, 40, 596)],
         "visits": np.r_[88, rng.poisson(4, 599)],
     }
-    for name, levels in {"dose": [1, 2, 4, 8], "sign": [-2, -1, 1, 2], "yy": [92, 95, 99]}.items():
+    few_values = {
+        "dose": [1, 2, 4, 8],
+        "tripled": [0, 1, 3, 9],
+        "sign": [-2, -1, 1, 2],
+        "yy": [92, 95, 99],
+        "price": [9, 19, 29, 99],
+    }
+    for name, levels in few_values.items():
         columns[name] = rng.choice(levels, 600)
     assert "na_values" not in phipca(pd.DataFrame(columns)).call
 
