@@ -13,6 +13,7 @@ _DATE_LIKE = re.compile(
     r"^\d{4}[-/. ]?(Q[1-4]|\d\d?\b|[A-Za-z]{3})|^\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d\d"
     r"|^[A-Za-z]{3,9}[-., ]+(\d\d?,? )?\d{4}"
 )
+_QUARTER = re.compile(r"[-/. ]*Q([1-4])$")
 _YEAR = pd.Timedelta(days=365.2425)
 
 
@@ -56,7 +57,7 @@ def as_times(column: pd.Series) -> pd.Series | None:
         return None
     codes, texts = pd.factorize(column)
     texts = pd.Series(np.asarray(texts, dtype=object)).str.replace(
-        r"\s*Q(?=[1-4]$)", "Q", regex=True
+        _QUARTER, _first_month, regex=True
     )
     # 01/02/2024 is read in the way that suits every row. If both do, the one with even steps wins.
     readings = [each for each in _readings(texts) if each.notna().all()]
@@ -64,6 +65,11 @@ def as_times(column: pd.Series) -> pd.Series | None:
         return None
     times = min(readings, key=lambda each: each.sort_values().diff().std())
     return pd.Series(times.array.take(codes, allow_fill=True), column.index, name=column.name)
+
+
+def _first_month(quarter: re.Match[str]) -> str:
+    """Write a quarter as its first month, since pandas' to_datetime is dropping quarters."""
+    return f"-{3 * int(quarter[1]) - 2:02}"
 
 
 def _readings(texts: pd.Series) -> list[pd.Series]:

@@ -168,3 +168,12 @@ def test_a_row_of_totals_does_not_hide_a_series(rng, times):
         res = phipca(pd.concat([table, totals], ignore_index=True))
     assert res.cov_type == "HAC"
     np.testing.assert_allclose(res.eigenvalues_se, phipca(table).eigenvalues_se)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["{}Q{}", "{} Q{}", "{}-Q{}"])
+def test_quarters_as_text_order_the_rows(rng, form):
+    rows = autoregression(rng)
+    quarters = [form.format(1900 + k // 4, 1 + k % 4) for k in range(len(rows))]
+    res = phipca(rows.assign(when=quarters).sample(frac=1, random_state=0), "pca")
+    assert_allclose(res.eigenvalues_se, phipca(rows, "pca", cov_type="HAC").eigenvalues_se)
