@@ -33,6 +33,7 @@ _MAX_BIAS_IN_SE = 0.6
 _SURE_TIE = 12
 # One pass over the rows gathers matrices of about this many cells.
 _CELLS_PER_PASS = 4e6
+_CELLS_HELD = 1e7
 
 ZERO = "zero"
 POOLED = "pooled"
@@ -389,11 +390,10 @@ class StandardErrors:
         fit = self.fit
         defined = self.defined
         wanted = [j for j in components if defined[j] and j not in self._loadings_se]
-        # Dependent rows' influences are held whole.
+        size = max(4, int(_CELLS_PER_PASS / len(defined) ** 2))
         if fit.dependence.units:
-            size = 1
-        else:
-            size = max(4, int(_CELLS_PER_PASS / len(defined) ** 2))
+            # Dependent rows' influences are held whole.
+            size = int(np.clip(_CELLS_HELD / (fit.counts.nobs * len(fit.axes)), 1, size))
         lacking = [j for j in wanted if j not in self._limits]
         for batch in (lacking[start : start + size] for start in range(0, len(lacking), size)):
             limits = covariances(fit, [of_loadings(fit, j) for j in batch])
