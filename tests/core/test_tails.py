@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 from benchmarks.designs.shapes import DESIGNS, draw, errors, spherical_axes, subspace_error
 from phistat import phipca
-from phistat._core.mean.tails import ColumnShapes
+from phistat._core.mean.tails import ColumnShapes, long_row_weights
+from phistat._linalg.centred import Centred
 from tests import literal
 
 ITEMS = "yes/no items down to 1%, 2,000×11"
@@ -85,3 +86,10 @@ def test_a_column_and_its_negative_have_one_shape(rng):
     shapes = ColumnShapes.of(rows)
     assert 0.1 < shapes.symmetric.mean() < 0.9
     assert_allclose(ColumnShapes.of(-rows).room, shapes.room)
+
+
+def test_long_rows_are_found_when_few_rows_leave_no_estimate_of_the_trace(rng):
+    rows = rng.standard_t(3, (100, 1)) * rng.normal(size=(100, 50)) * 1000
+    matrix = Centred(rows, np.zeros(50), np.ones(50))
+    weights = long_row_weights(matrix, np.ones(100, bool), np.ones(50, bool), lambda: 0.0, 99)
+    assert weights.argmin() == np.linalg.norm(rows, axis=1).argmax()

@@ -125,7 +125,8 @@ def long_row_weights(
     lengths = squares[chosen]
     # A Gaussian row's squared length has the variance 2·tr(Σ²), and is nearly χ² (Satterthwaite).
     trace = trace_of_square() - np.mean(lengths**2) / divisor
-    dof = np.clip(lengths.mean() ** 2 / max(trace, 1e-300), 1, np.count_nonzero(columns))
+    least_trace = max(lengths.mean() ** 2 / np.count_nonzero(columns), 1e-300)
+    dof = max(lengths.mean() ** 2 / max(trace, least_trace), 1)
     least_variance = lengths.var() / (1 + _HEAVY_ERRORS * np.sqrt((2 + 12 / dof) / len(lengths)))
     surplus = least_variance - 2 * lengths.mean() ** 2 / dof
     upper, middle = special.chdtri(dof, [_WINSOR_TAIL, 0.5])
