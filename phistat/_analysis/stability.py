@@ -27,6 +27,11 @@ def _m_is_free(fit: Fit) -> bool:
 
 
 def require_free_m(fit: Fit) -> None:
+    if fit.classes is not None:
+        raise ArgumentError(
+            "A fit with classes has no blocks, so there is no profile over m. Refit with "
+            "classes=False."
+        )
     if not _m_is_free(fit):
         raise ArgumentError(
             "This fit's groups or method fix m, so there is no profile over it. Refit with "

@@ -95,7 +95,9 @@ def _too_few(fit: Fit) -> Iterator[tuple[str, str]]:
             yield f"Column {listing(layout.variables[is_sparse])} has values in", "Drop it"
     for name, sizes in _level_sizes(fit, rows, weights) if is_whole else _level_sizes_on_dask(fit):
         if len(rare := sizes.index[sizes < FEWEST_SHARED]):
-            yield f"The level {listing(rare)} of {name} has", "Merge or drop such levels"
+            # The plan may have chosen the classes.
+            without = ", fit with classes=False" if name == "classes" else ""
+            yield f"The level {listing(rare)} of {name} has", f"Merge or drop such levels{without}"
 
 
 def _levels(layout: Layout, values: Floats, frame: pd.DataFrame) -> dict[str, Any]:

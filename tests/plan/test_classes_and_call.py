@@ -38,6 +38,13 @@ def test_a_choice_that_cannot_be_carried_out_is_no_refusal(tissues):
         assert "All 6 rows with 'bone' in column 'tissue'" in text(res)
 
 
+def test_what_chosen_classes_rule_out_names_the_mend(tissues, tmp_path):
+    res = phipca(tissues.assign(tissue=[*tissues["tissue"][:-1], "hair"]))
+    for refused in (res.profile_m, lambda: res.save(tmp_path / "fit.nc")):
+        with pytest.raises(ValueError, match="classes=False"):
+            refused()
+
+
 def test_a_widely_spread_class_has_no_bad_cells(rng):
     sizes = np.repeat(np.exp(1.5 * rng.normal(size=(60, 3))), 12, axis=0)
     table = pd.DataFrame(sizes * (1 + 0.2 * rng.normal(size=sizes.shape))).add_prefix("v")

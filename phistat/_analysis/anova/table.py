@@ -73,7 +73,8 @@ def _units(fit: Fit, rows: MemoryRows, places: Integers, residuals: Floats) -> I
     if isinstance(units, Serial) and _follows_the_past(residuals, codes):
         raise DataError(
             "anova() has no test for a time series, and these rows still follow each other once "
-            f"the terms are taken out. Take differences, or cluster on long periods. {_INDEPENDENT}"
+            "the terms are taken out. Take differences, or cluster on a panel's subjects or on "
+            f"long periods. {_INDEPENDENT}"
         )
     labels, codes = np.unique(codes, return_inverse=True)
     if len(labels) < MIN_CLUSTERS:

@@ -12,7 +12,7 @@ from phistat._core.mean.spectrum import Eigendecomposition, Spectrum
 from phistat._fit.fit import Fit
 from phistat._linalg.algebra import Floats
 from phistat._utils.checks import whole_number
-from phistat._utils.text import counted, listing
+from phistat._utils.text import columns_that, counted
 from phistat.errors import ArgumentError, DataError, SizeLimitError
 
 # The test and the intervals need the covariance of all the correlations: p⁴/4 numbers.
@@ -30,7 +30,8 @@ def require_factorable(fit: Fit) -> None:
         )
     if len(constant := fit.layout.variables[fit.estimate.variances <= 0]):
         raise DataError(
-            f"factors() needs correlations, and {listing(constant)} is constant. Fit without it."
+            f"{columns_that(constant, 'is', 'are')} constant over the retained rows, and factors() "
+            "needs correlations. Fit without such columns."
         )
     if nvar < 3:
         raise DataError(f"factors() needs at least 3 variables, and the fit has {nvar}. Add some.")
