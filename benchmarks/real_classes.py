@@ -17,6 +17,7 @@ from benchmarks.real_tables import public_tables
 from benchmarks.speed import seconds
 from phistat import PhiPCAResults, phipca
 from phistat._inference.standard_errors import StandardErrors
+from phistat._io.migrations.cutoffs import gaussian_tails
 from phistat.sklearn import PhiPCADetector
 
 # Each table's column of labels, and whether to standardise.
@@ -110,10 +111,9 @@ def coverage_table(runs):
 
 
 def with_gaussian_cutoffs(res):
-    fit = res._fit
-    return PhiPCAResults(
-        StandardErrors(replace(fit, config=replace(fit.config, follows_tails=False)))
-    )
+    """Return the results with cut-offs that know no tails, and so never widen."""
+    fit = replace(res._fit, stored={"distance_tails": gaussian_tails(res.ncomp)})
+    return PhiPCAResults(StandardErrors(fit))
 
 
 def alarms_on_half(rows):

@@ -22,7 +22,7 @@ def table_for(feature, design, rng):
     """Return rows that have what the feature is for: effects to take out, or gaps."""
     nrows, dof = DESIGNS[design]
     frame = clean_table(nrows, rng, dof)
-    if feature in ("log", "log1p", "zeros", "row transformation", "hellinger", "formula"):
+    if "transformation" in ARGUMENTS[feature]:
         frame[NUMBERS] = np.exp(frame[NUMBERS].clip(-200, 200) / 20)
     if feature == "covariates":
         frame["d"] += 0.2 * frame["age"] + 4 * (frame["batch"] == "x")
