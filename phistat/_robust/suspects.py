@@ -2,6 +2,9 @@
 
 A real extreme value comes with its row: a large firm is large in most columns. An error does not.
 Ranks tell the two apart whatever a column's shape, and the values then confirm it.
+
+The cell detector cannot take this place. Its Gaussian model finds bad cells in skewed real tables,
+and with a cut-off high enough to spare those, it misses cells that are 6 standard deviations off.
 """
 
 from dataclasses import dataclass
