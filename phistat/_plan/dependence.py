@@ -38,6 +38,8 @@ _MOST_CANDIDATES = 30
 _COLUMNS_COMPARED = 30
 # One label with most of the rows makes no clusters, however many rare ones stand beside it.
 _LEAST_EFFECTIVE_CLUSTERS = 5
+# The stretches of any series differ a little. Classes hold this share of a component's variance.
+_CLASS_SHARE = 0.25
 # A component with less of the variance than this share of the first one's may trend.
 _MINOR = 0.25
 # Among this many columns, neighbours that correlate so closely are the points of a curve.
@@ -226,7 +228,7 @@ def _is_sorted_by_class(evidence: _Evidence) -> bool:
         with suppress(TypeError, NotImplementedError):
             codes = pd.factorize(evidence.tested(column))[0]
             runs = 1 + np.count_nonzero(np.diff(codes))
-            if runs <= 2 * (codes.max() + 1) and move_together(evidence.ranks, codes):
+            if runs <= 2 * (codes.max() + 1) and move_together(evidence.ranks, codes, _CLASS_SHARE):
                 return True
     return False
 

@@ -41,15 +41,19 @@ def _sums(lines: Floats, codes: Integers) -> Floats:
     return np.array([np.bincount(codes, line) for line in lines])
 
 
-def move_together(ranks: Floats, codes: Integers) -> bool:
-    """Tell whether rows with one code resemble each other, by an analysis of variance."""
+def move_together(ranks: Floats, codes: Integers, least_share: float = 0) -> bool:
+    """Tell whether rows with one code resemble each other, by an analysis of variance.
+
+    The codes must also explain the ``least_share`` of a line's variance.
+    """
     codes = np.unique(codes, return_inverse=True)[1]
     sizes = np.bincount(codes)
     between, within = len(sizes) - 1, len(codes) - len(sizes)
     if min(between, within) < 1:
         return False
     explained = np.clip((_sums(ranks, codes) ** 2 / sizes).sum(axis=1) / len(codes), 0, 1)
-    return bool((special.betainc(within / 2, between / 2, 1 - explained) < _LEVEL).any())
+    pvalues = special.betainc(within / 2, between / 2, 1 - explained)
+    return bool(((pvalues < _LEVEL) & (explained >= least_share)).any())
 
 
 def follow_each_other(ranks: Floats, periods: Integers) -> bool:

@@ -177,3 +177,9 @@ def test_quarters_as_text_order_the_rows(rng, form):
     quarters = [form.format(1900 + k // 4, 1 + k % 4) for k in range(len(rows))]
     res = phipca(rows.assign(when=quarters).sample(frac=1, random_state=0), "pca")
     assert_allclose(res.eigenvalues_se, phipca(rows, "pca", cov_type="HAC").eigenvalues_se)
+
+
+def test_a_label_of_its_stretches_does_not_hide_a_series(rng):
+    for _ in range(10):
+        rows = autoregression(rng)
+        assert phipca(rows.assign(shift=np.repeat(list("abcd"), 125)), "pca").cov_type == "HAC"
