@@ -72,12 +72,15 @@ def ascending(components: Sequence[int]) -> str:
 
 
 @note
-def clustered_errors(clusters: int, strata: int, dof: float | None) -> str:
+def clustered_errors(clusters: int, strata: int, dof: float | None, unlabelled: int) -> str:
     if strata > 1:
         design = f"{clusters:,} clusters in {strata:,} strata"
     else:
         design = f"{clusters:,} clusters"
-    return f"Standard errors allow for {design}, with {_degrees(dof)}."
+    text = f"Standard errors allow for {design}, with {_degrees(dof)}."
+    if unlabelled:
+        text += f" One of them is the {counted(unlabelled, 'row')} without a label."
+    return text
 
 
 @note

@@ -147,14 +147,12 @@ def _clusters(evidence: _Evidence, times: Mapping[Any, Any]) -> Iterator[Design]
     for key, column, source in candidates:
         # Lists and other containers are no labels.
         with suppress(TypeError, NotImplementedError):
-            codes = pd.factorize(evidence.tested(column))[0]
+            codes = pd.factorize(evidence.tested(column), use_na_sentinel=False)[0]
             if _are_clusters(codes) and move_together(evidence.ranks, codes):
                 yield Design("cluster", {"groups": key}, source)
 
 
 def _are_clusters(codes: Integers) -> bool:
-    if codes.min() < 0:
-        return False
     sizes = np.bincount(codes)
     return bool(
         MIN_CLUSTERS <= len(sizes) < len(codes)

@@ -120,7 +120,7 @@ def read_table(
         _refuse_unweighted_columns(values, weightless, layout)
     asked = is_data if weightless is None else is_data & ~weightless
     used, gap_notes = _usable(values, complete, frame, asked, labels, layout, missing)
-    if (stranded := used & ~complete & _lack_clusters(frame, roles)).any():
+    if (stranded := used & ~complete & _lack_strata_or_times(frame, roles)).any():
         used &= ~stranded
         gap_notes.append(on_data.dropped_unlabelled(int(stranded.sum()), ["cov_kwds"]))
     notes += gap_notes
@@ -222,11 +222,12 @@ def _is_data(frame: pd.DataFrame, chosen: Chosen) -> Mask:
     return marks
 
 
-def _lack_clusters(frame: pd.DataFrame, roles: Roles) -> Mask:
-    """Mark the rows without a cluster or a stratum. Only a complete one is refused for that."""
+def _lack_strata_or_times(frame: pd.DataFrame, roles: Roles) -> Mask:
+    """Mark the rows without a stratum or a time. Only a complete one is refused for that."""
     marks = np.zeros(len(frame), dtype=bool)
     for name, key in roles.labels:
-        marks |= role_values(frame, name, key).isna().to_numpy()
+        if name != "cov_kwds['groups']":
+            marks |= role_values(frame, name, key).isna().to_numpy()
     return marks
 
 

@@ -134,7 +134,7 @@ def test_bad_arguments_are_named(frame):
         ("cluster", {"groups": "town"}, ArgumentError, "'town' is not a column"),
         ("cluster", {"groups": [1, 2]}, ArgumentError, "2 values for 400 rows"),
         ("cluster", {"groups": [1] * 400}, DataError, "one cluster"),
-        ("cluster", {"groups": [None, *range(399)]}, DataError, "1 missing label"),
+        ("cluster", {"strata": [None, *[1] * 399]}, DataError, "1 missing label"),
         ("cluster", {"groups": "unit", "strata": "area"}, DataError, "stratum 1 has one cluster"),
         ("HAC", {"groups": "unit"}, ArgumentError, "'groups', which cov_type='HAC' does not"),
         ("HAC", {"maxlags": 400}, ArgumentError, "too large for 400 periods"),

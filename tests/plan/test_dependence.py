@@ -10,6 +10,7 @@ from scipy import signal, sparse
 
 from phistat import datasets, load, phipca
 from phistat.errors import ArgumentError, DataWarning
+from tests.common import run_call, text
 
 NAMES = ["height", "weight", "pulse", "sugar"]
 SPREADS = np.sqrt([6, 2.5, 1, 0.4])
@@ -183,3 +184,14 @@ def test_a_label_of_its_stretches_does_not_hide_a_series(rng):
     for _ in range(10):
         rows = autoregression(rng)
         assert phipca(rows.assign(shift=np.repeat(list("abcd"), 125)), "pca").cov_type == "HAC"
+
+
+def test_a_few_rows_without_a_label_do_not_hide_the_clusters(rng):
+    table = pupils(rng)
+    table.loc[[3, 200, 401], "site"] = None
+    table.loc[200, "height"] = np.nan
+    res = phipca(table)
+    told = phipca(table.fillna({"site": "?"}), cov_type="cluster", cov_kwds={"groups": "site"})
+    assert_frame_equal(res.conf_int(), told.conf_int())
+    assert_frame_equal(res.conf_int(), run_call(res, table).conf_int())
+    assert "One of them is the 3 rows without a label" in text(res)

@@ -19,21 +19,23 @@ from phistat._utils.text import counted, listing
 from phistat.errors import ArgumentError, DataError
 
 
-def _label_codes(table: Table, name: str, key: Any) -> tuple[Integers, pd.Index]:
-    """Return a code for every row's label, with -1 where an unused row has none."""
+def _labels(table: Table, name: str, key: Any) -> pd.Series:
+    """Return every row's cluster or stratum."""
     argument = f"cov_kwds[{name!r}]"
     if names_a_column(table.layout.variables, key):
         raise ArgumentError(
             f"{argument}={key!r} is one of the analysed variables. Give cov_kwds to PhiPCA(), "
             "which then leaves that column out."
         )
-    every = table.column(key, argument)
-    if (labels := every[table.used]).hasnans:
+    return table.column(key, argument)
+
+
+def _require_strata(labels: pd.Series) -> None:
+    if labels.hasnans:
         raise DataError(
-            f"{argument} has {counted(int(labels.isna().sum()), 'missing label')} (first in row "
-            f"{listing(labels.index[labels.isna()][:1])}). Fill them in, or drop those rows."
+            f"cov_kwds['strata'] has {counted(int(labels.isna().sum()), 'missing label')} (first "
+            f"in row {listing(labels.index[labels.isna()][:1])}). Fill them in, or drop those rows."
         )
-    return pd.factorize(every)
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,13 @@ class Clustered(Dependent):
         Each cluster's stratum.
     repeats
         How many clusters each one stands for, if the rows have frequencies.
+    unlabelled
+        The number of rows without a label. They may depend on each other, so they are one cluster.
     """
 
     strata: Integers
     repeats: Floats | None = None
+    unlabelled: int = 0
     keywords = ("groups", "strata")
     drawn = "clusters"
 
@@ -65,10 +70,15 @@ class Clustered(Dependent):
         codes = np.arange(nrows)
         strata = np.zeros(nrows, dtype=int)
         names = None
+        unlabelled = np.zeros(nrows, dtype=bool)
         if "groups" in keywords:
-            codes = _label_codes(table, "groups", keywords["groups"])[0]
+            codes = pd.factorize(_labels(table, "groups", keywords["groups"]))[0]
+            unlabelled = used & (codes < 0)
+            codes[unlabelled] = codes.max() + 1
         if "strata" in keywords:
-            strata, names = _label_codes(table, "strata", keywords["strata"])
+            labels = _labels(table, "strata", keywords["strata"])
+            _require_strata(labels[used])
+            strata, names = pd.factorize(labels)
         if table.weightless is None or table.frequency:
             sampled = used
         else:
@@ -91,7 +101,7 @@ class Clustered(Dependent):
             raise DataError(
                 "cov_kwds['groups'] has one cluster, and standard errors need several. Check it."
             )
-        return cls(codes=nested, count=len(pairs), strata=cluster_strata, repeats=repeats)
+        return cls(nested, len(pairs), cluster_strata, repeats, unlabelled=int(unlabelled.sum()))
 
     @classmethod
     def restore(cls, arrays: Mapping[str, np.ndarray], found: Dependence) -> Self:
@@ -102,6 +112,7 @@ class Clustered(Dependent):
             count=len(strata),
             strata=strata,
             repeats=arrays.get("cluster_repeats"),
+            unlabelled=found.unlabelled,
         )
 
     def state(self) -> Arrays:
@@ -114,7 +125,9 @@ class Clustered(Dependent):
     @staticmethod
     def remarks(found: Dependence) -> list[Note]:
         """See `Independent`."""
-        return [on_intervals.clustered_errors(found.units, found.strata, found.dof)]
+        return [
+            on_intervals.clustered_errors(found.units, found.strata, found.dof, found.unlabelled)
+        ]
 
     def resample(self, table: Table, rng: np.random.Generator) -> Copies:
         """Draw whole clusters, within their strata."""
@@ -142,7 +155,9 @@ class Clustered(Dependent):
         correlation = min((effect - 1) / max(largest_effect - 1, 1e-9), 1)
         parts = if_independent + correlation * (if_copies - if_independent)
         effective_clusters = float(parts.sum() ** 2 / (parts @ parts))
-        design = Dependence(units=len(np.unique(self.codes)), strata=strata)
+        design = Dependence(
+            units=len(np.unique(self.codes)), strata=strata, unlabelled=self.unlabelled
+        )
         return design, effective_clusters * (1 - strata / self.count)
 
     def covariance_of(self, totals: Floats, diagonal: bool) -> Floats:

@@ -29,12 +29,15 @@ class Dependence:
         How many lags of a time series are counted.
     dof
         The degrees of freedom that replace the intervals' usual ones.
+    unlabelled
+        The number of rows without a cluster's label.
     """
 
     units: int = 0
     strata: int = 1
     maxlags: int = 0
     dof: float | None = None
+    unlabelled: int = 0
 
 
 def sums_of_products(lines: Floats, diagonal: bool) -> Floats:
