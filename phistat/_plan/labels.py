@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from phistat._linalg.algebra import Floats, Integers
 
@@ -81,6 +82,13 @@ def is_calendar_part(words: list[str]) -> bool:
 def calendar_rank(name: Any) -> int:
     """Return such a part's place, from the coarsest to the finest."""
     return list(_CALENDAR_PARTS).index(words_of(name)[0])
+
+
+def could_be_key(column: pd.Series) -> bool:
+    """Tell whole numbers that are not negative, unless their name says that they measure."""
+    if column.dtype.kind not in "iu" or _MEASURED_COUNTS & set(words_of(column.name)):
+        return False
+    return bool(column.min() >= 0)
 
 
 def _bare(name: Any) -> str:

@@ -13,6 +13,7 @@ from phistat._linalg.algebra import Floats, Integers
 from phistat._notes import Note, on_choices
 from phistat._plan import labels
 from phistat._plan.codes import codes_by_column, stated_na_values
+from phistat._plan.panels import numbered_subjects
 from phistat._plan.rows import refuse_correlation_matrix, row_of_totals
 from phistat._plan.stated import Stated
 from phistat._plan.text_columns import read_text, row_names
@@ -137,7 +138,7 @@ def plan_table(excerpt: Excerpt, stated: Stated) -> TablePlan:
         remarks.append(on_choices.row_of_totals([sample.index[place]]))
         warn(str(remarks[-1]), DataWarning)
 
-    left_out = text.labels | _labels(numbers, excerpt.nrows, stated)
+    left_out = text.labels | _labels(numbers, excerpt, stated)
     if excerpt.is_whole and len(sample) <= len(names):
         refuse_correlation_matrix(numbers.sample[:, [n not in left_out for n in numbers.names]])
 
@@ -208,7 +209,7 @@ def _floats(frame: pd.DataFrame, places: list[int]) -> Floats:
     return values
 
 
-def _labels(numbers: _Numbers, nrows: int, stated: Stated) -> dict[Any, str]:
+def _labels(numbers: _Numbers, excerpt: Excerpt, stated: Stated) -> dict[Any, str]:
     """Return each numeric column that is a label, with its kind, if the fit can do without."""
     count = len(numbers.names)
     places = np.arange(0 if stated.is_field else count)
@@ -222,9 +223,16 @@ def _labels(numbers: _Numbers, nrows: int, stated: Stated) -> dict[Any, str]:
     for place in places[((first % 1 > 0).mean(axis=0) < 0.3) | moves_one_way].tolist():
         name = numbers.names[place]
         head, sample = (v[~np.isnan(v)] for v in (numbers.head[:, place], numbers.sample[:, place]))
-        kind = labels.label_kind(name, head, sample, nrows) if len(sample) else None
-        if kind and not (stated.analyses(name) or stated.is_covariate(name)):
+        if len(sample) and (kind := labels.label_kind(name, head, sample, excerpt.nrows)):
             found[name] = kind
+    if not stated.is_field:
+        measured = set(numbers.names) - set(found)
+        found |= dict.fromkeys(numbered_subjects(excerpt.head, measured, found), labels.IDENTIFIER)
+    found = {
+        name: kind
+        for name, kind in found.items()
+        if not (stated.analyses(name) or stated.is_covariate(name))
+    }
     return found if count - len(found) >= stated.needs(count) else {}
 
 

@@ -10,7 +10,7 @@ from scipy import signal, sparse
 
 from phistat import datasets, load, phipca
 from phistat.errors import ArgumentError, DataWarning
-from tests.common import run_call, text
+from tests.common import analysed, run_call, text
 
 NAMES = ["height", "weight", "pulse", "sugar"]
 SPREADS = np.sqrt([6, 2.5, 1, 0.4])
@@ -195,3 +195,18 @@ def test_a_few_rows_without_a_label_do_not_hide_the_clusters(rng):
     assert_frame_equal(res.conf_int(), told.conf_int())
     assert_frame_equal(res.conf_int(), run_call(res, table).conf_int())
     assert "One of them is the 3 rows without a label" in text(res)
+
+
+@pytest.mark.parametrize(
+    "times", [{"year": np.arange(2001, 2009)}, {"date": [f"{1 + k}/1/2020" for k in range(8)]}]
+)
+def test_a_panels_subjects_are_found_under_any_name(rng, times):
+    table = pupils(rng).sort_values("site", ignore_index=True)
+    subjects = pd.factorize(table.pop("site"))[0]
+    keys = pd.DataFrame({name: np.tile(values, 60) for name, values in times.items()})
+    keys["gvkey"] = rng.choice(99_999, 60, replace=False)[subjects]
+    keys["area"] = rng.choice(999, 60, replace=False)[subjects]
+    res = phipca(keys.join(table).sample(400, random_state=0, ignore_index=True))
+    assert res.call.endswith("cov_kwds={'groups': 'gvkey'})")
+    assert analysed(res) == ["area", *NAMES]
+    assert "gvkey" in analysed(phipca(keys.assign(firm=[f"f{j}" for j in subjects]).join(table)))
