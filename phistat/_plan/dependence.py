@@ -38,6 +38,8 @@ _MOST_CANDIDATES = 30
 _COLUMNS_COMPARED = 30
 # One label with most of the rows makes no clusters, however many rare ones stand beside it.
 _LEAST_EFFECTIVE_CLUSTERS = 5
+# The rows without a label count as one cluster, which must not rule the others.
+_MOST_UNLABELLED = 0.1
 # The stretches of any series differ a little. Classes hold this share of a component's variance.
 _CLASS_SHARE = 0.25
 # A component with less of the variance than this share of the first one's may trend.
@@ -147,16 +149,18 @@ def _clusters(evidence: _Evidence, times: Mapping[Any, Any]) -> Iterator[Design]
     for key, column, source in candidates:
         # Lists and other containers are no labels.
         with suppress(TypeError, NotImplementedError):
-            codes = pd.factorize(evidence.tested(column), use_na_sentinel=False)[0]
+            codes = pd.factorize(evidence.tested(column))[0]
             if _are_clusters(codes) and move_together(evidence.ranks, codes):
                 yield Design("cluster", {"groups": key}, source)
 
 
 def _are_clusters(codes: Integers) -> bool:
-    sizes = np.bincount(codes)
+    if np.mean(codes < 0) > _MOST_UNLABELLED:
+        return False
+    sizes = np.bincount(codes[codes >= 0])
     return bool(
-        MIN_CLUSTERS <= len(sizes) < len(codes)
-        and len(codes) ** 2 / (sizes @ sizes) >= _LEAST_EFFECTIVE_CLUSTERS
+        MIN_CLUSTERS <= len(sizes) < sizes.sum()
+        and sizes.sum() ** 2 / (sizes @ sizes) >= _LEAST_EFFECTIVE_CLUSTERS
     )
 
 
@@ -275,6 +279,11 @@ def _strongest(
     return sorted(found, key=lambda each: -each[0])
 
 
+def _is_trending_panel(evidence: _Evidence, periods: Dependent) -> bool:
+    """Tell a panel whose years trend. Its subjects are then the sample, and the years are given."""
+    return len(periods.codes) >= 2 * periods.count and evidence.trends(periods)
+
+
 def with_dependence(fit: Fit, kinds: Mapping[Any, str]) -> tuple[Fit, dict[str, Any], list[Note]]:
     """Return the fit with the covariance type that its rows need, its arguments, and why."""
     assert fit.rows is not None
@@ -285,8 +294,7 @@ def with_dependence(fit: Fit, kinds: Mapping[Any, str]) -> tuple[Fit, dict[str, 
     clusters = _strongest(evidence, _clusters(evidence, times))
     series = _strongest(evidence, _series(evidence, times))
     if clusters:
-        # A panel's years may trend. Its subjects are then the sample, and the years are given.
-        series = [each for each in series if not evidence.trends(each[2])]
+        series = [each for each in series if not _is_trending_panel(evidence, each[2])]
     best = max([*clusters[:1], *series[:1]], key=lambda each: each[0], default=None)
     if best is None and (order := list(_by_order(evidence, fit.rows.neighbours()))):
         best = 1.0, order[0], Serial.read(evidence.rows.table, {})

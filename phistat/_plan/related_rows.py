@@ -15,6 +15,8 @@ _LEVEL = 1e-4
 _CLEAR = 3.7
 # Dependence that multiplies no variance by this much would hardly widen an interval.
 LEAST_EFFECT = 1.25
+# In a series of up to this many rows, a trend can show where the autocorrelation does not.
+_SHORT_SERIES = 50
 # A series forgets: its rows differ more at this lag than at the first, by this ratio at least.
 # An autocorrelation of a third gives it, and less would hardly widen an interval.
 _LAG = 6
@@ -57,11 +59,16 @@ def move_together(ranks: Floats, codes: Integers, least_share: float = 0) -> boo
 
 
 def follow_each_other(ranks: Floats, periods: Integers) -> bool:
-    """Tell whether the rows of one period resemble those of the next."""
+    """Tell whether the rows of one period resemble those of the next, or go with the time."""
     periods = np.unique(periods, return_inverse=True)[1]
     sums = _sums(ranks, periods) / np.sqrt(np.bincount(periods))
     lagged = np.vecdot(sums[:, 1:], sums[:, :-1]) / np.maximum(np.vecdot(sums, sums), 1e-300)
-    return bool((np.abs(lagged) * np.sqrt(sums.shape[1]) > _CLEAR).any())
+    correlations = np.abs(lagged)
+    count = sums.shape[1]
+    if count == len(periods) <= _SHORT_SERIES:
+        with_time = ranks @ centred_ranks(periods[None].astype(float))[0] / count
+        correlations = np.maximum(correlations, np.abs(with_time))
+    return bool((correlations * np.sqrt(count) > _CLEAR).any())
 
 
 def _growth(ranks: Floats) -> Floats:

@@ -210,3 +210,15 @@ def test_a_panels_subjects_are_found_under_any_name(rng, times):
     assert res.call.endswith("cov_kwds={'groups': 'gvkey'})")
     assert analysed(res) == ["area", *NAMES]
     assert "gvkey" in analysed(phipca(keys.assign(firm=[f"f{j}" for j in subjects]).join(table)))
+
+
+def test_a_short_series_that_trends_gets_no_interval(rng):
+    for _ in range(10):
+        rows = autoregression(rng, 0)[:24].add(0.4 * np.arange(24), axis=0)
+        assert phipca(rows.assign(year=np.arange(2000, 2024))).conf_int().isna().all(axis=None)
+
+
+def test_a_label_that_follows_the_level_does_not_hide_a_trend(rng):
+    rows = autoregression(rng, 0).cumsum().set_axis(DAYS)
+    rows["band"] = pd.qcut(rows["height"], 50, labels=False).map("b{}".format)
+    assert phipca(rows).conf_int().isna().all(axis=None)
