@@ -11,7 +11,7 @@ from phistat._impute.full_gaussian import THINNEST, FullGaussian
 from phistat._impute.gaps import Gaps
 from phistat._impute.model import ImputationModel, MaskedRows, counted_shares, means
 from phistat._impute.prior import Prior
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Additive, Floats
 from phistat._linalg.threads import sum_pieces
 from phistat._utils.progress import tick
 
@@ -22,7 +22,7 @@ _CORRECTED_STEPS = 40
 
 
 @dataclass(frozen=True)
-class ExpectedSums:
+class ExpectedSums(Additive):
     """What EM's expectation step finds, as deviations from a model's centres.
 
     It adds up over rows.
@@ -44,11 +44,6 @@ class ExpectedSums:
     products: Floats
     conditionals: Floats
     visible: Floats
-
-    def __add__(self, other: "ExpectedSums") -> "ExpectedSums":
-        return ExpectedSums(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
 
     @classmethod
     def of(

@@ -1,5 +1,6 @@
 """Array aliases and small array helpers."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,14 @@ _GRADED_STEP = 1e-8
 _CHUNK_CELLS = 2**18
 # Up to this many cells, a general inverse costs less than the calls of a triangular one.
 _FEW_CELLS = 64**2
+
+
+class Additive:
+    """A dataclass of sums over some rows. Those of two sets of rows add up field by field."""
+
+    def __add__(self: Any, other: Any) -> Any:
+        names = [each.name for each in fields(self)]
+        return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
 
 
 def squared_norms(rows: Floats) -> Floats:

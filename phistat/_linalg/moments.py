@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phistat._linalg.algebra import EPS, Floats, Integers, Mask, lower_median
+from phistat._linalg.algebra import EPS, Additive, Floats, Integers, Mask, lower_median
 from phistat._linalg.partition import group_stacks
 from phistat._linalg.threads import pieces, sum_pieces
 
 
 @dataclass(frozen=True)
-class Moments:
+class Moments(Additive):
     """Sums of rows' deviations from a shared origin, which should lie within the data.
 
     Leading axes, if there are any, run over blocks.
@@ -26,11 +26,6 @@ class Moments:
     count: Floats
     total: Floats
     products: Floats
-
-    def __add__(self, other: "Moments") -> "Moments":
-        return Moments(
-            self.count + other.count, self.total + other.total, self.products + other.products
-        )
 
     @classmethod
     def of(cls, deviations: Floats, weights: Floats | None = None) -> "Moments":

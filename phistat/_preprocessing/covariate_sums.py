@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import add
 
 import numpy as np
 
 from phistat._core.config import Config
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Additive, Floats
 from phistat._preprocessing.step import FittedRows, Total
 from phistat._robust.fit_screen import ScreenOptions
 from phistat._robust.regression import CellLimits, NormalEquations, ResidualScreen, residual_screen
@@ -18,7 +17,7 @@ _COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
-class RegressionSums:
+class RegressionSums(Additive):
     """What the regression needs of the rows. It adds up over partitions.
 
     Attributes
@@ -36,9 +35,6 @@ class RegressionSums:
     retained_products: Floats
     products: Floats
     totals: Floats
-
-    def __add__(self, other: "RegressionSums") -> "RegressionSums":
-        return RegressionSums(*map(add, vars(self).values(), vars(other).values()))
 
     @classmethod
     def of(

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.algebra import Additive, Floats, Integers, Mask
 from phistat._linalg.threads import map_pieces, pieces
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
@@ -62,7 +62,7 @@ class Missing:
 
 
 @dataclass(frozen=True)
-class MissingCounts:
+class MissingCounts(Additive):
     """Where the gaps are. The counts add up over partitions.
 
     Attributes
@@ -77,14 +77,6 @@ class MissingCounts:
     incomplete: int
     empty: int
     gaps: Integers
-
-    def __add__(self, other: "MissingCounts") -> "MissingCounts":
-        return MissingCounts(
-            total=self.total + other.total,
-            incomplete=self.incomplete + other.incomplete,
-            empty=self.empty + other.empty,
-            gaps=self.gaps + other.gaps,
-        )
 
     @classmethod
     def of(cls, values: Floats, complete: Mask) -> "MissingCounts":

@@ -7,7 +7,7 @@ import numpy as np
 
 from phistat._impute.fit import group_medians
 from phistat._impute.model import masked
-from phistat._linalg.algebra import Floats, Mask, lower_median, squared_norms
+from phistat._linalg.algebra import Additive, Floats, Mask, lower_median, squared_norms
 from phistat._robust.fit_screen import ScreenOptions, fit_screen
 from phistat._robust.regression_sample import RegressionRows
 from phistat._robust.screen import Screen
@@ -29,7 +29,7 @@ _MOST_FAR = 0.4
 
 
 @dataclass(frozen=True)
-class NormalEquations:
+class NormalEquations(Additive):
     """The sums of a weighted regression of every column on one design. They add up over rows.
 
     Attributes
@@ -57,9 +57,6 @@ class NormalEquations:
             for term in range(count):
                 products[gappy, term] = ((weighted * design[:, term]) @ ~gaps).T
         return cls(products, moments)
-
-    def __add__(self, other: "NormalEquations") -> "NormalEquations":
-        return NormalEquations(self.products + other.products, self.moments + other.moments)
 
     def solve(self, fallback: "NormalEquations | None" = None) -> Floats:
         """Return the coefficients, with a line for each term.

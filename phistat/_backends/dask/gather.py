@@ -13,7 +13,7 @@ from phistat._backends.dependence import ROWS_IN_ORDER
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, Pooled
 from phistat._fit.fit import LABELS_LISTED
-from phistat._linalg.algebra import Floats, Integers, Mask
+from phistat._linalg.algebra import Additive, Floats, Integers, Mask
 from phistat._linalg.moments import Moments, kept_moments
 from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights, copies_of, plain
@@ -22,7 +22,7 @@ from phistat.errors import DataError
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _Rows(Additive):
     """Sums over some of the rows.
 
     Attributes
@@ -38,11 +38,6 @@ class _Rows:
     moments: Moments
     count: int
     squares: float
-
-    def __add__(self, other: "_Rows") -> "_Rows":
-        return _Rows(
-            self.moments + other.moments, self.count + other.count, self.squares + other.squares
-        )
 
     @classmethod
     def of(cls, values: Floats, weights: Weights | None, chosen: Mask, origin: Floats) -> "_Rows":

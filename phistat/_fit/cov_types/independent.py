@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from phistat._linalg.algebra import Floats, Integers, Mask, squared_norms
+from phistat._linalg.algebra import Additive, Floats, Integers, Mask, squared_norms
 from phistat._linalg.partition import group_stacks
 from phistat._linalg.weights import Copies, Weights
 from phistat._notes import Note
@@ -46,7 +46,7 @@ def sums_of_products(lines: Floats, diagonal: bool) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Sums:
+class _Sums(Additive):
     """What the covariance of independent rows needs. It adds up over pieces of rows.
 
     Attributes
@@ -67,11 +67,6 @@ class _Sums:
     square_total: Floats
     products: Floats
     count: float
-
-    def __add__(self, other: "_Sums") -> "_Sums":
-        return _Sums(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
 
 
 def resample_within(count: int, codes: Integers | None, rng: np.random.Generator) -> Integers:
