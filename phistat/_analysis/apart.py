@@ -8,7 +8,6 @@ from phistat._analysis.refit import Sample, refit
 from phistat._analysis.selection import suggested_count
 from phistat._core.config import Config
 from phistat._core.screening import screen_of
-from phistat._fit.fit import LABELS_LISTED
 from phistat._fit.rows import MemoryRows
 from phistat._inference.standard_errors import StandardErrors
 from phistat._linalg.algebra import Floats, Mask, principal_cosines
@@ -16,7 +15,6 @@ from phistat._linalg.sparse_rows import subset
 from phistat._linalg.threads import borrowed_threads
 from phistat._notes import Note, on_rows
 from phistat._robust.screen import Screen
-from phistat._utils.text import label_text
 
 # The rows lie apart if three quarters of them are this many times the strict cut-off away. A long
 # tail starts right at the cut-off.
@@ -55,12 +53,10 @@ def rows_apart(std_errors: StandardErrors) -> tuple[Note, ...]:
     if angle < _TURN and inflation < _INFLATION:
         return ()
     apart = apart[rows.copies.firsts()]
-    table = rows.table
-    labels = table.labels[np.flatnonzero(table.used)[apart][:LABELS_LISTED]]
     note = on_rows.rows_apart(
         count=round(apart.mean() * fit.counts.nobs),
         share=float(apart.mean()),
-        first=tuple(map(label_text, labels)),
+        first=rows.table.first_labels(np.flatnonzero(apart)),
         ncomp=ncomp,
         angle=angle if angle >= _TURN else None,
         inflation=inflation if inflation >= _INFLATION else None,

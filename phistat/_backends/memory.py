@@ -21,7 +21,7 @@ from phistat._core.scanned_gaps import scan_with_gaps
 from phistat._core.screening import Screened, column_shapes, screen_rows
 from phistat._core.solve import SolverInput
 from phistat._fit.cov_types import COV_TYPES, Independent
-from phistat._fit.fit import LABELS_LISTED, Counts, Fit
+from phistat._fit.fit import Counts, Fit
 from phistat._fit.options import Options
 from phistat._fit.rows import MemoryRows
 from phistat._impute.model import MaskedRows, masked
@@ -35,7 +35,6 @@ from phistat._preprocessing.table import Table
 from phistat._robust.noise import NoiseRule
 from phistat._utils.checks import seed_sequence
 from phistat._utils.progress import counting_steps
-from phistat._utils.text import label_text
 from phistat.errors import ArgumentError
 
 
@@ -249,8 +248,7 @@ def _counts(rows: MemoryRows, noise: NoiseRule | None) -> Counts:
         nobs, incomplete=len(table.index) - nobs - table.weightless_count, set_aside=len(places)
     )
     if len(places):
-        labels = table.labels[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
-        counts = replace(counts, first_set_aside=tuple(map(label_text, labels)))
+        counts = replace(counts, first_set_aside=table.first_labels(places))
     if noise is not None:
         codes = None if table.centre_codes is None else table.centre_codes[places]
         noisy = noise.flags(rows.batch.part(places).visible, codes)

@@ -6,13 +6,11 @@ Classical PCA's scores do not correlate. Where the mean's do, some rows had less
 import numpy as np
 
 from phistat._core.estimate import Estimate
-from phistat._fit.fit import LABELS_LISTED
 from phistat._fit.rows import MemoryRows
 from phistat._linalg.algebra import MAD_TO_SD, Floats, Integers, squared_norms
 from phistat._linalg.centred import Centred
 from phistat._linalg.moments import subtract_group_medians
 from phistat._notes import Note, on_rows
-from phistat._utils.text import label_text
 
 # The least correlation that is worth a note, for each pair of the first three components.
 _WORTH_A_NOTE = np.array([[np.inf, 0.1, 0.3], [np.inf, np.inf, 0.3], [np.inf] * 3])
@@ -44,13 +42,11 @@ def played_down(rows: MemoryRows, found: Estimate, kept: int, nobs: int) -> list
     )
     if not len(places):
         return []
-    table = rows.table
-    labels = table.labels[np.flatnonzero(table.used)[places[:LABELS_LISTED]]]
     in_all = round(len(places) * nobs / len(rows.retained))
     return [
         on_rows.played_down(
             in_all,
-            first=tuple(map(label_text, labels)),
+            first=rows.table.first_labels(places),
             components=(one, other),
             correlation=correlation,
         )

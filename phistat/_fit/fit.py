@@ -31,8 +31,6 @@ from phistat._utils.checks import whole_number
 from phistat._utils.text import listing
 from phistat.errors import ArgumentError, RowsUnavailableError
 
-# A note names this many rows.
-LABELS_LISTED = 5
 Components = int | str | Sequence[int | str] | None
 _TAKEN_NAMES = {"variable", "component", "draw", "size"}
 

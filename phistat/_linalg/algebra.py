@@ -140,3 +140,13 @@ def blurred_median(lines: Floats) -> Floats:
     below, middle, above = np.moveaxis(np.take_along_axis(ordered, places, axis=-1), -1, 0)
     is_lower_nearer = (middle - below < above - middle) & (last[..., 0] > 1)
     return middle + (np.where(is_lower_nearer, below, above) - middle) / 2
+
+
+def without_negative_eigenvalues(matrix: Floats) -> Floats:
+    """Set a symmetric matrix's negative eigenvalues to zero, and restore its diagonal of ones."""
+    values, axes = np.linalg.eigh(matrix)
+    if values[0] >= 0:
+        return matrix
+    roots = axes * np.sqrt(np.maximum(values, 0))
+    roots *= (np.diag(matrix) / np.maximum(np.linalg.norm(roots, axis=1), 1e-300))[:, None]
+    return roots @ roots.T

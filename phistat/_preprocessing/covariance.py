@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phistat._linalg.algebra import Floats
+from phistat._linalg.algebra import Floats, without_negative_eigenvalues
 from phistat._notes import Note, on_data
 from phistat._preprocessing import misread
 from phistat._preprocessing.containers import as_frame
@@ -110,6 +110,4 @@ def _semidefinite(correlations: Floats, labels: pd.Index) -> Floats:
             f"data can have given it. Look for a misprint among {listing(involved)}. If each pair "
             "came from different rows, smooth it with statsmodels' corr_nearest."
         )
-    roots = axes * np.sqrt(np.maximum(values, 0))
-    roots *= (np.diag(correlations) / np.maximum(np.linalg.norm(roots, axis=1), 1e-300))[:, None]
-    return roots @ roots.T
+    return without_negative_eigenvalues(correlations)

@@ -21,7 +21,7 @@ from phistat._preprocessing.covariate_sums import regression_sums
 from phistat._preprocessing.formula.locality import reads_neighbours
 from phistat._preprocessing.formula.model_matrix import ModelFormula
 from phistat._preprocessing.formula.spec import FormulaSpec, formula_name
-from phistat._preprocessing.levels import factorized, level_codes, levels_of, suspicions
+from phistat._preprocessing.levels import DistinctValues, level_codes, suspicions
 from phistat._preprocessing.roles import names_a_column
 from phistat._preprocessing.step import FittedRows, Step, Total
 from phistat._preprocessing.ties import ties_of
@@ -38,17 +38,6 @@ from phistat.errors import (
 
 MOST_TERMS = 500
 _MANY_COLUMNS = 500
-
-
-@dataclass(frozen=True)
-class _Distinct:
-    """Some columns' distinct values. They add up over partitions."""
-
-    columns: list[pd.Series]
-
-    def __add__(self, other: "_Distinct") -> "_Distinct":
-        pairs = zip(self.columns, other.columns, strict=True)
-        return _Distinct([pd.concat(pair).drop_duplicates()[: MOST_TERMS + 2] for pair in pairs])
 
 
 @dataclass(frozen=True)
@@ -213,13 +202,11 @@ class Covariates(Step):
     def _with_levels(self, total: Total) -> "Covariates":
         """Find every level that the fitted rows have, and refuse too few or too many."""
 
-        def distinct(table: FittedRows) -> _Distinct:
-            terms = self._others(table)
-            columns = (terms.iloc[:, place] for place in self.coding.levels)
-            return _Distinct([pd.Series(factorized(each)[1], name=each.name) for each in columns])
+        def distinct(table: FittedRows) -> DistinctValues:
+            terms = self._others(table).iloc[:, list(self.coding.levels)]
+            return DistinctValues.of(terms, most=MOST_TERMS + 2)
 
-        columns = total(distinct).columns if self.coding.levels else []
-        levels = [levels_of(column, False, are_rows=False) for column in columns]
+        levels = total(distinct).levels() if self.coding.levels else []
         found = replace(self, model=self.model.with_levels(levels))
         names = self.coding.names
         single = [name for name, own in zip(names, levels, strict=True) if len(own) == 1]

@@ -159,6 +159,31 @@ def levels_of(column: pd.Series, ordered: bool, are_rows: bool = True) -> pd.Ind
         return levels[np.argsort([str(level) for level in levels])]
 
 
+@dataclass(frozen=True)
+class DistinctValues:
+    """Some ``columns``' distinct values, up to the ``most``. They add up over partitions."""
+
+    columns: list[pd.Series]
+    most: int
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, most: int) -> "DistinctValues":
+        """Find them in some rows."""
+        found = [
+            pd.Series(factorized(column)[1][:most], name=name) for name, column in frame.items()
+        ]
+        return cls(found, most)
+
+    def __add__(self, other: "DistinctValues") -> "DistinctValues":
+        pairs = zip(self.columns, other.columns, strict=True)
+        both = [pd.concat(pair).drop_duplicates().head(self.most) for pair in pairs]
+        return DistinctValues(both, self.most)
+
+    def levels(self) -> list[pd.Index]:
+        """Return each column's values in order."""
+        return [levels_of(column, False, are_rows=False) for column in self.columns]
+
+
 def could_be_levels(column: pd.Series) -> bool:
     """Tell a column of recurring labels from one of names, free text or dates."""
     head = column.iloc[:_ROWS_INSPECTED].dropna()

@@ -25,9 +25,11 @@ from phistat._preprocessing.matching import (
 )
 from phistat._preprocessing.roles import named_column, names_a_column
 from phistat._preprocessing.step import Step
-from phistat._utils.text import listing
+from phistat._utils.text import label_text, listing
 from phistat.errors import ArgumentError
 
+# A note names this many rows.
+LABELS_LISTED = 5
 _COLUMNS_COMPARED = 3
 _LEAST_LIKENESS = 0.7
 
@@ -106,6 +108,11 @@ class Table:
     def labels(self) -> pd.Index:
         """What summaries and plots call each of the caller's rows."""
         return self.layout.row_labels(self.side, self.index)
+
+    def first_labels(self, places: Integers) -> tuple[str, ...]:
+        """Return what a note calls the first few of these used rows."""
+        labels = self.labels[np.flatnonzero(self.used)[places[:LABELS_LISTED]]]
+        return tuple(map(label_text, labels))
 
     @property
     def fills(self) -> bool:

@@ -12,11 +12,11 @@ from phistat._backends.dask.source import sum_partitions
 from phistat._backends.dependence import ROWS_IN_ORDER
 from phistat._core.config import Config
 from phistat._core.from_moments import MomentBlocks, Pooled
-from phistat._fit.fit import LABELS_LISTED
 from phistat._linalg.algebra import Additive, Floats, Integers, Mask
 from phistat._linalg.moments import Moments, kept_moments
 from phistat._linalg.threads import pieces
 from phistat._linalg.weights import Weights, copies_of, plain
+from phistat._preprocessing.table import LABELS_LISTED
 from phistat._utils.text import label_text
 from phistat.errors import DataError
 

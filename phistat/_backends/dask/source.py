@@ -164,13 +164,15 @@ def _add_all(*terms: Any) -> Any:
     return reduce(add, terms)
 
 
-def sum_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any]) -> Any:
-    """Add up ``func(partition, number)`` in one pass, as a tree that Dask schedules."""
+def _on_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any]) -> list[Any]:
     # Wrapping func once keeps its arrays from being copied into every task.
     shared = dask.delayed(_Opaque(func), traverse=False)
-    return sum_delayed(
-        [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
-    )
+    return [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
+
+
+def sum_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any]) -> Any:
+    """Add up ``func(partition, number)`` in one pass, as a tree that Dask schedules."""
+    return sum_delayed(_on_partitions(frame, func))
 
 
 def sum_delayed(terms: list[Any]) -> Any:
@@ -195,9 +197,7 @@ def _call(shared: _Opaque, *args: Any) -> Any:
 def map_partitions(frame: Any, func: Callable[[pd.DataFrame, int], Any], meta: Any) -> Any:
     """Return ``func(partition, number)`` lazily. It must keep each partition's index."""
     # Dask's own would number the partitions afresh, after a later selection of some.
-    shared = dask.delayed(_Opaque(func), traverse=False)
-    parts = [dask.delayed(_call)(shared, part, i) for i, part in enumerate(frame.to_delayed())]
-    return _from_parts(parts, frame, meta)
+    return _from_parts(_on_partitions(frame, func), frame, meta)
 
 
 def _from_parts(parts: list[Any], frame: Any, meta: Any) -> Any:

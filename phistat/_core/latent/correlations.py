@@ -14,7 +14,7 @@ from phistat._core.latent import equations
 from phistat._core.latent.margins import Answers, Measurements, weighted_means
 from phistat._core.latent.polychoric import Polychoric
 from phistat._core.latent.polyserial import MomentPolyserial, Polyserial
-from phistat._linalg.algebra import Floats, Integers
+from phistat._linalg.algebra import Floats, Integers, without_negative_eigenvalues
 from phistat._linalg.threads import map_pieces
 from phistat._linalg.weights import Weights
 
@@ -126,12 +126,7 @@ class LatentCorrelations:
     @cached_property
     def matrix(self) -> Floats:
         """Those with any negative eigenvalues set to zero, and the diagonal scaled back to 1."""
-        values, axes = np.linalg.eigh(self.pairwise)
-        if values[0] >= 0:
-            return self.pairwise
-        roots = axes * np.sqrt(np.maximum(values, 0))
-        roots *= (self._varies / np.maximum(np.linalg.norm(roots, axis=1), 1e-300))[:, None]
-        return roots @ roots.T
+        return without_negative_eigenvalues(self.pairwise)
 
     @property
     def undetermined(self) -> Integers:
