@@ -131,7 +131,8 @@ def test_past_the_limit_rows_are_dropped_with_a_warning(frame, monkeypatch):
 def test_an_incomplete_row_that_cannot_be_fitted_is_no_refusal(frame):
     table = frame.assign(a=frame["a"][1:], school=["s", *map(str, np.arange(399) % 30)])
     table["school"] = table["school"][1:].astype("category")
-    res = phipca(table, cov_type="cluster", cov_kwds={"groups": "school"})
+    assert phipca(table, cov_type="cluster", cov_kwds={"groups": "school"}).nobs == 400
+    res = phipca(table, cov_type="cluster", cov_kwds={"strata": "school"})
     assert res.nobs == 399
     assert "Dropped 1 row" in text(res)
 
