@@ -84,7 +84,8 @@ def fit_factors(
         # Factors that claimed more than a column's variance would feed on their own fills.
         claimed = squared_norms(loadings)
         most = totals * (1 - own_share)
-        loadings *= np.sqrt(np.minimum(most / np.maximum(claimed, 1e-300), 1))[:, None]
+        allowed = np.divide(most, claimed, np.ones(len(most)), where=claimed > most)
+        loadings *= np.sqrt(allowed)[:, None]
         noise = totals - squared_norms(loadings)
         former = gaussian
         gaussian = FactorGaussian(loadings, noise)

@@ -161,3 +161,10 @@ def test_one_pass_over_a_tall_table_gives_what_em_on_all_rows_does(rng, monkeypa
     assert (np.abs(res.eigenvalues - exact.eigenvalues) < 0.2 * exact.eigenvalues_se).all()
     assert_allclose(res.eigenvalues_se, exact.eigenvalues_se, rtol=0.02)
     assert (res.retained == exact.retained).mean() > 0.999
+
+
+@pytest.mark.parametrize("shape", [(200, 4), (30, 60)])
+def test_unrelated_columns_in_large_units_raise_no_overflow(rng, shape):
+    rows = 1e6 * rng.normal(size=shape)
+    res = phipca(np.where(rng.random(shape) < 0.3, np.nan, rows))
+    assert np.isfinite(res.eigenvalues).all()
