@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 
 from benchmarks.designs.sparse_loadings import false_share, sparse_rows, subspace_error
 from phistat import compare, datasets, from_covariance, load, phipca
+from phistat._analysis.sparse.thresholding import Selection, sparse_axes
 from phistat.errors import ArgumentError, InputTypeError, RowsUnavailableError, UsageWarning
 
 
@@ -128,3 +129,10 @@ def test_no_component_nearly_copies_another(rng, nonzero):
     sparse = res.sparsify(2, nonzero=nonzero)
     cosines = np.abs((sparse.loadings.values * res.loadings.values[:, :2]).sum(axis=0))
     assert cosines.min() > (1 - 1e-12 if nonzero == 4 else 0.95)
+
+
+def test_an_axis_with_no_score_of_its_own_keeps_its_length():
+    covariance = np.diag([4.0, 1, 0])
+    start = np.eye(3)[:, [0, 2]]
+    axes = sparse_axes(covariance.__matmul__, start, Selection(np.ones(3), 100, None))
+    np.testing.assert_allclose(axes, start)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from phistat._analysis.rotation import varimax
-from phistat._linalg.algebra import Floats, Integers, Mask, descending_eigh
+from phistat._linalg.algebra import EPS, Floats, Integers, Mask, descending_eigh
 
 # Multiplies the covariance matrix by some axes.
 CovarianceTimes = Callable[[Floats], Floats]
@@ -123,10 +123,14 @@ def _iterated(
     for _ in range(_MOST_STEPS):
         former = axes
         axes = selection.apply(_coefficients(covariance_times(former), former, in_turn))
-        moves = np.linalg.norm(axes - former, axis=0) / np.linalg.norm(axes, axis=0)
+        lengths = np.linalg.norm(axes, axis=0)
+        if lengths.min() <= EPS * lengths.max():
+            # An axis whose variables are copies of another's has no score of its own, and dies out.
+            return former / np.linalg.norm(former, axis=0)
+        moves = np.linalg.norm(axes - former, axis=0) / lengths
         if moves.max() < _TOLERANCE:
             break
-    return axes / np.linalg.norm(axes, axis=0)
+    return axes / lengths
 
 
 def _coefficients(covariances: Floats, axes: Floats, in_turn: bool) -> Floats:
