@@ -104,6 +104,15 @@ def numeric_header(columns: Sequence[Any]) -> str:
 
 
 @note
+def shifted_names(last: Any) -> str:
+    return (
+        f"The last column, {listing([last])}, is empty, and the index has no name. If the file's "
+        "lines end in a separator, every name is on the wrong column: read it with "
+        "index_col=False. Otherwise drop that column."
+    )
+
+
+@note
 def renamed_duplicates(columns: Sequence[Any]) -> str:
     start = columns_that(columns, "looks like a duplicate name", "look like duplicate names")
     return f"{start} that pandas renamed. Remove a copy, or give it a name of its own."

@@ -150,6 +150,8 @@ def plan_table(excerpt: Excerpt, stated: Stated) -> TablePlan:
         warn(on_choices.codes_warning(codes), DataWarning)
 
     left_out |= _empty(excerpt, schema, numbers, left_out, stated)
+    if left_out.get(names[-1]) == EMPTY:
+        remarks += misread.check_not_shifted(sample)
     named_by = row_names(sample, schema, text.numbers, stated)
     remarks += map(on_choices.row_names, named_by)
     if choice.discrete.categorical is True:

@@ -46,6 +46,24 @@ def refuse_misread_header(frame: pd.DataFrame, numeric: Mask) -> None:
         )
 
 
+def check_not_shifted(frame: pd.DataFrame) -> list[Note]:
+    """Tell of a frame whose last column is empty, and whose index may be its first column.
+
+    pandas reads a file so if its lines end in a separator that its header lacks.
+    """
+    index = frame.index
+    last = frame.columns[-1]
+    if index.names != [None] or _BLANK_HEADING.fullmatch(str(last)):
+        return []
+    note = on_data.shifted_names(last)
+    if index.dtype.kind == "f":
+        raise DataError(str(note))
+    # A count keeps its zero when it is shuffled or stacked, and mostly when it is filtered.
+    if index.inferred_type != "string" and (index.dtype.kind not in "iu" or index.min() == 0):
+        return []
+    return [note]
+
+
 def refuse_empty(names: Sequence[Any]) -> None:
     """Refuse columns that were asked for, and have no value."""
     if len(names):

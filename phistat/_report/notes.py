@@ -25,7 +25,8 @@ _FEW_DEGREES = 3
 # The notes' topics, most important first: wrong data, then wrong components, then wrong intervals.
 # "saved" is for a file's note whose topic is not known. Any other topic is a remark in the header.
 _IMPORTANCE = (
-    *("numeric_header", "renamed_duplicates", "column_of_totals", "codes_as_slope"),
+    *("numeric_header", "shifted_names", "renamed_duplicates"),
+    *("column_of_totals", "codes_as_slope"),
     *("alphabetical", "ticks", "bad_cells_kept", "bad_cells_left_out"),
     *("levels_alike", "blank_levels", "constant_sum"),
     *("not_converged", "class_set_aside", "many_set_aside", "axes_turned"),

@@ -216,3 +216,15 @@ def test_wild_values_of_one_digit_are_no_codes(rng):
     table = pd.DataFrame(rng.normal(size=(500, 4)).round())
     table.iloc[:3, 0] = [-7, -8, -9]
     assert "na_values" not in phipca(table).call
+
+
+def test_lines_that_end_in_a_separator_do_not_shift_the_names_in_silence(plants):
+    def misread(table):
+        header, *lines = table.to_csv(index=False).splitlines()
+        return read("\n".join([header, *(line + "," for line in lines)]))
+
+    with pytest.raises(DataError, match="index_col=False"):
+        phipca(misread(plants))
+    numbered = plants.rename_axis("id").rename(lambda row: row + 1).reset_index()
+    assert "index_col=False" in text(phipca(misread(numbered)))
+    assert "index_col" not in text(phipca(plants.assign(remarks=np.nan)[::-1]))
