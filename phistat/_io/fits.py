@@ -72,7 +72,7 @@ def save_fit(
         header |= entry
         arrays |= component_arrays
     if layout.groups is not None:
-        header["groups"] = [labels.encode(layout.groups[0]), labels.encode_index(layout.groups[1])]
+        header["groups"] = [labels.encode(layout.groups[0]), labels.encode_levels(layout.groups[1])]
     if with_rows:
         header["rows"], row_arrays = encode_rows(fit.require_memory_rows("save(rows=True)"))
         arrays |= row_arrays

@@ -205,6 +205,13 @@ def encode_index(index: pd.Index) -> dict[str, Any]:
     return data | encode_column(index)
 
 
+def encode_levels(levels: pd.Index) -> dict[str, Any]:
+    """Return levels as JSON data, less any unordered category that only other rows had."""
+    if isinstance(levels, pd.CategoricalIndex) and not levels.ordered:
+        levels = levels.remove_unused_categories()
+    return encode_index(levels)
+
+
 def decode_index(data: dict[str, Any]) -> pd.Index:
     """Undo `encode_index`."""
     if "range" in data:
@@ -224,7 +231,7 @@ def decode_index(data: dict[str, Any]) -> pd.Index:
 def encode_state(state: Any) -> Any:
     """Return what a step has learnt as JSON data."""
     if isinstance(state, pd.Index):
-        return encode_index(state)
+        return encode_levels(state)
     if isinstance(state, dict):
         return {name: encode_state(value) for name, value in state.items()}
     if isinstance(state, list | tuple):

@@ -232,7 +232,7 @@ def decode_noise(header: list[Any], arrays: Mapping[str, np.ndarray]) -> NoiseRu
 
 def encode_classes(known: ClassLabels, centres: ClassCentres) -> tuple[list[Any], Arrays]:
     """Return the classes' part of the header, and their arrays."""
-    return [labels.encode(known.name), labels.encode_index(known.labels)], {
+    return [labels.encode(known.name), labels.encode_levels(known.labels)], {
         "class_means": (("class", "variable"), centres.means),
         "class_score_covariance": (("kept", "other_kept"), centres.score_covariance),
     }

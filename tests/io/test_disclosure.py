@@ -106,6 +106,16 @@ def test_a_level_of_too_few_rows_is_refused_by_name(patients, tmp_path, options,
     assert_allclose(pickle.loads(pickle.dumps(res)).scores, res.scores)
 
 
+@pytest.mark.parametrize("argument", ["classes", "groups", "categorical", "covariates"])
+def test_a_category_of_rows_that_were_not_fitted_is_not_saved(patients, tmp_path, argument):
+    wards = pd.Categorical(["isolation", *["east", "west"] * 150])
+    table = patients.assign(ward=wards)[1:]
+    res = phipca(table, **{argument: "ward"})
+    res.save(tmp_path / "fit.nc")
+    assert b"isolation" not in (tmp_path / "fit.nc").read_bytes()
+    assert_allclose(load(tmp_path / "fit.nc").predict(table), res.scores)
+
+
 def test_a_rare_level_is_found_among_many_rows_on_dask(rng, tmp_path):
     table = pd.DataFrame(rng.normal(size=(40_000, 3)), columns=list("abc"))
     table["ward"] = rng.choice(["east", "west"], len(table))
