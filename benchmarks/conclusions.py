@@ -66,7 +66,9 @@ def truth(design):
 
 
 def holds(limits, true, ends=("lower", "upper")):
-    return ((limits[ends[0]] <= true) & (true <= limits[ends[1]])).astype(float)
+    """Return 1 or 0 for each interval, or NaN if it is withheld."""
+    lower, upper = limits[ends[0]], limits[ends[1]]
+    return ((lower <= true) & (true <= upper)).astype(float).where(lower.notna())
 
 
 def hits(design, run, nrows=NROWS):
@@ -96,6 +98,8 @@ def real_coverage(rows, runs):
     rng, found = np.random.default_rng(0), []
     with warnings.catch_warnings(action="ignore"):
         whole = phipca(table, formula="~ . - y", standardize=True, ncomp=3)
+        # A year shows as a label only in the table's own order, which a sample lacks.
+        table = table[[*whole.loadings["variable"].values, "y"]]
         values = whole.eigenvalues.values
         if (values[:2] < CLEAR_LEAD * values[1:]).any() or not whole.retained.all():
             return None

@@ -105,6 +105,8 @@ def resampled_coverage(rows, runs):
     def first(data):
         return phipca(data, ncomp=1, standardize=True).variance_table().iloc[0]
 
+    # A year shows as a label only in the table's own order, which a sample lacks.
+    rows = rows[:, phipca(rows, ncomp=1).loadings["variable"].values.astype(int)]
     truth, rng = first(rows)["eigenvalue"], np.random.default_rng(0)
     drawn = pd.DataFrame([first(rng.choice(rows, 500)) for _ in range(runs)])
     printed = drawn[drawn["caveat"] == ""]
