@@ -138,7 +138,7 @@ def _clusters(evidence: _Evidence, times: Mapping[Any, Any]) -> Iterator[Design]
     candidates = [
         (name, column, listing([name]))
         for name, column in _labels(evidence)
-        if name not in times and (column.dtype.kind != "f" or name in evidence.kinds)
+        if name not in times and not _is_measurement(evidence, column, name)
     ]
     # An index without a name can be passed only as its values.
     for level, name in enumerate(table.index.names):
@@ -152,6 +152,17 @@ def _clusters(evidence: _Evidence, times: Mapping[Any, Any]) -> Iterator[Design]
             codes = pd.factorize(evidence.tested(column))[0]
             if _are_clusters(codes) and move_together(evidence.ranks, codes):
                 yield Design("cluster", {"groups": key}, source)
+
+
+def _is_measurement(evidence: _Evidence, column: pd.Series, name: Any) -> bool:
+    """Tell a number that a formula only passes over, such as an age or an outcome, from a label."""
+    if column.dtype.kind not in "iuf" or name in evidence.kinds:
+        return False
+    if column.dtype.kind == "f":
+        return True
+    values = evidence.tested(column).dropna().to_numpy(float)
+    is_label = name in column.index.names or labels.is_named_as_subject(name)
+    return not (is_label or labels.stand_in_runs(values))
 
 
 def _are_clusters(codes: Integers) -> bool:

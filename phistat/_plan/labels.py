@@ -69,6 +69,11 @@ def is_named_as_label(name: Any) -> bool:
     return bool(set(words_of(name)[-1:]) & (_IDENTIFIER_WORDS | _DATE_WORDS)) or _is_index(name)
 
 
+def is_named_as_subject(name: Any) -> bool:
+    """Tell a name such as "school", which a label has more often than a measurement."""
+    return _SUBJECT_NAME.fullmatch(_bare(name)) is not None
+
+
 def is_named_as_time(name: Any) -> bool:
     """Tell a name such as "year" or "visit_date"."""
     return bool(set(words_of(name)[-1:]) & {*_YEAR_WORDS, *_CLOCK_WORDS, *_CALENDAR_PARTS})
@@ -141,8 +146,7 @@ def label_kind(name: Any, head: Floats, sample: Floats, nrows: int) -> str | Non
         return None
     if _is_numbering(head) or _is_balanced_numbering(sample):
         return DATE if words[-1] in _CLOCK_WORDS else IDENTIFIER
-    is_so_named = _SUBJECT_NAME.fullmatch(_bare(name)) is not None
-    return IDENTIFIER if is_so_named and _tells_subjects_apart(head, sample) else None
+    return IDENTIFIER if is_named_as_subject(name) and _tells_subjects_apart(head, sample) else None
 
 
 def _says_when_or_of_what(name: Any, words: list[str]) -> bool:
@@ -228,15 +232,19 @@ def _is_balanced_numbering(sample: Floats) -> bool:
     return bool(is_complete and counts.min() > 1 and _recur_equally(counts))
 
 
+def stand_in_runs(values: Floats) -> bool:
+    """Tell values whose equals stand together, with few exceptions."""
+    runs = 1 + np.count_nonzero(np.diff(values))
+    return bool(runs <= 1.1 * len(np.unique(values)))
+
+
 def _tells_subjects_apart(head: Floats, sample: Floats) -> bool:
     """Tell values that all differ, or that stand together in runs, or that recur equally often."""
     counts = np.unique(sample, return_counts=True)[1]
     if len(counts) < _LEAST_SUBJECTS:
         return False
-    runs = 1 + np.count_nonzero(np.diff(head))
-    in_runs = runs <= 1.1 * len(np.unique(head))
     rises = (np.diff(head) >= 0).mean() >= _MOSTLY
     is_skewed = np.median(sample) - sample.min() < _SKEWED * np.ptp(sample)
     if len(counts) > _MOSTLY_DISTINCT * len(sample) and is_skewed and not rises:
         return False
-    return bool(in_runs or _recur_equally(counts))
+    return stand_in_runs(head) or _recur_equally(counts)

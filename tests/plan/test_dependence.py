@@ -222,3 +222,16 @@ def test_a_label_that_follows_the_level_does_not_hide_a_trend(rng):
     rows = autoregression(rng, 0).cumsum().set_axis(DAYS)
     rows["band"] = pd.qcut(rows["height"], 50, labels=False).map("b{}".format)
     assert phipca(rows).conf_int().isna().all(axis=None)
+
+
+def test_a_measurement_that_a_formula_passes_over_makes_no_clusters(rng):
+    for _ in range(10):
+        rows = autoregression(rng, 0)
+        rows["age"] = (50 + 3 * rows["height"] + rng.normal(0, 5, 500)).round().astype(int)
+        rows["visits"] = rng.poisson(np.exp(1.5 + 0.2 * rows["height"]))
+        assert phipca(rows, formula="~ . - age - visits").cov_type == "empirical"
+    table = pupils(rng)
+    table["site"] = 7 * pd.factorize(table["site"])[0]
+    assert phipca(table, formula="~ . - site").cov_type == "cluster"
+    numbered = table.sort_values("site").rename(columns={"site": "Betrieb"})
+    assert phipca(numbered, formula="~ . - Betrieb").cov_type == "cluster"
