@@ -245,6 +245,8 @@ def _tells_subjects_apart(head: Floats, sample: Floats) -> bool:
         return False
     rises = (np.diff(head) >= 0).mean() >= _MOSTLY
     is_skewed = np.median(sample) - sample.min() < _SKEWED * np.ptp(sample)
-    if len(counts) > _MOSTLY_DISTINCT * len(sample) and is_skewed and not rises:
+    # Numbers that are handed out in ranges may be skewed too, but have about as many digits.
+    are_amounts = is_skewed and sample.max() > 3 * sample.min() and not rises
+    if len(counts) > _MOSTLY_DISTINCT * len(sample) and are_amounts:
         return False
     return stand_in_runs(head) or _recur_equally(counts)

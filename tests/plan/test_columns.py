@@ -145,6 +145,13 @@ def test_amounts_that_differ_in_every_row_are_no_identifiers(plants, rng):
     assert analysed(phipca(table)) == list(table)
 
 
+def test_identifiers_from_two_ranges_are_found_in_any_order(plants, rng):
+    parcels = np.where(ROW < 100, 526_000_000, 903_000_000) + 1010 * ROW
+    table = plants.assign(PID=parcels)
+    for rows in (table, table.iloc[rng.permutation(150)]):
+        assert analysed(phipca(rows)) == list(plants)
+
+
 def test_a_label_stays_available(plants):
     table = plants.assign(year=2000 + ROW % 3, id=ROW // 5)
     res = phipca(table, ncomp=2)
