@@ -142,9 +142,8 @@ def blurred_median(lines: Floats) -> Floats:
     return middle + (np.where(is_lower_nearer, below, above) - middle) / 2
 
 
-def without_negative_eigenvalues(matrix: Floats) -> Floats:
-    """Set a symmetric matrix's negative eigenvalues to zero, and restore its diagonal of ones."""
-    values, axes = np.linalg.eigh(matrix)
+def without_negative_eigenvalues(matrix: Floats, values: Floats, axes: Floats) -> Floats:
+    """Set a matrix's negative eigenvalues to zero, given its `eigh`, and restore its ones."""
     if values[0] >= 0:
         return matrix
     roots = axes * np.sqrt(np.maximum(values, 0))

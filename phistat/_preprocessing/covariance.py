@@ -110,4 +110,4 @@ def _semidefinite(correlations: Floats, labels: pd.Index) -> Floats:
             f"data can have given it. Look for a misprint among {listing(involved)}. If each pair "
             "came from different rows, smooth it with statsmodels' corr_nearest."
         )
-    return without_negative_eigenvalues(correlations)
+    return without_negative_eigenvalues(correlations, values, axes)

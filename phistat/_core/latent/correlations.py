@@ -126,7 +126,7 @@ class LatentCorrelations:
     @cached_property
     def matrix(self) -> Floats:
         """Those with any negative eigenvalues set to zero, and the diagonal scaled back to 1."""
-        return without_negative_eigenvalues(self.pairwise)
+        return without_negative_eigenvalues(self.pairwise, *np.linalg.eigh(self.pairwise))
 
     @property
     def undetermined(self) -> Integers:
