@@ -28,8 +28,9 @@ _INDEPENDENT = "If the rows are independent, fit with cov_type='empirical'."
 
 def _outcomes(fit: Fit, rows: MemoryRows, places: Integers) -> Floats:
     """Return these rows, scaled. Wide ones come in a basis of their own span, which is shorter."""
-    values = densified(rows.batch.values)
-    if fit.classes is not None and rows.imputer is not None:
+    if fit.classes is None or rows.imputer is None:
+        values = densified(rows.batch.values)
+    else:
         # A cell that is filled about its class's mean would vouch for that class's effect.
         about_centre = replace(rows.imputer.model, centers=fit.estimate.center[None])
         values = replace(rows.imputer, model=about_centre).fill(masked(rows.batch.visible))
