@@ -160,9 +160,9 @@ def _is_measurement(evidence: _Evidence, column: pd.Series, name: Any) -> bool:
         return False
     if column.dtype.kind == "f":
         return True
-    values = evidence.tested(column).dropna().to_numpy(float)
-    is_label = name in column.index.names or labels.is_named_as_subject(name)
-    return not (is_label or labels.stand_in_runs(values))
+    if name in column.index.names or labels.is_named_as_subject(name):
+        return False
+    return not labels.stand_in_runs(evidence.tested(column).dropna().to_numpy(float))
 
 
 def _are_clusters(codes: Integers) -> bool:

@@ -34,9 +34,11 @@ def numbered_subjects(
     for name in times[1:]:
         periods = pd.factorize(periods * len(head) + _codes(head[name]))[0]
     numbers = [name for name in names if name in measured and labels.could_be_key(head[name])]
+    if not numbers:
+        return []
     others = [name for name in names if name not in measured and name not in times]
     # Beside a label, such a column is a trait of the subjects, as a state's area is.
-    for name in [*others, *numbers] if numbers else []:
+    for name in [*others, *numbers]:
         # Lists and other containers are no labels.
         with suppress(TypeError, NotImplementedError):
             if _is_once_in_each_period(_codes(head[name]), periods):
