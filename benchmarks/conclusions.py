@@ -13,6 +13,7 @@ from scipy import special
 
 from benchmarks.designs import spiked
 from benchmarks.designs.outcomes import ITEMS, population
+from benchmarks.designs.rows import holds
 from benchmarks.harness import options, publish, ranges, run_all
 from benchmarks.real_tables import CLEAR_LEAD, public_tables
 from phistat import phipca
@@ -65,10 +66,9 @@ def truth(design):
     return res, model.params, model.variable_effects["effect"]
 
 
-def holds(limits, true, ends=("lower", "upper")):
+def covered(limits, true, ends=("lower", "upper")):
     """Return 1 or 0 for each interval, or NaN if it is withheld."""
-    lower, upper = limits[ends[0]], limits[ends[1]]
-    return ((lower <= true) & (true <= upper)).astype(float).where(lower.notna())
+    return holds(limits[ends[0]], limits[ends[1]], true)
 
 
 def hits(design, run, nrows=NROWS):
@@ -83,10 +83,10 @@ def hits(design, run, nrows=NROWS):
     model = regression(design, res)
     true_scores = true_res.predict(whole.loc[sample.index])["PC1"]
     true_ranks = true_scores.rank(ascending=False, method="min")
-    return dict(holds(model.conf_int(), true_params)) | {
-        "effects": holds(model.variable_effects, true_effects).mean(),
-        "scores": holds(intervals, true_scores).mean(),
-        "ranks": holds(intervals, true_ranks, ("best_rank", "worst_rank")).mean(),
+    return dict(covered(model.conf_int(), true_params)) | {
+        "effects": covered(model.variable_effects, true_effects).mean(),
+        "scores": covered(intervals, true_scores).mean(),
+        "ranks": covered(intervals, true_ranks, ("best_rank", "worst_rank")).mean(),
     }
 
 
@@ -111,13 +111,13 @@ def real_coverage(rows, runs):
             plain = smf.ols("y ~ PC1 + PC2", res.scores.assign(y=sample["y"])[res.retained]).fit()
             found.append(
                 {
-                    "PC1's slope": holds(model.conf_int(), true.params)["PC1"],
-                    "PC2's slope": holds(model.conf_int(), true.params)["PC2"],
-                    "effects": holds(
+                    "PC1's slope": covered(model.conf_int(), true.params)["PC1"],
+                    "PC2's slope": covered(model.conf_int(), true.params)["PC2"],
+                    "effects": covered(
                         model.variable_effects, true.variable_effects["effect"]
                     ).mean(),
-                    "scores": holds(res.score_intervals(), whole.predict(sample)["PC1"]).mean(),
-                    "PC1's by least squares": holds(plain.conf_int(), true.params, (0, 1))["PC1"],
+                    "scores": covered(res.score_intervals(), whole.predict(sample)["PC1"]).mean(),
+                    "PC1's by least squares": covered(plain.conf_int(), true.params, (0, 1))["PC1"],
                 }
             )
     return pd.DataFrame(found).mean()
